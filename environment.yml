@@ -1,0 +1,42 @@
+name: cslc-s1
+channels:
+  - conda-forge
+dependencies:
+  - python=3.12
+  - pip
+  - hatchling
+  - editables
+  # Running
+  - isce3=*=*cpu*
+  - s1reader
+  - numpy>=2
+  - scipy
+  - numba
+  - gdal
+  - libgdal-hdf5
+  - libgdal-netcdf
+  - sqlite>=3.45 # an older one overwrites libsqlite, and isce3 no longer imports
+  - pyproj
+  - shapely
+  - h5py
+  - python-isal
+  - pysolid
+  - sqlalchemy>=2
+  - pydantic>=2
+  - pyyaml
+  - rich
+  - lxml
+  - pillow
+  - xarray
+  - h5netcdf
+  - matplotlib-base
+  - jinja2
+  - distributed
+  - pystac
+  - platformdirs
+  # Testing
+  - pytest
+  - pytest-xdist
+  - hypothesis
+  - ruff
+  - mypy

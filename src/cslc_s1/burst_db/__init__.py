@@ -1,0 +1,1 @@
+"""Burst IDs, and the database that fixes the grid of each."""

@@ -1,0 +1,64 @@
+"""The `cslc_s1` command.
+
+Each command is a module with `add_arguments(parser)` and `run(arguments) -> int`. Only the chosen
+one is imported, and it imports what is slow inside `run`, so that help and mistakes answer at once.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from cslc_s1.cli.console import run_command
+from cslc_s1.version import __version__
+
+COMMANDS = {
+    "run": "make the products of a runconfig; the word `run` may be left out",
+    "demo": "simulate a small scene, geocode it and validate the result",
+    "init": "print a commented runconfig",
+    "check": "test a runconfig's inputs without processing",
+    "info": "list the bursts of SAFEs, or describe products",
+    "compare": "measure how two products differ",
+    "burst-db": "build or query a burst database",
+    "stack": "make the products of a folder of SAFEs",
+    "status": "show the state of a stack",
+    "validate": "measure the location error of products on corner reflectors",
+    "survey": "measure a sensor's timing errors on corner reflectors, in radar geometry",
+}
+_EXIT_CODES = """\
+exit codes:
+  0 done   2 bad command or runconfig   3 bad input, nothing written
+  4 some bursts failed, the rest written   5 accuracy requirement missed   1 a bug of ours
+"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    if words and words[0] not in COMMANDS and not words[0].startswith("-") and _is_path(words[0]):
+        words.insert(0, "run")
+    parser = argparse.ArgumentParser(
+        prog="cslc_s1",
+        usage="cslc_s1 RUNCONFIG\n       cslc_s1 COMMAND ...",
+        description="Geocoded, coregistered SLCs from Sentinel-1 IW bursts.",
+        epilog=_EXIT_CODES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"cslc_s1 {__version__}")
+    commands = parser.add_subparsers(
+        title="commands", metavar="COMMAND", required=True, prog="cslc_s1"
+    )
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        )
+        if words[:1] == [name]:
+            module = import_module(f"cslc_s1.cli.{name.replace('-', '_')}")
+            module.add_arguments(command)
+    arguments = parser.parse_args(words)
+    return run_command(lambda: module.run(arguments))
+
+
+def _is_path(word: str) -> bool:
+    """Tells a runconfig from a misspelt command."""
+    return "." in word or "/" in word or os.path.lexists(word)

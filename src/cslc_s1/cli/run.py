@@ -1,0 +1,34 @@
+"""`cslc_s1 RUNCONFIG`."""
+
+import argparse
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cslc_s1.cli.console import EXIT_SOME_FAILED, progress_bar
+
+if TYPE_CHECKING:
+    from cslc_s1.config import RunConfig
+
+_log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("runconfig", type=Path, help="a YAML file; `cslc_s1 init` prints one")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from cslc_s1.readers.runconfig import load_runconfig
+
+    return make_products(load_runconfig(arguments.runconfig))
+
+
+def make_products(config: "RunConfig") -> int:
+    """Run a checked runconfig, and give the exit code."""
+    from cslc_s1.workflows.run import run_config
+
+    with progress_bar() as progress:
+        result = run_config(config, progress)
+    for label, error in result.failures.items():
+        _log.error("%s was not made: %s", label, error)
+    return EXIT_SOME_FAILED if result.failures else 0

@@ -1,0 +1,68 @@
+"""The group delay in a thin-shell ionosphere."""
+
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+
+from cslc_s1.arrays import FloatArray, Floats
+from cslc_s1.geometry import Sighting
+from cslc_s1.tec import TecMaps
+
+_DELAY_M_HZ2_PER_TECU = 40.31e16
+SENTINEL_1_SHARE = 0.9  # of the electrons that lie below its orbit (protocol table 6)
+
+
+def vertical_delay_m(tec_tecu: Floats, *, frequency_hz: float) -> FloatArray:
+    """One-way delay through an electron content in TEC units (ATBD eq. 17)."""
+    return np.asarray(tec_tecu) * _DELAY_M_HZ2_PER_TECU / frequency_hz**2
+
+
+def sin_shell_incidence(
+    cos_incidence: Floats, *, radius_m: float, shell_height_m: float
+) -> FloatArray:
+    """Sine of the angle at which the line of sight crosses the shell (ATBD eq. 21)."""
+    return radius_m / (radius_m + shell_height_m) * np.sqrt(1 - np.square(cos_incidence))
+
+
+def atbd_slant_delay_m(vertical_m: FloatArray, sin_shell: FloatArray) -> FloatArray:
+    """ATBD eq. 18-20 as printed, where the delay in metres is added to a refractive index of 1."""
+    return vertical_m / np.sqrt(1 - (sin_shell / (1 + vertical_m)) ** 2)
+
+
+def protocol_slant_delay_m(
+    vertical_m: FloatArray, sin_shell: FloatArray, *, share_below_orbit: float = SENTINEL_1_SHARE
+) -> FloatArray:
+    """Protocol eq. 21-22: the plain shell, scaled to the electrons below the satellite."""
+    return share_below_orbit * vertical_m / np.sqrt(1 - sin_shell**2)
+
+
+def pierce_point(sighting: Sighting, sin_shell: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Longitude and latitude, in degrees, at which the line of sight crosses the shell."""
+    east, north, up = np.moveaxis(sighting.to_sensor_enu, -1, 0)
+    arc = np.arccos(up) - np.arcsin(sin_shell)  # at the Earth's centre
+    lat = np.radians(sighting.lat_deg)
+    sin_lat, cos_lat, cos_arc = np.sin(lat), np.cos(lat), np.cos(arc)
+    reach = np.sin(arc) / np.hypot(east, north)
+    turn = np.arctan2(reach * east, cos_lat * cos_arc - sin_lat * reach * north)
+    pierce_lat = np.arcsin(sin_lat * cos_arc + cos_lat * reach * north)
+    return sighting.lon_deg + np.degrees(turn), np.degrees(pierce_lat)
+
+
+def ionosphere_shift_m(
+    sighting: Sighting,
+    maps: TecMaps,
+    when: datetime,
+    *,
+    frequency_hz: float,
+    model: Literal["atbd", "protocol"],
+) -> FloatArray:
+    """Metres by which the image shows a target farther away; positive."""
+    sin_shell = sin_shell_incidence(
+        sighting.cos_incidence, radius_m=maps.earth_radius_m, shell_height_m=maps.shell_height_m
+    )
+    tec_tecu = maps.vertical_at(*pierce_point(sighting, sin_shell), when)
+    vertical_m = vertical_delay_m(tec_tecu, frequency_hz=frequency_hz)
+    if model == "atbd":
+        return atbd_slant_delay_m(vertical_m, sin_shell)
+    return protocol_slant_delay_m(vertical_m, sin_shell)

@@ -1,0 +1,25 @@
+"""Failures that a user can mend. Each message names the file, the cause and the remedy."""
+
+
+class CslcError(Exception):
+    """Base of every failure that is not a bug of ours; the command prints it with no traceback."""
+
+    exit_code = 3
+
+
+class ConfigError(CslcError):
+    """The command line or the runconfig is wrong."""
+
+    exit_code = 2
+
+
+class InputError(CslcError):
+    """An input file is missing, damaged or of the wrong kind."""
+
+
+class CoverageError(InputError):
+    """An input file is sound, but is for another time or place."""
+
+
+class OutputError(CslcError):
+    """A result cannot be written."""

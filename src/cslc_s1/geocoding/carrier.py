@@ -1,0 +1,63 @@
+"""The TOPS carrier, and phase arithmetic, as kernels evaluate them. Phases are in cycles."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from cslc_s1.arrays import FloatArray
+from cslc_s1.burst import Burst
+from cslc_s1.compiled import inline
+from cslc_s1.compiled.vectors import fma
+from cslc_s1.geocoding.polynomials import chebyshev_nodes, horner, through
+from cslc_s1.tops import carrier_terms
+
+_TERMS = 6  # across the swath: the phase then holds to 1e-4 rad
+
+
+class Carrier(NamedTuple):
+    """A quadratic in the line, whose three coefficients are polynomials in the sample."""
+
+    terms: FloatArray  # [power of line, power of scaled sample]
+    mid_line: float
+    sample_scale: float
+
+    @classmethod
+    def of(cls, burst: Burst) -> Self:
+        scaled, half_swath = chebyshev_nodes(_TERMS), burst.shape[1] / 2
+        terms = np.array(carrier_terms(burst, burst.range_m(half_swath * (1 + scaled))))
+        terms *= burst.line_interval_s ** np.arange(3)[:, None]
+        return cls(through(terms, scaled, axis=1), (burst.shape[0] - 1) / 2, 1 / half_swath)
+
+
+@inline
+def carrier_term(carrier: Carrier, power: int, sample: float) -> float:
+    """One coefficient of the quadratic in lines from mid-burst."""
+    return horner(carrier.terms[power], _TERMS, fma(sample, carrier.sample_scale, -1.0))
+
+
+@inline
+def carrier_cycles(carrier: Carrier, line: float, sample: float) -> float:
+    offset = line - carrier.mid_line
+    slope = fma(carrier_term(carrier, 2, sample), offset, carrier_term(carrier, 1, sample))
+    return fma(slope, offset, carrier_term(carrier, 0, sample))
+
+
+@inline
+def wrapped(cycles: float) -> float:
+    """Between -1/2 and 1/2."""
+    return cycles - np.rint(cycles)
+
+
+@inline
+def phasor(cycles: float) -> tuple[float, float]:
+    """Cosine and sine in single precision, within 1e-6 and with no branch or call.
+
+    Taylor series give those of the half angle, which is under a right angle.
+    """
+    half = np.float32(np.pi * wrapped(cycles))
+    square = half * half
+    sine = fma(fma(fma(square, -1 / 39916800, 1 / 362880), square, -1 / 5040), square, 1 / 120)
+    sine = half * fma(fma(sine, square, -1 / 6), square, 1.0)
+    cosine = fma(fma(fma(square, -1 / 3628800, 1 / 40320), square, -1 / 720), square, 1 / 24)
+    cosine = fma(fma(cosine, square, -1 / 2), square, 1.0)
+    return fma(cosine, cosine, -sine * sine), (sine + sine) * cosine

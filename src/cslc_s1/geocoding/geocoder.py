@@ -1,0 +1,88 @@
+"""Geocodes any tile of a grid, from any thread."""
+
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cslc_s1.arrays import FloatArray
+from cslc_s1.burst import Burst
+from cslc_s1.geocoding.carrier import Carrier
+from cslc_s1.geocoding.locating import Geometry
+from cslc_s1.geocoding.resampling import Layers, Scratch, Source, geocode_tile
+from cslc_s1.geocoding.sinc import Sinc
+from cslc_s1.grid import MapGrid
+from cslc_s1.window import Window
+
+_BLOCK_PIXELS = 128  # at most, on each side
+_BLOCK_SIDE_M = 2560.0  # at most: bounds the radar pixels under a block, whatever the posting
+_FIRST_PATCH_SIZE = 1 << 18
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GeocodedTile:
+    """NaN outside the burst. An image is baseband x exp(j carrier) x exp(j flattening)."""
+
+    images: NDArray[np.complex64]  # [polarization, row, column]
+    carrier_rad: FloatArray
+    flattening_rad: FloatArray
+
+
+class Geocoder:
+    """`pixels` is [polarization, line, sample, real or imaginary] for `window` of the burst.
+
+    `added_phase_rad`, as [polarization, sample of the window], is added to the pixels' phase.
+    """
+
+    def __init__(
+        self,
+        burst: Burst,
+        grid: MapGrid,
+        geometry: Geometry,
+        pixels: NDArray[np.int16],
+        window: Window,
+        *,
+        flatten: bool,
+        added_phase_rad: FloatArray | float = 0.0,
+    ) -> None:
+        if pixels.dtype != np.int16 or pixels.shape[1:] != (*window.shape, 2):
+            raise ValueError(f"pixels of {pixels.dtype} {pixels.shape} do not fit {window}")
+        self._geometry = geometry
+        self._x_m, self._y_m = grid.x_centres_m(), grid.y_centres_m()
+        self._block = _block_side(grid.y_spacing_m), _block_side(grid.x_spacing_m)
+        self._source = Source(
+            pixels=pixels.reshape(*pixels.shape[:2], -1),
+            first_line=window.top,
+            first_sample=window.left,
+            added_cycles=np.zeros((len(pixels), window.shape[1])) + added_phase_rad / (2 * np.pi),
+            carrier=Carrier.of(burst),
+            sinc=Sinc.of(burst),
+            flattening_cycles_m=2 / burst.wavelength_m if flatten else 0.0,
+        )
+        self._threads = threading.local()
+
+    def geocode(self, tile: Window) -> GeocodedTile | None:
+        """None if no pixel of the tile is valid."""
+        images = np.empty((len(self._source.pixels), *tile.shape), np.complex64)
+        out = Layers(images.view(np.float32), np.empty(tile.shape), np.empty(tile.shape))
+        x_m, y_m = self._x_m[tile.slices[1]], self._y_m[tile.slices[0]]
+        count = -_FIRST_PATCH_SIZE
+        while count < 0:
+            count = geocode_tile(self._geometry, self._source, x_m, y_m, self._scratch(-count), out)
+        if not count:
+            return None
+        return GeocodedTile(
+            images=images, carrier_rad=out.carrier_rad, flattening_rad=out.flattening_rad
+        )
+
+    def _scratch(self, patch_size: int) -> Scratch:
+        scratch = getattr(self._threads, "scratch", None)
+        if scratch is None or len(scratch.patch) < patch_size:
+            samples = self._source.added_cycles.shape[1]
+            scratch = self._threads.scratch = Scratch.allocate(self._block, samples, 2 * patch_size)
+        return scratch
+
+
+def _block_side(spacing_m: float) -> int:
+    return int(np.clip(_BLOCK_SIDE_M / spacing_m, 1, _BLOCK_PIXELS))

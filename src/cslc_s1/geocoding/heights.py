@@ -1,0 +1,95 @@
+"""Terrain heights between a DEM's posts, as isce3's "biquintic" interpolator gives them.
+
+That is a natural cubic spline through posts -1 to +4 along each axis. The flattened phase turns by
+1.7 rad for a centimetre of height, so any other interpolator would spoil interferograms with
+OPERA's products.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.compiled import inline, kernel
+from cslc_s1.compiled.vectors import Vector, fma, lane, load, total
+from cslc_s1.dem import Dem
+from cslc_s1.window import Window
+
+_POSTS = 6
+_LANES = 8  # a row of posts, and two more with no weight
+_MARGIN = 8  # posts around a position that cover the stencil and the spare lanes
+
+
+class Terrain(NamedTuple):
+    """A DEM as kernels take it. Rows and columns count from the corner of the DEM's file."""
+
+    heights_m: Array
+    top: int
+    left: int
+    weights: Array  # [power of the fraction, post]
+
+    @classmethod
+    def of(cls, dem: Dem) -> Self:
+        return cls(dem.heights_m, dem.window.top, dem.window.left, _spline_weights())
+
+    def at(self, row: FloatArray, column: FloatArray) -> FloatArray:
+        """Heights in metres at fractional posts."""
+        row, column = np.broadcast_arrays(row, column)
+        heights_m = np.empty(row.shape)
+        _interpolate(self, row.ravel(), column.ravel(), heights_m.reshape(-1))
+        return heights_m
+
+
+def posts_needed(row: FloatArray, column: FloatArray) -> Window:
+    """The window of a DEM to read for heights anywhere among these fractional posts."""
+    return Window.covering(row, column).grown(_MARGIN, _MARGIN)
+
+
+def _spline_weights() -> Array:
+    """The spline's piece between posts 0 and 1, for a unit height at each post in turn."""
+    posts = np.eye(_POSTS)
+    inner = _POSTS - 2
+    system = 4 * np.eye(inner) + np.eye(inner, k=1) + np.eye(inner, k=-1)
+    here, beyond = np.linalg.solve(system, 6 * np.diff(posts, 2, axis=0))[:2]  # second derivatives
+    slope = posts[2] - posts[1] - (2 * here + beyond) / 6
+    weights = np.zeros((4, _LANES), np.float32)
+    weights[:, :_POSTS] = posts[1], slope, here / 2, (beyond - here) / 6
+    return weights
+
+
+@inline
+def _weights_at(terrain: Terrain, fraction: float) -> Vector:
+    weights = load(terrain.weights, 3 * _LANES, _LANES)
+    for power in range(3):
+        weights = fma(weights, fraction, load(terrain.weights, (2 - power) * _LANES, _LANES))
+    return weights
+
+
+@inline
+def _clamped(index: float, last: int) -> int:
+    """Also for NaN, which fails every comparison."""
+    return int(min(index, last)) if index > 0 else 0
+
+
+@inline
+def height_at(terrain: Terrain, row: float, column: float) -> float:
+    """Metres at a fractional post. Outside the window, some height from its edge."""
+    rows, columns = terrain.heights_m.shape
+    whole_row, whole_column = np.floor(row), np.floor(column)
+    top = _clamped(whole_row - (terrain.top + 1), rows - _POSTS)
+    left = _clamped(whole_column - (terrain.left + 1), columns - _LANES)
+    corner = top * columns + left
+    # Single precision resolves micrometres once a nearby height is taken off.
+    base_m = lane(load(terrain.heights_m, corner + columns + 1, 1), 0)
+    down = _weights_at(terrain, row - whole_row)
+    rise_m = (load(terrain.heights_m, corner, _LANES) - base_m) * lane(down, 0)
+    for post in range(1, _POSTS):
+        posts_m = load(terrain.heights_m, corner + post * columns, _LANES)
+        rise_m = fma(posts_m - base_m, lane(down, post), rise_m)
+    return np.float64(base_m) + total(rise_m * _weights_at(terrain, column - whole_column))
+
+
+@kernel
+def _interpolate(terrain: Terrain, row: FloatArray, column: FloatArray, out_m: FloatArray) -> None:
+    for i in range(len(out_m)):
+        out_m[i] = height_at(terrain, row[i], column[i])

@@ -1,0 +1,59 @@
+"""A windowed sinc of 8 lines by 16 samples. IW1 fills 88 % of its range band, too much for 8."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from cslc_s1.arrays import Array
+from cslc_s1.burst import Burst
+from cslc_s1.compiled import inline
+from cslc_s1.compiled.vectors import fma, load, total
+
+LINE_TAPS, SAMPLE_TAPS = 8, 16
+FRACTIONS = 1024  # positions tabulated within a pixel; rounding to them leaves -56 dB
+
+
+class Sinc(NamedTuple):
+    """Weights as [fraction, tap]. A position lies just after tap `taps / 2 - 1`."""
+
+    line_weights: Array
+    sample_weights: Array
+
+    @classmethod
+    def of(cls, burst: Burst) -> Self:
+        return cls(
+            _weights(LINE_TAPS, burst.azimuth_band.bandwidth_hz * burst.line_interval_s),
+            _weights(SAMPLE_TAPS, burst.range_band.bandwidth_hz / burst.range_sampling_rate_hz),
+        )
+
+
+def _weights(taps: int, band_filled: float) -> Array:
+    """The sinc, tapered so that it errs least for a signal that fills this share of its band."""
+    places = np.arange(taps) - (taps // 2 - 1)
+    correlation = np.sinc(band_filled * (places[:, None] - places))
+    wanted = np.sinc(band_filled * (places[:, None] - np.arange(FRACTIONS) / FRACTIONS))
+    # The noise floor bounds the gain outside the band, where real images are not quite empty.
+    floor = 1e-4 * np.eye(taps)
+    whole_band = np.sinc(places[:, None] - np.arange(FRACTIONS) / FRACTIONS)
+    weights = np.linalg.solve(correlation + floor, wanted + floor @ whole_band)
+    return np.ascontiguousarray(weights.T, np.float32)
+
+
+@inline
+def tap_sum(
+    sinc: Sinc, planes: Array, corner: int, stride: int, line_step: int, sample_step: int
+) -> tuple[float, float]:
+    """The interpolated real and imaginary parts.
+
+    Lines lie `2 * stride` apart in `planes`, each a run of real parts and then a run of imaginary
+    ones. `corner` is the first tap, and the steps are the position's fractions.
+    """
+    down = sinc.line_weights[line_step]
+    real = load(planes, corner, SAMPLE_TAPS) * down[0]
+    imaginary = load(planes, corner + stride, SAMPLE_TAPS) * down[0]
+    for tap in range(1, LINE_TAPS):
+        start = corner + 2 * tap * stride
+        real = fma(load(planes, start, SAMPLE_TAPS), down[tap], real)
+        imaginary = fma(load(planes, start + stride, SAMPLE_TAPS), down[tap], imaginary)
+    across = load(sinc.sample_weights, sample_step * SAMPLE_TAPS, SAMPLE_TAPS)
+    return total(real * across), total(imaginary * across)

@@ -1,0 +1,1 @@
+"""The HDF5 product: its layout, its metadata and its publication."""

@@ -1,0 +1,77 @@
+"""What every product says of itself: the root's attributes and `/identification`."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import h5py
+import numpy as np
+
+from cslc_s1.burst import Burst
+from cslc_s1.burst_id import BurstId
+from cslc_s1.config import RunConfig
+from cslc_s1.footprint import footprint
+from cslc_s1.grid import MapGrid
+from cslc_s1.product.fields import put, set_attributes
+from cslc_s1.version import __version__
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Subject:
+    """What a product shows, and how and when it was made."""
+
+    config: RunConfig
+    burst_id: BurstId
+    bursts: tuple[Burst, ...]  # one for each polarization
+    grid: MapGrid
+    made: datetime
+
+    @property
+    def burst(self) -> Burst:
+        """For all that the polarizations share."""
+        return self.bursts[0]
+
+    @property
+    def is_static(self) -> bool:
+        return self.config.primary_executable.product_type == "CSLC_S1_STATIC"
+
+
+def write_identification(file: h5py.File, subject: Subject) -> None:
+    config, burst = subject.config, subject.burst
+    paths, acquisition = config.product_path_group, burst.acquisition
+    set_attributes(
+        file,
+        Conventions="CF-1.8",
+        title="OPERA_L2_CSLC-S1 Product",
+        institution=config.output.institution,
+        contact=config.output.contact,
+        source=f"cslc-s1 {__version__}",
+        cslc_s1_format_version=FORMAT_VERSION,
+    )
+    file["complex64"] = np.dtype(np.complex64)
+    group = file.create_group("identification")
+    polygon = footprint(*burst.outline()).wkt
+    put(group, "bounding_polygon", polygon, "Outline of the data, as WKT", units="degrees")
+    put(group, "track_number", subject.burst_id.track, "Relative orbit, 1 to 175", units="unitless")
+    direction = "Ascending" if burst.ascending else "Descending"
+    product_type = "Static layers CSLC-S1" if subject.is_static else "CSLC-S1"
+    for name, value, description in (
+        ("absolute_orbit_number", acquisition.absolute_orbit, "Orbits since launch"),
+        ("burst_id", str(subject.burst_id), "Track, ESA's burst number and swath"),
+        ("instrument_name", "C-SAR", "The radar"),
+        ("is_geocoded", "True", "The layers are on a map grid"),
+        ("look_direction", "Right", "Side to which the radar looks"),
+        ("mission_id", acquisition.platform, "The satellite"),
+        ("orbit_pass_direction", direction, "Northward or southward pass"),
+        ("processing_center", config.output.institution, "Who made the product"),
+        ("processing_date_time", subject.made, "When the product was made, UTC"),
+        ("product_level", "L2", "Level 2: focused and geocoded"),
+        ("product_specification_version", paths.product_specification_version, "Of the layout"),
+        ("product_type", product_type, "The kind of product"),
+        ("product_version", paths.product_version, "As the producer numbers its products"),
+        ("radar_band", "C", "Frequency band"),
+        ("zero_doppler_start_time", burst.start, "Time of the burst's first line, UTC"),
+        ("zero_doppler_end_time", burst.stop, "Time of the burst's last line, UTC"),
+    ):
+        put(group, name, value, description)

@@ -1,0 +1,68 @@
+"""The layers of a CSLC's `/data`, and the precision in which they are stored."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cslc_s1.arrays import Array
+from cslc_s1.config import Output
+from cslc_s1.geocoding.geocoder import GeocodedTile
+from cslc_s1.product.rasters import Layer
+
+COMPLEX32 = np.dtype([("r", np.float16), ("i", np.float16)])
+CARRIER, FLATTENING = "azimuth_carrier_phase", "flattening_phase"
+_KEPT_MANTISSA_BITS = 10
+_PHASES = {
+    CARRIER: "Phase of the TOPS azimuth carrier that the image holds",
+    FLATTENING: "Phase that was added to the image to remove that of the geometric range",
+}
+
+
+def image_layers(polarizations: Sequence[str], output: Output) -> list[Layer]:
+    """An image for each polarization, and the two phases unless they are switched off."""
+    half = output.cslc_data_type == "complex32"
+    layers = [
+        Layer(
+            name=name,
+            dtype=COMPLEX32 if half else np.dtype(np.complex64),
+            fill=(np.nan, np.nan) if half else complex(np.nan, np.nan),
+            attributes={
+                "long_name": f"{name} geocoded single-look complex image",
+                "description": "Uncalibrated digital numbers; NaN outside the burst",
+            },
+        )
+        for name in polarizations
+    ]
+    for name, description in _PHASES.items() if output.phase_layers else ():
+        labels = {
+            "long_name": name.replace("_", " "),
+            "description": description,
+            "units": "radians",
+        }
+        layers.append(Layer(name=name, dtype=np.dtype(np.float64), fill=np.nan, attributes=labels))
+    return layers
+
+
+def stored_values(
+    tile: GeocodedTile, polarizations: Sequence[str], output: Output
+) -> dict[str, Array]:
+    """A tile's layers as they go into the file. Its arrays may be changed in place."""
+    images: Array = tile.images
+    phases = (
+        {CARRIER: tile.carrier_rad, FLATTENING: tile.flattening_rad} if output.phase_layers else {}
+    )
+    if output.cslc_data_type != "complex64":
+        for phase in phases.values():
+            trim_mantissa(phase)
+    if output.cslc_data_type == "complex64_zero_mantissa":
+        trim_mantissa(images.view(np.float32))
+    elif output.cslc_data_type == "complex32":
+        largest = np.finfo(np.float16).max
+        images = images.view(np.float32).clip(-largest, largest).astype(np.float16).view(COMPLEX32)
+    return dict(zip(polarizations, images, strict=True)) | phases
+
+
+def trim_mantissa(values: Array) -> None:
+    """Zero all but the leading bits of each float, in place, so that they compress."""
+    bits = values.view(f"i{values.itemsize}")
+    bits &= -1 << (np.finfo(values.dtype).nmant - _KEPT_MANTISSA_BITS)

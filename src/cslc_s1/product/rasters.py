@@ -1,0 +1,120 @@
+"""Large rasters, computed and compressed tile by tile on all threads and stored in order."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import h5py
+import numpy as np
+
+from cslc_s1.arrays import Array
+from cslc_s1.config import Output
+from cslc_s1.grid import MapGrid
+from cslc_s1.product.chunks import Storage, encode_chunk
+from cslc_s1.product.fields import set_attributes
+from cslc_s1.product.georeference import attach_grid, write_grid
+from cslc_s1.window import Window
+
+T = TypeVar("T")
+Progress = Callable[[int, int], None]  # tiles done, and tiles in all
+TileValues = Mapping[str, Array]  # by layer; empty for a tile that holds no data
+
+_TILE_SHAPE = 128, 512  # pixels that are worth one trip through Python
+_TILES_AHEAD = 4  # for each thread
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layer:
+    """A raster to write. Chunks that are never stored read as `fill`."""
+
+    name: str
+    dtype: Any
+    fill: Any
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+
+
+class RasterWriter:
+    """Makes a group's grid and layers, and fills them."""
+
+    def __init__(
+        self, group: h5py.Group, grid: MapGrid, layers: Sequence[Layer], output: Output
+    ) -> None:
+        rows, columns = map(min, output.chunk_size, grid.shape)
+        self._storage = Storage(
+            chunk_shape=(rows, columns),
+            gzip_level=output.compression_level if output.compression_enabled else None,
+            shuffle=output.shuffle and output.compression_enabled,
+        )
+        self._shape, self._layers = grid.shape, layers
+        write_grid(group, grid)
+        self._datasets = {layer.name: self._create(group, layer) for layer in layers}
+
+    def tiles(self) -> list[Window]:
+        """The grid, in pieces of whole chunks."""
+        rows, columns = (
+            max(wanted // side, 1) * side
+            for wanted, side in zip(_TILE_SHAPE, self._storage.chunk_shape, strict=True)
+        )
+        return Window.whole(self._shape).split((rows, columns))
+
+    def write(
+        self,
+        tiles: Sequence[Window],
+        compute: Callable[[Window], TileValues],
+        *,
+        threads: int,
+        progress: Progress | None = None,
+    ) -> None:
+        """Store what `compute` gives for each of some `tiles()`. It is called from many threads."""
+        encoded = _in_order(lambda tile: self._encode(tile, compute(tile)), tiles, threads)
+        for done, chunks in enumerate(encoded, 1):
+            for name, corner, content in chunks:
+                self._datasets[name].id.write_direct_chunk(corner, content)
+            if progress:
+                progress(done, len(tiles))
+
+    def _create(self, group: h5py.Group, layer: Layer) -> h5py.Dataset:
+        dataset = group.create_dataset(
+            layer.name,
+            self._shape,
+            layer.dtype,
+            chunks=self._storage.chunk_shape,
+            compression=self._storage.gzip_level,
+            shuffle=self._storage.shuffle,
+            fillvalue=np.array(layer.fill, layer.dtype),
+        )
+        attach_grid(dataset)
+        set_attributes(dataset, **layer.attributes)
+        return dataset
+
+    def _encode(self, tile: Window, values: TileValues) -> list[tuple[str, tuple[int, int], bytes]]:
+        shape, encoded = self._storage.chunk_shape, []
+        for layer in self._layers if values else ():
+            if values[layer.name].dtype != layer.dtype:
+                raise TypeError(f"layer {layer.name} was computed as {values[layer.name].dtype}")
+            for chunk in tile.split(shape):
+                part = values[layer.name][chunk.within(tile).slices]
+                if part.shape != shape:
+                    whole = np.full(shape, np.array(layer.fill, layer.dtype))
+                    whole[Window.whole(chunk.shape).slices] = part
+                    part = whole
+                content = encode_chunk(part, self._storage)
+                encoded.append((layer.name, (chunk.top, chunk.left), content))
+        return encoded
+
+
+def _in_order(work: Callable[[Window], T], tiles: Iterable[Window], threads: int) -> Iterator[T]:
+    """Like `Executor.map`, but a slow disk does not let results pile up in memory."""
+    pending: deque[Future[T]] = deque()
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for tile in tiles:
+            pending.append(pool.submit(work, tile))
+            if len(pending) >= _TILES_AHEAD * threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,160 @@
+"""The annotation of one swath and polarization, as bursts.
+
+s1reader does this job too, but takes over a second to import, and needs an orbit file, ESA's file
+name and IW2 in the same polarization. The tests hold our values to its.
+"""
+
+import math
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from cslc_s1.burst import Acquisition, Band, Burst, RangePolynomial
+from cslc_s1.constants import SPEED_OF_LIGHT_M_S
+from cslc_s1.orbit import Orbit
+from cslc_s1.readers.xml import XmlNode
+from cslc_s1.window import Window
+
+_PRODUCT = "generalAnnotation/productInformation"
+_DOWNLINK = "generalAnnotation/downlinkInformationList/downlinkInformation/downlinkValues"
+_IMAGE = "imageAnnotation/imageInformation"
+_PROCESSING = "imageAnnotation/processingInformation/swathProcParamsList/swathProcParams"
+_FM_RATES = "generalAnnotation/azimuthFmRateList/azimuthFmRate"
+_CENTROIDS = "dopplerCentroid/dcEstimateList/dcEstimate"
+_TERRAIN_POINTS = 21
+
+
+def mid_range_m(root: XmlNode) -> float:
+    """Slant range of the middle of the swath (ATBD eq. 9)."""
+    half_swath = (root.integer("swathTiming/samplesPerBurst") - 1) / 2
+    half_swath_s = half_swath / root.number(f"{_PRODUCT}/rangeSamplingRate")
+    return (root.number(f"{_IMAGE}/slantRangeTime") + half_swath_s) * SPEED_OF_LIGHT_M_S / 2
+
+
+def read_swath(
+    root: XmlNode, member: str, acquisition: Acquisition, iw2_mid_range_m: float | None
+) -> list[Burst]:
+    """Every burst that has valid pixels."""
+    epoch = root.time("adsHeader/startTime")
+    shape = root.integer("swathTiming/linesPerBurst"), root.integer("swathTiming/samplesPerBurst")
+    product, downlink = root.one(_PRODUCT), root.one(_DOWNLINK)
+    orbit = _orbit(root, epoch)
+    fm_rates = _polynomials(root, _FM_RATES, "azimuthFmRatePolynomial", epoch)
+    centroids = _polynomials(root, _CENTROIDS, "dataDcPolynomial", epoch)
+    terrain = _terrain_rows(root, epoch)
+
+    bursts = []
+    for index, node in enumerate(root.all("swathTiming/burstList/burst")):
+        start = node.time("azimuthTime")
+        start_s = (start - epoch).total_seconds()
+        valid = _valid_window(node) & Window.whole(shape)
+        if valid.empty:
+            continue
+        burst = Burst(
+            acquisition=acquisition,
+            annotation_member=member,
+            swath=int(root.text("adsHeader/swath")[-1]),
+            polarization=root.text("adsHeader/polarisation"),
+            index=index,
+            annotated_number=node.integer("burstId") if node.has("burstId") else None,
+            ascending=product.text("pass").lower() == "ascending",
+            start=start,
+            first_echo_s=(node.time("sensingTime") - start).total_seconds(),
+            shape=shape,
+            valid=valid,
+            line_interval_s=root.number(f"{_IMAGE}/azimuthTimeInterval"),
+            near_range_m=root.number(f"{_IMAGE}/slantRangeTime") * SPEED_OF_LIGHT_M_S / 2,
+            range_sampling_rate_hz=product.number("rangeSamplingRate"),
+            iw2_mid_range_m=iw2_mid_range_m,
+            radar_frequency_hz=product.number("radarFrequency"),
+            steering_rate_rad_s=math.radians(product.number("azimuthSteeringRate")),
+            chirp_rate_hz_s=downlink.number("txPulseRampRate"),
+            pri_s=downlink.number("pri"),
+            rank=downlink.integer("rank"),
+            range_band=_band(root.one(f"{_PROCESSING}/rangeProcessing")),
+            azimuth_band=_band(root.one(f"{_PROCESSING}/azimuthProcessing")),
+            fm_rates=_counted_from(start_s, fm_rates),
+            doppler_centroids=_counted_from(start_s, centroids),
+            orbit=orbit,
+            terrain_heights_m=min(terrain, key=lambda row: abs(row[0] - start_s))[1],
+        )
+        bursts.append(burst.with_orbit(orbit))
+    return bursts
+
+
+def _orbit(root: XmlNode, epoch: datetime) -> Orbit:
+    by_time = {node.time("time"): node for node in root.all("generalAnnotation/orbitList/orbit")}
+    times = sorted(by_time)
+    positions_m, velocities_m_s = (
+        np.array([[by_time[time].number(f"{vector}/{axis}") for axis in "xyz"] for time in times])
+        for vector in ("position", "velocity")
+    )
+    try:
+        return Orbit(
+            epoch=epoch,
+            times_s=np.array([(time - epoch).total_seconds() for time in times]),
+            positions_m=positions_m,
+            velocities_m_s=velocities_m_s,
+            kind="ANNOTATION",
+        )
+    except ValueError as error:
+        raise root.invalid(str(error)) from error
+
+
+def _polynomials(root: XmlNode, path: str, field: str, epoch: datetime) -> list[RangePolynomial]:
+    root.one(path)
+    return [
+        RangePolynomial(
+            time_s=(node.time("azimuthTime") - epoch).total_seconds(),
+            origin_s=node.number("t0"),
+            # Before IPF 2.43, each coefficient of the FM rate had an element of its own.
+            coefficients=tuple(
+                node.numbers(field).tolist()
+                if node.has(field)
+                else (node.number(f"c{power}") for power in range(3))
+            ),
+        )
+        for node in root.all(path)
+    ]
+
+
+def _counted_from(start_s: float, records: list[RangePolynomial]) -> tuple[RangePolynomial, ...]:
+    return tuple(replace(record, time_s=round(record.time_s - start_s, 6)) for record in records)
+
+
+def _valid_window(burst: XmlNode) -> Window:
+    """The rectangle that is valid on every line that has data; other lines are marked -1."""
+    first, last = burst.numbers("firstValidSample"), burst.numbers("lastValidSample")
+    if first.shape != last.shape:
+        raise burst.invalid("its lists of first and last valid samples differ in length")
+    lines = np.flatnonzero(first >= 0)
+    if not lines.size:
+        return Window(0, 0, 0, 0)
+    left, right = int(first[lines].max()), int(last[lines].min()) + 1
+    return Window(int(lines[0]), int(lines[-1]) + 1, left, right)
+
+
+def _band(node: XmlNode) -> Band:
+    return Band(
+        bandwidth_hz=node.number("processingBandwidth"),
+        window=node.text("windowType"),
+        window_coefficient=node.number("windowCoefficient"),
+    )
+
+
+def _terrain_rows(root: XmlNode, epoch: datetime) -> list[tuple[float, tuple[float, ...]]]:
+    """Time and heights of each row of the geolocation grid; sea level if there is none."""
+    rows: dict[int, list[XmlNode]] = {}
+    for point in root.all("geolocationGrid/geolocationGridPointList/geolocationGridPoint"):
+        rows.setdefault(point.integer("line"), []).append(point)
+
+    def heights_m(points: list[XmlNode]) -> tuple[float, ...]:
+        given_m = [point.number("height") for point in points]
+        places = np.linspace(0, len(points) - 1, _TERRAIN_POINTS)
+        return tuple(np.interp(places, np.arange(len(points)), given_m).tolist())
+
+    return [
+        ((points[0].time("azimuthTime") - epoch).total_seconds(), heights_m(points))
+        for points in rows.values()
+    ] or [(0.0, (0.0,) * _TERRAIN_POINTS)]

@@ -1,0 +1,17 @@
+"""How much of the machine this process may use."""
+
+import math
+import os
+from pathlib import Path
+
+
+def available_cores() -> int:
+    """Those that it may run on, and no more than its container's CPU quota."""
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    try:
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return min(cores, math.ceil(int(quota) / int(period)))
+    except (OSError, ValueError):  # no such file, or a quota of "max"
+        return cores

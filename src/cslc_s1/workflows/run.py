@@ -1,0 +1,72 @@
+"""A whole runconfig: each of its bursts in turn."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from cslc_s1.config import RunConfig
+from cslc_s1.errors import CslcError
+from cslc_s1.product.rasters import Progress
+from cslc_s1.readers.measurement import PixelReader
+from cslc_s1.readers.runconfig import load_runconfig
+from cslc_s1.workflows.cslc import make_cslc
+from cslc_s1.workflows.planning import Job, plan_jobs
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class RunResult:
+    """The products that were written, and why each other burst, by ID and date, was not."""
+
+    products: tuple[Path, ...]
+    failures: dict[str, CslcError]
+
+
+def run(runconfig: str | Path) -> RunResult:
+    """Make the products that a runconfig file asks for.
+
+    One bad burst does not stop the others. Raises a `CslcError` if no product can be made.
+    """
+    return run_config(load_runconfig(runconfig))
+
+
+def run_config(
+    config: RunConfig, progress: Callable[[str, int, int], None] | None = None
+) -> RunResult:
+    """As `run`; `progress` hears each job's label, its tiles done and its tiles in all."""
+    jobs = plan_jobs(config)
+    _log.info(
+        "Bursts to process: %d. Convention of the corrections: %s.",
+        len(jobs),
+        config.processing.correction_luts.convention,
+    )
+    products, failures = [], {}
+    with PixelReader() as reader:
+        for job in jobs:
+            began_s = time.monotonic()
+            try:
+                products.append(
+                    make_product(job, reader, progress and partial(progress, job.label))
+                )
+            except CslcError as error:
+                # Without its traceback and causes, which would keep the burst's pixels in memory.
+                failures[job.label] = type(error)(*error.args)
+            else:
+                _log.info("Wrote %s in %.1f s.", products[-1], time.monotonic() - began_s)
+    if not products:
+        messages = dict.fromkeys(map(str, failures.values()))
+        raise type(next(iter(failures.values())))("\n".join(messages))
+    return RunResult(tuple(products), failures)
+
+
+def make_product(job: Job, reader: PixelReader, progress: Progress | None = None) -> Path:
+    """The product of the type that the job's runconfig names."""
+    if job.config.primary_executable.product_type == "CSLC_S1_STATIC":
+        from cslc_s1.workflows.static_layers import make_static_layers
+
+        return make_static_layers(job, progress)
+    return make_cslc(job, reader, progress)
