@@ -34,7 +34,17 @@ dependencies:
   - distributed
   - pystac
   - platformdirs
+  - astropy-iers-data
+  - basemap-data
   # Testing
+  - dolphin
+  - opera-utils
+  - netcdf4
+  - jsonschema
+  - postgresql
+  - psycopg
+  - selenium
+  - types-pyyaml
   - pytest
   - pytest-xdist
   - hypothesis

@@ -6,5 +6,5 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-FloatArray = NDArray[np.float64]
+FloatArray = NDArray[np.floating[Any]]
 Floats = FloatArray | float

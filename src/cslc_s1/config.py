@@ -1,4 +1,4 @@
-"""OPERA's runconfig, with our optional keys, as one model. `docs/runconfig.md` explains each key."""
+"""OPERA's runconfig, with our optional keys, as one model."""
 
 import os
 from pathlib import Path

@@ -108,8 +108,8 @@ class MapGrid:
         turns = 360 * round(float(lon_deg.mean() - (west + east) / 2) / 360)
         if east - west >= 360:
             west, east = -math.inf, math.inf
-        west, east = max(west + turns, lon_deg.min()), min(east + turns, lon_deg.max())
-        south, north = max(south, lat_deg.min()), min(north, lat_deg.max())
+        west, east = np.clip([west + turns, east + turns], lon_deg.min(), lon_deg.max())
+        south, north = np.clip([south, north], lat_deg.min(), lat_deg.max())
         if west >= east or south >= north:
             return Window(0, 0, 0, 0)
         rows, columns = self.pixel(*_perimeter(west, south, east, north))

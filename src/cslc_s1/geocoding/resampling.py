@@ -72,7 +72,7 @@ def geocode_tile(
     scratch: Scratch,
     out: Layers,
 ) -> int:
-    """Returns the count of valid pixels or, negated, the size to which `scratch.patch` must grow."""
+    """Returns the count of valid pixels or, negated, the size that `scratch.patch` needs."""
     _, block_rows, block_columns = scratch.steps.shape
     valid_count = 0
     for block_row in range(-(-len(y_m) // block_rows)):
@@ -142,7 +142,7 @@ def _span(steps: Array, rows: int, columns: int, taps: int) -> tuple[int, int]:
             step = steps[i, j]
             low, high = min(low, step), max(high, np.int32(0) if step == _NOWHERE else step)
     count = high // FRACTIONS - low // FRACTIONS + taps
-    return low // FRACTIONS - (taps // 2 - 1), 0 if low == _NOWHERE else count
+    return int(low // FRACTIONS - (taps // 2 - 1)), 0 if low == _NOWHERE else int(count)
 
 
 @inline

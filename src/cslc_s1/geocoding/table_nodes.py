@@ -47,7 +47,7 @@ def radar_window(burst: Burst, grid: MapGrid) -> Window:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class TableNodes:
-    """Node (i, j) is i time steps after the first line and j range steps beyond the first sample."""
+    """Node (i, j) is i time steps and j range steps from the burst's first pixel."""
 
     window: Window
     time_step_s: float
@@ -104,7 +104,10 @@ class Rays:
 
     def posts_needed(self) -> Window:
         """The DEM under the rays."""
-        ranges, levels = np.linspace(*self._ranges[[0, -1]], _TERMS), np.array([-1.0, 1.0])
+        ranges, levels = (
+            np.linspace(self._ranges[0], self._ranges[-1], _TERMS),
+            np.array([-1.0, 1.0]),
+        )
         posts = np.vander(ranges, _TERMS, True) @ self._terms @ np.vander(levels, _TERMS, True).T
         spare = math.ceil(np.ptp(posts[:, :_NORMAL], axis=(0, 2, 3)).max() / 1000)  # for bending
         return posts_needed(posts[:, _ROW], posts[:, _COLUMN]).grown(spare, spare)

@@ -30,7 +30,7 @@ def write_grid(group: h5py.Group, grid: MapGrid) -> None:
 
 
 def attach_grid(raster: h5py.Dataset) -> None:
-    """Tie a raster to its group's grid. Without this, GDAL reads it upside down and says nothing."""
+    """Tie a raster to its group's grid. Without this, GDAL silently reads it upside down."""
     raster.dims[0].attach_scale(raster.parent["y_coordinates"])
     raster.dims[1].attach_scale(raster.parent["x_coordinates"])
     set_attributes(raster, grid_mapping="projection")

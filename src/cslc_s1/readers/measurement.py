@@ -67,7 +67,7 @@ class PixelReader:
         return pixels
 
     def _stream(self, archive: SafeArchive, member: str, polarization: str) -> MemberStream | None:
-        """None where the bytes are not little-endian, or are zipped in a way that we leave alone."""
+        """None where the bytes are not little-endian, or are zipped by a rare method."""
         label = archive.label(member)
         if polarization in self._streams and self._streams[polarization][0] != label:
             self._streams.pop(polarization)[1].close()
@@ -105,7 +105,7 @@ def _check_size(dataset: Any, burst: Burst, archive: SafeArchive, member: str) -
 
 
 def _line_offsets(dataset: Any, lines: range) -> list[int | None]:
-    """Where each line starts in the file, None if it is absent; empty if the lines are not plain."""
+    """Where each line starts in the file, None if absent; empty if the lines are not plain."""
     band = dataset.GetRasterBand(1)
     strip_samples, strip_lines = band.GetBlockSize()
     if (
