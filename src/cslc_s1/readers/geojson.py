@@ -1,0 +1,67 @@
+"""An area of interest, from a GeoJSON file (RFC 7946)."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+import shapely.geometry
+from shapely.affinity import translate
+
+from cslc_s1.errors import InputError
+
+LARGEST_BYTES = 200_000_000
+_REMEDY = "Give GeoJSON in degrees of longitude and latitude."
+_LISTS = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
+_MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
+
+
+def read_area(path: Path) -> shapely.Geometry:
+    """The union of the file's points, lines and polygons, in longitudes from -180 to 180."""
+    try:
+        if path.stat().st_size > LARGEST_BYTES:
+            raise InputError(f"{path} is over {LARGEST_BYTES / 1e6:.0f} MB. Simplify the area.")
+        shapes = [shape for shape in _shapes(json.loads(path.read_bytes())) if not shape.is_empty]
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}). Check its path.") from error
+    except (*_MALFORMED, shapely.errors.ShapelyError) as error:
+        cause = f"it lacks the key {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path} is not GeoJSON ({cause}). {_REMEDY}") from error
+    if not shapes:
+        raise InputError(f"{path} holds no geometry. {_REMEDY}")
+    points = shapely.get_coordinates(shapes)
+    if len(strays := points[~(np.abs(points) <= (360, 90)).all(axis=1)]):
+        raise InputError(
+            f"{path} has the point {strays[0].tolist()}, which is no [longitude, latitude]. "
+            "Save it in EPSG:4326."
+        )
+    return _wrapped(shapely.union_all(shapely.make_valid(shapely.force_2d(shapes))))
+
+
+def box_area(west: float, south: float, east: float, north: float) -> shapely.Geometry:
+    """A box in degrees, as `read_area` gives areas; `west` > `east` crosses the antimeridian."""
+    return _wrapped(shapely.box(west, south, east + 360 * (east < west), north))
+
+
+def _shapes(node: Any) -> Iterator[shapely.Geometry]:
+    if not isinstance(node, dict):
+        raise ValueError("an object with a type is expected")
+    if node["type"] in _LISTS:
+        for member in node[_LISTS[node["type"]]]:
+            yield from _shapes(member)
+    elif node["type"] != "Feature":
+        with np.errstate(invalid="ignore"):
+            shape = shapely.geometry.shape(node)
+        yield shape
+    elif node["geometry"] is not None:
+        yield from _shapes(node["geometry"])
+
+
+def _wrapped(area: shapely.Geometry) -> shapely.Geometry:
+    """Web maps let a drawing run on past 180 degrees."""
+    if area.bounds[0] >= -180 and area.bounds[2] <= 180:
+        return area
+    world = shapely.box(-180, -90, 180, 90)
+    return shapely.union_all([translate(area, turn) & world for turn in (-360, 0, 360)])
