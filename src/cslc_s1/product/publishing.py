@@ -1,8 +1,15 @@
-"""A file appears under its final name whole, or not at all."""
+"""A file appears under its final name whole, or not at all.
+
+A writer holds a lock on a small file beside its draft. The system releases it however the writer
+dies, so a draft whose lock can be taken is abandoned. The draft itself is left for HDF5 and SQLite
+to lock.
+"""
 
 import contextlib
+import fcntl
 import glob
 import os
+import re
 import secrets
 import time
 from collections.abc import Iterator
@@ -10,7 +17,10 @@ from pathlib import Path
 
 from cslc_s1.errors import OutputError
 
-_ABANDONED_AFTER_S = 3600.0
+_LOCK_SUFFIX = "-lock"
+_LOCK_NAME = re.compile(rf"\..+\.[0-9a-f]{{8}}\.part{_LOCK_SUFFIX}", re.DOTALL)
+_ATTEMPTS = 20
+_ABANDONED_AFTER_S = 86400.0  # on a file system that has no locks
 
 
 @contextlib.contextmanager
@@ -20,15 +30,13 @@ def publishing(path: Path) -> Iterator[Path]:
     On a failure an earlier file at `path` stays as it was, and folders made for it are removed.
     """
     made = [folder for folder in path.parents if not os.path.lexists(folder)]
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        _remove_abandoned_drafts(path)
-        yield draft
-        draft.replace(path)
+        remove_abandoned_drafts(path.parent)
+        with _locked_draft(path) as draft:
+            yield draft
+            draft.replace(path)
     except BaseException as error:
         with contextlib.suppress(OSError):
-            draft.unlink(missing_ok=True)
             for folder in made:
                 folder.rmdir()
         if isinstance(error, OSError):
@@ -39,8 +47,66 @@ def publishing(path: Path) -> Iterator[Path]:
         raise
 
 
-def _remove_abandoned_drafts(path: Path) -> None:
-    for draft in path.parent.glob(f".{glob.escape(path.name)}.*.part"):
-        with contextlib.suppress(OSError):
-            if time.time() - draft.stat().st_mtime > _ABANDONED_AFTER_S:
-                draft.unlink()
+def publish_text(path: Path, text: str) -> None:
+    """Publish UTF-8 text, unless the file already holds it."""
+    content = text.encode(errors="surrogateescape")
+    with contextlib.suppress(OSError):
+        if path.read_bytes() == content:
+            return
+    with publishing(path) as draft:
+        draft.write_bytes(content)
+
+
+def remove_abandoned_drafts(folder: Path) -> None:
+    """Remove what killed writers left directly in a folder."""
+    try:
+        locks = [folder / name for name in filter(_LOCK_NAME.fullmatch, os.listdir(folder))]  # noqa: PTH208
+    except OSError:
+        return
+    for lock in locks:
+        with contextlib.suppress(OSError), lock.open("r+b") as file:
+            if _is_abandoned(file.fileno()):
+                _remove_draft(lock)
+
+
+@contextlib.contextmanager
+def _locked_draft(path: Path) -> Iterator[Path]:
+    """Until its lock is held, another process may remove the lock file or the empty folder."""
+    for attempts_left in reversed(range(_ATTEMPTS)):
+        draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
+        lock = draft.with_name(draft.name + _LOCK_SUFFIX)
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            file = lock.open("xb")
+        except (FileNotFoundError, FileExistsError):
+            if attempts_left:
+                continue
+            raise
+        try:
+            with contextlib.suppress(OSError):  # a file system that has no locks
+                fcntl.flock(file, fcntl.LOCK_EX)
+            if lock.exists():
+                yield draft
+                return
+        finally:
+            with contextlib.suppress(OSError), file:
+                _remove_draft(lock)
+    raise OSError("other processes keep removing its draft")
+
+
+def _is_abandoned(lock: int) -> bool:
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except OSError:
+        return time.time() - os.fstat(lock).st_mtime > _ABANDONED_AFTER_S
+    return True
+
+
+def _remove_draft(lock: Path) -> None:
+    """With the journals and side files of whatever wrote it. The lock goes last."""
+    for file in lock.parent.glob(glob.escape(lock.name.removesuffix(_LOCK_SUFFIX)) + "*"):
+        if file != lock:
+            file.unlink(missing_ok=True)
+    lock.unlink(missing_ok=True)
