@@ -1,0 +1,40 @@
+"""Where a reflector has drifted since its survey: by its own velocity, or with its plate."""
+
+from datetime import datetime
+
+import numpy as np
+
+from cslc_s1.arrays import FloatArray
+from cslc_s1.ellipsoid import local_axes
+from cslc_s1.plates import ROTATIONS_MAS_YR, YEAR_S
+from cslc_s1.reflector import Survey
+
+
+def plate_velocity_m_s(plate: str, position_m: FloatArray) -> FloatArray:
+    """Earth-fixed velocity of a point that rides a rigid plate."""
+    rotation_rad_s = np.radians(np.array(ROTATIONS_MAS_YR[plate]) / 3.6e6) / YEAR_S
+    return np.cross(rotation_rad_s, position_m)
+
+
+def drift_enu_m(survey: Survey, when: datetime) -> FloatArray | None:
+    """Displacement east, north and up from the survey's epoch to a UTC time.
+
+    None if the survey has no epoch, or neither a velocity nor a plate. Its own velocity wins.
+    """
+    if survey.epoch is None:
+        return None
+    elapsed_s = (when - survey.epoch).total_seconds()
+    if survey.velocity_enu_m_s is not None:
+        return np.array(survey.velocity_enu_m_s) * elapsed_s
+    if survey.plate is None:
+        return None
+    axes = np.array(local_axes(survey.lon_deg, survey.lat_deg))
+    return axes @ plate_velocity_m_s(survey.plate, survey.position_m) * elapsed_s
+
+
+def position_on_m(survey: Survey, when: datetime) -> FloatArray:
+    """Earth-fixed position at a UTC time, without tides; as surveyed if its drift is unknown."""
+    drift_m = drift_enu_m(survey, when)
+    if drift_m is None:
+        return survey.position_m
+    return survey.position_m + drift_m @ np.array(local_axes(survey.lon_deg, survey.lat_deg))

@@ -1,0 +1,1 @@
+"""How well products and sensors locate the ground: measurements, statistics and reports."""
