@@ -11,6 +11,7 @@ from typing import Any, cast
 import h5py
 import numpy as np
 
+from cslc_s1.arrays import Array
 from cslc_s1.burst_id import BurstId
 from cslc_s1.config import Convention, ProductType
 from cslc_s1.errors import InputError
@@ -148,6 +149,15 @@ def read_orbit(file: h5py.File) -> Orbit:
             velocities_m_s=np.stack([group[f"velocity_{axis}"][()] for axis in "xyz"], -1),
             kind=cast(OrbitKind, text(group["orbit_type"])),
         )
+
+
+def read_layer(layer: h5py.Dataset, key: Any) -> Array:
+    """Part of a raster. The pairs of half floats of a `complex32` image become `complex64`."""
+    values = np.asarray(layer[key])
+    if not layer.dtype.names:
+        return values
+    pairs = np.stack([values[part] for part in layer.dtype.names], -1).astype(np.float32)
+    return pairs.view(np.complex64)[..., 0]
 
 
 def text(stored: Any) -> str:

@@ -1,16 +1,45 @@
 """Reads what a job's corrections need, and computes them."""
 
+import numpy as np
+
+from cslc_s1.arrays import FloatArray
+from cslc_s1.corrections.antenna_phase import antenna_correction_rad, needs_antenna_phase
 from cslc_s1.corrections.shifts import Shifts, compute_shifts
+from cslc_s1.readers.antenna import find_aux_cal, read_elevation_pattern, read_look_angles
 from cslc_s1.readers.ionex import read_ionex
+from cslc_s1.tec import TecMaps
+from cslc_s1.window import Window
 from cslc_s1.workflows.ground import Ground
 from cslc_s1.workflows.planning import Job
 
 
 def shifts_of(job: Job, ground: Ground) -> Shifts:
     """The timing corrections at the tables' nodes."""
+    settings = job.config.processing.correction_luts
+    return compute_shifts(job.burst, ground.sighting, settings, tec_of(job))
+
+
+def tec_of(job: Job) -> TecMaps | None:
+    """The ionosphere at the burst's time, if it is to be corrected."""
     burst, settings = job.burst, job.config.processing.correction_luts
-    tec_file = job.config.dynamic_ancillary_file_group.tec_file
-    tec = None
-    if tec_file and settings.enabled and settings.apply.ionosphere:
-        tec = read_ionex(tec_file, burst.utc(burst.mid_time_s))
-    return compute_shifts(burst, ground.sighting, settings, tec)
+    path = job.config.dynamic_ancillary_file_group.tec_file
+    if not (path and settings.enabled and settings.apply.ionosphere):
+        return None
+    return read_ionex(path, burst.utc(burst.mid_time_s))
+
+
+def antenna_phase_rad(job: Job, window: Window) -> FloatArray | None:
+    """Phase to add to the pixels, as [polarization, sample of the window]; None if ESA did."""
+    if not needs_antenna_phase(job.burst.acquisition.ipf_version):
+        return None
+    aux_cal = find_aux_cal(job.burst)
+    return np.array(
+        [
+            antenna_correction_rad(
+                burst.range_m(np.arange(window.left, window.right)),
+                read_look_angles(burst),
+                read_elevation_pattern(aux_cal, burst.swath, burst.polarization),
+            )
+            for burst in job.bursts
+        ]
+    )

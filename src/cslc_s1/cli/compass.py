@@ -1,0 +1,52 @@
+"""`s1_cslc.py` and `s1_static_layers.py`: the commands that the PGE and COMPASS's users call."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from cslc_s1.cli.console import run_command
+from cslc_s1.cli.run import make_products
+from cslc_s1.errors import ConfigError
+from cslc_s1.version import __version__
+
+
+def s1_cslc(argv: Sequence[str] | None = None) -> int:
+    """The products of the type that the runconfig names."""
+    return _run(argv, "s1_cslc.py", "Make the products of a runconfig.", {})
+
+
+def s1_static_layers(argv: Sequence[str] | None = None) -> int:
+    """Static layers, whatever the runconfig's `product_type`."""
+    static = {"primary_executable.product_type": "CSLC_S1_STATIC"}
+    return _run(argv, "s1_static_layers.py", "Make the static layers of a runconfig.", static)
+
+
+def _run(argv: Sequence[str] | None, name: str, summary: str, changes: dict[str, Any]) -> int:
+    parser = argparse.ArgumentParser(
+        prog=name,
+        description=f"{summary} Unless it says otherwise, the corrections are COMPASS's, "
+        "so that the products fit a stack that COMPASS made. See also `cslc_s1 --help`.",
+    )
+    parser.add_argument("runconfig", type=Path, help="a YAML file; `cslc_s1 init` prints one")
+    parser.add_argument(
+        *("-g", "--grid", "--grid-type"),
+        choices=("geo", "radar"),
+        default="geo",
+        help="only geo, the default, is supported",
+    )
+    parser.add_argument("--version", action="version", version=f"cslc_s1 {__version__}")
+    arguments = parser.parse_args(argv)
+    return run_command(lambda: _make(arguments, changes))
+
+
+def _make(arguments: argparse.Namespace, changes: dict[str, Any]) -> int:
+    if arguments.grid == "radar":
+        raise ConfigError(
+            "--grid radar is not supported: cslc-s1 makes only geocoded products. "
+            "Leave the option out, or use COMPASS for a stack in radar geometry."
+        )
+    from cslc_s1.readers.runconfig import load_runconfig
+
+    config = load_runconfig(arguments.runconfig, default_convention="compass")
+    return make_products(config.changed(changes))
