@@ -1,28 +1,13 @@
-"""Opens rasters with GDAL, also in a conda environment that is not activated."""
+"""Opens rasters with GDAL."""
 
-import functools
-import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
-from osgeo import gdal, osr
+from osgeo import gdal
 
 from cslc_s1.errors import InputError
-
-
-@functools.cache
-def configure_gdal() -> None:
-    """Do what activating the environment would: show GDAL its data and its plug-ins."""
-    gdal.UseExceptions()
-    for option, folder in (("GDAL_DATA", "share/gdal"), ("GDAL_DRIVER_PATH", "lib/gdalplugins")):
-        if option not in os.environ and Path(sys.prefix, folder).is_dir():
-            gdal.SetConfigOption(option, str(Path(sys.prefix, folder)))
-            gdal.AllRegister()
-    if (proj_data := Path(sys.prefix, "share/proj")).is_dir():
-        osr.SetPROJSearchPaths([str(proj_data), *(osr.GetPROJSearchPaths() or [])])
+from cslc_s1.gdal_setup import configure_gdal
 
 
 @contextmanager

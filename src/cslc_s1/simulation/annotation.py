@@ -1,0 +1,233 @@
+"""The XML of a simulated SAFE: the elements that processors read, under ESA's names."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cslc_s1.burst import Band, Burst, RangePolynomial
+from cslc_s1.constants import SPEED_OF_LIGHT_M_S
+from cslc_s1.geometry import ground_point
+from cslc_s1.simulation.markup import counted
+
+Content = dict[str, Any]
+MANIFEST_NAMESPACES = {
+    "safe": "http://www.esa.int/safe/sentinel-1.0",
+    "s1": "http://www.esa.int/safe/sentinel-1.0/sentinel-1",
+    "s1sarl1": "http://www.esa.int/safe/sentinel-1.0/sentinel-1/sar/level-1",
+}
+
+
+def manifest(bursts: Sequence[Burst], last_track: int) -> Content:
+    acquisition = bursts[0].acquisition
+    crossed = int(last_track != acquisition.track)
+
+    def span(start: int, stop: int) -> list[Content]:
+        return [{"@type": "start", "#": start}, {"@type": "stop", "#": stop}]
+
+    software = {"@name": "Simulated IPF", "@version": acquisition.ipf_version.zfill(6)}
+    mode = {"safe:extension": {"s1sarl1:instrumentMode": {"s1sarl1:mode": "IW"}}}
+    node = {"s1:orbitProperties": {"s1:ascendingNodeTime": acquisition.ascending_node}}
+    sections = {
+        "safe:processing": {"safe:facility": {"safe:software": software}},
+        "safe:platform": {"safe:number": acquisition.platform[-1], "safe:instrument": mode},
+        "safe:orbitReference": {
+            "safe:orbitNumber": span(
+                acquisition.absolute_orbit, acquisition.absolute_orbit + crossed
+            ),
+            "safe:relativeOrbitNumber": span(acquisition.track, last_track),
+            "safe:extension": node,
+        },
+        "s1sarl1:standAloneProductInformation": {
+            "s1sarl1:transmitterReceiverPolarisation": list(acquisition.polarizations),
+            "s1sarl1:productType": "SLC",
+        },
+    }
+    objects = [{"metadataWrap": {"xmlData": {tag: part}}} for tag, part in sections.items()]
+    return {"metadataSection": {"metadataObject": objects}}
+
+
+def product(swath: Sequence[Burst]) -> Content:
+    """The main annotation of the bursts of one swath and polarization."""
+    first = swath[0]
+    downlink = {"pri": first.pri_s, "rank": first.rank, "txPulseRampRate": first.chirp_rate_hz_s}
+    processing = {
+        "rangeProcessing": _band(first.range_band),
+        "azimuthProcessing": _band(first.azimuth_band),
+    }
+    return {
+        "adsHeader": _header(swath),
+        "generalAnnotation": {
+            "productInformation": {
+                "pass": "Ascending" if first.ascending else "Descending",
+                "rangeSamplingRate": first.range_sampling_rate_hz,
+                "radarFrequency": first.radar_frequency_hz,
+                "azimuthSteeringRate": np.degrees(first.steering_rate_rad_s),
+            },
+            "downlinkInformationList": counted(
+                "downlinkInformation", [{"prf": 1 / first.pri_s, "downlinkValues": downlink}]
+            ),
+            "orbitList": counted("orbit", _state_vectors(swath[len(swath) // 2])),
+            "azimuthFmRateList": counted(
+                "azimuthFmRate",
+                _records(swath, [b.fm_rate for b in swath], "azimuthFmRatePolynomial"),
+            ),
+        },
+        "imageAnnotation": {
+            "imageInformation": {
+                "ascendingNodeTime": first.acquisition.ascending_node,
+                "slantRangeTime": 2 * first.near_range_m / SPEED_OF_LIGHT_M_S,
+                "azimuthTimeInterval": first.line_interval_s,
+                "azimuthPixelSpacing": 13.9,
+                "numberOfSamples": first.shape[1],
+                "numberOfLines": len(swath) * first.shape[0],
+            },
+            "processingInformation": {
+                "swathProcParamsList": counted("swathProcParams", [processing])
+            },
+        },
+        "dopplerCentroid": {
+            "dcEstimateList": counted(
+                "dcEstimate",
+                _records(swath, [b.doppler_centroid for b in swath], "dataDcPolynomial"),
+            )
+        },
+        "antennaPattern": {"antennaPatternList": counted("antennaPattern", [])},
+        "swathTiming": {
+            "linesPerBurst": first.shape[0],
+            "samplesPerBurst": first.shape[1],
+            "burstList": counted("burst", [_timing(burst) for burst in swath]),
+        },
+        "geolocationGrid": {
+            "geolocationGridPointList": counted("geolocationGridPoint", _grid(swath))
+        },
+    }
+
+
+def calibration(swath: Sequence[Burst]) -> Content:
+    across = _across(swath[0]) / swath[0].shape[1]
+    tables = {"sigmaNought": 310 - 20 * across, "betaNought": 237 + 0 * across}
+    tables |= {"gamma": 280 - 30 * across, "dn": 237 + 0 * across}
+    vectors = counted("calibrationVector", _vectors(swath, tables))
+    return {"adsHeader": _header(swath), "calibrationVectorList": vectors}
+
+
+def noise(swath: Sequence[Burst]) -> Content:
+    lines, samples = swath[0].shape
+    in_range = {"noiseRangeLut": 200 + 300 * (_across(swath[0]) / samples - 0.5) ** 2}
+    line = np.arange(0, len(swath) * lines, 10)
+    in_azimuth = {
+        "swath": f"IW{swath[0].swath}",
+        "firstAzimuthLine": 0,
+        "firstRangeSample": 0,
+        "lastAzimuthLine": len(swath) * lines - 1,
+        "lastRangeSample": samples - 1,
+        "line": line,
+        "noiseAzimuthLut": 1 + 0.6 * (line % lines / lines - 0.5) ** 2,
+    }
+    return {
+        "adsHeader": _header(swath),
+        "noiseRangeVectorList": counted("noiseRangeVector", _vectors(swath, in_range)),
+        "noiseAzimuthVectorList": counted("noiseAzimuthVector", [in_azimuth]),
+    }
+
+
+def _header(swath: Sequence[Burst]) -> Content:
+    first = swath[0]
+    return {
+        "missionId": first.acquisition.platform,
+        "productType": "SLC",
+        "polarisation": first.polarization,
+        "mode": "IW",
+        "swath": f"IW{first.swath}",
+        "startTime": first.start,
+        "stopTime": swath[-1].stop,
+        "absoluteOrbitNumber": first.acquisition.absolute_orbit,
+    }
+
+
+def _band(band: Band) -> Content:
+    return {
+        "windowType": band.window,
+        "windowCoefficient": band.window_coefficient,
+        "processingBandwidth": band.bandwidth_hz,
+    }
+
+
+def _state_vectors(burst: Burst) -> list[Content]:
+    orbit = burst.orbit
+    return [
+        {
+            "time": burst.utc(time_s),
+            "frame": "Earth Fixed",
+            "position": dict(zip("xyz", position_m, strict=True)),
+            "velocity": dict(zip("xyz", velocity, strict=True)),
+        }
+        for time_s, position_m, velocity in zip(
+            orbit.times_s, orbit.positions_m, orbit.velocities_m_s, strict=True
+        )
+    ]
+
+
+def _records(
+    swath: Sequence[Burst], polynomials: Sequence[RangePolynomial], tag: str
+) -> list[Content]:
+    """One in the middle of each burst and, as in a real product, one more beyond each end."""
+    records = [
+        (burst.utc(record.time_s), record) for burst, record in zip(swath, polynomials, strict=True)
+    ]
+    before, after = swath[0].utc(-1.2), swath[-1].utc(swath[-1].duration_s + 1.2)
+    return [
+        {"azimuthTime": time, "t0": record.origin_s, tag: np.array(record.coefficients)}
+        for time, record in [(before, polynomials[0]), *records, (after, polynomials[-1])]
+    ]
+
+
+def _timing(burst: Burst) -> Content:
+    line = np.arange(burst.shape[0])
+    has_data = (line >= burst.valid.top) & (line < burst.valid.bottom)
+    return {
+        "azimuthTime": burst.start,
+        "azimuthAnxTime": (burst.start - burst.acquisition.ascending_node).total_seconds(),
+        "sensingTime": burst.utc(burst.first_echo_s),
+        "firstValidSample": np.where(has_data, burst.valid.left, -1),
+        "lastValidSample": np.where(has_data, burst.valid.right - 1, -1),
+    }
+
+
+def _across(burst: Burst) -> Any:
+    return np.linspace(0, burst.shape[1] - 1, 21).round().astype(int)
+
+
+def _rows(swath: Sequence[Burst]) -> list[tuple[Burst, float, int]]:
+    """Burst, time and line in the file of each burst's first line, and of the very last line."""
+    lines = swath[0].shape[0]
+    last = swath[-1], swath[-1].duration_s, len(swath) * lines - 1
+    return [*((burst, 0.0, burst.index * lines) for burst in swath), last]
+
+
+def _vectors(swath: Sequence[Burst], tables: Content) -> list[Content]:
+    return [
+        {"azimuthTime": burst.utc(time_s), "line": line, "pixel": _across(burst), **tables}
+        for burst, time_s, line in _rows(swath)
+    ]
+
+
+def _grid(swath: Sequence[Burst]) -> list[Content]:
+    points = []
+    for burst, time_s, line in _rows(swath):
+        samples, height_m = _across(burst), burst.terrain_heights_m[0]
+        lons, lats = ground_point(burst.orbit, time_s, burst.range_m(samples), height_m)
+        points += [
+            {
+                "azimuthTime": burst.utc(time_s),
+                "slantRangeTime": 2 * float(burst.range_m(sample)) / SPEED_OF_LIGHT_M_S,
+                "line": line,
+                "pixel": sample,
+                "latitude": lat_deg,
+                "longitude": lon_deg,
+                "height": height_m,
+            }
+            for sample, lon_deg, lat_deg in zip(samples, lons, lats, strict=True)
+        ]
+    return points

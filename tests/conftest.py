@@ -1,0 +1,94 @@
+"""Fixtures for all tests: simulated scenes, the real files where they are at hand, and a browser."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from cslc_s1.readers.runconfig import load_runconfig
+from cslc_s1.simulation.scene import simulate
+from cslc_s1.workflows.run import run_config
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_data_folder(tmp_path_factory):
+    """Keeps derived burst databases out of the user's own."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("user_data")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real files, and of the independent judge."""
+    if not (SHARED / "data").is_dir():
+        pytest.skip("the reference files are not beside the checkout")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def scene(tmp_path_factory):
+    """The default simulated scene. Tests must not change its files."""
+    return simulate(tmp_path_factory.mktemp("scene"))
+
+
+@pytest.fixture(scope="session")
+def make_product(tmp_path_factory):
+    """Runs a scene's runconfig, with new values for dotted keys, and gives the first product."""
+
+    def make(scene, changes=None):
+        folder = {"product_path_group.product_path": tmp_path_factory.mktemp("product")}
+        config = load_runconfig(scene.runconfig).changed(folder | (changes or {}))
+        return run_config(config).products[0]
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def product(scene, make_product):
+    """The default scene's CSLC. Tests must not change it."""
+    return make_product(scene)
+
+
+@pytest.fixture(scope="session")
+def judge_scene(shared, tmp_path_factory):
+    """The folder of the judge's default scene, which is full size."""
+    folder = tmp_path_factory.mktemp("judge") / "scene"
+    subprocess.run([sys.executable, shared / "scene/make_scene.py", folder], check=True)
+    yield folder
+    shutil.rmtree(folder)
+
+
+@pytest.fixture(scope="session")
+def browser():
+    """Headless Chromium."""
+    program, driver = shutil.which("chromium"), shutil.which("chromedriver")
+    if not (program and driver):
+        pytest.skip("Chromium and its driver are not installed")
+    from selenium import webdriver
+
+    options = webdriver.ChromeOptions()
+    options.binary_location = program
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    for flag in ("--headless=new", "--disable-background-networking", "--window-size=1200,900"):
+        options.add_argument(flag)
+    if os.geteuid() == 0:
+        options.add_argument("--no-sandbox")  # Chromium will not start as root without it
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
+        yield chrome
