@@ -1,5 +1,6 @@
 """The CF coordinates and projection by which GDAL and xarray place a group's rasters."""
 
+import math
 from typing import Any
 
 import h5py
@@ -38,7 +39,11 @@ def attach_grid(raster: h5py.Dataset) -> None:
 
 def _grid_mapping(epsg: int) -> dict[str, Any]:
     system = CRS.from_epsg(epsg)
+    # OPERA names its UTM grids universal_transverse_mercator, which CF does not know.
     attributes = system.to_cf()
+    if attributes.get("grid_mapping_name") == "polar_stereographic":
+        pole_deg = math.copysign(90, attributes.get("standard_parallel", 1))
+        attributes.setdefault("latitude_of_projection_origin", pole_deg)
     attributes |= {
         "spatial_ref": system.to_wkt("WKT1_GDAL"),
         "epsg_code": epsg,

@@ -46,9 +46,12 @@ def write_identification(file: h5py.File, subject: Subject) -> None:
         title="OPERA_L2_CSLC-S1 Product",
         institution=config.output.institution,
         contact=config.output.contact,
+        project_name="OPERA",
+        reference_document="JPL-108278",  # the specification that the layout follows
         source=f"cslc-s1 {__version__}",
         cslc_s1_format_version=FORMAT_VERSION,
     )
+    file.attrs["conventions"] = "CF-1.8"  # OPERA's spelling and type; CF's own has the capital
     file["complex64"] = np.dtype(np.complex64)
     group = file.create_group("identification")
     polygon = footprint(*burst.outline()).wkt

@@ -25,3 +25,9 @@ def product_path(config: RunConfig, burst_id: BurstId, burst: Burst, made: datet
         times = f"{burst.start:%Y%m%dT%H%M%SZ}_{made:%Y%m%dT%H%M%SZ}"
         stem = f"OPERA_L2_CSLC-S1_{name}_{times}_{platform}_{burst.polarization}"
     return folder / f"{stem}_v{paths.product_version}.h5"
+
+
+def browse_path(config: RunConfig, product: Path) -> Path:
+    """The PNG beside a product."""
+    ending = ".png" if config.output.naming == "sas" else "_BROWSE.png"
+    return product.with_name(product.stem + ending)

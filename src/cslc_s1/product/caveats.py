@@ -1,0 +1,37 @@
+"""What a user should be warned of in a product that could be made all the same."""
+
+from datetime import datetime
+
+from cslc_s1.dem import Dem
+from cslc_s1.product.identification import Subject
+
+_RANGE_BIAS_CORRECTED = datetime(2015, 5, 5)
+_S1C_TRUSTED = datetime(2025, 5, 19)
+
+
+def input_warnings(subject: Subject, dem: Dem) -> list[str]:
+    """A sentence or two for each doubt about the inputs."""
+    burst, tables = subject.burst, subject.config.processing.correction_luts
+    warnings = []
+    if burst.start < _RANGE_BIAS_CORRECTED:
+        warnings.append(
+            f"The data are from before {_RANGE_BIAS_CORRECTED:%F}, when ESA corrected a bias "
+            "in slant range. The image may lie 1 to 3 m off."
+        )
+    if burst.acquisition.platform == "S1C" and burst.start < _S1C_TRUSTED:
+        warnings.append(
+            f"The data are from S1C before {_S1C_TRUSTED:%F}, early in its mission. "
+            "Check their location and phase before stacking them with other dates."
+        )
+    wants_bistatic = tables.enabled and tables.apply.bistatic and not subject.is_static
+    if wants_bistatic and burst.iw2_mid_range_m is None:
+        warnings.append(
+            "The SAFE has no IW2 annotation, so the bistatic delay is not corrected and the image "
+            "lies 1 to 4 m off along the track. Use a SAFE that includes IW2's annotation."
+        )
+    if dem.void_count:
+        warnings.append(
+            f"{dem.void_count} posts of the DEM have no height and were filled. "
+            "Where they are on land, location and phase are unreliable."
+        )
+    return warnings
