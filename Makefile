@@ -1,0 +1,25 @@
+# `make demo` and `make test` each do everything, from a fresh clone on.
+
+BIN := .conda/bin
+
+.PHONY: env demo test lint
+
+env: .conda/.ready
+
+.conda/.ready: environment.yml pyproject.toml
+	bash scripts/create_environment.sh "$(CURDIR)/.conda" environment.yml
+	$(BIN)/python -m pip install --quiet --root-user-action=ignore --no-build-isolation --editable ".[survey,test]"
+	touch $@
+
+demo: env
+	$(BIN)/cslc_s1 demo demo
+
+# The kernels do not check bounds, so their tests run a second time with checks compiled in.
+test: env
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile -q
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/compiled tests/geocoding
+
+lint: env
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
