@@ -18,6 +18,8 @@ from cslc_s1.simulation.ground import Landscape, Site
 from cslc_s1.simulation.markup import counted, write_xml
 from cslc_s1.simulation.spec import SceneSpec
 
+_TIME_SCALES = {"TAI": timedelta(seconds=37), "UTC": timedelta(0), "UT1": timedelta(0)}
+
 
 def write_orbit(folder: Path, orbit: Orbit, platform: str) -> Path:
     """An .EOF file of the orbit's kind, named as ESA would."""
@@ -27,7 +29,8 @@ def write_orbit(folder: Path, orbit: Orbit, platform: str) -> Path:
     )
     path = folder / f"{platform}_OPER_AUX_{orbit.kind}_OPOD_{made}_V{start}_{stop}.EOF"
     vectors = [
-        {"UTC": f"UTC={time:%FT%T.%f}"}
+        {scale: f"{scale}={time + ahead:%FT%T.%f}" for scale, ahead in _TIME_SCALES.items()}
+        | {"Absolute_Orbit": 0}
         | {
             tag: f"{value:.6f}"
             for tag, value in zip(("X", "Y", "Z", "VX", "VY", "VZ"), state, strict=True)

@@ -7,7 +7,8 @@ import numpy as np
 
 from cslc_s1.burst import Band, Burst, RangePolynomial
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
-from cslc_s1.geometry import ground_point
+from cslc_s1.ellipsoid import length, to_earth_fixed
+from cslc_s1.geometry import Sighting, ground_point
 from cslc_s1.simulation.markup import counted
 
 Content = dict[str, Any]
@@ -50,7 +51,12 @@ def manifest(bursts: Sequence[Burst], last_track: int) -> Content:
 def product(swath: Sequence[Burst]) -> Content:
     """The main annotation of the bursts of one swath and polarization."""
     first = swath[0]
-    downlink = {"pri": first.pri_s, "rank": first.rank, "txPulseRampRate": first.chirp_rate_hz_s}
+    downlink = {
+        "pri": first.pri_s,
+        "rank": first.rank,
+        "txPulseRampRate": first.chirp_rate_hz_s,
+        "instrumentConfigId": 7,
+    }
     processing = {
         "rangeProcessing": _band(first.range_band),
         "azimuthProcessing": _band(first.azimuth_band),
@@ -75,6 +81,8 @@ def product(swath: Sequence[Burst]) -> Content:
         },
         "imageAnnotation": {
             "imageInformation": {
+                "productFirstLineUtcTime": first.start,
+                "productLastLineUtcTime": swath[-1].stop,
                 "ascendingNodeTime": first.acquisition.ascending_node,
                 "slantRangeTime": 2 * first.near_range_m / SPEED_OF_LIGHT_M_S,
                 "azimuthTimeInterval": first.line_interval_s,
@@ -92,7 +100,9 @@ def product(swath: Sequence[Burst]) -> Content:
                 _records(swath, [b.doppler_centroid for b in swath], "dataDcPolynomial"),
             )
         },
-        "antennaPattern": {"antennaPatternList": counted("antennaPattern", [])},
+        "antennaPattern": {
+            "antennaPatternList": counted("antennaPattern", list(map(_antenna, swath)))
+        },
         "swathTiming": {
             "linesPerBurst": first.shape[0],
             "samplesPerBurst": first.shape[1],
@@ -151,6 +161,7 @@ def _band(band: Band) -> Content:
         "windowType": band.window,
         "windowCoefficient": band.window_coefficient,
         "processingBandwidth": band.bandwidth_hz,
+        "numberOfLooks": 1,
     }
 
 
@@ -192,6 +203,21 @@ def _timing(burst: Burst) -> Content:
         "sensingTime": burst.utc(burst.first_echo_s),
         "firstValidSample": np.where(has_data, burst.valid.left, -1),
         "lastValidSample": np.where(has_data, burst.valid.right - 1, -1),
+    }
+
+
+def _antenna(burst: Burst) -> Content:
+    """A flat pattern."""
+    range_m, height_m = burst.range_m(_across(burst)), burst.terrain_heights_m[0]
+    place = (*ground_point(burst.orbit, 0.0, range_m, height_m), height_m)
+    incidence = np.arccos(Sighting.at(burst.orbit, 0.0, range_m, place).cos_incidence)
+    shrinking = length(to_earth_fixed(*place)) / length(burst.orbit.position_m(0.0))
+    return {
+        "azimuthTime": burst.start,
+        "slantRangeTime": 2 * range_m / SPEED_OF_LIGHT_M_S,
+        "elevationAngle": np.degrees(np.arcsin(shrinking * np.sin(incidence))),
+        "elevationPattern": np.tile([1.0, 0.0], len(range_m)),
+        "incidenceAngle": np.degrees(incidence),
     }
 
 
