@@ -2,6 +2,7 @@
 
 from datetime import datetime
 
+from cslc_s1.arrays import Array
 from cslc_s1.dem import Dem
 from cslc_s1.product.identification import Subject
 
@@ -35,3 +36,13 @@ def input_warnings(subject: Subject, dem: Dem) -> list[str]:
             "Where they are on land, location and phase are unreliable."
         )
     return warnings
+
+
+def pixel_warnings(subject: Subject, pixels: Array) -> list[str]:
+    """`pixels` is [polarization, line, ...]."""
+    return [
+        f"Every {burst.polarization} pixel read from the SAFE is zero, and so is the image. "
+        "Leave this date out of a stack, or download the SAFE again."
+        for burst, lines in zip(subject.bursts, pixels, strict=True)
+        if not any(line.any() for line in lines)
+    ]

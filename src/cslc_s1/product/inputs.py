@@ -9,8 +9,8 @@ from cslc_s1.dem import Dem
 from cslc_s1.product.fields import put, put_all, texts
 from cslc_s1.product.identification import Subject
 from cslc_s1.readers.archive import SafeArchive
-from cslc_s1.readers.fingerprint import fingerprint
 from cslc_s1.readers.companions import companion_member
+from cslc_s1.readers.fingerprint import fingerprint
 
 
 def write_inputs(group: h5py.Group, subject: Subject, dem: Dem) -> None:

@@ -1,74 +1,119 @@
 """One burst to one CSLC product (ATBD sections 2.2.1 to 2.2.8)."""
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 
 import h5py
-import numpy as np
 
-from cslc_s1.corrections.shifts import Shifts
 from cslc_s1.geocoding.geocoder import Geocoder
-from cslc_s1.geocoding.heights import Terrain
-from cslc_s1.geocoding.locating import Geometry, RadarFrame
-from cslc_s1.geocoding.radar_lattice import radar_lattice, tiles_with_data
-from cslc_s1.geocoding.shift_table import ShiftTable
-from cslc_s1.grid import MapGrid
+from cslc_s1.geocoding.radar_lattice import tiles_with_data
+from cslc_s1.product.browse import browse_png, browse_shape, cell_side
+from cslc_s1.product.caveats import pixel_warnings
 from cslc_s1.product.identification import Subject, write_identification
 from cslc_s1.product.image_layers import image_layers, stored_values
-from cslc_s1.product.names import product_path
+from cslc_s1.product.metadata import write_metadata
+from cslc_s1.product.names import browse_path, product_path
+from cslc_s1.product.overview import Overview, OverviewBuilder
+from cslc_s1.product.parameters import write_parameters
 from cslc_s1.product.publishing import publishing
+from cslc_s1.product.quality import quality_json, write_image_quality, write_rfi
+from cslc_s1.product.radiometry import write_radiometry
 from cslc_s1.product.rasters import Progress, RasterWriter, TileValues
-from cslc_s1.readers.measurement import PixelReader, Pixels
+from cslc_s1.product.timing_tables import write_timing_tables
+from cslc_s1.readers.measurement import PixelReader
 from cslc_s1.window import Window
-from cslc_s1.workflows.corrections import shifts_of
-from cslc_s1.workflows.grids import grid_of
-from cslc_s1.workflows.ground import Ground, pixels_needed, survey_ground
+from cslc_s1.workflows.cslc_inputs import CslcInputs, gather_inputs
 from cslc_s1.workflows.machine import available_cores
 from cslc_s1.workflows.planning import Job
+from cslc_s1.workflows.scratch import make_scratch
 
 
 def make_cslc(job: Job, reader: PixelReader, progress: Progress | None = None) -> Path:
-    """Geocode a burst and publish its product."""
-    config, burst, grid = job.config, job.burst, grid_of(job)
-    window = pixels_needed(job, grid) & burst.valid
-    with ThreadPoolExecutor(1) as background:
-        pixels = background.submit(_read_pixels, job, window, reader)
-        ground = survey_ground(job, grid)
-        shifts = shifts_of(job, ground)
-        geometry = _geometry(job, grid, ground, shifts)
-    flatten = config.processing.geocoding.flatten
-    geocoder = Geocoder(burst, grid, geometry, pixels.result(), window, flatten=flatten)
-    polarizations = [burst.polarization for burst in job.bursts]
-
-    def compute(tile: Window) -> TileValues:
-        geocoded = geocoder.geocode(tile)
-        return stored_values(geocoded, polarizations, config.output) if geocoded else {}
-
+    """Geocode a burst and publish its product. The HDF5 file appears after its companions."""
+    config = job.config
+    make_scratch(config)
+    inputs = gather_inputs(job, reader)
     made = datetime.now(UTC).replace(tzinfo=None)
-    subject = Subject(config=config, burst_id=job.burst_id, bursts=job.bursts, grid=grid, made=made)
-    path = product_path(config, job.burst_id, burst, made)
-    with publishing(path) as draft, h5py.File(draft, "w") as file:
-        write_identification(file, subject)
-        layers = image_layers(polarizations, config.output)
-        writer = RasterWriter(file.create_group("data"), grid, layers, config.output)
-        tiles = tiles_with_data(writer.tiles(), grid, geometry.lattice, burst, ground.dem)
-        threads = config.worker.threads or available_cores()
-        writer.write(tiles, compute, threads=threads, progress=progress)
+    subject = Subject(
+        config=config, burst_id=job.burst_id, bursts=job.bursts, grid=inputs.grid, made=made
+    )
+    path = product_path(config, job.burst_id, job.burst, made)
+    with ExitStack() as drafts:
+        with h5py.File(drafts.enter_context(publishing(path)), "w") as file:
+            companions = _write_product(file, path, subject, inputs, progress)
+        for companion, content in companions.items():
+            drafts.enter_context(publishing(companion)).write_bytes(content)
     return path
 
 
-def _read_pixels(job: Job, window: Window, reader: PixelReader) -> Pixels:
-    pixels = np.empty((len(job.bursts), *window.shape, 2), np.int16)
-    for burst, out in zip(job.bursts, pixels, strict=True):
-        reader.read(burst, window, out)
-    return pixels
+def _write_product(
+    file: h5py.File, path: Path, subject: Subject, inputs: CslcInputs, progress: Progress | None
+) -> dict[Path, bytes]:
+    """Fill the file, and give the content of those that go beside it."""
+    config, quality = subject.config, subject.config.quality_assurance
+    threads = config.worker.threads or available_cores()
+    write_identification(file, subject)
+    overviews = _write_images(file, subject, inputs, threads, progress)
+    companions = {}
+    with ThreadPoolExecutor(1) as background:
+        if quality.browse_image.enabled:
+            first, shape = overviews[subject.burst.polarization], browse_shape(config, inputs.grid)
+            png = background.submit(browse_png, first, shape, quality.browse_image)
+        _write_cslc_metadata(file, subject, inputs, threads)
+        if quality.perform_qa:
+            write_image_quality(file, overviews)
+            for burst, report in zip(subject.bursts, inputs.rfi, strict=True):
+                write_rfi(file, burst.polarization, report)
+    if quality.browse_image.enabled:
+        companions[browse_path(config, path)] = png.result()
+    if quality.perform_qa and quality.output_to_json:
+        companions[path.with_suffix(".json")] = quality_json(file).encode()
+    return companions
 
 
-def _geometry(job: Job, grid: MapGrid, ground: Ground, shifts: Shifts) -> Geometry:
-    return Geometry(
-        lattice=radar_lattice(job.burst, grid, ground.dem.posts),
-        terrain=Terrain.of(ground.dem),
-        shifts=ShiftTable.of(job.burst, ground.nodes, shifts.total_azimuth_s, shifts.total_range_m),
-        frame=RadarFrame.of(job.burst),
+def _write_images(
+    file: h5py.File, subject: Subject, inputs: CslcInputs, threads: int, progress: Progress | None
+) -> dict[str, Overview]:
+    """The geocoding pass. Gives an overview of each image that the browse or the QA needs."""
+    config, grid, geometry = subject.config, inputs.grid, inputs.geometry
+    geocoder = Geocoder(
+        subject.burst,
+        grid,
+        geometry,
+        inputs.pixels,
+        inputs.window,
+        flatten=config.processing.geocoding.flatten,
+        added_phase_rad=0.0 if inputs.antenna_phase_rad is None else inputs.antenna_phase_rad,
     )
+    polarizations, quality = [b.polarization for b in subject.bursts], config.quality_assurance
+    watched = polarizations if quality.perform_qa else polarizations[: quality.browse_image.enabled]
+    builders = {name: OverviewBuilder(grid, cell_side(config, grid)) for name in watched}
+
+    def compute(tile: Window) -> TileValues:
+        geocoded = geocoder.geocode(tile)
+        if geocoded is None:
+            return {}
+        values = stored_values(geocoded, polarizations, config.output)
+        for builder, image in zip(builders.values(), geocoded.images, strict=False):
+            builder.add(tile, image)
+        return values
+
+    layers = image_layers(polarizations, config.output)
+    writer = RasterWriter(file.create_group("data"), grid, layers, config.output)
+    tiles = tiles_with_data(
+        writer.tiles(), grid, geometry.lattice, subject.burst, inputs.ground.dem
+    )
+    writer.write(tiles, compute, threads=threads, progress=progress)
+    return {name: builder.finish() for name, builder in builders.items()}
+
+
+def _write_cslc_metadata(
+    file: h5py.File, subject: Subject, inputs: CslcInputs, threads: int
+) -> None:
+    write_metadata(file, subject, inputs.ground.dem, pixel_warnings(subject, inputs.pixels))
+    antenna_phase_added = inputs.antenna_phase_rad is not None
+    write_parameters(file, subject, inputs.shifts, antenna_phase_added=antenna_phase_added)
+    write_timing_tables(file, subject, inputs.ground.nodes, inputs.shifts)
+    write_radiometry(file, subject, inputs.geometry, inputs.radiometry, threads)

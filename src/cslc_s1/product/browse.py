@@ -1,0 +1,109 @@
+"""The browse image: a grey PNG on a grid of longitude and latitude (ATBD section 2.4)."""
+
+import io
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, PngImagePlugin
+
+from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.compiled import inline, kernel
+from cslc_s1.config import BrowseImage, RunConfig
+from cslc_s1.grid import LonLatBox, MapGrid
+from cslc_s1.product.overview import Overview
+
+_LONGEST_SIDE = 2048
+_CROP_REDUCTION = 10  # about that of a whole burst
+_SHORTEST_CROP_SIDE = 256
+_NODE_STEP = 16  # browse pixels between those that are projected exactly
+_EQUALIZING_BINS = 1 << 16
+
+
+def browse_shape(config: RunConfig, grid: MapGrid) -> tuple[int, int]:
+    """The grid's shape, scaled as OPERA's is. A crop's is smaller, so that its cost is too."""
+    longest, side = max(grid.shape), _LONGEST_SIDE
+    if config.processing.geocoding.bbox:
+        side = min(side, max(longest // _CROP_REDUCTION, _SHORTEST_CROP_SIDE))
+    rows, columns = (-(-count * side // longest) for count in grid.shape)
+    return rows, columns
+
+
+def cell_side(config: RunConfig, grid: MapGrid) -> int:
+    """Pixels of the image along the side of one browse pixel."""
+    return max(round(max(grid.shape) / max(browse_shape(config, grid))), 1)
+
+
+def browse_png(overview: Overview, shape: tuple[int, int], settings: BrowseImage) -> bytes:
+    """Levels 1 to 255 show the data, and 0 is transparent. A text chunk gives the bounds."""
+    bounds = _bounds(overview.grid)
+    pixels = np.empty(shape, np.uint8)
+    _warp(_grey_levels(overview, settings), *_cells_of_nodes(overview, bounds, shape), pixels)
+    notes, content = PngImagePlugin.PngInfo(), io.BytesIO()
+    notes.add_text("bounds", " ".join(f"{edge_deg:.6f}" for edge_deg in bounds))
+    Image.fromarray(pixels).save(content, "PNG", transparency=0, compress_level=1, pnginfo=notes)
+    return content.getvalue()
+
+
+def _bounds(grid: MapGrid) -> LonLatBox:
+    """Across the antimeridian, east runs on past 180 degrees."""
+    lon_deg, lat_deg = grid.outline()
+    lon_deg = np.unwrap(lon_deg, period=360)
+    lon_deg -= 360 * math.floor((lon_deg.min() + 180) / 360)
+    return lon_deg.min(), lat_deg.min(), lon_deg.max(), lat_deg.max()
+
+
+def _grey_levels(overview: Overview, settings: BrowseImage) -> NDArray[np.uint8]:
+    levels, inside = np.zeros(overview.counts.shape, np.uint8), overview.counts > 0
+    power = overview.powers[inside] / overview.counts[inside]
+    lit, brightness = power > 0, np.zeros_like(power)
+    if lit.any():
+        brightness[lit] = _brightness(power[lit], settings)
+    levels[inside] = 1.5 + 254 * brightness
+    return levels
+
+
+def _brightness(power: Array, settings: BrowseImage) -> Array:
+    """From 0 to 1."""
+    to_real = {"intensity": np.asarray, "amplitude": np.sqrt, "logamplitude": np.log}
+    values = to_real[settings.complex_to_real](power)  # type: ignore[operator]
+    low, high = np.percentile(values, [settings.percent_low, settings.percent_high]).tolist()
+    if high <= low:
+        return values >= high
+    scaled = np.clip((values - low) / (high - low), 0, 1)
+    if not settings.equalize:
+        return scaled**settings.gamma
+    bins = (scaled * (_EQUALIZING_BINS - 1)).astype(int)
+    below = np.cumsum(np.bincount(bins))
+    return ((below - below[0]) / max(below[-1] - below[0], 1))[bins]
+
+
+def _cells_of_nodes(
+    overview: Overview, bounds: LonLatBox, shape: tuple[int, int]
+) -> tuple[FloatArray, FloatArray]:
+    """Fractional row and column among the overview's cells."""
+    west, south, east, north = bounds
+    down, across = ((np.arange(0, n + _NODE_STEP, _NODE_STEP) + 0.5) / n for n in shape)
+    lat_deg = np.clip(north + (south - north) * down[:, None], -90, 90)
+    rows, columns = overview.grid.pixel(west + (east - west) * across, lat_deg)
+    return np.ascontiguousarray(rows / overview.cell_side), np.ascontiguousarray(
+        columns / overview.cell_side
+    )
+
+
+@inline
+def _between(nodes: FloatArray, i: int, j: int) -> float:
+    top, down = i // _NODE_STEP, i % _NODE_STEP / _NODE_STEP
+    left, across = j // _NODE_STEP, j % _NODE_STEP / _NODE_STEP
+    upper = nodes[top, left] + across * (nodes[top, left + 1] - nodes[top, left])
+    lower = nodes[top + 1, left] + across * (nodes[top + 1, left + 1] - nodes[top + 1, left])
+    return upper + down * (lower - upper)
+
+
+@kernel
+def _warp(levels: Array, rows: FloatArray, columns: FloatArray, out: Array) -> None:
+    for i in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            row, column = _between(rows, i, j), _between(columns, i, j)
+            inside = 0 <= row < levels.shape[0] and 0 <= column < levels.shape[1]
+            out[i, j] = levels[int(row), int(column)] if inside else 0

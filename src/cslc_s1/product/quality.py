@@ -1,0 +1,99 @@
+"""A CSLC's `/quality_assurance`, and its copy as JSON."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import h5py
+import numpy as np
+
+from cslc_s1.product.fields import put, put_all
+from cslc_s1.product.overview import Overview
+from cslc_s1.product.statistics import write_statistics
+from cslc_s1.projection import to_lon_lat
+from cslc_s1.readers.land import is_land
+from cslc_s1.readers.rfi import RfiReport
+
+JSON_FORMAT_VERSION = 1
+
+_LAND_SAMPLES = 10_000  # at least: the share then holds to about 0.1 %
+_RFI_FIGURES = {
+    "in_band_out_band_power_ratio": "Power inside the chirp's band over that outside",
+    "percentage_affected_lines": "Share of the raw lines with such interference",
+    "avg_percentage_affected_samples": "Mean share of the samples hit, in a line with any",
+    "max_percentage_affected_samples": "Greatest share of the samples hit in one line",
+    "num_sub_blocks": "Blocks in which the burst was examined",
+    "sub_block_size": "Lines in each block",
+    "percentage_blocks_persistent_rfi": "Share of the blocks with lasting interference",
+    "max_percentage_bw_affected_persistent_rfi": "Greatest share of the band hit in one block",
+    "max_percentage_affected_bw": "Greatest share of the band hit in one line",
+}
+
+
+def write_image_quality(file: h5py.File, overviews: Mapping[str, Overview]) -> None:
+    """Statistics of each polarization; land and valid shares of the first."""
+    for polarization, overview in overviews.items():
+        write_statistics(file, f"data/{polarization}/power", overview.power)
+        write_statistics(file, f"data/{polarization}/phase", overview.phase)
+    first = next(iter(overviews.values()))
+    count = first.power.count
+    valid_percent = 100 * (count - first.zero_count) / count if count else 0.0
+    put_all(
+        file.create_group("quality_assurance/pixel_classification"),
+        ("percent_land_pixels", land_percent(first), "Share of the burst's pixels on land"),
+        ("percent_valid_pixels", valid_percent, "Share of the burst's pixels that are not zero"),
+    )
+
+
+def land_percent(overview: Overview) -> float:
+    """Of the pixels inside the burst, judged at evenly spread cells."""
+    step = max(math.isqrt(int(np.count_nonzero(overview.counts)) // _LAND_SAMPLES), 1)
+    counts = overview.counts[step // 2 :: step, step // 2 :: step]
+    rows, columns = np.nonzero(counts)
+    if not rows.size:
+        return 0.0
+    x_m, y_m = overview.cell_centres_m(step // 2 + step * rows, step // 2 + step * columns)
+    land = is_land(*to_lon_lat(overview.grid.epsg, x_m, y_m))
+    return 100 * float(np.average(land, weights=counts[rows, columns].astype(float)))
+
+
+def write_rfi(file: h5py.File, polarization: str, report: RfiReport | None) -> None:
+    group = file.create_group(f"quality_assurance/rfi_information/{polarization}")
+    put(group, "is_rfi_info_available", report is not None, "Whether the SAFE reports on RFI")
+    if report is None:
+        return
+    put_all(
+        group,
+        ("rfi_mitigation_performed", report.mitigation_performed, "When ESA filters RFI out"),
+        ("rfi_mitigation_domain", report.mitigation_domain, "In time, in frequency or in both"),
+        ("rfi_burst_report/swath", report.swath, "Of the report"),
+        ("rfi_burst_report/azimuth_time", report.time, "Of the report, UTC"),
+    )
+    for path, value in report.figures.items():
+        put(group, f"rfi_burst_report/{path}", value, _RFI_FIGURES[path.rpartition("/")[2]])
+
+
+def quality_json(file: h5py.File) -> str:
+    """All of `/quality_assurance`, of a CSLC or a static product, under OPERA's keys."""
+    groups = _plain(file["quality_assurance"])
+    statistics = groups.get("statistics", {})
+    document = {
+        "format_version": JSON_FORMAT_VERSION,
+        "raster_statistics": statistics.pop("data", {}) | statistics,
+        "pixel_classification_percentatges": groups.get("pixel_classification", {}),  # sic
+        "rfi_information": groups.get("rfi_information", {}),
+        "orbit_information": groups.get("orbit_information", {}),
+    }
+    return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+
+def _plain(item: h5py.Group | h5py.Dataset) -> dict[str, Any]:
+    if isinstance(item, h5py.Group):
+        return {name: _plain(member) for name, member in item.items()}
+    value = item[()].item()
+    if isinstance(value, bytes):
+        value = value.decode()
+    elif not math.isfinite(value):
+        value = None
+    return {"value": value, "description": item.attrs["description"].decode()}
