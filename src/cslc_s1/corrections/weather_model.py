@@ -98,7 +98,8 @@ def _integrate(layers: _Layers, rays: FloatArray, delays_m: FloatArray) -> None:
         dry_m = wet_m = 0.0 * rise_m  # NaN stays NaN
         bottom_m = height_m
         for layer in range(bounds_m.shape[0] - 1):
-            if (top_m := bounds_m[layer + 1]) <= height_m:
+            top_m = bounds_m[layer + 1]
+            if top_m <= height_m:
                 continue
             radius_m = _EARTH_RADIUS_M + (bottom_m + top_m) / 2
             reach_m = math.sqrt(radius_m * radius_m - start_m * start_m + rise_m * rise_m)

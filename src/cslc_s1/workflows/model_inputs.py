@@ -8,6 +8,8 @@ from cslc_s1.errors import ConfigError
 
 Troposphere = Literal["static", "vmf", "gnss", "weather"]
 TROPOSPHERES: tuple[str, ...] = get_args(Troposphere)
+MeanPole = Literal["2010", "2018"]
+MEAN_POLES: tuple[str, ...] = get_args(MeanPole)
 EFFECTS = (
     "solid_tide",
     "ocean_loading",
@@ -38,6 +40,7 @@ class ModelInputs:
 
     troposphere: Troposphere = "static"
     skip: frozenset[str] = frozenset()  # names that are not among EFFECTS are the caller's own
+    mean_pole: MeanPole = "2010"  # of both pole tides: "2018" goes with ITRF2020 coordinates
 
     vmf: tuple[Path, ...] = field(
         default=(), metadata=_many("for vmf: VMF1 or VMF3 grids around each pass, or folders")
@@ -51,6 +54,9 @@ class ModelInputs:
     gpt2: Path | None = field(default=None, metadata=_one("for gnss: the GPT2 grid (gpt2_5.grd)"))
     weather: tuple[Path, ...] = field(
         default=(), metadata=_many("for weather: RAiDER NetCDF cubes, or folders")
+    )
+    geoid: Path | None = field(
+        default=None, metadata=_one("for weather: raster of geoid heights, such as EGM96")
     )
 
     ocean_loading: Path | None = field(
@@ -74,6 +80,8 @@ class ModelInputs:
             raise ConfigError(
                 f"There is no troposphere {self.troposphere!r}. Choose {', '.join(TROPOSPHERES)}."
             )
+        if self.geoid and self.troposphere != "weather":
+            raise ConfigError("--geoid serves only --troposphere weather. Leave it out.")
         for model, names in _NEEDS.items():
             given = [option_of(name) for name in names if getattr(self, name)]
             absent = [option_of(name) for name in names if not getattr(self, name)]
