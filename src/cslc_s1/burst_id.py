@@ -23,6 +23,12 @@ class BurstId:
             raise ValueError(f"{text!r} is not a burst ID; write it like t064_135523_iw2")
         return cls(*map(int, match.groups()))
 
+    @classmethod
+    def find(cls, text: str) -> Self | None:
+        """The first ID in a longer text, such as a file name."""
+        match = _PATTERN.search(text)
+        return cls(*map(int, match.groups())) if match else None
+
     def __str__(self) -> str:
         return f"t{self.track:03d}_{self.number:06d}_iw{self.swath}"
 

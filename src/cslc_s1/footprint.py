@@ -2,9 +2,12 @@
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from shapely.affinity import translate
 
 from cslc_s1.arrays import FloatArray
+
+GeometryArray = NDArray[np.object_]
 
 
 def footprint(lon_deg: FloatArray, lat_deg: FloatArray) -> shapely.Polygon | shapely.MultiPolygon:
@@ -18,3 +21,22 @@ def footprint(lon_deg: FloatArray, lat_deg: FloatArray) -> shapely.Polygon | sha
     east = translate(polygon & shapely.box(180, -90, 540, 90), -360)
     parts = [part for part in shapely.get_parts([west, east]) if part.area]
     return shapely.MultiPolygon([shapely.geometry.polygon.orient(part) for part in parts])
+
+
+def wrapped(area: shapely.Geometry) -> shapely.Geometry:
+    """An area that runs on past 180 degrees east or west, cut there and brought back."""
+    if area.bounds[0] >= -180 and area.bounds[2] <= 180:
+        return area
+    world = shapely.box(-180, -90, 180, 90)
+    return shapely.union_all([translate(area, turn) & world for turn in (-360, 0, 360)])
+
+
+def unwrapped(footprints: GeometryArray) -> GeometryArray:
+    """Footprints of which those across the antimeridian run on past 180 degrees instead."""
+    west, _, east, _ = shapely.bounds(footprints).T
+    across = east - west > 180
+    footprints = footprints.copy()
+    footprints[across] = shapely.transform(
+        footprints[across], lambda points: points + (points[:, :1] < 0) * [360, 0]
+    )
+    return footprints

@@ -3,20 +3,29 @@
 import math
 
 from cslc_s1.burst import Burst
+from cslc_s1.burst_db.ascending_node import Node, node_flown_back, node_in
 from cslc_s1.burst_id import BurstId
+from cslc_s1.errors import InputError
 from cslc_s1.orbit import Orbit
 
 TRACKS = 175
+BURST_NUMBERS = 375_887
 ORBIT_PERIOD_S = 12 * 86400 / TRACKS
 PREAMBLE_S = 2.299849
 BEAM_CYCLE_S = 2.758273
 # From the first echo of each swath's burst to the middle of IW2's in the same cycle.
 TO_MID_IW2_S = {1: 1.371, 2: 0.539, 3: -0.539}
 
+_FIRST_NODE_LON_DEG = 0.146
+_NODE_TOLERANCE_DEG = 0.1
+
 
 def identify(burst: Burst, orbit: Orbit | None = None) -> BurstId:
-    """A burst's ID. An orbit that reaches back to the ascending node times it best."""
-    number = burst.annotated_number or _number_from_timing(burst, orbit)
+    """A burst's ID: ESA's annotated number, or else the one that its timing gives.
+
+    An orbit that reaches back to the ascending node times it best, but none is needed.
+    """
+    number = _annotated_number(burst) or number_from_timing(burst, orbit)
     return BurstId(track_of(number), number, burst.swath)
 
 
@@ -25,11 +34,57 @@ def track_of(number: int) -> int:
     return 1 + int((PREAMBLE_S + (number - 1) * BEAM_CYCLE_S) // ORBIT_PERIOD_S) % TRACKS
 
 
-def _number_from_timing(burst: Burst, orbit: Orbit | None) -> int:
-    node_s = (burst.acquisition.ascending_node - burst.start).total_seconds()
-    if orbit is not None:
-        crossing_s = orbit.around(burst.start, node_s - 60, node_s + 60).last_ascending_node_s(0)
-        node_s = node_s if crossing_s is None else crossing_s
-    since_node_s = burst.first_echo_s + TO_MID_IW2_S[burst.swath] - node_s
-    in_cycle_s = since_node_s + (burst.acquisition.track - 1) * ORBIT_PERIOD_S
-    return 1 + math.floor((in_cycle_s - PREAMBLE_S) % (TRACKS * ORBIT_PERIOD_S) / BEAM_CYCLE_S)
+def number_from_timing(burst: Burst, orbit: Orbit | None = None) -> int:
+    """ESA's burst number, whatever the annotation says it is."""
+    node = last_node(burst, orbit)
+    track = track_at(node.lon_deg) or _manifest_track(burst, node)
+    since_node_s = burst.first_echo_s + TO_MID_IW2_S[burst.swath] - node.time_s
+    in_cycle_s = (since_node_s + (track - 1) * ORBIT_PERIOD_S - PREAMBLE_S) % (12 * 86400)
+    # Twelve days are a second longer than the numbered beam cycles; that second goes to the first.
+    return 1 + math.floor(in_cycle_s / BEAM_CYCLE_S) % BURST_NUMBERS
+
+
+def track_at(node_lon_deg: float) -> int | None:
+    """The track that crosses the equator northward at a longitude, if one does."""
+    for track in range(1, TRACKS + 1):
+        lon_deg = _FIRST_NODE_LON_DEG - (track - 1) * 360 * 12 / TRACKS
+        if abs(math.remainder(node_lon_deg - lon_deg, 360)) < _NODE_TOLERANCE_DEG:
+            return track
+    return None
+
+
+def track_warning(burst: Burst) -> str | None:
+    """What to tell the user where the ID does not follow the manifest's track."""
+    if _annotated_number(burst):
+        return None
+    node = last_node(burst)
+    flown, stated = track_at(node.lon_deg), _manifest_track(burst, node)
+    if flown in (None, stated):
+        return None
+    return (
+        f"{burst.acquisition.path}: the manifest says track {stated}, but the orbit is that of "
+        f"track {flown}. Burst IDs follow the orbit."
+    )
+
+
+def last_node(burst: Burst, orbit: Orbit | None = None) -> Node:
+    """The last ascending node before the burst's first line, which its time counts from."""
+    if orbit and (node := node_in(orbit.around(burst.start, -ORBIT_PERIOD_S - 60, 60))):
+        return node
+    if not (node := node_flown_back(burst.orbit)):
+        raise InputError(
+            f"{burst.acquisition.path}: the state vectors at {burst.start:%F %T} UTC are not those "
+            "of a Sentinel-1 orbit. Download the SAFE again."
+        )
+    return node
+
+
+def _annotated_number(burst: Burst) -> int | None:
+    number = burst.annotated_number
+    return number if number and 1 <= number <= BURST_NUMBERS else None
+
+
+def _manifest_track(burst: Burst, node: Node) -> int:
+    """The manifest names the track at the slice's start; a node after that begins the next."""
+    crossed = node.time_s > -burst.index * BEAM_CYCLE_S
+    return 1 + (burst.acquisition.track - 1 + crossed) % TRACKS

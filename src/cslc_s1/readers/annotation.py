@@ -10,6 +10,7 @@ from datetime import datetime
 
 import numpy as np
 
+from cslc_s1.arrays import FloatArray
 from cslc_s1.burst import Acquisition, Band, Burst, RangePolynomial
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.orbit import Orbit
@@ -23,13 +24,22 @@ _PROCESSING = "imageAnnotation/processingInformation/swathProcParamsList/swathPr
 _FM_RATES = "generalAnnotation/azimuthFmRateList/azimuthFmRate"
 _CENTROIDS = "dopplerCentroid/dcEstimateList/dcEstimate"
 _TERRAIN_POINTS = 21
+_SWATHS = {"IW1": 1, "IW2": 2, "IW3": 3}
+# Far wider than any IW product needs; beyond them the geometry has no solution.
+_PLAUSIBLE = {
+    "slantRangeTime": (4.9e-3, 1e-2),
+    "azimuthTimeInterval": (1e-4, 1e-2),
+    "rangeSamplingRate": (1e6, 1e9),
+    "radarFrequency": (1e9, 2e10),
+    "height": (-1e4, 2e4),
+}
 
 
 def mid_range_m(root: XmlNode) -> float:
     """Slant range of the middle of the swath (ATBD eq. 9)."""
     half_swath = (root.integer("swathTiming/samplesPerBurst") - 1) / 2
-    half_swath_s = half_swath / root.number(f"{_PRODUCT}/rangeSamplingRate")
-    return (root.number(f"{_IMAGE}/slantRangeTime") + half_swath_s) * SPEED_OF_LIGHT_M_S / 2
+    half_swath_s = half_swath / _setting(root, f"{_PRODUCT}/rangeSamplingRate")
+    return (_setting(root, f"{_IMAGE}/slantRangeTime") + half_swath_s) * SPEED_OF_LIGHT_M_S / 2
 
 
 def read_swath(
@@ -54,7 +64,7 @@ def read_swath(
         burst = Burst(
             acquisition=acquisition,
             annotation_member=member,
-            swath=int(root.text("adsHeader/swath")[-1]),
+            swath=_swath(root),
             polarization=root.text("adsHeader/polarisation"),
             index=index,
             annotated_number=node.integer("burstId") if node.has("burstId") else None,
@@ -63,11 +73,11 @@ def read_swath(
             first_echo_s=(node.time("sensingTime") - start).total_seconds(),
             shape=shape,
             valid=valid,
-            line_interval_s=root.number(f"{_IMAGE}/azimuthTimeInterval"),
-            near_range_m=root.number(f"{_IMAGE}/slantRangeTime") * SPEED_OF_LIGHT_M_S / 2,
-            range_sampling_rate_hz=product.number("rangeSamplingRate"),
+            line_interval_s=_setting(root, f"{_IMAGE}/azimuthTimeInterval"),
+            near_range_m=_setting(root, f"{_IMAGE}/slantRangeTime") * SPEED_OF_LIGHT_M_S / 2,
+            range_sampling_rate_hz=_setting(product, "rangeSamplingRate"),
             iw2_mid_range_m=iw2_mid_range_m,
-            radar_frequency_hz=product.number("radarFrequency"),
+            radar_frequency_hz=_setting(product, "radarFrequency"),
             steering_rate_rad_s=math.radians(product.number("azimuthSteeringRate")),
             chirp_rate_hz_s=downlink.number("txPulseRampRate"),
             pri_s=downlink.number("pri"),
@@ -83,6 +93,19 @@ def read_swath(
     return bursts
 
 
+def _swath(root: XmlNode) -> int:
+    if (name := root.text("adsHeader/swath")) not in _SWATHS:
+        raise root.invalid(f"its swath is {name[:40]!r}")
+    return _SWATHS[name]
+
+
+def _setting(node: XmlNode, path: str) -> float:
+    name, value = path.rpartition("/")[2], node.number(path)
+    if not _PLAUSIBLE[name][0] <= value <= _PLAUSIBLE[name][1]:
+        raise node.invalid(f"its {name} is {value:g}")
+    return value
+
+
 def _orbit(root: XmlNode, epoch: datetime) -> Orbit:
     by_time = {node.time("time"): node for node in root.all("generalAnnotation/orbitList/orbit")}
     times = sorted(by_time)
@@ -91,6 +114,8 @@ def _orbit(root: XmlNode, epoch: datetime) -> Orbit:
         for vector in ("position", "velocity")
     )
     try:
+        if not all(map(_in_low_orbit, positions_m, velocities_m_s)):
+            raise ValueError("its state vectors are not those of a low orbit")
         return Orbit(
             epoch=epoch,
             times_s=np.array([(time - epoch).total_seconds() for time in times]),
@@ -100,6 +125,10 @@ def _orbit(root: XmlNode, epoch: datetime) -> Orbit:
         )
     except ValueError as error:
         raise root.invalid(str(error)) from error
+
+
+def _in_low_orbit(position_m: FloatArray, velocity_m_s: FloatArray) -> bool:
+    return 6.9e6 < math.hypot(*position_m) < 7.2e6 and 7.3e3 < math.hypot(*velocity_m_s) < 7.9e3
 
 
 def _polynomials(root: XmlNode, path: str, field: str, epoch: datetime) -> list[RangePolynomial]:
@@ -128,6 +157,8 @@ def _valid_window(burst: XmlNode) -> Window:
     first, last = burst.numbers("firstValidSample"), burst.numbers("lastValidSample")
     if first.shape != last.shape:
         raise burst.invalid("its lists of first and last valid samples differ in length")
+    if not np.isfinite([first, last]).all():
+        raise burst.invalid("a first or last valid sample is not a number")
     lines = np.flatnonzero(first >= 0)
     if not lines.size:
         return Window(0, 0, 0, 0)
@@ -150,7 +181,7 @@ def _terrain_rows(root: XmlNode, epoch: datetime) -> list[tuple[float, tuple[flo
         rows.setdefault(point.integer("line"), []).append(point)
 
     def heights_m(points: list[XmlNode]) -> tuple[float, ...]:
-        given_m = [point.number("height") for point in points]
+        given_m = [_setting(point, "height") for point in points]
         places = np.linspace(0, len(points) - 1, _TERRAIN_POINTS)
         return tuple(np.interp(places, np.arange(len(points)), given_m).tolist())
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import shapely
 import shapely.geometry
-from shapely.affinity import translate
 
 from cslc_s1.errors import InputError
+from cslc_s1.footprint import wrapped
 
 LARGEST_BYTES = 200_000_000
 _REMEDY = "Give GeoJSON in degrees of longitude and latitude."
@@ -37,12 +37,12 @@ def read_area(path: Path) -> shapely.Geometry:
             f"{path} has the point {strays[0].tolist()}, which is no [longitude, latitude]. "
             "Save it in EPSG:4326."
         )
-    return _wrapped(shapely.union_all(shapely.make_valid(shapely.force_2d(shapes))))
+    return wrapped(shapely.union_all(shapely.make_valid(shapely.force_2d(shapes))))
 
 
 def box_area(west: float, south: float, east: float, north: float) -> shapely.Geometry:
     """A box in degrees, as `read_area` gives areas; `west` > `east` crosses the antimeridian."""
-    return _wrapped(shapely.box(west, south, east + 360 * (east < west), north))
+    return wrapped(shapely.box(west, south, east + 360 * (east < west), north))
 
 
 def _shapes(node: Any) -> Iterator[shapely.Geometry]:
@@ -57,11 +57,3 @@ def _shapes(node: Any) -> Iterator[shapely.Geometry]:
         yield shape
     elif node["geometry"] is not None:
         yield from _shapes(node["geometry"])
-
-
-def _wrapped(area: shapely.Geometry) -> shapely.Geometry:
-    """Web maps let a drawing run on past 180 degrees."""
-    if area.bounds[0] >= -180 and area.bounds[2] <= 180:
-        return area
-    world = shapely.box(-180, -90, 180, 90)
-    return shapely.union_all([translate(area, turn) & world for turn in (-360, 0, 360)])

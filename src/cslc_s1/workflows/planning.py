@@ -1,16 +1,25 @@
 """From a runconfig to one job for each burst. Reads annotation and orbits, but no pixels."""
 
 import logging
-from collections.abc import Iterator
-from dataclasses import dataclass
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from cslc_s1.burst import Burst
-from cslc_s1.burst_db.ids import identify
+from cslc_s1.burst_db.ids import identify, track_warning
 from cslc_s1.burst_id import BurstId
 from cslc_s1.config import RunConfig
-from cslc_s1.errors import InputError
+from cslc_s1.errors import CoverageError, CslcError, InputError
+from cslc_s1.footprint import footprint
+from cslc_s1.grid import LonLatBox
+from cslc_s1.readers.geojson import box_area
 from cslc_s1.readers.orbit import select_orbit
 from cslc_s1.readers.safe import SWATHS, Safe
+
+_RELIEF_M = 500.0
+_MOST_MESSAGES = 5
 
 _log = logging.getLogger(__name__)
 
@@ -30,59 +39,54 @@ class Job:
 
     @property
     def label(self) -> str:
-        return f"{self.burst_id} {self.burst.start:%Y-%m-%d}"
+        return _label(self.burst_id, self.burst)
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """The jobs, and why each SAFE or burst that was asked for has none."""
+
+    jobs: list[Job]
+    failures: dict[str, CslcError]  # by a job's label, or by the path of a SAFE
+
+
+def plan(config: RunConfig) -> Plan:
+    """The jobs in the order of their pixels in the files. One bad SAFE does not stop the others.
+
+    A burst in two slices is made once, and from the same slice in whatever order they are given.
+    """
+    candidates: list[Job] = []
+    failures: dict[str, CslcError] = {}
+    for path in dict.fromkeys(config.input_file_group.safe_file_path):
+        try:
+            found = _plan_safe(Safe(path), config)
+        except CslcError as error:
+            found = Plan([], {str(path): error})
+        candidates += found.jobs
+        failures |= found.failures
+    best = {job.label: job for job in sorted(candidates, key=_merit)}
+    jobs = [job for job in candidates if best[job.label] is job]
+    failures = {label: error for label, error in failures.items() if label not in best}
+    _report_missing(config, [*best, *failures])
+    return Plan(jobs, failures)
 
 
 def plan_jobs(config: RunConfig) -> list[Job]:
-    """The jobs in the order of their pixels in the files. A burst in two slices is made once."""
-    inputs = config.input_file_group
-    jobs: dict[str, Job] = {}
-    for path in inputs.safe_file_path:
-        for job in jobs_of_safe(Safe(path), config):
-            jobs.setdefault(job.label, job)
-    missing = sorted(set(inputs.burst_id) - {str(job.burst_id) for job in jobs.values()})
-    safes = ", ".join(map(str, inputs.safe_file_path))
-    if not jobs:
-        raise InputError(
-            f"{safes}: no burst {' or '.join(missing) or 'with data'} is there. "
-            "`cslc_s1 info` lists a SAFE's bursts."
-        )
-    if missing:
-        _log.warning("%s: no burst %s is there.", safes, " or ".join(missing))
-    return list(jobs.values())
+    """As `plan`, but any failure is raised."""
+    return _all_or_raise(plan(config))
 
 
 def jobs_of_safe(safe: Safe, config: RunConfig) -> Iterator[Job]:
-    """A job for each burst of one SAFE that the runconfig selects."""
-    inputs = config.input_file_group
-    wanted = set(map(BurstId.parse, inputs.burst_id))
-    swaths = sorted({burst_id.swath for burst_id in wanted}) or SWATHS
-    polarizations = choose_polarizations(safe, config.processing.polarization)
-    found = {
-        (b.polarization, b.swath, b.index): b for p in polarizations for b in safe.bursts(p, swaths)
-    }
-    for (polarization, swath, index), burst in found.items():
-        if polarization != polarizations[0]:
-            continue
-        # An orbit file that misses bursts which are not wanted is no error.
-        rough_id = identify(burst)
-        if wanted and not any(
-            w.swath == swath and abs(w.number - rough_id.number) <= 1 for w in wanted
-        ):
-            continue
-        orbit = select_orbit(
-            inputs.orbit_file_path, safe.acquisition.platform, burst.start, burst.stop
-        )
-        burst_id = identify(burst, orbit)
-        if wanted and burst_id not in wanted:
-            continue
-        if lacking := [p for p in polarizations if (p, swath, index) not in found]:
-            raise InputError(
-                f"{safe.acquisition.path} has no {lacking[0]} annotation for IW{swath}. "
-                "Download the whole SAFE, or change processing.polarization."
-            )
-        bursts = tuple(found[p, swath, index].with_orbit(orbit) for p in polarizations)
-        yield Job(config=config, burst_id=burst_id, bursts=bursts)
+    """A job for each burst of one SAFE that the runconfig selects; any failure is raised."""
+    return iter(_all_or_raise(_plan_safe(safe, config)))
+
+
+def combined(errors: Collection[CslcError]) -> CslcError:
+    """One error, of the first one's kind, with each message once."""
+    messages = list(dict.fromkeys(map(str, errors)))
+    if (more := len(messages) - _MOST_MESSAGES) > 0:
+        messages[_MOST_MESSAGES:] = [f"And {more} more."]
+    return type(next(iter(errors)))("\n".join(messages))
 
 
 def choose_polarizations(safe: Safe, choice: str) -> list[str]:
@@ -96,3 +100,85 @@ def choose_polarizations(safe: Safe, choice: str) -> list[str]:
             f"{choice}. Change processing.polarization."
         )
     return [names[0] for names in kinds]
+
+
+def _plan_safe(safe: Safe, config: RunConfig) -> Plan:
+    wanted = set(map(BurstId.parse, config.input_file_group.burst_id))
+    swaths = sorted({burst_id.swath for burst_id in wanted}) or SWATHS
+    first, *others = choose_polarizations(safe, config.processing.polarization)
+    bursts = safe.bursts(first, swaths)
+    partners = {p: {(b.swath, b.index): b for b in safe.bursts(p, swaths)} for p in others}
+    if warning := bursts and track_warning(bursts[0]):
+        _log.warning("%s", warning)
+    found = Plan([], {})
+    for burst in bursts:
+        # Selected before the orbit is read: an orbit file may well miss bursts that are not wanted.
+        burst_id = identify(burst)
+        if not (
+            burst_id in wanted if wanted else _may_show(burst, config.processing.geocoding.bbox)
+        ):
+            continue
+        try:
+            found.jobs.append(_job(config, burst, partners))
+        except CslcError as error:
+            found.failures[_label(burst_id, burst)] = error
+    return found
+
+
+def _job(config: RunConfig, burst: Burst, partners: dict[str, dict[tuple[int, int], Burst]]) -> Job:
+    bursts, acquisition = [burst], burst.acquisition
+    for polarization, by_place in partners.items():
+        if (burst.swath, burst.index) not in by_place:
+            raise InputError(
+                f"{acquisition.path} has no {polarization} annotation for IW{burst.swath}. "
+                "Download the whole SAFE, or change processing.polarization."
+            )
+        bursts.append(by_place[burst.swath, burst.index])
+    orbit_files = config.input_file_group.orbit_file_path
+    orbit = select_orbit(orbit_files, acquisition.platform, burst.start, burst.stop)
+    on_orbit = tuple(each.with_orbit(orbit) for each in bursts)
+    return Job(config=config, burst_id=identify(burst, orbit), bursts=on_orbit)
+
+
+def _may_show(burst: Burst, bbox: LonLatBox | None) -> bool:
+    """The annotated heights are coarse, so the near and far edges are given room."""
+    if bbox is None:
+        return True
+    given_m = burst.terrain_heights_m
+    heights_m = np.linspace(min(given_m) - _RELIEF_M, max(given_m) + _RELIEF_M, len(given_m))
+    widest = replace(burst, terrain_heights_m=tuple(heights_m))
+    return footprint(*widest.outline()).intersects(box_area(*bbox))
+
+
+def _merit(job: Job) -> tuple[int, str, str]:
+    """Of two slices, the one that holds more of the burst; else the later by name."""
+    acquisition = job.burst.acquisition
+    return math.prod(job.burst.valid.shape), acquisition.name, str(acquisition.path)
+
+
+def _label(burst_id: BurstId, burst: Burst) -> str:
+    return f"{burst_id} {burst.start:%Y-%m-%d}"
+
+
+def _report_missing(config: RunConfig, labels: list[str]) -> None:
+    inputs, bbox = config.input_file_group, config.processing.geocoding.bbox
+    missing = " or ".join(sorted(set(inputs.burst_id) - {label.split()[0] for label in labels}))
+    safes = ", ".join(map(str, inputs.safe_file_path))
+    if not labels and bbox and not missing:
+        raise CoverageError(
+            f"processing.geocoding.bbox {list(bbox)} lies outside every burst of {safes}. Give it "
+            "as [west, south, east, north] in degrees; `cslc_s1 info` shows where the bursts lie."
+        )
+    if not labels:
+        raise InputError(
+            f"{safes}: no burst {missing or 'with data'} is there. "
+            "`cslc_s1 info` lists a SAFE's bursts."
+        )
+    if missing:
+        _log.warning("%s: no burst %s was found.", safes, missing)
+
+
+def _all_or_raise(found: Plan) -> list[Job]:
+    if found.failures:
+        raise combined(found.failures.values())
+    return found.jobs

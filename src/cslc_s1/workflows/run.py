@@ -13,14 +13,17 @@ from cslc_s1.product.rasters import Progress
 from cslc_s1.readers.measurement import PixelReader
 from cslc_s1.readers.runconfig import load_runconfig
 from cslc_s1.workflows.cslc import make_cslc
-from cslc_s1.workflows.planning import Job, plan_jobs
+from cslc_s1.workflows.planning import Job, combined, plan
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
 class RunResult:
-    """The products that were written, and why each other burst, by ID and date, was not."""
+    """The products that were written, and why the others were not.
+
+    `failures` goes by burst ID and date, or by the path of a SAFE that could not be read at all.
+    """
 
     products: tuple[Path, ...]
     failures: dict[str, CslcError]
@@ -29,7 +32,7 @@ class RunResult:
 def run(runconfig: str | Path) -> RunResult:
     """Make the products that a runconfig file asks for.
 
-    One bad burst does not stop the others. Raises a `CslcError` if no product can be made.
+    One bad burst or SAFE does not stop the others. Raises a `CslcError` if no product can be made.
     """
     return run_config(load_runconfig(runconfig))
 
@@ -38,13 +41,16 @@ def run_config(
     config: RunConfig, progress: Callable[[str, int, int], None] | None = None
 ) -> RunResult:
     """As `run`; `progress` hears each job's label, its tiles done and its tiles in all."""
-    jobs = plan_jobs(config)
+    planned = plan(config)
+    jobs, failures = planned.jobs, dict(planned.failures)
+    if not jobs:
+        raise combined(failures.values())
     _log.info(
         "Bursts to process: %d. Convention of the corrections: %s.",
         len(jobs),
         config.processing.correction_luts.convention,
     )
-    products, failures = [], {}
+    products = []
     with PixelReader() as reader:
         for job in jobs:
             began_s = time.monotonic()
@@ -58,8 +64,7 @@ def run_config(
             else:
                 _log.info("Wrote %s in %.1f s.", products[-1], time.monotonic() - began_s)
     if not products:
-        messages = dict.fromkeys(map(str, failures.values()))
-        raise type(next(iter(failures.values())))("\n".join(messages))
+        raise combined(failures.values())
     return RunResult(tuple(products), failures)
 
 

@@ -1,0 +1,66 @@
+"""The database that keeps derived grids, for runconfigs that name none."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import platformdirs
+import shapely
+
+from cslc_s1.burst_db.adding import add_bursts
+from cslc_s1.burst_db.boxes import find_box, read_box
+from cslc_s1.burst_db.records import Records
+from cslc_s1.burst_id import BurstId
+from cslc_s1.errors import InputError, OutputError
+from cslc_s1.grid import MapBox
+
+FILE_NAME = "bursts.sqlite3"
+_CAVEAT = "Only OPERA's burst database guarantees the grid of the archive's products."
+
+_log = logging.getLogger(__name__)
+
+
+def local_databases(scratch: Path | None, products: Path) -> list[Path]:
+    """Where the database may be, best first. The PGE fails on one among the products."""
+    folders = [platformdirs.user_data_path("cslc-s1", appauthor=False)]
+    if scratch and not scratch.resolve().is_relative_to(products.resolve()):
+        folders.append(scratch)
+    return [folder / FILE_NAME for folder in folders]
+
+
+def local_box(
+    databases: Sequence[Path], burst_id: BurstId, footprint: shapely.Geometry
+) -> tuple[MapBox, Path]:
+    """The box that was kept for a burst, else a new one; and the database that holds it."""
+    for path in databases:
+        if box := _kept_box(path, burst_id):
+            _log.info("The grid of %s is the one kept in %s. %s", burst_id, path, _CAVEAT)
+            return box, path
+    causes = []
+    for path in databases:
+        try:
+            add_bursts(path, [Records.of("safe", [burst_id], [footprint])])
+        except OutputError as error:
+            causes.append(str(error).partition(". Free")[0])
+        except InputError as error:
+            raise InputError(
+                f"{path}, where derived grids are kept, is damaged or not ours. Restore it, or "
+                f"move it away; new grids may then differ from those of earlier products.\n{error}"
+            ) from error
+        else:
+            _log.warning(
+                "No burst database is given, so the grid of %s was derived, and kept in %s. %s",
+                *(burst_id, path, _CAVEAT),
+            )
+            return read_box(path, burst_id), path  # another process may have been first
+    raise OutputError(
+        f"The grid of {burst_id} cannot be kept: {'; '.join(causes)}. Give a burst_database_file, "
+        "or a scratch_path that can be written and lies outside product_path."
+    )
+
+
+def _kept_box(path: Path, burst_id: BurstId) -> MapBox | None:
+    try:
+        return find_box(path, burst_id)
+    except (InputError, OSError):  # absent, or still being made; adding to it tells which
+        return None

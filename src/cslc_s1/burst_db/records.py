@@ -1,0 +1,90 @@
+"""Bursts on their way into a database, many at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import shapely
+
+from cslc_s1.arrays import FloatArray
+from cslc_s1.burst_db.rules import boxes_of
+from cslc_s1.burst_db.schema import row_number
+from cslc_s1.burst_id import BurstId
+from cslc_s1.footprint import GeometryArray, unwrapped, wrapped
+from cslc_s1.grid import MapBox
+from cslc_s1.projection import to_lon_lat
+
+BATCH_ROWS = 20_000
+_ALONG_A_SIDE = np.linspace(0, 1, 3, endpoint=False)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Records:
+    """Parallel columns, which take a fraction of the memory that rows would."""
+
+    source: str  # "map", "safe", "product" or "database"
+    names: Sequence[str]
+    row_numbers: Sequence[int]
+    boxes: FloatArray  # EPSG code, west, south, east, north
+    extents_deg: FloatArray  # west, south, east, north; east may pass 180
+    footprints: Sequence[bytes | None]  # WKB
+
+    @classmethod
+    def of(
+        cls,
+        source: str,
+        burst_ids: Sequence[BurstId],
+        footprints: Sequence[shapely.Geometry] | GeometryArray | None,
+        boxes: Sequence[MapBox] | None = None,
+    ) -> Self:
+        """Boxes that are given are adopted; otherwise the rules derive them from the footprints."""
+        if footprints is None:
+            edges = box_rows(boxes or ())
+            shapes, stored = box_outlines(edges), [None] * len(edges)
+        else:
+            shapes = _cut_at_antimeridian(shapely.force_2d(np.asarray(footprints)))
+            edges = box_rows(boxes) if boxes else boxes_of(shapes)
+            stored = shapely.to_wkb(shapes).tolist()
+        return cls(
+            source=source,
+            names=[str(burst_id) for burst_id in burst_ids],
+            row_numbers=[row_number(burst_id) for burst_id in burst_ids],
+            boxes=edges,
+            extents_deg=shapely.bounds(unwrapped(shapes)),
+            footprints=stored,
+        )
+
+    @property
+    def adopted(self) -> bool:
+        """Whether products on these grids may exist already."""
+        return self.source in ("product", "database")
+
+
+def box_rows(boxes: Sequence[MapBox]) -> FloatArray:
+    return np.array([(b.epsg, b.west_m, b.south_m, b.east_m, b.north_m) for b in boxes], float)
+
+
+def box_outlines(boxes: FloatArray) -> GeometryArray:
+    """Polygons in degrees around rows of EPSG code, west, south, east and north."""
+    step, zero = _ALONG_A_SIDE, np.zeros_like(_ALONG_A_SIDE)
+    codes, west, south, east, north = boxes.T[..., None]
+    x_m = west + (east - west) * np.r_[step, zero + 1, 1 - step, zero]
+    y_m = south + (north - south) * np.r_[zero, step, zero + 1, 1 - step]
+    rings = np.empty((*x_m.shape, 2))
+    for code in np.unique(codes):
+        chosen = codes[:, 0] == code
+        rings[chosen] = np.stack(to_lon_lat(int(code), x_m[chosen], y_m[chosen]), axis=-1)
+    # A box that lies off its projection's map has no place, and gets a point's.
+    rings[~np.isfinite(rings).all(axis=(1, 2))] = (0, -90)
+    return _cut_at_antimeridian(shapely.polygons(rings))
+
+
+def _cut_at_antimeridian(shapes: GeometryArray) -> GeometryArray:
+    shapes = unwrapped(shapes)
+    west, _, east, _ = shapely.bounds(shapes).T
+    for index in np.flatnonzero((west < -180) | (east > 180)):
+        shapes[index] = wrapped(
+            shapely.union_all(shapely.make_valid(shapely.get_parts(shapes[index])))
+        )
+    return shapes

@@ -1,0 +1,85 @@
+"""`cslc_s1 info PATH...`."""
+
+import argparse
+import logging
+from itertools import groupby
+from pathlib import Path
+
+from cslc_s1.cli.console import EXIT_SOME_FAILED
+from cslc_s1.cli.listing import Item, add_format_arguments, print_items, print_table
+from cslc_s1.errors import CslcError
+
+_log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "paths", nargs="+", type=Path, metavar="PATH", help="a SAFE folder or zip, or a product"
+    )
+    parser.add_argument(
+        "--orbit",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE_OR_DIR",
+        help="orbit files to use in place of the annotation's orbit; may be repeated",
+    )
+    add_format_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from cslc_s1.workflows.inventory import describe
+
+    items, exit_code = [], 0
+    for path in dict.fromkeys(arguments.paths):
+        try:
+            items += describe(path, arguments.orbit)
+        except CslcError as error:
+            _log.error("%s", error)
+            exit_code = error.exit_code
+    if not items:
+        return exit_code
+    if arguments.format:
+        print_items(items, arguments.format)
+    else:
+        _print_text(items)
+    return EXIT_SOME_FAILED if exit_code else 0
+
+
+def _print_text(items: list[Item]) -> None:
+    for index, (path, group) in enumerate(groupby(items, key=lambda item: item["path"])):
+        print("\n" * bool(index) + path)
+        first, *others = group
+        if first["kind"] == "burst":
+            _print_bursts([first, *others])
+        else:
+            _print_product(first)
+
+
+def _print_bursts(bursts: list[Item]) -> None:
+    print("{platform}, orbit {absolute_orbit}, {pass}, IPF {ipf_version}".format_map(bursts[0]))
+    print_table(
+        ("burst_id", "sensing_start", "polarizations", "west, south, east, north"),
+        [
+            (b["burst_id"], b["sensing_start"], "+".join(b["polarizations"]), _extent(b))
+            for b in bursts
+        ],
+    )
+
+
+def _print_product(product: Item) -> None:
+    shown = {**product, "footprint": _extent(product)}
+    for key, value in shown.items():
+        if key != "path" and value != []:
+            print(f"{key:<16} {', '.join(map(str, value)) if isinstance(value, list) else value}")
+
+
+def _extent(item: Item) -> str:
+    """As a runconfig's bbox wants it."""
+    import numpy as np
+    import shapely
+
+    from cslc_s1.footprint import unwrapped
+
+    west, south, east, north = unwrapped(np.array([shapely.from_wkt(item["footprint"])]))[0].bounds
+    return f"{west:.3f}, {south:.3f}, {east - 360 * (east > 180):.3f}, {north:.3f}"

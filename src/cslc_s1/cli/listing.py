@@ -1,0 +1,40 @@
+"""Prints a list of bursts as a table, as JSON or as GeoJSON."""
+
+import argparse
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+FORMAT_VERSION = 1
+Item = dict[str, Any]  # plain values, with WKT under "footprint"
+
+
+def add_format_arguments(parser: argparse.ArgumentParser) -> None:
+    formats = parser.add_mutually_exclusive_group()
+    for name, summary in (("json", "a list of objects"), ("geojson", "a collection of features")):
+        formats.add_argument(
+            f"--{name}", dest="format", action="store_const", const=name, help=f"print {summary}"
+        )
+
+
+def print_items(items: Iterable[Item], format_name: str) -> None:
+    """One item a line, so that a million of them need not be held as text."""
+    geojson = format_name == "geojson"
+    print('{"type": "FeatureCollection", "features": [' if geojson else "[", end="")
+    for index, item in enumerate(items):
+        item = {**item, "format_version": FORMAT_VERSION}
+        print(",\n" if index else "\n", json.dumps(_feature(item) if geojson else item), end="")
+    print("\n]}" if geojson else "\n]")
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    widths = [max(len(str(row[i])) for row in (header, *rows)) for i in range(len(header))]
+    for row in (header, *rows):
+        print("  ".join(map(str.ljust, map(str, row), widths)).rstrip())
+
+
+def _feature(item: Item) -> Item:
+    import shapely
+
+    outline = shapely.orient_polygons(shapely.from_wkt(item.pop("footprint")))
+    return {"type": "Feature", "properties": item, "geometry": outline.__geo_interface__}
