@@ -1,0 +1,96 @@
+"""`cslc_s1 validate PRODUCT_OR_DIR... --reflectors FILE --out DIR`."""
+
+import argparse
+import logging
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cslc_s1.cli.console import EXIT_REQUIREMENT_MISSED, EXIT_SOME_FAILED, progress_bar
+from cslc_s1.plates import ROTATIONS_MAS_YR
+
+if TYPE_CHECKING:
+    from cslc_s1.workflows.validate import Validation
+
+_log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Exits with 5 unless the products are shown to meet OPERA's requirements."
+    parser.add_argument(
+        "products",
+        nargs="+",
+        type=Path,
+        metavar="PRODUCT_OR_DIR",
+        help="CSLCs, ours or OPERA's, or folders to search for them",
+    )
+    parser.add_argument(
+        "--reflectors",
+        type=Path,
+        metavar="FILE",
+        help="a survey in the UAVSAR, NISAR or SCT layout; without one, dates are only compared",
+    )
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="DIR", help="for the report and the tables"
+    )
+    parser.add_argument(
+        "--dem",
+        type=Path,
+        metavar="FILE",
+        help="the products' DEM, to allow for reflectors that stand above or below it",
+    )
+    parser.add_argument(
+        "--method",
+        choices=("fit", "fft"),
+        default="fit",
+        help="fit the known response (default), or oversample as the ATBD does",
+    )
+    parser.add_argument(
+        "--plate",
+        type=str.upper,
+        choices=ROTATIONS_MAS_YR,
+        metavar="NAME",
+        help="move dated surveys that have no velocity with this plate: %(choices)s",
+    )
+    parser.add_argument(
+        "--reference-date",
+        type=_date,
+        metavar="DATE",
+        help="what the other dates are compared with (default: the first)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from cslc_s1.workflows.validate import validate
+
+    with progress_bar() as progress:
+        result = validate(
+            arguments.products,
+            arguments.out,
+            reflectors=arguments.reflectors,
+            dem=arguments.dem,
+            method=arguments.method,
+            plate=arguments.plate,
+            reference_date=arguments.reference_date,
+            progress=progress,
+        )
+    return show(result)
+
+
+def show(result: "Validation") -> int:
+    """Print the verdict and where the report is, and give the exit code."""
+    for note in result.summary.notes:
+        _log.info("%s", note)
+    for problem in result.summary.unreadable.values():
+        _log.error("Passed over: %s", problem)
+    print(*result.verdict_lines, f"Report: {result.report}", sep="\n")
+    if not result.passed:
+        return EXIT_REQUIREMENT_MISSED
+    return EXIT_SOME_FAILED if result.summary.unreadable else 0
+
+
+def _date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write {text!r} like 2024-01-31 or 20240131") from None

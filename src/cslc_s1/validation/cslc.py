@@ -1,0 +1,101 @@
+"""An open CSLC, ours or OPERA's, as validation needs it."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.burst import Band
+from cslc_s1.errors import InputError
+from cslc_s1.geometry import Sighting
+from cslc_s1.orbit import Orbit
+from cslc_s1.product.image_layers import CARRIER, FLATTENING
+from cslc_s1.product.opening import (
+    PROCESSING,
+    ProductInfo,
+    open_hdf5,
+    read_layer,
+    read_orbit,
+    text,
+)
+from cslc_s1.validation.response import Response
+from cslc_s1.window import Window
+
+# OPERA's products record no azimuth band. ESA's annotations give these for IW1, IW2 and IW3.
+USUAL_AZIMUTH_BANDS = {
+    1: Band(bandwidth_hz=327.0, window="Hamming", window_coefficient=0.70),
+    2: Band(bandwidth_hz=313.0, window="Hamming", window_coefficient=0.75),
+    3: Band(bandwidth_hz=314.0, window="Hamming", window_coefficient=0.75),
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Cslc:
+    """Its image is the co-polarized one, if it has one."""
+
+    info: ProductInfo
+    orbit: Orbit
+    range_band: Band
+    azimuth_band: Band
+    range_tide_removed: bool
+    azimuth_tide_removed: bool
+    image: h5py.Dataset
+    phases: tuple[h5py.Dataset, ...]  # the layers whose sum the image holds, if it has them
+
+    @property
+    def mid_time_s(self) -> float:
+        return (self.info.stop - self.info.start).total_seconds() / 2
+
+    def sight(self, lon_deg: FloatArray, lat_deg: FloatArray, height_m: FloatArray) -> Sighting:
+        return Sighting.of(self.orbit, lon_deg, lat_deg, height_m, self.mid_time_s)
+
+    def responses(self, seen: Sighting) -> list[Response]:
+        return Response.each(seen, self.info.grid.epsg, self.range_band, self.azimuth_band)
+
+    def read(self, window: Window, *, without_phases: bool = False) -> Array:
+        """Complex pixels, NaN beyond the grid."""
+        pixels = np.full(window.shape, np.nan, np.complex64)
+        held = window & Window.whole(self.info.grid.shape)
+        if not held.empty:
+            values = read_layer(self.image, held.slices)
+            for phase in self.phases if without_phases else ():
+                values = values * np.exp(-1j * phase[held.slices])
+            pixels[held.within(window).slices] = values
+        return pixels
+
+
+@contextlib.contextmanager
+def open_cslc(info: ProductInfo) -> Iterator[Cslc]:
+    with open_hdf5(info.path) as file:
+        data, applied = file["data"], file[f"{PROCESSING}/parameters"]
+        burst = file[f"{PROCESSING}/input_burst_metadata"]
+        held = [CARRIER, FLATTENING] if applied["ellipsoidal_flattening_applied"][()] else [CARRIER]
+        yield Cslc(
+            info=info,
+            orbit=read_orbit(file),
+            range_band=_band(burst, "range", info.path),
+            azimuth_band=_band(burst, "azimuth", info.path)
+            if "azimuth_bandwidth" in burst
+            else USUAL_AZIMUTH_BANDS[info.burst_id.swath],
+            range_tide_removed=bool(applied["los_solid_earth_tides_applied"][()]),
+            azimuth_tide_removed=bool(applied["azimuth_solid_earth_tides_applied"][()]),
+            image=data[info.polarizations[0]],
+            phases=tuple(data[name] for name in held) if CARRIER in info.layers else (),
+        )
+
+
+def _band(burst: h5py.Group, axis: str, path: Path) -> Band:
+    window, bandwidth_hz = text(burst[f"{axis}_window_type"]), float(burst[f"{axis}_bandwidth"][()])
+    coefficient = (
+        1.0 if window.lower() == "none" else float(burst[f"{axis}_window_coefficient"][()])
+    )
+    if window.lower() not in ("hamming", "none") or not (bandwidth_hz > 0 and coefficient >= 0.5):
+        raise InputError(
+            f"{path} has a {axis} band of {bandwidth_hz:g} Hz with a {window} window of "
+            f"{coefficient:g}, whose response is not known. Give a product of an ESA IW SLC."
+        )
+    return Band(bandwidth_hz=bandwidth_hz, window=window, window_coefficient=coefficient)

@@ -1,0 +1,35 @@
+"""Least squares for small models whose cost is NumPy's calls rather than its arithmetic."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import leastsq
+
+from cslc_s1.arrays import FloatArray
+
+_STEP = 1e-6
+
+
+def fit(
+    residuals: Callable[[FloatArray], FloatArray], start: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The best parameters, all of about unit size, and the Jacobian there.
+
+    `residuals` takes many trials at once, as [parameter, trial, 1], and gives [trial, residual].
+    """
+    steps = _STEP * np.eye(len(start), len(start) + 1, 1)
+
+    def jacobian(parameters: FloatArray) -> FloatArray:
+        trials = residuals((parameters[:, None] + steps)[..., None])
+        return (trials[1:] - trials[0]).T / _STEP
+
+    best = leastsq(
+        lambda parameters: residuals(parameters[:, None, None])[0],
+        start,
+        Dfun=jacobian,
+        full_output=True,  # or it warns when it stops short; callers judge the result themselves
+        ftol=1e-5,
+        xtol=1e-5,
+        maxfev=50,
+    )[0]
+    return best, jacobian(best)

@@ -1,0 +1,145 @@
+"""Two ways to find where a point target peaks in a chip of a geocoded image."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.validation.fitting import fit
+from cslc_s1.validation.response import Response, point_response
+
+FFT_PIXELS = 32
+OVERSAMPLING = 128
+_FITTED_CELLS = np.array([3.5, 2.0])  # each way, in range and azimuth
+_CROSS_CELLS = 3.0  # half the width of the arms in which a target's side lobes lie
+_FEWEST_CLUTTER_PIXELS = 30
+_ROUNDING_POWER = 1 / 6  # of an SLC's complex integers
+_USUAL_SLOPE = 0.1
+_TRIALS = 25
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Chip:
+    """Pixels about a predicted position, from which `x_m` and `y_m` count. NaN marks no data."""
+
+    pixels: Array
+    x_m: FloatArray  # of each column
+    y_m: FloatArray  # of each row, as a column vector
+    rise_m: FloatArray | None = None  # of the DEM at each pixel, above any one level
+
+    def cells(self, response: Response, origin: tuple[int, int]) -> FloatArray:
+        """Range and azimuth of each pixel, in cells from one of them."""
+        cells = response.cells(self.x_m, self.y_m)
+        if self.rise_m is not None:
+            cells[0] -= self.rise_m * response.range_per_rise / response.cell_m[0]
+        return cells - cells[:, origin[0], origin[1], None, None]
+
+    def place_m(self, pixel: tuple[int, int]) -> FloatArray:
+        return np.array([self.x_m[pixel[1]], self.y_m[pixel[0], 0]])
+
+    @property
+    def step_m(self) -> FloatArray:
+        """In x to the next column and in y to the next row."""
+        return self.place_m((1, 1)) - self.place_m((0, 0))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Peak:
+    map_m: FloatArray  # x and y, as the chip counts them
+    power: float  # in squared digital numbers
+
+
+def main_lobe(chip: Chip, response: Response, brightest: tuple[int, int]) -> Array:
+    """Marks the pixels that the fit uses: the main lobe, the first side lobes and a pixel more."""
+    pixel_cells = np.abs(response.cells(*np.diag(chip.step_m))).max(1)
+    reach = (_FITTED_CELLS + pixel_cells)[:, None, None]
+    return (np.abs(chip.cells(response, brightest)) <= reach).all(0)
+
+
+def clutter_power(chip: Chip, response: Response, brightest: tuple[int, int]) -> float | None:
+    """Mean power between the arms of the side lobes; None if too few pixels lie there.
+
+    It comes from the median, as for speckle, so that another target in the chip does not count.
+    """
+    between = (np.abs(chip.cells(response, brightest)) > _CROSS_CELLS).all(0)
+    power = np.abs(chip.pixels[between & np.isfinite(chip.pixels)]).astype(float) ** 2
+    if len(power) < _FEWEST_CLUTTER_PIXELS:
+        return None
+    return max(float(np.median(power)) / np.log(2), _ROUNDING_POWER)
+
+
+def fitted_peak(chip: Chip, response: Response, brightest: tuple[int, int], clutter: float) -> Peak:
+    """Fit the known response to the amplitudes. Nothing is interpolated, so nothing is aliased.
+
+    A shift changes a real response only in amplitude, so the phases, which a product may lack, would
+    add next to nothing. The ground's slope stretches and shears the response, and is fitted too.
+    """
+    near, scale = main_lobe(chip, response, brightest), float(abs(chip.pixels[brightest]))
+    amplitudes, floor = np.abs(chip.pixels[near]) / scale, clutter / scale**2
+    across, along = chip.cells(response, brightest)[:, near]
+    # What a usual slope in range or azimuth does; straying that far costs as much as one pixel's
+    # usual misfit, so the slope is fitted only as far as the clutter lets it show.
+    usual = _USUAL_SLOPE * response.range_per_rise * response.cell_m / response.cell_m[0]
+    stiffness = np.sqrt(floor) / usual
+
+    def residuals(trials: FloatArray) -> FloatArray:
+        range_shift, azimuth_shift, gain, stretch, shear = trials
+        azimuth = along - azimuth_shift
+        tilted = (across - range_shift) * (1 + stretch) + shear * azimuth
+        signal = gain * point_response(tilted, response.windows[0])
+        signal *= point_response(azimuth, response.windows[1])
+        expected = np.sqrt(signal**2 + floor * np.pi / 4)  # clutter fills the nulls
+        return np.hstack([expected - amplitudes, stiffness * trials[3:, :, 0].T])
+
+    best, _ = fit(residuals, np.r_[_best_trial(across, along, amplitudes, response), 0, 0])
+    offset_m = _on_ground_m(chip, response, brightest, best[:2])
+    return Peak(map_m=chip.place_m(brightest) + offset_m, power=float(best[2] * scale) ** 2)
+
+
+def _best_trial(
+    across: FloatArray, along: FloatArray, amplitudes: FloatArray, response: Response
+) -> FloatArray:
+    """Shifts and gain of the best match on a lattice: a start that avoids false minima."""
+    shifts = np.linspace(-1.2, 1.2, _TRIALS)
+    in_range = np.abs(point_response(across - shifts[:, None], response.windows[0]))
+    in_azimuth = np.abs(point_response(along - shifts[:, None], response.windows[1]))
+    match, energy = (in_range * amplitudes) @ in_azimuth.T, in_range**2 @ in_azimuth.T**2
+    best = np.unravel_index((match**2 / energy).argmax(), match.shape)
+    return np.r_[shifts[list(best)], match[best] / energy[best]]
+
+
+def _on_ground_m(
+    chip: Chip, response: Response, origin: tuple[int, int], cells: FloatArray
+) -> FloatArray:
+    """The offset on the map that leads from a pixel to a range and azimuth, over the DEM if any."""
+    if chip.rise_m is None:
+        return response.on_map_m(cells)
+    rows, columns = np.ogrid[-1:2, -1:2]
+    x_m, y_m = np.broadcast_arrays(columns * chip.step_m[0], rows * chip.step_m[1])
+    around = chip.cells(response, origin)[:, origin[0] + rows, origin[1] + columns].reshape(2, -1)
+    slopes = np.linalg.lstsq(np.c_[x_m.ravel(), y_m.ravel()], around.T)[0].T
+    return np.linalg.lstsq(slopes, cells)[0]
+
+
+def oversampled_peak(chip: Chip, brightest: tuple[int, int]) -> Peak:
+    """The ATBD's method (section 6), for a chip whose carrier and flattening phases are removed.
+
+    The zero-padded spectrum is transformed back only near the peak: the same values as the whole
+    4096 x 4096 image has there.
+    """
+    spectrum = np.fft.fft2(chip.pixels.astype(complex), norm="forward")
+    place = np.array(brightest, float)
+    for step in (1 / 8, 1 / OVERSAMPLING):
+        rows, columns = place[:, None] + step * np.arange(-16, 17)
+        down, across = _waves(rows, spectrum.shape[0]), _waves(columns, spectrum.shape[1])
+        power = np.abs(down @ spectrum @ across.T) ** 2
+        row, column = np.unravel_index(power.argmax(), power.shape)
+        place = np.array([rows[row], columns[column]])
+    return Peak(map_m=chip.place_m((0, 0)) + place[::-1] * chip.step_m, power=float(power.max()))
+
+
+def _waves(places: FloatArray, size: int) -> Array:
+    """The inverse transform's terms; an even size's highest frequency is shared by both signs."""
+    frequencies = np.fft.fftfreq(size)
+    waves = np.exp(2j * np.pi * places[:, None] * frequencies)
+    return np.where(frequencies == -0.5, waves.real, waves)

@@ -1,0 +1,172 @@
+"""The relative location error between the dates of one burst, from their speckle.
+
+As in OPERA's validation, each date is correlated with its three nearest successors, and that
+network is solved for one shift a date.
+"""
+
+from collections import deque
+from dataclasses import dataclass, replace
+from datetime import date
+from math import nan
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.grid import MapGrid
+from cslc_s1.product.opening import ProductInfo
+from cslc_s1.projection import to_lon_lat
+from cslc_s1.validation.correlation import WINDOW_PIXELS, Offset, Speckle, measure_offset
+from cslc_s1.validation.cslc import Cslc
+from cslc_s1.validation.requirements import RELATIVE
+from cslc_s1.validation.response import Response
+from cslc_s1.window import Window
+
+ShiftStatus = Literal["ok", "reference", "uncertain", "uncorrelated", "other_grid"]
+
+_NEIGHBOURS = 3
+_BLOCK_PIXELS = 2 * WINDOW_PIXELS  # a chunk of the usual product
+_MOST_BLOCKS = 96
+_LEAST_DEVIATION_M = 1e-3  # keeps the weights finite for two copies of one image
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class DateShift:
+    """A row of `rle.csv`: where a date shows the ground, less where the reference date does."""
+
+    product: Path
+    date: date
+    satellite: str
+    burst_id: str
+    reference_date: date | None = None
+    east_m: float = nan
+    north_m: float = nan
+    ground_range_m: float = nan
+    azimuth_m: float = nan
+    ground_range_sigma_m: float = nan
+    azimuth_sigma_m: float = nan
+    correlation: float = nan  # the mean of its pairs
+    pairs: int = 0
+    status: ShiftStatus
+
+
+class Network:
+    """Takes a burst's products in order of time, and holds the pixels of only the last few."""
+
+    def __init__(self, first: Cslc) -> None:
+        self._grid = first.info.grid
+        self._blocks = _choose_blocks(first.info)
+        self._response = _central_response(first, self._blocks)
+        self._rows: list[DateShift] = []
+        self._recent: deque[tuple[int, Speckle]] = deque(maxlen=_NEIGHBOURS)
+        self._pairs: list[tuple[int, int, Offset]] = []
+
+    def add(self, cslc: Cslc) -> None:
+        info, index = cslc.info, len(self._rows)
+        corner = _corner_in(self._grid, info.grid)
+        if corner and self._blocks:
+            speckle = Speckle.of(_windows([cslc.read(b.within(corner)) for b in self._blocks]))
+            spacing_m = self._grid.x_spacing_m, self._grid.y_spacing_m
+            for earlier, other in self._recent:
+                if offset := measure_offset(other, speckle, self._response, spacing_m):
+                    self._pairs.append((earlier, index, offset))
+            self._recent.append((index, speckle))
+        self._rows.append(
+            DateShift(
+                product=info.path,
+                date=info.start.date(),
+                satellite=info.platform,
+                burst_id=str(info.burst_id),
+                status="uncorrelated" if corner else "other_grid",
+            )
+        )
+
+    def solve(self, reference_date: date | None) -> list[DateShift]:
+        """The reference is that date if the burst has it, or else the first of the best linked."""
+        rows = list(self._rows)
+        if not self._pairs:
+            return rows
+        ends = np.array([pair[:2] for pair in self._pairs])
+        links = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(rows), len(rows)))
+        group = connected_components(links, directed=False)[1]
+        named = [i for i, row in enumerate(rows) if row.date == reference_date]
+        reference = named[0] if named else int(np.bincount(group)[group].argmax())
+        linked = np.flatnonzero(group == group[reference])
+        radar_m, sigma_m = self._invert(ends, linked[linked != reference])
+        for i in linked:
+            own = [offset.correlation for *pair, offset in self._pairs if i in pair]
+            east_m, north_m = np.linalg.solve(self._response.to_radar, radar_m[i])
+            sure = (sigma_m[i] <= np.array(RELATIVE.limits_m) / 2).all()
+            rows[i] = replace(
+                rows[i],
+                reference_date=rows[reference].date,
+                east_m=east_m,
+                north_m=north_m,
+                ground_range_m=radar_m[i, 0],
+                azimuth_m=radar_m[i, 1],
+                ground_range_sigma_m=sigma_m[i, 0],
+                azimuth_sigma_m=sigma_m[i, 1],
+                correlation=float(np.mean(own)) if own else nan,
+                pairs=len(own),
+                status="reference" if i == reference else "ok" if sure else "uncertain",
+            )
+        return rows
+
+    def _invert(self, ends: Array, unknown: Array) -> tuple[FloatArray, FloatArray]:
+        """Weighted least squares on each radar axis: shifts and deviations, as [date, axis]."""
+        design = (ends[:, 1:] == unknown).astype(float) - (ends[:, :1] == unknown)
+        measured_m = np.array([self._response.to_radar @ pair[2].map_m for pair in self._pairs])
+        deviation_m = np.maximum([pair[2].deviation_m for pair in self._pairs], _LEAST_DEVIATION_M)
+        shift_m, sigma_m = np.zeros((2, len(self._rows), 2))
+        for axis in range(2):
+            weighted = design.T / deviation_m[:, axis] ** 2
+            covariance = np.linalg.inv(weighted @ design)
+            shift_m[unknown, axis] = covariance @ weighted @ measured_m[:, axis]
+            sigma_m[unknown, axis] = np.sqrt(np.diag(covariance))
+        return shift_m, sigma_m
+
+
+def _choose_blocks(info: ProductInfo) -> list[Window]:
+    """Blocks spread evenly over the footprint."""
+    grid = info.grid
+    footprint = shapely.transform(
+        shapely.from_wkt(info.footprint), lambda points: np.stack(grid.pixel(*points.T), -1)
+    )
+    corners = np.mgrid[: grid.shape[0] : _BLOCK_PIXELS, : grid.shape[1] : _BLOCK_PIXELS]
+    corners = corners.reshape(2, -1).T
+    middles = (corners + np.minimum(corners + _BLOCK_PIXELS, grid.shape)) / 2
+    corners = corners[shapely.contains_xy(footprint, *middles.T)]
+    chosen = np.unique(np.linspace(0, len(corners), _MOST_BLOCKS, endpoint=False).astype(int))
+    return [
+        Window(top, top + _BLOCK_PIXELS, left, left + _BLOCK_PIXELS)
+        for top, left in corners[chosen[: len(corners)]].tolist()
+    ]
+
+
+def _central_response(cslc: Cslc, blocks: list[Window]) -> Response:
+    """Amid the blocks, at sea level: the fit takes up the little that height changes."""
+    grid = cslc.info.grid
+    boxes = [grid.cut(block).box for block in blocks] or [grid.box]
+    x_m = np.mean([(box.west_m + box.east_m) / 2 for box in boxes], keepdims=True)
+    y_m = np.mean([(box.south_m + box.north_m) / 2 for box in boxes], keepdims=True)
+    return cslc.responses(cslc.sight(*to_lon_lat(grid.epsg, x_m, y_m), np.zeros(1)))[0]
+
+
+def _corner_in(grid: MapGrid, other: MapGrid) -> Window | None:
+    """`other` as a window of `grid`; None unless their pixels coincide."""
+    top = (grid.north_m - other.north_m) / grid.y_spacing_m
+    left = (other.west_m - grid.west_m) / grid.x_spacing_m
+    window = Window(
+        round(top), round(top) + other.shape[0], round(left), round(left) + other.shape[1]
+    )
+    alike = replace(other, west_m=grid.west_m, north_m=grid.north_m, shape=grid.shape) == grid
+    return window if alike and abs(top - window.top) + abs(left - window.left) < 1e-4 else None
+
+
+def _windows(blocks: list[Array]) -> Array:
+    quarters = np.reshape(blocks, (-1, 2, WINDOW_PIXELS, 2, WINDOW_PIXELS)).swapaxes(2, 3)
+    return quarters.reshape(-1, WINDOW_PIXELS, WINDOW_PIXELS)

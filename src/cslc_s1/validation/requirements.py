@@ -1,0 +1,18 @@
+"""OPERA's accuracy requirements for CSLC-S1, as its validation code applies them."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Requirement:
+    """On each axis alone, 80 % of the errors must lie within the limit."""
+
+    limits_m: tuple[float, float]  # ground range, azimuth
+    exactly_80_passes: bool
+
+    def is_met(self, inside: int, count: int) -> bool:
+        return 5 * inside > 4 * count or (self.exactly_80_passes and 5 * inside == 4 * count)
+
+
+ABSOLUTE = Requirement(limits_m=(1.5, 1.5), exactly_80_passes=True)
+RELATIVE = Requirement(limits_m=(0.5, 0.75), exactly_80_passes=False)

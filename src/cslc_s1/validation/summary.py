@@ -1,0 +1,156 @@
+"""`summary.json`: the verdict and the statistics behind it. These models are its schema."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from cslc_s1.validation.measurement import Measurement
+from cslc_s1.validation.relative import DateShift
+from cslc_s1.validation.requirements import ABSOLUTE, RELATIVE, Requirement
+from cslc_s1.validation.statistics import Summary, grouped
+
+AXES = ("east_m", "north_m", "ground_range_m", "azimuth_m")
+BURST_PARTS = ("early", "middle", "late")
+_MIDDLE_S = 0.5  # each way: a third of a burst's three seconds
+
+Verdict = Literal["pass", "fail", "undecided"]
+Figure = Annotated[
+    float | None, BeforeValidator(lambda x: None if x is None or math.isnan(x) else round(x, 4))
+]
+Rows = Sequence[Measurement] | Sequence[DateShift]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, json_schema_serialization_defaults_required=True)
+
+
+class AxisErrors(_Part):
+    """In metres; null where there are too few values."""
+
+    mean: Figure
+    std: Figure = Field(description="Of a sample: divided by the count less one")
+    rms: Figure = Field(description="About zero")
+
+
+class Errors(_Part):
+    """Of the rows whose status is ok."""
+
+    count: int
+    east_m: AxisErrors
+    north_m: AxisErrors
+    ground_range_m: AxisErrors
+    azimuth_m: AxisErrors
+
+    @classmethod
+    def of(cls, rows: Rows) -> Self:
+        axes = {axis: Summary.of(getattr(row, axis) for row in rows) for axis in AXES}
+        figures = {axis: AxisErrors(mean=s.mean, std=s.std, rms=s.rms) for axis, s in axes.items()}
+        return cls(count=len(rows), **figures)
+
+
+class AxisCheck(_Part):
+    """One axis against its requirement."""
+
+    limit_m: float
+    inside: int = Field(description="How many errors lie within the limit")
+    verdict: Verdict
+
+
+class Check(_Part):
+    """One requirement. It is undecided if no row could be used."""
+
+    verdict: Verdict
+    ground_range: AxisCheck
+    azimuth: AxisCheck
+    statuses: dict[str, int] = Field(description="How many rows of the CSV have each status")
+    overall: Errors
+    by: dict[str, dict[str, Errors]] = Field(description="By each grouping, then by its groups")
+
+
+class Inputs(_Part):
+    """As the command was given them."""
+
+    products: list[str]
+    reflectors: str | None
+    dem: str | None
+    plate: str | None
+    method: Literal["fit", "fft"]
+
+
+class ValidationSummary(_Part):
+    """The result of `cslc_s1 validate`. New keys may appear within one format version."""
+
+    format_version: Literal[1] = 1
+    software: str
+    verdict: Verdict
+    absolute: Check | None = Field(description="Null without reflectors")
+    relative: Check | None = Field(description="Null unless a burst has several products")
+    notes: list[str] = Field(description="What was not done or is in doubt")
+    unreadable: dict[str, str] = Field(description="Files that were passed over, and why")
+    inputs: Inputs
+
+
+def json_schema() -> dict[str, Any]:
+    schema = ValidationSummary.model_json_schema(mode="serialization")
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
+
+
+def check_absolute(rows: Sequence[Measurement]) -> Check:
+    in_time = sorted((row for row in rows if row.status == "ok"), key=lambda row: row.burst_time_s)
+    used = [row for row in rows if row.status == "ok"]
+    by = {
+        "reflector": _by(used, lambda row: row.reflector),
+        **_usual_groups(used),
+        "burst_part": _by(in_time, _burst_part),
+    }
+    return _check(rows, used, ABSOLUTE, by)
+
+
+def check_relative(rows: Sequence[DateShift]) -> Check:
+    used = [row for row in rows if row.status == "ok"]
+    return _check(rows, used, RELATIVE, _usual_groups(used))
+
+
+def overall_verdict(absolute: Check | None, relative: Check | None) -> Verdict:
+    """Dates that do not correlate leave the verdict to the reflectors, but not the reverse."""
+    checks = [check for check in (absolute, relative) if check]
+    if any(check.verdict == "fail" for check in checks):
+        return "fail"
+    return checks[0].verdict if checks else "undecided"
+
+
+def _check(
+    rows: Rows, used: Rows, requirement: Requirement, by: dict[str, dict[str, Errors]]
+) -> Check:
+    axes = []
+    for axis, limit_m in zip(AXES[2:], requirement.limits_m, strict=True):
+        inside = sum(bool(abs(getattr(row, axis)) <= limit_m) for row in used)
+        met: Verdict = "pass" if requirement.is_met(inside, len(used)) else "fail"
+        axes.append(AxisCheck(limit_m=limit_m, inside=inside, verdict=met if used else "undecided"))
+    return Check(
+        verdict=axes[1].verdict if axes[0].verdict == "pass" else axes[0].verdict,
+        ground_range=axes[0],
+        azimuth=axes[1],
+        statuses=Counter(row.status for row in rows),
+        overall=Errors.of(used),
+        by=by,
+    )
+
+
+def _usual_groups(used: Rows) -> dict[str, dict[str, Errors]]:
+    return {
+        "date": dict(sorted(_by(used, lambda row: row.date.isoformat()).items())),
+        "satellite": dict(sorted(_by(used, lambda row: row.satellite).items())),
+        "burst": _by(used, lambda row: row.burst_id),
+    }
+
+
+def _by(rows: Sequence[Any], key: Callable[[Any], str]) -> dict[str, Errors]:
+    return {name: Errors.of(group) for name, group in grouped(rows, key).items()}
+
+
+def _burst_part(row: Measurement) -> str:
+    return BURST_PARTS[int(row.burst_time_s >= -_MIDDLE_S) + int(row.burst_time_s > _MIDDLE_S)]
