@@ -1,0 +1,209 @@
+"""`cslc_s1 stack`."""
+
+import argparse
+import logging
+import math
+import re
+import shutil
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cslc_s1.burst_id import BurstId
+from cslc_s1.cli.console import EXIT_SOME_FAILED, progress_bar
+from cslc_s1.cli.status import add_catalog_argument, print_state
+from cslc_s1.errors import ConfigError, InputError
+
+if TYPE_CHECKING:
+    import shapely
+
+    from cslc_s1.workflows.stack.request import StackRequest
+    from cslc_s1.workflows.stack.selection import Selection
+
+_log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("files").add_argument
+    folder: dict[str, Any] = {"type": full_path, "metavar": "DIR"}
+    file: dict[str, Any] = {"type": full_path, "metavar": "FILE"}
+    add("--slc-dir", **folder, required=True, help="SAFE folders and zips, here or below")
+    add("--orbit-dir", **folder, required=True, help="orbit files (.EOF)")
+    add("--dem-file", **file, required=True, help="any GDAL raster of heights")
+    add("--working-dir", **folder, required=True, help="for the products and their catalog")
+    add("--tec-dir", **folder, help="IONEX files; without it the ionosphere is not corrected")
+    add("--burst-db-file", **file, help="the bursts' grids; without it they are derived")
+    add("--runconfig", **file, help="other settings; it need name no files")
+    add_catalog_argument(add)
+
+    add = parser.add_argument_group("selection").add_argument
+    add("--start-date", type=day, metavar="DATE", help="first day, as YYYYMMDD or YYYY-MM-DD")
+    add("--end-date", type=day, metavar="DATE", help="last day")
+    add("--exclude-dates", type=day, nargs="+", action="extend", metavar="DATE")
+    add("--burst-id", type=burst_name, nargs="+", action="extend", metavar="ID")
+    add("--bbox", type=float, nargs=4, metavar=("W", "S", "E", "N"), help="an area, in degrees")
+    add("--geojson", **file, help="an area, in place of --bbox")
+    add("--crop", action="store_true", help="cut the products to the box around the area")
+    add("--common-bursts-only", action="store_true", help="only bursts that every date has")
+    add("--no-static-layers", action="store_true", help="make only the images")
+
+    add = parser.add_argument_group("running").add_argument
+    add("--dry-run", action="store_true", help="print the plan, and write nothing")
+    add("--watch", action="store_true", help="keep taking new inputs until stopped")
+    add("--interval", type=float, default=60.0, metavar="S", help="seconds between looks (60)")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of a local cluster")
+    add("--workers", type=int, metavar="N", help="local workers (default: by cores and memory)")
+    add("--dashboard", type=int, metavar="PORT", help="serve the local dashboard on 127.0.0.1")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    _check(arguments)
+    request = _request(arguments)
+    if arguments.dry_run:
+        return _print_plan(request)
+    from cslc_s1.workflows.stack.cluster import ClusterOptions
+    from cslc_s1.workflows.stack.service import run_stack, watch_stack
+
+    options = ClusterOptions(
+        scheduler=arguments.scheduler, workers=arguments.workers, dashboard_port=arguments.dashboard
+    )
+    if arguments.watch:
+        try:
+            watch_stack(request, options, arguments.interval)
+        except KeyboardInterrupt:
+            _log.info("Stopped. What was finished is whole; the next run goes on from there.")
+        return 0
+    with progress_bar() as progress:
+        result = run_stack(request, options, progress)
+    planned, done = sum(result.counts.values()), result.counts["done"]
+    if not planned:
+        raise _nothing_selected(request)
+    if done == planned and not result.state.unreadable:
+        return 0
+    return EXIT_SOME_FAILED if done else InputError.exit_code
+
+
+def full_path(text: str) -> Path:
+    return Path(text).expanduser().absolute()
+
+
+def day(text: str) -> date:
+    try:
+        if re.fullmatch(r"\d{8}|\d{4}-\d\d-\d\d", text):
+            return date.fromisoformat(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a date; write it like 20240131")
+
+
+def burst_name(text: str) -> str:
+    try:
+        return str(BurstId.parse(text))
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
+
+
+def area_of_box(west: float, south: float, east: float, north: float) -> "shapely.Geometry":
+    from cslc_s1.readers.geojson import box_area
+
+    if not (-90 <= south < north <= 90 and west != east and abs(west) <= 360 >= abs(east)):
+        raise ConfigError("Give --bbox as west, south, east, north in degrees, south below north.")
+    return box_area(west, south, east, north)
+
+
+def selection_of(arguments: argparse.Namespace, area: "shapely.Geometry | None") -> "Selection":
+    from cslc_s1.workflows.stack.selection import Selection
+
+    return Selection(
+        first_day=arguments.start_date or date.min,
+        last_day=arguments.end_date or date.max,
+        excluded_days=frozenset(arguments.exclude_dates or ()),
+        burst_ids=frozenset(arguments.burst_id or ()),
+        area=area,
+        common_only=arguments.common_bursts_only,
+    )
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    local = arguments.workers is not None or arguments.dashboard is not None
+    for wrong, message in (
+        (arguments.bbox and arguments.geojson, "Give --bbox or --geojson, not both."),
+        (
+            arguments.crop and not (arguments.bbox or arguments.geojson),
+            "--crop needs an area. Give --bbox or --geojson.",
+        ),
+        (arguments.watch and arguments.dry_run, "Give --watch or --dry-run, not both."),
+        (
+            arguments.scheduler and local,
+            "--workers and --dashboard are for a local cluster. Leave them out with --scheduler.",
+        ),
+        (arguments.workers is not None and arguments.workers < 1, "Give --workers 1 or more."),
+        (not 0 <= (arguments.dashboard or 0) < 65536, "Give --dashboard a port up to 65535."),
+        (not 0 < arguments.interval < math.inf, "Give --interval as seconds above 0."),
+    ):
+        if wrong:
+            raise ConfigError(message)
+
+
+def _request(arguments: argparse.Namespace) -> "StackRequest":
+    from cslc_s1.readers.geojson import read_area
+    from cslc_s1.workflows.stack.request import StackRequest, make_template
+    from cslc_s1.workflows.stack.selection import bounds_of
+
+    area = read_area(arguments.geojson) if arguments.geojson else None
+    area = area_of_box(*arguments.bbox) if arguments.bbox else area
+    changes = {
+        "dynamic_ancillary_file_group.dem_file": arguments.dem_file,
+        "static_ancillary_file_group.burst_database_file": arguments.burst_db_file,
+        "product_path_group.product_path": arguments.working_dir,
+        "processing.geocoding.bbox": bounds_of(area) if arguments.crop else None,
+    }
+    template = make_template(arguments.runconfig, {k: v for k, v in changes.items() if v})
+    if area is None and template.processing.geocoding.bbox:
+        area = area_of_box(*template.processing.geocoding.bbox)
+    return StackRequest(
+        slc_dir=arguments.slc_dir,
+        orbit_dir=arguments.orbit_dir,
+        tec_dir=arguments.tec_dir,
+        template=template,
+        selection=selection_of(arguments, area),
+        static_layers=not arguments.no_static_layers,
+        catalog_url=arguments.catalog,
+    )
+
+
+def _print_plan(request: "StackRequest") -> int:
+    from cslc_s1.workflows.stack.review import preview_stack
+    from cslc_s1.workflows.stack.state import StackState
+
+    review = preview_stack(request)
+    plan = review.plan
+    jobs = {task.key: review.jobs[task.key] for task in plan.tasks}
+    unreadable = tuple(safe.error for safe in plan.unreadable if safe.error)
+    print_state(StackState(folder=request.folder, jobs=jobs, unreadable=unreadable))
+    if not plan.tasks:
+        raise _nothing_selected(request)
+    images = [task for task in plan.tasks if not task.static]
+    files = {(task.key[1], (task.safes[0], *task.orbits[:1], task.tec_file)) for task in images}
+    inputs = ("  ".join([day, *(path.name for path in paths if path)]) for day, paths in files)
+    print("\nInputs:", *sorted(inputs), sep="\n  ")
+    for burst_id, missing in plan.gaps:
+        print(f"Gap: no SAFE holds {burst_id} on {missing}.")
+    for burst_id in plan.absent_ids:
+        print(f"Gap: no SAFE of the chosen dates and area holds {burst_id}.")
+    free_bytes = shutil.disk_usage(next(filter(Path.exists, (request.folder / "_").parents))).free
+    print(
+        f"\nTo make: {len(review.to_do) - review.to_check}, about {_size(review.new_bytes)} "
+        f"({_size(free_bytes)} free). To check for changes: {review.to_check}."
+    )
+    return 0
+
+
+def _size(size_bytes: int) -> str:
+    return f"{size_bytes / 1e9:,.1f} GB" if size_bytes >= 1e9 else f"{size_bytes / 1e6:.0f} MB"
+
+
+def _nothing_selected(request: "StackRequest") -> InputError:
+    return InputError(
+        f"No burst in {request.slc_dir} fits the selection. `cslc_s1 info` lists a SAFE's bursts."
+    )

@@ -1,0 +1,66 @@
+"""`cslc_s1 status DIR`."""
+
+import argparse
+import json
+import os
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cslc_s1.workflows.stack.state import StackState
+
+CATALOG_VARIABLE = "CSLC_S1_CATALOG"
+_NAME_WIDTH, _CELL_WIDTH = 15, 12
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the stack's working folder")
+    parser.add_argument("--json", action="store_true", help="print every record as JSON")
+    add_catalog_argument(parser.add_argument)
+
+
+def add_catalog_argument(add: Callable[..., object]) -> None:
+    add(
+        "--catalog",
+        metavar="URL",
+        default=os.environ.get(CATALOG_VARIABLE) or None,
+        help=f"a database URL (default: ${CATALOG_VARIABLE}, or SQLite in the working folder)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from cslc_s1.workflows.stack.state import read_state
+
+    state = read_state(arguments.folder, arguments.catalog)
+    if arguments.json:
+        print(json.dumps(state.as_json(), indent=2))
+    else:
+        print_state(state)
+    return 0
+
+
+def print_state(state: "StackState") -> None:
+    """A table for each track, in blocks that fit the terminal; then what is wrong."""
+    fitting = max((shutil.get_terminal_size((100, 0)).columns - _NAME_WIDTH) // _CELL_WIDTH, 1)
+    for track, burst_ids, days in state.tracks():
+        for first in range(0, len(days), fitting):
+            shown = days[first : first + fitting]
+            _print_row(f"Track {track}", shown)
+            for burst_id in burst_ids:
+                _print_row(burst_id, [state.word(burst_id, day) for day in shown])
+            print()
+    counts = [f"{count} {word}" for word, count in state.counts.items() if count]
+    print(f"Products: {', '.join(counts) or 'none'}.")
+    for (word, message), keys in state.problems().items():
+        more = f" and {len(keys) - 1} more" if keys[1:] else ""
+        print(f"{word.capitalize()}, {' '.join(keys[0])}{more}: {message}")
+    for message in state.unreadable:
+        print(f"Unreadable: {message}")
+    for doubt in state.doubts():
+        print(f"Doubt: {doubt}")
+
+
+def _print_row(name: str, cells: list[str]) -> None:
+    print(f"{name:{_NAME_WIDTH}}" + "".join(f"{cell:>{_CELL_WIDTH}}" for cell in cells))

@@ -1,0 +1,150 @@
+"""The stack's page: what is there, what is wrong, and how neighbouring dates compare."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import shapely
+
+from cslc_s1.ellipsoid import unwrap_longitude
+from cslc_s1.product.publishing import publish_text
+from cslc_s1.validation.pages import COLOURS, drawing, figure_uri, render_page
+from cslc_s1.workflows.stack.plan import STATIC
+from cslc_s1.workflows.stack.products import browse_image
+from cslc_s1.workflows.stack.records import PairRecord, now
+from cslc_s1.workflows.stack.state import LARGE_STEP_RAD, StackState
+
+PAGE_NAME = "index.html"
+_TEMPLATE = Path(__file__).with_name("page.html")
+_MOST_LABELS = 30
+
+_Series = Mapping[str, tuple[Sequence[str], Sequence[float | None]]]  # days and values, by burst
+
+
+def write_stack_page(state: StackState) -> Path:
+    """Its only outside parts are the browse images beside the products."""
+    pairs = defaultdict(list)
+    for pair in state.pairs:
+        pairs[pair.burst_id].append(pair)
+    tracks = [
+        {
+            "number": number,
+            "days": days,
+            "burst_ids": burst_ids,
+            "figures": _figures(state, burst_ids, {b: pairs[b] for b in burst_ids if pairs[b]}),
+        }
+        for number, burst_ids, days in state.tracks()
+    ]
+    images = defaultdict(list)
+    for (burst_id, day), job in sorted(state.jobs.items()):
+        if job.product and day != STATIC and (png := browse_image(state.folder / job.product.path)):
+            images[burst_id].append((day, quote(png.relative_to(state.folder).as_posix())))
+    path = state.folder / PAGE_NAME
+    page = render_page(
+        _TEMPLATE,
+        state=state,
+        doubts=state.doubts(),
+        tracks=tracks,
+        images=images,
+        pairs=pairs,
+        updated=now(),
+    )
+    publish_text(path, page.replace("img-src data:", "img-src data: 'self' file:", 1))
+    return path
+
+
+def _figures(
+    state: StackState, burst_ids: list[str], pairs: Mapping[str, list[PairRecord]]
+) -> list[tuple[str, str]]:
+    """Captions and images."""
+
+    def of_pairs(value: Callable[[PairRecord], float | None]) -> _Series:
+        return {b: ([p.second_day for p in ps], list(map(value, ps))) for b, ps in pairs.items()}
+
+    baselines = {
+        burst_id: (
+            [stack[0].first_day, *(pair.second_day for pair in stack)],
+            [0, *accumulate(math.nan if p.baseline_m is None else p.baseline_m for p in stack)],
+        )
+        for burst_id, stack in pairs.items()
+    }
+    figures = {
+        "Ground covered by each burst.": _coverage(state, burst_ids),
+        "Perpendicular baseline from each burst's first date.": _chart(baselines, "Baseline (m)"),
+        "Coherence with the date before. Noise alone gives about 0.1.": _chart(
+            of_pairs(lambda pair: pair.coherence), "Coherence", limits=(0, 1.02)
+        ),
+        "Phase step to the next burst, in the interferogram with the date before.": _chart(
+            of_pairs(lambda pair: pair.overlap_step_rad), "Step (rad)", band=LARGE_STEP_RAD
+        ),
+    }
+    return [(caption, image) for caption, image in figures.items() if image]
+
+
+def _coverage(state: StackState, burst_ids: list[str]) -> str | None:
+    outlines = {
+        job.burst_id: job.product.footprint
+        for job in state.jobs.values()
+        if job.product and job.burst_id in burst_ids
+    }
+    if not outlines:
+        return None
+    near_deg, lat_deg = shapely.get_coordinates(shapely.from_wkt(next(iter(outlines.values()))))[0]
+    with drawing() as figure:
+        axes = figure.subplots()
+        for place, (burst_id, outline) in enumerate(sorted(outlines.items())):
+            rings = list(map(shapely.get_coordinates, shapely.get_parts(shapely.from_wkt(outline))))
+            for ring in rings:
+                ring[:, 0] = unwrap_longitude(ring[:, 0], near_deg)
+                axes.fill(*ring.T, facecolor=(_colour(place), 0.25), edgecolor=_colour(place))
+            if len(outlines) <= _MOST_LABELS:
+                points = np.concatenate(rings)
+                x, y = (points.min(axis=0) + points.max(axis=0)) / 2
+                axes.text(x, y, burst_id[5:], ha="center", va="center", fontsize=7)
+        axes.set_aspect(1 / math.cos(math.radians(lat_deg)), adjustable="datalim")
+        axes.set(xlabel="Longitude (\N{DEGREE SIGN})", ylabel="Latitude (\N{DEGREE SIGN})")
+        axes.ticklabel_format(useOffset=False)
+        axes.locator_params(nbins=5)
+        return figure_uri(figure)
+
+
+def _chart(
+    series: _Series, label: str, *, limits: tuple[float, float] | None = None, band: float = 0.0
+) -> str | None:
+    from matplotlib import dates
+
+    values = {burst_id: np.array(ys, dtype=float) for burst_id, (_, ys) in series.items()}
+    if not any(np.isfinite(ys).any() for ys in values.values()):
+        return None
+    with drawing() as figure:
+        axes: Any = figure.subplots()
+        for place, (burst_id, (days, _)) in enumerate(series.items()):
+            if np.isfinite(values[burst_id]).any():
+                times, style = list(map(_day, days)), {"color": _colour(place), "lw": 1, "ms": 4}
+                axes.plot(times, values[burst_id], "o-", label=burst_id[5:], **style)
+        if band:
+            axes.axhspan(-band, band, color="0.5", alpha=0.12, lw=0)
+            limits = -math.pi, math.pi
+        axes.set(ylabel=label, ylim=limits)
+        first, last = axes.xaxis.get_data_interval()
+        margin_days = max((last - first) / 20, 6)
+        axes.set_xlim(first - margin_days, last + margin_days)
+        axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        if len(series) <= len(COLOURS):
+            figure.legend(loc="outside upper center", ncols=4, fontsize=8)
+        return figure_uri(figure)
+
+
+def _colour(place: int) -> str:
+    return COLOURS[place % len(COLOURS)]
+
+
+def _day(text: str) -> datetime:
+    return datetime.strptime(text, "%Y%m%d")
