@@ -1,0 +1,205 @@
+"""`cslc_s1 survey`."""
+
+import argparse
+import logging
+import math
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cslc_s1.cli.console import EXIT_SOME_FAILED, progress_bar
+from cslc_s1.errors import ConfigError
+from cslc_s1.plates import ROTATIONS_MAS_YR
+from cslc_s1.validation.survey.terms import ITRF_EPSG, TERMS
+from cslc_s1.workflows.model_inputs import MEAN_POLES, TROPOSPHERES, ModelInputs, option_of
+from cslc_s1.workflows.survey_request import LARGEST_ENERGY_DROP_DB, LEAST_SCR_DB, SurveyRequest
+
+if TYPE_CHECKING:
+    from cslc_s1.validation.survey.analysis import Estimate
+    from cslc_s1.validation.survey.summary import SurveySummary
+
+_MODEL_FILES = [field for field in fields(ModelInputs) if field.metadata]
+_TROPOSPHERE_FILES = {
+    "vmf": ("vmf", "orography"),
+    "gnss": ("zenith_delays", "gpt2"),
+    "weather": ("weather", "geoid"),
+}
+_LONGEST_OFFSET_M = 20.0
+_PATHS: dict[str, Any] = {"type": Path, "nargs": "+", "action": "extend", "default": []}
+_WORDS: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+
+_log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = (
+        "%(prog)s SAFE... --orbit PATH... --reflectors FILE --out DIR [options]\n"
+        "       %(prog)s --observations FILE... --reflectors FILE --out DIR [options]"
+    )
+    add = parser.add_argument
+    add("safes", nargs="*", type=Path, metavar="SAFE", help="Sentinel-1 IW SLC folders or zips")
+    add("--orbit", **_PATHS, metavar="PATH", help="orbit files (.EOF), or folders of them")
+    add("--observations", **_PATHS, metavar="FILE", help="any sensor's times and state vectors")
+    add("--reflectors", type=Path, required=True, metavar="FILE", help="UAVSAR, NISAR or SCT table")
+    add("--out", type=Path, required=True, metavar="DIR", help="for the tables and the report")
+    _add_corrections(parser.add_argument_group("corrections"))
+    files = parser.add_argument_group("files of the models")
+    for field in _MODEL_FILES:
+        kind = _PATHS if field.metadata["nargs"] else {"type": Path}
+        files.add_argument(
+            option_of(field.name), **kind, metavar="PATH", help=field.metadata["help"]
+        )
+    _add_limits(parser.add_argument_group("checks of a target"))
+
+
+def _add_corrections(group: Any) -> None:
+    add = group.add_argument
+    add("--troposphere", choices=TROPOSPHERES, default="static", help="default: static")
+    add(
+        "--compare",
+        **_WORDS,
+        choices=TROPOSPHERES,
+        metavar="SOURCE",
+        help="other tropospheres, to compare in the report",
+    )
+    add("--tec", **_PATHS, metavar="PATH", help="IONEX files, or folders of them")
+    add("--ionosphere", choices=("protocol", "atbd"), default="protocol", help="default: protocol")
+    add("--mean-pole", choices=MEAN_POLES, default="2010", help="of the pole tides; default: 2010")
+    add(
+        "--plate",
+        type=str.upper,
+        choices=ROTATIONS_MAS_YR,
+        metavar="NAME",
+        help=f"for reflectors without a velocity: {', '.join(ROTATIONS_MAS_YR)}",
+    )
+    add(
+        "--frames",
+        nargs=2,
+        type=str.upper,
+        choices=ITRF_EPSG,
+        metavar=("SURVEY", "ORBIT"),
+        help=f"where the two differ: {', '.join(ITRF_EPSG)}",
+    )
+    add(
+        "--antenna-offset",
+        nargs=3,
+        type=_offset_m,
+        metavar=("FORWARD", "RIGHT", "DOWN"),
+        help="metres from the orbit's point to the antenna",
+    )
+    add("--apex-offsets", type=Path, metavar="FILE", help="reflector, east_m, north_m, up_m")
+    add("--calibration", type=Path, metavar="FILE", help="a calibration.yaml, or a runconfig")
+    add(
+        "--skip",
+        **_WORDS,
+        type=lambda name: name.replace("-", "_"),
+        choices=TERMS,
+        metavar="NAME",
+        help=f"leave out: {', '.join(TERMS)}",
+    )
+
+
+def _add_limits(group: Any) -> None:
+    for option, default_db, meaning in (
+        ("--min-scr", LEAST_SCR_DB, "least signal to clutter ratio"),
+        ("--max-energy-drop", LARGEST_ENERGY_DROP_DB, "largest shortfall from a sound trihedral"),
+    ):
+        text = f"{meaning}; default: {default_db:g}"
+        group.add_argument(option, type=_finite, default=default_db, metavar="DB", help=text)
+
+
+def _finite(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number")
+
+
+def _offset_m(text: str) -> float:
+    if abs(value := _finite(text)) > _LONGEST_OFFSET_M:
+        raise argparse.ArgumentTypeError(f"{text} is longer than any satellite; give metres")
+    return value
+
+
+def run(arguments: argparse.Namespace) -> int:
+    request = _request(arguments)
+    from cslc_s1.workflows.survey import run_survey
+
+    with progress_bar() as progress:
+        summary = run_survey(request, progress)
+    for source, cause in summary.failures.items():
+        _log.error("%s was left out: %s", source, cause)
+    for caution in summary.cautions:
+        _log.warning("%s", caution)
+    rows = ", ".join(f"{count} {status}" for status, count in summary.statuses.items())
+    if not summary.calibration:
+        _log.error("No reflector could be measured (%s). See %s", rows, request.out / "survey.csv")
+        return EXIT_SOME_FAILED
+    _log.info("Rows: %s. Outliers: %d. See %s", rows, summary.outliers, request.out / "report.html")
+    _print(summary)
+    return EXIT_SOME_FAILED if summary.failures or "no_model" in summary.statuses else 0
+
+
+def _request(arguments: argparse.Namespace) -> SurveyRequest:
+    if not (arguments.safes or arguments.observations):
+        raise ConfigError("Name SAFEs, before the options, or give --observations.")
+    if bool(arguments.safes) != bool(arguments.orbit):
+        raise ConfigError("SAFEs and --orbit go together; --observations hold their own orbit.")
+    models, *others = _model_inputs(arguments)
+    return SurveyRequest(
+        reflectors=arguments.reflectors,
+        out=arguments.out,
+        safes=tuple(arguments.safes),
+        orbits=tuple(arguments.orbit),
+        observations=tuple(arguments.observations),
+        models=models,
+        other_tropospheres=tuple(others),
+        tec=tuple(arguments.tec),
+        ionosphere=arguments.ionosphere,
+        plate=arguments.plate,
+        frames=arguments.frames and tuple(arguments.frames),
+        antenna_offset_m=arguments.antenna_offset and tuple(arguments.antenna_offset),
+        apex_offsets=arguments.apex_offsets,
+        calibration=arguments.calibration,
+        least_scr_db=arguments.min_scr,
+        largest_energy_drop_db=arguments.max_energy_drop,
+    )
+
+
+def _model_inputs(arguments: argparse.Namespace) -> list[ModelInputs]:
+    """Those to apply, then one for each troposphere to compare, which takes its own files."""
+    files = {field.name: getattr(arguments, field.name) for field in _MODEL_FILES}
+    files = {name: tuple(v) if isinstance(v, list) else v for name, v in files.items()}
+    others = []
+    for source in dict.fromkeys(arguments.compare):
+        names = _TROPOSPHERE_FILES.get(source, ())
+        own = {n: files[n] if source == arguments.troposphere else files.pop(n) for n in names}
+        others.append(ModelInputs(troposphere=source, **own))
+    chosen = ModelInputs(
+        troposphere=arguments.troposphere,
+        skip=frozenset(arguments.skip),
+        mean_pole=arguments.mean_pole,
+        **files,
+    )
+    return [chosen, *others]
+
+
+def _print(summary: "SurveySummary") -> None:
+    """All of it is YAML, so that it can be pasted into a runconfig or saved for --calibration."""
+    from cslc_s1.validation.survey.summary import calibration_yaml
+
+    print("# Measured minus predicted, in metres, without outliers: mean +- deviation")
+    for group in summary.groups["sensor"]:
+        kept, sensor = group.without_outliers, " ".join(str(group.sensor).split())
+        errors = f"range {_spread(kept.range_m)}, azimuth {_spread(kept.azimuth_m)}"
+        print(f"# {sensor}: {errors}, N = {kept.count}")
+    if lacking := [name for name, use in summary.corrections.items() if use.not_applied]:
+        print(f"# Not applied: {', '.join(lacking)}")
+    print(calibration_yaml(summary.calibration), end="")
+
+
+def _spread(estimate: "Estimate") -> str:
+    deviation = "" if math.isnan(estimate.std) else f" +- {estimate.std:.4f}"
+    return f"{estimate.mean:+z.4f}{deviation}"

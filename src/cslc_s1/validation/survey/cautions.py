@@ -1,0 +1,52 @@
+"""Where a survey falls short of the protocol's conditions (its sections 2.2, 2.4 and 4.1)."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+
+from cslc_s1.validation.statistics import grouped
+from cslc_s1.validation.survey.analysis import by_sensor
+from cslc_s1.validation.survey.prediction import SKIPPED
+from cslc_s1.validation.survey.result import Result
+
+_FEWEST_PASSES = 10
+_SAMPLING_WINDOW_CHANGE = datetime(2015, 5, 5)
+
+
+def cautions(results: Sequence[Result]) -> Iterator[str]:
+    """Sentences about results that were all measured."""
+    for sensor, own in by_sensor(results).items():
+        yield from _of_sensor(sensor, own)
+    if kinds := sorted({r.look.orbit_kind or "POEORB" for r in results} - {"POEORB"}):
+        yield f"Some orbits are {' or '.join(kinds)}. Centimetre work needs POEORB."
+    reasons = [result.prediction.not_applied for result in results if result.prediction]
+    if any(reason.get("secular_motion", SKIPPED) != SKIPPED for reason in reasons):
+        yield (
+            "Some positions were used as surveyed, for want of a survey date with a velocity or "
+            "a plate. They must hold on the day of each pass, in the orbit's ITRF."
+        )
+    qualities = [result.quality for result in results if result.quality]
+    if any(None in (quality.rcs_m2, quality.expected_rcs_m2) for quality in qualities):
+        yield (
+            "Some targets were not checked for low energy, which needs the reflector's side "
+            "length and the SAFE's calibration annotation."
+        )
+
+
+def _of_sensor(sensor: str, results: Sequence[Result]) -> Iterator[str]:
+    looks = [result.look for result in results]
+    for stack, members in grouped(looks, lambda look: look.stack).items():
+        if (passes := len({look.when.date() for look in members})) < _FEWEST_PASSES:
+            yield (
+                f"{sensor}, stack {stack}, has {passes} of the {_FEWEST_PASSES} or more passes "
+                "that the protocol asks for."
+            )
+    if len(versions := sorted({look.processor for look in looks if look.processor})) > 1:
+        yield (
+            f"{sensor} mixes processor versions {', '.join(versions)}. Compare their statistics "
+            "before you trust one set of constants."
+        )
+    if sensor == "S1A" and any(look.when < _SAMPLING_WINDOW_CHANGE for look in looks):
+        yield (
+            f"S1A passes before {_SAMPLING_WINDOW_CHANGE:%F} carry a bias of 1 to 3 m from the "
+            "old sampling window start time. Survey them apart."
+        )

@@ -1,0 +1,71 @@
+"""A prediction beside its measurement."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from cslc_s1.constants import SPEED_OF_LIGHT_M_S
+from cslc_s1.validation.survey.look import Look
+from cslc_s1.validation.survey.prediction import Prediction
+from cslc_s1.validation.survey.response import Response
+
+Status = Literal[
+    "ok",
+    "saturated",
+    "low_energy",
+    "no_peak",
+    "no_data",
+    "edge",
+    "facing_away",
+    "no_survey",
+    "no_model",
+]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Quality:
+    """A response whose line and sample count in the burst, and what turns it into metres."""
+
+    response: Response
+    line_m: float
+    sample_m: float
+    rcs_m2: float | None  # None without calibration annotation
+    expected_rcs_m2: float | None  # None without the reflector's size
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """Errors are measured minus predicted (protocol eq. 34-35), and NaN where either is missing."""
+
+    look: Look
+    status: Status
+    note: str | None = None
+    prediction: Prediction | None = None
+    measured_time_s: float = math.nan
+    measured_range_m: float = math.nan
+    quality: Quality | None = None
+    outlier: bool | None = None  # None unless the status is "ok" and the test has been made
+
+    @property
+    def range_m(self) -> float:
+        return self.measured_range_m - self.prediction.range_m if self.prediction else math.nan
+
+    @property
+    def azimuth_s(self) -> float:
+        return self.measured_time_s - self.prediction.time_s if self.prediction else math.nan
+
+    @property
+    def range_s(self) -> float:
+        """Two-way."""
+        return 2 * self.range_m / SPEED_OF_LIGHT_M_S
+
+    @property
+    def azimuth_m(self) -> float:
+        return self.azimuth_s * float(self.look.sighting.beam_speed_m_s)
+
+    def shift_m(self, term: str) -> tuple[float, float] | None:
+        """Metres of range and of azimuth that a term adds to the prediction, if it is applied."""
+        if not (self.prediction and term in self.prediction.shifts):
+            return None
+        shift = self.prediction.shifts[term]
+        return shift.range_m, shift.azimuth_s * float(self.look.sighting.beam_speed_m_s)
