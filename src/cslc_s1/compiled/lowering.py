@@ -79,6 +79,29 @@ def _checked_load(array: Any, start: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def _store_word(_: Any, array: Any, start: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), values[2].type.as_pointer())
+        builder.store(values[2], address, align=1)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, types.uint64), generate
+
+
+@overload(vectors.store_word)
+def _checked_store_word(array: Any, start: Any, word: Any) -> Any:
+    checked = bool(config.BOUNDSCHECK)
+
+    def store_word(array: Any, start: Any, word: Any) -> None:
+        if checked and not 0 <= start <= array.size - 8:
+            raise IndexError("store is out of bounds")
+        _store_word(array, start, word)
+
+    return store_word
+
+
+@intrinsic
 def _lane(_: Any, vector: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.extract_element(*values)
@@ -132,6 +155,9 @@ def _define_operator(operation: Callable[..., Any], instruction: str) -> None:
         return on_vectors if isinstance(a, VectorType) or isinstance(b, VectorType) else None
 
 
+overload(vectors.element)(
+    lambda array, index: lambda array, index: _lane(vectors.load(array, index, 1), 0)
+)
 overload(vectors.lane)(lambda vector, index: lambda vector, index: _lane(vector, index))
 overload(vectors.total)(lambda vector: lambda vector: _total(vector))
 overload(vectors.fma)(lambda a, b, c: lambda a, b, c: _fma(a, b, c))

@@ -17,6 +17,16 @@ def load(array: Array, start: int, lanes: int) -> Vector:
     return array.ravel()[start : start + lanes]
 
 
+def element(array: Array, index: int) -> Any:
+    """One element by flat index, without the test for a negative one that indexing compiles to."""
+    return array.ravel()[index]
+
+
+def store_word(array: Array, start: int, word: Any) -> None:
+    """Put 64 bits into an array of bytes at any index, in the machine's byte order."""
+    array[start : start + 8] = np.array([word], np.uint64).view(np.uint8)
+
+
 def lane(vector: Vector, index: int) -> Any:
     """One element."""
     return vector[index]

@@ -4,7 +4,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from cslc_s1.arrays import FloatArray
 from cslc_s1.burst import Burst
 from cslc_s1.compiled import inline
 from cslc_s1.compiled.vectors import fma
@@ -17,7 +16,9 @@ _TERMS = 6  # across the swath: the phase then holds to 1e-4 rad
 class Carrier(NamedTuple):
     """A quadratic in the line, whose three coefficients are polynomials in the sample."""
 
-    terms: FloatArray  # [power of line, power of scaled sample]
+    # [power of line][power of scaled sample]. Not an array, which a loop would read again after
+    # each of its stores, and so not vectorise.
+    terms: tuple[tuple[float, ...], ...]
     mid_line: float
     sample_scale: float
 
@@ -26,7 +27,8 @@ class Carrier(NamedTuple):
         scaled, half_swath = chebyshev_nodes(_TERMS), burst.shape[1] / 2
         terms = np.array(carrier_terms(burst, burst.range_m(half_swath * (1 + scaled))))
         terms *= burst.line_interval_s ** np.arange(3)[:, None]
-        return cls(through(terms, scaled, axis=1), (burst.shape[0] - 1) / 2, 1 / half_swath)
+        fitted = tuple(map(tuple, through(terms, scaled, axis=1).tolist()))
+        return cls(fitted, (burst.shape[0] - 1) / 2, 1 / half_swath)
 
 
 @inline

@@ -11,8 +11,9 @@ import numpy as np
 
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.compiled import inline, kernel
-from cslc_s1.compiled.vectors import Vector, fma, lane, load, total
+from cslc_s1.compiled.vectors import Vector, element, fma, lane, load, total
 from cslc_s1.dem import Dem
+from cslc_s1.geocoding.polynomials import clamped
 from cslc_s1.window import Window
 
 _POSTS = 6
@@ -66,27 +67,34 @@ def _weights_at(terrain: Terrain, fraction: float) -> Vector:
 
 
 @inline
-def _clamped(index: float, last: int) -> int:
-    """Also for NaN, which fails every comparison."""
-    return int(min(index, last)) if index > 0 else 0
+def stencil_of(terrain: Terrain, row: float, column: float) -> tuple[int, float, float]:
+    """The flat index of the first of the posts around a position, and the position's fractions."""
+    rows, columns = terrain.heights_m.shape
+    whole_row, whole_column = np.floor(row), np.floor(column)
+    top = clamped(whole_row - (terrain.top + 1), 0.0, float(rows - _POSTS))
+    left = clamped(whole_column - (terrain.left + 1), 0.0, float(columns - _LANES))
+    return int(top * columns + left), row - whole_row, column - whole_column
+
+
+@inline
+def height_in(terrain: Terrain, corner: int, down: float, across: float) -> float:
+    """Metres at a position that `stencil_of` has described."""
+    columns = terrain.heights_m.shape[1]
+    # Single precision resolves micrometres once a nearby height is taken off.
+    base_m = element(terrain.heights_m, corner + columns + 1)
+    weights = _weights_at(terrain, down)
+    rise_m = (load(terrain.heights_m, corner, _LANES) - base_m) * lane(weights, 0)
+    for post in range(1, _POSTS):
+        posts_m = load(terrain.heights_m, corner + post * columns, _LANES)
+        rise_m = fma(posts_m - base_m, lane(weights, post), rise_m)
+    return np.float64(base_m) + total(rise_m * _weights_at(terrain, across))
 
 
 @inline
 def height_at(terrain: Terrain, row: float, column: float) -> float:
     """Metres at a fractional post. Outside the window, some height from its edge."""
-    rows, columns = terrain.heights_m.shape
-    whole_row, whole_column = np.floor(row), np.floor(column)
-    top = _clamped(whole_row - (terrain.top + 1), rows - _POSTS)
-    left = _clamped(whole_column - (terrain.left + 1), columns - _LANES)
-    corner = top * columns + left
-    # Single precision resolves micrometres once a nearby height is taken off.
-    base_m = lane(load(terrain.heights_m, corner + columns + 1, 1), 0)
-    down = _weights_at(terrain, row - whole_row)
-    rise_m = (load(terrain.heights_m, corner, _LANES) - base_m) * lane(down, 0)
-    for post in range(1, _POSTS):
-        posts_m = load(terrain.heights_m, corner + post * columns, _LANES)
-        rise_m = fma(posts_m - base_m, lane(down, post), rise_m)
-    return np.float64(base_m) + total(rise_m * _weights_at(terrain, column - whole_column))
+    corner, down, across = stencil_of(terrain, row, column)
+    return height_in(terrain, corner, down, across)
 
 
 @kernel

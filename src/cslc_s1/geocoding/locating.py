@@ -7,7 +7,7 @@ import numpy as np
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.burst import Burst
 from cslc_s1.compiled import inline
-from cslc_s1.geocoding.heights import Terrain, height_at
+from cslc_s1.geocoding.heights import Terrain, height_in, stencil_of
 from cslc_s1.geocoding.lattice import Lattice, interpolate_row
 from cslc_s1.geocoding.polynomials import scaled_height
 from cslc_s1.geocoding.radar_lattice import (
@@ -90,7 +90,10 @@ def locate_row(
     count = len(x_m)
     interpolate_row(lattice, x_m, y_m, quantities)
     for i in range(count):
-        heights_m[i] = height_at(terrain, quantities[POST_ROW, i], quantities[POST_COLUMN, i])
+        row, column = quantities[POST_ROW, i], quantities[POST_COLUMN, i]
+        cells[i], down[i], across[i] = stencil_of(terrain, row, column)
+    for i in range(count):
+        heights_m[i] = height_in(terrain, cells[i], down[i], across[i])
     for i in range(count):
         level = scaled_height(heights_m[i])
         lines[i] = at_height(quantities, TIME, TIME_TERMS, i, level) * frame.lines_a_second

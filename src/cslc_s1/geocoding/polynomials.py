@@ -28,7 +28,7 @@ def through(samples: FloatArray, nodes: FloatArray, axis: int) -> FloatArray:
 
 
 @inline
-def horner(coefficients: FloatArray, count: int, x: float) -> float:
+def horner(coefficients: FloatArray | tuple[float, ...], count: int, x: float) -> float:
     """The polynomial of the first `count` coefficients; a constant count unrolls the loop."""
     value = coefficients[count - 1]
     for power in range(count - 1):
@@ -39,3 +39,10 @@ def horner(coefficients: FloatArray, count: int, x: float) -> float:
 @inline
 def scaled_height(height_m: float) -> float:
     return (height_m - MIDDLE_HEIGHT_M) * (1 / HALF_HEIGHT_SPAN_M)
+
+
+@inline
+def clamped(value: float, first: float, last: float) -> float:
+    """Also for NaN, which fails every comparison."""
+    value = value if value > first else first
+    return value if value < last else last

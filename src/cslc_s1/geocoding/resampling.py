@@ -13,7 +13,7 @@ from cslc_s1.compiled import inline, kernel
 from cslc_s1.compiled.vectors import fma
 from cslc_s1.geocoding.carrier import Carrier, carrier_cycles, carrier_term, phasor, wrapped
 from cslc_s1.geocoding.locating import Geometry, RadarFrame, RowScratch, is_valid, locate_row
-from cslc_s1.geocoding.sinc import FRACTIONS, LINE_TAPS, SAMPLE_TAPS, Sinc, tap_sum
+from cslc_s1.geocoding.sinc import FRACTION_BITS, FRACTIONS, LINE_TAPS, SAMPLE_TAPS, Sinc, tap_sum
 
 _NOWHERE = 2**31 - 1  # the position of a pixel outside the burst
 _RUN = 16  # lines of the patch hold a multiple of this many samples
@@ -192,9 +192,10 @@ def _interpolate_row(
     for j in range(columns):
         line, sample = line_steps[j], sample_steps[j]
         if line != _NOWHERE:
-            corner = 2 * stride * (line // FRACTIONS) + sample // FRACTIONS - origin
+            corner = 2 * stride * (line >> FRACTION_BITS) + (sample >> FRACTION_BITS) - origin
+            line_step, sample_step = line & (FRACTIONS - 1), sample & (FRACTIONS - 1)
             sums[0, j], sums[1, j] = tap_sum(
-                sinc, scratch.patch, corner, stride, line % FRACTIONS, sample % FRACTIONS
+                sinc, scratch.patch, corner, stride, line_step, sample_step
             )
 
 

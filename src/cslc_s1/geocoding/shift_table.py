@@ -8,6 +8,7 @@ from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.burst import Burst
 from cslc_s1.compiled import inline
 from cslc_s1.compiled.vectors import fma, lane, load
+from cslc_s1.geocoding.polynomials import clamped
 from cslc_s1.geocoding.table_nodes import TableNodes
 
 
@@ -35,19 +36,12 @@ class ShiftTable(NamedTuple):
 
 
 @inline
-def _clamped(value: float, first: float, last: float) -> float:
-    """Also for NaN, which fails every comparison."""
-    value = value if value > first else first
-    return value if value < last else last
-
-
-@inline
 def cell_of(table: ShiftTable, line: float, sample: float) -> tuple[int, float, float]:
     """The cell that holds a geometric position, and the fractions down and across it."""
     rows, columns, _ = table.shifts.shape
-    row = _clamped(line * table.rows_a_line, float(table.top), float(table.top + rows - 2))
+    row = clamped(line * table.rows_a_line, float(table.top), float(table.top + rows - 2))
     column = sample * table.columns_a_sample
-    column = _clamped(column, float(table.left), float(table.left + columns - 2))
+    column = clamped(column, float(table.left), float(table.left + columns - 2))
     whole_row, whole_column = np.floor(row), np.floor(column)
     cell = (whole_row - table.top) * columns + (whole_column - table.left)
     return int(cell), row - whole_row, column - whole_column

@@ -7,10 +7,11 @@ import numpy as np
 from cslc_s1.arrays import Array
 from cslc_s1.burst import Burst
 from cslc_s1.compiled import inline
-from cslc_s1.compiled.vectors import fma, load, total
+from cslc_s1.compiled.vectors import element, fma, load, total
 
 LINE_TAPS, SAMPLE_TAPS = 8, 16
-FRACTIONS = 1024  # positions tabulated within a pixel; rounding to them leaves -56 dB
+FRACTION_BITS = 10
+FRACTIONS = 1 << FRACTION_BITS  # positions tabulated within a pixel; rounding to them leaves -56 dB
 
 
 class Sinc(NamedTuple):
@@ -48,12 +49,15 @@ def tap_sum(
     Lines lie `2 * stride` apart in `planes`, each a run of real parts and then a run of imaginary
     ones. `corner` is the first tap, and the steps are the position's fractions.
     """
-    down = sinc.line_weights[line_step]
-    real = load(planes, corner, SAMPLE_TAPS) * down[0]
-    imaginary = load(planes, corner + stride, SAMPLE_TAPS) * down[0]
+    down = element(sinc.line_weights, line_step * LINE_TAPS)
+    real = load(planes, corner, SAMPLE_TAPS) * down
+    imaginary = load(planes, corner + stride, SAMPLE_TAPS) * down
     for tap in range(1, LINE_TAPS):
-        start = corner + 2 * tap * stride
-        real = fma(load(planes, start, SAMPLE_TAPS), down[tap], real)
-        imaginary = fma(load(planes, start + stride, SAMPLE_TAPS), down[tap], imaginary)
+        start, down = (
+            corner + 2 * tap * stride,
+            element(sinc.line_weights, line_step * LINE_TAPS + tap),
+        )
+        real = fma(load(planes, start, SAMPLE_TAPS), down, real)
+        imaginary = fma(load(planes, start + stride, SAMPLE_TAPS), down, imaginary)
     across = load(sinc.sample_weights, sample_step * SAMPLE_TAPS, SAMPLE_TAPS)
     return total(real * across), total(imaginary * across)

@@ -12,7 +12,7 @@ import numpy as np
 from cslc_s1.arrays import Array
 from cslc_s1.config import Output
 from cslc_s1.grid import MapGrid
-from cslc_s1.product.chunks import Storage, encode_chunk
+from cslc_s1.product.chunks import ChunkEncoder, Storage
 from cslc_s1.product.fields import set_attributes
 from cslc_s1.product.georeference import attach_grid, write_grid
 from cslc_s1.window import Window
@@ -47,6 +47,7 @@ class RasterWriter:
             gzip_level=output.compression_level if output.compression_enabled else None,
             shuffle=output.shuffle and output.compression_enabled,
         )
+        self._encoder = ChunkEncoder(self._storage)
         self._shape, self._layers = grid.shape, layers
         write_grid(group, grid)
         self._datasets = {layer.name: self._create(group, layer) for layer in layers}
@@ -90,19 +91,27 @@ class RasterWriter:
         return dataset
 
     def _encode(self, tile: Window, values: TileValues) -> list[tuple[str, tuple[int, int], bytes]]:
-        shape, encoded = self._storage.chunk_shape, []
+        rows, columns = self._storage.chunk_shape
+        whole_chunks = -(-tile.shape[0] // rows) * rows, -(-tile.shape[1] // columns) * columns
+        encoded = []
         for layer in self._layers if values else ():
-            if values[layer.name].dtype != layer.dtype:
-                raise TypeError(f"layer {layer.name} was computed as {values[layer.name].dtype}")
-            for chunk in tile.split(shape):
-                part = values[layer.name][chunk.within(tile).slices]
-                if part.shape != shape:
-                    whole = np.full(shape, np.array(layer.fill, layer.dtype))
-                    whole[Window.whole(chunk.shape).slices] = part
-                    part = whole
-                content = encode_chunk(part, self._storage)
-                encoded.append((layer.name, (chunk.top, chunk.left), content))
+            array = _padded(values[layer.name], layer, whole_chunks)
+            for top in range(0, whole_chunks[0], rows):
+                for left in range(0, whole_chunks[1], columns):
+                    corner = tile.top + top, tile.left + left
+                    encoded.append((layer.name, corner, self._encoder.encode(array, top, left)))
         return encoded
+
+
+def _padded(values: Array, layer: Layer, shape: tuple[int, int]) -> Array:
+    """Chunks on the grid's far edges are stored whole."""
+    if values.dtype != layer.dtype:
+        raise TypeError(f"layer {layer.name} is {layer.dtype}, but was computed as {values.dtype}")
+    if values.shape == shape:
+        return values
+    padded = np.full(shape, np.array(layer.fill, layer.dtype))
+    padded[: values.shape[0], : values.shape[1]] = values
+    return padded
 
 
 def _in_order(work: Callable[[Window], T], tiles: Iterable[Window], threads: int) -> Iterator[T]:

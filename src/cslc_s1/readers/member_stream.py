@@ -3,6 +3,7 @@
 import os
 import struct
 import zipfile
+from typing import cast
 
 from isal import igzip_lib
 
@@ -10,6 +11,7 @@ from cslc_s1.readers.archive import SafeArchive
 
 _LOCAL_HEADER = struct.Struct("<26xHH")  # ends with the lengths of the name and the extra field
 _STEP_BYTES = 1 << 18
+_INFLATE_ERROR = cast(type[Exception], igzip_lib.IsalError)
 
 
 class MemberStream:
@@ -27,7 +29,7 @@ class MemberStream:
             self._fill(buffer, offset)
         except EOFError as error:
             raise self._archive.damaged(self._member, "it is cut short") from error
-        except (OSError, igzip_lib.IsalError) as error:
+        except (OSError, _INFLATE_ERROR) as error:
             raise self._archive.damaged(self._member, str(error)) from error
 
     def close(self) -> None:
