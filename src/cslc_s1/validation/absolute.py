@@ -111,9 +111,12 @@ class ReflectorCheck:
             return row.left_out("outside", _NEAR_EDGE)
         if not lobe.max() > 0:
             return row.left_out("weak", "the image is blank there")
-        if self.method == "fit":
-            peak = peaks.fitted_peak(chip, response, brightest, clutter)
-        elif not (peak := _atbd_peak(chip, brightest)):
+        peak = (
+            peaks.fitted_peak(chip, response, brightest, clutter)
+            if self.method == "fit"
+            else _atbd_peak(chip, brightest)
+        )
+        if peak is None:
             return row.left_out("outside", _NEAR_EDGE)
         power = max(peak.power, float(np.abs(chip.pixels[brightest])) ** 2, 1e-9)
         peak_db, scr_db = 10 * math.log10(power), 10 * math.log10(power / clutter)

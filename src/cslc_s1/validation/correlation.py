@@ -2,9 +2,11 @@
 
 A 5 x 10 m grid aliases brightness, so interpolating its correlation would pull every shift toward
 a whole pixel. The correlation is taken at whole lags only, and its known shape is fitted to them.
+Slopes and texture change that shape; each image's correlation with itself shows how.
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -16,11 +18,14 @@ from cslc_s1.validation.response import Response, speckle_correlation
 
 WINDOW_PIXELS = 64
 _SEARCH_PIXELS = 12
+_LAGS = np.arange(-_SEARCH_PIXELS, _SEARCH_PIXELS + 1)
 _LOCAL_MEAN_PIXELS = 21
-_FITTED_CELLS = 2.5
+_FITTED_CELLS = np.array([2.5, 1.5])  # each way, in range and azimuth
 _FEWEST_WINDOWS = 4
 _LEAST_PEAK_TO_NOISE = 8.0
-_SHAPE_WEIGHT = 0.02  # of the peak's height: settles the shape only where the lags cannot
+_SHAPE_WEIGHT = 0.002  # settles the shape only where the lags cannot
+_SLOPE_NODES, _SLOPE_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
+_TABLE_CELLS = np.linspace(0, 8, 4001)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,6 +33,7 @@ class Speckle:
     """Square windows of one image, ready to correlate."""
 
     spectra: Array  # [window, row, column]
+    own: FloatArray  # each window's correlation with itself
     usable: Array
 
     @classmethod
@@ -38,17 +44,18 @@ class Speckle:
         power[~usable] = 1
         np.maximum(power, 1e-4 * np.median(power[:, ::4, ::4], (1, 2), keepdims=True), out=power)
         # Speckle becomes uniform from 0 to 1, so that no bright target or field outweighs the rest.
-        level = ndimage.uniform_filter(np.log(power), _LOCAL_MEAN_PIXELS, axes=(1, 2))
+        level = ndimage.uniform_filter(np.log(power), (1, _LOCAL_MEAN_PIXELS, _LOCAL_MEAN_PIXELS))
         ranks = np.exp(-power * np.exp(-level - np.float32(np.euler_gamma)))
         ranks -= ranks.mean((1, 2), keepdims=True)
         spread = np.sqrt(np.square(ranks).sum((1, 2), keepdims=True))
         usable &= spread[:, 0, 0] > 1
-        return cls(spectra=fft.rfft2(ranks / np.maximum(spread, 1)), usable=usable)
+        spectra = fft.rfft2(ranks / np.maximum(spread, 1))
+        return cls(spectra=spectra, own=_correlate(spectra, spectra), usable=usable)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Offset:
-    """Where the second image shows the ground, less where the first does."""
+    """Where the second image shows level ground, less where the first does."""
 
     map_m: FloatArray  # x and y
     deviation_m: FloatArray  # in ground range and azimuth, from the scatter between windows
@@ -62,43 +69,73 @@ def measure_offset(
     both = first.usable & second.usable
     if both.sum() < _FEWEST_WINDOWS:
         return None
-    lags = np.arange(-_SEARCH_PIXELS, _SEARCH_PIXELS + 1)
-    overlap = 1 - np.abs(lags) / WINDOW_PIXELS
-    circular = fft.irfft2(first.spectra[both].conj() * second.spectra[both])
-    surfaces = circular[:, lags[:, None], lags] / np.outer(overlap, overlap)
-    mean = surfaces.mean(0)
-    noise = surfaces.std(0).mean() / np.sqrt(len(surfaces))
-    top = np.unravel_index(mean.argmax(), mean.shape)
-    height = mean[top] - np.median(mean)
-    if height < _LEAST_PEAK_TO_NOISE * noise or _SEARCH_PIXELS in np.abs(lags[list(top)]):
+    surfaces = _correlate(first.spectra, second.spectra)[both]
+    mean, noise = surfaces.mean(0), surfaces.std(0).mean() / np.sqrt(len(surfaces))
+    row, column = np.unravel_index(mean.argmax(), mean.shape)
+    at_edge = _SEARCH_PIXELS in np.abs(_LAGS[[row, column]])
+    if at_edge or mean[row, column] - np.median(mean) < _LEAST_PEAK_TO_NOISE * noise:
         return None
 
-    cells = response.cells(lags * spacing_m[0], -lags[:, None] * spacing_m[1])
-    centre = cells[:, top[0], top[1]]
-    reach = _FITTED_CELLS + np.abs(response.cells(*np.diag(spacing_m))).max(1)
-    near = (np.abs(cells - centre[:, None, None]) <= reach[:, None, None]).all(0)
-    best, jacobian = _fit_peak(cells[:, near] - centre[:, None], mean[near], height, response)
-    influence = np.linalg.pinv(jacobian)[:2, : near.sum()] @ surfaces[:, near].T
+    cells = response.cells(_LAGS * spacing_m[0], -_LAGS[:, None] * spacing_m[1])
+    reach = (_FITTED_CELLS + np.abs(response.cells(*np.diag(spacing_m))).max(1))[:, None, None]
+    near = (np.abs(cells - cells[:, row, column, None, None]) <= reach).all(0)
+    own_near = (np.abs(cells) <= reach).all(0) & (_LAGS >= 0)  # the other half is its mirror
+    own = (first.own[:, own_near] + second.own[:, own_near])[both] / 2
+    samples = np.hstack([surfaces[:, near], own])
+    lags = np.hstack([cells[:, near], cells[:, own_near]])
+    is_cross = np.arange(lags.shape[1]) < near.sum()
+    best, jacobian = _fit_peak(lags, is_cross, samples.mean(0), response.windows)
+    influence = np.linalg.pinv(jacobian)[:2, : len(is_cross)] @ samples.T
     return Offset(
-        map_m=response.on_map_m(centre + best[:2]),
-        deviation_m=influence.std(1, ddof=1) / np.sqrt(len(surfaces)) * response.cell_m,
+        map_m=response.on_map_m(best[:2]),
+        deviation_m=influence.std(1, ddof=1) / np.sqrt(len(samples)) * response.cell_m,
         correlation=float(np.clip(best[2], 0, 1)),
     )
 
 
+def _correlate(first: Array, second: Array) -> FloatArray:
+    """Of windows' spectra, as [window, lag in rows, lag in columns]."""
+    overlap = (1 - np.abs(_LAGS) / WINDOW_PIXELS).astype(np.float32)
+    circular = fft.irfft2(first.conj() * second)
+    return circular[:, _LAGS[:, None], _LAGS] / np.outer(overlap, overlap)
+
+
 def _fit_peak(
-    cells: FloatArray, values: FloatArray, height: float, response: Response
+    lags: FloatArray, is_cross: Array, values: FloatArray, windows: tuple[float, float]
 ) -> tuple[FloatArray, FloatArray]:
-    """Shift in cells, correlation, floor, and three terms for what slopes and texture do to it."""
+    """The first parameters are the shift in cells of range and azimuth, and the correlation.
+
+    Ground that slopes turns a lag on the map into more or less range. The slopes are taken to be
+    normally distributed, and the texture to add a smooth dome.
+    """
+    across, along = lags
 
     def residuals(trials: FloatArray) -> FloatArray:
-        range_shift, azimuth_shift, correlation, floor, stretch, shear, lengthening = trials
-        across, along = cells[0] - range_shift, cells[1] - azimuth_shift
-        shape = speckle_correlation(across * (1 + stretch) + shear * along, response.windows[0])
-        shape *= speckle_correlation(along * (1 + lengthening), response.windows[1])
-        power = correlation * shape**2  # the correlation of intensities
-        model = 3 * power / (4 - power) + floor  # and that of their ranks
-        return np.hstack([model - values, _SHAPE_WEIGHT * height * trials[4:, :, 0].T])
+        range_shift, azimuth_shift = trials[:2] * is_cross
+        correlation, floor = np.where(is_cross, trials[2:4], trials[4:6])
+        stretch, shear, lengthening, stretch_spread, shear_spread, *dome = trials[6:]
+        ranges, azimuths = (
+            across * (1 + stretch) + shear * along - range_shift,
+            along - azimuth_shift,
+        )
+        spread = np.hypot(stretch_spread * across, shear_spread * along)
+        power = _speckle_power(ranges[..., None] + spread[..., None] * _SLOPE_NODES, windows[0])
+        power *= (correlation * _speckle_power(azimuths * (1 + lengthening), windows[1]))[..., None]
+        # Ranks correlate thus where intensities correlate by `power`.
+        model = 3 * power / (4 - power) @ _SLOPE_WEIGHTS / _SLOPE_WEIGHTS.sum()
+        model += floor + (dome[0] * ranges**2 + dome[1] * azimuths**2) / 100
+        return np.hstack([model - values, _SHAPE_WEIGHT * trials[6:, :, 0].T])
 
-    weights = np.maximum(values - values.max() + height, 0) ** 2
-    return fit(residuals, np.r_[cells @ weights / weights.sum(), height, 0, 0, 0, 0])
+    height = np.ptp(values[is_cross])
+    weights = is_cross * np.maximum(values - values[is_cross].min() - height / 4, 0)
+    start = np.r_[lags @ weights / weights.sum(), height, 0, 1, 0, 0, 0, 0, 0.1, 0.3, 0, 0]
+    return fit(residuals, start)
+
+
+def _speckle_power(cells: FloatArray, window: float) -> FloatArray:
+    return np.interp(np.abs(cells), _TABLE_CELLS, _power_table(window))
+
+
+@cache
+def _power_table(window: float) -> FloatArray:
+    return speckle_correlation(_TABLE_CELLS, window) ** 2

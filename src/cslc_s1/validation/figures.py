@@ -34,9 +34,9 @@ def scatter(rows: Sequence[Any], requirement: Requirement | None) -> str:
             axes.scatter(*errors_m, label=satellite, marker=_MARKERS[i % 4], **_dots(rows))
         if requirement:
             across_m, along_m = requirement.limits_m
-            corner, colours = (-across_m, -along_m), {"fc": "#ebf7f0", "ec": _LIMIT_COLOUR}
-            box = Rectangle(corner, 2 * across_m, 2 * along_m, zorder=0.4, **colours)
-            axes.add_patch(box).set_label("Requirement")
+            box = Rectangle((-across_m, -along_m), 2 * across_m, 2 * along_m, label="Requirement")
+            box.set(facecolor="#ebf7f0", edgecolor=_LIMIT_COLOUR, zorder=0.4)
+            axes.add_patch(box)
         axes.set_aspect("equal", adjustable="datalim")
         axes.margins(0.1)
         axes.locator_params(nbins=6)

@@ -71,8 +71,8 @@ def clutter_power(chip: Chip, response: Response, brightest: tuple[int, int]) ->
 def fitted_peak(chip: Chip, response: Response, brightest: tuple[int, int], clutter: float) -> Peak:
     """Fit the known response to the amplitudes. Nothing is interpolated, so nothing is aliased.
 
-    A shift changes a real response only in amplitude, so the phases, which a product may lack, would
-    add next to nothing. The ground's slope stretches and shears the response, and is fitted too.
+    A shift changes a real response only in amplitude, so the phases, which a product may lack,
+    would add little. The ground's slope stretches and shears the response, and is fitted too.
     """
     near, scale = main_lobe(chip, response, brightest), float(abs(chip.pixels[brightest]))
     amplitudes, floor = np.abs(chip.pixels[near]) / scale, clutter / scale**2

@@ -39,10 +39,10 @@ class DateShift:
     """A row of `rle.csv`: where a date shows the ground, less where the reference date does."""
 
     product: Path
+    reference_date: date | None = None
     date: date
     satellite: str
     burst_id: str
-    reference_date: date | None = None
     east_m: float = nan
     north_m: float = nan
     ground_range_m: float = nan

@@ -79,8 +79,8 @@ def validate(
 
     inputs = Inputs(
         products=[str(info.path) for info in work.measured],
-        reflectors=reflectors and str(reflectors),
-        dem=dem and str(dem),
+        reflectors=str(reflectors) if reflectors else None,
+        dem=str(dem) if dem else None,
         plate=plate,
         method=method,
     )
