@@ -29,7 +29,8 @@ def read_blq(path: Path) -> list[OceanLoadingSite]:
     """Every site: a name, comments that start with $$, and six rows of eleven numbers."""
     with lines_of(path, "a whole BLQ file", _REMEDY) as lines:
         sites = []
-        name, place, rows = "", None, []
+        rows: list[list[float]] = []
+        name, place = "", None
         for number, line in enumerate(map(str.strip, lines), 1):
             if line.startswith("$$"):
                 _check_columns(line)

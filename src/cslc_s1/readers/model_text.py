@@ -58,7 +58,7 @@ def number_table(lines: list[str], columns: int) -> FloatArray:
     return np.array([numbers_of(line, number, columns) for number, line in rows if line.strip()])
 
 
-def files_among(paths: Iterable[Path], pattern: str) -> list[Path]:
+def files_among(paths: Iterable[Path], pattern: str, example: str) -> list[Path]:
     """Files as given, and from folders at any depth those whose names match, in any case."""
     files = []
     for path in paths:
@@ -67,11 +67,11 @@ def files_among(paths: Iterable[Path], pattern: str) -> list[Path]:
         if not path.is_dir():
             files.append(path)
             continue
-        found = [f for f in path.rglob("*") if re.fullmatch(pattern, f.name, re.I) and f.is_file()]
-        if not (found := [file for file in found if not file.name.startswith(".")]):
+        named = (file for file in path.rglob("[!.]*") if re.fullmatch(pattern, file.name, re.I))
+        if not (found := [file for file in named if file.is_file()]):
             raise InputError(
-                f"No name in the folder {path} is that of such a file ({pattern}). "
-                "Name the files themselves."
+                f"The folder {path} has no file with a name like {example}. "
+                "Give another, or name the files themselves."
             )
         files += sorted(found)
     return list(dict.fromkeys(files))

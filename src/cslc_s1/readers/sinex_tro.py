@@ -113,7 +113,7 @@ def _columns(blocks: dict[str, _Block]) -> tuple[list[int], FloatArray]:
         raise ValueError("it has no column TROTOT")
     wanted = ["TROTOT", "TGETOT", "TGNTOT"] if {"TGETOT", "TGNTOT"} <= {*names} else ["TROTOT"]
     columns = [names.index(name) for name in wanted]
-    units = np.array(_described(blocks, "TROPO PARAMETER UNITS") or [1000] * len(names), float)
+    units = np.array(_described(blocks, "TROPO PARAMETER UNITS") or ["1e3"] * len(names), float)
     if len(units) != len(names) or not np.all(units[columns] > 0):
         raise ValueError("its units do not match its parameters")
     return columns, units[columns]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -63,10 +64,13 @@ def _opened(path: Path) -> Iterator[h5py.File]:
         with h5py.File(path, "r") as file:
             yield file
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"{path} is not a RAiDER weather cube ({error}). {_REMEDY}") from error
+        cause = str(error)[:200]
+        raise InputError(f"{path} is not a RAiDER weather cube ({cause}). {_REMEDY}") from error
 
 
-def _text(value: bytes | str) -> str:
+def _text(attribute: Any) -> str:
+    """NetCDF stores text as characters or, if it is not ASCII, as a list of one string."""
+    (value,) = np.ravel(attribute)
     return value.decode() if isinstance(value, bytes) else str(value)
 
 

@@ -67,7 +67,8 @@ def _static(site_name: str, sighting: Sighting, when: datetime) -> SlantDelay:
 
 class _Vmf:
     def __init__(self, paths: tuple[Path, ...], orography: Path) -> None:
-        self._files = {vmf.read_vmf_epoch(f): f for f in files_among(paths, vmf.FILE_NAME)}
+        files = files_among(paths, vmf.FILE_NAME, "VMFG_20160601.H06")
+        self._files = {vmf.read_vmf_epoch(file): file for file in files}
         self._epochs = sorted(self._files)
         self._read = functools.lru_cache(_FILES_KEPT)(vmf.read_vmf)
         first = self._epochs[0]
@@ -102,7 +103,7 @@ class _Vmf:
 
 class _Gnss:
     def __init__(self, paths: tuple[Path, ...], gpt2: Path) -> None:
-        files = files_among(paths, sinex_tro.FILE_NAME)
+        files = files_among(paths, sinex_tro.FILE_NAME, "COD19030.TRO or wtzr1780.16zpd")
         self._spans = {file: sinex_tro.read_sinex_span(file) for file in files}
         self._gpt2 = read_gpt2(gpt2)
         self._read = functools.lru_cache(_FILES_KEPT)(sinex_tro.read_sinex_tro)
@@ -150,7 +151,8 @@ class _Gnss:
 
 class _Weather:
     def __init__(self, paths: tuple[Path, ...], geoid: Path | None) -> None:
-        self._times = {file: read_weather_time(file) for file in files_among(paths, r".*\.nc4?")}
+        files = files_among(paths, r".*\.nc4?", "ERA-5_2020_01_30.nc")
+        self._times = {file: read_weather_time(file) for file in files}
         self._geoid = geoid
 
     def __call__(self, site_name: str, sighting: Sighting, when: datetime) -> SlantDelay:
