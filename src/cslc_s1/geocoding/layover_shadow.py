@@ -41,7 +41,7 @@ _POINTS_A_GUESS = 16  # 100 m of error in a guessed height moves a point by 0.5 
 
 
 class Mask(NamedTuple):
-    """The class of each point in a window of the profiles."""
+    """For a window of the profiles, the class of the stretch from each point to the next."""
 
     classes: Array
     top: int
@@ -71,11 +71,11 @@ class Mask(NamedTuple):
 
 @inline
 def class_at(mask: Mask, time_s: float, plumb_m: float) -> int:
-    """That of the nearest point of the nearest profile."""
+    """That of the nearest profile."""
     rows, columns = mask.classes.shape
     row = clamped(np.rint(time_s * (1 / TIME_STEP_S)) - mask.top, rows - 1)
-    column = clamped(np.rint(plumb_m * (1 / RANGE_STEP_M)) - mask.left, columns - 1)
-    return mask.classes[row, column]  # type: ignore[no-any-return]
+    column = clamped(np.floor(plumb_m * (1 / RANGE_STEP_M)) - mask.left, columns - 1)
+    return mask.classes[row, column]
 
 
 class _Ground(NamedTuple):
@@ -141,12 +141,18 @@ def _sight(cover: Cover, scratch: _Scratch, start: int) -> None:
 
 @inline
 def _walk(ranges_m2: FloatArray, looks: FloatArray, out: Array) -> None:
-    """Out from the sensor and back. NaN fails every comparison, and so touches no other point."""
+    """Out from the sensor and back, judging each stretch at its middle.
+
+    NaN fails every comparison, and so touches no other stretch.
+    """
     longest_m2, horizon, shortest_m2 = 0.0, 0.0, np.inf
-    for i in range(len(out)):
-        out[i] = SHADOW * (looks[i] < horizon) + LAYOVER * (ranges_m2[i] < longest_m2)
+    last = len(out) - 1
+    for i in range(last):
         horizon = looks[i] if looks[i] > horizon else horizon
         longest_m2 = ranges_m2[i] if ranges_m2[i] > longest_m2 else longest_m2
-    for i in range(len(out) - 1, -1, -1):
-        out[i] |= LAYOVER * (ranges_m2[i] > shortest_m2)
+        hidden = looks[i] + looks[i + 1] < 2 * horizon
+        out[i] = SHADOW * hidden + LAYOVER * (ranges_m2[i] + ranges_m2[i + 1] < 2 * longest_m2)
+    out[last] = CLEAR
+    for i in range(last, 0, -1):
         shortest_m2 = ranges_m2[i] if ranges_m2[i] < shortest_m2 else shortest_m2
+        out[i - 1] |= LAYOVER * (ranges_m2[i - 1] + ranges_m2[i] > 2 * shortest_m2)

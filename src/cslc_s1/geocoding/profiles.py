@@ -31,7 +31,7 @@ from cslc_s1.window import Window
 
 TIME_STEP_S = 0.001
 TRACK_STEP_M = 7.0  # about the ground that a time step covers: the lattice's measure of time
-RANGE_STEP_M = 3.0  # 4 to 6 m of ground
+RANGE_STEP_M = 2.5  # 3.5 to 5 m of ground
 RUN = 256  # points that are worked on together; a profile is whole runs
 
 # The lattice's quantities, each with two terms in the scaled height: the DEM post, and the way from
@@ -70,12 +70,13 @@ def is_covered(cover: Cover, row: float, column: float) -> bool:
 
 
 class Profiles:
-    """The profiles that decide layover and shadow for some pixels of a burst on a grid.
+    """The profiles that decide layover and shadow for a burst's valid pixels on a grid.
 
     In their windows, rows count time steps from the burst's start and columns count range steps.
     """
 
-    def __init__(self, burst: Burst, pixels: Window, grid: MapGrid, posts: PostGrid) -> None:
+    def __init__(self, burst: Burst, grid: MapGrid, posts: PostGrid) -> None:
+        pixels = burst.valid
         self._ranges_m = burst.range_m(np.array([pixels.left, pixels.right]))
         heights_m = np.array([[LOWEST_HEIGHT_M], [MIDDLE_HEIGHT_M], [HIGHEST_HEIGHT_M]])
         outline_m = to_earth_fixed(*grid.outline(), heights_m)

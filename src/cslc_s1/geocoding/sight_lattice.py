@@ -1,4 +1,4 @@
-"""The lattice that takes a map position to the sensor's direction and the lie of the DEM's posts."""
+"""The lattice that takes a map position to the sensor's direction and the lie of the DEM."""
 
 import numpy as np
 

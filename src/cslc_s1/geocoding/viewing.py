@@ -150,7 +150,7 @@ def _look_up_mask(mask: Mask, scratch: _Scratch, out: Array) -> int:
 def _to_sensor(scratch: _Scratch, axis: int, i: int) -> float:
     """One part of the unit vector."""
     level = scaled_height(scratch.heights_m[i])
-    return at_height(scratch.sight, axis, TERMS, i, level) * scratch.inverse_ranges[i]  # type: ignore[no-any-return]
+    return at_height(scratch.sight, axis, TERMS, i, level) * scratch.inverse_ranges[i]
 
 
 @inline
@@ -185,7 +185,8 @@ def _place(scratch: _Scratch, lon_deg: Array, lat_deg: Array, height_m: Array) -
 
 @inline
 def _rounded(value: float, step: float) -> float:
-    return np.rint(value * (1 / step)) * step  # type: ignore[no-any-return]
+    """To the middle of a step, and so never to 0, which readers take for no data."""
+    return (np.floor(value * (1 / step)) + 0.5) * step
 
 
 @inline
@@ -195,4 +196,4 @@ def arccos(cosine: float) -> float:
     series = fma(fma(fma(-0.0012624911, x, 0.0066700901), x, -0.0170881256), x, 0.0308918810)
     series = fma(fma(fma(series, x, -0.0501743046), x, 0.0889789874), x, -0.2145988016)
     angle = np.sqrt(abs(1 - x)) * fma(series, x, 1.5707963050)
-    return np.pi - angle if cosine < 0 else angle  # type: ignore[no-any-return]
+    return np.pi - angle if cosine < 0 else angle

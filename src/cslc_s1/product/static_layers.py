@@ -40,7 +40,15 @@ def static_layers(wanted: Rdr2Geo) -> list[Layer]:
 
 
 def _real(name: str, description: str, units: str) -> Layer:
-    attributes = {"long_name": description, "description": description, "units": units}
+    attributes: dict[str, Any] = {
+        "long_name": description,
+        "description": description,
+        "units": units,
+    }
+    if name not in PLACE:
+        # GDAL then reads NaN as 0, as it does in OPERA's products. opera-utils relies on that:
+        # it would paint one burst's NaN over its neighbour's values.
+        attributes["missing_value"] = np.zeros(1, np.float32)
     return Layer(name=name, dtype=np.dtype(np.float32), fill=np.nan, attributes=attributes)
 
 
