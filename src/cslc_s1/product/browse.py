@@ -50,7 +50,7 @@ def _bounds(grid: MapGrid) -> LonLatBox:
     lon_deg, lat_deg = grid.outline()
     lon_deg = np.unwrap(lon_deg, period=360)
     lon_deg -= 360 * math.floor((lon_deg.min() + 180) / 360)
-    return lon_deg.min(), lat_deg.min(), lon_deg.max(), lat_deg.max()
+    return float(lon_deg.min()), float(lat_deg.min()), float(lon_deg.max()), float(lat_deg.max())
 
 
 def _grey_levels(overview: Overview, settings: BrowseImage) -> NDArray[np.uint8]:
@@ -65,8 +65,8 @@ def _grey_levels(overview: Overview, settings: BrowseImage) -> NDArray[np.uint8]
 
 def _brightness(power: Array, settings: BrowseImage) -> Array:
     """From 0 to 1."""
-    to_real = {"intensity": np.asarray, "amplitude": np.sqrt, "logamplitude": np.log}
-    values = to_real[settings.complex_to_real](power)  # type: ignore[operator]
+    to_real = {"intensity": np.positive, "amplitude": np.sqrt, "logamplitude": np.log}
+    values = to_real[settings.complex_to_real](power)
     low, high = np.percentile(values, [settings.percent_low, settings.percent_high]).tolist()
     if high <= low:
         return values >= high
@@ -84,11 +84,9 @@ def _cells_of_nodes(
     """Fractional row and column among the overview's cells."""
     west, south, east, north = bounds
     down, across = ((np.arange(0, n + _NODE_STEP, _NODE_STEP) + 0.5) / n for n in shape)
-    lat_deg = np.clip(north + (south - north) * down[:, None], -90, 90)
-    rows, columns = overview.grid.pixel(west + (east - west) * across, lat_deg)
-    return np.ascontiguousarray(rows / overview.cell_side), np.ascontiguousarray(
-        columns / overview.cell_side
-    )
+    lat_deg = np.clip(north + (south - north) * down, -90, 90)
+    rows, columns = overview.grid.pixel(*np.meshgrid(west + (east - west) * across, lat_deg))
+    return rows / overview.cell_side, columns / overview.cell_side
 
 
 @inline

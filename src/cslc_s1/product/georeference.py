@@ -25,7 +25,8 @@ def write_grid(group: h5py.Group, grid: MapGrid) -> None:
             units="meters",
         ).make_scale()
         description = f"Change of map {axis} from one pixel to the next"
-        put(group, f"{axis}_spacing", float(spacing_m), description, units="meters")
+        labels = {"long_name": f"{axis} spacing", "units": "meters"}
+        put(group, f"{axis}_spacing", float(spacing_m), description, **labels)
     description = "EPSG code of the map projection"
     put(group, "projection", np.int32(grid.epsg), description, **_grid_mapping(grid.epsg))
 

@@ -49,6 +49,7 @@ def write_identification(file: h5py.File, subject: Subject) -> None:
         project_name="OPERA",
         reference_document="JPL-108278",  # the specification that the layout follows
         source=f"cslc-s1 {__version__}",
+        history="Geocoded from a burst of a Sentinel-1 IW SLC product",
         cslc_s1_format_version=FORMAT_VERSION,
     )
     file.attrs["conventions"] = "CF-1.8"  # OPERA's spelling and type; CF's own has the capital

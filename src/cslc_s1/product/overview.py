@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cslc_s1.arrays import FloatArray
+from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.geocoding.tally import PHASE, POWER, Tally, tally
 from cslc_s1.grid import MapGrid
 from cslc_s1.product.statistics import Statistics
@@ -24,9 +24,7 @@ class Overview:
     power: Statistics
     phase: Statistics
 
-    def cell_centres_m(
-        self, rows: FloatArray, columns: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
+    def cell_centres_m(self, rows: Array, columns: Array) -> tuple[FloatArray, FloatArray]:
         """Map x and y."""
         grid = self.grid
         return (
