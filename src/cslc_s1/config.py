@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeGuard
 
 from pydantic import (
     AfterValidator,
@@ -21,9 +21,19 @@ IonosphereModel = Literal["atbd", "protocol"]
 ProductType = Literal["CSLC_S1", "CSLC_S1_STATIC"]
 
 
+def _expanded(path: Path) -> Path:
+    try:
+        os.fsencode(path)
+        if "\0" not in str(path):
+            return path.expanduser()
+    except (RuntimeError, UnicodeError):  # ~name of no user, or half of a character
+        pass
+    raise ValueError("no file can have this path")
+
+
 def _input_path(path: Path, info: ValidationInfo) -> Path:
     """A relative input is sought from the working folder, as in COMPASS, then by the runconfig."""
-    path, beside = path.expanduser(), (info.context or {}).get("runconfig_folder")
+    path, beside = _expanded(path), (info.context or {}).get("runconfig_folder")
     if beside and not os.path.lexists(path) and os.path.lexists(beside / path):
         path = beside / path
     return path.absolute()
@@ -42,7 +52,7 @@ def _check_area(area: tuple[float, float, float, float]) -> tuple[float, float, 
 
 InputPath = Annotated[Path, AfterValidator(_input_path)]
 InputPaths = Annotated[tuple[InputPath, ...], BeforeValidator(_listed), Field(min_length=1)]
-OutputPath = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
+OutputPath = Annotated[Path, AfterValidator(lambda path: _expanded(path).absolute())]
 BurstName = Annotated[str, AfterValidator(lambda text: str(BurstId.parse(text)))]
 Area = Annotated[tuple[float, float, float, float], AfterValidator(_check_area)]
 Positive = Annotated[float, Field(gt=0)]
@@ -68,6 +78,11 @@ class Group(BaseModel):
         if not isinstance(keys, dict):
             return keys
         return {k: v for k, v in keys.items() if v not in (None, "") or k not in cls.model_fields}
+
+
+def is_group(annotation: Any) -> TypeGuard[type[Group]]:
+    """Whether a field holds keys of its own."""
+    return isinstance(annotation, type) and issubclass(annotation, Group)
 
 
 def _key(default: Any, description: str) -> Any:
@@ -109,7 +124,9 @@ class ProductPaths(Group):
     product_path: OutputPath = _key(..., "Folder for the products; made if absent.")
     scratch_path: OutputPath | None = _key(None, "Folder for working files; made if absent.")
     sas_output_file: str | None = _key(None, "Has no effect.")
-    product_version: str = _key("0.2", "Recorded in the product, and in archive names.")
+    product_version: Annotated[str, Field(pattern=r"^[^/\x00]{1,64}$")] = _key(
+        "0.2", "Recorded in the product, and in archive names."
+    )
     product_specification_version: str = _key("0.1", "Recorded in the product.")
 
 
@@ -177,14 +194,22 @@ class TimingOffset(Group):
 
 class CorrectionLuts(Group):
     enabled: bool = _key(True, "False turns every correction off.")
-    range_spacing: Positive = _key(120.0, "Metres of slant range between the tables' nodes.")
-    azimuth_spacing: Positive = _key(0.028, "Seconds between the tables' nodes.")
+    range_spacing: Annotated[float, Field(ge=10, le=20_000)] = _key(
+        120.0, "Metres of slant range between the tables' nodes."
+    )
+    azimuth_spacing: Annotated[float, Field(ge=0.002, le=1.5)] = _key(
+        0.028, "Seconds between the tables' nodes."
+    )
     troposphere: Troposphere = _group(Troposphere, "For weather_model_file.")
     convention: Convention = _key(
-        "papers", "Signs and models of the papers, or COMPASS's to extend a stack that it made."
+        "papers",
+        "Signs and models of the papers, or COMPASS's to extend a stack that it made. "
+        "Empty means papers for cslc_s1, and compass for the commands under COMPASS's names.",
     )
     apply: Switches = _group(Switches, "A switch for each correction.")
-    ionosphere_model: IonosphereModel = _key("atbd", "Mapping from vertical to slant delay.")
+    ionosphere_model: IonosphereModel = _key(
+        "atbd", "Mapping from vertical to slant delay. The compass convention has its own."
+    )
     timing_offsets: dict[Annotated[str, Field(pattern="^S1[A-Z]$")], TimingOffset] = _key(
         {},
         "Calibration constants from `cslc_s1 survey` by satellite, as S1C: {range_s, azimuth_s}.",

@@ -118,7 +118,7 @@ def describe(file: h5py.File) -> ProductInfo:
             software=text(file.attrs["source"]) if ours else compass,
             product_version=text(identity["product_version"]),
             dem_description=_text_at(file, "inputs/dem_source"),
-            dem_fingerprint=_text_at(file, "inputs/fingerprints/dem_file") or None,
+            dem_fingerprint=_text_at(file, "inputs/fingerprints/dem") or None,
         )
 
 

@@ -1,0 +1,101 @@
+"""YAML that people type, as dictionaries, lists and text.
+
+Scalars stay text, and a model converts them: a version 1.10 must not become 1.1.
+"""
+
+import codecs
+from typing import Any
+
+import yaml
+
+from cslc_s1.errors import ConfigError
+
+MAX_BYTES = 1 << 20  # a runconfig has 3 kB, and 20 more bytes for each burst that it lists
+MAX_DEPTH = 32
+MAX_VALUES = 200_000  # with aliases written out
+
+
+def parse_yaml(content: bytes, source: str) -> Any:
+    """Anchors, aliases and `<<` work. A key given twice is refused. `source` is for messages."""
+    if len(content) > MAX_BYTES:
+        raise ConfigError(f"{source} is over {MAX_BYTES >> 20} MiB. Is it the right file?")
+    text = _decoded(content, source)
+    try:
+        documents = [node for node in yaml.compose_all(text, yaml.SafeLoader) if not _is_null(node)]
+    except yaml.MarkedYAMLError as error:
+        raise ConfigError(_syntax_message(error, text, source)) from error
+    except (yaml.YAMLError, ValueError, OverflowError) as error:
+        cause = str(error).splitlines()[0]
+        raise ConfigError(f"{source} is not YAML text ({cause}). Is it the right file?") from error
+    except RecursionError as error:
+        raise _too_deep(source) from error
+    if len(documents) > 1:
+        raise ConfigError(f"{source} holds {len(documents)} documents, parted by ---. Keep one.")
+    return _Expansion(source).plain(documents[0], 0) if documents else None
+
+
+class _Expansion:
+    """Counts what it writes out, since a few aliases can stand for millions of values."""
+
+    def __init__(self, source: str) -> None:
+        self._source, self._values = source, 0
+
+    def plain(self, node: yaml.Node, depth: int) -> Any:
+        self._values += 1
+        if self._values > MAX_VALUES:
+            raise ConfigError(f"{self._source} has over {MAX_VALUES} values. Use fewer aliases.")
+        if depth > MAX_DEPTH:
+            raise _too_deep(self._source)
+        if isinstance(node, yaml.SequenceNode):
+            return [self.plain(item, depth + 1) for item in node.value]
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, depth + 1)
+        return None if _is_null(node) else node.value
+
+    def _mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        for key, item in node.value:
+            place = f"{self._source}, line {key.start_mark.line + 1}"
+            if not isinstance(key, yaml.ScalarNode):
+                raise ConfigError(f"{place}: a key must be a word. Is a template left unfilled?")
+            if key.value in own:
+                raise ConfigError(f"{place}: {key.value} is given twice. Keep one.")
+            value = self.plain(item, depth)
+            if not key.tag.endswith(":merge"):
+                own[key.value] = value
+                continue
+            for group in value if isinstance(value, list) else [value]:
+                if not isinstance(group, dict):
+                    raise ConfigError(f"{place}: << must name a group of keys, as in <<: *name.")
+                merged = group | merged
+        return merged | own
+
+
+def _decoded(content: bytes, source: str) -> str:
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return content.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise ConfigError(f"{source}, line {line}, is not UTF-8 text. Save it as UTF-8.") from error
+
+
+def _is_null(node: yaml.Node) -> bool:
+    return node.tag.endswith(":null")
+
+
+def _syntax_message(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
+    mark = error.problem_mark
+    place = f"{source}, line {mark.line + 1}," if mark else source
+    if mark and text[mark.index : mark.index + 1] == "\t":
+        return f"{place} has a tab, which YAML does not allow there. Use spaces."
+    opened = error.context_mark
+    context = f" {error.context} from line {opened.line + 1}" if opened and error.context else ""
+    return f"{place} is not valid YAML: {error.problem}{context}. Check its indents and quotes."
+
+
+def _too_deep(source: str) -> ConfigError:
+    return ConfigError(
+        f"{source} is nested over {MAX_DEPTH} deep, or an alias refers to itself. Flatten it."
+    )

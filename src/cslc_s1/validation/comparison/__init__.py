@@ -1,0 +1,1 @@
+"""How two products of one place differ: in their pixels, their offset and their metadata."""
