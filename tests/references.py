@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import isce3
 import numpy as np
+from numpy.polynomial.polynomial import polyfit
 
 from cslc_s1.tops import carrier_phase_rad
 
@@ -20,8 +21,19 @@ def isce3_orbit(orbit):
     return isce3.core.Orbit(vectors, isce3.core.DateTime(orbit.epoch))
 
 
+def _isce3_carrier(burst):
+    scaled, half_swath_m = np.linspace(-1, 1, 30), burst.mid_range_m - burst.near_range_m
+    times_s, ranges_m = (
+        burst.mid_time_s + scaled[:, None],
+        burst.mid_range_m + half_swath_m * scaled,
+    )
+    in_time = polyfit(scaled, carrier_phase_rad(burst, times_s, ranges_m), 2)
+    coefficients = np.ascontiguousarray(polyfit(scaled, in_time.T, 5).T)
+    return isce3.core.Poly2d(coefficients, burst.mid_range_m, burst.mid_time_s, half_swath_m, 1.0)
+
+
 def isce3_image(burst, pixels, window, grid, dem_path):
-    """`geocode_slc` of the complex pixels in a window of a burst, flattened, with no corrections."""
+    """`geocode_slc` of the pixels in a window of a burst, flattened, with no corrections."""
     radar_grid = isce3.product.RadarGridParameters(
         float(burst.time_s(window.top)),
         burst.wavelength_m,
@@ -34,14 +46,6 @@ def isce3_image(burst, pixels, window, grid, dem_path):
     )
     map_grid = isce3.product.GeoGridParameters(
         grid.west_m, grid.north_m, grid.x_spacing_m, -grid.y_spacing_m, *grid.shape[::-1], grid.epsg
-    )
-    times_s, ranges_m = np.meshgrid(
-        burst.time_s(np.linspace(window.top, window.bottom, 30)),
-        burst.range_m(np.linspace(window.left, window.right, 30)),
-    )
-    carrier_rad = carrier_phase_rad(burst, times_s, ranges_m)
-    carrier = isce3.core.poly2d.fit_bivariate_polynomial(
-        ranges_m.ravel(), times_s.ravel(), carrier_rad.ravel(), degree=(3, 2)
     )
     image = np.full(grid.shape, np.nan, np.complex64)
     isce3.geocode.geocode_slc(
@@ -57,7 +61,8 @@ def isce3_image(burst, pixels, window, grid, dem_path):
         threshold_geo2rdr=1e-8,
         num_iter_geo2rdr=25,
         sliced_radargrid=radar_grid,
-        az_carrier=carrier,
+        az_carrier=_isce3_carrier(burst),
+        rg_carrier=isce3.core.Poly2d(np.zeros((1, 1))),
         flatten=True,
         invalid_value=complex(np.nan, np.nan),
     )

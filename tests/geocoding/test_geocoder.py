@@ -1,0 +1,181 @@
+"""Whole tiles: against isce3, on simulated and on real pixels, and at every edge."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from osgeo import gdal
+
+from cslc_s1.geocoding.geocoder import Geocoder
+from cslc_s1.geocoding.heights import Terrain
+from cslc_s1.geocoding.locating import Geometry, RadarFrame
+from cslc_s1.geocoding.radar_lattice import radar_lattice, tiles_with_data
+from cslc_s1.geocoding.shift_table import ShiftTable
+from cslc_s1.geocoding.table_nodes import Rays, TableNodes
+from cslc_s1.grid import MapBox
+from cslc_s1.projection import from_lon_lat
+from cslc_s1.readers.annotation import read_swath
+from cslc_s1.readers.dem import read_dem, read_post_grid
+from cslc_s1.readers.measurement import PixelReader
+from cslc_s1.readers.orbit import read_orbit
+from cslc_s1.readers.safe import Safe
+from cslc_s1.readers.xml import XmlNode
+from cslc_s1.simulation.ancillary import write_dem
+from cslc_s1.simulation.ground import make_landscape
+from cslc_s1.simulation.spec import SceneSpec, rough_hills
+from cslc_s1.tops import carrier_phase_rad
+from cslc_s1.window import Window
+from tests.references import agreement, isce3_image
+
+
+class Case:
+    """A window of a burst, with a grid around it and no corrections."""
+
+    def __init__(self, burst, pixels, dem_path, epsg):
+        self.burst, self.pixels, self.dem_path = burst, pixels, dem_path
+        x_m, y_m = from_lon_lat(epsg, *burst.outline())
+        box = MapBox(
+            epsg=epsg, west_m=x_m.min(), south_m=y_m.min(), east_m=x_m.max(), north_m=y_m.max()
+        )
+        self.grid = box.snapped(900, 900).grid(5, 10)
+        self.nodes = TableNodes.covering(burst, burst.valid, 0.028, 120)
+        posts = read_post_grid(dem_path, burst.centre()[0])
+        self.rays = Rays(burst, self.nodes, posts)
+        self.dem = read_dem(dem_path, posts, self.rays.posts_needed())
+        self.geometry = Geometry(
+            radar_lattice(burst, self.grid, posts),
+            Terrain.of(self.dem),
+            self.shifts(0, 0),
+            RadarFrame.of(burst),
+        )
+        self.whole = self.geocode(Window.whole(self.grid.shape))
+
+    def shifts(self, azimuth_s, range_m):
+        ones = np.ones(self.nodes.window.shape)
+        return ShiftTable.of(self.burst, self.nodes, azimuth_s * ones, range_m * ones)
+
+    def geocode(self, tile, **geometry):
+        geometry = self.geometry._replace(**geometry)
+        return Geocoder(
+            self.burst, self.grid, geometry, self.pixels[None], self.burst.valid, flatten=True
+        ).geocode(tile)
+
+    def reference(self):
+        pixels = self.pixels[..., 0] + 1j * self.pixels[..., 1]
+        return isce3_image(self.burst, pixels, self.burst.valid, self.grid, self.dem_path)
+
+
+@pytest.fixture(scope="module")
+def simulated(scene):
+    """The first lines of the burst, where the Doppler is highest."""
+    burst = Safe(scene.safe).bursts("VV")[0]
+    burst = replace(burst, valid=replace(burst.valid, bottom=300))
+    with PixelReader() as reader:
+        return Case(burst, reader.read(burst, burst.valid), scene.dem, 32611)
+
+
+@pytest.fixture(scope="module")
+def real(shared, scene, tmp_path_factory):
+    """Terceira, over made-up hills."""
+    folder = shared / "data/real_pixels"
+    root = XmlNode.parse(next(folder.glob("*.xml")).read_bytes(), "annotation")
+    burst = read_swath(root, "", Safe(scene.safe).acquisition, None)[6]
+    burst = replace(burst, valid=Window(715, 1316, 10999, 12400)).with_orbit(
+        read_orbit(next(folder.glob("*.EOF")))
+    )
+    burst = replace(burst, terrain_heights_m=(100.0,) * 21)
+    image = gdal.Open(str(next(folder.glob("*.tiff")))).ReadAsArray()
+    lon_deg, lat_deg = burst.centre()
+    spec = SceneSpec(
+        lon_deg=lon_deg,
+        lat_deg=lat_deg,
+        target_rows=0,
+        terrain=lambda x, y: rough_hills(x, y) - 800,
+    )
+    dem_path = write_dem(
+        tmp_path_factory.mktemp("terceira") / "dem.tif", make_landscape(spec, [burst])
+    )
+    return Case(burst, np.stack([image.real, image.imag], -1).astype(np.int16), dem_path, 32626)
+
+
+@pytest.mark.parametrize("name", ["simulated", "real"])
+def test_the_image_is_isce3s(name, request):
+    case = request.getfixturevalue(name)
+    coherence, phase_rad, count = agreement(case.whole.images[0], case.reference())
+    assert coherence >= 0.995
+    assert abs(phase_rad) < 0.02
+    assert count > 0.95 * np.isfinite(case.whole.images).sum() > 300_000
+
+
+def test_deramping_centres_the_spectrum_of_real_pixels(real):
+    lines, samples = np.ogrid[real.burst.valid.slices]
+    carrier_rad = carrier_phase_rad(
+        real.burst, real.burst.time_s(lines), real.burst.range_m(samples)
+    )
+    baseband = (real.pixels[..., 0] + 1j * real.pixels[..., 1]) * np.exp(-1j * carrier_rad)
+    for part in np.array_split(baseband, 4):
+        power = abs(np.fft.fft(part * np.hanning(len(part))[:, None], axis=0)) ** 2
+        frequency_hz = np.fft.fftfreq(len(part), real.burst.line_interval_s)
+        # ESA cuts the band off sharply, so a carrier 15 Hz off would spill several per cent.
+        beyond = abs(frequency_hz) > real.burst.azimuth_band.bandwidth_hz / 2 + 10
+        assert power[beyond].sum() < 0.005 * power.sum()
+
+
+def test_table_nodes_lie_on_the_terrain(simulated):
+    seen = simulated.rays.meet(simulated.dem)
+    terrain_m = Terrain.of(simulated.dem).at(*simulated.dem.posts.post(seen.lon_deg, seen.lat_deg))
+    assert abs(seen.height_m - terrain_m).max() < 0.01
+    assert abs(np.linalg.norm(seen.to_sensor_enu, axis=-1) - 1).max() < 1e-8  # 1 cm of range
+
+
+def tiles(shape):
+    corner = st.tuples(st.integers(0, shape[0] - 1), st.integers(0, shape[1] - 1))
+    size = st.tuples(st.integers(1, 150), st.integers(1, 300))
+    return st.builds(
+        lambda c, s: Window(c[0], c[0] + s[0], c[1], c[1] + s[1]) & Window.whole(shape),
+        corner,
+        size,
+    )
+
+
+@given(data=st.data())
+def test_any_tile_has_the_bits_of_the_whole(simulated, data):
+    tile = data.draw(tiles(simulated.grid.shape))
+    part, whole = simulated.geocode(tile), simulated.whole
+    if part is None:
+        assert np.isnan(whole.images[0][tile.slices]).all()
+        return
+    assert part.images[0].tobytes() == whole.images[0][tile.slices].tobytes()
+    assert part.carrier_rad.tobytes() == whole.carrier_rad[tile.slices].tobytes()
+    assert part.flattening_rad.tobytes() == whole.flattening_rad[tile.slices].tobytes()
+    assert tiles_with_data(
+        [tile], simulated.grid, simulated.geometry.lattice, simulated.burst, simulated.dem
+    )
+
+
+WILD = st.sampled_from([np.nan, np.inf, -np.inf, 1e30, -32768.0, 9000.0, -600.0, 0.5, 0.0])
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@given(data=st.data(), height_m=WILD, azimuth_s=WILD, range_m=WILD, every=st.integers(2, 500))
+def test_wild_heights_and_shifts_never_leave_the_arrays(
+    simulated, data, height_m, azimuth_s, range_m, every
+):
+    heights_m = simulated.dem.heights_m.copy()
+    heights_m.ravel()[::every] = height_m
+    spoilt = (
+        np.arange(np.prod(simulated.nodes.window.shape)).reshape(simulated.nodes.window.shape)
+        % every
+        == 0
+    )
+    part = simulated.geocode(
+        data.draw(tiles(simulated.grid.shape)),
+        terrain=simulated.geometry.terrain._replace(heights_m=heights_m),
+        shifts=simulated.shifts(np.where(spoilt, azimuth_s, 0), np.where(spoilt, range_m, 0)),
+    )
+    if part is not None:
+        valid = np.isfinite(part.images[0])
+        assert (valid == np.isfinite(part.carrier_rad)).all()
+        assert (abs(part.images[0][valid]) < 40_000).all()
