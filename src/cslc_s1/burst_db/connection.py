@@ -30,6 +30,8 @@ def reading(path: Path) -> Iterator[sql.Connection]:
                 f"{path} was left by a `cslc_s1 burst-db build` that was killed. Run it again."
             ) from error
         raise _unreadable(path, error) from error
+    except UnicodeDecodeError as error:  # SQLite's complaint quotes the damaged bytes
+        raise _unreadable(path, error) from error
 
 
 @contextlib.contextmanager

@@ -59,8 +59,11 @@ def track_warning(burst: Burst) -> str | None:
         return None
     node = last_node(burst)
     flown, stated = track_at(node.lon_deg), _manifest_track(burst, node)
-    if flown in (None, stated):
+    if flown is None or flown == stated:
         return None
+    start_from_node_s = math.remainder(node.time_s + burst.index * BEAM_CYCLE_S, ORBIT_PERIOD_S)
+    if abs(start_from_node_s) < 2 * BEAM_CYCLE_S and (flown - stated) % TRACKS in (1, TRACKS - 1):
+        return None  # a slice that starts on the node may bear either track
     return (
         f"{burst.acquisition.path}: the manifest says track {stated}, but the orbit is that of "
         f"track {flown}. Burst IDs follow the orbit."

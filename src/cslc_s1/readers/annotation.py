@@ -24,6 +24,7 @@ _PROCESSING = "imageAnnotation/processingInformation/swathProcParamsList/swathPr
 _FM_RATES = "generalAnnotation/azimuthFmRateList/azimuthFmRate"
 _CENTROIDS = "dopplerCentroid/dcEstimateList/dcEstimate"
 _TERRAIN_POINTS = 21
+_FARTHEST_VECTOR_S = 60.0
 _SWATHS = {"IW1": 1, "IW2": 2, "IW3": 3}
 # Far wider than any IW product needs; beyond them the geometry has no solution.
 _PLAUSIBLE = {
@@ -31,13 +32,15 @@ _PLAUSIBLE = {
     "azimuthTimeInterval": (1e-4, 1e-2),
     "rangeSamplingRate": (1e6, 1e9),
     "radarFrequency": (1e9, 2e10),
+    "linesPerBurst": (1, 2e4),
+    "samplesPerBurst": (1, 1e5),
     "height": (-1e4, 2e4),
 }
 
 
 def mid_range_m(root: XmlNode) -> float:
     """Slant range of the middle of the swath (ATBD eq. 9)."""
-    half_swath = (root.integer("swathTiming/samplesPerBurst") - 1) / 2
+    half_swath = (_count(root, "samplesPerBurst") - 1) / 2
     half_swath_s = half_swath / _setting(root, f"{_PRODUCT}/rangeSamplingRate")
     return (_setting(root, f"{_IMAGE}/slantRangeTime") + half_swath_s) * SPEED_OF_LIGHT_M_S / 2
 
@@ -47,7 +50,7 @@ def read_swath(
 ) -> list[Burst]:
     """Every burst that has valid pixels."""
     epoch = root.time("adsHeader/startTime")
-    shape = root.integer("swathTiming/linesPerBurst"), root.integer("swathTiming/samplesPerBurst")
+    shape = _count(root, "linesPerBurst"), _count(root, "samplesPerBurst")
     product, downlink = root.one(_PRODUCT), root.one(_DOWNLINK)
     orbit = _orbit(root, epoch)
     fm_rates = _polynomials(root, _FM_RATES, "azimuthFmRatePolynomial", epoch)
@@ -61,6 +64,7 @@ def read_swath(
         valid = _valid_window(node) & Window.whole(shape)
         if valid.empty:
             continue
+        _check_times(node, orbit)
         burst = Burst(
             acquisition=acquisition,
             annotation_member=member,
@@ -99,11 +103,22 @@ def _swath(root: XmlNode) -> int:
     return _SWATHS[name]
 
 
+def _count(root: XmlNode, name: str) -> int:
+    return round(_setting(root, f"swathTiming/{name}"))
+
+
 def _setting(node: XmlNode, path: str) -> float:
     name, value = path.rpartition("/")[2], node.number(path)
     if not _PLAUSIBLE[name][0] <= value <= _PLAUSIBLE[name][1]:
         raise node.invalid(f"its {name} is {value:g}")
     return value
+
+
+def _check_times(burst: XmlNode, orbit: Orbit) -> None:
+    for name in ("azimuthTime", "sensingTime"):
+        time_s = (burst.time(name) - orbit.epoch).total_seconds()
+        if np.abs(orbit.times_s - time_s).min() > _FARTHEST_VECTOR_S:
+            raise burst.invalid(f"no state vector is near a burst's {name}, {burst.text(name)}")
 
 
 def _orbit(root: XmlNode, epoch: datetime) -> Orbit:

@@ -27,8 +27,7 @@ def read_area(path: Path) -> shapely.Geometry:
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). Check its path.") from error
     except (*_MALFORMED, shapely.errors.ShapelyError) as error:
-        cause = f"it lacks the key {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{path} is not GeoJSON ({cause}). {_REMEDY}") from error
+        raise InputError(f"{path} is not GeoJSON ({_cause(error)}). {_REMEDY}") from error
     if not shapes:
         raise InputError(f"{path} holds no geometry. {_REMEDY}")
     points = shapely.get_coordinates(shapes)
@@ -43,6 +42,12 @@ def read_area(path: Path) -> shapely.Geometry:
 def box_area(west: float, south: float, east: float, north: float) -> shapely.Geometry:
     """A box in degrees, as `read_area` gives areas; `west` > `east` crosses the antimeridian."""
     return wrapped(shapely.box(west, south, east + 360 * (east < west), north))
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, TypeError | AttributeError):
+        return "a type, list or coordinate is null or of the wrong kind"
+    return f"it lacks the key {error}" if isinstance(error, KeyError) else str(error)
 
 
 def _shapes(node: Any) -> Iterator[shapely.Geometry]:
