@@ -101,7 +101,8 @@ def timed(name: str, ask: Callable[[Any], Any], cases: Sequence[Any]) -> float:
         cpu_ms.append(1e3 * (time.process_time() - began_cpu_s))
     print(
         f"{name}: median {statistics.median(wall_ms):.1f} ms "
-        f"({statistics.median(cpu_ms):.1f} CPU), slowest {max(wall_ms):.1f} ms ({max(cpu_ms):.1f} CPU)"
+        f"({statistics.median(cpu_ms):.1f} CPU), "
+        f"slowest {max(wall_ms):.1f} ms ({max(cpu_ms):.1f} CPU)"
     )
     return statistics.median(wall_ms)
 
