@@ -7,15 +7,13 @@ dependencies:
   - hatchling
   - editables
   # Running
-  - isce3=*=*cpu*
-  - s1reader
   - numpy>=2
   - scipy
   - numba
   - gdal
   - libgdal-hdf5
   - libgdal-netcdf
-  - sqlite>=3.45 # an older one overwrites libsqlite, and isce3 no longer imports
+  - sqlite>=3.45 # an older one overwrites libsqlite, and GDAL no longer loads
   - pyproj
   - shapely
   - h5py
@@ -36,7 +34,9 @@ dependencies:
   - platformdirs
   - astropy-iers-data
   - basemap-data
+  - s1reader # for the antenna patterns that data from before March 2015 needs
   # Testing
+  - isce3=*=*cpu*
   - dolphin
   - opera-utils
   - netcdf4

@@ -15,6 +15,7 @@ from cslc_s1.errors import ConfigError, CslcError, InputError, OutputError
 from cslc_s1.version import __version__
 
 if TYPE_CHECKING:
+    from cslc_s1.product.dataset import open_product
     from cslc_s1.workflows.run import RunResult, run
 
 __all__ = [
@@ -24,12 +25,14 @@ __all__ = [
     "OutputError",
     "RunResult",
     "__version__",
+    "open_product",
     "run",
 ]
 
 # Imported on first use, so that `cslc_s1 --help` does not wait for NumPy and GDAL.
 _HOMES = {
     "RunResult": "cslc_s1.workflows.run",
+    "open_product": "cslc_s1.product.dataset",
     "run": "cslc_s1.workflows.run",
 }
 

@@ -13,6 +13,12 @@ from cslc_s1.errors import CslcError
 EXIT_SOME_FAILED = 4
 EXIT_REQUIREMENT_MISSED = 5
 
+_HOW_TO_GET_GDAL = (
+    "GDAL is not installed, and pip cannot install it alone. Make an environment that has it, with "
+    "`conda create -n cslc-s1 -c conda-forge python=3.12 gdal libgdal-hdf5 libgdal-netcdf "
+    "s1reader 'isce3=*=*cpu*'`, and install cslc-s1 there."
+)
+
 _log = logging.getLogger("cslc_s1")
 
 
@@ -41,6 +47,11 @@ def run_command(command: Callable[[], int]) -> int:
     except CslcError as error:
         _log.error("%s", error)
         return error.exit_code
+    except ModuleNotFoundError as error:
+        if error.name != "osgeo":
+            raise
+        _log.error("%s", _HOW_TO_GET_GDAL)
+        return CslcError.exit_code
     except KeyboardInterrupt as stop:
         _log.error("Stopped. What was finished is whole; nothing else was left behind.")
         return 128 + (signal.SIGTERM if isinstance(stop, Stopped) else signal.SIGINT)
