@@ -1,0 +1,24 @@
+"""`cslc_s1 demo DIR`."""
+
+import argparse
+from pathlib import Path
+
+from cslc_s1.cli.console import EXIT_REQUIREMENT_MISSED, progress_bar
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", type=Path, help="a new folder for all the files")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from cslc_s1.workflows.demo import run_demo
+
+    with progress_bar() as progress:
+        demo = run_demo(arguments.folder, progress)
+    print("The pixels are simulated: this shows that the software works, not how Sentinel-1 does.")
+    print(*demo.validation.verdict_lines, sep="\n")
+    print(f"\nRunconfig  {demo.scene.runconfig}")
+    print(f"Product    {demo.product}")
+    print(f"Picture    {demo.product.with_suffix('.png')}")
+    print(f"Report     {demo.validation.report}")
+    return 0 if demo.validation.passed else EXIT_REQUIREMENT_MISSED
