@@ -189,6 +189,8 @@ def _print_plan(request: "StackRequest") -> int:
     print("\nInputs:", *sorted(inputs), sep="\n  ")
     for burst_id, missing in plan.gaps:
         print(f"Gap: no SAFE holds {burst_id} on {missing}.")
+    for track, earlier, later in plan.pauses():
+        print(f"Gap: track {track} has no date between {earlier:%Y%m%d} and {later:%Y%m%d}.")
     for burst_id in plan.absent_ids:
         print(f"Gap: no SAFE of the chosen dates and area holds {burst_id}.")
     free_bytes = shutil.disk_usage(next(filter(Path.exists, (request.folder / "_").parents))).free

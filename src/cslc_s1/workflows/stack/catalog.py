@@ -6,11 +6,11 @@ The products are the truth. All that is here can be found again from them and fr
 import contextlib
 import logging
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import sqlalchemy as sql
 
@@ -19,10 +19,14 @@ from cslc_s1.workflows.stack.index import IndexedBurst, IndexedSafe
 from cslc_s1.workflows.stack.records import JobRecord, PairRecord, Product
 from cslc_s1.workflows.stack.request import digest
 
+T = TypeVar("T")
+
 FORMAT_VERSION = 1
 CATALOG_NAME = "catalog.sqlite3"
 _BUSY_TIMEOUT_S = 60
 _DAMAGED = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+# Two stacks may find a database empty at the same moment.
+_TAKE_TURNS = {"sqlite": "BEGIN IMMEDIATE", "postgresql": "SELECT pg_advisory_xact_lock(50460)"}
 
 _log = logging.getLogger(__name__)
 _schema = sql.MetaData()
@@ -79,16 +83,7 @@ class Catalog:
         self._engine, self._name, self._stack = engine, name, stack
 
     def safes(self) -> dict[Path, IndexedSafe]:
-        safes = {}
-        for row in self._read(_SAFES):
-            del row["path_digest"]
-            row["path"] = Path(row["path"])
-            row["bursts"] = tuple(
-                IndexedBurst(burst_id, datetime.fromisoformat(start), outline)
-                for burst_id, start, outline in row["bursts"]
-            )
-            safes[row["path"]] = IndexedSafe(**row)
-        return safes
+        return {safe.path: safe for safe in self._read(_SAFES, _safe_of)}
 
     def put_safes(self, safes: Iterable[IndexedSafe], *, drop: Iterable[Path] = ()) -> None:
         rows = [
@@ -103,18 +98,13 @@ class Catalog:
         self._write(_SAFES, rows, [(digest(str(path)),) for path in drop])
 
     def jobs(self) -> dict[tuple[str, str], JobRecord]:
-        jobs = {}
-        for row in self._read(_JOBS):
-            row["product"] = row["product"] and Product(**row["product"])
-            jobs[row["burst_id"], row["day"]] = JobRecord(**row)
-        return jobs
+        return {job.key: job for job in self._read(_JOBS, _job_of)}
 
     def put_jobs(self, jobs: Iterable[JobRecord], *, drop: Iterable[tuple[str, ...]] = ()) -> None:
         self._write(_JOBS, list(map(asdict, jobs)), drop)
 
     def pairs(self) -> dict[tuple[str, str, str], PairRecord]:
-        records = (PairRecord(**row) for row in self._read(_PAIRS))
-        return {record.key: record for record in records}
+        return {pair.key: pair for pair in self._read(_PAIRS, lambda row: PairRecord(**row))}
 
     def put_pairs(
         self, pairs: Iterable[PairRecord], *, drop: Iterable[tuple[str, ...]] = ()
@@ -124,8 +114,8 @@ class Catalog:
     def prepare(self, *, create: bool) -> bool:
         """Refuses a newer format. False if the tables are not there and may not be made."""
         with self._transaction() as connection:
-            if create and connection.dialect.name == "postgresql":  # two stacks may start at once
-                connection.execute(sql.select(sql.func.pg_advisory_xact_lock(0xC51C)))
+            if create and connection.dialect.name in _TAKE_TURNS:
+                connection.exec_driver_sql(_TAKE_TURNS[connection.dialect.name])
             version = None
             if sql.inspect(connection).has_table(_FORMAT.name):
                 version = connection.scalar(sql.select(sql.func.max(_FORMAT.c.version)))
@@ -139,11 +129,17 @@ class Catalog:
                 connection.execute(_FORMAT.insert().values(version=FORMAT_VERSION))
         return bool(create or version)
 
-    def _read(self, table: sql.Table) -> list[dict[str, Any]]:
+    def _read(self, table: sql.Table, record_of: Callable[[dict[str, Any]], T]) -> list[T]:
         stack, *columns = table.columns
         query = sql.select(*columns).where(stack == self._stack).order_by(*table.primary_key)
-        with self._transaction() as connection:
-            return [dict(row) for row in connection.execute(query).mappings()]
+        try:
+            with self._transaction() as connection:
+                return [record_of(dict(row)) for row in connection.execute(query).mappings()]
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                f"Catalog {self._name} has a damaged row in {table.name} ({error}). "
+                "Delete the catalog, and the next run rebuilds it from the products."
+            ) from error
 
     def _write(
         self, table: sql.Table, rows: list[dict[str, Any]], drop: Iterable[tuple[str, ...]]
@@ -200,6 +196,21 @@ def open_catalog(folder: Path, url: str | None, *, create: bool) -> Iterator[Cat
         yield catalog
 
 
+def _safe_of(row: dict[str, Any]) -> IndexedSafe:
+    del row["path_digest"]
+    row["path"] = Path(row["path"])
+    row["bursts"] = tuple(
+        IndexedBurst(burst_id, datetime.fromisoformat(start), outline)
+        for burst_id, start, outline in row["bursts"]
+    )
+    return IndexedSafe(**row)
+
+
+def _job_of(row: dict[str, Any]) -> JobRecord:
+    row["product"] = row["product"] and Product(**row["product"])
+    return JobRecord(**row)
+
+
 def _engine(url: str | sql.URL) -> sql.Engine:
     try:
         address = sql.make_url(url)
@@ -219,6 +230,8 @@ def _is_damaged(path: Path) -> bool:
     try:
         with contextlib.closing(sqlite3.connect(path, timeout=_BUSY_TIMEOUT_S)) as connection:
             return connection.execute("PRAGMA quick_check(1)").fetchone() != ("ok",)
+    except UnicodeDecodeError:  # SQLite's complaint quotes the damage
+        return True
     except sqlite3.Error as error:
         return getattr(error, "sqlite_errorcode", None) in _DAMAGED
 

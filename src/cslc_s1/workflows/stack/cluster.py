@@ -2,12 +2,12 @@
 
 import contextlib
 import logging
-import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from cslc_s1.errors import InputError
+from cslc_s1.version import __version__
 from cslc_s1.workflows.machine import available_cores
 
 if TYPE_CHECKING:
@@ -17,7 +17,6 @@ T = TypeVar("T")
 
 LOOPBACK = "127.0.0.1"
 WORKER_BYTES = 3 << 29  # room for a full burst in two polarizations
-_CONNECT_TIMEOUT_S = 30
 
 _log = logging.getLogger(__name__)
 
@@ -97,9 +96,8 @@ class Cluster:
     def _connect(self, address: str) -> "Client":
         from distributed import Client
 
-        timeout = os.environ.get("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", _CONNECT_TIMEOUT_S)
         try:
-            client = Client(address, timeout=timeout, set_as_default=False)
+            client = Client(address, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
                 f"No Dask scheduler answers at {address} ({error}). "
@@ -126,7 +124,6 @@ class Cluster:
             host=LOOPBACK,
             dashboard_address=f"{LOOPBACK}:{port or 0}",
             scheduler_kwargs={"dashboard": port is not None},
-            worker_dashboard_address=f"{LOOPBACK}:0",
             memory_limit=0,  # nothing here can be spilled, and a paused worker would never resume
             silence_logs=logging.CRITICAL,
         )
@@ -144,8 +141,11 @@ class _Call:
 
     def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
         self._function, self._arguments, self.__name__ = function, arguments, function.__name__
+        self._version = __version__
 
     def __call__(self) -> Any:
+        if self._version != __version__:
+            return f"A worker has cslc-s1 {__version__}. Install {self._version} on all of them."
         return self._function(*self._arguments)
 
 

@@ -21,11 +21,12 @@ from cslc_s1.workflows.stack.selection import Selection
 STATIC = "static"  # stands where a CSLC has its date
 Key = tuple[str, str]  # burst ID, and YYYYMMDD or STATIC
 
+_REPEAT_CYCLE = timedelta(12)
 _BETWEEN_PASSES = timedelta(hours=3)
 # Stored bytes for each pixel with data, from full-size products of speckle on hilly ground.
 _IMAGE_BYTES = {"complex64": 7.0, "complex64_zero_mantissa": 3.6, "complex32": 3.6}
 _PHASES_BYTES = {"complex64": 13.0, "complex64_zero_mantissa": 3.3, "complex32": 3.3}
-_STATIC_BYTES = 4.0
+_STATIC_BYTES = 3.5
 _METADATA_BYTES = 500_000
 
 _Sighting = tuple[IndexedBurst, IndexedSafe]
@@ -37,6 +38,7 @@ class Task:
 
     burst_id: str
     start: datetime
+    footprint: str  # WKT
     static: bool = False
     safes: tuple[Path, ...]  # each holds the burst; the first that works is used
     orbits: tuple[Path, ...]  # those that span its time, the likely choice first
@@ -67,6 +69,13 @@ class Plan:
     gaps: tuple[Key, ...]  # bursts that no SAFE holds on a date on which their track has others
     absent_ids: tuple[str, ...]  # asked for, and in no SAFE of the selected dates and area
     unreadable: tuple[IndexedSafe, ...]
+
+    def pauses(self) -> Iterator[tuple[int, date, date]]:
+        """Each track, and two of its dates between which a whole repeat cycle is missing."""
+        passes = sorted({(int(task.burst_id[1:4]), task.start.date()) for task in self.tasks})
+        for (track, earlier), (next_track, later) in pairwise(passes):
+            if track == next_track and later - earlier > _REPEAT_CYCLE + timedelta(1):
+                yield track, earlier, later
 
 
 def plan_stack(request: StackRequest, listing: Listing, safes: Iterable[IndexedSafe]) -> Plan:
@@ -171,6 +180,7 @@ class _Planner:
         return Task(
             burst_id=burst.burst_id,
             start=burst.start,
+            footprint=burst.footprint,
             safes=tuple(safe.path for _, safe in seen),
             orbits=orbits,
             tec_file=tec_file,

@@ -16,6 +16,7 @@ from cslc_s1.errors import CslcError, InputError, OutputError
 from cslc_s1.product.publishing import remove_abandoned_drafts
 from cslc_s1.workflows.stack.catalog import Catalog, open_catalog
 from cslc_s1.workflows.stack.cluster import Cluster, ClusterOptions
+from cslc_s1.workflows.stack.grids import pin_grids
 from cslc_s1.workflows.stack.inputs import Listing
 from cslc_s1.workflows.stack.page import write_stack_page
 from cslc_s1.workflows.stack.plan import Task
@@ -140,6 +141,9 @@ def _make(
     if review.new_bytes > (free_bytes := shutil.disk_usage(request.folder).free):
         sizes_gb = review.new_bytes / 1e9, free_bytes / 1e9
         _log.warning("The products need about %.1f GB, and %.1f GB are free.", *sizes_gb)
+    if template.static_ancillary_file_group.burst_database_file is None:
+        grids = pin_grids(request.folder, tasks)
+        template = template.changed({"static_ancillary_file_group.burst_database_file": grids})
     threads = cluster.start(len(tasks))
     template = template.changed({"worker.threads": template.worker.threads or threads})
     results = cluster.map(do_task, [(task, template) for task in tasks])

@@ -1,0 +1,142 @@
+"""A stack's throughput, its workers' memory and its planning time, on simulated input.
+
+    python benchmarks/stack.py [throughput] [memory] [planning]
+
+Run it on an idle Linux machine with two cores or more. It exits 1 if a figure misses its limit.
+"""
+
+import argparse
+import os
+import resource
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import psutil
+import shapely
+
+from cslc_s1.simulation.scene import SceneSpec, simulate
+from cslc_s1.workflows.stack.catalog import open_catalog
+from cslc_s1.workflows.stack.index import IndexedBurst, IndexedSafe
+from cslc_s1.workflows.stack.inputs import stamp
+from cslc_s1.workflows.stack.state import read_state
+
+
+def command(folder: Path, *more: str) -> list[str]:
+    (folder / "settings.yaml").write_text("runconfig: {groups: {worker: {threads: 1}}}")
+    return [
+        *(sys.executable, "-m", "cslc_s1", "stack", f"--working-dir={folder}/stack"),
+        *(f"--{kind}-dir={folder}/inputs" for kind in ("slc", "orbit", "tec")),
+        f"--dem-file={folder}/inputs/dem.tif",
+        f"--burst-db-file={folder}/inputs/bursts.sqlite3",
+        f"--runconfig={folder}/settings.yaml",
+        *more,
+    ]
+
+
+def make_inputs(folder: Path, dates: int, bursts: int, samples: int) -> None:
+    for cycle in range(dates):
+        spec = SceneSpec(cycle=cycle, bursts=bursts, samples=samples, target_rows=0)
+        simulate(folder / "inputs", spec)
+
+
+def throughput(folder: Path, arguments: argparse.Namespace) -> bool:
+    """Jobs a minute, from the start of the first job to the end of the last."""
+    make_inputs(folder, arguments.dates, 4, arguments.samples)
+    warm_up = command(folder, "--end-date=20240112", "--workers=2")  # compiles the kernels
+    subprocess.run(warm_up, check=True, capture_output=True)
+    cores, rates = sorted(os.sched_getaffinity(0)), []
+    # A job reads and draws beside its one computing thread, so it gains from a spare core.
+    for workers, allowed in ((1, 1), (1, 2), (2, 2)):
+        shutil.rmtree(folder / "stack")
+        os.sched_setaffinity(0, cores[:allowed])
+        began_s = time.monotonic()
+        subprocess.run(command(folder, f"--workers={workers}"), check=True, capture_output=True)
+        whole_s = time.monotonic() - began_s
+        jobs = read_state(folder / "stack").jobs.values()
+        first = min(job.finished - timedelta(seconds=job.wall_s) for job in jobs)
+        rates.append(60 * len(jobs) / (max(job.finished for job in jobs) - first).total_seconds())
+        print(
+            f"throughput, workers {workers}, cores {allowed}: {rates[-1]:.1f} jobs a minute; "
+            f"{whole_s:.1f} s for the whole command of {len(jobs)} jobs"
+        )
+    os.sched_setaffinity(0, cores)
+    print(
+        f"two workers give {rates[2] / rates[1]:.2f} times one (limit 1.7), "
+        f"and {rates[2] / rates[0]:.2f} times one that is held to a core"
+    )
+    return rates[2] / rates[1] >= 1.7
+
+
+def memory(folder: Path, _arguments: argparse.Namespace) -> bool:
+    """One worker's resident memory and open files, as each of 200 small jobs ends."""
+    make_inputs(folder, dates=49, bursts=4, samples=256)
+    sizes_mib, files = [], []
+    words = command(folder, "--workers=1")
+    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as run:
+        for line in run.stderr:
+            if " Wrote " in line:
+                children = psutil.Process(run.pid).children()
+                worker = max(children, key=lambda child: child.memory_info().rss)
+                sizes_mib.append(worker.memory_info().rss / 2**20)
+                files.append(worker.num_fds())
+    medians = [statistics.median(sizes_mib[first : first + 40]) for first in range(0, 200, 40)]
+    print(
+        f"memory over {len(sizes_mib)} jobs, medians of 40: {list(map(round, medians))} "
+        f"MiB (limit: 5 % growth); open files {max(files[:40])}, then {max(files[-40:])}"
+    )
+    return run.returncode == 0 and medians[-1] < 1.05 * medians[0]
+
+
+def planning(folder: Path, _arguments: argparse.Namespace) -> bool:
+    """The whole `--dry-run` of 371 dates of 27 bursts, on empty files and a made-up index."""
+    inputs, safes = folder / "inputs", []
+    for made in (inputs, folder / "stack"):
+        made.mkdir()
+    for cycle in range(371):
+        start = datetime(2014, 10, 4, 3) + timedelta(12 * cycle)
+        span = "_".join(f"{start + timedelta(days):%Y%m%dT%H%M%S}" for days in (-1, 1))
+        path, orbit = inputs / f"{start:%Y%m%d}.zip", f"S1A_OPER_AUX_POEORB_OPOD_0_V{span}.EOF"
+        for name in (path.name, orbit, f"jplg{start:%j0.%y}i", "dem.tif", "bursts.sqlite3"):
+            (inputs / name).touch()
+        bursts = tuple(
+            IndexedBurst(
+                f"t001_{1 + row:06d}_iw{swath}",
+                start + timedelta(seconds=3 * row),
+                shapely.box(0.8 * swath, 0.18 * row, 0.8 * swath + 0.8, 0.18 * row + 0.2).wkt,
+            )
+            for row in range(9)
+            for swath in (1, 2, 3)
+        )
+        safes.append(IndexedSafe(path=path, stamp=stamp(path), platform="S1A", bursts=bursts))
+    with open_catalog(folder / "stack", None, create=True) as catalog:
+        catalog.put_safes(safes)
+    words = command(folder, "--dry-run", "--bbox", "0", "0", "5", "5")
+    began_s, cpu_s = time.monotonic(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    printed = subprocess.run(words, check=True, capture_output=True, text=True).stdout
+    wall_s = time.monotonic() - began_s
+    cpu_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - cpu_s
+    print(f"planning: {wall_s:.1f} s (limit 10), {cpu_s:.1f} CPU s. {printed.splitlines()[-1]}")
+    return wall_s < 10
+
+
+def main() -> int:
+    parts = {part.__name__: part for part in (throughput, memory, planning)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
+    parser.add_argument("--dates", type=int, default=4, help="for throughput, of 4 bursts each")
+    parser.add_argument("--samples", type=int, default=8000, help="a full burst has 25,000")
+    arguments, met = parser.parse_args(), []
+    for name in arguments.parts or parts:
+        with tempfile.TemporaryDirectory() as folder:
+            met.append(parts[name](Path(folder), arguments))
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
