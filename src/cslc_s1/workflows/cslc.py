@@ -11,6 +11,7 @@ from cslc_s1.geocoding.geocoder import Geocoder
 from cslc_s1.geocoding.radar_lattice import tiles_with_data
 from cslc_s1.product.browse import browse_png, browse_shape, cell_side
 from cslc_s1.product.caveats import pixel_warnings
+from cslc_s1.product.creating import create_hdf5
 from cslc_s1.product.identification import Subject, write_identification
 from cslc_s1.product.image_layers import image_layers, stored_values
 from cslc_s1.product.metadata import write_metadata
@@ -41,7 +42,7 @@ def make_cslc(job: Job, reader: PixelReader, progress: Progress | None = None) -
     )
     path = product_path(config, job.burst_id, job.burst, made)
     with ExitStack() as drafts:
-        with h5py.File(drafts.enter_context(publishing(path)), "w") as file:
+        with create_hdf5(drafts.enter_context(publishing(path))) as file:
             companions = _write_product(file, path, subject, inputs, progress)
         for companion, content in companions.items():
             drafts.enter_context(publishing(companion)).write_bytes(content)

@@ -20,6 +20,7 @@ from cslc_s1.geocoding.sight_lattice import sight_lattice
 from cslc_s1.geocoding.slopes import Surface
 from cslc_s1.geocoding.viewing import Viewpoint, view_tile
 from cslc_s1.grid import MapGrid
+from cslc_s1.product.creating import create_hdf5
 from cslc_s1.product.identification import Subject, write_identification
 from cslc_s1.product.metadata import write_metadata
 from cslc_s1.product.names import product_path
@@ -56,7 +57,7 @@ def make_static_layers(job: Job, progress: Progress | None = None) -> Path:
     made = datetime.now(UTC).replace(tzinfo=None)
     subject = Subject(config=config, burst_id=job.burst_id, bursts=job.bursts, grid=grid, made=made)
     path = product_path(config, job.burst_id, job.burst, made)
-    with ExitStack() as drafts, h5py.File(drafts.enter_context(publishing(path)), "w") as file:
+    with ExitStack() as drafts, create_hdf5(drafts.enter_context(publishing(path))) as file:
         write_identification(file, subject)
         _write_layers(file, subject, viewpoint, dem, progress)
         write_metadata(file, subject, dem)

@@ -1,0 +1,20 @@
+import json
+from pathlib import Path
+
+from cslc_s1.cli.main import main
+
+
+def test_the_demo_names_its_results_and_can_be_run_again(tmp_path, capsys):
+    folder = tmp_path / 'l\'été de "démo"'
+    for _ in range(2):
+        assert main(["demo", str(folder)]) == 0
+    named = [Path(line.split(maxsplit=1)[1]) for line in capsys.readouterr().out.splitlines()[-4:]]
+    assert [path.suffix for path in named if path.is_file()] == [".yaml", ".h5", ".png", ".html"]
+    assert json.loads((folder / "validation/summary.json").read_text())["verdict"] == "pass"
+
+
+def test_a_folder_of_other_files_is_left_alone(tmp_path, capsys):
+    (tmp_path / "dem.tif").write_text("the user's")
+    assert main(["demo", str(tmp_path)]) == 2
+    assert "Name a new folder" in capsys.readouterr().err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["the user's"]
