@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cslc_s1.geocoding.heights import Terrain
-from cslc_s1.geocoding.slopes import Surface, slopes_at
+from cslc_s1.geocoding.slopes import Surface, slopes_in, wide_stencil_of
 from cslc_s1.readers.dem import read_dem, read_post_grid
 from cslc_s1.window import Window
 
@@ -14,10 +14,11 @@ def terrain(scene):
 
 
 def test_slopes_are_central_differences_of_the_height_spline(terrain):
-    rng = np.random.default_rng(0)
+    rng, surface = np.random.default_rng(0), Surface.of(terrain)
     for row, column in rng.uniform((110, 210), (130, 230), (20, 2)):
         here, south, north, east, west = terrain.at(
             row + np.array([0, 1, -1, 0, 0]), column + np.array([0, 0, 0, 1, -1])
         )
         expected_m = here, (south - north) / 2, (east - west) / 2
-        assert slopes_at(Surface.of(terrain), row, column) == pytest.approx(expected_m, abs=1e-4)
+        found_m = slopes_in(surface, *wide_stencil_of(surface, row, column))
+        assert found_m == pytest.approx(expected_m, abs=1e-4)

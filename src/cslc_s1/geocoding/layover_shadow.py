@@ -12,9 +12,9 @@ import numpy as np
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.compiled import inline, kernel
 from cslc_s1.dem import Dem
-from cslc_s1.geocoding.heights import Terrain, height_at
+from cslc_s1.geocoding.heights import Terrain, height_at, height_in, stencil_of
 from cslc_s1.geocoding.lattice import Lattice, interpolate_row
-from cslc_s1.geocoding.polynomials import scaled_height
+from cslc_s1.geocoding.polynomials import clamped, scaled_height
 from cslc_s1.geocoding.profiles import (
     COLUMN,
     DOWN,
@@ -31,7 +31,6 @@ from cslc_s1.geocoding.profiles import (
     is_covered,
 )
 from cslc_s1.geocoding.radar_lattice import at_height
-from cslc_s1.geocoding.slopes import clamped
 from cslc_s1.window import Window
 
 CLEAR, SHADOW, LAYOVER, NO_DATA = 0, 1, 2, 127  # shadow and layover add up
@@ -73,9 +72,9 @@ class Mask(NamedTuple):
 def class_at(mask: Mask, time_s: float, plumb_m: float) -> int:
     """That of the nearest profile."""
     rows, columns = mask.classes.shape
-    row = clamped(np.rint(time_s * (1 / TIME_STEP_S)) - mask.top, rows - 1)
-    column = clamped(np.floor(plumb_m * (1 / RANGE_STEP_M)) - mask.left, columns - 1)
-    return mask.classes[row, column]
+    row = clamped(np.rint(time_s * (1 / TIME_STEP_S)) - mask.top, 0.0, float(rows - 1))
+    column = clamped(np.floor(plumb_m * (1 / RANGE_STEP_M)) - mask.left, 0.0, float(columns - 1))
+    return mask.classes[int(row), int(column)]
 
 
 class _Ground(NamedTuple):
@@ -89,13 +88,17 @@ class _Scratch(NamedTuple):
     rows: FloatArray
     columns: FloatArray
     levels: FloatArray  # scaled heights
+    corners: Array  # of the stencils, with their fractions
+    down: Array
+    across: Array
     ranges_m2: FloatArray  # squared slant ranges of a whole profile; NaN beyond the DEM
     looks: FloatArray  # tangents of the look angles, likewise
 
     @classmethod
     def allocate(cls, points: int) -> Self:
         runs = np.empty((QUANTITIES, RUN)), np.empty(RUN), np.empty(RUN), np.empty(RUN)
-        return cls(*runs, np.empty(points), np.empty(points))
+        stencils = np.empty(RUN, np.int64), np.empty(RUN, np.float32), np.empty(RUN, np.float32)
+        return cls(*runs, *stencils, np.empty(points), np.empty(points))
 
 
 @kernel
@@ -114,7 +117,7 @@ def _classify(
 @inline
 def _find_terrain(terrain: Terrain, scratch: _Scratch) -> None:
     """Posts and heights of a run. A rough height is enough to place a point on the plane."""
-    quantities, rows, columns, levels = scratch[:4]
+    quantities, rows, columns, levels, corners, down, across = scratch[:7]
     for first in range(0, RUN, _POINTS_A_GUESS):
         middle = first + _POINTS_A_GUESS // 2
         guess_m = height_at(terrain, quantities[ROW, middle], quantities[COLUMN, middle])
@@ -124,7 +127,9 @@ def _find_terrain(terrain: Terrain, scratch: _Scratch) -> None:
         rows[i] = at_height(quantities, ROW, TERMS, i, levels[i])
         columns[i] = at_height(quantities, COLUMN, TERMS, i, levels[i])
     for i in range(len(rows)):
-        levels[i] = scaled_height(height_at(terrain, rows[i], columns[i]))
+        corners[i], down[i], across[i] = stencil_of(terrain, rows[i], columns[i])
+    for i in range(len(rows)):
+        levels[i] = scaled_height(height_in(terrain, corners[i], down[i], across[i]))
 
 
 @inline

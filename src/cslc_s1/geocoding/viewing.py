@@ -36,7 +36,7 @@ from cslc_s1.geocoding.sight_lattice import (
     TERMS,
     UP,
 )
-from cslc_s1.geocoding.slopes import Surface, slopes_at
+from cslc_s1.geocoding.slopes import Surface, slopes_in, wide_stencil_of
 
 # Values are rounded to these. The digits below say nothing true, and would double the file.
 LINE_OF_SIGHT_STEP = 2.0**-21
@@ -87,11 +87,15 @@ class _Scratch(NamedTuple):
     column_rises_m: FloatArray
     times_s: FloatArray
     inverse_ranges: FloatArray  # 1/m; NaN outside the burst, which passes on to every layer
+    corners: Array  # of the stencils, with their fractions
+    down: Array
+    across: Array
 
     @classmethod
     def allocate(cls) -> Self:
         quantities = np.empty((radar.QUANTITIES, _RUN)), np.empty((sight.QUANTITIES, _RUN))
-        return cls(*quantities, *np.empty((5, _RUN)))
+        stencils = np.empty(_RUN, np.int64), *np.empty((2, _RUN), np.float32)
+        return cls(*quantities, *np.empty((5, _RUN)), *stencils)
 
 
 @kernel
@@ -118,13 +122,16 @@ def _view_tile(
 
 @inline
 def _locate(viewpoint: Viewpoint, x_m: FloatArray, y_m: float, scratch: _Scratch) -> None:
-    quantities, _, heights_m, row_rises_m, column_rises_m, times_s, inverse_ranges = scratch
-    frame = viewpoint.frame
+    quantities, _, heights_m, row_rises_m, column_rises_m, times_s, inverse_ranges = scratch[:7]
+    corners, down, across = scratch[7:]
+    surface, frame = viewpoint.surface, viewpoint.frame
     interpolate_row(viewpoint.radar, x_m, y_m, quantities)
     for i in range(len(x_m)):
-        heights_m[i], row_rises_m[i], column_rises_m[i] = slopes_at(
-            viewpoint.surface, quantities[POST_ROW, i], quantities[POST_COLUMN, i]
-        )
+        row, column = quantities[POST_ROW, i], quantities[POST_COLUMN, i]
+        corners[i], down[i], across[i] = wide_stencil_of(surface, row, column)
+    for i in range(len(x_m)):
+        slopes = slopes_in(surface, corners[i], down[i], across[i])
+        heights_m[i], row_rises_m[i], column_rises_m[i] = slopes
     for i in range(len(x_m)):
         times_s[i] = at_height(quantities, TIME, TIME_TERMS, i, scaled_height(heights_m[i]))
     for i in range(len(x_m)):
