@@ -1,6 +1,7 @@
 name: cslc-s1
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python=3.12
   - pip
@@ -10,25 +11,27 @@ dependencies:
   - numpy>=2
   - scipy
   - numba
-  - gdal
+  - llvmlite
+  - gdal>=3.8
   - libgdal-hdf5
   - libgdal-netcdf
   - sqlite>=3.45 # an older one overwrites libsqlite, and GDAL no longer loads
   - pyproj
-  - shapely
+  - shapely>=2
   - h5py
   - python-isal
   - pysolid
   - sqlalchemy>=2
   - pydantic>=2
+  - python-dateutil
   - pyyaml
   - rich
   - lxml
   - pillow
   - xarray
-  - h5netcdf
   - matplotlib-base
   - jinja2
+  - dask-core
   - distributed
   - pystac
   - platformdirs
@@ -40,6 +43,7 @@ dependencies:
   - dolphin
   - opera-utils
   - netcdf4
+  - h5netcdf
   - jsonschema
   - postgresql
   - psycopg

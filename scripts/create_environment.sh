@@ -16,6 +16,11 @@ for installer in mamba conda; do
   fi
 done
 
+if ! python3 -m pip --version >/dev/null 2>&1; then
+  echo "Found no micromamba, mamba, conda or pip. Install one of them (on Debian or Ubuntu:" \
+    "apt-get install python3-pip), and try again." >&2
+  exit 1
+fi
 echo "No micromamba, mamba or conda here: installing with py-rattler."
 tools=$(mktemp -d)
 trap 'rm -rf "$tools"' EXIT

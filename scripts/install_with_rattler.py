@@ -11,8 +11,9 @@ from rattler import VirtualPackage, install, solve
 
 async def create(prefix: str, specification: Path) -> None:
     wanted = yaml.safe_load(specification.read_text())
+    channels = [name for name in wanted["channels"] if name != "nodefaults"]
     records = await solve(
-        wanted["channels"], wanted["dependencies"], virtual_packages=VirtualPackage.detect()
+        channels, wanted["dependencies"], virtual_packages=VirtualPackage.detect()
     )
     await install(records, target_prefix=prefix, show_progress=sys.stderr.isatty())
 
