@@ -192,7 +192,7 @@ def _print(summary: "SurveySummary") -> None:
 
     print("# Measured minus predicted, in metres, without outliers: mean +- deviation")
     for group in summary.groups["sensor"]:
-        kept, sensor = group.without_outliers, " ".join(str(group.sensor).split())
+        kept, sensor = group.without_outliers, ascii(group.sensor)[1:-1]
         errors = f"range {_spread(kept.range_m)}, azimuth {_spread(kept.azimuth_m)}"
         print(f"# {sensor}: {errors}, N = {kept.count}")
     if lacking := [name for name, use in summary.corrections.items() if use.not_applied]:

@@ -11,7 +11,7 @@ _LONGEST_M = 10.0
 
 def read_apex_offsets(path: Path, reflectors: Collection[str]) -> dict[str, list[float]]:
     """Metres east, north and up, by the name of a reflector that must be among `reflectors`."""
-    columns = {"reflector": ("Corner reflector ID", "ID"), **dict.fromkeys(_AXES, ())}
+    columns = {"reflector": ("reflector", "Corner reflector ID", "ID"), **dict.fromkeys(_AXES, ())}
     offsets: dict[str, list[float]] = {}
     for row in read_table(path, "Apex offsets", columns, tuple(columns)):
         name, offset_m = (

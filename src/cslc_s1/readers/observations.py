@@ -3,6 +3,7 @@
 A row with a reflector is a measurement, and a row with a position is a state vector.
 """
 
+import logging
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -36,6 +37,10 @@ _KEYS = (*_REQUIRED, "reflector", "range_time_s", *_POSITION, *_VELOCITY, *_LABE
 _SLOWEST_CHIRP_HZ_S = 1e9
 _ORBIT_RADII_M = 6.5e6, 9e6
 _ORBIT_SPEEDS_M_S = 5e3, 9e3
+# Decimals so few that they cost a centimetre or more.
+_TOO_FEW_DECIMALS = {"time_s": 5, "range_time_s": 10, "x_m": 2, "vx_m_s": 3}
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -74,6 +79,7 @@ def read_observations(paths: Sequence[Path]) -> tuple[list[Observation], dict[st
     for path in paths:
         rows = read_table(path, "Observations", columns, _REQUIRED)
         _check_headings(rows[0])
+        _warn_if_rounded(rows)
         for row in rows:
             _check_version(row)
             is_state = any(map(row.has, _POSITION + _VELOCITY))
@@ -100,6 +106,19 @@ def _check_headings(row: Row) -> None:
             raise InputError(
                 f"{row.layout.source} has the unknown column {heading!r}. "
                 f"If it is {like[0]}, in that unit, name it so; if not, remove it."
+            )
+
+
+def _warn_if_rounded(rows: Sequence[Row]) -> None:
+    for key, decimals in _TOO_FEW_DECIMALS.items():
+        among = [row for row in rows if row.has("range_time_s" if key == "time_s" else key)]
+        if among and all(round(value := row.number(key), decimals) == value for row in among):
+            _log.warning(
+                "%s: no %s has over %d decimals, which is too coarse for centimetres. "
+                "A spreadsheet may have rounded them.",
+                rows[0].layout.source,
+                key,
+                decimals,
             )
 
 

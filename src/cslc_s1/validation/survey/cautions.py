@@ -18,18 +18,32 @@ def cautions(results: Sequence[Result]) -> Iterator[str]:
         yield from _of_sensor(sensor, own)
     if kinds := sorted({r.look.orbit_kind or "POEORB" for r in results} - {"POEORB"}):
         yield f"Some orbits are {' or '.join(kinds)}. Centimetre work needs POEORB."
-    reasons = [result.prediction.not_applied for result in results if result.prediction]
-    if any(reason.get("secular_motion", SKIPPED) != SKIPPED for reason in reasons):
-        yield (
-            "Some positions were used as surveyed, for want of a survey date with a velocity or "
-            "a plate. They must hold on the day of each pass, in the orbit's ITRF."
-        )
+    yield from _of_corrections(results)
     qualities = [result.quality for result in results if result.quality]
     if any(None in (quality.rcs_m2, quality.expected_rcs_m2) for quality in qualities):
         yield (
             "Some targets were not checked for low energy, which needs the reflector's side "
             "length and the SAFE's calibration annotation."
         )
+
+
+def _of_corrections(results: Sequence[Result]) -> Iterator[str]:
+    def lacking(term: str, among: Sequence[Result]) -> bool:
+        reasons = (r.prediction.not_applied.get(term, SKIPPED) for r in among if r.prediction)
+        return any(reason != SKIPPED for reason in reasons)
+
+    of_bursts = [result for result in results if result.look.burst_id]
+    if lacking("secular_motion", results):
+        yield (
+            "Some positions were used as surveyed, for want of a survey date with a velocity or "
+            "a plate. They must hold on the day of each pass, in the orbit's ITRF."
+        )
+    if lacking("ionosphere", results):
+        yield "The ionosphere is left in some range errors, and so in the constants. See --tec."
+    if lacking("bistatic", of_bursts):
+        yield "Some SAFEs lack IW2's annotation, so their bistatic shift of metres is not removed."
+    if any(result.shift_m("antenna_offset") for result in of_bursts):
+        yield "Geocoding applies no antenna offset. Survey without one for a runconfig's constants."
 
 
 def _of_sensor(sensor: str, results: Sequence[Result]) -> Iterator[str]:

@@ -31,11 +31,11 @@ def error_plots(results: Sequence[Result]) -> list[Plot]:
         Plot(_scatter(results, _sensor), "Errors by sensor. Crosses mark outliers."),
         Plot(_time_series(results), "Errors over time."),
     ]
+    if len(set(map(_swath, results))) > 1:
+        plots.append(Plot(_scatter(results, _swath), "Errors by swath."))
     if any(result.look.burst_position for result in results):
-        plots += [
-            Plot(_scatter(results, _swath), "Errors by swath."),
-            Plot(_along_burst(results), "Errors from a burst's first line (0) to its last (1)."),
-        ]
+        caption = "Errors from a burst's first line (0) to its last (1)."
+        plots.append(Plot(_along_burst(results), caption))
     for sensor, own in by_sensor(results).items():
         caption = f"{sensor}: errors, with the limits of the 2-sigma test dashed."
         plots.append(Plot(_histograms(own), caption))
@@ -115,7 +115,7 @@ def _histograms(results: Sequence[Result]) -> str:
             half_m = max(np.ptp(errors) / 2, 1e-4)
             middle_m = (errors.min() + errors.max()) / 2
             bins = int(np.clip(2 * np.sqrt(len(errors)), 5, 40))
-            axes.hist(errors, bins, (middle_m - 1.01 * half_m, middle_m + 1.01 * half_m))
+            axes.hist(errors, bins, range=(middle_m - 1.01 * half_m, middle_m + 1.01 * half_m))
             for side in (-2, 2) if len(errors) > 1 else ():
                 axes.axvline(errors.mean() + side * errors.std(ddof=1), color="black", ls="--")
             axes.set(xlabel=label, ylabel="Count")

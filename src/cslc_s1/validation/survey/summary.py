@@ -88,7 +88,6 @@ def calibration_yaml(constants: Sequence[Constants]) -> str:
         {"processing": {"correction_luts": {"timing_offsets": offsets}}},
         default_flow_style=None,
         sort_keys=False,
-        allow_unicode=True,
         width=sys.maxsize,
     )
 
