@@ -1,0 +1,133 @@
+"""Where a burst's CPU time goes, and the floor: reading, the bare tap sum and compression, alone.
+
+python benchmarks/stages.py [RUNCONFIG]
+"""
+
+import os
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
+
+import h5py
+import numpy as np
+from measuring import full_scene
+
+from cslc_s1.arrays import Array
+from cslc_s1.compiled import kernel
+from cslc_s1.config import RunConfig
+from cslc_s1.geocoding.geocoder import Geocoder
+from cslc_s1.geocoding.sinc import FRACTIONS, Sinc, tap_sum
+from cslc_s1.product.chunks import ChunkEncoder, Storage
+from cslc_s1.product.overview import OverviewBuilder
+from cslc_s1.product.rasters import RasterWriter
+from cslc_s1.readers.measurement import PixelReader
+from cslc_s1.readers.runconfig import load_runconfig
+from cslc_s1.workflows import cslc, cslc_inputs, run
+from cslc_s1.workflows.planning import plan
+
+STAGES = {
+    "annotation and orbit": [(run, "plan")],
+    "reading pixels": [(PixelReader, "read")],
+    "DEM and table nodes": [(cslc_inputs, "survey_ground")],
+    "corrections and lattice": [(cslc_inputs, "shifts_of"), (cslc_inputs, "radar_lattice")],
+    "geocoding kernel": [(Geocoder, "geocode")],
+    "trimming mantissas": [(cslc, "stored_values")],
+    "compression": [(ChunkEncoder, "encode")],
+    "storing chunks": [(RasterWriter, "write")],
+    "QA and browse": [(OverviewBuilder, "add"), (OverviewBuilder, "finish"), (cslc, "browse_png")],
+    "metadata": [(cslc, "_write_cslc_metadata"), (cslc, "write_image_quality")],
+}
+
+
+def by_stage(config: RunConfig) -> Path:
+    """Prints the CPU seconds of each stage, summed over threads; gives the product."""
+    spent: list[tuple[str, float]] = []
+
+    def timed(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any, **options: Any) -> Any:
+            began_s = time.thread_time()
+            result = function(*arguments, **options)
+            spent.append((stage, time.thread_time() - began_s))
+            return result
+
+        return call
+
+    for stage, places in STAGES.items():
+        for owner, name in places:
+            setattr(owner, name, timed(stage, getattr(owner, name)))
+    began_s = time.process_time()
+    product = run.run_config(config).products[0]
+    totals: dict[str, float] = Counter()
+    for stage, seconds in spent:
+        totals[stage] += seconds
+    totals["the rest"] = time.process_time() - began_s - sum(totals.values())
+    print("\nCPU seconds by stage, beside start-up")
+    for stage in (*STAGES, "the rest"):
+        print(f"  {stage:28}{totals[stage]:6.2f}")
+    return product
+
+
+@kernel
+def _sum_taps(sinc: Sinc, planes: Array, stride: int, count: int, out: Array) -> None:
+    """As many sums as a burst needs, stepping through a patch that stays in the cache."""
+    for i in range(count):
+        row, column = i >> 7 & 63, i & 127
+        corner = 2 * stride * row + (column * 11 >> 3)
+        out[0, column], out[1, column] = tap_sum(
+            sinc, planes, corner, stride, i * 83 % FRACTIONS, i * 389 % FRACTIONS
+        )
+
+
+def _cpu_s(work: Callable[[], Any]) -> float:
+    began_s = time.process_time()
+    work()
+    return time.process_time() - began_s
+
+
+def floor(config: RunConfig, product: Path) -> None:
+    burst = plan(config).jobs[0].burst
+    with PixelReader() as reader:
+        reading_s = _cpu_s(lambda: reader.read(burst, burst.valid))
+    encoder = ChunkEncoder(Storage(chunk_shape=(128, 128), gzip_level=4, shuffle=True))
+    compression_s, valid = 0.0, 0
+    with h5py.File(product) as file:
+        for layer in (layer for layer in file["data"].values() if layer.ndim == 2):
+            corners: list[tuple[int, int]] = []
+            layer.id.chunk_iter(lambda chunk, corners=corners: corners.append(chunk.chunk_offset))
+            for top, left in corners:
+                if (chunk := layer[top : top + 128, left : left + 128]).shape == (128, 128):
+                    compression_s += _cpu_s(lambda chunk=chunk: encoder.encode(chunk))
+                valid += int(np.isfinite(chunk).sum()) * (layer.dtype.kind == "c")
+    sinc, planes, out = (
+        Sinc.of(burst),
+        np.ones(2 * 72 * 208, np.float32),
+        np.empty((2, 128), np.float32),
+    )
+    _sum_taps(sinc, planes, 208, 1, out)
+    taps_s = _cpu_s(lambda: _sum_taps(sinc, planes, 208, valid, out))
+    print(f"\nThe floor for {valid / 1e6:.1f} million valid pixels: CPU seconds, and ns a pixel")
+    for name, seconds in (
+        ("reading", reading_s),
+        ("tap sum", taps_s),
+        ("compression", compression_s),
+    ):
+        print(f"  {name:28}{seconds:6.2f}{1e9 * seconds / valid:7.1f}")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        runconfig = sys.argv[1] if sys.argv[1:] else full_scene(Path(name))
+        config = load_runconfig(runconfig).changed(
+            {"product_path_group.product_path": f"{name}/out"}
+        )
+        floor(config, by_stage(config))
+
+
+if __name__ == "__main__":
+    main()
