@@ -83,7 +83,7 @@ def _survey(row: Row) -> Survey:
         height_m=height_m,
         boresight_azimuth_deg=azimuth_deg,
         boresight_elevation_deg=elevation_deg,
-        side_m=row.number("side_length", 0, 100) if row.has("side_length") else None,
+        side_m=row.number("side_length", 0, 100, unit="m") if row.has("side_length") else None,
         delay_s=row.number("delay_s", -1e-3, 1e-3) if row.has("delay_s") else 0.0,
         epoch=surveyed or _time(row, "measurement_date"),
         valid_from=surveyed or _time(row, "validity_start_date"),
@@ -103,7 +103,7 @@ def _place(row: Row) -> tuple[float, float, float]:
     keys = [f"{axis}_coord_m" for axis in "xyz"]
     if not any(map(row.has, keys)):
         return _geodetic(row)
-    position_m = np.array([row.number(key, -7e6, 7e6) for key in keys])
+    position_m = np.array([row.number(key, -7e6, 7e6, unit="m") for key in keys])
     if row.has("latitude"):
         apart_m = np.linalg.norm(to_earth_fixed(*_geodetic(row)) - position_m)
         if apart_m > _POSITIONS_AGREE_M:
@@ -121,7 +121,7 @@ def _geodetic(row: Row) -> tuple[float, float, float]:
     return (
         float(unwrap_longitude(row.angle_deg("longitude", 360, "EW"))),
         row.angle_deg("latitude", 90, "NS"),
-        row.number("height", LOWEST_HEIGHT_M, HIGHEST_HEIGHT_M),
+        row.number("height", LOWEST_HEIGHT_M, HIGHEST_HEIGHT_M, unit="m"),
     )
 
 
@@ -143,7 +143,8 @@ def _velocity_enu_m_s(
     earth_fixed = [f"drift_velocity_{axis}_my" for axis in "xyz"]
     if any(map(row.has, local)):
         fastest_m_s = _FASTEST_M_YR / YEAR_S
-        east, north, up = (row.number(key, -fastest_m_s, fastest_m_s) for key in local)
+        east, north = (row.number(key, -fastest_m_s, fastest_m_s) for key in local[:2])
+        up = row.number(local[2], -fastest_m_s, fastest_m_s) if row.has(local[2]) else 0.0
     elif any(map(row.has, earth_fixed)):
         velocity_m_yr = [row.number(key, -_FASTEST_M_YR, _FASTEST_M_YR) for key in earth_fixed]
         east, north, up = (np.array(local_axes(lon_deg, lat_deg)) @ velocity_m_yr / YEAR_S).tolist()
@@ -163,7 +164,7 @@ def _plate(row: Row) -> str | None:
 def _epoch_in_header(row: Row) -> datetime | None:
     """A UAVSAR download names the date that it was moved to in a last heading."""
     for heading in row.layout.header:
-        if found := re.fullmatch(r"epoch[\W_]+(\d.*)", heading, re.IGNORECASE):
+        if found := re.fullmatch(r"epoch[\W_]+(\d.*)", heading.strip('" '), re.IGNORECASE):
             try:
                 return parse_time(found[1])
             except ValueError as error:

@@ -35,7 +35,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def parse_number(text: str, mark: str | None = ".") -> float:
     """A finite number; `mark` settles whether 1,234 is a thousand or one."""
-    text = _GROUPING.sub("", text)
+    text = _GROUPING.sub("", text.strip())
     if _EITHER_MARK.fullmatch(text):
         if mark is None:
             raise ValueError("is ambiguous in a table with two decimal marks. Use only one")
@@ -49,7 +49,7 @@ def parse_number(text: str, mark: str | None = ".") -> float:
         whole = whole.replace(grouping, "")
     plain = whole + "." * len(point) + fraction
     if not (_PLAIN.fullmatch(plain) and math.isfinite(float(plain))):
-        raise ValueError("is not a number. Write it as 1234.5, with no unit")
+        raise ValueError("is not a number. Write it as -1234.5")
     return float(plain)
 
 
@@ -63,7 +63,7 @@ def parse_angle_deg(text: str, hemispheres: str = "") -> float:
         minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts.groups()[2:])
         if max(minutes, seconds) < 60:
             return sign * float(f"{parts[1]}1") * (float(parts[2]) + minutes / 60 + seconds / 3600)
-    text = text.rstrip("\u00b0 ")
+    text = text.removesuffix("deg").rstrip("\u00b0 ")
     # No angle reaches a thousand, so a lone mark is the decimal one.
     return sign * parse_number(text, "," if "," in text else ".")
 

@@ -1,12 +1,14 @@
 """Delimited tables as people type them and spreadsheets save them.
 
 The encoding, the delimiter and the header's line are found from the content. Title lines, `#`
-comments, empty rows and repeated headers are passed over.
+comments, empty rows and repeated headers are passed over; so are remarks and rows of units or
+totals, with a warning.
 """
 
 import codecs
 import csv
 import logging
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -26,6 +28,8 @@ _LOOKALIKES = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u200b": None, "\ufeff": None, "\x1a": None}
     | dict.fromkeys("\u00a0\u202f\u2009", " ")
 )
+_NARROW = {0xFF00 + i: 0x20 + i for i in range(1, 95)}  # East Asian keyboards' full-width forms
+_SUMMARY = re.compile(r"(grand |sub)?total|sum|average|mean", re.IGNORECASE)
 
 _log = logging.getLogger(__name__)
 _Value = TypeVar("_Value")
@@ -59,8 +63,12 @@ class Row:
             raise self.error(f"{self.layout.headings.get(key, key)} is empty. Fill it in")
         return self.cells[key]
 
-    def number(self, key: str, low: float = -float("inf"), high: float = float("inf")) -> float:
-        value = self._parse(key, lambda text: spelling.parse_number(text, self.layout.decimal_mark))
+    def number(
+        self, key: str, low: float = -math.inf, high: float = math.inf, *, unit: str = ""
+    ) -> float:
+        """`unit` may follow the number in its cell."""
+        mark = self.layout.decimal_mark
+        value = self._parse(key, lambda text: spelling.parse_number(text.removesuffix(unit), mark))
         return self._within(key, value, low, high)
 
     def angle_deg(self, key: str, limit_deg: float = 360.0, hemispheres: str = "") -> float:
@@ -77,7 +85,7 @@ class Row:
     def _parse(self, key: str, parse: Callable[[str], _Value]) -> _Value:
         text = self.text(key)
         try:
-            return parse(text.removeprefix("'"))
+            return parse(text.removeprefix("'").translate(_NARROW))
         except ValueError as error:
             raise self.error(f"{self.layout.headings[key]} {text[:60]!r} {error}") from None
 
@@ -205,13 +213,20 @@ def _records(
             cells = [_clean(cell) for cell in record]
             _check_shape(cells, len(header), delimiter, f"{source}, line {number}")
             filled = [cell for cell in cells if cell.strip("-=:")]
-            if len(filled) == 1 < len(header):
-                _log.warning("%s, line %d: took %r for a note.", source, number, filled[0][:60])
-            elif filled and _bare("".join(cells)) != bare_header:
-                yield number, cells + [""] * (len(header) - len(cells))
+            if filled and _bare("".join(cells)) != bare_header:
+                if _is_data(filled, len(header)):
+                    yield number, cells + [""] * (len(header) - len(cells))
+                else:
+                    _log.warning("%s, line %d: took %r for a note.", source, number, filled[0][:60])
             number = start + 2 + reader.line_num
     except csv.Error as error:
         raise InputError(f"{source}, line {number}: {error}. Check its quotes.") from error
+
+
+def _is_data(filled: Sequence[str], width: int) -> bool:
+    """Not a lone remark, a row of units or a row of totals."""
+    has_digit = any(character.isdigit() for cell in filled for character in cell)
+    return has_digit and len(filled) >= min(width, 2) and not _SUMMARY.fullmatch(filled[0])
 
 
 def _check_shape(cells: Sequence[str], width: int, delimiter: str, where: str) -> None:

@@ -105,11 +105,12 @@ class ReflectorCheck:
         self, row: Measurement, prediction: Prediction, chip: Chip, others_m: FloatArray
     ) -> Measurement:
         response, brightest = prediction.response, _brightest(chip, others_m)
-        lobe = np.abs(chip.pixels[peaks.main_lobe(chip, response, brightest)])
+        amplitudes = np.abs(chip.pixels)
+        lobe = amplitudes[peaks.main_lobe(chip, response, brightest)]
         clutter = peaks.clutter_power(chip, response, brightest)
         if clutter is None or not np.isfinite(lobe).all():
             return row.left_out("outside", _NEAR_EDGE)
-        if not lobe.max() > 0:
+        if not (top := float(amplitudes[brightest])):
             return row.left_out("weak", "the image is blank there")
         peak = (
             peaks.fitted_peak(chip, response, brightest, clutter)
@@ -118,16 +119,21 @@ class ReflectorCheck:
         )
         if peak is None:
             return row.left_out("outside", _NEAR_EDGE)
-        power = max(peak.power, float(np.abs(chip.pixels[brightest])) ** 2, 1e-9)
-        peak_db, scr_db = 10 * math.log10(power), 10 * math.log10(power / clutter)
-        row = replace(row, peak_db=peak_db, scr_db=scr_db)
-        if scr_db < WEAKEST_SCR_DB:
+        power = max(peak.power, top**2)
+        row = replace(row, peak_db=_decibels(power), scr_db=_decibels(power / clutter))
+        # Between pixels a fit can raise a tall peak out of clutter, so a pixel must show it too.
+        if _decibels(min(power, 2 * top**2) / clutter) < WEAKEST_SCR_DB:
             return row.left_out("weak", f"under {WEAKEST_SCR_DB:.0f} dB above the clutter")
-        if lobe.max() > np.abs(chip.pixels[brightest]):
+        if lobe.max() > top:
             return row.left_out("crowded", "a brighter target lies beside it")
-        if peak_db >= SATURATION_DB:
+        if row.peak_db >= SATURATION_DB:
             return row.left_out("saturated", f"peak power of {SATURATION_DB:.0f} dB or more")
-        return row.found(peak.map_m, response, power / clutter)
+        pixel_cells = response.pixel_cells(chip.step_m)
+        return replace(row.found(peak, response), pixel_range_cells=pixel_cells[0])
+
+
+def _decibels(power: float) -> float:
+    return 10 * math.log10(power)
 
 
 def _brightest(chip: Chip, others_m: FloatArray) -> tuple[int, int]:

@@ -77,7 +77,7 @@ def measure_offset(
         return None
 
     cells = response.cells(_LAGS * spacing_m[0], -_LAGS[:, None] * spacing_m[1])
-    reach = (_FITTED_CELLS + np.abs(response.cells(*np.diag(spacing_m))).max(1))[:, None, None]
+    reach = (_FITTED_CELLS + response.pixel_cells(np.array(spacing_m)))[:, None, None]
     near = (np.abs(cells - cells[:, row, column, None, None]) <= reach).all(0)
     own_near = (np.abs(cells) <= reach).all(0) & (_LAGS >= 0)  # the other half is its mirror
     own = (first.own[:, own_near] + second.own[:, own_near])[both] / 2

@@ -19,18 +19,20 @@ from cslc_s1.validation.statistics import Summary, grouped
 
 CHIP_RANGE_DB = 45.0
 _AXES = {"ground_range_m": "Ground range", "azimuth_m": "Azimuth"}
+_GRID_AXES = {"east_m": "Grid east", "north_m": "Grid north"}
 _MARKERS = "os^D"
 _LIMIT_COLOUR = "#11683f"
 _HALF_BURST_S = 1.6
 
 
 def scatter(rows: Sequence[Any], requirement: Requirement | None) -> str:
-    """Azimuth against ground range: with the requirement's box, or else close on the points."""
+    """On the radar's axes with the requirement's box; or else on the grid's, close up."""
+    names = _AXES if requirement else _GRID_AXES
     with drawing(4.6, 3.7) as figure:
         axes = figure.subplots()
         groups = sorted(grouped(rows, lambda row: row.satellite).items())
         for i, (satellite, group) in enumerate(groups):
-            errors_m = (_values(group, axis) for axis in _AXES)
+            errors_m = (_values(group, axis) for axis in names)
             axes.scatter(*errors_m, label=satellite, marker=_MARKERS[i % 4], **_dots(rows))
         if requirement:
             across_m, along_m = requirement.limits_m
@@ -39,8 +41,10 @@ def scatter(rows: Sequence[Any], requirement: Requirement | None) -> str:
             axes.add_patch(box)
         axes.set_aspect("equal", adjustable="datalim")
         axes.margins(0.1)
-        axes.locator_params(nbins=6)
-        axes.set(xlabel="Ground range error (m)", ylabel="Azimuth error (m)")
+        axes.locator_params(nbins=5)
+        axes.ticklabel_format(useOffset=False)
+        x_label, y_label = (f"{name} error (m)" for name in names.values())
+        axes.set(xlabel=x_label, ylabel=y_label)
         figure.legend(loc="outside upper center", ncols=3)
         return figure_uri(figure)
 

@@ -8,8 +8,8 @@ from typing import Literal, Self
 
 import numpy as np
 
-from cslc_s1.arrays import FloatArray
 from cslc_s1.product.opening import ProductInfo
+from cslc_s1.validation.peaks import Peak
 from cslc_s1.validation.prediction import Prediction
 from cslc_s1.validation.response import Response
 
@@ -40,6 +40,7 @@ class Measurement:
     ground_range_sigma_m: float = nan
     azimuth_sigma_m: float = nan
     peak_db: float = nan
+    pixel_range_cells: float = nan  # how coarsely the grid samples the response in range
     satellite: str
     burst_id: str
     polarization: str
@@ -90,8 +91,9 @@ class Measurement:
             height_north_m=height_m[1],
         )
 
-    def found(self, error_m: FloatArray, response: Response, signal_to_clutter: float) -> Self:
-        radar_m, sigma_m = response.to_radar @ error_m, response.deviation_m(signal_to_clutter)
+    def found(self, peak: Peak, response: Response) -> Self:
+        error_m, radar_m = peak.map_m, response.to_radar @ peak.map_m
+        sigma_m = np.maximum(response.deviation_m(10 ** (self.scr_db / 10)), peak.deviation_m)
         return replace(
             self,
             east_m=error_m[0],

@@ -10,6 +10,7 @@ from cslc_s1.validation.measurement import Measurement
 from cslc_s1.validation.relative import DateShift
 from cslc_s1.validation.summary import Check, Inputs, ValidationSummary
 
+_COARSE_CELLS = 1.8
 HEADLINES = {
     "pass": "Pass: the location error meets OPERA's requirements",
     "fail": "Fail: the location error misses OPERA's requirements",
@@ -80,6 +81,12 @@ def absolute_notes(rows: Sequence[Measurement], inputs: Inputs) -> Iterator[str]
         yield (
             f"Plate motion is not applied to {counted(len(dated), 'reflector')} with neither a "
             "velocity nor a plate. Name the plate with --plate."
+        )
+    if any(row.pixel_range_cells > _COARSE_CELLS for row in used):
+        yield (
+            "The grid's pixels are nearly twice as long as the resolution in range, or more, as on "
+            "some polar grids. Some peaks may then be misplaced by metres. Products with a "
+            "posting of 5 m on both axes avoid this."
         )
     if inputs.method == "fft":
         yield (

@@ -1,6 +1,9 @@
 """Two ways to find where a point target peaks in a chip of a geocoded image."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import product
+from operator import itemgetter
 
 import numpy as np
 
@@ -15,6 +18,9 @@ _CROSS_CELLS = 3.0  # half the width of the arms in which a target's side lobes 
 _FEWEST_CLUTTER_PIXELS = 30
 _ROUNDING_POWER = 1 / 6  # of an SLC's complex integers
 _USUAL_SLOPE = 0.1
+_OTHER_SLOPES = np.linspace(-2.4, 2.4, 7)  # in usual slopes
+_GOOD_MISFIT = 1e-5  # mean square, for a peak of 1
+_RETRIES = 5
 _TRIALS = 25
 
 
@@ -47,12 +53,14 @@ class Chip:
 class Peak:
     map_m: FloatArray  # x and y, as the chip counts them
     power: float  # in squared digital numbers
+    # In ground range and azimuth, if clutter were independent from pixel to pixel. It exceeds the
+    # theoretical limit where the grid samples the response too coarsely.
+    deviation_m: FloatArray = field(default_factory=lambda: np.zeros(2))
 
 
 def main_lobe(chip: Chip, response: Response, brightest: tuple[int, int]) -> Array:
     """Marks the pixels that the fit uses: the main lobe, the first side lobes and a pixel more."""
-    pixel_cells = np.abs(response.cells(*np.diag(chip.step_m))).max(1)
-    reach = (_FITTED_CELLS + pixel_cells)[:, None, None]
+    reach = (_FITTED_CELLS + response.pixel_cells(chip.step_m))[:, None, None]
     return (np.abs(chip.cells(response, brightest)) <= reach).all(0)
 
 
@@ -91,21 +99,44 @@ def fitted_peak(chip: Chip, response: Response, brightest: tuple[int, int], clut
         expected = np.sqrt(signal**2 + floor * np.pi / 4)  # clutter fills the nulls
         return np.hstack([expected - amplitudes, stiffness * trials[3:, :, 0].T])
 
-    best, _ = fit(residuals, np.r_[_best_trial(across, along, amplitudes, response), 0, 0])
+    def solve(start: FloatArray) -> tuple[float, FloatArray, FloatArray]:
+        best, jacobian = fit(residuals, start)
+        return float(np.mean(residuals(best[:, None, None]) ** 2)), best, jacobian
+
+    lattice = partial(_best_trial, across, along, amplitudes, response)
+    misfit, best, jacobian = solve(lattice(0, 0)[1])
+    if misfit > max(floor, _GOOD_MISFIT):  # a false minimum, from a slope or a coarse grid
+        unknown = _OTHER_SLOPES if chip.rise_m is None else np.zeros(1)
+        trials = [lattice(*(usual * slopes)) for slopes in product(unknown, repeat=2)]
+        starts = [start for _, start in sorted(trials, key=itemgetter(0))[-_RETRIES:]]
+        others = map(solve, [*starts, best * [-1, 1, 1, 0, 0]])
+        misfit, best, jacobian = min((misfit, best, jacobian), *others, key=itemgetter(0))
     offset_m = _on_ground_m(chip, response, brightest, best[:2])
-    return Peak(map_m=chip.place_m(brightest) + offset_m, power=float(best[2] * scale) ** 2)
+    variance = floor / 2 * np.diag(np.linalg.pinv(jacobian.T @ jacobian, hermitian=True))[:2]
+    return Peak(
+        map_m=chip.place_m(brightest) + offset_m,
+        power=float(best[2] * scale) ** 2,
+        deviation_m=np.sqrt(np.abs(variance)) * response.cell_m,
+    )
 
 
 def _best_trial(
-    across: FloatArray, along: FloatArray, amplitudes: FloatArray, response: Response
-) -> FloatArray:
-    """Shifts and gain of the best match on a lattice: a start that avoids false minima."""
+    across: FloatArray,
+    along: FloatArray,
+    amplitudes: FloatArray,
+    response: Response,
+    stretch: float,
+    shear: float,
+) -> tuple[float, FloatArray]:
+    """The best match on a lattice of shifts, for one slope: its score, and the fit's start."""
     shifts = np.linspace(-1.2, 1.2, _TRIALS)
-    in_range = np.abs(point_response(across - shifts[:, None], response.windows[0]))
+    tilted = across * (1 + stretch) + shear * along
+    in_range = np.abs(point_response(tilted - shifts[:, None], response.windows[0]))
     in_azimuth = np.abs(point_response(along - shifts[:, None], response.windows[1]))
     match, energy = (in_range * amplitudes) @ in_azimuth.T, in_range**2 @ in_azimuth.T**2
-    best = np.unravel_index((match**2 / energy).argmax(), match.shape)
-    return np.r_[shifts[list(best)], match[best] / energy[best]]
+    i, j = np.unravel_index((match**2 / energy).argmax(), match.shape)
+    range_shift, gain = (shifts[i] - shear * shifts[j]) / (1 + stretch), match[i, j] / energy[i, j]
+    return gain * match[i, j], np.array([range_shift, shifts[j], gain, stretch, shear])
 
 
 def _on_ground_m(

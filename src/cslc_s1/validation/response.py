@@ -68,6 +68,10 @@ class Response:
         offsets_m = np.stack(np.broadcast_arrays(x_m, y_m))
         return np.einsum("ij,j...->i...", self.to_radar / self.cell_m[:, None], offsets_m)
 
+    def pixel_cells(self, spacing_m: FloatArray) -> FloatArray:
+        """The longest step in range, and in azimuth, from a pixel to the next in x or y."""
+        return np.abs(self.cells(*np.diag(spacing_m))).max(1)
+
     def on_map_m(self, cells: FloatArray) -> FloatArray:
         """One offset in cells, as map x and y."""
         return np.linalg.solve(self.to_radar, cells * self.cell_m)

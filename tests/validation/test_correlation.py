@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from cslc_s1.validation.correlation import Speckle, measure_offset
+from cslc_s1.validation.response import Response
+
+TURN = np.radians(12)
+RESPONSE = Response(
+    to_radar=np.array([[np.cos(TURN), np.sin(TURN)], [-np.sin(TURN), np.cos(TURN)]]),
+    cell_m=np.array([5.0, 21.7]),
+    windows=(0.75, 0.75),
+    range_per_rise=1.25,
+)
+
+
+def speckle(seed, shift_m=(0, 0)):
+    """Made on a 2.5 x 5 m grid and thinned to 5 x 10 m, so that it is aliased as a product is."""
+    north, east = np.meshgrid(-np.fft.fftfreq(1664, 5), np.fft.fftfreq(1664, 2.5), indexing="ij")
+    bands = np.tensordot(RESPONSE.to_radar, [east, north], 1) * RESPONSE.cell_m[:, None, None]
+    weight = ((np.abs(bands) <= 0.5) * (0.75 + 0.25 * np.cos(2 * np.pi * bands))).prod(0)
+    weight = weight * np.exp(-2j * np.pi * (east * shift_m[0] + north * shift_m[1]))
+    noise = np.random.default_rng(seed).standard_normal((1664, 2 * 1664), np.float32)
+    image = np.fft.ifft2(noise.view(np.complex64) * weight.astype(np.complex64))[::2, ::2]
+    return image.reshape(13, 64, 13, 64).swapaxes(1, 2).reshape(169, 64, 64)
+
+
+@pytest.fixture(scope="module")
+def first():
+    return Speckle.of(speckle(1))
+
+
+def offset(first, pixels):
+    return measure_offset(first, Speckle.of(pixels), RESPONSE, (5, 10))
+
+
+@pytest.mark.parametrize("shift_m", [(0, 0), (0.4, -0.6), (-2.5, 5)])
+def test_a_shift_is_not_pulled_toward_whole_pixels(first, shift_m):
+    assert offset(first, speckle(1, shift_m)).map_m == pytest.approx(shift_m, abs=0.05)
+
+
+def test_a_shift_of_many_pixels_is_found_to_a_hundredth_of_itself(first):
+    assert offset(first, speckle(1, (31, -44))).map_m == pytest.approx((31, -44), rel=0.01)
+
+
+def test_lost_coherence_shows_in_the_deviation(first):
+    found = offset(first, 0.6 * speckle(1, (0.4, -0.6)) + 0.8 * speckle(2))
+    assert found.correlation == pytest.approx(0.6**2, abs=0.03)
+    assert (np.abs(RESPONSE.to_radar @ (found.map_m - [0.4, -0.6])) < 3 * found.deviation_m).all()
+    # De Zan's limit for tracking speckle by intensity, for the cells that the windows hold.
+    cells = 169 * 64 * 64 * 50 / RESPONSE.cell_m.prod()
+    limit = np.sqrt(3 / (10 * cells) * (2 + 5 * 0.6**2 - 7 * 0.6**4)) / (np.pi * 0.6**2)
+    assert (found.deviation_m / (limit * RESPONSE.cell_m)) == pytest.approx([2, 2], abs=1)
+
+
+def test_unrelated_blank_and_missing_images_give_no_offset(first):
+    assert offset(first, speckle(2)) is None
+    for value in (0, 1, np.nan):
+        assert offset(first, np.full((169, 64, 64), value, np.complex64)) is None
