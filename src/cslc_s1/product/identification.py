@@ -43,11 +43,12 @@ def write_identification(file: h5py.File, subject: Subject) -> None:
     set_attributes(
         file,
         Conventions="CF-1.8",
-        title="OPERA_L2_CSLC-S1 Product",
+        title=f"OPERA_L2_CSLC-S1{'-STATIC' if subject.is_static else ''} Product",
         institution=config.output.institution,
         contact=config.output.contact,
         project_name="OPERA",
-        reference_document="JPL-108278",  # the specification that the layout follows
+        # The specification that the layout follows.
+        reference_document="JPL-108762" if subject.is_static else "JPL-108278",
         source=f"cslc-s1 {__version__}",
         history="Geocoded from a burst of a Sentinel-1 IW SLC product",
         cslc_s1_format_version=FORMAT_VERSION,
