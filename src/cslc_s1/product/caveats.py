@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from cslc_s1.arrays import Array
+from cslc_s1.burst_db.ids import track_warning
 from cslc_s1.dem import Dem
 from cslc_s1.product.identification import Subject
 
@@ -13,7 +14,7 @@ _S1C_TRUSTED = datetime(2025, 5, 19)
 def input_warnings(subject: Subject, dem: Dem) -> list[str]:
     """A sentence or two for each doubt about the inputs."""
     burst, tables = subject.burst, subject.config.processing.correction_luts
-    warnings = []
+    warnings = [warning] if (warning := track_warning(burst)) else []
     if burst.start < _RANGE_BIAS_CORRECTED:
         warnings.append(
             f"The data are from before {_RANGE_BIAS_CORRECTED:%F}, when ESA corrected a bias "
