@@ -1,7 +1,6 @@
 name: cslc-s1
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.12
   - pip

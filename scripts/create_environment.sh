@@ -1,18 +1,17 @@
 #!/usr/bin/env bash
 # Usage: create_environment.sh PREFIX ENVIRONMENT.yml
-# Builds or updates a conda environment with whichever installer is at hand.
+# Builds or updates a conda environment from conda-forge, with whichever installer is at hand.
 set -euo pipefail
 prefix=$1 specification=$2
 
-if command -v micromamba >/dev/null; then
-  [ -d "$prefix/conda-meta" ] && action=install || action=create
-  exec micromamba "$action" --yes --quiet --prefix "$prefix" --file "$specification"
-fi
-for installer in mamba conda; do
+# Given the file itself, conda would add the user's own channels, and some versions refuse `nodefaults`.
+mapfile -t packages < <(sed -n '/^dependencies:/,$ { s/ *#.*//; s/^ *- //p }' "$specification")
+[ -f "$prefix/conda-meta/history" ] && action=install || action=create
+for installer in micromamba mamba conda; do
   if command -v "$installer" >/dev/null; then
-    [ -d "$prefix/conda-meta" ] && action=update || action=create
-    CONDA_ALWAYS_YES=true MAMBA_ALWAYS_YES=true \
-      exec "$installer" env "$action" --prefix "$prefix" --file "$specification"
+    echo "Installing with $installer. The first time, this takes some minutes."
+    exec "$installer" "$action" --yes --quiet --prefix "$prefix" \
+      --override-channels --channel conda-forge "${packages[@]}"
   fi
 done
 
@@ -24,5 +23,5 @@ fi
 echo "No micromamba, mamba or conda here: installing with py-rattler."
 tools=$(mktemp -d)
 trap 'rm -rf "$tools"' EXIT
-python3 -m pip install --quiet --target "$tools" py-rattler pyyaml
-PYTHONPATH=$tools python3 "$(dirname "$0")/install_with_rattler.py" "$prefix" "$specification"
+python3 -m pip install --quiet --target "$tools" py-rattler
+PYTHONPATH=$tools python3 "$(dirname "$0")/install_with_rattler.py" "$prefix" "${packages[@]}"
