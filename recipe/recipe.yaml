@@ -1,0 +1,70 @@
+# rattler-build build --recipe recipe --channel conda-forge --output-dir dist/conda
+
+package:
+  name: cslc-s1
+  version: 0.1.0
+
+source:
+  path: ..
+  filter:
+    include: [pyproject.toml, README.md, LICENSE, src/]
+
+build:
+  number: 0
+  noarch: python
+  script: python -m pip install --no-deps --no-build-isolation .
+  python:
+    entry_points:
+      - cslc_s1 = cslc_s1.cli.main:main
+      - s1_cslc.py = cslc_s1.cli.compass:s1_cslc
+      - s1_static_layers.py = cslc_s1.cli.compass:s1_static_layers
+      - s1_geocode_stack.py = cslc_s1.cli.compass_stack:main
+
+requirements:
+  host:
+    - python 3.12.*
+    - hatchling
+    - pip
+  run:
+    - python >=3.11
+    - astropy-iers-data
+    - basemap-data
+    - dask-core
+    - distributed
+    - gdal >=3.8
+    - h5py
+    - jinja2
+    - libgdal-hdf5 # with libgdal-netcdf, lets GDAL open the products
+    - libgdal-netcdf
+    - llvmlite
+    - lxml
+    - matplotlib-base
+    - numba
+    - numpy >=2
+    - pillow
+    - platformdirs
+    - pydantic >=2
+    - pyproj
+    - pysolid
+    - pystac
+    - python-dateutil
+    - python-isal
+    - pyyaml
+    - rich
+    - scipy
+    - shapely >=2
+    - sqlalchemy >=2
+    - sqlite >=3.45 # an older one overwrites libsqlite, and GDAL no longer loads
+    - xarray
+
+tests:
+  - script:
+      - s1_cslc.py --version
+      - s1_static_layers.py --version
+      - s1_geocode_stack.py --help
+      - cslc_s1 demo demo
+
+about:
+  summary: Geocoded, coregistered SLCs from Sentinel-1 IW bursts (OPERA CSLC-S1)
+  license: Apache-2.0
+  license_file: LICENSE
