@@ -1,0 +1,136 @@
+#!/usr/bin/env bash
+# Usage: check_delivery.sh [CHECK...]
+# Installs the last commit by each route, in a temporary folder, and runs it outside the checkout.
+# Needs micromamba, git and the package registries; `image` also needs root, for its namespaces.
+#
+#   wheel    the demo, from a wheel in an environment that has only Python 3.11, pip and GDAL
+#   git      the demo, from `pip install git+file://...` in such an environment of Python 3.12
+#   conda    the demo, from the package that rattler-build makes and tests
+#   no-gdal  in a plain venv, commands say how to get GDAL
+#   image    the Dockerfile's steps, then the PGE's call with no privileges, network or writable root
+#   env-micromamba, env-mamba, env-conda, env-none   `make demo` with only that installer
+set -euo pipefail
+checkout=$(realpath "$(dirname "$0")/..")
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+chmod 755 "$work"
+cd "$work"
+git clone --quiet "$checkout" source
+export PIP_ROOT_USER_ACTION=ignore
+
+fail() {
+  echo "FAILED: $*" >&2
+  exit 1
+}
+
+create() {
+  [ -d "$work/$1" ] ||
+    micromamba create --yes --quiet --override-channels --channel conda-forge \
+      --prefix "$work/$1" "${@:2}"
+}
+
+# Nothing is activated, and no setting of the caller's is passed on.
+demo() {
+  env -i PATH=/usr/bin:/bin "$work/$1/bin/cslc_s1" demo "$work/demo_$1"
+}
+
+build_wheel() {
+  create python python=3.11 pip
+  [ -d dist ] || python/bin/pip wheel --quiet --no-deps --wheel-dir dist ./source
+}
+
+check_wheel() {
+  build_wheel
+  create wheel python=3.11 pip gdal
+  wheel/bin/pip install --quiet dist/*.whl
+  demo wheel
+}
+
+check_git() {
+  create git python=3.12 pip gdal
+  git/bin/pip install --quiet "git+file://$checkout"
+  demo git
+}
+
+check_conda() {
+  create rattler-build rattler-build
+  rattler-build/bin/rattler-build build --quiet --recipe source/recipe --channel conda-forge \
+    --output-dir built
+  create conda --channel "file://$work/built" cslc-s1
+  demo conda
+}
+
+check_no-gdal() {
+  build_wheel
+  python/bin/python -m venv plain
+  plain/bin/pip install --quiet dist/*.whl
+  plain/bin/cslc_s1 init >/dev/null
+  local command status example=source/runconfigs/minimal.yaml
+  for command in "cslc_s1 demo plain_demo" "cslc_s1 $example" "cslc_s1 check $example" \
+    "s1_cslc.py $example" "s1_static_layers.py $example"; do
+    status=0
+    # shellcheck disable=SC2086 # the words are the command
+    plain/bin/$command 2>plain.log || status=$?
+    if [ "$status" = 0 ] || grep -q Traceback plain.log || ! grep -q "GDAL is not" plain.log; then
+      fail "$command, without GDAL: $(cat plain.log)"
+    fi
+  done
+}
+
+# As `docker run --read-only --network none --user 4321 --volume mounted:... IMAGE COMMAND...`
+sealed() {
+  # shellcheck disable=SC2016 # the inner shell expands them
+  unshare --mount --net bash -ec '
+    mount --bind mounted mounted
+    for folder in / /tmp .; do
+      mount -o remount,bind,ro "$(findmnt --noheadings --output TARGET --target "$folder" | tail -1)"
+    done
+    cd mounted
+    exec setpriv --reuid 4321 --regid 4321 --clear-groups "$@"' sealed \
+    env -i LANG=C.UTF-8 PATH="$work/image/envs/COMPASS/bin:$work/image/condabin:/usr/bin:/bin" "$@"
+}
+
+check_image() {
+  [ "$(id -u)" = 0 ] || fail "the image check needs root"
+  bash source/docker/install.sh image
+  install -d -m 1777 mounted
+  sealed test ! -w /tmp || fail "the root can be written"
+  {
+    sealed cslc_s1 demo demo
+    sealed rm -r demo/product
+    sealed conda run -n COMPASS s1_cslc.py demo/runconfig.yaml
+    sealed conda run -n COMPASS s1_static_layers.py demo/runconfig.yaml
+    sealed python ../source/docker/warm_kernels.py --jobs
+    sealed dask --version # compose.yaml's command
+  } 2>&1 | tee image.log
+  [ "$(find mounted/demo/product -name '*.h5' | wc -l)" = 2 ] || fail "products are missing"
+  if grep -E "Compiling kernels|kernel cache" image.log; then
+    fail "the kernels are not warm"
+  fi
+}
+
+make_demo_with() {
+  local installer=$1 path=$work/path_$1
+  mkdir "$path"
+  case $installer in
+    micromamba) ln -s "$(command -v micromamba)" "$path" ;;
+    mamba | conda) create installers conda mamba && ln -s "$work/installers/bin/$installer" "$path" ;;
+    none) create python python=3.11 pip && ln -s "$work/python/bin/python3" "$path" ;;
+    *) fail "there is no installer $installer" ;;
+  esac
+  git clone --quiet source "clone_$installer"
+  PATH=$path:/usr/bin:/bin make --directory "clone_$installer" demo
+  touch "clone_$installer/environment.yml"
+  PATH=$path:/usr/bin:/bin make --directory "clone_$installer" env # an update works too
+}
+
+[ $# -gt 0 ] || set -- wheel git conda no-gdal image env-{micromamba,mamba,conda,none}
+for check in "$@"; do
+  echo "== $check"
+  case $check in
+    wheel | git | conda | no-gdal | image) "check_$check" ;;
+    env-*) make_demo_with "${check#env-}" ;;
+    *) fail "there is no check called $check; the top of $0 lists them" ;;
+  esac
+  echo "== $check passed"
+done

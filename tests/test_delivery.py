@@ -1,0 +1,79 @@
+"""The lists of dependencies agree with each other and with the code, and the wheel is whole."""
+
+import ast
+import re
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import yaml
+from hatchling.builders.wheel import WheelBuilder
+
+from cslc_s1.version import __version__
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "src/cslc_s1"
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+RECIPE = yaml.safe_load((ROOT / "recipe/recipe.yaml").read_text())
+
+CONDA_NAMES = {"dask": "dask-core", "isal": "python-isal", "matplotlib": "matplotlib-base"}
+CONDA_ONLY = {"python", "gdal", "libgdal-hdf5", "libgdal-netcdf", "sqlite"}
+PYPI_NAMES = {
+    "PIL": "pillow",
+    "astropy_iers_data": "astropy-iers-data",
+    "dateutil": "python-dateutil",
+    "yaml": "pyyaml",
+}
+
+
+def bounds(requirements):
+    """Each package's name, and the versions that it may have."""
+    return dict(re.match(r"([\w-]+)(.*)", text.replace(" ", "")).groups() for text in requirements)
+
+
+def imported_modules():
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.partition(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                yield node.module.partition(".")[0]
+
+
+def test_what_is_imported_is_what_is_declared():
+    modules = set(imported_modules()) - sys.stdlib_module_names - {"cslc_s1", "osgeo"}
+    loaded_by_name = {"basemap-data", "pysolid"}
+    used = {PYPI_NAMES.get(module, module) for module in modules} | loaded_by_name
+    declared = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["survey"]
+    assert used == set(bounds(declared))
+
+
+def test_the_recipe_needs_what_the_wheel_needs():
+    recipe, wheel = bounds(RECIPE["requirements"]["run"]), bounds(PROJECT["dependencies"])
+    assert recipe["python"] == PROJECT["requires-python"]
+    assert {name: recipe[name] for name in recipe.keys() - CONDA_ONLY} == {
+        CONDA_NAMES.get(name, name): versions for name, versions in wheel.items()
+    }
+
+
+def test_the_environment_holds_what_the_recipe_needs():
+    environment = bounds(yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"])
+    recipe = bounds(RECIPE["requirements"]["run"])
+    del recipe["python"]
+    assert {name: environment.get(name) for name in recipe} == recipe
+
+
+def test_the_recipe_has_the_version_and_commands_of_the_wheel():
+    commands = dict(line.split(" = ") for line in RECIPE["build"]["python"]["entry_points"])
+    assert commands == PROJECT["scripts"]
+    assert RECIPE["package"] == {"name": PROJECT["name"], "version": __version__}
+
+
+def test_the_wheel_holds_every_file_of_the_package(tmp_path):
+    (built,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
+    with zipfile.ZipFile(built) as wheel:
+        packed = {name for name in wheel.namelist() if ".dist-info/" not in name}
+    files = (path for path in PACKAGE.rglob("*") if path.is_file() and path.suffix != ".pyc")
+    assert packed == {path.relative_to(PACKAGE.parent).as_posix() for path in files}
+    assert {"cslc_s1/py.typed", "cslc_s1/validation/templates/report.html"} <= packed
