@@ -43,11 +43,11 @@ def _lines(comparison: "Comparison") -> Iterator[str]:
     if offset := comparison.offset:
         yield (
             f"Offset of B from A: {offset.east_m:+.3f} m east, {offset.north_m:+.3f} m north "
-            f"(median of {offset.chips} chips; spread {offset.east_spread_m:.3f} and "
-            f"{offset.north_spread_m:.3f} m)"
+            f"({offset.ground_range_m:+.3f} +/- {offset.ground_range_sigma_m:.3f} m in ground "
+            f"range, {offset.azimuth_m:+.3f} +/- {offset.azimuth_sigma_m:.3f} m in azimuth)"
         )
     elif comparison.images:
-        yield "Offset of B from A: unknown, since no chip has data and looks alike in both"
+        yield "Offset of B from A: unknown, since they share too little speckle"
     for name, image in comparison.images.items():
         yield f"\n{name}: {_cover(image.cover)}"
         yield from _image_lines(image)
@@ -89,8 +89,10 @@ def _metadata_lines(comparison: "Comparison") -> Iterator[str]:
         yield f"  {each.name}"
         if each.largest_difference is None:
             yield f"    A: {_short(each.first)}\n    B: {_short(each.second)}"
-        else:
+        elif each.largest_difference > 0:
             yield f"    by up to {each.largest_difference:.3g}"
+        else:
+            yield "    only in where they have values"
     if only := len(comparison.metadata) - len(shared):
         yield f"  {only} more are in only one product; --json lists them"
 

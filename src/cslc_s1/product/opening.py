@@ -118,7 +118,7 @@ def describe(file: h5py.File) -> ProductInfo:
             software=text(file.attrs["source"]) if ours else compass,
             product_version=text(identity["product_version"]),
             dem_description=_text_at(file, "inputs/dem_source"),
-            dem_fingerprint=_text_at(file, "inputs/fingerprints/dem") or None,
+            dem_fingerprint=_text_at(file, "inputs/fingerprints/dem_file") or None,
         )
 
 
@@ -127,7 +127,7 @@ def read_grid(group: h5py.Group) -> MapGrid:
     with _blaming(group.file.filename):
         x_m, y_m = group["x_coordinates"], group["y_coordinates"]
         width_m, height_m = float(group["x_spacing"][()]), abs(float(group["y_spacing"][()]))
-        return MapGrid(
+        grid = MapGrid(
             epsg=int(group["projection"][()]),
             west_m=float(x_m[0]) - width_m / 2,
             north_m=float(y_m[0]) + height_m / 2,
@@ -135,6 +135,9 @@ def read_grid(group: h5py.Group) -> MapGrid:
             y_spacing_m=height_m,
             shape=(len(y_m), len(x_m)),
         )
+        if not (np.isfinite(grid.outline()).all() and x_m.ndim == y_m.ndim == 1):
+            raise ValueError("its coordinates are no place on a map")
+        return grid
 
 
 def read_orbit(file: h5py.File) -> Orbit:

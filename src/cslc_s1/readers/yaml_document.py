@@ -90,6 +90,9 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
     place = f"{source}, line {mark.line + 1}," if mark else source
     if mark and text[mark.index : mark.index + 1] == "\t":
         return f"{place} has a tab, which YAML does not allow there. Use spaces."
+    if (start := text.find("\N{NO-BREAK SPACE}", 0, mark.index + 2 if mark else 0)) >= 0:
+        line = text.count("\n", 0, start) + 1
+        return f"{place} is not valid YAML, and line {line} has a no-break space. Use plain ones."
     opened = error.context_mark
     context = f" {error.context} from line {opened.line + 1}" if opened and error.context else ""
     return f"{place} is not valid YAML: {error.problem}{context}. Check its indents and quotes."

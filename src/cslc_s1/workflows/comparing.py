@@ -15,6 +15,7 @@ from cslc_s1.validation.comparison.layers import (
 from cslc_s1.validation.comparison.metadata import MetadataDifference, compare_metadata
 from cslc_s1.validation.comparison.offset import Offset, measure_offset
 from cslc_s1.validation.comparison.overlap import Overlap, SharedLayers
+from cslc_s1.validation.cslc import open_cslc
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,11 +55,16 @@ def compare_products(first_path: Path, second_path: Path) -> Comparison:
             second=second,
             overlap=grid,
             warnings=_warnings(first, second),
-            offset=measure_offset(pair, images[0], grid) if images else None,
+            offset=_offset(first, second) if images else None,
             images={name: compare_images(pair, name, grid) for name in images},
             layers={name: compare_layers(pair, name, grid) for name in others},
             metadata=compare_metadata(first_file, second_file),
         )
+
+
+def _offset(first: ProductInfo, second: ProductInfo) -> Offset | None:
+    with open_cslc(first) as first_cslc, open_cslc(second) as second_cslc:
+        return measure_offset(first_cslc, second_cslc)
 
 
 def _warnings(first: ProductInfo, second: ProductInfo) -> list[str]:

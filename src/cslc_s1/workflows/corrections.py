@@ -56,7 +56,7 @@ def antenna_phase_rad(job: Job, window: Window) -> FloatArray | None:
     return np.array(
         [
             antenna_correction_rad(
-                burst.range_m(np.arange(window.left, window.right)),
+                burst.range_m(np.arange(window.left, window.right, dtype=float)),
                 read_look_angles(burst),
                 read_elevation_pattern(aux_cal, burst.swath, burst.polarization),
             )

@@ -1,0 +1,183 @@
+"""Tests every input of a runconfig as a run would use it, but geocodes and writes nothing."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from cslc_s1.burst_db.boxes import find_box
+from cslc_s1.burst_db.ids import identify
+from cslc_s1.burst_db.rules import boxes_of
+from cslc_s1.burst_id import BurstId
+from cslc_s1.config import RunConfig
+from cslc_s1.errors import ConfigError, CoverageError, CslcError, OutputError
+from cslc_s1.footprint import footprint
+from cslc_s1.geometry import Sighting
+from cslc_s1.grid import MapBox, MapGrid
+from cslc_s1.product.caveats import input_warnings
+from cslc_s1.product.identification import Subject
+from cslc_s1.product.static_layers import static_layers
+from cslc_s1.readers.archive import SafeArchive
+from cslc_s1.readers.dem import read_post_grid
+from cslc_s1.readers.ionex import read_ionex
+from cslc_s1.readers.measurement import PixelReader
+from cslc_s1.readers.orbit import select_orbit
+from cslc_s1.readers.radiometry import read_calibration, read_noise
+from cslc_s1.readers.rfi import read_rfi
+from cslc_s1.readers.safe import Safe
+from cslc_s1.readers.weather import read_weather_time
+from cslc_s1.window import Window
+from cslc_s1.workflows.corrections import antenna_phase_rad, tec_of, weather_of
+from cslc_s1.workflows.grids import grid_of
+from cslc_s1.workflows.ground import pixels_needed, survey_ground
+from cslc_s1.workflows.planning import Job, choose_polarizations, plan
+
+_ANY_TIME = datetime(2000, 1, 1)
+_ANY_BURST = BurstId(1, 1, 1)
+
+
+@dataclass
+class Findings:
+    """Each problem and warning stands once, however many bursts it concerns."""
+
+    bursts: list[str] = field(default_factory=list)  # ID and date
+    problems: dict[str, CslcError] = field(default_factory=dict)  # by message
+    warnings: dict[str, None] = field(default_factory=dict)
+
+    @contextlib.contextmanager
+    def trying(self) -> Iterator[None]:
+        """Notes the failure that ends the block."""
+        try:
+            yield
+        except CslcError as error:
+            self.note(error)
+
+    def note(self, error: CslcError) -> None:
+        """Drops the traceback, which would keep the burst's arrays in memory."""
+        self.problems.setdefault(str(error), type(error)(*error.args))
+
+
+def check_inputs(
+    config: RunConfig, progress: Callable[[str, int, int], None] | None = None
+) -> Findings:
+    """Goes on past each problem, as far as the other inputs allow."""
+    findings = Findings()
+    jobs = _jobs(config, findings)
+    _open_each_file(config, findings)
+    with PixelReader() as reader:
+        for done, job in enumerate(jobs):
+            if progress:
+                progress(job.label, done, len(jobs))
+            findings.bursts.append(job.label)
+            _check_job(job, reader, findings)
+    paths = config.product_path_group
+    for key, folder in ("product_path", paths.product_path), ("scratch_path", paths.scratch_path):
+        with findings.trying():
+            _check_writable(key, folder)
+    if _is_static(config) and not static_layers(config.processing.rdr2geo):
+        findings.note(
+            ConfigError("Every static layer is off. Switch one on under processing.rdr2geo.")
+        )
+    return findings
+
+
+def _is_static(config: RunConfig) -> bool:
+    return config.primary_executable.product_type == "CSLC_S1_STATIC"
+
+
+def _jobs(config: RunConfig, findings: Findings) -> list[Job]:
+    """A burst that has no orbit file goes on with the annotation's orbit."""
+    try:
+        planned = plan(config)
+    except CslcError as error:
+        findings.note(error)
+        return []
+    for failure in planned.failures.values():
+        findings.note(failure)
+    jobs = {job.label: job for job in planned.jobs}
+    for path in config.input_file_group.safe_file_path if planned.failures else ():
+        with contextlib.suppress(CslcError):  # noted above
+            safe = Safe(path)
+            for burst in safe.bursts(choose_polarizations(safe, config.processing.polarization)[0]):
+                job = Job(config=config, burst_id=identify(burst), bursts=(burst,))
+                if job.label in planned.failures:
+                    jobs[job.label] = job
+    return list(jobs.values())
+
+
+def _open_each_file(config: RunConfig, findings: Findings) -> None:
+    """What can be told of a file with no burst, so that a bad SAFE hides no other problem."""
+    ancillary, tables = config.dynamic_ancillary_file_group, config.processing.correction_luts
+    corrected = tables.enabled and not _is_static(config)
+
+    def attempt(read: Callable[[Path], object], path: Path | None, used: bool = True) -> None:
+        with findings.trying(), contextlib.suppress(CoverageError):
+            if path and used:
+                read(path)
+
+    for orbit in config.input_file_group.orbit_file_path:
+        attempt(lambda path: select_orbit([path], "S1A", _ANY_TIME, _ANY_TIME), orbit)
+    attempt(lambda path: read_post_grid(path, 0.0), ancillary.dem_file)
+    database = config.static_ancillary_file_group.burst_database_file
+    attempt(lambda path: find_box(path, _ANY_BURST), database)
+    ionosphere = corrected and tables.apply.ionosphere
+    attempt(lambda path: read_ionex(path, _ANY_TIME), ancillary.tec_file, ionosphere)
+    attempt(read_weather_time, ancillary.weather_model_file, corrected and tables.apply.troposphere)
+    if ionosphere and not ancillary.tec_file:
+        findings.warnings["No tec_file is given, so the ionosphere will not be corrected."] = None
+    if not database:
+        warning = "No burst_database_file is given, so the grids may not be those of the archive."
+        findings.warnings[warning] = None
+
+
+def _check_job(job: Job, reader: PixelReader, findings: Findings) -> None:
+    burst, grid, window = job.burst, _derived_grid(job), job.burst.valid
+    with findings.trying():
+        # Without a database, `grid_of` would keep the grid for later runs.
+        if job.config.static_ancillary_file_group.burst_database_file:
+            grid = grid_of(job)
+        window &= pixels_needed(job, grid)
+    seen = Sighting.of(burst.orbit, *burst.outline(), 0.0, burst.mid_time_s)
+    with findings.trying():
+        ground = survey_ground(job, grid)
+        seen = ground.sighting
+        subject = Subject(
+            config=job.config, burst_id=job.burst_id, bursts=job.bursts, grid=grid, made=_ANY_TIME
+        )
+        findings.warnings |= dict.fromkeys(input_warnings(subject, ground.dem))
+    if _is_static(job.config):
+        return
+    with findings.trying():
+        tec_of(job)
+    with findings.trying():
+        weather_of(job, seen)
+    with findings.trying():
+        antenna_phase_rad(job, window)
+    for each in job.bursts:
+        for read in read_calibration, read_noise, read_rfi:
+            with findings.trying():
+                read(SafeArchive.open(each.acquisition.path), each)
+        with findings.trying():  # a file that was cut short lacks its last lines
+            reader.read(each, Window(window.bottom - 1, window.bottom, window.left, window.right))
+
+
+def _derived_grid(job: Job) -> MapGrid:
+    """Shows the ground that the product would, where no database gives its grid."""
+    epsg, west, south, east, north = boxes_of(np.array([footprint(*job.burst.outline())]))[0]
+    box = MapBox(epsg=int(epsg), west_m=west, south_m=south, east_m=east, north_m=north)
+    grid, bbox = box.grid(10.0, 10.0), job.config.processing.geocoding.bbox
+    window = grid.window_over(bbox) if bbox else None
+    return grid.cut(window) if window and not window.empty else grid
+
+
+def _check_writable(key: str, folder: Path | None) -> None:
+    if folder is None:
+        return
+    nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        cause = "is read-only" if nearest.is_dir() else "is not a folder"
+        raise OutputError(f"{key} {folder} cannot be written: {nearest} {cause}. Choose another.")
