@@ -98,11 +98,14 @@ def planning(folder: Path, _arguments: argparse.Namespace) -> bool:
     inputs, safes = folder / "inputs", []
     for made in (inputs, folder / "stack"):
         made.mkdir()
+    scene = simulate(folder / "scene", SceneSpec(samples=256, target_rows=0))
+    for path in (scene.dem, scene.database):
+        shutil.move(path, inputs)
     for cycle in range(371):
         start = datetime(2014, 10, 4, 3) + timedelta(12 * cycle)
         span = "_".join(f"{start + timedelta(days):%Y%m%dT%H%M%S}" for days in (-1, 1))
         path, orbit = inputs / f"{start:%Y%m%d}.zip", f"S1A_OPER_AUX_POEORB_OPOD_0_V{span}.EOF"
-        for name in (path.name, orbit, f"jplg{start:%j0.%y}i", "dem.tif", "bursts.sqlite3"):
+        for name in (path.name, orbit, f"jplg{start:%j0.%y}i"):
             (inputs / name).touch()
         bursts = tuple(
             IndexedBurst(

@@ -11,6 +11,7 @@ import numpy as np
 import psutil
 import pytest
 import yaml
+from distributed import LocalCluster
 
 from cslc_s1.product.opening import read_orbit
 from cslc_s1.workflows.stack.cluster import local_size
@@ -83,13 +84,24 @@ def test_the_compose_files_cluster_outlives_a_killed_worker(
     workers = [start(*words("worker")) for _ in range(2)]
     until(lambda: scheduler.log().count("Register worker") == 2)
     assert listening(scheduler, *workers) == {"127.0.0.1"}
-    run = start(*words("stack")[:-1], *fresh.words()[1:])
+    run = start(*words("stack")[:-1], *fresh.words("--no-static-layers")[1:])
     victim = until(lambda: next((w for w in workers if stop_while_writing(w, fresh)), None))
     os.killpg(victim.pid, signal.SIGKILL)
     assert run.wait() == 0, run.log()
-    assert len(fresh.versions()) == 8
+    assert len(fresh.versions()) == 6
     assert fresh.litter() == []
     assert_as_in(finished, fresh)
+
+
+def test_a_lost_scheduler_ends_the_run_with_one_message(fresh, start, until):
+    address = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **address) as cluster:
+        run = start("cslc_s1", *fresh.words("--scheduler", cluster.scheduler_address))
+        until(lambda: run.poll() is not None or cluster.scheduler.tasks)
+    assert run.wait() == 3
+    assert "was lost" in run.log()
+    assert "Traceback" not in run.log()
+    assert set(fresh.states().values()) == {"pending"}
 
 
 def test_watch_waits_for_whole_copies_and_orbits_and_stops_on_sigterm(fresh, start, until):

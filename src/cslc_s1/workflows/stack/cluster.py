@@ -96,6 +96,9 @@ class Cluster:
     def _connect(self, address: str) -> "Client":
         from distributed import Client
 
+        chatter = logging.getLogger("distributed.client")  # gives tracebacks for a lost scheduler
+        self._closing.callback(chatter.setLevel, chatter.level)
+        chatter.setLevel(logging.CRITICAL)
         try:
             client = Client(address, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:

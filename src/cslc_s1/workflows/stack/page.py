@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
+from functools import partial
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from cslc_s1.workflows.stack.state import LARGE_STEP_RAD, StackState
 PAGE_NAME = "index.html"
 _TEMPLATE = Path(__file__).with_name("page.html")
 _MOST_LABELS = 30
+_DATE_LABELS = 3
 
 _Series = Mapping[str, tuple[Sequence[str], Sequence[float | None]]]  # days and values, by burst
 
@@ -74,13 +76,14 @@ def _figures(
         )
         for burst_id, stack in pairs.items()
     }
+    chart = partial(_chart, [_day(day) for days, _ in baselines.values() for day in days])
     figures = {
         "Ground covered by each burst.": _coverage(state, burst_ids),
-        "Perpendicular baseline from each burst's first date.": _chart(baselines, "Baseline (m)"),
-        "Coherence with the date before. Noise alone gives about 0.1.": _chart(
-            of_pairs(lambda pair: pair.coherence), "Coherence", limits=(0, 1.02)
+        "Perpendicular baseline from each burst's first date.": chart(baselines, "Baseline (m)"),
+        "Coherence with the date before. Noise alone gives 0.08 to 0.15.": chart(
+            of_pairs(lambda pair: pair.coherence), "Coherence", limits=(0, 1.05)
         ),
-        "Phase step to the next burst, in the interferogram with the date before.": _chart(
+        "Phase step to the next burst, in the interferogram with the date before.": chart(
             of_pairs(lambda pair: pair.overlap_step_rad), "Step (rad)", band=LARGE_STEP_RAD
         ),
     }
@@ -115,10 +118,13 @@ def _coverage(state: StackState, burst_ids: list[str]) -> str | None:
 
 
 def _chart(
-    series: _Series, label: str, *, limits: tuple[float, float] | None = None, band: float = 0.0
+    all_days: list[datetime],
+    series: _Series,
+    label: str,
+    *,
+    limits: tuple[float, float] | None = None,
+    band: float = 0.0,
 ) -> str | None:
-    from matplotlib import dates
-
     values = {burst_id: np.array(ys, dtype=float) for burst_id, (_, ys) in series.items()}
     if not any(np.isfinite(ys).any() for ys in values.values()):
         return None
@@ -132,11 +138,11 @@ def _chart(
             axes.axhspan(-band, band, color="0.5", alpha=0.12, lw=0)
             limits = -math.pi, math.pi
         axes.set(ylabel=label, ylim=limits)
-        first, last = axes.xaxis.get_data_interval()
-        margin_days = max((last - first) / 20, 6)
-        axes.set_xlim(first - margin_days, last + margin_days)
-        axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        first, last = min(all_days), max(all_days)
+        axes.set_xlim(first - (last - first) / 8, last + (last - first) / 8)
+        spaced = (first + (last - first) * share for share in np.linspace(0, 1, _DATE_LABELS))
+        ticks = sorted({datetime(*time.timetuple()[:3]) for time in spaced})
+        axes.set_xticks(ticks, [f"{tick:%F}" for tick in ticks], fontsize=8)
         if len(series) <= len(COLOURS):
             figure.legend(loc="outside upper center", ncols=4, fontsize=8)
         return figure_uri(figure)

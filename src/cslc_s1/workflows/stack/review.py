@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
-from cslc_s1.errors import InputError
+from cslc_s1.burst_db.boxes import check_layout
+from cslc_s1.burst_db.connection import reading
+from cslc_s1.readers.dem import read_post_grid
 from cslc_s1.workflows.stack.catalog import Catalog, open_catalog
 from cslc_s1.workflows.stack.cluster import Cluster, ClusterOptions
 from cslc_s1.workflows.stack.index import IndexedSafe, index_safe
@@ -61,13 +63,10 @@ class Review:
 
 def check_shared_inputs(request: StackRequest) -> None:
     """One message now, in place of one for each job."""
-    ancillary, static = (
-        request.template.dynamic_ancillary_file_group,
-        request.template.static_ancillary_file_group,
-    )
-    for what, path in (("DEM", ancillary.dem_file), ("Burst database", static.burst_database_file)):
-        if path and not path.exists() and not str(path).startswith("/vsi"):
-            raise InputError(f"{what} {path} does not exist. Check its path.")
+    read_post_grid(request.template.dynamic_ancillary_file_group.dem_file, 0.0)
+    if database := request.template.static_ancillary_file_group.burst_database_file:
+        with reading(database) as connection:
+            check_layout(connection, database)
 
 
 def preview_stack(request: StackRequest) -> Review:

@@ -119,8 +119,8 @@ def _update(
         page = write_stack_page(state)
     keys = [task.key for task in review.plan.tasks if task.key in state.jobs]
     counts = replace(state, jobs={key: state.jobs[key] for key in keys}).counts
-    for doubt in state.doubts():
-        _log.warning("%s", doubt)
+    if doubts := state.doubts():
+        _log.warning("Doubts about the stack: %d. The first: %s", len(doubts), doubts[0])
     _log.info(
         "Made %d. Of the selection, %d are done, %d failed and %d wait. See %s",
         *(made, counts["done"], counts["failed"], counts["waiting"], page),
