@@ -97,6 +97,18 @@ def test_rosamond_faces_the_same_way_in_two_real_layouts(shared):
     assert uavsar.boresight_elevation_deg == pytest.approx(sct.boresight_elevation_deg, abs=1)
 
 
+def test_the_survey_of_a_date_is_the_one_that_isce3_picks(shared):
+    isce3, cal = pytest.importorskip("isce3"), pytest.importorskip("nisar.cal")
+    path = shared / "data/reflectors/NISAR_ANC_CORNER_REFLECTORS_001.csv"
+    for when in (datetime(2021, 7, 1), datetime(2022, 7, 1), datetime(2024, 1, 1)):
+        theirs = cal.parse_and_filter_corner_reflector_csv(
+            path, isce3.core.DateTime(when), cal.CRValidity.GEOM
+        )
+        ours = {each.name: each.survey_on(when) for each in read_reflectors(path)}
+        heights_m = {name: survey.height_m for name, survey in ours.items() if survey}
+        assert heights_m == {each.id: each.llh.height for each in theirs}
+
+
 @settings(max_examples=300)
 @given(
     text=st.sampled_from([UAVSAR, NISAR, SCT]),

@@ -1,6 +1,15 @@
+from dataclasses import replace
+from functools import cache
+
 import numpy as np
 import pytest
+from scipy import ndimage, signal
 
+from cslc_s1.readers.annotation import read_swath
+from cslc_s1.readers.raster import open_raster
+from cslc_s1.readers.safe import Safe
+from cslc_s1.readers.xml import XmlNode
+from cslc_s1.tops import carrier_phase_rad
 from cslc_s1.validation.correlation import Speckle, measure_offset
 from cslc_s1.validation.response import Response
 
@@ -27,6 +36,31 @@ def speckle(seed, shift_m=(0, 0)):
 @pytest.fixture(scope="module")
 def first():
     return Speckle.of(speckle(1))
+
+
+@pytest.fixture(scope="module")
+def terceira(shared, scene):
+    """A real IW3 crop laid on level ground: its response, and its windows after any shift."""
+    folder = shared / "data/real_pixels"
+    root = XmlNode.parse(next(folder.glob("*.xml")).read_bytes(), "annotation")
+    burst = read_swath(root, "", Safe(scene.safe).acquisition, None)[6]
+    lines, samples = np.ogrid[715:1315, 10999:12399]
+    with open_raster(str(next(folder.glob("*.tiff"))), "The crop", "") as crop:
+        pixels = crop.ReadAsArray()[:600, :1400]
+    pixels *= np.exp(-1j * carrier_phase_rad(burst, burst.time_s(lines), burst.range_m(samples)))
+    fine = signal.resample(signal.resample(pixels, 1200, axis=0), 2800, axis=1)
+    spline = ndimage.spline_filter(fine, 5, output=complex)
+    step_m = np.array([3.37, 13.9])  # of samples and lines on the ground
+
+    @cache
+    def on_map(shift_m):
+        south, east = np.mgrid[-320:320, -320:320] * np.array([10, 5])[:, None, None]
+        radar_m = np.tensordot(RESPONSE.to_radar, [east - shift_m[0], -south - shift_m[1]], 1)
+        places = [600 + 2 * radar_m[1] / step_m[1], 1400 + 2 * radar_m[0] / step_m[0]]
+        image = ndimage.map_coordinates(spline, places, order=5, prefilter=False, mode="mirror")
+        return image.reshape(10, 64, 10, 64).swapaxes(1, 2).reshape(100, 64, 64)
+
+    return replace(RESPONSE, cell_m=np.array([5.07, 21.6])), on_map
 
 
 def offset(first, pixels):
@@ -56,3 +90,13 @@ def test_unrelated_blank_and_missing_images_give_no_offset(first):
     assert offset(first, speckle(2)) is None
     for value in (0, 1, np.nan):
         assert offset(first, np.full((169, 64, 64), value, np.complex64)) is None
+
+
+@pytest.mark.parametrize("shift_m", [(0.4, -0.6), (-1.5, 2.0)])
+def test_real_pixels_give_a_shift_to_about_a_tenth_of_itself(terceira, shift_m):
+    # Not the 0.05 m of pure speckle: real texture bends the peak in ways that the model lacks.
+    response, on_map = terceira
+    found = measure_offset(
+        Speckle.of(on_map((0, 0))), Speckle.of(on_map(shift_m)), response, (5, 10)
+    )
+    assert np.hypot(*(found.map_m - shift_m)) < 0.12 * np.hypot(*shift_m)

@@ -11,6 +11,7 @@ import h5py
 import jsonschema
 import numpy as np
 import pytest
+from osgeo import gdal
 from pyproj import Geod, Transformer
 
 from cslc_s1.cli.main import main
@@ -124,8 +125,6 @@ def test_a_tide_is_applied_only_where_the_product_has_left_it(validate, scene, m
 
 
 def test_a_height_above_the_dem_is_reported_apart(validate, scene, make_product, tmp_path):
-    from osgeo import gdal
-
     low = tmp_path / "low.tif"
     gdal.Translate(str(low), str(scene.dem), scaleParams=[[0, 1000, -3, 997]])
     product = make_product(scene, {"dynamic_ancillary_file_group.dem_file": low})

@@ -74,6 +74,10 @@ def open_cslc(info: ProductInfo) -> Iterator[Cslc]:
         data, applied = file["data"], file[f"{PROCESSING}/parameters"]
         burst = file[f"{PROCESSING}/input_burst_metadata"]
         held = [CARRIER, FLATTENING] if applied["ellipsoidal_flattening_applied"][()] else [CARRIER]
+        if any(data[name].shape != info.grid.shape for name in info.layers):
+            raise InputError(
+                f"{info.path} has a layer whose size is not its grid's. Make or download it again."
+            )
         yield Cslc(
             info=info,
             orbit=read_orbit(file),

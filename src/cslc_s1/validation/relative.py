@@ -17,6 +17,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.errors import InputError
 from cslc_s1.grid import MapGrid
 from cslc_s1.product.opening import ProductInfo
 from cslc_s1.projection import to_lon_lat
@@ -133,9 +134,9 @@ class Network:
 def _choose_blocks(info: ProductInfo) -> list[Window]:
     """Blocks spread evenly over the footprint."""
     grid = info.grid
-    footprint = shapely.transform(
-        shapely.from_wkt(info.footprint), lambda points: np.stack(grid.pixel(*points.T), -1)
-    )
+    if (outline := shapely.from_wkt(info.footprint, on_invalid="ignore")) is None:
+        raise InputError(f"{info.path} has a damaged bounding polygon. Make or download it again.")
+    footprint = shapely.transform(outline, lambda points: np.stack(grid.pixel(*points.T), -1))
     corners = np.mgrid[: grid.shape[0] : _BLOCK_PIXELS, : grid.shape[1] : _BLOCK_PIXELS]
     corners = corners.reshape(2, -1).T
     middles = (corners + np.minimum(corners + _BLOCK_PIXELS, grid.shape)) / 2
