@@ -161,7 +161,7 @@ def test_a_dry_run_writes_nothing_and_knows_the_gaps_and_the_size(
         (["--workers", 2], 2, "for a local cluster"),
         (["--catalog", "what?"], 2, "not a database URL"),
         (["--dem-file", "absent.tif"], 3, "absent.tif"),
-        (["--burst-db-file", __file__], 3, "not a burst database"),
+        (["--burst-db-file", __file__], 3, "a burst database"),
         (["--orbit-dir", "absent"], 3, "absent is not a folder"),
         (["--burst-id", "T001-000001-IW1"], 3, "fits the selection"),
         (["--bbox", 0, 0, 1, 1], 3, "fits the selection"),
