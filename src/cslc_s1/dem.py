@@ -38,6 +38,13 @@ class PostGrid:
             column = column % self.columns_a_turn
         return (row >= 0) & (row <= self.shape[0]) & (column >= 0) & (column <= self.shape[1])
 
+    def near_file(self, window: Window, margin: int) -> Window:
+        """The part of a window within `margin` posts of the file; empty if there is none."""
+        held = Window.whole(self.shape).grown(margin, margin)
+        if self.columns_a_turn and 2 * self.shape[1] > self.columns_a_turn:  # columns may wrap
+            held = Window(held.top, held.bottom, window.left, window.right)
+        return window & held
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Dem:
@@ -46,5 +53,6 @@ class Dem:
     posts: PostGrid
     window: Window
     heights_m: NDArray[np.float32]
-    void_count: int = 0  # posts of the window that had no height and were filled
+    voids: NDArray[np.bool_] | None = None  # posts that had no height and were filled, if any
+    void_count: int = 0  # of those that matter: under the product, or else in the window
     datum: str = "WGS 84 ellipsoid (assumed)"  # of the file

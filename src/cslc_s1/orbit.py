@@ -61,6 +61,14 @@ class Orbit:
         """From the velocities alone: annotated positions are too coarse to differentiate twice."""
         return self._evaluate(self._polynomials[2], time_s)
 
+    def misfits_m(self) -> FloatArray:
+        """How far each step between positions is from the integral of the velocities over it."""
+        step_s, velocities_m_s = np.diff(self.times_s)[:, None], self.velocities_m_s
+        accelerations_m_s2 = np.gradient(velocities_m_s, self.times_s, axis=0, edge_order=2)
+        flown_m = step_s / 2 * (velocities_m_s[:-1] + velocities_m_s[1:])
+        flown_m -= step_s**2 / 12 * np.diff(accelerations_m_s2, axis=0)
+        return np.linalg.norm(np.diff(self.positions_m, axis=0) - flown_m, axis=1)
+
     def last_ascending_node_s(self, before_s: float) -> float | None:
         """When the satellite last crossed the equator northward, if the vectors show it."""
         z_m = self.positions_m[:, 2]

@@ -4,6 +4,7 @@ s1reader does this job too, but takes over a second to import, and needs an orbi
 name and IW2 in the same polarization. The tests hold our values to its.
 """
 
+import logging
 import math
 from dataclasses import replace
 from datetime import datetime
@@ -35,7 +36,20 @@ _PLAUSIBLE = {
     "linesPerBurst": (1, 2e4),
     "samplesPerBurst": (1, 1e5),
     "height": (-1e4, 2e4),
+    "azimuthSteeringRate": (0.1, 10),
+    "txPulseRampRate": (1e10, 1e14),
+    "pri": (1e-4, 1e-2),
+    "rank": (1, 50),
+    "processingBandwidth": (10, 1e9),
+    "windowCoefficient": (0, 10),
+    "t0": (1e-3, 1e-2),
 }
+_FM_RATES_HZ_S, _CENTROIDS_HZ = (-1e4, -500.0), (-5e3, 5e3)
+_MOST_PIXELS = 2 * 10**8  # a burst has 40 million
+_MOST_RECORDS = 1000  # bursts of a swath, and records of each kind; a slice has about ten
+_USUAL_RECORD_S, _FARTHEST_RECORD_S = 3.0, 30.0  # from a burst's middle: one burst, and one slice
+
+_log = logging.getLogger(__name__)
 
 
 def mid_range_m(root: XmlNode) -> float:
@@ -51,6 +65,8 @@ def read_swath(
     """Every burst that has valid pixels."""
     epoch = root.time("adsHeader/startTime")
     shape = _count(root, "linesPerBurst"), _count(root, "samplesPerBurst")
+    if math.prod(shape) > _MOST_PIXELS:
+        raise root.invalid(f"its bursts are {shape[0]} x {shape[1]} pixels")
     product, downlink = root.one(_PRODUCT), root.one(_DOWNLINK)
     orbit = _orbit(root, epoch)
     fm_rates = _polynomials(root, _FM_RATES, "azimuthFmRatePolynomial", epoch)
@@ -58,10 +74,10 @@ def read_swath(
     terrain = _terrain_rows(root, epoch)
 
     bursts = []
-    for index, node in enumerate(root.all("swathTiming/burstList/burst")):
+    for index, node in enumerate(_records(root, "swathTiming/burstList/burst")):
         start = node.time("azimuthTime")
         start_s = (start - epoch).total_seconds()
-        valid = _valid_window(node) & Window.whole(shape)
+        valid = _valid_window(node, shape[0]) & Window.whole(shape)
         if valid.empty:
             continue
         _check_times(node, orbit)
@@ -82,10 +98,10 @@ def read_swath(
             range_sampling_rate_hz=_setting(product, "rangeSamplingRate"),
             iw2_mid_range_m=iw2_mid_range_m,
             radar_frequency_hz=_setting(product, "radarFrequency"),
-            steering_rate_rad_s=math.radians(product.number("azimuthSteeringRate")),
-            chirp_rate_hz_s=downlink.number("txPulseRampRate"),
-            pri_s=downlink.number("pri"),
-            rank=downlink.integer("rank"),
+            steering_rate_rad_s=math.radians(_setting(product, "azimuthSteeringRate")),
+            chirp_rate_hz_s=_setting(downlink, "txPulseRampRate"),
+            pri_s=_setting(downlink, "pri"),
+            rank=round(_setting(downlink, "rank")),
             range_band=_band(root.one(f"{_PROCESSING}/rangeProcessing")),
             azimuth_band=_band(root.one(f"{_PROCESSING}/azimuthProcessing")),
             fm_rates=_counted_from(start_s, fm_rates),
@@ -94,7 +110,41 @@ def read_swath(
             terrain_heights_m=min(terrain, key=lambda row: abs(row[0] - start_s))[1],
         )
         bursts.append(burst.with_orbit(orbit))
+    _check_polynomials(root, "FM-rate", [(b, b.fm_rate) for b in bursts], _FM_RATES_HZ_S)
+    _check_polynomials(root, "Doppler", [(b, b.doppler_centroid) for b in bursts], _CENTROIDS_HZ)
     return bursts
+
+
+def _records(root: XmlNode, path: str) -> list[XmlNode]:
+    if len(records := root.all(path)) > _MOST_RECORDS:
+        raise root.invalid(f"it has more than {_MOST_RECORDS} of {path}")
+    return records
+
+
+def _check_polynomials(
+    root: XmlNode,
+    kind: str,
+    nearest: list[tuple[Burst, RangePolynomial]],
+    limits: tuple[float, float],
+) -> None:
+    """Each burst takes the record nearest its middle, even if the records do not span it."""
+    distant = []
+    for burst, record in nearest:
+        gap_s = abs(record.time_s - burst.mid_time_s)
+        if gap_s > _FARTHEST_RECORD_S:
+            raise root.invalid(f"its nearest {kind} record is {gap_s:.0f} s from a burst")
+        if gap_s > _USUAL_RECORD_S:
+            distant.append(f"{burst.start:%T}")
+        with np.errstate(all="ignore"):
+            values = record(burst.range_m(np.array([0, 0.5, 1]) * burst.shape[1]))
+        if not (record.coefficients and limits[0] <= values.min() <= values.max() <= limits[1]):
+            raise root.invalid(f"its {kind} record for {burst.start:%T} is empty or impossible")
+    if distant:
+        _log.warning(
+            "%s has no %s record for the bursts of %s UTC. The nearest one stands in, so their "
+            "phase and corrections may be off.",
+            *(root.source, kind, ", ".join(distant)),
+        )
 
 
 def _swath(root: XmlNode) -> int:
@@ -151,7 +201,7 @@ def _polynomials(root: XmlNode, path: str, field: str, epoch: datetime) -> list[
     return [
         RangePolynomial(
             time_s=(node.time("azimuthTime") - epoch).total_seconds(),
-            origin_s=node.number("t0"),
+            origin_s=_setting(node, "t0"),
             # Before IPF 2.43, each coefficient of the FM rate had an element of its own.
             coefficients=tuple(
                 node.numbers(field).tolist()
@@ -159,7 +209,7 @@ def _polynomials(root: XmlNode, path: str, field: str, epoch: datetime) -> list[
                 else (node.number(f"c{power}") for power in range(3))
             ),
         )
-        for node in root.all(path)
+        for node in _records(root, path)
     ]
 
 
@@ -167,11 +217,11 @@ def _counted_from(start_s: float, records: list[RangePolynomial]) -> tuple[Range
     return tuple(replace(record, time_s=round(record.time_s - start_s, 6)) for record in records)
 
 
-def _valid_window(burst: XmlNode) -> Window:
+def _valid_window(burst: XmlNode, line_count: int) -> Window:
     """The rectangle that is valid on every line that has data; other lines are marked -1."""
     first, last = burst.numbers("firstValidSample"), burst.numbers("lastValidSample")
-    if first.shape != last.shape:
-        raise burst.invalid("its lists of first and last valid samples differ in length")
+    if not len(first) == len(last) == line_count:
+        raise burst.invalid("its lists of first and last valid samples do not have one a line")
     if not np.isfinite([first, last]).all():
         raise burst.invalid("a first or last valid sample is not a number")
     lines = np.flatnonzero(first >= 0)
@@ -183,9 +233,9 @@ def _valid_window(burst: XmlNode) -> Window:
 
 def _band(node: XmlNode) -> Band:
     return Band(
-        bandwidth_hz=node.number("processingBandwidth"),
+        bandwidth_hz=_setting(node, "processingBandwidth"),
         window=node.text("windowType"),
-        window_coefficient=node.number("windowCoefficient"),
+        window_coefficient=_setting(node, "windowCoefficient"),
     )
 
 

@@ -1,13 +1,15 @@
-"""The files of a SAFE, whether it is a folder or a zip."""
+"""The files of a SAFE, whether it is a folder or a zip. Nothing is ever unpacked to disk."""
 
 import os
-import zipfile
-import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Self
+from zipfile import ZipInfo
 
 from cslc_s1.errors import InputError
+from cslc_s1.readers.xml import LARGEST_XML_BYTES
+from cslc_s1.readers.zips import MOST_MEMBERS, ZIP_ERRORS, read_entry, zip_entries
 
 MANIFEST = "manifest.safe"
 
@@ -17,17 +19,22 @@ class SafeArchive:
     """Members are named from the manifest's folder, as in `annotation/s1a-iw2-slc-vv-....xml`."""
 
     path: Path
-    zipped: bool
+    entries: dict[str, ZipInfo] | None  # of a zip, by their whole names
     root: str  # the manifest's folder inside the zip, with its closing slash
     members: tuple[str, ...]
 
     @classmethod
     def open(cls, path: Path) -> Self:
         path = path.parent if path.name == MANIFEST else path
-        if not path.exists():
-            raise InputError(f"{path} does not exist. Give the path of a SAFE folder or zip.")
-        zipped = not path.is_dir()
-        names = [name for name in (_zip_names if zipped else _folder_names)(path) if _is_data(name)]
+        try:
+            entries = None if path.is_dir() else zip_entries(path)
+            names = list(filter(_is_data, _folder_names(path) if entries is None else entries))
+        except FileNotFoundError as error:
+            message = f"{path} does not exist. Give the path of a SAFE folder or zip."
+            raise InputError(message) from error
+        except OSError as error:
+            message = f"{path} cannot be read ({error.strerror}). Check its access."
+            raise InputError(message) from error
         roots = [name.removesuffix(MANIFEST) for name in names if name.split("/")[-1] == MANIFEST]
         if len(roots) != 1:
             raise InputError(
@@ -35,7 +42,11 @@ class SafeArchive:
                 "Give the folder or zip of one Sentinel-1 IW SLC product."
             )
         members = sorted(name.removeprefix(roots[0]) for name in names if name.startswith(roots[0]))
-        return cls(path=path, zipped=zipped, root=roots[0], members=tuple(members))
+        return cls(path=path, entries=entries, root=roots[0], members=tuple(members))
+
+    @property
+    def zipped(self) -> bool:
+        return self.entries is not None
 
     @property
     def name(self) -> str:
@@ -43,23 +54,26 @@ class SafeArchive:
         return (PurePosixPath(self.root).name or self.path.name).split(".")[0]
 
     def read(self, member: str) -> bytes:
-        """The whole of a small member."""
+        """The whole of an XML member, or just enough of it to show that it is over the limit."""
         try:
-            if not self.zipped:
-                return (self.path / self.root / member).read_bytes()
-            with zipfile.ZipFile(self.path) as archive:
-                return archive.read(self.root + member)
-        except (OSError, EOFError, KeyError, zipfile.BadZipFile, zlib.error) as error:
-            raise self.damaged(member, str(error)) from error
+            if self.entries is not None:
+                return read_entry(self.path, self.entries[self.root + member], LARGEST_XML_BYTES)
+            with (self.path / self.root / member).open("rb") as file:
+                return file.read(LARGEST_XML_BYTES + 1)
+        except (OSError, KeyError, *ZIP_ERRORS) as error:
+            raise self.damaged(member, str(error) or "it is cut short") from error
 
     def label(self, member: str) -> str:
         """A member's name in messages."""
         return f"{self.path}/{self.root}{member}"
 
     def gdal_path(self, member: str) -> str:
-        if self.zipped:
-            return f"/vsizip/{{{self.path}}}/{self.root}{member}"
-        return str(self.path / self.root / member)
+        if not self.zipped:
+            return str(self.path.absolute() / self.root / member)
+        # Braces let a zip have any name, but GDAL cannot escape those in the name itself.
+        path = str(self.path)
+        quoted = path if "{" in path or "}" in path else f"{{{path}}}"
+        return f"/vsizip/{quoted}/{self.root}{member}"
 
     def damaged(self, member: str, cause: str) -> InputError:
         return InputError(
@@ -72,24 +86,29 @@ def _is_data(name: str) -> bool:
     return not any(part == "__MACOSX" or part.startswith("._") for part in name.split("/"))
 
 
-def _zip_names(path: Path) -> list[str]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return archive.namelist()
-    except zipfile.BadZipFile as error:
-        raise InputError(
-            f"{path} is not a whole zip file ({error}). If it is a SAFE, download it again."
-        ) from error
-    except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}). Check its access.") from error
-
-
 def _folder_names(path: Path) -> list[str]:
     """Files of the SAFE at `path`, or of those directly inside it."""
     manifests = [path / MANIFEST] if (path / MANIFEST).exists() else path.glob(f"*/{MANIFEST}")
     return [
-        Path(folder, name).relative_to(path).as_posix()
-        for manifest in manifests
-        for folder, _, names in os.walk(manifest.parent, followlinks=True)
-        for name in names
+        file.relative_to(path).as_posix()
+        for each in manifests
+        for file in _files_under(each.parent)
     ]
+
+
+def _files_under(top: Path) -> Iterator[Path]:
+    """Follows links, but not those that lead back up."""
+    count = 0
+    for folder, folders, names in os.walk(top, followlinks=True):
+        count += len(folders) + len(names)
+        if count > MOST_MEMBERS:
+            raise InputError(
+                f"{top} holds more than {MOST_MEMBERS:,} files. Give the folder of one SAFE."
+            )
+        above = [step.resolve() for step in (Path(folder), *Path(folder).parents)]
+        folders[:] = [
+            name
+            for name in folders
+            if not any(step.is_relative_to(Path(folder, name).resolve()) for step in above)
+        ]
+        yield from filter(Path.is_file, (Path(folder, name) for name in names))

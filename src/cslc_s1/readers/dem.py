@@ -1,5 +1,8 @@
-"""Any raster of ellipsoidal heights that GDAL reads."""
+"""Any raster of heights that GDAL reads, as heights above the ellipsoid."""
 
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -11,54 +14,116 @@ from cslc_s1.constants import HIGHEST_HEIGHT_M, LOWEST_HEIGHT_M
 from cslc_s1.dem import Dem, PostGrid
 from cslc_s1.ellipsoid import unwrap_longitude
 from cslc_s1.errors import InputError
-from cslc_s1.projection import LON_LAT
+from cslc_s1.projection import LON_LAT, from_lon_lat
+from cslc_s1.readers.dem_datum import HeightDatum
 from cslc_s1.readers.raster import open_raster
 from cslc_s1.window import Window
 
+MOST_POSTS = 400_000_000  # in memory, at 4 bytes each; a burst on a 30 m DEM needs 7 million
+_POSTS_A_READ = 1 << 24
 _REMEDY = "Give a georeferenced raster of heights, such as a GeoTIFF or a VRT."
+# Without these, GDAL hides the vertical datum of older GeoTIFFs, and of DTED and SRTM files.
+_REPORT_DATUM = {"GTIFF_REPORT_COMPD_CS": "YES", "REPORT_COMPD_CS": "YES"}
 
 
 def read_post_grid(path: Path, near_lon_deg: float) -> PostGrid:
-    """The layout of a DEM, for work near a longitude."""
-    with open_raster(str(path), f"DEM {path}", _REMEDY) as dataset:
-        system, transform = dataset.GetSpatialRef(), dataset.GetGeoTransform(can_return_null=True)
-        if system is None or transform is None or not dataset.RasterCount:
-            raise InputError(f"DEM {path} has no coordinate system or no geotransform. {_REMEDY}")
+    """The layout of a DEM, for work near a longitude. Refuses one whose heights cannot be used."""
+    with _open_dem(path) as dataset:
+        HeightDatum(path, dataset).check_conversion()
+        system, transform = dataset.GetSpatialRef().Clone(), dataset.GetGeoTransform()
         shape = dataset.RasterYSize, dataset.RasterXSize
-        system = system.Clone()
         system.DemoteTo2D()
-    is_lon_lat = system.GetAuthorityCode(None) == str(LON_LAT)
+        is_lon_lat = system.GetAuthorityCode(None) == str(LON_LAT)
+        crs = LON_LAT if is_lon_lat else system.ExportToWkt(["FORMAT=WKT2"])
+        from_lon_lat(crs, near_lon_deg, 0.0)  # fails for another planet's system
     in_degrees = system.IsGeographic()
-    middle_deg = transform[0] + transform[1] * shape[1] / 2
+    middle_deg = transform[0] + (transform[1] * shape[1] + transform[2] * shape[0]) / 2
+    wraps = in_degrees and not (transform[2] or transform[4])
     return PostGrid(
-        crs=LON_LAT if is_lon_lat else system.ExportToWkt(["FORMAT=WKT2"]),
+        crs=crs,
         to_cell=tuple(gdal.InvGeoTransform(transform)),
         shape=shape,
         central_lon_deg=float(unwrap_longitude(near_lon_deg, middle_deg)) if in_degrees else None,
-        columns_a_turn=round(360 / abs(transform[1])) if in_degrees else None,
+        columns_a_turn=round(360 / abs(transform[1])) if wraps else None,
     )
 
 
 def read_dem(path: Path, posts: PostGrid, window: Window) -> Dem:
     """Heights of a window of posts. Beyond the file's edge, the edge's heights go on.
 
-    A post with no height, or with one that the Earth does not have, is put at 0 m.
+    A post with no height, or with one that the Earth does not have, is put at 0 m above the file's
+    datum. So no height depends on the window.
     """
+    _check_size(path, window)
+    heights_m, voids = np.empty(window.shape, np.float32), None
+    with _open_dem(path) as dataset:
+        band, datum = dataset.GetRasterBand(1), HeightDatum(path, dataset)
+        for piece, rows, columns in _pieces(posts, window):
+            held = Window.covering(rows, columns)
+            block_m, void = _read_heights_m(band, held, datum)
+            whole = held.shape == piece.shape
+            chosen = np.s_[:] if whole else np.ix_(rows - held.top, columns - held.left)
+            heights_m[piece.slices] = block_m[chosen]
+            if void.any():
+                voids = np.zeros(window.shape, bool) if voids is None else voids
+                voids[piece.slices] = void[chosen]
+            band.FlushCache()
+    return Dem(
+        posts=posts,
+        window=window,
+        heights_m=heights_m,
+        voids=voids,
+        void_count=0 if voids is None else int(np.count_nonzero(voids)),
+        datum=datum.name,
+    )
+
+
+def _check_size(path: Path, window: Window) -> None:
+    """Refuses a window of more posts than may be held in memory."""
+    if (count := math.prod(window.shape)) > MOST_POSTS:
+        raise InputError(
+            f"DEM {path} is too fine: {count:,} of its posts are needed, over the limit of "
+            f"{MOST_POSTS:,}. Make it coarser (`gdalwarp -r average -tr ...`; 10 m is enough), "
+            "or crop with processing.geocoding.bbox."
+        )
+
+
+@contextmanager
+def _open_dem(path: Path) -> Iterator[Any]:
+    with gdal.config_options(_REPORT_DATUM), open_raster(str(path), f"DEM {path}", _REMEDY) as dem:
+        if fault := _fault_of(dem):
+            raise InputError(f"DEM {path} {fault}. {_REMEDY}")
+        yield dem
+
+
+def _fault_of(dataset: Any) -> str | None:
+    if not dataset.RasterCount:
+        return "has no raster of its own, or several"
+    band, system = dataset.GetRasterBand(1), dataset.GetSpatialRef()
+    is_picture = band.GetColorInterpretation() in (gdal.GCI_RedBand, gdal.GCI_PaletteIndex)
+    if gdal.DataTypeIsComplex(band.DataType) or (is_picture and band.DataType == gdal.GDT_Byte):
+        return "holds an image, not heights"
+    if system is None or not (system.IsGeographic() or system.IsProjected()):
+        return "has no geographic or projected coordinate system"
+    transform = dataset.GetGeoTransform(can_return_null=True)
+    if transform is None:
+        return "has no geotransform"
+    cell_area = abs(transform[1] * transform[5] - transform[2] * transform[4])
+    largest = 720 if system.IsGeographic() else 1e9
+    if not (cell_area > 1e-18 and all(abs(term) < largest for term in transform)):
+        return f"has a geotransform that does not fit its coordinate system, {transform}"
+    return None
+
+
+def _pieces(posts: PostGrid, window: Window) -> Iterator[tuple[Window, np.ndarray, np.ndarray]]:
+    """Parts of a window, counted from its corner, that one read can fill; and their file posts."""
     rows = np.clip(np.arange(window.top, window.bottom), 0, posts.shape[0] - 1)
     columns = _file_columns(posts, np.arange(window.left, window.right))
-    heights_m = np.empty(window.shape, np.float32)
     seams = [0, *(np.flatnonzero(np.abs(np.diff(columns)) > 1) + 1), len(columns)]
-    with open_raster(str(path), f"DEM {path}", _REMEDY) as dataset:
-        for start, stop in pairwise(seams):
-            run = columns[start:stop]
-            held = Window(int(rows[0]), int(rows[-1]) + 1, int(run.min()), int(run.max()) + 1)
-            block_m = _read_heights_m(dataset.GetRasterBand(1), held)
-            if block_m.shape != (len(rows), len(run)):
-                block_m = block_m[np.ix_(rows - held.top, run - held.left)]
-            heights_m[:, start:stop] = block_m
-    void = ~((heights_m >= LOWEST_HEIGHT_M) & (heights_m <= HIGHEST_HEIGHT_M))
-    heights_m[void] = 0
-    return Dem(posts=posts, window=window, heights_m=heights_m, void_count=int(void.sum()))
+    for left, right in pairwise(seams):
+        run = Window(0, len(rows), left, right)
+        for piece in run.split((max(_POSTS_A_READ // (right - left), 1), right - left)):
+            yield piece, rows[piece.slices[0]], columns[left:right]
 
 
 def _file_columns(posts: PostGrid, columns: np.ndarray) -> np.ndarray:
@@ -70,13 +135,22 @@ def _file_columns(posts: PostGrid, columns: np.ndarray) -> np.ndarray:
     return np.clip(columns, 0, width - 1)
 
 
-def _read_heights_m(band: Any, window: Window) -> np.ndarray:
-    """NaN where the file has no data."""
-    heights_m = band.ReadAsArray(
-        window.left, window.top, *window.shape[::-1], buf_type=gdal.GDT_Float32
-    )
-    if (no_data := band.GetNoDataValue()) is not None:
-        with np.errstate(over="ignore"):
+def _read_heights_m(band: Any, window: Window, datum: HeightDatum) -> tuple[np.ndarray, np.ndarray]:
+    """Ellipsoidal heights, and which of them were void."""
+    place = window.left, window.top, *window.shape[::-1]
+    heights_m = band.ReadAsArray(*place, buf_type=gdal.GDT_Float32)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if (no_data := band.GetNoDataValue()) is not None and not math.isnan(no_data):
             heights_m[heights_m == np.float32(no_data)] = np.nan
-    scale, offset_m = band.GetScale() or 1, band.GetOffset() or 0
-    return heights_m if (scale, offset_m) == (1, 0) else heights_m * scale + offset_m
+        if band.GetMaskFlags() not in (gdal.GMF_ALL_VALID, gdal.GMF_NODATA):
+            heights_m[band.GetMaskBand().ReadAsArray(*place) == 0] = np.nan
+        scale, offset = band.GetScale() or 1, band.GetOffset() or 0
+        if (scale, offset, datum.unit_m) != (1, 0, 1):
+            heights_m *= scale * datum.unit_m
+            heights_m += offset * datum.unit_m
+    void = ~((heights_m >= LOWEST_HEIGHT_M) & (heights_m <= HIGHEST_HEIGHT_M))
+    heights_m[void] = 0
+    if datum.is_geoid:
+        heights_m += datum.geoid_m(window)
+        heights_m.clip(LOWEST_HEIGHT_M, HIGHEST_HEIGHT_M, out=heights_m)
+    return heights_m, void

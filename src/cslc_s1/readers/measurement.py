@@ -15,12 +15,13 @@ from osgeo import gdal
 from cslc_s1.burst import Burst
 from cslc_s1.errors import InputError
 from cslc_s1.readers.archive import SafeArchive
-from cslc_s1.readers.member_stream import MemberStream, open_member
-from cslc_s1.readers.raster import open_raster
+from cslc_s1.readers.member_stream import open_member
+from cslc_s1.readers.raster import raster_errors
 from cslc_s1.window import Window
 
 Pixels = NDArray[np.int16]  # [line, sample, real or imaginary]
 _BYTES_A_PIXEL = 4
+_LINES_A_READ = 256  # of GDAL's
 _REMEDY = "Download the SAFE again."
 
 
@@ -28,7 +29,7 @@ class PixelReader:
     """Keeps its place in each polarization's file, so that bursts read in order inflate it once."""
 
     def __init__(self) -> None:
-        self._streams: dict[str, tuple[str, MemberStream]] = {}
+        self._files: dict[str, _Measurement] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -36,51 +37,90 @@ class PixelReader:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
-        while self._streams:
-            self._streams.popitem()[1][1].close()
+        while self._files:
+            self._files.popitem()[1].close()
 
     def read(self, burst: Burst, window: Window, out: Pixels | None = None) -> Pixels:
         """The digital numbers of a window that lies inside the burst."""
         pixels = np.empty((*window.shape, 2), np.int16) if out is None else out
-        archive = SafeArchive.open(burst.acquisition.path)
+        self._file_of(burst).read(burst, window, pixels)
+        return pixels
+
+    def _file_of(self, burst: Burst) -> "_Measurement":
+        archive, name = SafeArchive.open(burst.acquisition.path), burst.polarization
         member = measurement_member(archive, burst)
+        if name in self._files and self._files[name].label != archive.label(member):
+            self._files.pop(name).close()
+        if name not in self._files:
+            self._files[name] = _Measurement(archive, member)
+        return self._files[name]
+
+
+class _Measurement:
+    """An open TIFF."""
+
+    def __init__(self, archive: SafeArchive, member: str) -> None:
+        self._archive, self._member, self.label = archive, member, archive.label(member)
+        self._stream = open_member(archive, member)
+        self._dataset: Any = None
+        try:
+            with raster_errors(self.label, _REMEDY):
+                path = archive.gdal_path(member)
+                self._dataset = gdal.OpenEx(path, gdal.OF_RASTER, allowed_drivers=["GTiff"])
+                self._check_whole()
+                self._plain = _has_plain_lines(self._dataset) and self._is_little_endian()
+        except InputError:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._dataset = None
+        if self._stream:
+            self._stream.close()
+
+    def read(self, burst: Burst, window: Window, pixels: Pixels) -> None:
         first_line = burst.index * burst.shape[0] + window.top
-        lines = range(first_line, first_line + window.shape[0])
-        with open_raster(archive.gdal_path(member), archive.label(member), _REMEDY) as dataset:
-            _check_size(dataset, burst, archive, member)
-            offsets = _line_offsets(dataset, lines)
-            stream = offsets and self._stream(archive, member, burst.polarization)
-            if not (offsets and stream):
-                dataset.GetRasterBand(1).ReadRaster(
-                    window.left,
-                    first_line,
-                    *window.shape[::-1],
-                    buf_type=gdal.GDT_CInt16,
-                    buf_obj=pixels.reshape(-1).view(np.uint8),
-                )
-                return pixels
+        with raster_errors(self.label, _REMEDY):
+            _check_size(self._dataset, burst, self._archive, self._member)
+            if not (self._plain and self._stream):
+                for top in range(0, len(pixels), _LINES_A_READ):
+                    self._decode(first_line + top, window.left, pixels[top : top + _LINES_A_READ])
+                return
+            offsets = _line_offsets(self._dataset, range(first_line, first_line + len(pixels)))
         for line, offset in zip(pixels, offsets, strict=True):
             if offset is None:
                 line[:] = 0
             else:
-                stream.read_into(line.data.cast("B"), offset + window.left * _BYTES_A_PIXEL)
-        return pixels
+                self._stream.read_into(line.data.cast("B"), offset + window.left * _BYTES_A_PIXEL)
 
-    def _stream(self, archive: SafeArchive, member: str, polarization: str) -> MemberStream | None:
-        """None where the bytes are not little-endian, or are zipped by a rare method."""
-        label = archive.label(member)
-        if polarization in self._streams and self._streams[polarization][0] != label:
-            self._streams.pop(polarization)[1].close()
-        if polarization not in self._streams:
-            stream = open_member(archive, member)
-            if stream is None:
-                return None
-            stream.read_into(memoryview(byte_order := bytearray(2)), 0)
-            if byte_order != b"II":
-                stream.close()
-                return None
-            self._streams[polarization] = label, stream
-        return self._streams[polarization][1]
+    def _decode(self, top: int, left: int, pixels: Pixels) -> None:
+        band, (lines, samples, _) = self._dataset.GetRasterBand(1), pixels.shape
+        content = band.ReadRaster(left, top, samples, lines, buf_type=gdal.GDT_CFloat32)
+        values = np.frombuffer(content, np.float32).reshape(pixels.shape)
+        with np.errstate(invalid="ignore"):
+            pixels[:] = values
+        if not np.array_equal(pixels, values):
+            raise self._archive.damaged(self._member, "its pixels are not ESA's 16-bit integers")
+        if band.GetBlockSize()[1] <= _LINES_A_READ:
+            band.FlushCache()
+
+    def _is_little_endian(self) -> bool:
+        byte_order = bytearray(2)
+        if self._stream:
+            self._stream.read_into(memoryview(byte_order), 0)
+        return byte_order == b"II"
+
+    def _check_whole(self) -> None:
+        """A file that was cut short is refused for all its bursts."""
+        band = self._dataset.GetRasterBand(1)
+        samples, lines = band.GetBlockSize()
+        last = f"{(band.XSize - 1) // samples}_{(band.YSize - 1) // lines}"
+        start, size = (
+            int(band.GetMetadataItem(f"BLOCK_{item}_{last}", "TIFF") or 0)
+            for item in ("OFFSET", "SIZE")
+        )
+        if self._stream and start + size > self._stream.size:
+            raise self._archive.damaged(self._member, "it is cut short")
 
 
 def measurement_member(archive: SafeArchive, burst: Burst) -> str:
@@ -104,18 +144,21 @@ def _check_size(dataset: Any, burst: Burst, archive: SafeArchive, member: str) -
         raise archive.damaged(member, f"it is {found} pixels, and {lines} x {samples} are needed")
 
 
-def _line_offsets(dataset: Any, lines: range) -> list[int | None]:
-    """Where each line starts in the file, None if absent; empty if the lines are not plain."""
+def _has_plain_lines(dataset: Any) -> bool:
     band = dataset.GetRasterBand(1)
     strip_samples, strip_lines = band.GetBlockSize()
-    if (
-        dataset.GetDriver().ShortName != "GTiff"
-        or dataset.GetMetadataItem("COMPRESSION", "IMAGE_STRUCTURE")
+    return not (
+        dataset.GetMetadataItem("COMPRESSION", "IMAGE_STRUCTURE")
         or (band.DataType, dataset.RasterCount) != (gdal.GDT_CInt16, 1)
         or strip_samples != dataset.RasterXSize
         or (strip_lines == 1 and _is_one_strip(band, strip_samples))
-    ):
-        return []
+    )
+
+
+def _line_offsets(dataset: Any, lines: range) -> list[int | None]:
+    """Where each line starts in the file; None if a sparse file leaves it out."""
+    band = dataset.GetRasterBand(1)
+    strip_samples, strip_lines = band.GetBlockSize()
     offsets: list[int | None] = []
     for line in lines:
         strip, within = divmod(line, strip_lines)

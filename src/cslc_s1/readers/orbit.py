@@ -1,5 +1,6 @@
 """ESA's orbit files (.EOF), chosen by the state vectors that they hold."""
 
+import logging
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -12,13 +13,18 @@ import numpy as np
 
 from cslc_s1.errors import CoverageError, InputError
 from cslc_s1.orbit import Orbit, OrbitKind
-from cslc_s1.readers.xml import XmlNode
+from cslc_s1.readers.xml import LARGEST_XML_BYTES, XmlNode
+from cslc_s1.readers.zips import ZIP_ERRORS, read_entry, zip_entries
 
 _PREFERENCE = ("POEORB", "RESORB", "PREORB")
 _ESA_NAME = re.compile(r"(S1[A-Z])_.*_V(\d{8}T\d{6})_(\d{8}T\d{6})")
 _VECTORS = "Data_Block/List_of_OSVs/OSV"
 _LONGEST_STEP_S = 31.0
 _COMFORTABLE_MARGIN_S = 30.0
+_LARGEST_MISFIT_M = 1.0  # real files fit to 4 mm, and to 0.2 m where two arcs meet
+_RADII_M = 6.9e6, 7.2e6
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +32,7 @@ class _OrbitFile:
     platform: str
     created: str
     orbit: Orbit
+    degraded: tuple[tuple[datetime, str], ...]  # vectors that ESA does not flag as nominal
 
 
 def select_orbit(paths: Sequence[Path], platform: str, start: datetime, stop: datetime) -> Orbit:
@@ -43,6 +50,9 @@ def select_orbit(paths: Sequence[Path], platform: str, start: datetime, stop: da
         for margin in (timedelta(seconds=_COMFORTABLE_MARGIN_S), timedelta(0)):
             for orbit in orbits:
                 if _covers(orbit, start - margin, stop + margin):
+                    for file in ours:
+                        if file.orbit.files[0] in orbit.files:
+                            _check_near(file, start, stop)
                     return orbit
     found = "; ".join(map(_describe, files[:5])) or f"none in {', '.join(map(str, paths))} fits"
     raise CoverageError(
@@ -68,9 +78,12 @@ def _candidates(
         return match[1] == platform and in_time
 
     def files_of(path: Path) -> Iterable[Path]:
-        return (
-            filter(may_cover, sorted(path.rglob("[!.]*.[Ee][Oo][Ff]"))) if path.is_dir() else [path]
+        if not path.is_dir():
+            return [path]
+        found = (
+            file for file in path.rglob("[!.]*") if re.search(r"(?i)\.eof(\.zip)?$", file.name)
         )
+        return filter(may_cover, sorted(found))
 
     return [file for path in paths for file in files_of(path)]
 
@@ -81,6 +94,28 @@ def _covers(orbit: Orbit, start: datetime, stop: datetime) -> bool:
     return bool(
         times_s[0] <= 0 and times_s[-1] >= span_s and np.diff(times_s).max() < _LONGEST_STEP_S
     )
+
+
+def _check_near(file: _OrbitFile, start: datetime, stop: datetime) -> None:
+    """Only the vectors that will be used: a fault hours away does no harm."""
+    path, margin_s = file.orbit.files[0], _COMFORTABLE_MARGIN_S
+    near = file.orbit.around(start, -margin_s, (stop - start).total_seconds() + margin_s)
+    radii_m = np.linalg.norm(near.positions_m, axis=1)
+    misfits_m = np.where(np.diff(near.times_s) < _LONGEST_STEP_S, near.misfits_m(), 0)
+    if np.ptp(np.diff(near.times_s)) > _LONGEST_STEP_S:  # beside a gap, the test itself is coarse
+        misfits_m /= 1000
+    if misfits_m.max() > _LARGEST_MISFIT_M or np.any(radii_m.clip(*_RADII_M) != radii_m):
+        when = start + timedelta(seconds=near.times_s[misfits_m.argmax()])
+        raise InputError(
+            f"{path} is damaged: its state vectors near {when:%F %T} UTC are not those of a "
+            "smooth low orbit, in metres and seconds. Download it again."
+        )
+    margin = timedelta(seconds=margin_s)
+    if flags := {flag for time, flag in file.degraded if start - margin <= time <= stop + margin}:
+        _log.warning(
+            "%s flags its state vectors near %s UTC as %s. The image may be displaced.",
+            *(path, f"{start:%F %T}", ", ".join(sorted(flags))),
+        )
 
 
 def _joined(orbits: list[Orbit], start: datetime, stop: datetime) -> Orbit:
@@ -119,29 +154,65 @@ def _read(path: Path) -> _OrbitFile:
 
 @lru_cache(maxsize=8)
 def _parse(path: Path, _version: tuple[int, int]) -> _OrbitFile:
-    root = XmlNode.parse(path.read_bytes(), str(path))
+    root = XmlNode.parse(_content(path), str(path))
     if not root.has(_VECTORS):
         raise InputError(f"{path} holds no state vectors. Give a Sentinel-1 orbit file (.EOF).")
-    header = root.one("Earth_Explorer_Header/Fixed_Header")
-    kind = header.text("File_Type").removeprefix("AUX_")
-
-    def column(tag: str) -> list[str]:
-        return root.element.xpath(f"{_VECTORS}/{tag}/text()", smart_strings=False)
-
-    try:
-        times = np.array([text.strip().removeprefix("UTC=") for text in column("UTC")], "M8[us]")
-        states = np.array([column(tag) for tag in ("X", "Y", "Z", "VX", "VY", "VZ")], float).T
-        if kind not in _PREFERENCE or len(times) != len(states) or not np.isfinite(states).all():
-            raise ValueError("its type is unknown or a state vector is incomplete")
-        orbit = Orbit(
-            epoch=times[0].item(),
-            times_s=(times - times[0]) / np.timedelta64(1, "s"),
-            positions_m=states[:, :3],
-            velocities_m_s=states[:, 3:],
-            kind=cast(OrbitKind, kind),
-            files=(path,),
+    header = root.one("*/Fixed_Header")
+    kind, mission = header.text("File_Type").removeprefix("AUX_"), header.text("Mission")
+    frame = next((node.text() for node in root.all("*/Variable_Header/Ref_Frame")), "EARTH_FIXED")
+    satellite = re.fullmatch(r"S(?:ENTINEL)?[- ]?1([A-Z])", mission.upper())
+    if kind not in _PREFERENCE or frame != "EARTH_FIXED" or not satellite:
+        raise InputError(
+            f"{path} is of type {kind!r:.40}, for {mission!r:.40}, in the frame {frame!r:.40}. "
+            "Give an Earth-fixed POEORB or RESORB file of Sentinel-1."
         )
-    except ValueError as error:
+    try:
+        orbit = _orbit(root, cast(OrbitKind, kind), path)
+    except (ValueError, OverflowError) as error:
         raise root.invalid(str(error)) from error
+    flagged = root.element.xpath(f"{_VECTORS}/Quality[. != 'NOMINAL']/..")
+    vectors = (XmlNode(element, root.source) for element in flagged)
+    degraded = tuple((vector.time("UTC"), vector.text("Quality")[:40]) for vector in vectors)
     created = header.text("Source/Creation_Date") if header.has("Source/Creation_Date") else ""
-    return _OrbitFile("S1" + header.text("Mission")[-1:], created, orbit)
+    return _OrbitFile("S1" + satellite[1], created, orbit, degraded)
+
+
+def _content(path: Path) -> bytes:
+    """Of the file, or of the one .EOF in it if it is a zip."""
+    with path.open("rb") as file:
+        content = file.read(LARGEST_XML_BYTES + 1)
+    if not content.startswith(b"PK"):
+        return content
+    entries = zip_entries(path)
+    names = [name for name in entries if re.search(r"(?i)(^|/)[^./][^/]*\.eof$", name)]
+    if len(names) != 1:
+        raise InputError(f"{path} holds {len(names)} .EOF files. Give one orbit file.")
+    try:
+        return read_entry(path, entries[names[0]], LARGEST_XML_BYTES)
+    except ZIP_ERRORS as error:
+        raise InputError(f"{path} cannot be unzipped ({error}). Download it again.") from error
+
+
+def _orbit(root: XmlNode, kind: OrbitKind, path: Path) -> Orbit:
+    """The vectors in order of time, each time once."""
+    stamps, *columns = (
+        root.element.xpath(f"{_VECTORS}/{tag}/text()", smart_strings=False)
+        for tag in ("UTC", "X", "Y", "Z", "VX", "VY", "VZ")
+    )
+    if not stamps or any(len(column) != len(stamps) for column in columns):
+        raise ValueError("a state vector is incomplete")
+    times = np.array([text.strip().removeprefix("UTC=").removesuffix("Z") for text in stamps])
+    times, states = times.astype("M8[us]"), np.array(columns, float).T
+    if not np.all((times > np.datetime64("2000")) & (times < np.datetime64("2200"))):
+        raise ValueError("a state vector's time is impossible")
+    if not np.all(np.abs(states) < 1e9):
+        raise ValueError("a state vector holds an impossible number")
+    times, kept = np.unique(times, return_index=True)
+    return Orbit(
+        epoch=times[0].item(),
+        times_s=(times - times[0]) / np.timedelta64(1, "s"),
+        positions_m=states[kept, :3],
+        velocities_m_s=states[kept, 3:],
+        kind=kind,
+        files=(path,),
+    )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -13,6 +13,10 @@ from cslc_s1.arrays import FloatArray
 from cslc_s1.errors import InputError
 
 T = TypeVar("T")
+
+LARGEST_XML_BYTES = 32 << 20  # a precise orbit file, the largest, has 4.4 MB
+_MOST_MARKS = 2_000_000  # tags and attributes, which take 30 times their size once parsed
+_YEARS = range(2000, 2200)
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,12 +28,21 @@ class XmlNode:
 
     @classmethod
     def parse(cls, content: bytes, source: str) -> Self:
-        parser = etree.XMLParser(resolve_entities=False, no_network=True, remove_blank_text=True)
+        """Refuses what is too large, and any DOCTYPE, since that may define entities."""
+        _check_size(content, source)
+        if b"<html" in content[:1024].lower():
+            raise InputError(f"{source} is a web page, perhaps a login form. Download it again.")
+        parser = etree.XMLParser(
+            resolve_entities=False, no_network=True, remove_blank_text=True, remove_comments=True
+        )
         try:
-            return cls(etree.fromstring(content, parser), source)
+            root = etree.fromstring(content.lstrip(), parser)
         except etree.XMLSyntaxError as error:
             message = f"{source} is not whole XML ({error.msg}). Download it again."
             raise InputError(message) from error
+        if root.getroottree().docinfo.doctype:
+            raise InputError(f"{source} has a DOCTYPE, which is not allowed. Give ESA's own file.")
+        return cls(root, source)
 
     def has(self, path: str) -> bool:
         return self.element.find(path) is not None
@@ -75,7 +88,20 @@ class XmlNode:
 
 def parse_time(text: str) -> datetime:
     """A time as ESA's files write it."""
-    return datetime.fromisoformat(text.strip().removeprefix("UTC=")).replace(tzinfo=None)
+    time = datetime.fromisoformat(text.strip().removeprefix("UTC="))
+    if time.year not in _YEARS:
+        raise ValueError(text)
+    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+
+
+def _check_size(content: bytes, source: str) -> None:
+    if len(content) > LARGEST_XML_BYTES:
+        excess = f"{LARGEST_XML_BYTES >> 20} MiB"
+    elif len(content) > 3 * _MOST_MARKS and sum(map(content.count, b"<=")) > _MOST_MARKS:
+        excess = f"{_MOST_MARKS:,} tags and attributes"
+    else:
+        return
+    raise InputError(f"{source} is over the limit for XML of {excess}. Give ESA's own file.")
 
 
 def _finite(text: str) -> float:
