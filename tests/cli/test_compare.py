@@ -93,8 +93,9 @@ def test_static_layers_are_compared_and_unlike_products_refused(
 def test_operas_product_can_be_compared(shared, compare, tmp_path):
     (real,) = shared.glob("data/opera_products/*v1.1.h5")
     with h5py.File(shutil.copyfile(real, tmp_path / "a.h5"), "r+") as file:
-        for name, size in ("x_coordinates", 300), ("y_coordinates", 200):
-            centres_m = file["data"].pop(name)[:size]
-            file["data"][name] = centres_m
+        corner = {"x_coordinates": np.s_[:300], "y_coordinates": np.s_[:200]}
+        corner |= {name: np.s_[:200, :300] for name, item in file["data"].items() if item.ndim == 2}
+        for name, part in corner.items():
+            file["data"][name] = file["data"].pop(name)[part]
     names = [each["name"] for each in compare(real, tmp_path / "a.h5")["metadata"]]
     assert names == ["data/x_coordinates", "data/y_coordinates"]

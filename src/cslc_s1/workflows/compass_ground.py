@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from cslc_s1.corrections.compass import TableEnd
-from cslc_s1.dem import PostGrid
 from cslc_s1.geocoding.compass_nodes import CompassRays, region_posts
 from cslc_s1.geometry import Sighting
 from cslc_s1.readers.dem import read_dem
@@ -11,7 +10,7 @@ from cslc_s1.window import Window
 from cslc_s1.workflows.ground import Ground
 from cslc_s1.workflows.planning import Job
 
-_STENCIL_POSTS = 8
+_STENCIL_POSTS = 10
 
 
 def compass_sighting(job: Job, ground: Ground) -> Sighting:
@@ -19,8 +18,8 @@ def compass_sighting(job: Job, ground: Ground) -> Sighting:
     burst, nodes, posts = job.burst, ground.nodes, ground.dem.posts
     end = TableEnd.of(burst, nodes.time_step_s, nodes.range_step_m)
     rays = CompassRays(burst, replace(nodes, window=replace(nodes.window, left=0)), posts)
-    region = _in_file(region_posts(burst, end, nodes, posts), posts, 0)
-    needed = _in_file(rays.posts_needed(), posts, _STENCIL_POSTS)
+    region = posts.near_file(region_posts(burst, end, nodes, posts), 0)
+    needed = posts.near_file(rays.posts_needed(), _STENCIL_POSTS)
     both = Window(
         min(region.top, needed.top),
         max(region.bottom, needed.bottom),
@@ -30,10 +29,3 @@ def compass_sighting(job: Job, ground: Ground) -> Sighting:
     dem = read_dem(job.config.dynamic_ancillary_file_group.dem_file, posts, both)
     mean_m = float(dem.heights_m[region.within(both).slices].mean(dtype=float))
     return rays.settle(dem, mean_m, nodes.window.left)
-
-
-def _in_file(window: Window, posts: PostGrid, margin: int) -> Window:
-    held = Window.whole(posts.shape).grown(margin, margin)
-    if posts.columns_a_turn and posts.shape[1] >= posts.columns_a_turn:  # it has no east or west
-        held = replace(held, left=window.left, right=window.right)
-    return window & held
