@@ -122,6 +122,22 @@ def test_disabling_is_every_switch_off(make):
     assert same(image(make({f"{LUTS}.enabled": False})), image(off))
 
 
+@pytest.mark.parametrize("spacings", [(1.1, 120), (0.028, 1000)])
+def test_beyond_its_tables_compass_corrects_nothing(make, spacings):
+    short = dict(zip(("azimuth_spacing", "range_spacing"), spacings, strict=True))
+    whole = dict.fromkeys(BBOX) | {GEOCODING: {"x_posting": 50, "y_posting": 100}}
+    bare = image(make(whole | {f"{LUTS}.enabled": False}))
+    shares = {
+        name: np.sum(image(make(whole | {LUTS: short | {"convention": name}})) == bare)
+        / np.isfinite(bare).sum()
+        for name in ("papers", "compass")
+    }
+    # The burst spans 3.1 s and 2385 m, and a table has a node for each whole step in that.
+    spans = zip((3.1, 2385), spacings, strict=True)
+    reached = np.prod([(span // step - 1) * step / span for span, step in spans])
+    assert shares == pytest.approx({"papers": 0, "compass": 1 - reached}, abs=0.03)
+
+
 def test_the_ionospheres_models_and_the_tables_spacing(make, plain):
     name, spacing = "los_ionospheric_delay", {f"{LUTS}.range_spacing": 500}
     protocol = make({f"{LUTS}.ionosphere_model": "protocol"})

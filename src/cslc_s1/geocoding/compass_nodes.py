@@ -20,13 +20,13 @@ from cslc_s1.ellipsoid import INVERSE_FLATTENING, SEMI_MAJOR_AXIS_M, length
 from cslc_s1.geocoding.heights import Terrain
 from cslc_s1.geocoding.polynomials import HALF_HEIGHT_SPAN_M, MIDDLE_HEIGHT_M, horner
 from cslc_s1.geocoding.table_nodes import (
-    _NORMAL,
-    _QUANTITIES,
-    _TERMS,
+    RAY_NORMAL,
+    RAY_QUANTITIES,
+    RAY_TERMS,
     Rays,
     TableNodes,
-    _depth_m,
-    _rays_of_row,
+    rays_of_row,
+    terrain_above_m,
 )
 from cslc_s1.geometry import Sighting, ground_point
 from cslc_s1.window import Window
@@ -65,7 +65,7 @@ class CompassRays(Rays):
         sensor_m = self._burst.orbit.position_m(times_s)
         nadir_m = SEMI_MAJOR_AXIS_M * length(sensor_m) / length(sensor_m / (1, 1, _AXIS_RATIO))
         found = np.empty((4, *self._nodes.window.shape))
-        rays = np.empty((len(self._ranges), _QUANTITIES, _TERMS))
+        rays = np.empty((len(self._ranges), RAY_QUANTITIES, RAY_TERMS))
         _settle(
             self._terms, self._ranges, nadir_m, float(mean_height_m), Terrain.of(dem), rays, found
         )
@@ -78,7 +78,7 @@ class CompassRays(Rays):
 @inline
 def _radius_m(ray: FloatArray, level: float) -> float:
     """From the Earth's centre to a ray's point at a scaled height."""
-    sine = horner(ray[_NORMAL + 2], _TERMS, level)
+    sine = horner(ray[RAY_NORMAL + 2], RAY_TERMS, level)
     height_m, squared = MIDDLE_HEIGHT_M + HALF_HEIGHT_SPAN_M * level, _AXIS_RATIO * _AXIS_RATIO
     normal_m = SEMI_MAJOR_AXIS_M / math.sqrt(1 - (1 - squared) * sine * sine)
     outer_m, polar_m = normal_m + height_m, (normal_m * squared + height_m) * sine
@@ -94,7 +94,7 @@ def _search(ray: FloatArray, terrain: Terrain, first_radius_m: float) -> tuple[f
     level += (first_radius_m - _radius_m(ray, level)) * levels_a_metre
     for step in range(_FULL_STEPS + _HALF_STEPS):
         level = min(max(level, -1.0), 1.0)
-        depth_m = _depth_m(ray, terrain, level)
+        depth_m = terrain_above_m(ray, terrain, level)
         level += depth_m * levels_a_metre * (1.0 if step < _FULL_STEPS else 0.5)
         if abs(depth_m) < _SETTLED_M:
             return level, step < _FULL_STEPS
@@ -113,11 +113,11 @@ def _settle(
 ) -> None:
     """Fills `found` with the vertical's three parts and the height."""
     for i in range(len(terms)):
-        _rays_of_row(terms[i], ranges, rays)
+        rays_of_row(terms[i], ranges, rays)
         first_m = mean_m
         for j in range(len(ranges)):
             level, settled = _search(rays[j], terrain, nadir_m[i] + first_m)
             for axis in range(3):
-                found[axis, i, j] = horner(rays[j, _NORMAL + axis], _TERMS, level)
+                found[axis, i, j] = horner(rays[j, RAY_NORMAL + axis], RAY_TERMS, level)
             found[3, i, j] = MIDDLE_HEIGHT_M + HALF_HEIGHT_SPAN_M * level
             first_m = found[3, i, j] if settled else mean_m

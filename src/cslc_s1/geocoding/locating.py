@@ -105,8 +105,9 @@ def locate_row(
         cells[i], down[i], across[i] = cell_of(shifts, lines[i], samples[i])
     for i in range(count):
         line_shift, sample_shift = shift_in(shifts, cells[i], down[i], across[i])
-        lines[i] += line_shift
-        samples[i] += sample_shift
+        reached = (lines[i] <= shifts.last_line) & (samples[i] <= shifts.last_sample)
+        lines[i] += line_shift * reached
+        samples[i] += sample_shift * reached
 
 
 @inline

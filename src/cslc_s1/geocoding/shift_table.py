@@ -8,22 +8,30 @@ from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.burst import Burst
 from cslc_s1.compiled import inline
 from cslc_s1.compiled.vectors import fma, lane, load
+from cslc_s1.corrections.compass import TableEnd
 from cslc_s1.geocoding.polynomials import clamped
 from cslc_s1.geocoding.table_nodes import TableNodes
 
 
 class ShiftTable(NamedTuple):
-    """Shifts in lines and samples; bilinear between nodes, and level beyond the outermost."""
+    """Shifts in lines and samples; bilinear between nodes, and level just beyond the outermost."""
 
     shifts: Array  # [node's row, node's column, line or sample], with a spare row and column
     top: int
     left: int
     rows_a_line: float
     columns_a_sample: float
+    last_line: float  # positions beyond either of these are not shifted
+    last_sample: float
 
     @classmethod
     def of(
-        cls, burst: Burst, nodes: TableNodes, azimuth_s: FloatArray, range_m: FloatArray
+        cls,
+        burst: Burst,
+        nodes: TableNodes,
+        azimuth_s: FloatArray,
+        range_m: FloatArray,
+        end: TableEnd | None = None,
     ) -> Self:
         shifts = np.stack([azimuth_s / burst.line_interval_s, range_m / burst.range_spacing_m], -1)
         return cls(
@@ -32,6 +40,8 @@ class ShiftTable(NamedTuple):
             nodes.window.left,
             burst.line_interval_s / nodes.time_step_s,
             burst.range_spacing_m / nodes.range_step_m,
+            float(burst.line(end.time_s)) if end else np.inf,
+            float(burst.sample(end.range_m)) if end else np.inf,
         )
 
 

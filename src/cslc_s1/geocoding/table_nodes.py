@@ -28,11 +28,15 @@ from cslc_s1.geometry import Sighting, ground_point, zero_doppler
 from cslc_s1.grid import MapGrid
 from cslc_s1.window import Window
 
-_TERMS = 8  # along time, range and height: the ground's position then holds to a millimetre
+RAY_TERMS = 8  # along time, range and height: the ground's position then holds to a millimetre
 _BISECTIONS = 16  # to 0.15 m of height, before a last linear step
 _PIXEL_MARGIN = 64  # lines and samples for the sinc's taps and the corrections
-_ROW, _COLUMN, _NORMAL = 0, 1, 2  # the quantities of a ray: DEM post, then the vertical's 3 parts
-_QUANTITIES = 5
+_ROW, _COLUMN, RAY_NORMAL = (
+    0,
+    1,
+    2,
+)  # the quantities of a ray: DEM post, then the vertical's 3 parts
+RAY_QUANTITIES = 5
 
 
 def radar_window(burst: Burst, grid: MapGrid) -> Window:
@@ -86,7 +90,7 @@ class Rays:
         # One polynomial spans the burst and the one step by which its last nodes lie beyond it.
         half_time_s = (burst.duration_s + nodes.time_step_s) / 2
         half_range_m = (burst.shape[1] * burst.range_spacing_m + nodes.range_step_m) / 2
-        scaled = chebyshev_nodes(_TERMS)
+        scaled = chebyshev_nodes(RAY_TERMS)
         lon_deg, lat_deg = ground_point(
             burst.orbit,
             half_time_s * (1 + scaled[:, None, None]),
@@ -105,17 +109,19 @@ class Rays:
     def posts_needed(self) -> Window:
         """The DEM under the rays."""
         ranges, levels = (
-            np.linspace(self._ranges[0], self._ranges[-1], _TERMS),
+            np.linspace(self._ranges[0], self._ranges[-1], RAY_TERMS),
             np.array([-1.0, 1.0]),
         )
-        posts = np.vander(ranges, _TERMS, True) @ self._terms @ np.vander(levels, _TERMS, True).T
-        spare = math.ceil(np.ptp(posts[:, :_NORMAL], axis=(0, 2, 3)).max() / 1000)  # for bending
+        posts = (
+            np.vander(ranges, RAY_TERMS, True) @ self._terms @ np.vander(levels, RAY_TERMS, True).T
+        )
+        spare = math.ceil(np.ptp(posts[:, :RAY_NORMAL], axis=(0, 2, 3)).max() / 1000)  # for bending
         return posts_needed(posts[:, _ROW], posts[:, _COLUMN]).grown(spare, spare)
 
     def meet(self, dem: Dem) -> Sighting:
         """Where each ray meets the terrain. In layover, that is one of several places."""
         found = np.empty((4, *self._nodes.window.shape))
-        rays = np.empty((len(self._ranges), _QUANTITIES, _TERMS))
+        rays = np.empty((len(self._ranges), RAY_QUANTITIES, RAY_TERMS))
         lows = np.empty(len(self._ranges))
         _meet_terrain(self._terms, self._ranges, Terrain.of(dem), rays, lows, found)
         x, y, z, height_m = found
@@ -125,18 +131,18 @@ class Rays:
 
 
 @inline
-def _depth_m(ray: FloatArray, terrain: Terrain, level: float) -> float:
+def terrain_above_m(ray: FloatArray, terrain: Terrain, level: float) -> float:
     """How far the terrain is above a ray's point at a scaled height."""
-    row, column = horner(ray[_ROW], _TERMS, level), horner(ray[_COLUMN], _TERMS, level)
+    row, column = horner(ray[_ROW], RAY_TERMS, level), horner(ray[_COLUMN], RAY_TERMS, level)
     return height_at(terrain, row, column) - (MIDDLE_HEIGHT_M + HALF_HEIGHT_SPAN_M * level)
 
 
 @inline
-def _rays_of_row(terms: FloatArray, ranges: FloatArray, rays: FloatArray) -> None:
+def rays_of_row(terms: FloatArray, ranges: FloatArray, rays: FloatArray) -> None:
     for j in range(len(ranges)):
-        for quantity in range(_QUANTITIES):
-            for power in range(_TERMS):
-                rays[j, quantity, power] = horner(terms[quantity, :, power], _TERMS, ranges[j])
+        for quantity in range(RAY_QUANTITIES):
+            for power in range(RAY_TERMS):
+                rays[j, quantity, power] = horner(terms[quantity, :, power], RAY_TERMS, ranges[j])
 
 
 @kernel
@@ -150,18 +156,21 @@ def _meet_terrain(
 ) -> None:
     """Bisects a whole row of rays in step, so that the CPU overlaps their work."""
     for i in range(len(terms)):
-        _rays_of_row(terms[i], ranges, rays)
+        rays_of_row(terms[i], ranges, rays)
         width = 2.0
         for j in range(len(ranges)):
             lows[j] = -1.0
         for _ in range(_BISECTIONS):
             width /= 2
             for j in range(len(ranges)):
-                lows[j] += width * (_depth_m(rays[j], terrain, lows[j] + width) > 0)
+                lows[j] += width * (terrain_above_m(rays[j], terrain, lows[j] + width) > 0)
         for j in range(len(ranges)):
             low = lows[j]
-            below, above = _depth_m(rays[j], terrain, low), _depth_m(rays[j], terrain, low + width)
+            below, above = (
+                terrain_above_m(rays[j], terrain, low),
+                terrain_above_m(rays[j], terrain, low + width),
+            )
             level = low + width * below / (below - above) if below > 0 >= above else low
             for axis in range(3):
-                found[axis, i, j] = horner(rays[j, _NORMAL + axis], _TERMS, level)
+                found[axis, i, j] = horner(rays[j, RAY_NORMAL + axis], RAY_TERMS, level)
             found[3, i, j] = MIDDLE_HEIGHT_M + HALF_HEIGHT_SPAN_M * level

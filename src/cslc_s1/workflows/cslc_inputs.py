@@ -72,6 +72,8 @@ def _geometry(job: Job, grid: MapGrid, ground: Ground, shifts: Shifts) -> Geomet
     return Geometry(
         lattice=radar_lattice(job.burst, grid, ground.dem.posts),
         terrain=Terrain.of(ground.dem),
-        shifts=ShiftTable.of(job.burst, ground.nodes, shifts.total_azimuth_s, shifts.total_range_m),
+        shifts=ShiftTable.of(
+            job.burst, ground.nodes, shifts.total_azimuth_s, shifts.total_range_m, shifts.end
+        ),
         frame=RadarFrame.of(job.burst),
     )
