@@ -35,7 +35,7 @@ _ROW, _COLUMN, RAY_NORMAL = (
     0,
     1,
     2,
-)  # the quantities of a ray: DEM post, then the vertical's 3 parts
+)  # its quantities: DEM post, then the vertical in 3 parts
 RAY_QUANTITIES = 5
 
 
