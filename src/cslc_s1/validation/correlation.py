@@ -96,8 +96,8 @@ def measure_offset(
 def _correlate(first: Array, second: Array) -> FloatArray:
     """Of windows' spectra, as [window, lag in rows, lag in columns]."""
     overlap = (1 - np.abs(_LAGS) / WINDOW_PIXELS).astype(np.float32)
-    circular = fft.irfft2(first.conj() * second)
-    return circular[:, _LAGS[:, None], _LAGS] / np.outer(overlap, overlap)
+    wanted_rows = fft.ifft(first.conj() * second, axis=1, overwrite_x=True).take(_LAGS, axis=1)
+    return fft.irfft(wanted_rows).take(_LAGS, axis=2) / np.outer(overlap, overlap)
 
 
 def _fit_peak(

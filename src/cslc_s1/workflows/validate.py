@@ -177,7 +177,7 @@ def _summarize(work: _Work, inputs: Inputs) -> ValidationSummary:
 
 def _write_rows(path: Path, kind: type, rows: Sequence[Any]) -> None:
     def rounded(value: Any) -> Any:
-        return round(value, _CSV_DECIMALS) + 0.0 if isinstance(value, float) else value
+        return round(float(value), _CSV_DECIMALS) + 0.0 if isinstance(value, float) else value
 
     columns = [column.name for column in fields(kind)]
     write_csv(path, columns, ({key: rounded(getattr(row, key)) for key in columns} for row in rows))
