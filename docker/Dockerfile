@@ -29,6 +29,8 @@ ENV PATH=/opt/conda/envs/COMPASS/bin:/opt/conda/condabin:$PATH \
     GDAL_DRIVER_PATH=/opt/conda/envs/COMPASS/lib/gdalplugins \
     PROJ_DATA=/opt/conda/envs/COMPASS/share/proj \
     LANG=C.UTF-8
+# conda crashes for a user who has no home. It need not be theirs, or writable.
+ENV HOME=/home/compass_user
 
 USER 1000:1000
 WORKDIR /home/compass_user/scratch

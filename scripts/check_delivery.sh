@@ -98,8 +98,9 @@ check_image() {
   {
     sealed cslc_s1 demo demo
     sealed rm -r demo/product
-    sealed conda run -n COMPASS s1_cslc.py demo/runconfig.yaml
-    sealed conda run -n COMPASS s1_static_layers.py demo/runconfig.yaml
+    # Only conda needs a HOME, which the Dockerfile sets; it cannot be written.
+    sealed HOME="$work" conda run -n COMPASS s1_cslc.py demo/runconfig.yaml
+    sealed HOME="$work" conda run -n COMPASS s1_static_layers.py demo/runconfig.yaml
     sealed python ../source/docker/warm_kernels.py --jobs
     sealed dask --version # compose.yaml's command
   } 2>&1 | tee image.log
