@@ -16,6 +16,7 @@ from cslc_s1.product.identification import FORMAT_VERSION
 from cslc_s1.product.opening import open_hdf5, text
 from cslc_s1.readers.runconfig import load_runconfig
 from cslc_s1.simulation.scene import SceneSpec, simulate
+from cslc_s1.validation.summary import json_schema
 from cslc_s1.workflows.run import run_config
 
 Schema = dict[str, Any]
@@ -26,7 +27,10 @@ _ANNOTATIONS = ("description", "default")
 def all_schemas(folder: Path) -> dict[str, Schema]:
     """By file name. The products are simulated in `folder`."""
     scene = simulate(folder, SceneSpec(samples=512, target_rows=0))
-    schemas = {"runconfig.schema.json": runconfig_schema()}
+    schemas = {
+        "runconfig.schema.json": runconfig_schema(),
+        "validation_summary.schema.json": json_schema(),
+    }
     for name, kind in ("cslc", "CSLC_S1"), ("static_layers", "CSLC_S1_STATIC"):
         config = load_runconfig(scene.runconfig).changed({"primary_executable.product_type": kind})
         schemas[f"{name}.schema.json"] = product_schema(run_config(config).products[0], kind)

@@ -1,4 +1,4 @@
-"""The verdict's rules, the summary's schema, and the writers that every report shares."""
+"""The verdict's rules, and the writers that every report shares."""
 
 import csv
 import json
@@ -12,7 +12,7 @@ import pytest
 from cslc_s1.validation.measurement import Measurement
 from cslc_s1.validation.relative import DateShift
 from cslc_s1.validation.statistics import Summary
-from cslc_s1.validation.summary import check_absolute, check_relative, json_schema, overall_verdict
+from cslc_s1.validation.summary import check_absolute, check_relative, overall_verdict
 from cslc_s1.validation.tables import write_csv, write_json
 
 PRODUCT = {"product": Path("a.h5"), "date": date(2024, 1, 1), "satellite": "S1A", "burst_id": "b"}
@@ -42,13 +42,6 @@ def test_nothing_measured_is_never_a_pass():
     assert overall_verdict(None, relative(0, status="reference")) == "undecided"
     assert overall_verdict(absolute(0), relative(0, status="uncorrelated")) == "pass"
     assert overall_verdict(absolute(0), relative(1)) == "fail"
-
-
-def test_the_published_schema_is_the_models():
-    published = Path(__file__).parents[2] / "schemas/validation_summary.schema.json"
-    assert json.loads(published.read_text()) == json_schema(), (
-        "Run: python -m cslc_s1.validation.summary > schemas/validation_summary.schema.json"
-    )
 
 
 def test_a_summary_leaves_out_what_is_not_a_number():

@@ -1,6 +1,5 @@
 """`summary.json`: the verdict and the statistics behind it. These models are its schema."""
 
-import json
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -155,7 +154,3 @@ def _by(rows: Sequence[Any], key: Callable[[Any], str]) -> dict[str, Errors]:
 
 def _burst_part(row: Measurement) -> str:
     return BURST_PARTS[int(row.burst_time_s >= -_MIDDLE_S) + int(row.burst_time_s > _MIDDLE_S)]
-
-
-if __name__ == "__main__":
-    print(json.dumps(json_schema(), indent=2))

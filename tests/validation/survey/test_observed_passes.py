@@ -22,7 +22,7 @@ from tests.surveying import (
 pytestmark = pytest.mark.usefixtures("no_plots")
 
 BARE = (*NO_TIDES, "troposphere")
-SCHEMA = Path(__file__).parents[3] / "schemas/survey-summary.schema.json"
+SCHEMA = Path(__file__).parents[3] / "schemas/survey_summary.schema.json"
 COS_30 = np.sqrt(3) / 2
 ONE_PASS = straight_pass("2020-01-01")
 

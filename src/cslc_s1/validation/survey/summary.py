@@ -29,7 +29,7 @@ class Use:
 
 @dataclass(frozen=True, kw_only=True)
 class SurveySummary:
-    """Described by schemas/survey-summary.schema.json. Statistics take the rows that are "ok"."""
+    """Described by schemas/survey_summary.schema.json. Statistics take the rows that are "ok"."""
 
     format: str = "cslc_s1 survey summary"
     format_version: int = FORMAT_VERSION
