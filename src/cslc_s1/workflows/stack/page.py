@@ -57,7 +57,7 @@ def write_stack_page(state: StackState) -> Path:
         pairs=pairs,
         updated=now(),
     )
-    publish_text(path, page.replace("img-src data:", "img-src data: 'self' file:", 1))
+    publish_text(path, page)
     return path
 
 
