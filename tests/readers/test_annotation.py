@@ -137,3 +137,25 @@ def test_a_real_scene_of_ipf_2_36_gets_its_antenna_phase(
     theirs = s1reader.load_bursts(str(safe), str(orbit), 2, "vv")[0]
     expected_rad = -np.angle(theirs.eap_compensation_lut[samples // 2])
     assert abs(expected_rad) > 0.05 and turn_rad == pytest.approx(expected_rad, abs=0.01)
+
+
+def test_a_first_valid_sample_of_zero_is_processed(scene, text, make_product, tmp_path):
+    safe = shutil.copytree(scene.safe, tmp_path / "safe")
+    lists = r"(?<=>)[^<]*(?=</firstValidSample>)"
+    from_zero = re.sub(lists, lambda match: re.sub(r"(?<![-\d])\d+", "0", match[0]), text)
+    next(safe.glob("annotation/*.xml")).write_text(from_zero)
+    counts, coarse = [], {"processing.geocoding.x_posting": 40}
+    for path in scene.safe, safe:
+        with h5py.File(make_product(scene, coarse | {SAFES: [path]})) as file:
+            counts.append(np.isfinite(file["data/VV"][:]).sum())
+    valid = bursts_of(scene, text)[0].valid
+    assert counts[1] / counts[0] == pytest.approx(valid.right / valid.shape[1], abs=0.005)
+    assert counts[1] > counts[0]
+
+
+def test_absurd_sizes_are_refused(scene, text):
+    huge = with_value(with_value(text, "linesPerBurst", 19_000), "samplesPerBurst", 90_000)
+    with pytest.raises(InputError, match="19000 x 90000 pixels"):
+        bursts_of(scene, huge)
+    with pytest.raises(InputError, match="more than 1000 of"):
+        bursts_of(scene, text.replace("<burst>", "<burst/>" * 1000 + "<burst>"))

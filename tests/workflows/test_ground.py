@@ -116,3 +116,30 @@ def test_nothing_but_voids_is_refused_and_nothing_but_zeros_is_warned_of(scene, 
         dem.GetRasterBand(1).Fill(0)
     ground_of(scene, {DEM: path})
     assert "is 0 m all over" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"processing.correction_luts.convention": "compass"},
+        {"primary_executable.product_type": "CSLC_S1_STATIC"},
+    ],
+    ids=["papers", "compass", "static"],
+)
+def test_a_south_up_dem_in_longitudes_to_360_gives_the_same_product(
+    scene, make_product, tmp_path, settings
+):
+    path = shutil.copy(scene.dem, tmp_path / "l'été {1}.tif")
+    with gdal.Open(str(path), gdal.GA_Update) as dem:
+        west, step, _, north, _, _ = dem.GetGeoTransform()
+        dem.WriteArray(np.full((dem.RasterYSize, dem.RasterXSize), 700.0))
+    level = shutil.copy(path, tmp_path / "level.tif")
+    with gdal.Open(str(path), gdal.GA_Update) as dem:
+        dem.SetGeoTransform((west + 360, step, 0, north - dem.RasterYSize * step, 0, step))
+    layers = []
+    for each in level, path:
+        with h5py.File(make_product(scene, settings | {BBOX: CROP, DEM: each})) as file:
+            layers.append(file["data"].get("VV", file["data"].get("local_incidence_angle"))[:])
+    assert np.isfinite(layers[0]).all()
+    np.testing.assert_allclose(layers[1], layers[0], atol=2e-3 * np.abs(layers[0]).max())
