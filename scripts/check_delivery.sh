@@ -64,8 +64,8 @@ check_no-gdal() {
   build_wheel
   python/bin/python -m venv plain
   plain/bin/pip install --quiet dist/*.whl
-  plain/bin/cslc_s1 init >/dev/null
-  local command status example=source/runconfigs/minimal.yaml
+  plain/bin/cslc_s1 init >runconfig.yaml
+  local command status example=runconfig.yaml
   for command in "cslc_s1 demo plain_demo" "cslc_s1 $example" "cslc_s1 check $example" \
     "s1_cslc.py $example" "s1_static_layers.py $example"; do
     status=0
