@@ -8,7 +8,8 @@ from osgeo import gdal
 from cslc_s1.ellipsoid import local_axes, to_earth_fixed
 from cslc_s1.errors import ConfigError, CoverageError, InputError
 from cslc_s1.readers.raster import configure_gdal
-from cslc_s1.workflows.survey_models import EFFECTS, ModelInputs, load_models
+from cslc_s1.workflows.survey.model_inputs import EFFECTS, ModelInputs
+from cslc_s1.workflows.survey.models import load_models
 from tests import model_files as files
 from tests.model_files import NOON, sighting_of
 

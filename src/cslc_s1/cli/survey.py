@@ -11,19 +11,20 @@ from cslc_s1.cli.console import EXIT_SOME_FAILED, progress_bar
 from cslc_s1.errors import ConfigError
 from cslc_s1.plates import ROTATIONS_MAS_YR
 from cslc_s1.validation.survey.terms import ITRF_EPSG, TERMS
-from cslc_s1.workflows.model_inputs import MEAN_POLES, TROPOSPHERES, ModelInputs, option_of
-from cslc_s1.workflows.survey_request import LARGEST_ENERGY_DROP_DB, LEAST_SCR_DB, SurveyRequest
+from cslc_s1.workflows.survey.model_inputs import (
+    MEAN_POLES,
+    TROPOSPHERE_FILES,
+    TROPOSPHERES,
+    ModelInputs,
+    option_of,
+)
+from cslc_s1.workflows.survey.request import LARGEST_ENERGY_DROP_DB, LEAST_SCR_DB, SurveyRequest
 
 if TYPE_CHECKING:
     from cslc_s1.validation.survey.analysis import Estimate
     from cslc_s1.validation.survey.summary import SurveySummary
 
 _MODEL_FILES = [field for field in fields(ModelInputs) if field.metadata]
-_TROPOSPHERE_FILES = {
-    "vmf": ("vmf", "orography"),
-    "gnss": ("zenith_delays", "gpt2"),
-    "weather": ("weather", "geoid"),
-}
 _LONGEST_OFFSET_M = 20.0
 _PATHS: dict[str, Any] = {"type": Path, "nargs": "+", "action": "extend", "default": []}
 _WORDS: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
@@ -125,7 +126,7 @@ def _offset_m(text: str) -> float:
 
 def run(arguments: argparse.Namespace) -> int:
     request = _request(arguments)
-    from cslc_s1.workflows.survey import run_survey
+    from cslc_s1.workflows.survey.run import run_survey
 
     with progress_bar() as progress:
         summary = run_survey(request, progress)
@@ -174,7 +175,7 @@ def _model_inputs(arguments: argparse.Namespace) -> list[ModelInputs]:
     files = {name: tuple(v) if isinstance(v, list) else v for name, v in files.items()}
     others = []
     for source in dict.fromkeys(arguments.compare):
-        names = _TROPOSPHERE_FILES.get(source, ())
+        names = TROPOSPHERE_FILES.get(source, ())
         own = {n: files[n] if source == arguments.troposphere else files.pop(n) for n in names}
         others.append(ModelInputs(troposphere=source, **own))
     chosen = ModelInputs(

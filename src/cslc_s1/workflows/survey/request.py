@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from cslc_s1.workflows.model_inputs import ModelInputs
+from cslc_s1.workflows.survey.model_inputs import ModelInputs
 
 LEAST_SCR_DB = 10.0
 LARGEST_ENERGY_DROP_DB = 6.0

@@ -14,8 +14,8 @@ from cslc_s1.readers.safe import Safe
 from cslc_s1.reflector import Reflector
 from cslc_s1.validation.survey.measuring import Limits, chip_window, look_at, measure, reflectors_in
 from cslc_s1.validation.survey.result import Result
-from cslc_s1.workflows.survey_predictor import Predictor
-from cslc_s1.workflows.survey_request import SurveyRequest
+from cslc_s1.workflows.survey.predictor import Predictor
+from cslc_s1.workflows.survey.request import SurveyRequest
 
 
 def survey_safe(

@@ -18,7 +18,12 @@ EFFECTS = (
     "ocean_pole_tide",
     "non_tidal_loading",
 )
-_NEEDS = {"vmf": ("vmf", "orography"), "gnss": ("zenith_delays", "gpt2"), "weather": ("weather",)}
+TROPOSPHERE_FILES = {
+    "vmf": ("vmf", "orography"),
+    "gnss": ("zenith_delays", "gpt2"),
+    "weather": ("weather", "geoid"),
+}
+_OPTIONAL = {"geoid"}
 
 
 def _one(meaning: str) -> dict[str, Any]:
@@ -82,9 +87,9 @@ class ModelInputs:
             )
         if self.geoid and self.troposphere != "weather":
             raise ConfigError("--geoid serves only --troposphere weather. Leave it out.")
-        for model, names in _NEEDS.items():
+        for model, names in TROPOSPHERE_FILES.items():
             given = [option_of(name) for name in names if getattr(self, name)]
-            absent = [option_of(name) for name in names if not getattr(self, name)]
+            absent = [option_of(n) for n in names if not (getattr(self, n) or n in _OPTIONAL)]
             if model == self.troposphere and absent:
                 raise ConfigError(f"--troposphere {model} needs {' and '.join(absent)}.")
             if model != self.troposphere and given:

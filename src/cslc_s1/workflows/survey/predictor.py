@@ -22,9 +22,9 @@ from cslc_s1.validation.survey.offsets import antenna_enu_m, frame_change_enu_m
 from cslc_s1.validation.survey.prediction import SKIPPED, Effect, Shift, displaced, predict
 from cslc_s1.validation.survey.result import Result
 from cslc_s1.workflows.stack.inputs import ionex_by_day
-from cslc_s1.workflows.survey_models import load_models
-from cslc_s1.workflows.survey_request import SurveyRequest
-from cslc_s1.workflows.survey_troposphere import SlantDelay, delay_source
+from cslc_s1.workflows.survey.models import load_models
+from cslc_s1.workflows.survey.request import SurveyRequest
+from cslc_s1.workflows.survey.troposphere import SlantDelay, delay_source
 
 _DAYS_KEPT = 8
 

@@ -15,7 +15,7 @@ from cslc_s1.validation.survey.chebyshev import ChebyshevOrbit
 from cslc_s1.validation.survey.ionosphere import electron_share
 from cslc_s1.validation.survey.look import Look, Radar
 from cslc_s1.validation.survey.result import Result
-from cslc_s1.workflows.survey_predictor import Predictor
+from cslc_s1.workflows.survey.predictor import Predictor
 
 _LARGEST_MISS_M = 1000.0  # beyond it, the cause is a slip in the table
 

@@ -18,18 +18,8 @@ from cslc_s1.readers.blq import OceanLoadingSite, read_blq
 from cslc_s1.readers.earth_orientation import read_polar_motion
 from cslc_s1.readers.loading_series import EVERY_SITE, read_loading_series
 from cslc_s1.readers.model_grids import read_atmospheric_tides, read_ocean_pole_tide
-from cslc_s1.workflows.model_inputs import EFFECTS, TROPOSPHERES, ModelInputs, option_of
-from cslc_s1.workflows.survey_troposphere import DelaySource, SlantDelay, delay_source
-
-__all__ = [
-    "EFFECTS",
-    "TROPOSPHERES",
-    "GroundMotion",
-    "ModelInputs",
-    "Models",
-    "SlantDelay",
-    "load_models",
-]
+from cslc_s1.workflows.survey.model_inputs import EFFECTS, ModelInputs, option_of
+from cslc_s1.workflows.survey.troposphere import DelaySource, delay_source
 
 _BLQ_REACH_M = 10e3
 

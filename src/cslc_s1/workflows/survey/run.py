@@ -13,10 +13,10 @@ from cslc_s1.validation.survey.analysis import mark_outliers, measured
 from cslc_s1.validation.survey.report import write_survey
 from cslc_s1.validation.survey.result import Result
 from cslc_s1.validation.survey.summary import SurveySummary, summarise
-from cslc_s1.workflows.survey_observations import survey_observations
-from cslc_s1.workflows.survey_predictor import Predictor
-from cslc_s1.workflows.survey_request import SurveyRequest
-from cslc_s1.workflows.survey_safes import survey_safe
+from cslc_s1.workflows.survey.observations import survey_observations
+from cslc_s1.workflows.survey.predictor import Predictor
+from cslc_s1.workflows.survey.request import SurveyRequest
+from cslc_s1.workflows.survey.safes import survey_safe
 
 Progress = Callable[[str, int, int], None]  # a label, SAFEs done and SAFEs in all
 

@@ -24,7 +24,7 @@ from cslc_s1.readers.model_text import files_among
 from cslc_s1.readers.weather import LONGEST_WAIT, read_weather, read_weather_time
 from cslc_s1.series import epoch_weights
 from cslc_s1.weather import WeatherCube
-from cslc_s1.workflows.model_inputs import ModelInputs
+from cslc_s1.workflows.survey.model_inputs import ModelInputs
 
 _HOUR = timedelta(hours=1)
 _GNSS_REACH_M = 10e3  # protocol 2.6.1.3

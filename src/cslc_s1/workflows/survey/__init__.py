@@ -1,0 +1,1 @@
+"""The survey protocol: its request, its models, and SAFEs or measured times to results."""
