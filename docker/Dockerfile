@@ -23,13 +23,13 @@ RUN groupadd --gid 1000 compass_user \
     && install -d -m 1777 -o 1000 -g 1000 /home/compass_user/scratch
 COPY --from=builder /opt/conda /opt/conda
 
-# There is no entry point: commands run without `conda run`, which is slow and passes no signal on.
+# There is no entry point: commands run without `conda run`, which is slow to start.
 ENV PATH=/opt/conda/envs/COMPASS/bin:/opt/conda/condabin:$PATH \
     GDAL_DATA=/opt/conda/envs/COMPASS/share/gdal \
     GDAL_DRIVER_PATH=/opt/conda/envs/COMPASS/lib/gdalplugins \
     PROJ_DATA=/opt/conda/envs/COMPASS/share/proj \
     LANG=C.UTF-8
-# conda crashes for a user who has no home. It need not be theirs, or writable.
+# conda and matplotlib crash for a user who has no home. It need not be theirs, or writable.
 ENV HOME=/home/compass_user
 
 USER 1000:1000

@@ -96,9 +96,9 @@ check_image() {
   install -d -m 1777 mounted
   sealed test ! -w /tmp || fail "the root can be written"
   {
-    sealed cslc_s1 demo demo
+    # conda and matplotlib need a HOME, which the Dockerfile sets. It cannot be written.
+    sealed HOME="$work" cslc_s1 demo demo
     sealed rm -r demo/product
-    # Only conda needs a HOME, which the Dockerfile sets; it cannot be written.
     sealed HOME="$work" conda run -n COMPASS s1_cslc.py demo/runconfig.yaml
     sealed HOME="$work" conda run -n COMPASS s1_static_layers.py demo/runconfig.yaml
     sealed python ../source/docker/warm_kernels.py --jobs
