@@ -67,3 +67,9 @@ def test_what_a_run_would_not_read_is_not_held_against_it(scene, check, tmp_path
     changes = {SAFES: safe, TEC: tmp_path / "absent.20i"}
     assert_one_each(check(changes)[2], "has no pixels", "absent.20i")
     assert check(changes | {"primary_executable.product_type": "CSLC_S1_STATIC"})[0] == 0
+
+
+def test_a_grid_that_a_run_would_refuse_is_a_problem_without_a_database_too(check):
+    code, _, errors = check({DATABASE: None, "processing.geocoding.x_posting": 4.5e-5})
+    assert code == 2
+    assert_one_each(errors, "Give the posting in metres")

@@ -49,3 +49,11 @@ def test_a_wrong_manifest_is_overruled_and_warned_of_once(shared, capsys, with_o
 def test_a_real_dual_pol_safe(shared, capsys):
     bursts = json.loads(info(capsys, real_safe(shared, "7768"), "--json").out)
     assert [burst["polarizations"] for burst in bursts] == [["VV", "VH"]] * 27
+
+
+def test_a_product_stripped_of_its_identification_shows_its_grid(shared, capsys):
+    paths = sorted((shared / "data/opera_products").glob("*T042*.h5"))
+    items = json.loads(info(capsys, *paths, "--json").out)
+    assert [item["burst_id"] for item in items] == ["t042_088905_iw1", "t042_088905_iw2"]
+    assert all((item["epsg"], item["spacing_m"]) == (32610, [5, 10]) for item in items)
+    assert info(capsys, *paths).out.count("stripped product") == 2

@@ -1,3 +1,4 @@
+import os
 import shutil
 
 import h5py
@@ -109,3 +110,37 @@ def test_a_burst_is_found_by_the_id_of_the_track_that_was_flown(shared, pair, ca
     (job,) = plan_jobs(config_of(pair, inputs | {IDS: "t152_325275_iw2"}))
     assert (job.burst.index, job.burst.orbit.kind) == (1, "POEORB")
     assert caplog.text.count("the manifest says track 154") == 1
+
+
+@pytest.mark.parametrize("damaged", [0, 1])
+def test_a_burst_comes_from_the_other_slice_if_one_is_damaged(pair, tmp_path, caplog, damaged):
+    safes = [shutil.copytree(pair.safe, tmp_path / name) for name in ("a.SAFE", "b.SAFE")]
+    changes = {SAFES: safes, IDS: pair.burst_ids[1:], "product_path_group.product_path": tmp_path}
+    config = config_of(pair, changes)
+    os.truncate(next(safes[damaged].glob("measurement/*")), 100_000)
+    result = run_config(config)
+    assert len(result.products) == 1 and not result.failures
+    assert (f"was made from {safes[0]}" in caplog.text) == (damaged == 1)
+
+    os.truncate(next(safes[1 - damaged].glob("measurement/*")), 100_000)
+    with pytest.raises(InputError, match=r"(?s)b\.SAFE.*a\.SAFE"):
+        run_config(config)
+
+
+def test_a_doubt_about_a_safe_is_shown_once_and_recorded_in_each_product(tmp_path, capsys):
+    early = simulate(tmp_path, SceneSpec(bursts=2, platform="S1C", **SMALL))
+    assert main([str(early.runconfig)]) == 0
+    assert capsys.readouterr().err.count("early in its mission") == 1
+    first, second = tmp_path.rglob("*.h5")
+    for path in first, second:
+        with h5py.File(path) as file:
+            assert b"early in its mission" in file["metadata/processing_information/warnings"][()]
+
+
+def test_a_crop_just_beside_the_burst_says_that_it_is_empty(pair, make_product, caplog):
+    for east_deg, empty in (-118.054, False), (-118.06, True):
+        crop = {IDS: pair.burst_ids[:1], BBOX: [east_deg - 0.002, 34.8, east_deg, 34.802]}
+        with h5py.File(make_product(pair, crop)) as file:
+            recorded = file["metadata/processing_information/warnings"][()].decode()
+            assert np.isnan(file["data/VV"][()]).all() == empty
+        assert ("No pixel has data" in recorded) == ("No pixel has data" in caplog.text) == empty

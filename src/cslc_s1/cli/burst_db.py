@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cslc_s1.burst_id import BurstId
+from cslc_s1.cli.arguments import area_of_box, burst_id, degrees
 from cslc_s1.cli.listing import Item, add_format_arguments, print_items, print_table
 from cslc_s1.errors import ConfigError, CoverageError
 
@@ -48,15 +49,15 @@ def _add_query_arguments(query: argparse.ArgumentParser) -> None:
     query.add_argument("database", type=Path, metavar="DB", help="ours or OPERA's")
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     query.add_argument(
-        "--id", "--burst-id", type=_burst_id, metavar="ID", help="like t064_135523_iw2", **several
+        "--id", "--burst-id", type=burst_id, metavar="ID", help="like t064_135523_iw2", **several
     )
     query.add_argument("--track", type=_track, metavar="N", help="from 1 to 175", **several)
     place = query.add_mutually_exclusive_group()
-    place.add_argument("--point", nargs=2, type=_degrees, metavar=("LON", "LAT"), help="in degrees")
+    place.add_argument("--point", nargs=2, type=degrees, metavar=("LON", "LAT"), help="in degrees")
     place.add_argument(
         "--bbox",
         nargs=4,
-        type=_degrees,
+        type=degrees,
         metavar=("WEST", "SOUTH", "EAST", "NORTH"),
         help="in degrees; WEST beyond EAST crosses the antimeridian",
     )
@@ -102,7 +103,7 @@ def _area(arguments: argparse.Namespace) -> Any:
     import shapely
 
     from cslc_s1.footprint import wrapped
-    from cslc_s1.readers.geojson import box_area, read_area
+    from cslc_s1.readers.geojson import read_area
 
     if arguments.point:
         if abs(arguments.point[1]) > 90:
@@ -111,12 +112,7 @@ def _area(arguments: argparse.Namespace) -> Any:
             )
         return wrapped(shapely.Point(arguments.point))
     if arguments.bbox:
-        west, south, east, north = arguments.bbox
-        if not -90 <= south < north <= 90 or west == east:
-            raise ConfigError(
-                "--bbox takes WEST SOUTH EAST NORTH in degrees, with south below north."
-            )
-        return box_area(*arguments.bbox)
+        return area_of_box(*arguments.bbox)
     return read_area(arguments.area) if arguments.area else None
 
 
@@ -129,24 +125,7 @@ def _items(database: "BurstDatabase", entries: list["Entry"]) -> Iterator[Item]:
             yield entry._asdict() | {"footprint": wkt, "footprint_is_box": not entry.footprint}
 
 
-def _burst_id(text: str) -> BurstId:
-    try:
-        return BurstId.parse(text)
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(str(error)) from error
-
-
 def _track(text: str) -> int:
     if not (text.isdecimal() and 1 <= int(text) <= 175):
         raise argparse.ArgumentTypeError(f"{text!r} is not a track; give a number from 1 to 175")
     return int(text)
-
-
-def _degrees(text: str) -> float:
-    """A comma after it is let pass, as `cslc_s1 info` prints one."""
-    try:
-        if abs(value := float(text.removesuffix(","))) <= 360:
-            return value
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not an angle in decimal degrees")

@@ -5,8 +5,9 @@ import logging
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from cslc_s1.cli.arguments import area_of_box, burst_id, day, full_path, typed_words
 from cslc_s1.cli.console import EXIT_SOME_FAILED, run_command
-from cslc_s1.cli.stack import area_of_box, burst_name, day, full_path, selection_of
+from cslc_s1.cli.stack import selection_of
 from cslc_s1.errors import ConfigError
 from cslc_s1.version import __version__
 
@@ -30,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     add("-sd", "--start-date", type=day, help="first day, as YYYYMMDD")
     add("-ed", "--end-date", type=day, help="last day")
     add("-exd", "--exclude-dates", type=day, nargs="+", metavar="DATE")
-    add("-b", "--burst-id", type=burst_name, nargs="+", metavar="ID")
+    add("-b", "--burst-id", type=burst_id, nargs="+", metavar="ID")
     add("--common-bursts-only", action="store_true", help="only bursts that every date has")
     add("-p", "--pol", nargs="+", default=["co-pol"], choices=("co-pol", "cross-pol", "dual-pol"))
     add("-dx", "--x-spac", type=float, default=5.0, help="pixel width in metres (5)")
@@ -45,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     add("--unzipped", action="store_true", help="has no effect: both forms are always taken")
     add("--convention", choices=("compass", "papers"), default="compass", help="(compass)")
     add("--version", action="version", version=f"cslc_s1 {__version__}")
-    arguments = parser.parse_args(argv)
+    arguments = parser.parse_args(typed_words(argv))
     return run_command(lambda: _write(arguments))
 
 

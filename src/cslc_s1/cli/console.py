@@ -1,14 +1,18 @@
 """What every command shows: its log, its progress, and its failures with their exit codes."""
 
 import contextlib
+import errno
+import io
 import logging
 import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from types import FrameType
+from typing import TextIO
 
-from cslc_s1.errors import CslcError
+from cslc_s1.errors import CslcError, OutputError
 
 EXIT_SOME_FAILED = 4
 EXIT_REQUIREMENT_MISSED = 5
@@ -27,23 +31,38 @@ class Stopped(KeyboardInterrupt):
 
 
 class _StandardError(logging.Handler):
-    """Looks the stream up for each line, since a progress bar replaces it while it shows."""
+    """Says each warning once, however many bursts or passes over an input give rise to it.
+
+    Looks the stream up for each line, since a progress bar replaces it while it shows.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._warned: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno == logging.WARNING:
+            if record.getMessage() in self._warned:
+                return
+            self._warned.add(record.getMessage())
         level = "" if record.levelno == logging.INFO else f"{record.levelname.lower()}: "
         stamp = "" if sys.stderr.isatty() else f"{logging.Formatter().formatTime(record, '%F %T')} "
-        print(f"{stamp}{level}{record.getMessage()}", file=sys.stderr, flush=True)
+        try:
+            print(f"{stamp}{level}{record.getMessage()}", file=sys.stderr, flush=True)
+        except OSError:  # nobody reads the log, which is no reason to lose the work
+            _discard(sys.stderr)
 
 
 def run_command(command: Callable[[], int]) -> int:
     """The exit code of a command. Only a bug of ours escapes, with its traceback and code 1."""
     # Our own threads fill the cores, and BLAS's would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _prepare_streams()
     handler, earlier = _StandardError(), signal.signal(signal.SIGTERM, _stop)
     _log.addHandler(handler)
     _log.setLevel(logging.INFO)
     try:
-        return command()
+        return _flushed(command)
     except CslcError as error:
         _log.error("%s", error)
         return error.exit_code
@@ -56,11 +75,42 @@ def run_command(command: Callable[[], int]) -> int:
         _log.error("Stopped. What was finished is whole; nothing else was left behind.")
         return 128 + (signal.SIGTERM if isinstance(stop, Stopped) else signal.SIGINT)
     except BrokenPipeError:  # the reader of our output has seen enough, as `head` does
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard(sys.stdout)
         return 128 + signal.SIGPIPE
     finally:
         _log.removeHandler(handler)
         signal.signal(signal.SIGTERM, earlier)
+
+
+def _prepare_streams() -> None:
+    """Either may have been closed by the caller, and the locale may lack a path's letters."""
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
+        if isinstance(stream := getattr(sys, name), io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def _flushed(command: Callable[[], int]) -> int:
+    """Output that is left to Python's exit fails there with a traceback and code 120."""
+    try:
+        try:
+            return command()
+        finally:
+            sys.stdout.flush()
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        _discard(sys.stdout)
+        raise OutputError(
+            f"{error.filename or 'The output'} cannot be written ({error.strerror}). "
+            "Free some space."
+        ) from error
+
+
+def _discard(stream: TextIO) -> None:
+    with Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def _stop(_number: int, _frame: FrameType | None) -> None:

@@ -70,7 +70,7 @@ def _print_bursts(bursts: list[Item]) -> None:
 def _print_product(product: Item) -> None:
     shown = {**product, "footprint": _extent(product)}
     for key, value in shown.items():
-        if key != "path" and value != []:
+        if key != "path" and value not in ([], None):
             print(f"{key:<16} {', '.join(map(str, value)) if isinstance(value, list) else value}")
 
 

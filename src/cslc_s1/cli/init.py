@@ -10,5 +10,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(_arguments: argparse.Namespace) -> int:
     from cslc_s1.template import runconfig_template
 
-    print(runconfig_template(), end="", flush=True)
+    print(runconfig_template(), end="")
     return 0

@@ -6,10 +6,10 @@ one is imported, and it imports what is slow inside `run`, so that help and mist
 
 import argparse
 import os
-import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from cslc_s1.cli.arguments import typed_words
 from cslc_s1.cli.console import run_command
 from cslc_s1.version import __version__
 
@@ -34,7 +34,7 @@ exit codes:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
+    words = typed_words(argv)
     if words and words[0] not in COMMANDS and not words[0].startswith("-") and _is_path(words[0]):
         words.insert(0, "run")
     parser = argparse.ArgumentParser(

@@ -3,13 +3,12 @@
 import argparse
 import logging
 import math
-import re
 import shutil
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cslc_s1.burst_id import BurstId
+from cslc_s1.cli.arguments import area_of_box, burst_id, day, degrees, full_path
 from cslc_s1.cli.console import EXIT_SOME_FAILED, progress_bar
 from cslc_s1.cli.status import add_catalog_argument, print_state
 from cslc_s1.errors import ConfigError, InputError
@@ -40,9 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--start-date", type=day, metavar="DATE", help="first day, as YYYYMMDD or YYYY-MM-DD")
     add("--end-date", type=day, metavar="DATE", help="last day")
     add("--exclude-dates", type=day, nargs="+", action="extend", metavar="DATE")
-    add("--burst-id", type=burst_name, nargs="+", action="extend", metavar="ID")
-    add("--bbox", type=float, nargs=4, metavar=("W", "S", "E", "N"), help="an area, in degrees")
-    add("--geojson", **file, help="an area, in place of --bbox")
+    add("--burst-id", type=burst_id, nargs="+", action="extend", metavar="ID")
+    add("--bbox", type=degrees, nargs=4, metavar=("W", "S", "E", "N"), help="an area, in degrees")
+    add("--geojson", "--area", **file, help="an area, in place of --bbox")
     add("--crop", action="store_true", help="cut the products to the box around the area")
     add("--common-bursts-only", action="store_true", help="only bursts that every date has")
     add("--no-static-layers", action="store_true", help="make only the images")
@@ -83,34 +82,6 @@ def run(arguments: argparse.Namespace) -> int:
     return EXIT_SOME_FAILED if done else InputError.exit_code
 
 
-def full_path(text: str) -> Path:
-    return Path(text).expanduser().absolute()
-
-
-def day(text: str) -> date:
-    try:
-        if re.fullmatch(r"\d{8}|\d{4}-\d\d-\d\d", text):
-            return date.fromisoformat(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a date; write it like 20240131")
-
-
-def burst_name(text: str) -> str:
-    try:
-        return str(BurstId.parse(text))
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(str(error)) from error
-
-
-def area_of_box(west: float, south: float, east: float, north: float) -> "shapely.Geometry":
-    from cslc_s1.readers.geojson import box_area
-
-    if not (-90 <= south < north <= 90 and west != east and abs(west) <= 360 >= abs(east)):
-        raise ConfigError("Give --bbox as west, south, east, north in degrees, south below north.")
-    return box_area(west, south, east, north)
-
-
 def selection_of(arguments: argparse.Namespace, area: "shapely.Geometry | None") -> "Selection":
     from cslc_s1.workflows.stack.selection import Selection
 
@@ -118,7 +89,7 @@ def selection_of(arguments: argparse.Namespace, area: "shapely.Geometry | None")
         first_day=arguments.start_date or date.min,
         last_day=arguments.end_date or date.max,
         excluded_days=frozenset(arguments.exclude_dates or ()),
-        burst_ids=frozenset(arguments.burst_id or ()),
+        burst_ids=frozenset(map(str, arguments.burst_id or ())),
         area=area,
         common_only=arguments.common_bursts_only,
     )
@@ -152,11 +123,14 @@ def _request(arguments: argparse.Namespace) -> "StackRequest":
 
     area = read_area(arguments.geojson) if arguments.geojson else None
     area = area_of_box(*arguments.bbox) if arguments.bbox else area
+    crop = bounds_of(area) if arguments.crop else None
+    if crop and (crop[0] == crop[2] or crop[1] == crop[3]):
+        raise ConfigError(f"{arguments.geojson} encloses no area to crop to. Give a polygon.")
     changes = {
         "dynamic_ancillary_file_group.dem_file": arguments.dem_file,
         "static_ancillary_file_group.burst_database_file": arguments.burst_db_file,
         "product_path_group.product_path": arguments.working_dir,
-        "processing.geocoding.bbox": bounds_of(area) if arguments.crop else None,
+        "processing.geocoding.bbox": crop,
     }
     template = make_template(arguments.runconfig, {k: v for k, v in changes.items() if v})
     if area is None and template.processing.geocoding.bbox:
@@ -187,12 +161,12 @@ def _print_plan(request: "StackRequest") -> int:
     files = {(task.key[1], (task.safes[0], *task.orbits[:1], task.tec_file)) for task in images}
     inputs = ("  ".join([day, *(path.name for path in paths if path)]) for day, paths in files)
     print("\nInputs:", *sorted(inputs), sep="\n  ")
-    for burst_id, missing in plan.gaps:
-        print(f"Gap: no SAFE holds {burst_id} on {missing}.")
+    for name, missing in plan.gaps:
+        print(f"Gap: no SAFE holds {name} on {missing}.")
     for track, earlier, later in plan.pauses():
         print(f"Gap: track {track} has no date between {earlier:%Y%m%d} and {later:%Y%m%d}.")
-    for burst_id in plan.absent_ids:
-        print(f"Gap: no SAFE of the chosen dates and area holds {burst_id}.")
+    for name in plan.absent_ids:
+        print(f"Gap: no SAFE of the chosen dates and area holds {name}.")
     free_bytes = shutil.disk_usage(next(filter(Path.exists, (request.folder / "_").parents))).free
     print(
         f"\nTo make: {len(review.to_do) - review.to_check}, about {_size(review.new_bytes)} "

@@ -1,5 +1,7 @@
 """What a user should be warned of in a product that could be made all the same."""
 
+import logging
+from collections.abc import Iterable
 from datetime import datetime
 
 from cslc_s1.arrays import Array
@@ -7,12 +9,37 @@ from cslc_s1.burst_db.ids import track_warning
 from cslc_s1.dem import Dem
 from cslc_s1.product.identification import Subject
 
+NO_DATA = (
+    "No pixel has data: the grid lies just beside the burst. "
+    "Leave this burst out, or widen processing.geocoding.bbox."
+)
 _RANGE_BIAS_CORRECTED = datetime(2015, 5, 5)
 _S1C_TRUSTED = datetime(2025, 5, 19)
+
+_log = logging.getLogger(__name__)
 
 
 def input_warnings(subject: Subject, dem: Dem) -> list[str]:
     """A sentence or two for each doubt about the inputs."""
+    warnings = _safe_warnings(subject)
+    if dem.void_count:
+        warnings.append(
+            f"{dem.void_count} posts of the DEM have no height and were filled. "
+            "Where they are on land, location and phase are unreliable."
+        )
+    return warnings
+
+
+def log_warnings(subject: Subject, warnings: Iterable[str]) -> None:
+    """What holds for a whole SAFE reads the same for each of its bursts, so it shows once."""
+    burst, of_safe = subject.burst, _safe_warnings(subject)
+    safe = f"{burst.acquisition.path}: "
+    for warning in warnings:
+        about = safe if warning in of_safe else f"{subject.burst_id} {burst.start:%F}: "
+        _log.warning("%s%s", about, warning.removeprefix(safe))
+
+
+def _safe_warnings(subject: Subject) -> list[str]:
     burst, tables = subject.burst, subject.config.processing.correction_luts
     warnings = [warning] if (warning := track_warning(burst)) else []
     if burst.start < _RANGE_BIAS_CORRECTED:
@@ -30,11 +57,6 @@ def input_warnings(subject: Subject, dem: Dem) -> list[str]:
         warnings.append(
             "The SAFE has no IW2 annotation, so the bistatic delay is not corrected and the image "
             "lies 1 to 4 m off along the track. Use a SAFE that includes IW2's annotation."
-        )
-    if dem.void_count:
-        warnings.append(
-            f"{dem.void_count} posts of the DEM have no height and were filled. "
-            "Where they are on land, location and phase are unreliable."
         )
     return warnings
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from cslc_s1.arrays import Array
 
+PROCESSING = "metadata/processing_information"
 TIME_FORMAT = "%Y-%m-%d %H:%M:%S.%f"
 
 

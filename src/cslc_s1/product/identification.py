@@ -12,6 +12,7 @@ from cslc_s1.config import RunConfig
 from cslc_s1.footprint import footprint
 from cslc_s1.grid import MapGrid
 from cslc_s1.product.fields import put, set_attributes
+from cslc_s1.product.names import asks_for_static
 from cslc_s1.version import __version__
 
 FORMAT_VERSION = 1
@@ -34,7 +35,7 @@ class Subject:
 
     @property
     def is_static(self) -> bool:
-        return self.config.primary_executable.product_type == "CSLC_S1_STATIC"
+        return asks_for_static(self.config)
 
 
 def write_identification(file: h5py.File, subject: Subject) -> None:

@@ -1,6 +1,5 @@
 """The `/metadata` that CSLC and static products share."""
 
-import logging
 from collections.abc import Sequence
 from datetime import timedelta
 
@@ -10,13 +9,12 @@ import yaml
 from cslc_s1.burst import Burst
 from cslc_s1.dem import Dem
 from cslc_s1.product.burst_metadata import write_burst_metadata
-from cslc_s1.product.caveats import input_warnings
-from cslc_s1.product.fields import put, put_all, put_time, texts
+from cslc_s1.product.caveats import input_warnings, log_warnings
+from cslc_s1.product.fields import PROCESSING, put, put_all, put_time, texts
 from cslc_s1.product.identification import Subject
 from cslc_s1.product.inputs import write_inputs
 from cslc_s1.version import __version__
 
-PROCESSING = "metadata/processing_information"
 EPOCH_LEAD_S = 172_800.0  # OPERA counts times from two days before the burst's first line
 
 _ORBIT_NAMES = {
@@ -25,7 +23,6 @@ _ORBIT_NAMES = {
     "PREORB": "predicted orbit file",
     "ANNOTATION": "orbit of the annotation",
 }
-_log = logging.getLogger(__name__)
 
 
 def write_metadata(
@@ -45,8 +42,7 @@ def write_metadata(
     )
     warnings = [*input_warnings(subject, dem), *warnings]
     put(group, "warnings", "\n".join(warnings), "Doubts about this product, one a line")
-    for warning in warnings:
-        _log.warning("%s %s: %s", subject.burst_id, burst.start.date(), warning)
+    log_warnings(subject, warnings)
     if subject.config.quality_assurance.perform_qa:
         quality = file.require_group("quality_assurance/orbit_information")
         put(quality, "orbit_type", _ORBIT_NAMES[burst.orbit.kind], "The kind of orbit, in words")
@@ -99,5 +95,8 @@ def _write_algorithms(group: h5py.Group, subject: Subject) -> None:
 def _runconfig(subject: Subject) -> str:
     groups = subject.config.model_dump(mode="json")
     document = {"runconfig": {"name": "cslc_s1", "groups": groups}}
-    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-    return yaml.dump(document, Dumper=dumper, sort_keys=False, allow_unicode=True)
+    try:
+        dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+        return yaml.dump(document, Dumper=dumper, sort_keys=False, allow_unicode=True)
+    except UnicodeEncodeError:  # a path that is not UTF-8, which only the slow dumper escapes
+        return yaml.safe_dump(document, sort_keys=False, allow_unicode=True)

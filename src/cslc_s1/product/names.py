@@ -10,11 +10,15 @@ from cslc_s1.config import RunConfig
 STATIC_VALIDITY_START = "20140403"
 
 
+def asks_for_static(config: RunConfig) -> bool:
+    return config.primary_executable.product_type == "CSLC_S1_STATIC"
+
+
 def product_path(config: RunConfig, burst_id: BurstId, burst: Burst, made: datetime) -> Path:
     """The HDF5 file of a burst; `burst` is its first polarization."""
     paths = config.product_path_group
     folder = paths.product_path / str(burst_id) / f"{burst.start:%Y%m%d}"
-    static = config.primary_executable.product_type == "CSLC_S1_STATIC"
+    static = asks_for_static(config)
     if config.output.naming == "sas":
         stem = f"static_layers_{burst_id}" if static else f"{burst_id}_{burst.start:%Y%m%d}"
         return folder / f"{stem}.h5"

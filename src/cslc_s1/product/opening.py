@@ -17,9 +17,10 @@ from cslc_s1.config import Convention, ProductType
 from cslc_s1.errors import InputError
 from cslc_s1.grid import MapGrid
 from cslc_s1.orbit import Orbit, OrbitKind
+from cslc_s1.product import fields
 from cslc_s1.product.identification import FORMAT_VERSION
 
-PROCESSING = "metadata/processing_information"
+PROCESSING = fields.PROCESSING
 POLARIZATIONS = ("VV", "HH", "VH", "HV")  # co-pol first
 _ESSENTIAL = ("identification/burst_id", "data/x_coordinates", "data/y_coordinates")
 _REMEDY = "Give the .h5 file of a CSLC-S1 or its static layers"
@@ -120,6 +121,30 @@ def describe(file: h5py.File) -> ProductInfo:
             dem_description=_text_at(file, "inputs/dem_source"),
             dem_fingerprint=_text_at(file, "inputs/fingerprints/dem_file") or None,
         )
+
+
+def describe_stripped(path: Path) -> tuple[BurstId, MapGrid] | None:
+    """A copy kept without `/identification` still has its coordinates, and its ID in its name.
+
+    None for any other file; `describe_product` reads it, or names its fault.
+    """
+    try:
+        with h5py.File(path, "r") as file:
+            if "identification" in file or not (burst_id := BurstId.find(path.name)):
+                return None
+            epsg = int(file["data/projection"][()])
+            x_m, y_m = (np.sort(file[f"data/{axis}_coordinates"][()]).tolist() for axis in "xy")
+        width_m, height_m = x_m[1] - x_m[0], y_m[1] - y_m[0]
+        return burst_id, MapGrid(
+            epsg=epsg,
+            west_m=x_m[0] - width_m / 2,
+            north_m=y_m[-1] + height_m / 2,
+            x_spacing_m=width_m,
+            y_spacing_m=height_m,
+            shape=(len(y_m), len(x_m)),
+        )
+    except (OSError, LookupError, TypeError, ValueError):
+        return None
 
 
 def read_grid(group: h5py.Group) -> MapGrid:

@@ -4,9 +4,8 @@ import h5py
 
 from cslc_s1.config import TimingOffset
 from cslc_s1.corrections.shifts import Shifts
-from cslc_s1.product.fields import put, put_all
+from cslc_s1.product.fields import PROCESSING, put, put_all
 from cslc_s1.product.identification import Subject
-from cslc_s1.product.metadata import PROCESSING
 
 
 def write_parameters(

@@ -14,9 +14,9 @@ from cslc_s1.arrays import Floats
 from cslc_s1.burst import Burst, RangePolynomial
 from cslc_s1.corrections.shifts import Shifts
 from cslc_s1.geocoding.table_nodes import TableNodes
-from cslc_s1.product.fields import put, put_all, put_time, stored, texts
+from cslc_s1.product.fields import PROCESSING, put, put_all, put_time, stored, texts
 from cslc_s1.product.identification import Subject
-from cslc_s1.product.metadata import EPOCH_LEAD_S, PROCESSING
+from cslc_s1.product.metadata import EPOCH_LEAD_S
 from cslc_s1.product.statistics import Statistics, write_statistics
 
 

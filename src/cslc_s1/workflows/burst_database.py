@@ -5,7 +5,6 @@ import zipfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import numpy as np
 import shapely
 
 from cslc_s1.burst_db.adding import Added, add_bursts
@@ -15,7 +14,6 @@ from cslc_s1.burst_db.connection import column_names, reading
 from cslc_s1.burst_db.query import open_database
 from cslc_s1.burst_db.records import Records
 from cslc_s1.burst_db.rules import TOLERATED_OVERHANG_M, overhang_m
-from cslc_s1.burst_id import BurstId
 from cslc_s1.errors import InputError
 from cslc_s1.grid import MapBox
 from cslc_s1.readers.archive import MANIFEST
@@ -82,10 +80,11 @@ def _read_sqlite(path: Path) -> Iterable[Records]:
 
 
 def _read_product(path: Path) -> Records:
-    from cslc_s1.product.opening import describe_product
+    from cslc_s1.product.opening import describe_product, describe_stripped
 
-    if stripped := _read_stripped_product(path):
-        return stripped
+    if stripped := describe_stripped(path):
+        burst_id, grid = stripped
+        return Records.of("product", [burst_id], None, [_checked(grid.box, path)])
     product = describe_product(path)
     box, outline = _checked(product.grid.box, path), parse_footprint(product.footprint, path)
     if not overhang_m(box, *shapely.get_coordinates(outline).T) <= TOLERATED_OVERHANG_M:
@@ -94,29 +93,6 @@ def _read_product(path: Path) -> Records:
             "Give a product that is not cropped, or the SAFE."
         )
     return Records.of("product", [product.burst_id], [outline], [box])
-
-
-def _read_stripped_product(path: Path) -> Records | None:
-    """A copy kept without `/identification` still has its coordinates, and its ID in its name."""
-    import h5py
-
-    try:
-        with h5py.File(path) as file:
-            if "identification" in file or not (burst_id := BurstId.find(path.name)):
-                return None
-            epsg = int(file["data/projection"][()])
-            x_m, y_m = (np.sort(file[f"data/{axis}_coordinates"][()]).tolist() for axis in "xy")
-        half_x_m, half_y_m = (x_m[1] - x_m[0]) / 2, (y_m[1] - y_m[0]) / 2
-        box = MapBox(
-            epsg=epsg,
-            west_m=x_m[0] - half_x_m,
-            south_m=y_m[0] - half_y_m,
-            east_m=x_m[-1] + half_x_m,
-            north_m=y_m[-1] + half_y_m,
-        )
-    except (OSError, LookupError, TypeError, ValueError):
-        return None  # the full reader names the fault
-    return Records.of("product", [burst_id], None, [_checked(box, path)])
 
 
 def _checked(box: MapBox, product: Path) -> MapBox:

@@ -14,13 +14,12 @@ from cslc_s1.burst_db.ids import identify
 from cslc_s1.burst_db.rules import boxes_of
 from cslc_s1.burst_id import BurstId
 from cslc_s1.config import RunConfig
-from cslc_s1.errors import ConfigError, CoverageError, CslcError, OutputError
+from cslc_s1.errors import CoverageError, CslcError, OutputError
 from cslc_s1.footprint import footprint
 from cslc_s1.geometry import Sighting
 from cslc_s1.grid import MapBox, MapGrid
 from cslc_s1.product.caveats import input_warnings
-from cslc_s1.product.identification import Subject
-from cslc_s1.product.static_layers import static_layers
+from cslc_s1.product.names import asks_for_static
 from cslc_s1.readers.archive import SafeArchive
 from cslc_s1.readers.dem import read_post_grid
 from cslc_s1.readers.ionex import read_ionex
@@ -32,9 +31,10 @@ from cslc_s1.readers.safe import Safe
 from cslc_s1.readers.weather import read_weather_time
 from cslc_s1.window import Window
 from cslc_s1.workflows.corrections import antenna_phase_rad, tec_of, weather_of
-from cslc_s1.workflows.grids import grid_of
+from cslc_s1.workflows.grids import grid_in, grid_of
 from cslc_s1.workflows.ground import pixels_needed, survey_ground
-from cslc_s1.workflows.planning import Job, choose_polarizations, plan
+from cslc_s1.workflows.planning import Job, bare, choose_polarizations, plan
+from cslc_s1.workflows.static_layers import check_some_layer
 
 _ANY_TIME = datetime(2000, 1, 1)
 _ANY_BURST = BurstId(1, 1, 1)
@@ -57,8 +57,7 @@ class Findings:
             self.note(error)
 
     def note(self, error: CslcError) -> None:
-        """Drops the traceback, which would keep the burst's arrays in memory."""
-        self.problems.setdefault(str(error), type(error)(*error.args))
+        self.problems.setdefault(str(error), bare(error))
 
 
 def check_inputs(
@@ -78,15 +77,10 @@ def check_inputs(
     for key, folder in ("product_path", paths.product_path), ("scratch_path", paths.scratch_path):
         with findings.trying():
             _check_writable(key, folder)
-    if _is_static(config) and not static_layers(config.processing.rdr2geo):
-        findings.note(
-            ConfigError("Every static layer is off. Switch one on under processing.rdr2geo.")
-        )
+    if asks_for_static(config):
+        with findings.trying():
+            check_some_layer(config)
     return findings
-
-
-def _is_static(config: RunConfig) -> bool:
-    return config.primary_executable.product_type == "CSLC_S1_STATIC"
 
 
 def _jobs(config: RunConfig, findings: Findings) -> list[Job]:
@@ -112,7 +106,7 @@ def _jobs(config: RunConfig, findings: Findings) -> list[Job]:
 def _open_each_file(config: RunConfig, findings: Findings) -> None:
     """What can be told of a file with no burst, so that a bad SAFE hides no other problem."""
     ancillary, tables = config.dynamic_ancillary_file_group, config.processing.correction_luts
-    corrected = tables.enabled and not _is_static(config)
+    corrected = tables.enabled and not asks_for_static(config)
 
     def attempt(read: Callable[[Path], object], path: Path | None, used: bool = True) -> None:
         with findings.trying(), contextlib.suppress(CoverageError):
@@ -135,21 +129,19 @@ def _open_each_file(config: RunConfig, findings: Findings) -> None:
 
 
 def _check_job(job: Job, reader: PixelReader, findings: Findings) -> None:
-    burst, grid, window = job.burst, _derived_grid(job), job.burst.valid
+    burst, window, box = job.burst, job.burst.valid, _derived_box(job)
+    grid = _stand_in_grid(box, job)
     with findings.trying():
         # Without a database, `grid_of` would keep the grid for later runs.
-        if job.config.static_ancillary_file_group.burst_database_file:
-            grid = grid_of(job)
+        given = job.config.static_ancillary_file_group.burst_database_file
+        grid = grid_of(job) if given else grid_in(box, job)
         window &= pixels_needed(job, grid)
     seen = Sighting.of(burst.orbit, *burst.outline(), 0.0, burst.mid_time_s)
     with findings.trying():
         ground = survey_ground(job, grid)
         seen = ground.sighting
-        subject = Subject(
-            config=job.config, burst_id=job.burst_id, bursts=job.bursts, grid=grid, made=_ANY_TIME
-        )
-        findings.warnings |= dict.fromkeys(input_warnings(subject, ground.dem))
-    if _is_static(job.config):
+        findings.warnings |= dict.fromkeys(input_warnings(job.subject(grid), ground.dem))
+    if asks_for_static(job.config):
         return
     with findings.trying():
         tec_of(job)
@@ -165,10 +157,13 @@ def _check_job(job: Job, reader: PixelReader, findings: Findings) -> None:
             reader.read(each, Window(window.bottom - 1, window.bottom, window.left, window.right))
 
 
-def _derived_grid(job: Job) -> MapGrid:
-    """Shows the ground that the product would, where no database gives its grid."""
+def _derived_box(job: Job) -> MapBox:
     epsg, west, south, east, north = boxes_of(np.array([footprint(*job.burst.outline())]))[0]
-    box = MapBox(epsg=int(epsg), west_m=west, south_m=south, east_m=east, north_m=north)
+    return MapBox(epsg=int(epsg), west_m=west, south_m=south, east_m=east, north_m=north)
+
+
+def _stand_in_grid(box: MapBox, job: Job) -> MapGrid:
+    """Shows the ground that the product would, so that a bad grid hides no other problem."""
     grid, bbox = box.grid(10.0, 10.0), job.config.processing.geocoding.bbox
     window = grid.window_over(bbox) if bbox else None
     return grid.cut(window) if window and not window.empty else grid

@@ -1,16 +1,17 @@
 """One burst to one CSLC product (ATBD sections 2.2.1 to 2.2.8)."""
 
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from datetime import UTC, datetime
 from pathlib import Path
 
 import h5py
+import numpy as np
 
 from cslc_s1.geocoding.geocoder import Geocoder
 from cslc_s1.geocoding.radar_lattice import tiles_with_data
 from cslc_s1.product.browse import browse_png, browse_shape, cell_side
-from cslc_s1.product.caveats import pixel_warnings
+from cslc_s1.product.caveats import NO_DATA, pixel_warnings
 from cslc_s1.product.creating import create_hdf5
 from cslc_s1.product.identification import Subject, write_identification
 from cslc_s1.product.image_layers import image_layers, stored_values
@@ -26,7 +27,7 @@ from cslc_s1.product.timing_tables import write_timing_tables
 from cslc_s1.readers.measurement import PixelReader
 from cslc_s1.window import Window
 from cslc_s1.workflows.cslc_inputs import CslcInputs, gather_inputs
-from cslc_s1.workflows.machine import available_cores
+from cslc_s1.workflows.machine import threads_of
 from cslc_s1.workflows.planning import Job
 from cslc_s1.workflows.scratch import make_scratch
 
@@ -36,11 +37,8 @@ def make_cslc(job: Job, reader: PixelReader, progress: Progress | None = None) -
     config = job.config
     make_scratch(config)
     inputs = gather_inputs(job, reader)
-    made = datetime.now(UTC).replace(tzinfo=None)
-    subject = Subject(
-        config=config, burst_id=job.burst_id, bursts=job.bursts, grid=inputs.grid, made=made
-    )
-    path = product_path(config, job.burst_id, job.burst, made)
+    subject = job.subject(inputs.grid)
+    path = product_path(config, job.burst_id, job.burst, subject.made)
     with ExitStack() as drafts:
         with create_hdf5(drafts.enter_context(publishing(path))) as file:
             companions = _write_product(file, path, subject, inputs, progress)
@@ -54,15 +52,15 @@ def _write_product(
 ) -> dict[Path, bytes]:
     """Fill the file, and give the content of those that go beside it."""
     config, quality = subject.config, subject.config.quality_assurance
-    threads = config.worker.threads or available_cores()
+    threads = threads_of(config)
     write_identification(file, subject)
-    overviews = _write_images(file, subject, inputs, threads, progress)
+    overviews, has_data = _write_images(file, subject, inputs, threads, progress)
     companions = {}
     with ThreadPoolExecutor(1) as background:
         if quality.browse_image.enabled:
             first, shape = overviews[subject.burst.polarization], browse_shape(config, inputs.grid)
             png = background.submit(browse_png, first, shape, quality.browse_image)
-        _write_cslc_metadata(file, subject, inputs, threads)
+        _write_cslc_metadata(file, subject, inputs, threads, has_data=has_data)
         if quality.perform_qa:
             write_image_quality(file, overviews)
             for burst, report in zip(subject.bursts, inputs.rfi, strict=True):
@@ -76,8 +74,11 @@ def _write_product(
 
 def _write_images(
     file: h5py.File, subject: Subject, inputs: CslcInputs, threads: int, progress: Progress | None
-) -> dict[str, Overview]:
-    """The geocoding pass. Gives an overview of each image that the browse or the QA needs."""
+) -> tuple[dict[str, Overview], bool]:
+    """The geocoding pass.
+
+    Gives an overview of each image that the browse or the QA needs, and whether any pixel has data.
+    """
     config, grid, geometry = subject.config, inputs.grid, inputs.geometry
     geocoder = Geocoder(
         subject.burst,
@@ -91,11 +92,14 @@ def _write_images(
     polarizations, quality = [b.polarization for b in subject.bursts], config.quality_assurance
     watched = polarizations if quality.perform_qa else polarizations[: quality.browse_image.enabled]
     builders = {name: OverviewBuilder(grid, cell_side(config, grid)) for name in watched}
+    has_data = threading.Event()
 
     def compute(tile: Window) -> TileValues:
         geocoded = geocoder.geocode(tile)
         if geocoded is None:
             return {}
+        if not has_data.is_set() and np.isfinite(geocoded.images[0]).any():
+            has_data.set()
         values = stored_values(geocoded, polarizations, config.output)
         for builder, image in zip(builders.values(), geocoded.images, strict=False):
             builder.add(tile, image)
@@ -107,13 +111,14 @@ def _write_images(
         writer.tiles(), grid, geometry.lattice, subject.burst, inputs.ground.dem
     )
     writer.write(tiles, compute, threads=threads, progress=progress)
-    return {name: builder.finish() for name, builder in builders.items()}
+    return {name: builder.finish() for name, builder in builders.items()}, has_data.is_set()
 
 
 def _write_cslc_metadata(
-    file: h5py.File, subject: Subject, inputs: CslcInputs, threads: int
+    file: h5py.File, subject: Subject, inputs: CslcInputs, threads: int, *, has_data: bool
 ) -> None:
-    write_metadata(file, subject, inputs.ground.dem, pixel_warnings(subject, inputs.pixels))
+    warnings = pixel_warnings(subject, inputs.pixels) if has_data else [NO_DATA]
+    write_metadata(file, subject, inputs.ground.dem, warnings)
     antenna_phase_added = inputs.antenna_phase_rad is not None
     write_parameters(file, subject, inputs.shifts, antenna_phase_added=antenna_phase_added)
     write_timing_tables(file, subject, inputs.ground.nodes, inputs.shifts)

@@ -21,9 +21,14 @@ _log = logging.getLogger(__name__)
 
 def grid_of(job: Job) -> MapGrid:
     """The burst's box at the runconfig's posting, snapped and cropped as it asks."""
-    settings = job.config.processing.geocoding
     box, database = _box_of(job)
     _check_holds_burst(box, job, database)
+    return grid_in(box, job)
+
+
+def grid_in(box: MapBox, job: Job) -> MapGrid:
+    """As `grid_of`, for a box that is in no database."""
+    settings = job.config.processing.geocoding
     _check_steps(box, settings)
     grid = box.snapped(settings.x_snap, settings.y_snap).grid(
         settings.x_posting, settings.y_posting

@@ -6,13 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
 
 from cslc_s1.burst import Burst
+from cslc_s1.burst_db.boxes import epsg_fault
 from cslc_s1.burst_db.ids import identify, track_warning
 from cslc_s1.burst_id import BurstId
 from cslc_s1.errors import InputError
 from cslc_s1.footprint import footprint
+from cslc_s1.grid import MapGrid
 from cslc_s1.readers.orbit import select_orbit
 from cslc_s1.readers.safe import Safe
 
@@ -98,10 +101,11 @@ def _describe_burst(item: ListedBurst) -> dict[str, Any]:
 
 
 def _describe_product(path: Path) -> dict[str, Any]:
-    from cslc_s1.product.opening import describe_product
+    from cslc_s1.product.opening import describe_product, describe_stripped
 
+    if stripped := describe_stripped(path):
+        return _describe_stripped(path, *stripped)
     product = describe_product(path)
-    grid, box = product.grid, product.grid.box
     return {
         "burst_id": str(product.burst_id),
         "kind": product.kind,
@@ -114,15 +118,38 @@ def _describe_product(path: Path) -> dict[str, Any]:
         "sensing_stop": f"{product.stop:%FT%T.%fZ}",
         "polarizations": list(product.polarizations),
         "layers": list(product.layers),
-        "shape": list(grid.shape),
-        "epsg": grid.epsg,
-        "bounds_m": [box.west_m, box.south_m, box.east_m, box.north_m],
-        "spacing_m": [grid.x_spacing_m, grid.y_spacing_m],
+        **_describe_grid(product.grid),
         "convention": product.convention,
         "software": product.software,
         "product_version": product.product_version,
         "processed": f"{product.made:%FT%T.%fZ}",
         "footprint": shapely.to_wkt(parse_footprint(product.footprint, path), _DEGREE_DECIMALS),
+    }
+
+
+def _describe_stripped(path: Path, burst_id: BurstId, grid: MapGrid) -> dict[str, Any]:
+    """Its footprint is that of the grid."""
+    if epsg_fault(grid.epsg) or not np.isfinite(outline := grid.outline()).all():
+        raise InputError(f"{path} is damaged: its grid is no place on a map. Download it again.")
+    return {
+        "burst_id": str(burst_id),
+        "kind": "stripped product",
+        "path": str(path),
+        "track": burst_id.track,
+        "sensing_start": None,
+        "polarizations": [],
+        **_describe_grid(grid),
+        "footprint": shapely.to_wkt(footprint(*outline), _DEGREE_DECIMALS),
+    }
+
+
+def _describe_grid(grid: MapGrid) -> dict[str, Any]:
+    box = grid.box
+    return {
+        "shape": list(grid.shape),
+        "epsg": grid.epsg,
+        "bounds_m": [box.west_m, box.south_m, box.east_m, box.north_m],
+        "spacing_m": [grid.x_spacing_m, grid.y_spacing_m],
     }
 
 

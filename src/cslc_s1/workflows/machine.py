@@ -1,8 +1,21 @@
-"""How much of the machine this process may use."""
+"""The machine's clock, and how much of the machine this process may use."""
 
 import math
 import os
+from datetime import UTC, datetime
 from pathlib import Path
+
+from cslc_s1.config import RunConfig
+
+
+def now() -> datetime:
+    """UTC, without a zone, as every time here is."""
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+def threads_of(config: RunConfig) -> int:
+    """For one burst."""
+    return config.worker.threads or available_cores()
 
 
 def available_cores() -> int:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,10 +13,12 @@ from cslc_s1.burst_id import BurstId
 from cslc_s1.config import RunConfig
 from cslc_s1.errors import CoverageError, CslcError, InputError
 from cslc_s1.footprint import footprint
-from cslc_s1.grid import LonLatBox
+from cslc_s1.grid import LonLatBox, MapGrid
+from cslc_s1.product.identification import Subject
 from cslc_s1.readers.geojson import box_area
 from cslc_s1.readers.orbit import select_orbit
 from cslc_s1.readers.safe import SWATHS, Safe
+from cslc_s1.workflows.machine import now
 
 _RELIEF_M = 500.0
 _MOST_MESSAGES = 5
@@ -31,6 +33,7 @@ class Job:
     config: RunConfig
     burst_id: BurstId
     bursts: tuple[Burst, ...]  # one for each polarization, on the orbit from the orbit file
+    spares: tuple["Job", ...] = ()  # the same burst in other slices, should this one be damaged
 
     @property
     def burst(self) -> Burst:
@@ -40,6 +43,12 @@ class Job:
     @property
     def label(self) -> str:
         return _label(self.burst_id, self.burst)
+
+    def subject(self, grid: MapGrid) -> Subject:
+        """Of a product that is made now."""
+        return Subject(
+            config=self.config, burst_id=self.burst_id, bursts=self.bursts, grid=grid, made=now()
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,21 +73,24 @@ def plan(config: RunConfig) -> Plan:
             found = Plan([], {str(path): error})
         candidates += found.jobs
         failures |= found.failures
-    best = {job.label: job for job in sorted(candidates, key=_merit)}
-    jobs = [job for job in candidates if best[job.label] is job]
-    failures = {label: error for label, error in failures.items() if label not in best}
-    _report_missing(config, [*best, *failures])
+    jobs = _one_of_each(candidates)
+    labels = [job.label for job in jobs]
+    failures = {label: error for label, error in failures.items() if label not in labels}
+    _report_missing(config, [*labels, *failures])
     return Plan(jobs, failures)
 
 
 def plan_jobs(config: RunConfig) -> list[Job]:
     """As `plan`, but any failure is raised."""
-    return _all_or_raise(plan(config))
+    found = plan(config)
+    if found.failures:
+        raise combined(found.failures.values())
+    return found.jobs
 
 
-def jobs_of_safe(safe: Safe, config: RunConfig) -> Iterator[Job]:
-    """A job for each burst of one SAFE that the runconfig selects; any failure is raised."""
-    return iter(_all_or_raise(_plan_safe(safe, config)))
+def bare(error: CslcError) -> CslcError:
+    """Without its traceback and causes, which would keep a burst's arrays in memory."""
+    return type(error)(*error.args)
 
 
 def combined(errors: Collection[CslcError]) -> CslcError:
@@ -150,6 +162,18 @@ def _may_show(burst: Burst, bbox: LonLatBox | None) -> bool:
     return footprint(*widest.outline()).intersects(box_area(*bbox))
 
 
+def _one_of_each(candidates: list[Job]) -> list[Job]:
+    """The best slice of each burst, in the given order, with the others as its spares."""
+    ranked: dict[str, list[Job]] = {}
+    for job in sorted(candidates, key=_merit, reverse=True):
+        ranked.setdefault(job.label, []).append(job)
+    return [
+        replace(job, spares=tuple(ranked[job.label][1:]))
+        for job in candidates
+        if ranked[job.label][0] is job
+    ]
+
+
 def _merit(job: Job) -> tuple[int, str, str]:
     """Of two slices, the one that holds more of the burst; else the later by name."""
     acquisition = job.burst.acquisition
@@ -176,9 +200,3 @@ def _report_missing(config: RunConfig, labels: list[str]) -> None:
         )
     if missing:
         _log.warning("%s: no burst %s was found.", safes, missing)
-
-
-def _all_or_raise(found: Plan) -> list[Job]:
-    if found.failures:
-        raise combined(found.failures.values())
-    return found.jobs

@@ -8,12 +8,13 @@ from functools import partial
 from pathlib import Path
 
 from cslc_s1.config import RunConfig
-from cslc_s1.errors import CslcError
+from cslc_s1.errors import CslcError, InputError
+from cslc_s1.product.names import asks_for_static
 from cslc_s1.product.rasters import Progress
 from cslc_s1.readers.measurement import PixelReader
 from cslc_s1.readers.runconfig import load_runconfig
 from cslc_s1.workflows.cslc import make_cslc
-from cslc_s1.workflows.planning import Job, combined, plan
+from cslc_s1.workflows.planning import Job, bare, combined, plan
 
 _log = logging.getLogger(__name__)
 
@@ -55,22 +56,39 @@ def run_config(
         for job in jobs:
             began_s = time.monotonic()
             try:
-                products.append(
-                    make_product(job, reader, progress and partial(progress, job.label))
-                )
+                path, _ = make_product(job, reader, progress and partial(progress, job.label))
             except CslcError as error:
-                # Without its traceback and causes, which would keep the burst's pixels in memory.
-                failures[job.label] = type(error)(*error.args)
+                failures[job.label] = bare(error)
             else:
-                _log.info("Wrote %s in %.1f s.", products[-1], time.monotonic() - began_s)
+                products.append(path)
+                _log.info("Wrote %s in %.1f s.", path, time.monotonic() - began_s)
     if not products:
         raise combined(failures.values())
     return RunResult(tuple(products), failures)
 
 
-def make_product(job: Job, reader: PixelReader, progress: Progress | None = None) -> Path:
-    """The product of the type that the job's runconfig names."""
-    if job.config.primary_executable.product_type == "CSLC_S1_STATIC":
+def make_product(
+    job: Job, reader: PixelReader, progress: Progress | None = None
+) -> tuple[Path, Job]:
+    """The product of the type that the runconfig names, and the job, or its spare, that gave it."""
+    errors: list[CslcError] = []
+    for each in job, *job.spares:
+        try:
+            path = _make(each, reader, progress)
+        except InputError as error:
+            errors.append(bare(error))
+            continue
+        for passed_over in errors:
+            safe = each.burst.acquisition.path
+            _log.warning(
+                "%s was made from %s, since another failed: %s", job.label, safe, passed_over
+            )
+        return path, each
+    raise combined(errors)
+
+
+def _make(job: Job, reader: PixelReader, progress: Progress | None) -> Path:
+    if asks_for_static(job.config):
         from cslc_s1.workflows.static_layers import make_static_layers
 
         return make_static_layers(job, progress)

@@ -2,7 +2,6 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
-from datetime import UTC, datetime
 from pathlib import Path
 
 import h5py
@@ -38,7 +37,7 @@ from cslc_s1.readers.dem import read_dem
 from cslc_s1.window import Window
 from cslc_s1.workflows.grids import grid_of
 from cslc_s1.workflows.ground import survey_ground
-from cslc_s1.workflows.machine import available_cores
+from cslc_s1.workflows.machine import threads_of
 from cslc_s1.workflows.planning import Job
 from cslc_s1.workflows.scratch import make_scratch
 
@@ -49,14 +48,12 @@ _MARGIN = 4, 16
 def make_static_layers(job: Job, progress: Progress | None = None) -> Path:
     """Compute a burst's geometry on its CSLC's grid and publish the product."""
     config, quality = job.config, job.config.quality_assurance
-    if not static_layers(config.processing.rdr2geo):
-        raise ConfigError("Every static layer is off. Switch one on under processing.rdr2geo.")
+    check_some_layer(config)
     make_scratch(config)
     grid = grid_of(job)
     viewpoint, dem = _survey(job, grid)
-    made = datetime.now(UTC).replace(tzinfo=None)
-    subject = Subject(config=config, burst_id=job.burst_id, bursts=job.bursts, grid=grid, made=made)
-    path = product_path(config, job.burst_id, job.burst, made)
+    subject = job.subject(grid)
+    path = product_path(config, job.burst_id, job.burst, subject.made)
     with ExitStack() as drafts, create_hdf5(drafts.enter_context(publishing(path))) as file:
         write_identification(file, subject)
         _write_layers(file, subject, viewpoint, dem, progress)
@@ -67,13 +64,14 @@ def make_static_layers(job: Job, progress: Progress | None = None) -> Path:
     return path
 
 
+def check_some_layer(config: RunConfig) -> None:
+    if not static_layers(config.processing.rdr2geo):
+        raise ConfigError("Every static layer is off. Switch one on under processing.rdr2geo.")
+
+
 def _shown(burst: Burst) -> Burst:
     """With all its pixels valid, and a margin: the layers must serve other dates too."""
     return replace(burst, valid=Window.whole(burst.shape).grown(*_MARGIN))
-
-
-def _threads(config: RunConfig) -> int:
-    return config.worker.threads or available_cores()
 
 
 def _survey(job: Job, grid: MapGrid) -> tuple[Viewpoint, Dem]:
@@ -88,7 +86,7 @@ def _survey(job: Job, grid: MapGrid) -> tuple[Viewpoint, Dem]:
         surface=Surface.of(Terrain.of(dem)),
         cover=Cover.of(dem),
         frame=RadarFrame.of(burst),
-        mask=Mask.of(profiles, dem, _threads(config)) if with_mask else Mask.clear(),
+        mask=Mask.of(profiles, dem, threads_of(config)) if with_mask else Mask.clear(),
     )
     return viewpoint, dem
 
@@ -115,7 +113,7 @@ def _write_layers(
 
     writer = RasterWriter(file.create_group("data"), grid, layers, config.output)
     tiles = tiles_with_data(writer.tiles(), grid, viewpoint.radar, _shown(subject.burst), dem)
-    writer.write(tiles, compute, threads=_threads(config), progress=progress)
+    writer.write(tiles, compute, threads=threads_of(config), progress=progress)
     if not summaries:
         raise CoverageError(
             f"The grid of {subject.burst_id} misses the burst's pixels. "

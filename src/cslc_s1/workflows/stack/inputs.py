@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Self
 
 from cslc_s1.errors import InputError
+from cslc_s1.readers.archive import MANIFEST
 from cslc_s1.readers.orbit import read_orbit
 from cslc_s1.workflows.stack.request import StackRequest, digest
 
@@ -18,6 +19,7 @@ Stamps = Mapping[Path, str]
 
 _ORBIT_NAME = re.compile(r"(S1[A-Z])_.*_AUX_(\w{3}ORB)_.*_V(\d{8}T\d{6})_(\d{8}T\d{6})")
 _ORBIT_KINDS = ("POEORB", "RESORB", "PREORB")
+_JOINING_REACH = timedelta(seconds=10)  # a burst, or a step between state vectors
 _OTHER_PRODUCT = re.compile(r"S1[A-Z]_(?!IW_SLC_)\w\w_[A-Z]{3}[A-Z_]_\d")
 _PACKED = r"(?:\.gz|\.z)?"
 _OLD_IONEX = re.compile(rf"(\w{{3}})g(\d{{3}})0\.(\d\d)i{_PACKED}", re.IGNORECASE)
@@ -40,15 +42,17 @@ class Listing:
 
     @classmethod
     def of(cls, request: StackRequest) -> Self:
-        def stamped(folder: Path, wanted: Callable[[str], object]) -> Stamps:
+        def stamped(folder: Path, wanted: Callable[[Path], object]) -> Stamps:
             if not (folder.is_dir() and os.access(folder, os.R_OK)):
                 raise InputError(f"{folder} is not a folder that can be read. Check its path.")
             return {path: stamp(path) for path in sorted(_find(folder, wanted, set()))}
 
         return cls(
             safes=stamped(request.slc_dir, _is_safe),
-            orbits=stamped(request.orbit_dir, lambda name: name.upper().endswith(".EOF")),
-            ionex=stamped(request.tec_dir, _ionex_day) if request.tec_dir else {},
+            orbits=stamped(request.orbit_dir, _is_orbit),
+            ionex=stamped(request.tec_dir, lambda path: _ionex_day(path.name))
+            if request.tec_dir
+            else {},
         )
 
     def unchanged_since(self, earlier: "Listing") -> "Listing":
@@ -91,15 +95,17 @@ class OrbitShelf:
     def __init__(self, paths: Stamps) -> None:
         self._by_day: dict[date, list[OrbitFile]] = defaultdict(list)
         for file in filter(None, map(_orbit_file, paths)):
-            for days in range((file.stop.date() - file.start.date()).days + 1):
-                self._by_day[file.start.date() + timedelta(days)].append(file)
+            first, last = (file.start - _JOINING_REACH).date(), (file.stop + _JOINING_REACH).date()
+            for days in range((last - first).days + 1):
+                self._by_day[first + timedelta(days)].append(file)
 
     def at(self, platform: str, time: datetime) -> list[OrbitFile]:
-        """The files that may serve, the best kind first and then the newest."""
+        """The files that may serve, alone or joined; the best kind first and then the newest."""
         files = [
             file
             for file in reversed(self._by_day.get(time.date(), ()))
-            if file.platform in (platform, None) and file.start <= time <= file.stop
+            if file.platform in (platform, None)
+            and file.start - _JOINING_REACH <= time <= file.stop + _JOINING_REACH
         ]
         return sorted(files, key=lambda file: _ORBIT_KINDS.index(file.kind))
 
@@ -110,7 +116,7 @@ def ionex_by_day(paths: Stamps) -> dict[date, Path]:
     return {day: path for (day, *_), path in reversed(named)}
 
 
-def _find(folder: Path, wanted: Callable[[str], object], seen: set[Path]) -> Iterator[Path]:
+def _find(folder: Path, wanted: Callable[[Path], object], seen: set[Path]) -> Iterator[Path]:
     """Also in folders below, and through links; hidden names are downloads in progress."""
     if (real := folder.resolve()) in seen:
         return
@@ -123,16 +129,26 @@ def _find(folder: Path, wanted: Callable[[str], object], seen: set[Path]) -> Ite
     for entry in entries:
         if entry.name.startswith((".", "__MACOSX")):
             continue
-        if wanted(entry.name):
+        if wanted(folder / entry.name):
             yield folder / entry.name
         elif entry.is_dir() and not entry.name.upper().endswith(".SAFE"):
             yield from _find(folder / entry.name, wanted, seen)
 
 
-def _is_safe(name: str) -> bool:
-    if _OTHER_PRODUCT.match(name) or "_OPER_AUX_" in name:
+def _is_safe(path: Path) -> bool:
+    """A folder is known by its manifest, if its name does not tell."""
+    if "_OPER_AUX_" in path.name:
         return False
-    return name.upper().endswith((".SAFE", ".ZIP"))
+    named = path.name.upper().endswith((".SAFE", ".ZIP"))
+    if not (named or os.path.exists(path / MANIFEST)):  # noqa: PTH110 (Path's raises if denied)
+        return False
+    if other := _OTHER_PRODUCT.match(path.name):
+        _log.warning("%s is left out: by its name it is no IW SLC product.", path)
+    return not other
+
+
+def _is_orbit(path: Path) -> bool:
+    return path.name.upper().endswith((".EOF", ".EOF.ZIP"))
 
 
 def _orbit_file(path: Path) -> OrbitFile | None:

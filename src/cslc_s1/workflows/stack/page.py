@@ -16,9 +16,10 @@ import shapely
 from cslc_s1.ellipsoid import unwrap_longitude
 from cslc_s1.product.publishing import publish_text
 from cslc_s1.validation.pages import COLOURS, drawing, figure_uri, render_page
+from cslc_s1.workflows.machine import now
 from cslc_s1.workflows.stack.plan import STATIC
 from cslc_s1.workflows.stack.products import browse_image
-from cslc_s1.workflows.stack.records import PairRecord, now
+from cslc_s1.workflows.stack.records import PairRecord
 from cslc_s1.workflows.stack.state import LARGE_STEP_RAD, StackState
 
 PAGE_NAME = "index.html"

@@ -40,7 +40,7 @@ class Task:
     start: datetime
     footprint: str  # WKT
     static: bool = False
-    safes: tuple[Path, ...]  # each holds the burst; the first that works is used
+    safes: tuple[Path, ...]  # each holds the burst
     orbits: tuple[Path, ...]  # those that span its time, the likely choice first
     tec_file: Path | None
     lacks: str | None  # the input for which it must wait
@@ -51,10 +51,10 @@ class Task:
     def key(self) -> Key:
         return self.burst_id, STATIC if self.static else f"{self.start:%Y%m%d}"
 
-    def runconfig(self, template: RunConfig, safe: Path) -> RunConfig:
+    def runconfig(self, template: RunConfig) -> RunConfig:
         return template.changed(
             {
-                "input_file_group.safe_file_path": [safe],
+                "input_file_group.safe_file_path": self.safes,
                 "input_file_group.orbit_file_path": self.orbits,
                 "input_file_group.burst_id": [self.burst_id],
                 "dynamic_ancillary_file_group.tec_file": self.tec_file,

@@ -13,6 +13,7 @@ import yaml
 from cslc_s1.config import RunConfig
 from cslc_s1.errors import InputError
 from cslc_s1.product.identification import FORMAT_VERSION
+from cslc_s1.product.names import asks_for_static
 from cslc_s1.product.opening import PROCESSING, describe, open_hdf5, read_grid, text
 from cslc_s1.readers.fingerprint import fingerprint
 from cslc_s1.workflows.grids import grid_of
@@ -22,7 +23,7 @@ from cslc_s1.workflows.stack.plan import STATIC, Key
 from cslc_s1.workflows.stack.records import JobRecord, Product
 from cslc_s1.workflows.stack.request import settings_digest
 
-_CSLC_NAME = re.compile(r"t\d{3}_\d{6}_iw\d_\d{8}\.h5|OPERA_L2_CSLC-S1_T.*_v[\d.]+\.h5")
+_CSLC_NAME = re.compile(r"t\d{3}_\d{6}_iw\d_\d{8}\.h5|OPERA_L2_CSLC-S1_T.*_v.+\.h5")
 _STATIC_NAME = re.compile(r"static_layers_t\d{3}_\d{6}_iw\d\.h5|OPERA_L2_CSLC-S1-STATIC_.*\.h5")
 _COMPANIONS = ("{}.png", "{}_BROWSE.png", "{}.json")
 _ANY_DAY = "[0-9]" * 8
@@ -106,7 +107,7 @@ def is_current(path: Path, job: Job) -> bool:
     Static layers serve every date, so their SAFE and orbit do not count.
     """
     config, grid = job.config, grid_of(job)
-    static = config.primary_executable.product_type == "CSLC_S1_STATIC"
+    static = asks_for_static(config)
     inputs = {"dem_file": [config.dynamic_ancillary_file_group.dem_file]}
     if not static:
         tec_file = config.dynamic_ancillary_file_group.tec_file

@@ -19,7 +19,7 @@ from cslc_s1.errors import InputError
 from cslc_s1.geometry import zero_doppler
 from cslc_s1.grid import MapGrid
 from cslc_s1.orbit import Orbit
-from cslc_s1.product.opening import describe, open_hdf5, read_orbit
+from cslc_s1.product.opening import describe, open_hdf5, read_layer, read_orbit
 from cslc_s1.projection import from_lon_lat, to_lon_lat
 from cslc_s1.window import Window
 from cslc_s1.workflows.stack.plan import STATIC, Key
@@ -108,7 +108,7 @@ class _Interferogram:
 
     def coherence(self, window: Window) -> Array:
         """Complex, for each cell of `LOOKS` in a window; NaN where a cell lacks a pixel."""
-        first, second = (_complex(image[window.slices]) for image in self._images)
+        first, second = (read_layer(image, window.slices).astype(complex) for image in self._images)
         power = _summed(np.abs(first) ** 2) * _summed(np.abs(second) ** 2)
         with np.errstate(invalid="ignore", divide="ignore"):
             return (_summed(first * second.conj()) / np.sqrt(power)).ravel()
@@ -165,12 +165,6 @@ def _on_map(footprint: str, grid: MapGrid) -> shapely.Geometry:
         return np.column_stack(from_lon_lat(grid.epsg, *points.T))
 
     return shapely.transform(shapely.from_wkt(footprint), project).convex_hull
-
-
-def _complex(pixels: Array) -> Array:
-    if pixels.dtype.names:
-        return pixels["r"].astype(float) + 1j * pixels["i"].astype(float)
-    return pixels.astype(complex)
 
 
 def _summed(values: Array) -> Array:

@@ -1,7 +1,7 @@
 """What the catalog remembers of jobs, products and pairs of dates."""
 
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Any, Literal
 
 State = Literal["done", "pending", "waiting", "failed"]
@@ -66,7 +66,3 @@ class PairRecord:
     @property
     def key(self) -> tuple[str, str, str]:
         return self.burst_id, self.first_day, self.second_day
-
-
-def now() -> datetime:
-    return datetime.now(UTC).replace(tzinfo=None)

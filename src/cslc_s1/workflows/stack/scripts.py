@@ -39,7 +39,7 @@ def write_run_files(request: StackRequest) -> tuple[list[Path], bool]:
 def _write(task: Task, request: StackRequest) -> Path:
     folder, name = request.folder, f"{task.key[1]}_{task.burst_id}"
     runconfig = folder / "runconfigs" / f"geo_runconfig_{name}.yaml"
-    groups = _groups(task.runconfig(request.template, task.safes[0]))
+    groups = _groups(task.runconfig(request.template))
     document = {"runconfig": {"name": "cslc_s1_workflow_default", "groups": groups}}
     publish_text(runconfig, yaml.safe_dump(document, sort_keys=False, allow_unicode=True))
     script = folder / "run_files" / f"run_{name}.sh"

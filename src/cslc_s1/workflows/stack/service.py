@@ -4,7 +4,6 @@ import contextlib
 import fcntl
 import logging
 import os
-import re
 import shutil
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -12,8 +11,10 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
+from cslc_s1.burst_id import BurstId
 from cslc_s1.errors import CslcError, InputError, OutputError
 from cslc_s1.product.publishing import remove_abandoned_drafts
+from cslc_s1.workflows.machine import now
 from cslc_s1.workflows.stack.catalog import Catalog, open_catalog
 from cslc_s1.workflows.stack.cluster import Cluster, ClusterOptions
 from cslc_s1.workflows.stack.grids import pin_grids
@@ -22,7 +23,6 @@ from cslc_s1.workflows.stack.page import write_stack_page
 from cslc_s1.workflows.stack.plan import Task
 from cslc_s1.workflows.stack.products import reconcile
 from cslc_s1.workflows.stack.quality import measure_pair, plan_pairs
-from cslc_s1.workflows.stack.records import now
 from cslc_s1.workflows.stack.request import StackRequest
 from cslc_s1.workflows.stack.review import Review, check_shared_inputs, review_stack
 from cslc_s1.workflows.stack.stac import STAC_FOLDER, write_stac
@@ -34,7 +34,6 @@ Progress = Callable[[str, int, int], None]  # a label, jobs done and jobs in all
 LOCK_NAME = ".lock"
 _RETRY_AFTER = timedelta(hours=1)
 _FEW_PAIRS = 8  # quicker to measure here than to start a cluster for
-_BURST_ID = re.compile(r"t\d{3}[-_]\d{6}[-_]iw[123]", re.IGNORECASE)
 
 _log = logging.getLogger(__name__)
 
@@ -86,11 +85,11 @@ def watch_stack(
 
 def _check(request: StackRequest) -> None:
     check_shared_inputs(request)
-    if found := _BURST_ID.search(str(request.folder)):
+    if found := BurstId.find(str(request.folder)):
         _log.warning(
             "The working folder's path holds %s, and dolphin would take every product for that "
             "burst. Choose a path without a burst ID.",
-            found[0],
+            found,
         )
 
 
@@ -160,6 +159,8 @@ def _make(
 
 def _record(task: Task, outcome: Outcome, review: Review, catalog: Catalog) -> None:
     record, earlier = outcome.record, review.jobs[task.key]
+    for warning in outcome.warnings:
+        _log.warning("%s", warning)
     if record.product is None:
         _log.error("%s was not made: %s", " ".join(task.key), record.error)
         record = replace(record, product=earlier.product)

@@ -1,9 +1,12 @@
 """One task, on a worker. Doing it twice does no harm, so Dask may repeat it."""
 
+import contextlib
 import logging
 import os
 import socket
+import threading
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,18 +15,19 @@ from cslc_s1.config import RunConfig
 from cslc_s1.errors import CslcError, InputError
 from cslc_s1.readers.measurement import PixelReader
 from cslc_s1.readers.orbit import read_orbit
-from cslc_s1.readers.safe import Safe
-from cslc_s1.workflows.planning import Job, jobs_of_safe
+from cslc_s1.workflows.machine import now
+from cslc_s1.workflows.planning import Job, combined, plan
 from cslc_s1.workflows.run import make_product
 from cslc_s1.workflows.stack import products
 from cslc_s1.workflows.stack.plan import Task
-from cslc_s1.workflows.stack.records import JobRecord, now
+from cslc_s1.workflows.stack.records import JobRecord
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
     record: JobRecord
     made: bool  # False if the product that was there has been kept, or the task failed
+    warnings: tuple[str, ...] = ()  # for the command to show, since a worker's log is elsewhere
 
 
 def record_of(task: Task, **fields: Any) -> JobRecord:
@@ -37,8 +41,10 @@ def record_of(task: Task, **fields: Any) -> JobRecord:
 def do_task(task: Task, template: RunConfig) -> Outcome:
     """Make the task's product, unless the one that is there is what would be made."""
     began_s, folder = time.monotonic(), template.product_path_group.product_path
+    warnings: list[str] = []
     try:
-        path, job, made = _ensure_product(task, template, folder)
+        with _noting(warnings):
+            path, job, made = _ensure_product(task, template, folder)
         record = record_of(task, state="done", product=products.read_product(folder, path))
         inputs = job and _inputs(job.burst.acquisition.path, job.burst.orbit.files, task.tec_file)
         record = replace(record, inputs=inputs or {})
@@ -46,7 +52,24 @@ def do_task(task: Task, template: RunConfig) -> Outcome:
         record, made = record_of(task, state="failed", error=str(error)), False
     worker = f"{socket.gethostname()}:{os.getpid()}"
     record = replace(record, worker=worker, finished=now(), wall_s=time.monotonic() - began_s)
-    return Outcome(record, made)
+    return Outcome(record, made, tuple(warnings))
+
+
+@contextlib.contextmanager
+def _noting(warnings: list[str]) -> Iterator[None]:
+    """Those of this thread only: a worker may run other tasks beside it."""
+    thread, log = threading.get_ident(), logging.getLogger("cslc_s1")
+
+    class Noter(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if record.thread == thread:
+                warnings.append(record.getMessage())
+
+    log.addHandler(noter := Noter(logging.WARNING))
+    try:
+        yield
+    finally:
+        log.removeHandler(noter)
 
 
 def _ensure_product(task: Task, template: RunConfig, folder: Path) -> tuple[Path, Job | None, bool]:
@@ -54,41 +77,24 @@ def _ensure_product(task: Task, template: RunConfig, folder: Path) -> tuple[Path
     earlier = [path for _, path in products.product_files(folder, task.key)]
     if foreign := [path for path in earlier if not products.is_ours_to_replace(path)]:
         return foreign[0], None, False
-    jobs, errors = _jobs(task, template)
-    job = next((job for job in jobs if earlier and products.is_current(earlier[0], job)), None)
+    best = _job(task, template)
+    slices = best, *best.spares
+    job = next((job for job in slices if earlier and products.is_current(earlier[0], job)), None)
     if job:
         path, job, made = earlier[0], None if task.static else job, False
     else:
-        (path, job), made = _make_first(jobs, errors), True
+        with PixelReader() as reader:
+            (path, job), made = make_product(best, reader), True
     for superseded in set(earlier) - {path}:
         products.remove_product(superseded)
     return path, job, made
 
 
-def _jobs(task: Task, template: RunConfig) -> tuple[list[Job], list[CslcError]]:
-    """A job for each SAFE that can give the burst, and why the others cannot."""
-    jobs, errors = [], []
-    task = replace(task, orbits=_readable(task.orbits))
-    for safe in task.safes:
-        try:
-            found = list(jobs_of_safe(Safe(safe), task.runconfig(template, safe)))
-            if not found:
-                raise InputError(f"{safe} no longer holds {task.burst_id}. Run the stack again.")
-            jobs.append(found[0])
-        except CslcError as error:
-            errors.append(error)
-    return jobs, errors
-
-
-def _make_first(jobs: list[Job], errors: list[CslcError]) -> tuple[Path, Job]:
-    messages = list(map(str, errors))
-    for job in jobs:
-        try:
-            with PixelReader() as reader:
-                return make_product(job, reader), job
-        except CslcError as error:
-            messages.append(str(error))
-    raise InputError(" ".join(dict.fromkeys(messages)))
+def _job(task: Task, template: RunConfig) -> Job:
+    planned = plan(replace(task, orbits=_readable(task.orbits)).runconfig(template))
+    if not planned.jobs:
+        raise combined(planned.failures.values())
+    return planned.jobs[0]
 
 
 def _readable(orbits: tuple[Path, ...]) -> tuple[Path, ...]:

@@ -1,0 +1,64 @@
+"""What every command does when its output cannot be shown as it is."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from cslc_s1.cli.main import main
+from cslc_s1.readers.runconfig import load_runconfig
+
+COMMAND = [sys.executable, "-m", "cslc_s1"]
+BUFFERED = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
+
+
+def run(*words, env=BUFFERED, **streams):
+    streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams
+    return subprocess.run([*COMMAND, *words], env=env, **streams)
+
+
+@pytest.fixture
+def unread():
+    """A pipe whose reader has gone."""
+    reader, writer = os.pipe()
+    os.close(reader)
+    yield writer
+    os.close(writer)
+
+
+def test_letters_that_the_locale_lacks_are_escaped(scene, tmp_path):
+    (link := tmp_path / "été.SAFE").symlink_to(scene.safe)
+    done = run("info", link, env=BUFFERED | {"PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert rb"\xe9t\xe9.SAFE" in done.stdout
+
+
+def test_short_output_that_nobody_reads_ends_quietly(scene, unread):
+    done = run("info", scene.safe, stdout=unread)
+    assert (done.returncode, done.stderr) == (141, b"")
+
+
+def test_a_log_that_nobody_reads_does_not_change_the_outcome(unread):
+    assert run("absent.yaml", stderr=unread).returncode == 2
+    assert run("absent.yaml", preexec_fn=lambda: os.close(2)).returncode == 2
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_output_to_a_full_disk_gets_a_message():
+    with open("/dev/full", "w") as full:  # noqa: PTH123
+        done = run("init", stdout=full)
+    assert done.returncode == 3
+    assert done.stderr.count(b"\n") == 1 and b"No space left" in done.stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+def test_a_folder_whose_name_is_not_utf8_takes_products(scene, tmp_path, monkeypatch):
+    (folder := tmp_path / os.fsdecode(b"\xe9t\xe9")).mkdir()
+    monkeypatch.chdir(folder)
+    absolute = str(load_runconfig(scene.runconfig).product_path_group.product_path)
+    text = scene.runconfig.read_text()
+    assert absolute in text
+    (folder / "run.yaml").write_text(text.replace(absolute, "out"))
+    assert main(["run.yaml"]) == 0
+    assert main(["info", *map(str, folder.rglob("*.h5"))]) == 0
