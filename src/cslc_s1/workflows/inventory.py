@@ -10,7 +10,6 @@ import numpy as np
 import shapely
 
 from cslc_s1.burst import Burst
-from cslc_s1.burst_db.boxes import epsg_fault
 from cslc_s1.burst_db.ids import identify, track_warning
 from cslc_s1.burst_id import BurstId
 from cslc_s1.errors import InputError
@@ -129,6 +128,8 @@ def _describe_product(path: Path) -> dict[str, Any]:
 
 def _describe_stripped(path: Path, burst_id: BurstId, grid: MapGrid) -> dict[str, Any]:
     """Its footprint is that of the grid."""
+    from cslc_s1.burst_db.boxes import epsg_fault  # loads SQLAlchemy, which SAFEs do not need
+
     if epsg_fault(grid.epsg) or not np.isfinite(outline := grid.outline()).all():
         raise InputError(f"{path} is damaged: its grid is no place on a map. Download it again.")
     return {
