@@ -122,3 +122,10 @@ def test_damage_ends_in_our_own_error(read, text, back, cut, junk):
     with contextlib.suppress(InputError):
         for reflector in read(content[:at] + junk + content[at + cut :]):
             assert all(np.isfinite(survey.position_m).all() for survey in reflector.surveys)
+
+
+def test_a_survey_has_a_limit_on_rows(tmp_path):
+    path = tmp_path / "survey.csv"
+    path.write_text("ID,lat,lon,height_m\n" + "A,10.1234567,20,3\n" * 50_001)
+    with pytest.raises(InputError, match=r"survey\.csv has over 50,000 rows"):
+        read_reflectors(path)

@@ -71,6 +71,12 @@ def test_a_bad_table_is_refused_with_its_cause(read, text, message):
         read(text)
 
 
+@pytest.mark.parametrize("ending", ["\n", "\r", "\r\n"])
+def test_a_flood_of_empty_lines_is_refused(read, ending):
+    with pytest.raises(InputError, match="over 2,000,000 lines"):
+        read("site,height\na,1\n" + ending * 2_000_000)
+
+
 def test_a_table_has_a_size_limit(read, monkeypatch):
     monkeypatch.setattr(table, "LARGEST_TABLE_BYTES", 10)
     with pytest.raises(InputError, match="smaller table"):

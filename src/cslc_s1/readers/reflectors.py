@@ -17,6 +17,7 @@ from cslc_s1.readers.spelling import parse_time
 from cslc_s1.readers.table import Row, read_table
 from cslc_s1.reflector import Reflector, Survey
 
+MOST_SURVEY_ROWS = 50_000
 _COLUMNS = {
     "name": ("Corner reflector ID", "Corner ID", "target_name", "reflector", "ID", "CR ID"),
     "latitude": ("Latitude (deg)", "lat", "lat_deg"),
@@ -53,7 +54,7 @@ _log = logging.getLogger(__name__)
 
 def read_reflectors(path: Path, plate: str | None = None) -> list[Reflector]:
     """The reflectors of a survey file, in its order. `plate` is for rows that name none."""
-    rows = read_table(path, "Survey", _COLUMNS, _REQUIRED)
+    rows = read_table(path, "Survey", _COLUMNS, _REQUIRED, MOST_SURVEY_ROWS)
     _warn_of_doubts(rows)
     epoch = _epoch_in_header(rows[0])
     by_name: dict[str, dict[datetime, Survey]] = defaultdict(dict)

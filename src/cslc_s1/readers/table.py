@@ -7,6 +7,7 @@ totals, with a warning.
 
 import codecs
 import csv
+import io
 import logging
 import math
 import re
@@ -14,6 +15,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
@@ -21,6 +23,7 @@ from cslc_s1.errors import InputError
 from cslc_s1.readers import spelling
 
 LARGEST_TABLE_BYTES = 64 * 2**20
+MOST_TABLE_LINES = 2_000_000  # a spreadsheet may save a million empty rows
 _HEADER_WITHIN_LINES = 200
 _DELIMITERS = ",;\t| "
 _NOTHING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "nat", "none", "null", "\\n"}
@@ -99,7 +102,11 @@ class Row:
 
 
 def read_table(
-    path: Path, label: str, columns: Mapping[str, Sequence[str]], required: Collection[str]
+    path: Path,
+    label: str,
+    columns: Mapping[str, Sequence[str]],
+    required: Collection[str],
+    most_rows: int = MOST_TABLE_LINES,
 ) -> list[Row]:
     """The rows of a table, at least one. `label`, such as "Survey", names the file in messages.
 
@@ -107,12 +114,14 @@ def read_table(
     and the key itself is one. The header is the first line that has all the `required` keys.
     """
     source = f"{label} {path}"
-    lines = re.split(r"(?<=\n)|(?<=\r)(?!\n)", _read_text(path, source))
+    lines = _lines(_read_text(path, source), source)
     keys = {_bare(heading): key for key in columns for heading in (key, *columns[key])}
     start, delimiter = _find_header(lines, keys, {key: columns[key] for key in required}, source)
     header = _split(lines[start], delimiter)
     places = _places(header, keys, source)
-    records = list(_records(lines, start, delimiter, header, source))
+    records = list(islice(_records(lines, start, delimiter, header, source), most_rows + 1))
+    if len(records) > most_rows:
+        raise InputError(f"{source} has over {most_rows:,} rows. Give a smaller table.")
     if not records:
         raise InputError(f"{source} has a header but no rows. Add some, or give another file.")
     cells = [{key: record[place] for key, place in places.items()} for _, record in records]
@@ -145,6 +154,12 @@ def _read_text(path: Path, source: str) -> str:
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
     return unicodedata.normalize("NFC", text).translate(_LOOKALIKES)
+
+
+def _lines(text: str, source: str) -> list[str]:
+    if text.count("\n") + text.count("\r") - text.count("\r\n") > MOST_TABLE_LINES:
+        raise InputError(f"{source} has over {MOST_TABLE_LINES:,} lines. Give a smaller table.")
+    return list(io.StringIO(text, newline=""))
 
 
 def _encoding(content: bytes) -> str:
