@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from cslc_s1.cli.main import main
 from cslc_s1.validation.measurement import Measurement
 from cslc_s1.validation.relative import DateShift
 from cslc_s1.validation.statistics import Summary
@@ -63,3 +64,13 @@ def test_json_has_no_nan(tmp_path):
     write_json(tmp_path / "a.json", {"day": date(2024, 1, 2), "values": np.array([1, np.nan])})
     saved = json.loads((tmp_path / "a.json").read_text())
     assert saved == {"day": "2024-01-02", "values": [1, None]}
+
+
+@pytest.mark.parametrize("out", ["notes.txt", "notes.txt/results"])
+@pytest.mark.parametrize(
+    "words", [["validate", "absent.h5"], ["survey", "--observations", "absent"]]
+)
+def test_an_out_that_is_no_folder_is_refused_before_any_input_is_read(tmp_path, capsys, words, out):
+    (tmp_path / "notes.txt").write_text("kept")
+    assert main([*words, "--reflectors", "absent.csv", "--out", str(tmp_path / out)]) == 3
+    assert "notes.txt is not a folder" in capsys.readouterr().err

@@ -4,6 +4,7 @@ import csv
 import dataclasses
 import json
 import math
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
@@ -11,9 +12,19 @@ from typing import Any
 
 import numpy as np
 
+from cslc_s1.errors import OutputError
 from cslc_s1.product.publishing import publishing
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def check_writable(folder: Path) -> None:
+    """So that a wrong `--out` is refused before the work, not after it. Makes nothing."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise OutputError(f"{nearest} is not a folder. Give a folder as --out.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise OutputError(f"{nearest} cannot be written to. Give another folder as --out.")
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:

@@ -28,7 +28,7 @@ from cslc_s1.validation.summary import (
     check_relative,
     overall_verdict,
 )
-from cslc_s1.validation.tables import write_csv, write_json
+from cslc_s1.validation.tables import check_writable, write_csv, write_json
 from cslc_s1.version import __version__
 
 _CSV_DECIMALS = 4
@@ -64,6 +64,7 @@ def validate(
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Validation:
     """Measure CSLCs, or folders of them; write ale.csv, rle.csv, summary.json and report.html."""
+    check_writable(out)
     surveyed = read_reflectors(reflectors, plate) if reflectors else []
     cslcs, unreadable = find_cslcs(products)
     _check_request(cslcs, bool(surveyed), method, reference_date)

@@ -3,12 +3,15 @@
 import json
 from datetime import date, datetime, timedelta
 from pathlib import Path
+from typing import get_args
 
 import jsonschema
 import numpy as np
 import pytest
 
 from cslc_s1.simulation.ancillary import write_ionex
+from cslc_s1.validation.survey.result import Status
+from cslc_s1.validation.survey.terms import TERMS
 from tests import model_files
 from tests.surveying import (
     EQUATOR_M,
@@ -182,3 +185,25 @@ def test_a_slip_in_the_table_stops_the_survey(tmp_path, capsys, rows, message):
     assert survey_passes(tmp_path, rows, *BARE).code == 3
     assert message in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_an_ionex_of_another_day_is_refused_with_both_dates(tmp_path, capsys):
+    (tmp_path / "tec").mkdir()
+    write_ionex(tmp_path / "tec", date(2020, 3, 4), 20.0)
+    rows = straight_pass("2020-01-01", frequency_hz=9.65e9)
+    assert survey_passes(tmp_path, rows, *BARE, "--tec", *(tmp_path / "tec").iterdir()).code == 3
+    message = capsys.readouterr().err
+    assert "2020-03-04" in message
+    assert "2020-01-01" in message
+
+
+def test_the_schema_names_every_status_and_correction():
+    properties = json.loads(SCHEMA.read_text())["properties"]
+    assert properties["statuses"]["propertyNames"]["enum"] == list(get_args(Status))
+    assert properties["corrections"]["required"] == list(TERMS)
+
+
+@pytest.mark.parametrize(("day", "warned"), [("2025-05-18", True), ("2025-05-19", False)])
+def test_early_s1c_passes_are_warned_of(tmp_path, day, warned):
+    cautions = survey_passes(tmp_path, straight_pass(day, sensor="S1C"), *BARE).summary["cautions"]
+    assert any("before 2025-05-19" in caution for caution in cautions) == warned

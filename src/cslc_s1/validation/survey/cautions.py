@@ -10,6 +10,7 @@ from cslc_s1.validation.survey.result import Result
 
 _FEWEST_PASSES = 10
 _SAMPLING_WINDOW_CHANGE = datetime(2015, 5, 5)
+_S1C_TRUSTED = datetime(2025, 5, 19)
 
 
 def cautions(results: Sequence[Result]) -> Iterator[str]:
@@ -63,4 +64,8 @@ def _of_sensor(sensor: str, results: Sequence[Result]) -> Iterator[str]:
         yield (
             f"S1A passes before {_SAMPLING_WINDOW_CHANGE:%F} carry a bias of 1 to 3 m from the "
             "old sampling window start time. Survey them apart."
+        )
+    if sensor == "S1C" and any(look.when < _S1C_TRUSTED for look in looks):
+        yield (
+            f"S1C passes before {_S1C_TRUSTED:%F} are from early in its mission. Survey them apart."
         )

@@ -154,15 +154,19 @@ class _TecShelf:
         self._search = functools.lru_cache(_DAYS_KEPT)(self._read)
 
     def maps_of(self, day: date) -> TecMaps:
-        if (maps := self._search(day)) is None:
-            raise CoverageError(
-                f"No IONEX file in {', '.join(map(str, self._paths[:3]))} has maps of {day} "
-                f"(day {day:%j}). Add it to --tec, or use --skip ionosphere."
-            )
-        return maps
+        if isinstance(found := self._search(day), str):
+            raise CoverageError(found)
+        return found
 
-    def _read(self, day: date) -> TecMaps | None:
+    def _read(self, day: date) -> TecMaps | str:
+        """The maps, or why there are none."""
+        refusal = ""
         for path in filter(None, (self._by_day.get(day), *self._named)):
-            with suppress(CoverageError):
+            try:
                 return read_ionex(path, datetime.combine(day, time(12)))
-        return None
+            except CoverageError as error:
+                refusal = refusal or str(error)
+        return (
+            f"No IONEX file in {', '.join(map(str, self._paths[:3]))} has maps of {day} "
+            f"(day {day:%j}). {refusal or 'Add it to --tec.'} Or use --skip ionosphere."
+        )

@@ -13,6 +13,7 @@ from cslc_s1.validation.survey.analysis import mark_outliers, measured
 from cslc_s1.validation.survey.report import write_survey
 from cslc_s1.validation.survey.result import Result
 from cslc_s1.validation.survey.summary import SurveySummary, summarise
+from cslc_s1.validation.tables import check_writable
 from cslc_s1.workflows.survey.observations import survey_observations
 from cslc_s1.workflows.survey.predictor import Predictor
 from cslc_s1.workflows.survey.request import SurveyRequest
@@ -25,6 +26,7 @@ _log = logging.getLogger(__name__)
 
 def run_survey(request: SurveyRequest, progress: Progress | None = None) -> SurveySummary:
     """Write the results. A SAFE that fails is left out and listed, unless nothing else is left."""
+    check_writable(request.out)
     reflectors = read_reflectors(request.reflectors, request.plate)
     predictor = Predictor(request, reflectors)
     results = []
