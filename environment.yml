@@ -16,7 +16,7 @@ dependencies:
   - libgdal-netcdf
   - sqlite>=3.45 # an older one overwrites libsqlite, and GDAL no longer loads
   - pyproj
-  - shapely>=2
+  - shapely>=2.1
   - h5py
   - python-isal
   - pysolid
@@ -47,6 +47,8 @@ dependencies:
   - postgresql
   - psycopg
   - selenium
+  - psutil
+  - types-python-dateutil
   - types-pyyaml
   - pytest
   - pytest-xdist

@@ -52,7 +52,7 @@ requirements:
     - pyyaml
     - rich
     - scipy
-    - shapely >=2
+    - shapely >=2.1
     - sqlalchemy >=2
     - sqlite >=3.45 # an older one overwrites libsqlite, and GDAL no longer loads
     - xarray

@@ -17,7 +17,7 @@ from cslc_s1.tec import TecMaps
 from cslc_s1.workflows.compass_ground import compass_sighting
 from cslc_s1.workflows.grids import grid_of
 from cslc_s1.workflows.ground import survey_ground
-from cslc_s1.workflows.planning import plan_jobs
+from tests.jobs import plan_jobs
 from tests.model_files import sighting_of
 
 COMPASS = CorrectionLuts(convention="compass")

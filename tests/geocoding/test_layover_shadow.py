@@ -12,7 +12,7 @@ from cslc_s1.burst import Burst
 from cslc_s1.geometry import Sighting, ground_point
 from cslc_s1.readers.runconfig import load_runconfig
 from cslc_s1.simulation.scene import Scene, SceneSpec, simulate
-from cslc_s1.workflows.planning import plan_jobs
+from tests.jobs import plan_jobs
 
 PLAIN_M, HEIGHT_M, HALF_WIDTH_M = 900.0, 600.0, 300.0
 PIXEL_M = 5.0

@@ -229,3 +229,12 @@ def test_entities_web_pages_and_masses_of_tags_are_refused(tmp_path):
     ):
         with pytest.raises(InputError, match=cause):
             XmlNode.parse(text.encode(), "a.xml")
+
+
+def test_a_folder_of_one_safe_and_further_zips_is_not_taken_for_that_safe(scene, tmp_path):
+    (tmp_path / scene.safe.name).symlink_to(scene.safe)
+    (tmp_path / f"{scene.safe.stem}.zip").touch()
+    assert Safe(tmp_path).polarizations == ("VV",)
+    (tmp_path / "S1A_IW_SLC__another.zip").touch()
+    with pytest.raises(InputError, match="folder of products"):
+        Safe(tmp_path)

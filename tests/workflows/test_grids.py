@@ -14,8 +14,8 @@ from cslc_s1.errors import ConfigError, CoverageError, InputError, OutputError
 from cslc_s1.product.opening import describe_product
 from cslc_s1.readers.runconfig import load_runconfig
 from cslc_s1.workflows.grids import grid_of
-from cslc_s1.workflows.planning import plan_jobs
 from tests.burst_db.samples import write_boxes
+from tests.jobs import plan_jobs
 
 DATABASE = "static_ancillary_file_group.burst_database_file"
 SCRATCH, PRODUCTS = "product_path_group.scratch_path", "product_path_group.product_path"

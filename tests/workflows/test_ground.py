@@ -11,7 +11,7 @@ from cslc_s1.readers.measurement import PixelReader
 from cslc_s1.readers.runconfig import load_runconfig
 from cslc_s1.workflows.grids import grid_of
 from cslc_s1.workflows.ground import survey_ground
-from cslc_s1.workflows.planning import plan_jobs
+from tests.jobs import plan_jobs
 
 DEM, BBOX = "dynamic_ancillary_file_group.dem_file", "processing.geocoding.bbox"
 CROP = [-118.06, 34.79, -118.04, 34.81]

@@ -12,9 +12,10 @@ from cslc_s1.cli.main import main
 from cslc_s1.errors import CoverageError, InputError
 from cslc_s1.readers.runconfig import load_runconfig
 from cslc_s1.simulation.scene import SceneSpec, simulate
-from cslc_s1.workflows.planning import plan, plan_jobs
+from cslc_s1.workflows.planning import plan
 from cslc_s1.workflows.run import run_config
 from tests.burst_db.samples import real_safe
+from tests.jobs import plan_jobs
 
 SAFES, ORBITS, IDS = (
     f"input_file_group.{key}" for key in ("safe_file_path", "orbit_file_path", "burst_id")

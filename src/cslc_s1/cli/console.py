@@ -19,8 +19,9 @@ EXIT_REQUIREMENT_MISSED = 5
 
 _HOW_TO_GET_GDAL = (
     "GDAL is not installed, and pip cannot install it alone. Make an environment that has it, with "
-    "`conda create -n cslc-s1 -c conda-forge python=3.12 gdal libgdal-hdf5 libgdal-netcdf "
-    "s1reader 'isce3=*=*cpu*'`, and install cslc-s1 there."
+    "`conda create -n cslc-s1 -c conda-forge python=3.12 pip gdal libgdal-hdf5 libgdal-netcdf "
+    "s1reader 'isce3=*=*cpu*'`, and install cslc-s1 there. Only data from before March 2015 "
+    "needs the last two."
 )
 
 _log = logging.getLogger("cslc_s1")
@@ -55,8 +56,7 @@ class _StandardError(logging.Handler):
 
 def run_command(command: Callable[[], int]) -> int:
     """The exit code of a command. Only a bug of ours escapes, with its traceback and code 1."""
-    # Our own threads fill the cores, and BLAS's would only spin beside them.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _prepare_environment()
     _prepare_streams()
     handler, earlier = _StandardError(), signal.signal(signal.SIGTERM, _stop)
     _log.addHandler(handler)
@@ -80,6 +80,16 @@ def run_command(command: Callable[[], int]) -> int:
     finally:
         _log.removeHandler(handler)
         signal.signal(signal.SIGTERM, earlier)
+
+
+def _prepare_environment() -> None:
+    # Our own threads fill the cores, and BLAS's would only spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them takes 30 ms
+    try:
+        Path.home()
+    except RuntimeError:  # a container's unknown user: libraries cope with a home they cannot write
+        os.environ["HOME"] = os.devnull
 
 
 def _prepare_streams() -> None:

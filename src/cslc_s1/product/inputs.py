@@ -22,7 +22,7 @@ def write_inputs(group: h5py.Group, subject: Subject, dem: Dem) -> None:
         ("orbit_files", texts([path.name for path in burst.orbit.files]), "The orbit files used"),
         ("dem_source", ancillary.dem_description, "The DEM, as the runconfig describes it"),
         ("dem_vertical_datum", dem.datum, "What the heights in the DEM's file are above"),
-        ("dem_void_count", dem.void_count, "Posts read that had no height, and were filled"),
+        ("dem_void_count", dem.void_count, "Posts under the product that had no height"),
     )
     for kind in ("calibration", "noise"):
         members = [companion_member(archive, each, kind) for each in subject.bursts]

@@ -88,7 +88,17 @@ def _is_data(name: str) -> bool:
 
 def _folder_names(path: Path) -> list[str]:
     """Files of the SAFE at `path`, or of those directly inside it."""
-    manifests = [path / MANIFEST] if (path / MANIFEST).exists() else path.glob(f"*/{MANIFEST}")
+    manifests = [path / MANIFEST]
+    if not manifests[0].exists():
+        manifests = list(path.glob(f"*/{MANIFEST}"))
+        unpacked = {manifest.parent.stem for manifest in manifests}
+        if zipped := [
+            each for each in path.glob("S1*.zip") if each.name.split(".")[0] not in unpacked
+        ]:
+            raise InputError(
+                f"{path} is a folder of products, such as {zipped[0].name}, and not one SAFE. "
+                "Name each SAFE, or give the folder to `cslc_s1 stack`."
+            )
     return [
         file.relative_to(path).as_posix()
         for each in manifests

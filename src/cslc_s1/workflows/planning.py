@@ -80,14 +80,6 @@ def plan(config: RunConfig) -> Plan:
     return Plan(jobs, failures)
 
 
-def plan_jobs(config: RunConfig) -> list[Job]:
-    """As `plan`, but any failure is raised."""
-    found = plan(config)
-    if found.failures:
-        raise combined(found.failures.values())
-    return found.jobs
-
-
 def bare(error: CslcError) -> CslcError:
     """Without its traceback and causes, which would keep a burst's arrays in memory."""
     return type(error)(*error.args)

@@ -76,7 +76,8 @@ def _shown(burst: Burst) -> Burst:
 
 def _survey(job: Job, grid: MapGrid) -> tuple[Viewpoint, Dem]:
     config, burst = job.config, _shown(job.burst)
-    posts = survey_ground(job, grid).dem.posts  # refuses the DEMs that a CSLC would refuse
+    dem = survey_ground(job, grid).dem  # refuses the DEMs that a CSLC would refuse
+    posts, void_count = dem.posts, dem.void_count
     profiles = Profiles(burst, grid, posts)
     dem = read_dem(config.dynamic_ancillary_file_group.dem_file, posts, profiles.posts_needed())
     with_mask = config.processing.rdr2geo.compute_layover_shadow_mask
@@ -88,7 +89,7 @@ def _survey(job: Job, grid: MapGrid) -> tuple[Viewpoint, Dem]:
         frame=RadarFrame.of(burst),
         mask=Mask.of(profiles, dem, threads_of(config)) if with_mask else Mask.clear(),
     )
-    return viewpoint, dem
+    return viewpoint, replace(dem, void_count=void_count)
 
 
 def _write_layers(
