@@ -16,7 +16,12 @@ from cslc_s1.simulation.spec import SceneSpec
 
 OURS = Path(sys.executable).with_name("cslc_s1")
 FULL_SIZE = SceneSpec(
-    samples=25_400, target_rows=7, target_columns=6, grid_margin_m=5000, dem_margin_deg=0.3
+    samples=25_400,
+    annotates_every_swath=True,
+    target_rows=7,
+    target_columns=6,
+    grid_margin_m=5000,
+    dem_margin_deg=0.3,
 )
 
 

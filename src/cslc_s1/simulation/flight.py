@@ -48,7 +48,7 @@ def _fly(speed_m_s: float, until_s: float) -> Any:
 def _revolution() -> tuple[Any, Any]:
     """The flight before and after a node, at the speed that reaches the next in one period."""
     speed_m_s = newton(lambda speed: _fly(speed, PERIOD_S)(PERIOD_S)[2], 7505.0, tol=1e-4)
-    return _fly(speed_m_s, -2 * _MARGIN_S), _fly(speed_m_s, PERIOD_S + 2 * _MARGIN_S)
+    return _fly(speed_m_s, -PERIOD_S - 2 * _MARGIN_S), _fly(speed_m_s, PERIOD_S + 2 * _MARGIN_S)
 
 
 def _state(orbits: Floats, since_node_s: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -94,11 +94,13 @@ class Flight:
         return self.cycle_start + timedelta(seconds=cycle_time_s)
 
     def orbit(self) -> Orbit:
-        """State vectors from before the last ascending node until well after the scene."""
+        """State vectors from over an orbit before the scene, as COMPASS asks, until after it."""
         orbits = (self.overhead_s + 1) // PERIOD_S
         node_s, step_s = orbits * PERIOD_S, _VECTOR_STEP_S
         times_s = np.arange(
-            (node_s - _MARGIN_S) // step_s * step_s, self.overhead_s + _MARGIN_S, step_s
+            (self.overhead_s - PERIOD_S - _MARGIN_S) // step_s * step_s,
+            self.overhead_s + _MARGIN_S,
+            step_s,
         )
         positions_m, velocities_m_s = _state(orbits, times_s - node_s)
         return Orbit(

@@ -118,6 +118,8 @@ def _write_swath(
     write_xml(root / f"annotation/{stem}.xml", "product", annotation.product(bursts))
     for tag, content in (("calibration", annotation.calibration), ("noise", annotation.noise)):
         write_xml(root / f"annotation/calibration/{tag}-{stem}.xml", tag, content(bursts))
+    if first.swath not in (2, *spec.swaths):
+        return
 
     path = root / f"measurement/{stem}.tiff"
     path.parent.mkdir(exist_ok=True)

@@ -32,6 +32,7 @@ class SceneSpec:
     first_day: date = date(2024, 1, 1)  # of the first 12-day cycle
     cycle: int = 0
     swaths: tuple[int, ...] = (2,)  # to process; the SAFE always holds IW2 too
+    annotates_every_swath: bool = False  # also those without pixels, as COMPASS asks
     bursts: int = 1  # in each swath
     samples: int = 1536  # a real burst has about 25,000; its 1,500 lines are always there
     polarizations: tuple[str, ...] = ("VV",)

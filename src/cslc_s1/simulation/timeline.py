@@ -55,7 +55,7 @@ def plan_bursts(spec: SceneSpec, flight: Flight, folder: Path) -> dict[BurstId, 
     acquisition = _acquisition(spec, flight, _PREAMBLE_S + first_cycle * _BEAM_CYCLE_S, folder)
 
     bursts = {}
-    for swath in sorted({2, *spec.swaths}):
+    for swath in _BEAMS if spec.annotates_every_swath else sorted({2, *spec.swaths}):
         beam = _BEAMS[swath]
         mid_range_m = float(place.range_m) + (swath - 2) * (1 - _SWATH_OVERLAP) * width_m
         for index in range(spec.bursts):
