@@ -1,4 +1,4 @@
-"""Fixtures for all tests: simulated scenes, the real files where they are at hand, and a browser."""
+"""Fixtures for all tests: simulated scenes, the real files where at hand, and a browser."""
 
 import os
 import shutil
