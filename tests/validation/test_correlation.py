@@ -11,7 +11,7 @@ from cslc_s1.readers.safe import Safe
 from cslc_s1.readers.xml import XmlNode
 from cslc_s1.tops import carrier_phase_rad
 from cslc_s1.validation.correlation import Speckle, measure_offset
-from cslc_s1.validation.response import Response
+from cslc_s1.validation.response import Response, point_response
 
 TURN = np.radians(12)
 RESPONSE = Response(
@@ -67,13 +67,17 @@ def offset(first, pixels):
     return measure_offset(first, Speckle.of(pixels), RESPONSE, (5, 10))
 
 
-@pytest.mark.parametrize("shift_m", [(0, 0), (0.4, -0.6), (-2.5, 5)])
+@pytest.mark.parametrize("shift_m", [(0, 0), (0.4, -0.6), (-2.5, 5), (31, -44)])
 def test_a_shift_is_not_pulled_toward_whole_pixels(first, shift_m):
     assert offset(first, speckle(1, shift_m)).map_m == pytest.approx(shift_m, abs=0.05)
 
 
-def test_a_shift_of_many_pixels_is_found_to_a_hundredth_of_itself(first):
-    assert offset(first, speckle(1, (31, -44))).map_m == pytest.approx((31, -44), rel=0.01)
+def test_a_window_of_side_lobes_is_not_taken_for_speckle():
+    south, east = np.ogrid[-32:32, -32:32]
+    target = point_response(RESPONSE.cells(5 * east + 1.0, -10 * south + 2.0), 0.75).prod(0)
+    windows = speckle(1)[:2]
+    windows[0] += 1e5 * np.abs(windows).mean() * target
+    assert Speckle.of(windows).usable.tolist() == [False, True]
 
 
 def test_lost_coherence_shows_in_the_deviation(first):
@@ -92,11 +96,10 @@ def test_unrelated_blank_and_missing_images_give_no_offset(first):
         assert offset(first, np.full((169, 64, 64), value, np.complex64)) is None
 
 
-@pytest.mark.parametrize("shift_m", [(0.4, -0.6), (-1.5, 2.0)])
-def test_real_pixels_give_a_shift_to_about_a_tenth_of_itself(terceira, shift_m):
-    # Not the 0.05 m of pure speckle: real texture bends the peak in ways that the model lacks.
+@pytest.mark.parametrize("shift_m", [(0.4, -0.6), (-1.5, 2.0), (2.5, 5), (15, -20)])
+def test_real_pixels_of_land_and_sea_give_a_shift_to_five_centimetres(terceira, shift_m):
     response, on_map = terceira
     found = measure_offset(
         Speckle.of(on_map((0, 0))), Speckle.of(on_map(shift_m)), response, (5, 10)
     )
-    assert np.hypot(*(found.map_m - shift_m)) < 0.12 * np.hypot(*shift_m)
+    assert found.map_m == pytest.approx(shift_m, abs=0.05)

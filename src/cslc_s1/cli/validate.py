@@ -2,10 +2,10 @@
 
 import argparse
 import logging
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cslc_s1.cli.arguments import day
 from cslc_s1.cli.console import EXIT_REQUIREMENT_MISSED, EXIT_SOME_FAILED, progress_bar
 from cslc_s1.plates import ROTATIONS_MAS_YR
 
@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--reference-date",
-        type=_date,
+        type=day,
         metavar="DATE",
         help="what the other dates are compared with (default: the first)",
     )
@@ -87,10 +87,3 @@ def show(result: "Validation") -> int:
     if not result.passed:
         return EXIT_REQUIREMENT_MISSED
     return EXIT_SOME_FAILED if result.summary.unreadable else 0
-
-
-def _date(text: str) -> date:
-    try:
-        return date.fromisoformat(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"write {text!r} like 2024-01-31 or 20240131") from None

@@ -1,31 +1,28 @@
 """The shift between two images of the same speckle, from their brightness alone.
 
 A 5 x 10 m grid aliases brightness, so interpolating its correlation would pull every shift toward
-a whole pixel. The correlation is taken at whole lags only, and its known shape is fitted to them.
-Slopes and texture change that shape; each image's correlation with itself shows how.
+a whole pixel. The correlation is taken at whole lags only, and its shape is fitted to them.
 """
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Self
 
 import numpy as np
 from scipy import fft, ndimage
 
 from cslc_s1.arrays import Array, FloatArray
-from cslc_s1.validation.fitting import fit
-from cslc_s1.validation.response import Response, speckle_correlation
+from cslc_s1.validation.correlation_peak import fit_peak
+from cslc_s1.validation.response import Response
 
 WINDOW_PIXELS = 64
 _SEARCH_PIXELS = 12
 _LAGS = np.arange(-_SEARCH_PIXELS, _SEARCH_PIXELS + 1)
 _LOCAL_MEAN_PIXELS = 21
-_FITTED_CELLS = np.array([2.5, 1.5])  # each way, in range and azimuth
+_FITTED_CELLS = np.array([4.0, 1.5])  # each way, in range and azimuth
+_FAR_LAGS = np.maximum.outer(np.abs(_LAGS), np.abs(_LAGS)) > 4
+_MOST_PATTERN = 0.06  # scatter of a window's own correlation at far lags; speckle has 0.025
 _FEWEST_WINDOWS = 4
 _LEAST_PEAK_TO_NOISE = 8.0
-_SHAPE_WEIGHT = 0.002  # settles the shape only where the lags cannot
-_SLOPE_NODES, _SLOPE_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
-_TABLE_CELLS = np.linspace(0, 8, 4001)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,7 +47,10 @@ class Speckle:
         spread = np.sqrt(np.square(ranks).sum((1, 2), keepdims=True))
         usable &= spread[:, 0, 0] > 1
         spectra = fft.rfft2(ranks / np.maximum(spread, 1))
-        return cls(spectra=spectra, own=_correlate(spectra, spectra), usable=usable)
+        own = _correlate(spectra, spectra)
+        # The side lobes of a bright target on dark ground are a pattern, with a peak of its own.
+        usable &= own[:, _FAR_LAGS].std(1) < _MOST_PATTERN
+        return cls(spectra=spectra, own=own, usable=usable)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -84,7 +84,7 @@ def measure_offset(
     samples = np.hstack([surfaces[:, near], own])
     lags = np.hstack([cells[:, near], cells[:, own_near]])
     is_cross = np.arange(lags.shape[1]) < near.sum()
-    best, jacobian = _fit_peak(lags, is_cross, samples.mean(0), response.windows)
+    best, jacobian = fit_peak(lags, is_cross, samples.mean(0), noise, response.windows)
     influence = np.linalg.pinv(jacobian)[:2, : len(is_cross)] @ samples.T
     return Offset(
         map_m=response.on_map_m(best[:2]),
@@ -98,44 +98,3 @@ def _correlate(first: Array, second: Array) -> FloatArray:
     overlap = (1 - np.abs(_LAGS) / WINDOW_PIXELS).astype(np.float32)
     wanted_rows = fft.ifft(first.conj() * second, axis=1, overwrite_x=True).take(_LAGS, axis=1)
     return fft.irfft(wanted_rows).take(_LAGS, axis=2) / np.outer(overlap, overlap)
-
-
-def _fit_peak(
-    lags: FloatArray, is_cross: Array, values: FloatArray, windows: tuple[float, float]
-) -> tuple[FloatArray, FloatArray]:
-    """The first parameters are the shift in cells of range and azimuth, and the correlation.
-
-    Ground that slopes turns a lag on the map into more or less range. The slopes are taken to be
-    normally distributed, and the texture to add a smooth dome.
-    """
-    across, along = lags
-
-    def residuals(trials: FloatArray) -> FloatArray:
-        range_shift, azimuth_shift = trials[:2] * is_cross
-        correlation, floor = np.where(is_cross, trials[2:4], trials[4:6])
-        stretch, shear, lengthening, stretch_spread, shear_spread, *dome = trials[6:]
-        ranges, azimuths = (
-            across * (1 + stretch) + shear * along - range_shift,
-            along - azimuth_shift,
-        )
-        spread = np.hypot(stretch_spread * across, shear_spread * along)
-        power = _speckle_power(ranges[..., None] + spread[..., None] * _SLOPE_NODES, windows[0])
-        power *= (correlation * _speckle_power(azimuths * (1 + lengthening), windows[1]))[..., None]
-        # Ranks correlate thus where intensities correlate by `power`.
-        model = 3 * power / (4 - power) @ _SLOPE_WEIGHTS / _SLOPE_WEIGHTS.sum()
-        model += floor + (dome[0] * ranges**2 + dome[1] * azimuths**2) / 100
-        return np.hstack([model - values, _SHAPE_WEIGHT * trials[6:, :, 0].T])
-
-    height = np.ptp(values[is_cross])
-    weights = is_cross * np.maximum(values - values[is_cross].min() - height / 4, 0)
-    start = np.r_[lags @ weights / weights.sum(), height, 0, 1, 0, 0, 0, 0, 0.1, 0.3, 0, 0]
-    return fit(residuals, start)
-
-
-def _speckle_power(cells: FloatArray, window: float) -> FloatArray:
-    return np.interp(np.abs(cells), _TABLE_CELLS, _power_table(window))
-
-
-@cache
-def _power_table(window: float) -> FloatArray:
-    return speckle_correlation(_TABLE_CELLS, window) ** 2

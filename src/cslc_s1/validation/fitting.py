@@ -1,6 +1,7 @@
 """Least squares for small models whose cost is NumPy's calls rather than its arithmetic."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import leastsq
@@ -19,12 +20,16 @@ def fit(
     """
     steps = _STEP * np.eye(len(start), len(start) + 1, 1)
 
+    @lru_cache(1)  # MINPACK and its wrapper each ask for the same point
+    def trials_at(parameters: bytes) -> FloatArray:
+        return residuals((np.frombuffer(parameters)[:, None] + steps)[..., None])
+
     def jacobian(parameters: FloatArray) -> FloatArray:
-        trials = residuals((parameters[:, None] + steps)[..., None])
+        trials = trials_at(parameters.tobytes())
         return (trials[1:] - trials[0]).T / _STEP
 
     best = leastsq(
-        lambda parameters: residuals(parameters[:, None, None])[0],
+        lambda parameters: trials_at(parameters.tobytes())[0].copy(),
         start,
         Dfun=jacobian,
         full_output=True,  # or it warns when it stops short; callers judge the result themselves

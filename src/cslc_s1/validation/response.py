@@ -19,7 +19,11 @@ def point_response(cells: Floats, window: float) -> FloatArray:
 
     A cell is the reciprocal of the bandwidth B.
     """
-    return np.sinc(cells) + (1 - window) / (2 * window) * (np.sinc(cells - 1) + np.sinc(cells + 1))
+    # sinc(x) + k (sinc(x - 1) + sinc(x + 1)) with one sine, taken where it keeps its precision.
+    x = np.abs(cells) + 1e-100
+    x = x + 1e-15 * (x == 1)
+    sine = np.sin(np.pi * np.minimum(x, 1 - x))
+    return sine / np.pi * (1 / x + (1 - window) / window * x / ((1 - x) * (1 + x)))
 
 
 def speckle_correlation(cells: Floats, window: float) -> FloatArray:
