@@ -8,7 +8,6 @@ from typing import Literal
 import numpy as np
 
 from cslc_s1.arrays import FloatArray
-from cslc_s1.projection import to_lon_lat
 from cslc_s1.reflector import Reflector, Survey
 from cslc_s1.validation import peaks
 from cslc_s1.validation.cslc import Cslc
@@ -96,8 +95,7 @@ class ReflectorCheck:
         columns_m, rows_m = cut.x_centres_m(), cut.y_centres_m()[:, None]
         rise_m = None
         if self.relief and prediction.height_part_m is not None:
-            places = to_lon_lat(grid.epsg, columns_m, rows_m)
-            rise_m = self.relief.heights_m(prediction.survey, *places)
+            rise_m = self.relief.chip_heights_m(prediction.survey, cut)
         pixels = self.cslc.read(window, without_phases=self.method == "fft")
         return Chip(pixels=pixels, x_m=columns_m - x_m, y_m=rows_m - y_m, rise_m=rise_m)
 

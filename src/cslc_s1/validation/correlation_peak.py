@@ -81,7 +81,10 @@ def _azimuth_power(
     """Speckle's, plus any even curve of its bandwidth: one for both peaks, one for the cross."""
     both, cross = np.split(changes, 2)
     nodes = _HALF_CELLS[:, None, None]
-    curves = np.sinc(2 * cells - nodes) + np.sinc(2 * cells + nodes)
+    # Trials share their lags unless they move the peak.
+    _, distinct, each = np.unique(cells[:, 0], return_index=True, return_inverse=True)
+    halves = 2 * cells[distinct]
+    curves = (np.sinc(halves - nodes) + np.sinc(halves + nodes))[:, each]
     return _speckle_power(cells, window) + ((both + cross * is_cross) * curves).sum(0)
 
 

@@ -33,7 +33,7 @@ def fit(
         start,
         Dfun=jacobian,
         full_output=True,  # or it warns when it stops short; callers judge the result themselves
-        ftol=1e-5,
+        ftol=1e-3,  # of the sum of squares, whose own noise is a tenth of it or more
         xtol=1e-5,
         maxfev=50,
     )[0]

@@ -7,6 +7,8 @@ import numpy as np
 from cslc_s1.arrays import FloatArray
 from cslc_s1.dem import PostGrid
 from cslc_s1.geocoding.heights import Terrain, posts_needed
+from cslc_s1.grid import MapGrid
+from cslc_s1.projection import to_lon_lat
 from cslc_s1.readers.dem import read_dem, read_post_grid
 from cslc_s1.reflector import Survey
 
@@ -20,6 +22,14 @@ class Relief:
         read_post_grid(path, 0.0)  # a bad file is refused before any work
         self._path = path
         self._patches: dict[Survey, tuple[PostGrid, Terrain] | None] = {}
+        self._chips: dict[Survey, tuple[MapGrid, FloatArray]] = {}
+
+    def chip_heights_m(self, near: Survey, chip: MapGrid) -> FloatArray:
+        """Of each pixel. The last chip is kept, since most dates ask for the same."""
+        if near not in self._chips or self._chips[near][0] != chip:
+            places = to_lon_lat(chip.epsg, chip.x_centres_m(), chip.y_centres_m()[:, None])
+            self._chips[near] = chip, self.heights_m(near, *places)
+        return self._chips[near][1]
 
     def heights_m(self, near: Survey, lon_deg: FloatArray, lat_deg: FloatArray) -> FloatArray:
         """Of points near a reflector; NaN if the DEM does not hold the reflector."""

@@ -69,12 +69,12 @@ class Response:
 
     def cells(self, x_m: FloatArray, y_m: FloatArray) -> FloatArray:
         """Offsets on the map as cells of range and azimuth, on a new first axis."""
-        offsets_m = np.stack(np.broadcast_arrays(x_m, y_m))
-        return np.einsum("ij,j...->i...", self.to_radar / self.cell_m[:, None], offsets_m)
+        per_m = self.to_radar / self.cell_m[:, None]
+        return np.array([per_x * x_m + per_y * y_m for per_x, per_y in per_m.tolist()])
 
     def pixel_cells(self, spacing_m: FloatArray) -> FloatArray:
         """The longest step in range, and in azimuth, from a pixel to the next in x or y."""
-        return np.abs(self.cells(*np.diag(spacing_m))).max(1)
+        return np.abs(self.to_radar * spacing_m).max(1) / self.cell_m
 
     def on_map_m(self, cells: FloatArray) -> FloatArray:
         """One offset in cells, as map x and y."""
