@@ -1,5 +1,6 @@
 """What every command does when its output cannot be shown as it is."""
 
+import logging
 import os
 import subprocess
 import sys
@@ -54,6 +55,8 @@ def test_output_to_a_full_disk_gets_a_message():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
 def test_a_folder_whose_name_is_not_utf8_takes_products(scene, tmp_path, monkeypatch):
+    # pytest-xdist cannot send a captured log that holds such a name.
+    monkeypatch.setattr(logging.getLogger("cslc_s1"), "propagate", False)
     (folder := tmp_path / os.fsdecode(b"\xe9t\xe9")).mkdir()
     monkeypatch.chdir(folder)
     absolute = str(load_runconfig(scene.runconfig).product_path_group.product_path)
