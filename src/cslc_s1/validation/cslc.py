@@ -18,10 +18,10 @@ from cslc_s1.product.opening import (
     PROCESSING,
     ProductInfo,
     open_hdf5,
-    read_layer,
     read_orbit,
     text,
 )
+from cslc_s1.validation.image import Image
 from cslc_s1.validation.response import Response
 from cslc_s1.window import Window
 
@@ -43,7 +43,7 @@ class Cslc:
     azimuth_band: Band
     range_tide_removed: bool
     azimuth_tide_removed: bool
-    image: h5py.Dataset
+    image: Image
     phases: tuple[h5py.Dataset, ...]  # the layers whose sum the image holds, if it has them
 
     @property
@@ -61,7 +61,7 @@ class Cslc:
         pixels = np.full(window.shape, np.nan, np.complex64)
         held = window & Window.whole(self.info.grid.shape)
         if not held.empty:
-            values = read_layer(self.image, held.slices)
+            values = self.image.read(held)
             for phase in self.phases if without_phases else ():
                 values = values * np.exp(-1j * phase[held.slices])
             pixels[held.within(window).slices] = values
@@ -87,7 +87,7 @@ def open_cslc(info: ProductInfo) -> Iterator[Cslc]:
             else USUAL_AZIMUTH_BANDS[info.burst_id.swath],
             range_tide_removed=bool(applied["los_solid_earth_tides_applied"][()]),
             azimuth_tide_removed=bool(applied["azimuth_solid_earth_tides_applied"][()]),
-            image=data[info.polarizations[0]],
+            image=Image(data[info.polarizations[0]]),
             phases=tuple(data[name] for name in held) if CARRIER in info.layers else (),
         )
 
