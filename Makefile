@@ -1,6 +1,7 @@
 # `make demo` and `make test` each do everything, from a fresh clone on.
 
 BIN := .conda/bin
+PYTEST := $(BIN)/pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
 .PHONY: env demo test lint
 
@@ -16,8 +17,8 @@ demo: env
 
 # The kernels do not check bounds, so their tests run a second time with checks compiled in.
 test: env
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile -q
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q tests/compiled tests/geocoding
+	$(PYTEST)
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) tests/compiled tests/geocoding tests/corrections tests/product
 
 lint: env
 	$(BIN)/ruff check .

@@ -108,10 +108,10 @@ def write_database(path: Path, bursts: Mapping[BurstId, Burst], spec: SceneSpec)
         x_m, y_m = from_lon_lat(epsg, *burst.outline())
         box = MapBox(
             epsg=epsg,
-            west_m=x_m.min() - margin_m,
-            south_m=y_m.min() - margin_m,
-            east_m=x_m.max() + margin_m,
-            north_m=y_m.max() + margin_m,
+            west_m=float(x_m.min()) - margin_m,
+            south_m=float(y_m.min()) - margin_m,
+            east_m=float(x_m.max()) + margin_m,
+            north_m=float(y_m.max()) + margin_m,
         ).snapped(30, 30)
         rows.append((str(burst_id), epsg, box.west_m, box.south_m, box.east_m, box.north_m))
     path.unlink(missing_ok=True)

@@ -75,7 +75,10 @@ class Flight:
 
     @classmethod
     def over(cls, spec: SceneSpec) -> Self:
-        orbits, since_node_s = np.arange(TRACKS)[:, None], np.arange(0, PERIOD_S + 10, 10.0)
+        orbits, since_node_s = (
+            np.arange(TRACKS, dtype=float)[:, None],
+            np.arange(0, PERIOD_S + 10, 10.0),
+        )
         position_m, velocity = _state(orbits, since_node_s)
         look_m = to_earth_fixed(spec.lon_deg, spec.lat_deg, 0.0) - position_m
         ahead = dot(look_m, velocity)

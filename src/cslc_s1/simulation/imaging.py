@@ -37,6 +37,7 @@ class Echo:
 
 def echo_of(site: Site, burst: Burst, spec: SceneSpec) -> Echo:
     """ATBD section 2.2.4, run forward."""
+    assert burst.iw2_mid_range_m is not None  # a simulated SAFE always has IW2
     place = site.lon_deg, site.lat_deg, site.height_m
     seen = Sighting.of(burst.orbit, *place, burst.mid_time_s)
     moved_enu_m = _solid_tide_m(site, burst) + np.array([*spec.ground_shift_m, 0.0])
@@ -104,9 +105,9 @@ def _speckle(burst: Burst, spec: SceneSpec) -> Array:
     step_s = 1 / burst.range_sampling_rate_hz
     spectrum *= _filter(burst.range_band, samples, step_s, 2 * far_m / SPEED_OF_LIGHT_M_S)
     image = fft.ifft2(spectrum, overwrite_x=True)
-    range_m = burst.range_m(np.arange(samples)) - far_m
+    range_m = burst.range_m(np.arange(samples, dtype=float)) - far_m
     for top in range(0, lines, _STRIP_LINES):
-        time_s = burst.time_s(np.arange(top, min(top + _STRIP_LINES, lines)))[:, None] - late_s
+        time_s = burst.time_s(np.arange(top, min(top + _STRIP_LINES, lines), 1.0))[:, None] - late_s
         phase_rad = (carrier_phase_rad(burst, time_s, range_m) + echo.phase_rad) % (2 * np.pi)
         image[top : top + _STRIP_LINES] *= (
             CLUTTER_DN / np.sqrt(2) * np.exp(1j * phase_rad.astype(np.float32))
