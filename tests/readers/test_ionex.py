@@ -175,3 +175,10 @@ def test_lzw_gives_gzips_bytes_within_its_limit(shared, name):
 def test_any_lzw_stream_ends_in_our_own_error(tmp_path, flags, codes):
     with pytest.raises(InputError):
         read(tmp_path, lzw.MAGIC + bytes([flags]) + codes)
+
+
+def test_a_small_gzip_of_millions_of_lines_is_refused_before_it_is_split(tmp_path):
+    path = tmp_path / "lines.INX.gz"
+    path.write_bytes(gzip.compress(b"a\n" * 6_000_000))
+    with pytest.raises(InputError, match="more than 5,000,000 lines"):
+        read_ionex(path, datetime(2024, 1, 6))

@@ -238,3 +238,8 @@ def test_a_folder_of_one_safe_and_further_zips_is_not_taken_for_that_safe(scene,
     (tmp_path / "S1A_IW_SLC__another.zip").touch()
     with pytest.raises(InputError, match="folder of products"):
         Safe(tmp_path)
+
+
+def test_a_file_of_another_kind_is_not_called_a_damaged_download(scene):
+    with pytest.raises(InputError, match="is not a zip file"):
+        Safe(scene.dem)

@@ -2,19 +2,17 @@
 
 import logging
 from collections.abc import Iterable
-from datetime import datetime
 
 from cslc_s1.arrays import Array
 from cslc_s1.burst_db.ids import track_warning
 from cslc_s1.dem import Dem
+from cslc_s1.mission import RANGE_BIAS_CORRECTED, S1C_TRUSTED
 from cslc_s1.product.identification import Subject
 
 NO_DATA = (
     "No pixel has data: the grid lies just beside the burst. "
     "Leave this burst out, or widen processing.geocoding.bbox."
 )
-_RANGE_BIAS_CORRECTED = datetime(2015, 5, 5)
-_S1C_TRUSTED = datetime(2025, 5, 19)
 
 _log = logging.getLogger(__name__)
 
@@ -42,14 +40,14 @@ def log_warnings(subject: Subject, warnings: Iterable[str]) -> None:
 def _safe_warnings(subject: Subject) -> list[str]:
     burst, tables = subject.burst, subject.config.processing.correction_luts
     warnings = [warning] if (warning := track_warning(burst)) else []
-    if burst.start < _RANGE_BIAS_CORRECTED:
+    if burst.start < RANGE_BIAS_CORRECTED:
         warnings.append(
-            f"The data are from before {_RANGE_BIAS_CORRECTED:%F}, when ESA corrected a bias "
+            f"The data are from before {RANGE_BIAS_CORRECTED:%F}, when ESA corrected a bias "
             "in slant range. The image may lie 1 to 3 m off."
         )
-    if burst.acquisition.platform == "S1C" and burst.start < _S1C_TRUSTED:
+    if burst.acquisition.platform == "S1C" and burst.start < S1C_TRUSTED:
         warnings.append(
-            f"The data are from S1C before {_S1C_TRUSTED:%F}, early in its mission. "
+            f"The data are from S1C before {S1C_TRUSTED:%F}, early in its mission. "
             "Check their location and phase before stacking them with other dates."
         )
     wants_bistatic = tables.enabled and tables.apply.bistatic and not subject.is_static

@@ -17,6 +17,7 @@ from cslc_s1.errors import InputError
 from cslc_s1.readers import lzw
 
 _LARGEST_BYTES = 256 << 20  # the ocean pole tide's grid has 24 MB
+_MOST_LINES = 5_000_000  # and 260,000 lines
 
 
 @contextmanager
@@ -90,6 +91,8 @@ def _content(path: Path) -> bytes:
         content = lzw.uncompress(content, _LARGEST_BYTES)
     if len(content) > _LARGEST_BYTES:
         raise ValueError(f"it holds more than {_LARGEST_BYTES >> 20} MiB")
+    if max(content.count(b"\n"), content.count(b"\r")) > _MOST_LINES:
+        raise ValueError(f"it has more than {_MOST_LINES:,} lines")
     return content
 
 

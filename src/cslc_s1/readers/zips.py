@@ -32,6 +32,9 @@ def zip_entries(path: Path) -> dict[str, zipfile.ZipInfo]:
         with _ListOnly(path) as file, zipfile.ZipFile(file) as archive:
             entries = archive.infolist()
     except ZIP_ERRORS as error:
+        with path.open("rb") as file:
+            if file.read(2) not in (b"PK", b""):
+                raise InputError(f"{path} is not a zip file. Check its path.") from error
         raise InputError(f"{path} is not a whole zip file ({error}). Download it again.") from error
     if len(entries) > MOST_MEMBERS:
         raise _too_many(path)

@@ -1,16 +1,14 @@
 """Where a survey falls short of the protocol's conditions (its sections 2.2, 2.4 and 4.1)."""
 
 from collections.abc import Iterator, Sequence
-from datetime import datetime
 
+from cslc_s1.mission import RANGE_BIAS_CORRECTED, S1C_TRUSTED
 from cslc_s1.validation.statistics import grouped
 from cslc_s1.validation.survey.analysis import by_sensor
 from cslc_s1.validation.survey.prediction import SKIPPED
 from cslc_s1.validation.survey.result import Result
 
 _FEWEST_PASSES = 10
-_SAMPLING_WINDOW_CHANGE = datetime(2015, 5, 5)
-_S1C_TRUSTED = datetime(2025, 5, 19)
 
 
 def cautions(results: Sequence[Result]) -> Iterator[str]:
@@ -60,12 +58,12 @@ def _of_sensor(sensor: str, results: Sequence[Result]) -> Iterator[str]:
             f"{sensor} mixes processor versions {', '.join(versions)}. Compare their statistics "
             "before you trust one set of constants."
         )
-    if sensor == "S1A" and any(look.when < _SAMPLING_WINDOW_CHANGE for look in looks):
+    if sensor == "S1A" and any(look.when < RANGE_BIAS_CORRECTED for look in looks):
         yield (
-            f"S1A passes before {_SAMPLING_WINDOW_CHANGE:%F} carry a bias of 1 to 3 m from the "
+            f"S1A passes before {RANGE_BIAS_CORRECTED:%F} carry a bias of 1 to 3 m from the "
             "old sampling window start time. Survey them apart."
         )
-    if sensor == "S1C" and any(look.when < _S1C_TRUSTED for look in looks):
+    if sensor == "S1C" and any(look.when < S1C_TRUSTED for look in looks):
         yield (
-            f"S1C passes before {_S1C_TRUSTED:%F} are from early in its mission. Survey them apart."
+            f"S1C passes before {S1C_TRUSTED:%F} are from early in its mission. Survey them apart."
         )
