@@ -6,7 +6,6 @@ Run it on an idle Linux machine with two cores or more. It exits 1 if a figure m
 """
 
 import argparse
-import os
 import resource
 import shutil
 import statistics
@@ -50,11 +49,9 @@ def throughput(folder: Path, arguments: argparse.Namespace) -> bool:
     make_inputs(folder, arguments.dates, 4, arguments.samples)
     warm_up = command(folder, "--end-date=20240112", "--workers=2")  # compiles the kernels
     subprocess.run(warm_up, check=True, capture_output=True)
-    cores, rates = sorted(os.sched_getaffinity(0)), []
-    # A job reads and draws beside its one computing thread, so it gains from a spare core.
-    for workers, allowed in ((1, 1), (1, 2), (2, 2)):
+    rates = []
+    for workers in (1, 2):
         shutil.rmtree(folder / "stack")
-        os.sched_setaffinity(0, cores[:allowed])
         began_s = time.monotonic()
         subprocess.run(command(folder, f"--workers={workers}"), check=True, capture_output=True)
         whole_s = time.monotonic() - began_s
@@ -62,15 +59,11 @@ def throughput(folder: Path, arguments: argparse.Namespace) -> bool:
         first = min(job.finished - timedelta(seconds=job.wall_s) for job in jobs)
         rates.append(60 * len(jobs) / (max(job.finished for job in jobs) - first).total_seconds())
         print(
-            f"throughput, workers {workers}, cores {allowed}: {rates[-1]:.1f} jobs a minute; "
+            f"throughput, workers {workers}: {rates[-1]:.1f} jobs a minute; "
             f"{whole_s:.1f} s for the whole command of {len(jobs)} jobs"
         )
-    os.sched_setaffinity(0, cores)
-    print(
-        f"two workers give {rates[2] / rates[1]:.2f} times one (limit 1.7), "
-        f"and {rates[2] / rates[0]:.2f} times one that is held to a core"
-    )
-    return rates[2] / rates[1] >= 1.7
+    print(f"two workers give {rates[1] / rates[0]:.2f} times one (limit 1.7)")
+    return rates[1] / rates[0] >= 1.7
 
 
 def memory(folder: Path, _arguments: argparse.Namespace) -> bool:

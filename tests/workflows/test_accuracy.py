@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+import threading
 
 import h5py
 import numpy as np
@@ -71,3 +72,12 @@ def test_the_judge_passes_a_full_burst(shared, tmp_path, options):
     )
     shutil.rmtree(scene)
     assert score.returncode == 0, score.stdout + score.stderr
+
+
+@pytest.mark.parametrize("product_type", ["CSLC_S1", "CSLC_S1_STATIC"])
+def test_a_job_of_one_thread_starts_no_other(scene, make_product, monkeypatch, product_type):
+    started = []
+    start = threading.Thread.start
+    monkeypatch.setattr(threading.Thread, "start", lambda self: (started.append(self), start(self)))
+    make_product(scene, {"worker.threads": 1, "primary_executable.product_type": product_type})
+    assert started == []

@@ -4,7 +4,6 @@ A point is in shadow if nearer ground stands at a wider look angle. It is in lay
 ground shares its range: if nearer ground has a longer range, or farther ground a shorter one.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -31,6 +30,7 @@ from cslc_s1.geocoding.profiles import (
     is_covered,
 )
 from cslc_s1.geocoding.radar_lattice import at_height
+from cslc_s1.threads import thread_pool
 from cslc_s1.window import Window
 
 CLEAR, SHADOW, LAYOVER, NO_DATA = 0, 1, 2, 127  # shadow and layover add up
@@ -58,7 +58,7 @@ class Mask(NamedTuple):
             scratch = _Scratch.allocate(len(plumb_m))
             _classify(ground, plumb_m, track_m, scratch, classes[part.within(window).slices])
 
-        with ThreadPoolExecutor(threads) as pool:
+        with thread_pool(threads) as pool:
             list(pool.map(classify, window.split((_PROFILES_A_TASK, len(plumb_m)))))
         return cls(classes, window.top, window.left)
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -15,6 +15,7 @@ from cslc_s1.grid import MapGrid
 from cslc_s1.product.chunks import ChunkEncoder, Storage
 from cslc_s1.product.fields import set_attributes
 from cslc_s1.product.georeference import attach_grid, write_grid
+from cslc_s1.threads import thread_pool
 from cslc_s1.window import Window
 
 T = TypeVar("T")
@@ -117,7 +118,7 @@ def _padded(values: Array, layer: Layer, shape: tuple[int, int]) -> Array:
 def _in_order(work: Callable[[Window], T], tiles: Iterable[Window], threads: int) -> Iterator[T]:
     """Like `Executor.map`, but a slow disk does not let results pile up in memory."""
     pending: deque[Future[T]] = deque()
-    pool = ThreadPoolExecutor(threads)
+    pool = thread_pool(threads)
     try:
         for tile in tiles:
             pending.append(pool.submit(work, tile))

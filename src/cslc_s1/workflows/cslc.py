@@ -1,7 +1,6 @@
 """One burst to one CSLC product (ATBD sections 2.2.1 to 2.2.8)."""
 
 import threading
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -25,6 +24,7 @@ from cslc_s1.product.radiometry import write_radiometry
 from cslc_s1.product.rasters import Progress, RasterWriter, TileValues
 from cslc_s1.product.timing_tables import write_timing_tables
 from cslc_s1.readers.measurement import PixelReader
+from cslc_s1.threads import thread_pool
 from cslc_s1.window import Window
 from cslc_s1.workflows.cslc_inputs import CslcInputs, gather_inputs
 from cslc_s1.workflows.machine import threads_of
@@ -56,7 +56,7 @@ def _write_product(
     write_identification(file, subject)
     overviews, has_data = _write_images(file, subject, inputs, threads, progress)
     companions = {}
-    with ThreadPoolExecutor(1) as background:
+    with thread_pool(threads) as background:
         if quality.browse_image.enabled:
             first, shape = overviews[subject.burst.polarization], browse_shape(config, inputs.grid)
             png = background.submit(browse_png, first, shape, quality.browse_image)

@@ -1,6 +1,5 @@
 """All that a CSLC is made from, read and solved before its file is begun."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,10 +16,12 @@ from cslc_s1.readers.archive import SafeArchive
 from cslc_s1.readers.measurement import PixelReader, Pixels
 from cslc_s1.readers.radiometry import read_calibration, read_noise
 from cslc_s1.readers.rfi import RfiReport, read_rfi
+from cslc_s1.threads import thread_pool
 from cslc_s1.window import Window
 from cslc_s1.workflows.corrections import antenna_phase_rad, shifts_of
 from cslc_s1.workflows.grids import grid_of
 from cslc_s1.workflows.ground import Ground, pixels_needed, survey_ground
+from cslc_s1.workflows.machine import threads_of
 from cslc_s1.workflows.planning import Job
 
 
@@ -40,10 +41,10 @@ class CslcInputs:
 
 
 def gather_inputs(job: Job, reader: PixelReader) -> CslcInputs:
-    """The pixels are read on a second thread while the geometry is solved."""
+    """With two threads or more, the pixels are read while the geometry is solved."""
     grid = grid_of(job)
     window = pixels_needed(job, grid) & job.burst.valid
-    with ThreadPoolExecutor(1) as background:
+    with thread_pool(threads_of(job.config)) as background:
         pixels = background.submit(_read_pixels, job, window, reader)
         ground = survey_ground(job, grid)
         shifts = shifts_of(job, ground)
