@@ -32,8 +32,8 @@ def zip_entries(path: Path) -> dict[str, zipfile.ZipInfo]:
         with _ListOnly(path) as file, zipfile.ZipFile(file) as archive:
             entries = archive.infolist()
     except ZIP_ERRORS as error:
-        with path.open("rb") as file:
-            if file.read(2) not in (b"PK", b""):
+        with path.open("rb") as start:
+            if start.read(2) not in (b"PK", b""):
                 raise InputError(f"{path} is not a zip file. Check its path.") from error
         raise InputError(f"{path} is not a whole zip file ({error}). Download it again.") from error
     if len(entries) > MOST_MEMBERS:
