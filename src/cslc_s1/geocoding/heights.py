@@ -59,21 +59,33 @@ def _spline_weights() -> Array:
 
 
 @inline
-def _weights_at(terrain: Terrain, fraction: float) -> Vector:
-    weights = load(terrain.weights, 3 * _LANES, _LANES)
+def weights_at(cubics: Array, first: int, fraction: float) -> Vector:
+    """A weight for each of eight posts, from the four rows of powers that start at row `first`."""
+    weights = load(cubics, (first + 3) * _LANES, _LANES)
     for power in range(3):
-        weights = fma(weights, fraction, load(terrain.weights, (2 - power) * _LANES, _LANES))
+        weights = fma(weights, fraction, load(cubics, (first + 2 - power) * _LANES, _LANES))
     return weights
 
 
 @inline
-def stencil_of(terrain: Terrain, row: float, column: float) -> tuple[int, float, float]:
-    """The flat index of the first of the posts around a position, and the position's fractions."""
-    rows, columns = terrain.heights_m.shape
+def stencil_in(
+    heights_m: Array, origin: tuple[int, int], rows_read: int, row: float, column: float
+) -> tuple[int, float, float]:
+    """The flat index of the first of the posts around a position, and the position's fractions.
+
+    `origin` is the position whose stencil starts at the array's corner.
+    """
+    rows, columns = heights_m.shape
     whole_row, whole_column = np.floor(row), np.floor(column)
-    top = clamped(whole_row - (terrain.top + 1), 0.0, float(rows - _POSTS))
-    left = clamped(whole_column - (terrain.left + 1), 0.0, float(columns - _LANES))
+    top = clamped(whole_row - origin[0], 0.0, float(rows - rows_read))
+    left = clamped(whole_column - origin[1], 0.0, float(columns - _LANES))
     return int(top * columns + left), row - whole_row, column - whole_column
+
+
+@inline
+def stencil_of(terrain: Terrain, row: float, column: float) -> tuple[int, float, float]:
+    """Of posts -1 to +4."""
+    return stencil_in(terrain.heights_m, (terrain.top + 1, terrain.left + 1), _POSTS, row, column)
 
 
 @inline
@@ -82,12 +94,12 @@ def height_in(terrain: Terrain, corner: int, down: float, across: float) -> floa
     columns = terrain.heights_m.shape[1]
     # Single precision resolves micrometres once a nearby height is taken off.
     base_m = element(terrain.heights_m, corner + columns + 1)
-    weights = _weights_at(terrain, down)
+    weights = weights_at(terrain.weights, 0, down)
     rise_m = (load(terrain.heights_m, corner, _LANES) - base_m) * lane(weights, 0)
     for post in range(1, _POSTS):
         posts_m = load(terrain.heights_m, corner + post * columns, _LANES)
         rise_m = fma(posts_m - base_m, lane(weights, post), rise_m)
-    return np.float64(base_m) + total(rise_m * _weights_at(terrain, across))
+    return np.float64(base_m) + total(rise_m * weights_at(terrain.weights, 0, across))
 
 
 @inline

@@ -31,11 +31,7 @@ from cslc_s1.window import Window
 RAY_TERMS = 8  # along time, range and height: the ground's position then holds to a millimetre
 _BISECTIONS = 16  # to 0.15 m of height, before a last linear step
 _PIXEL_MARGIN = 64  # lines and samples for the sinc's taps and the corrections
-_ROW, _COLUMN, RAY_NORMAL = (
-    0,
-    1,
-    2,
-)  # its quantities: DEM post, then the vertical in 3 parts
+_ROW, _COLUMN, RAY_NORMAL = 0, 1, 2  # a ray's quantities: DEM post, then the vertical's 3 parts
 RAY_QUANTITIES = 5
 
 
@@ -108,13 +104,11 @@ class Rays:
 
     def posts_needed(self) -> Window:
         """The DEM under the rays."""
-        ranges, levels = (
-            np.linspace(self._ranges[0], self._ranges[-1], RAY_TERMS),
-            np.array([-1.0, 1.0]),
+        ranges = np.vander(
+            np.linspace(self._ranges[0], self._ranges[-1], RAY_TERMS), RAY_TERMS, True
         )
-        posts = (
-            np.vander(ranges, RAY_TERMS, True) @ self._terms @ np.vander(levels, RAY_TERMS, True).T
-        )
+        levels = np.vander([-1.0, 1.0], RAY_TERMS, True)
+        posts = ranges @ self._terms @ levels.T
         spare = math.ceil(np.ptp(posts[:, :RAY_NORMAL], axis=(0, 2, 3)).max() / 1000)  # for bending
         return posts_needed(posts[:, _ROW], posts[:, _COLUMN]).grown(spare, spare)
 
@@ -166,10 +160,8 @@ def _meet_terrain(
                 lows[j] += width * (terrain_above_m(rays[j], terrain, lows[j] + width) > 0)
         for j in range(len(ranges)):
             low = lows[j]
-            below, above = (
-                terrain_above_m(rays[j], terrain, low),
-                terrain_above_m(rays[j], terrain, low + width),
-            )
+            below = terrain_above_m(rays[j], terrain, low)
+            above = terrain_above_m(rays[j], terrain, low + width)
             level = low + width * below / (below - above) if below > 0 >= above else low
             for axis in range(3):
                 found[axis, i, j] = horner(rays[j, RAY_NORMAL + axis], RAY_TERMS, level)

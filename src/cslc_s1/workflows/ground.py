@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cslc_s1.burst_id import BurstId
 from cslc_s1.dem import Dem, PostGrid
 from cslc_s1.errors import CoverageError
 from cslc_s1.geocoding.dem_cover import bounds_needed, misses_nodes, plainly_misses, posts_under
@@ -54,10 +55,7 @@ def survey_ground(job: Job, grid: MapGrid) -> Ground:
 def _first_look(job: Job, grid: MapGrid) -> tuple[Window, PostGrid]:
     window = radar_window(job.burst, grid)
     if (window & job.burst.valid).empty:
-        raise CoverageError(
-            f"The grid of {job.burst_id} misses the burst's pixels. "
-            "Check processing.geocoding.bbox and the burst database."
-        )
+        raise grid_misses(job.burst_id)
     posts = read_post_grid(job.config.dynamic_ancillary_file_group.dem_file, job.burst.centre()[0])
     if plainly_misses(posts, job.burst, grid):
         raise _too_small(job, grid)
@@ -79,6 +77,13 @@ def _with_voids_counted(job: Job, grid: MapGrid, dem: Dem, nodes: Sighting) -> D
             "If all of it is sea, fill the voids with the sea's height."
         )
     return replace(dem, void_count=count)
+
+
+def grid_misses(burst_id: BurstId) -> CoverageError:
+    return CoverageError(
+        f"The grid of {burst_id} misses the burst's pixels. "
+        "Check processing.geocoding.bbox and the burst database."
+    )
 
 
 def _too_small(job: Job, grid: MapGrid) -> CoverageError:

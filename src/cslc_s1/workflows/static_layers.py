@@ -9,7 +9,7 @@ import h5py
 from cslc_s1.burst import Burst
 from cslc_s1.config import RunConfig
 from cslc_s1.dem import Dem
-from cslc_s1.errors import ConfigError, CoverageError
+from cslc_s1.errors import ConfigError
 from cslc_s1.geocoding.heights import Terrain
 from cslc_s1.geocoding.layover_shadow import Mask
 from cslc_s1.geocoding.locating import RadarFrame
@@ -36,7 +36,7 @@ from cslc_s1.product.static_layers import (
 from cslc_s1.readers.dem import read_dem
 from cslc_s1.window import Window
 from cslc_s1.workflows.grids import grid_of
-from cslc_s1.workflows.ground import survey_ground
+from cslc_s1.workflows.ground import grid_misses, survey_ground
 from cslc_s1.workflows.machine import threads_of
 from cslc_s1.workflows.planning import Job
 from cslc_s1.workflows.scratch import make_scratch
@@ -116,9 +116,6 @@ def _write_layers(
     tiles = tiles_with_data(writer.tiles(), grid, viewpoint.radar, _shown(subject.burst), dem)
     writer.write(tiles, compute, threads=threads_of(config), progress=progress)
     if not summaries:
-        raise CoverageError(
-            f"The grid of {subject.burst_id} misses the burst's pixels. "
-            "Check processing.geocoding.bbox and the burst database."
-        )
+        raise grid_misses(subject.burst_id)
     if with_quality:
         write_quality(file, layers, [summaries[tile] for tile in tiles if tile in summaries])
