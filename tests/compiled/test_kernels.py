@@ -3,8 +3,10 @@ import subprocess
 import sys
 from typing import NamedTuple
 
+import h5py
 import numpy as np
 import pytest
+import yaml
 
 from cslc_s1.compiled import inline, kernel
 from cslc_s1.compiled.vectors import element, fma, lane, load, store_word, total
@@ -101,3 +103,94 @@ def test_an_unwritable_cache_only_warns(run_program, tmp_path):
     *log, result = run_program(cache=tmp_path / "caller.py" / "cache")
     assert "CSLC_S1_KERNEL_CACHE" in log[-1]
     assert result == "2 True"
+
+
+READER = """
+import layout
+from cslc_s1.compiled import kernel
+
+@kernel
+def entry(pair) -> int:
+    return {}
+
+print(entry(layout.Pair(1, 2)))
+"""
+LAYOUT = """
+import enum, typing
+import numpy as np
+from cslc_s1.compiled import inline
+
+class Pair(typing.NamedTuple):
+    first: int
+    second: int
+
+class Kind(enum.IntEnum):
+    ONE = 10
+
+NUMBER = 20
+NARROW = np.int16(30)
+NESTED = (0, (40, 0))
+TABLE = np.arange(5000) + 50
+
+@inline
+def called():
+    return 60
+"""
+
+
+@pytest.mark.parametrize(
+    ("expression", "edit", "results"),
+    [
+        ("pair.first", ("first: int\n    second", "second: int\n    first"), (1, 2)),
+        ("layout.Kind.ONE.value", ("10", "11"), (10, 11)),
+        ("layout.NUMBER", ("20", "21"), (20, 21)),
+        ("layout.NARROW", ("30", "31"), (30, 31)),
+        ("layout.NESTED[1][0]", ("40", "41"), (40, 41)),
+        ("layout.TABLE[2500]", ("+ 50", "+ 50; TABLE[2500] = 7"), (2550, 7)),
+        ("layout.called()", ("60", "61"), (60, 61)),
+    ],
+)
+def test_a_change_in_another_module_is_never_hidden_by_the_cache(
+    run_program, tmp_path, expression, edit, results
+):
+    (tmp_path / "caller.py").write_text(READER.format(expression))
+    for layout, expected in zip((LAYOUT, LAYOUT.replace(*edit)), results, strict=True):
+        (tmp_path / "layout.py").write_text(layout)
+        assert run_program() == [str(expected)]
+
+
+def test_another_version_of_numba_gets_machine_code_of_its_own(run_program, tmp_path):
+    run_program()
+    # A stand-in that cannot compile, so the program prints only if it runs the old code.
+    (tmp_path / "numba").mkdir()
+    (tmp_path / "numba/__init__.py").write_text("raise SystemExit(77)")
+    (tmp_path / "numba/_version.py").write_text("version = '9.9'")
+    with pytest.raises(subprocess.CalledProcessError, match="exit status 77"):
+        run_program()
+
+
+BROKEN_LOADER = """
+import sys
+from cslc_s1.compiled import cache
+from cslc_s1.cli.main import main
+
+def refuse(*_):
+    raise AttributeError("no such thing in this llvmlite")
+
+cache._target_machine = refuse
+sys.exit(main())
+"""
+
+
+def test_where_the_loader_fails_plain_numba_makes_the_same_product(scene, product, tmp_path):
+    runconfig = yaml.safe_load(scene.runconfig.read_text())
+    runconfig["runconfig"]["groups"]["product_path_group"] = {"product_path": str(tmp_path)}
+    (tmp_path / "runconfig.yaml").write_text(yaml.safe_dump(runconfig))
+    command = [sys.executable, "-c", BROKEN_LOADER, tmp_path / "runconfig.yaml"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stderr.count("warning: The kernel loader failed (AttributeError: no such") == 1
+    (made,) = tmp_path.rglob("*.h5")
+    with h5py.File(made) as plain, h5py.File(product) as usual:
+        for name in ("VV", "azimuth_carrier_phase", "flattening_phase"):
+            assert plain["data"][name][()].tobytes() == usual["data"][name][()].tobytes()

@@ -1,4 +1,4 @@
-"""Compiles a kernel to LLVM's language. This module and `lowering` alone import numba."""
+"""Compiles a kernel to LLVM's language. This relies on parts of numba that are private."""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
@@ -9,10 +9,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-import cslc_s1.compiled.lowering  # noqa: F401
+from cslc_s1.compiled.lowering import make_callable
 
 # No reference counts, and no checks for division by zero: either would stop loops vectorising.
 _OPTIONS: dict[str, Any] = {
@@ -22,15 +22,14 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 _WORD = ir.IntType(64)
-_known: set[Callable[..., Any]] = set()
 
 
 def to_llvm(
     function: Callable[..., Any], arguments: tuple[Any, ...], inlined: Sequence[Callable[..., Any]]
 ) -> tuple[str, str]:
-    """An optimised module, and the name in it of `int entry(result*, error*, words*)`."""
-    for callee in {*inlined, function} - _known:
-        _make_callable(callee)
+    """Return an optimised module, and the name in it of `int entry(result*, error*, words*)`."""
+    for callee in {*inlined, function}:
+        make_callable(callee, _OPTIONS)
     unpack = _unpacker(_type_of(arguments))
 
     def returning_int(words: int) -> int:
@@ -46,12 +45,6 @@ def to_llvm(
     return compiled.inspect_llvm(compiled.signatures[0]), result.fndesc.llvm_func_name
 
 
-def _make_callable(function: Callable[..., Any]) -> None:
-    options = {**_OPTIONS, "forceinline": True}
-    overload(function, jit_options=options, strict=False)(lambda *arguments: function)
-    _known.add(function)
-
-
 def _type_of(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
@@ -61,7 +54,7 @@ def _type_of(value: Any) -> Any:
 
 
 def _unpacker(arguments_type: Any) -> Any:
-    """A compiled function that rebuilds the arguments from the words that `calling` packs."""
+    """Return a compiled function that rebuilds the arguments from their packed words."""
 
     @intrinsic
     def unpack(_: Any, address: Any) -> Any:

@@ -4,17 +4,16 @@ import contextlib
 import ctypes
 import functools
 import hashlib
-import inspect
 import logging
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from types import CodeType
 from typing import Any
 
-import llvmlite
 import llvmlite.binding as llvm
+
+from cslc_s1.compiled.recipe import kernel_recipe
 
 Entry = Callable[[Any, Any, int], int]
 
@@ -35,13 +34,10 @@ _engines: list[Any] = []  # each owns the memory of one kernel
 def machine_code(
     function: Callable[..., Any],
     arguments: tuple[Any, ...],
-    signature: str,
     inlined: Sequence[Callable[..., Any]],
 ) -> Entry:
-    """The entry point of `function` for arguments of this kind."""
-    recipe = [signature, llvmlite.__version__, os.environ.get("NUMBA_BOUNDSCHECK", "")]
-    recipe += _ingredients(function, set(inlined))
-    cpus = _suitable_cpus()
+    """Return the entry point of `function` for arguments of these types."""
+    recipe, cpus = kernel_recipe(function, arguments, inlined), _suitable_cpus()
     names = [_file_name(function, [*recipe, *cpu]) for cpu in cpus]
     stored = (_read(folder / name) for name in names for folder in _folders())
     code = next(filter(None, stored), None)
@@ -53,11 +49,13 @@ def machine_code(
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     _engines.append(engine)
-    return _ENTRY_TYPE(engine.get_function_address(_ENTRY_NAME))
+    if not (address := engine.get_function_address(_ENTRY_NAME)):
+        raise RuntimeError("the machine code has no entry point")
+    return _ENTRY_TYPE(address)
 
 
 def _folders() -> list[Path]:
-    """Where kernels are kept; all are read, and the first that allows it is written."""
+    """Return the cache's folders. All are read, and the first that allows it is written."""
     if chosen := os.environ.get("CSLC_S1_KERNEL_CACHE"):
         return [Path(chosen)]
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
@@ -67,7 +65,7 @@ def _folders() -> list[Path]:
 
 @functools.cache
 def _suitable_cpus() -> list[tuple[str, str]]:
-    """Names and features of the CPUs whose code runs here, best first."""
+    """Return the names and features of the CPUs whose code runs here, best first."""
     if name := os.environ.get("NUMBA_CPU_NAME"):
         # Left unset, numba would add this machine's features to the named CPU's.
         return [(name, os.environ.setdefault("NUMBA_CPU_FEATURES", ""))]
@@ -76,42 +74,13 @@ def _suitable_cpus() -> list[tuple[str, str]]:
     return [(llvm.get_host_cpu_name(), features.flatten()), *((cpu, "") for cpu in portable)]
 
 
-def _ingredients(function: Callable[..., Any], inlined: set[Callable[..., Any]]) -> list[str]:
-    """All that decides a kernel's code: the files of what it calls, and the constants it reads."""
-    files, constants = set(Path(__file__).parent.glob("*.py")), set()
-    pending, seen = [function], {function}
-    while pending:
-        caller = pending.pop()
-        files.add(Path(inspect.getfile(caller)))
-        for name in _global_names(caller.__code__):
-            value = caller.__globals__.get(name)
-            if inspect.isfunction(value) and value in inlined and value not in seen:
-                pending.append(value)
-                seen.add(value)
-            elif isinstance(value, int | float | tuple):
-                constants.add(f"{name}={value!r}")
-    return sorted(map(_file_digest, files)) + sorted(constants)
-
-
-def _global_names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _global_names(constant)
-
-
-@functools.cache
-def _file_digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest()
-
-
 def _file_name(function: Callable[..., Any], recipe: list[str]) -> str:
     digest = hashlib.sha256("\n".join(recipe).encode()).hexdigest()
     return f"{function.__name__.strip('_')}-{digest[:24]}.kernel"
 
 
 def _read(path: Path) -> bytes | None:
-    """The code in a file, unless it is missing or fails its checksum."""
+    """Return the code in a file, unless it is missing or fails its checksum."""
     try:
         content = path.read_bytes()
     except OSError:

@@ -12,6 +12,15 @@ from numba.extending import intrinsic, models, overload, register_model
 from cslc_s1.compiled import vectors
 
 _INDEX = ir.IntType(32)
+_callable: set[Callable[..., Any]] = set()
+
+
+def make_callable(function: Callable[..., Any], options: dict[str, Any]) -> None:
+    """Let compiled code call a Python function, which is then inlined."""
+    if function not in _callable:
+        options = {**options, "forceinline": True}
+        overload(function, jit_options=options, strict=False)(lambda *arguments: function)
+        _callable.add(function)
 
 
 class VectorType(types.Type):

@@ -13,12 +13,12 @@ Vector = Array
 
 
 def load(array: Array, start: int, lanes: int) -> Vector:
-    """`lanes` elements from a flat index on; `lanes` is a constant power of two."""
+    """Return `lanes` elements from a flat index on; `lanes` is a constant power of two."""
     return array.ravel()[start : start + lanes]
 
 
 def element(array: Array, index: int) -> Any:
-    """One element by flat index, without the test for a negative one that indexing compiles to."""
+    """Return one element by flat index, without indexing's test for a negative one."""
     return array.ravel()[index]
 
 
@@ -28,15 +28,15 @@ def store_word(array: Array, start: int, word: Any) -> None:
 
 
 def lane(vector: Vector, index: int) -> Any:
-    """One element."""
+    """Return one element of a vector."""
     return vector[index]
 
 
 def total(vector: Vector) -> Any:
-    """The sum of the lanes."""
+    """Return the sum of a vector's lanes."""
     return np.sum(vector)
 
 
 def fma(a: Any, b: Any, c: Any) -> Any:
-    """a * b + c in one instruction, for scalars and vectors. A constant takes the others' type."""
+    """Return a * b + c in one instruction. A constant takes the type of the other operands."""
     return a * b + c
