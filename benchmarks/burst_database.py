@@ -21,10 +21,10 @@ import numpy as np
 import shapely
 
 from cslc_s1.burst_db import ids
-from cslc_s1.burst_db.boxes import read_box
+from cslc_s1.burst_db.lookup import read_box
 from cslc_s1.burst_db.query import open_database
-from cslc_s1.burst_id import BurstId
-from cslc_s1.footprint import footprint
+from cslc_s1.geometry.footprint import footprint
+from cslc_s1.sentinel1.burst_id import BurstId
 
 LIMIT_S, LIMIT_MIB, QUERY_LIMIT_MS = 120, 1024, 20
 INCLINATION = np.radians(98.18)

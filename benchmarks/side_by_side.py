@@ -18,7 +18,7 @@ from typing import Any
 import yaml
 from measuring import FULL_SIZE, OURS, Cost, full_scene, measure
 
-from cslc_s1.readers.runconfig import read_groups
+from cslc_s1.config.loader import read_groups
 
 RUNS = 5
 BURSTS = 4
@@ -110,7 +110,7 @@ def start_up(bench: Bench) -> None:
     wrong = bench.runconfig({"processing": {"misspelt": 1}})
     bench.show("--help", measure([OURS, "--help"], runs=RUNS))
     bench.show("A runconfig error", measure([OURS, wrong], runs=RUNS, exit_code=2))
-    imports = [sys.executable, "-c", "import cslc_s1.workflows.run"]
+    imports = [sys.executable, "-c", "import cslc_s1.processing.run"]
     bench.show(
         "Start-up (imports)", measure(imports, runs=RUNS, environment={"OPENBLAS_NUM_THREADS": "1"})
     )

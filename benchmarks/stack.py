@@ -20,10 +20,10 @@ import psutil
 import shapely
 
 from cslc_s1.simulation.scene import SceneSpec, simulate
-from cslc_s1.workflows.stack.catalog import open_catalog
-from cslc_s1.workflows.stack.index import IndexedBurst, IndexedSafe
-from cslc_s1.workflows.stack.inputs import stamp
-from cslc_s1.workflows.stack.state import read_state
+from cslc_s1.stack.catalog import open_catalog
+from cslc_s1.stack.index import IndexedBurst, IndexedSafe
+from cslc_s1.stack.inputs import stamp
+from cslc_s1.stack.status import read_state
 
 
 def command(folder: Path, *more: str) -> list[str]:

@@ -19,23 +19,23 @@ import numpy as np
 from measuring import full_scene
 
 from cslc_s1.arrays import Array
-from cslc_s1.compiled import kernel
-from cslc_s1.config import RunConfig
+from cslc_s1.config.loader import load_runconfig
+from cslc_s1.config.model import RunConfig
 from cslc_s1.geocoding.geocoder import Geocoder
 from cslc_s1.geocoding.sinc import FRACTIONS, Sinc, tap_sum
-from cslc_s1.product.chunks import ChunkEncoder, Storage
-from cslc_s1.product.overview import OverviewBuilder
+from cslc_s1.jit import kernel
+from cslc_s1.processing import cslc, inputs, run
+from cslc_s1.processing.plan import plan
+from cslc_s1.product.compression.chunks import ChunkEncoder, Storage
 from cslc_s1.product.rasters import RasterWriter
-from cslc_s1.readers.measurement import PixelReader
-from cslc_s1.readers.runconfig import load_runconfig
-from cslc_s1.workflows import cslc, cslc_inputs, run
-from cslc_s1.workflows.planning import plan
+from cslc_s1.product.statistics import OverviewBuilder
+from cslc_s1.sentinel1.pixels import PixelReader
 
 STAGES = {
     "annotation and orbit": [(run, "plan")],
     "reading pixels": [(PixelReader, "read")],
-    "DEM and table nodes": [(cslc_inputs, "survey_ground")],
-    "corrections and lattice": [(cslc_inputs, "shifts_of"), (cslc_inputs, "radar_lattice")],
+    "DEM and table nodes": [(inputs, "survey_ground")],
+    "corrections and lattice": [(inputs, "shifts_of"), (inputs, "radar_lattice")],
     "geocoding kernel": [(Geocoder, "geocode")],
     "trimming mantissas": [(cslc, "stored_values")],
     "compression": [(ChunkEncoder, "encode")],

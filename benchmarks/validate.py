@@ -28,8 +28,8 @@ def make_stack(folder: Path) -> tuple[Path, Path]:
     import h5py
 
     from cslc_s1 import run
-    from cslc_s1.product.fields import stored
-    from cslc_s1.product.opening import PROCESSING, utc
+    from cslc_s1.product.datasets import stored
+    from cslc_s1.product.read import PROCESSING, utc
     from cslc_s1.simulation.scene import SceneSpec, simulate
 
     spec = SceneSpec(samples=25_000, target_rows=5, target_columns=REFLECTORS // 5, clutter=1)

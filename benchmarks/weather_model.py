@@ -11,10 +11,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from cslc_s1.ancillary.weather import read_weather
 from cslc_s1.corrections.weather_model import weather_delays_m
-from cslc_s1.ellipsoid import stack_vector
-from cslc_s1.geometry import Sighting
-from cslc_s1.readers.weather import read_weather
+from cslc_s1.geometry.ellipsoid import stack_vector
+from cslc_s1.geometry.zero_doppler import LineOfSight
 
 WHEN = datetime(2020, 1, 30, 14)
 NODES = 52_000
@@ -35,13 +35,13 @@ def write_cube(path: Path) -> None:
             file[name] = profile.astype("f4")[:, None, None] * np.ones((len(y), len(x)), "f4")
 
 
-def table_nodes() -> Sighting:
+def table_nodes() -> LineOfSight:
     low, high = [-118.5, 34.6, 0, 0.63], [-117.4, 35.0, 2000, 0.73]
     lon_deg, lat_deg, height_m, incidence = (
         np.random.default_rng(0).uniform(low, high, (NODES, 4)).T
     )
     unused = np.zeros(NODES)
-    return Sighting(
+    return LineOfSight(
         time_s=unused,
         range_m=unused,
         lon_deg=lon_deg,

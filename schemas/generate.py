@@ -11,13 +11,13 @@ from typing import Any
 
 import h5py
 
-from cslc_s1.config import RunConfig
+from cslc_s1.config.loader import load_runconfig
+from cslc_s1.config.model import RunConfig
+from cslc_s1.processing.run import run_config
 from cslc_s1.product.identification import FORMAT_VERSION
-from cslc_s1.product.opening import open_hdf5, text
-from cslc_s1.readers.runconfig import load_runconfig
+from cslc_s1.product.read import open_hdf5, text
 from cslc_s1.simulation.scene import SceneSpec, simulate
 from cslc_s1.validation.summary import json_schema
-from cslc_s1.workflows.run import run_config
 
 Schema = dict[str, Any]
 _DIALECT = "https://json-schema.org/draft/2020-12/schema"

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from cslc_s1.readers.runconfig import load_runconfig
+from cslc_s1.config.loader import load_runconfig
+from cslc_s1.processing.run import run_config
 from cslc_s1.simulation.scene import simulate
-from cslc_s1.workflows.run import run_config
 
 settings.register_profile(
     "seeded",

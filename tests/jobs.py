@@ -1,6 +1,6 @@
 """Jobs for tests that call one step of a workflow."""
 
-from cslc_s1.workflows.planning import combined, plan
+from cslc_s1.processing.plan import combined, plan
 
 
 def plan_jobs(config):

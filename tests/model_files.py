@@ -9,14 +9,14 @@ import pyproj
 from hypothesis import strategies as st
 
 from cslc_s1.errors import InputError
-from cslc_s1.geometry import Sighting
+from cslc_s1.geometry.zero_doppler import LineOfSight
 
 NOON = datetime(2020, 1, 30, 12)
 SCALE_HEIGHT_M = 287.05 * 250 / 9.784  # of dry air at 250 K under the column's mean gravity
 LEVELS_M = np.concatenate([np.arange(-200, 10e3, 100), np.arange(10e3, 80e3, 500)])
 
 
-def sighting_of(lon_deg, lat_deg, height_m, zenith_deg, azimuth_deg=260.0):
+def line_of_sight_at(lon_deg, lat_deg, height_m, zenith_deg, azimuth_deg=260.0):
     """Only the place and the direction are filled in."""
     lon, lat, height, zenith, azimuth = np.broadcast_arrays(
         lon_deg, lat_deg, height_m, np.radians(zenith_deg), np.radians(azimuth_deg)
@@ -24,7 +24,7 @@ def sighting_of(lon_deg, lat_deg, height_m, zenith_deg, azimuth_deg=260.0):
     across = np.sin(zenith)
     enu = np.stack([across * np.sin(azimuth), across * np.cos(azimuth), np.cos(zenith)], -1)
     unused = np.full(lon.shape, np.nan)
-    return Sighting(
+    return LineOfSight(
         time_s=unused,
         range_m=unused,
         lon_deg=lon.astype(float),

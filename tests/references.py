@@ -6,7 +6,7 @@ import isce3
 import numpy as np
 from numpy.polynomial.polynomial import polyfit
 
-from cslc_s1.tops import carrier_phase_rad
+from cslc_s1.sentinel1.tops import carrier_phase_rad
 
 
 def isce3_orbit(orbit):

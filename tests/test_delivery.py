@@ -76,4 +76,4 @@ def test_the_wheel_holds_every_file_of_the_package(tmp_path):
         packed = {name for name in wheel.namelist() if ".dist-info/" not in name}
     files = (path for path in PACKAGE.rglob("*") if path.is_file() and path.suffix != ".pyc")
     assert packed == {path.relative_to(PACKAGE.parent).as_posix() for path in files}
-    assert {"cslc_s1/py.typed", "cslc_s1/validation/templates/report.html"} <= packed
+    assert {"cslc_s1/py.typed", "cslc_s1/validation/report.html"} <= packed

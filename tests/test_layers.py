@@ -7,14 +7,25 @@ import cslc_s1
 
 LAYERS = [
     "cli",
-    "workflows",
+    "stack",
+    "download",
+    "insar",
+    "survey",
     "validation",
+    "reporting",
+    "processing",
     "product",
+    "config",
+    "compass",
     "geocoding",
     "corrections",
     "burst_db",
-    "readers",
     "simulation",
+    "ancillary",
+    "sentinel1",
+    "geometry",
+    "io",
+    "jit",
 ]
 ROOT = Path(cslc_s1.__file__).parent
 

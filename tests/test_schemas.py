@@ -5,8 +5,8 @@ import jsonschema
 import pytest
 import yaml
 
-from cslc_s1.readers.runconfig import load_runconfig
-from cslc_s1.template import runconfig_template
+from cslc_s1.config.loader import load_runconfig
+from cslc_s1.config.template import runconfig_template
 from schemas.generate import all_schemas, product_layout
 
 ROOT = Path(__file__).parents[1]

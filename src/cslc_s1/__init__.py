@@ -15,8 +15,8 @@ from cslc_s1.errors import ConfigError, CslcError, InputError, OutputError
 from cslc_s1.version import __version__
 
 if TYPE_CHECKING:
-    from cslc_s1.product.dataset import open_product
-    from cslc_s1.workflows.run import RunResult, run
+    from cslc_s1.processing.run import RunResult, run
+    from cslc_s1.product.xarray_dataset import open_product
 
 __all__ = [
     "ConfigError",
@@ -31,9 +31,9 @@ __all__ = [
 
 # Imported on first use, so that `cslc_s1 --help` does not wait for NumPy and GDAL.
 _HOMES = {
-    "RunResult": "cslc_s1.workflows.run",
-    "open_product": "cslc_s1.product.dataset",
-    "run": "cslc_s1.workflows.run",
+    "RunResult": "cslc_s1.processing.run",
+    "open_product": "cslc_s1.product.xarray_dataset",
+    "run": "cslc_s1.processing.run",
 }
 
 

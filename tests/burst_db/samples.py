@@ -7,7 +7,7 @@ import zipfile
 
 import shapely
 
-from cslc_s1.burst_id import BurstId
+from cslc_s1.sentinel1.burst_id import BurstId
 
 REAL_SAFES = ("07B5", "7768", "F396", "6E2D", "6681", "D6E2", "BA76", "93A7", "C7D4", "33AD")
 FOOTPRINTS = {

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 import shapely
 
-from cslc_s1.burst import Acquisition
 from cslc_s1.burst_db.ascending_node import node_flown_back
 from cslc_s1.burst_db.ids import identify, number_from_timing, track_warning
-from cslc_s1.footprint import footprint
-from cslc_s1.readers.annotation import read_swath
-from cslc_s1.readers.orbit import select_orbit
-from cslc_s1.readers.safe import Safe
-from cslc_s1.readers.xml import XmlNode
+from cslc_s1.geometry.footprint import footprint
+from cslc_s1.io.xml import XmlNode
+from cslc_s1.sentinel1.annotation import read_swath
+from cslc_s1.sentinel1.burst import Acquisition
+from cslc_s1.sentinel1.orbit_files import select_orbit
+from cslc_s1.sentinel1.safe import Safe
 from cslc_s1.simulation.flight import Flight
 from cslc_s1.simulation.spec import SceneSpec
 from cslc_s1.simulation.timeline import plan_bursts

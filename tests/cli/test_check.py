@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from cslc_s1.cli.main import main
-from cslc_s1.readers.runconfig import load_runconfig
+from cslc_s1.config.loader import load_runconfig
 from cslc_s1.simulation.scene import SceneSpec, simulate
 from tests.model_files import write_weather
 

@@ -3,7 +3,7 @@ import yaml
 
 from cslc_s1.cli.compass import s1_cslc, s1_static_layers
 from cslc_s1.cli.main import main
-from cslc_s1.product.opening import describe_product
+from cslc_s1.product.read import describe_product
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from cslc_s1.cli.main import main
-from cslc_s1.readers.runconfig import load_runconfig
+from cslc_s1.config.loader import load_runconfig
 
 COMMAND = [sys.executable, "-m", "cslc_s1"]
 BUFFERED = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}

@@ -14,7 +14,7 @@ import pytest
 import yaml
 
 from cslc_s1.cli.main import COMMANDS, main
-from cslc_s1.readers.runconfig import load_runconfig
+from cslc_s1.config.loader import load_runconfig
 from cslc_s1.simulation.scene import SceneSpec, simulate
 
 COMMAND = Path(sys.executable).with_name("cslc_s1")
@@ -111,7 +111,7 @@ def test_one_bad_burst_gives_4_and_the_other_is_written(runconfig, tmp_path, cap
 
 
 def test_a_bug_of_ours_keeps_its_traceback(runconfig, monkeypatch):
-    monkeypatch.setattr("cslc_s1.workflows.run.make_product", lambda *_: 1 / 0)
+    monkeypatch.setattr("cslc_s1.processing.run.make_product", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         main([runconfig()])
 

@@ -5,10 +5,10 @@ import pytest
 
 from cslc_s1.corrections.antenna_phase import needs_antenna_phase
 from cslc_s1.errors import InputError
-from cslc_s1.readers.safe import Safe
-from cslc_s1.window import Window
-from cslc_s1.workflows.corrections import antenna_phase_rad
-from cslc_s1.workflows.planning import Job
+from cslc_s1.geometry.window import Window
+from cslc_s1.processing.inputs import antenna_phase_rad
+from cslc_s1.processing.plan import Job
+from cslc_s1.sentinel1.safe import Safe
 
 
 def job_of(safe, swath=1, index=0):

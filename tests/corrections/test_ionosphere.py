@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from cslc_s1.ancillary.ionex import TecMaps
 from cslc_s1.corrections.ionosphere import (
     ionosphere_shift_m,
     pierce_point,
@@ -8,8 +9,7 @@ from cslc_s1.corrections.ionosphere import (
     sin_shell_incidence,
     vertical_delay_m,
 )
-from cslc_s1.tec import TecMaps
-from tests.model_files import NOON, sighting_of
+from tests.model_files import NOON, line_of_sight_at
 
 RADIUS_M, SHELL_M, C_BAND_HZ = 6371e3, 450e3, 5.405e9
 
@@ -55,8 +55,8 @@ def test_one_tec_unit_delays_gps_l1_by_162_mm():
     ],
 )
 def test_both_papers_models_give_their_worked_values(tecu, incidence_deg, model, expected_m):
-    sighting, maps = sighting_of(10, 40, 0, incidence_deg), maps_of(lambda lat: tecu)
-    delay_m = ionosphere_shift_m(sighting, maps, NOON, frequency_hz=C_BAND_HZ, model=model)
+    los, maps = line_of_sight_at(10, 40, 0, incidence_deg), maps_of(lambda lat: tecu)
+    delay_m = ionosphere_shift_m(los, maps, NOON, frequency_hz=C_BAND_HZ, ionosphere_model=model)
     assert delay_m == pytest.approx(expected_m, abs=0.0005)
 
 
@@ -81,15 +81,17 @@ def test_protocol_table_5_with_the_square_of_eq_22_restored(frequency_hz, cosine
 @pytest.mark.parametrize("place", [(-118, 35), (151, -27), (179.5, 0), (20, 88), (-60, -89)])
 @pytest.mark.parametrize("azimuth_deg", [0, 80, 180, 259])
 def test_the_pierce_point_is_where_the_ray_meets_the_shell(place, azimuth_deg):
-    sighting = sighting_of(*place, 0, 42, azimuth_deg)
-    sine = sin_shell_incidence(sighting.cos_incidence, radius_m=RADIUS_M, shell_height_m=SHELL_M)
-    miss_deg = pierce_point(sighting, sine) - ray_meets_shell(*place, sighting.to_sensor_enu)
+    los = line_of_sight_at(*place, 0, 42, azimuth_deg)
+    sine = sin_shell_incidence(los.cos_incidence, radius_m=RADIUS_M, shell_height_m=SHELL_M)
+    miss_deg = pierce_point(los, sine) - ray_meets_shell(*place, los.to_sensor_enu)
     assert (miss_deg + 180) % 360 - 180 == pytest.approx([0, 0], abs=1e-9)
 
 
 def test_the_map_is_read_at_the_pierce_point():
-    sighting = sighting_of(10, 20, 0, 39, azimuth_deg=0)
-    _, pierce_lat_deg = ray_meets_shell(10, 20, sighting.to_sensor_enu)
+    los = line_of_sight_at(10, 20, 0, 39, azimuth_deg=0)
+    _, pierce_lat_deg = ray_meets_shell(10, 20, los.to_sensor_enu)
     maps = maps_of(lambda lat: lat)
-    delay_m = ionosphere_shift_m(sighting, maps, NOON, frequency_hz=C_BAND_HZ, model="protocol")
+    delay_m = ionosphere_shift_m(
+        los, maps, NOON, frequency_hz=C_BAND_HZ, ionosphere_model="protocol"
+    )
     assert delay_m == pytest.approx(0.3069 * pierce_lat_deg / 20, abs=0.0005)

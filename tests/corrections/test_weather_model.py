@@ -5,16 +5,16 @@ import numpy as np
 import pyproj
 import pytest
 
+from cslc_s1.ancillary.weather import read_weather
 from cslc_s1.corrections.weather_model import weather_delays_m
-from cslc_s1.readers.weather import read_weather
-from tests.model_files import LEVELS_M, NOON, SCALE_HEIGHT_M, sighting_of, write_weather
+from tests.model_files import LEVELS_M, NOON, SCALE_HEIGHT_M, line_of_sight_at, write_weather
 
 SAASTAMOINEN_M = 2.2768  # under 1000 hPa
 
 
-def delays_m(path, sighting, when=NOON, **options):
-    cube = read_weather(path, when, sighting.lon_deg, sighting.lat_deg)
-    return np.array(weather_delays_m(cube, sighting, **options))
+def delays_m(path, los, when=NOON, **options):
+    cube = read_weather(path, when, los.lon_deg, los.lat_deg)
+    return np.array(weather_delays_m(cube, los, **options))
 
 
 def pressure_pa(lon, lat, z):
@@ -32,7 +32,7 @@ def marched_m(lon_deg, lat_deg, height_m, zenith_deg, azimuth_deg):
         f"+proj=pipeline +step +inv +proj=topocentric +ellps=WGS84 +lon_0={lon_deg} "
         f"+lat_0={lat_deg} +h_0={height_m} +step +inv +proj=cart +ellps=WGS84"
     )
-    direction = sighting_of(0, 0, 0, zenith_deg, azimuth_deg).to_sensor_enu
+    direction = line_of_sight_at(0, 0, 0, zenith_deg, azimuth_deg).to_sensor_enu
     place = topocentric.transform(*np.outer(direction, np.arange(5, 200e3, 10)))
     p, e = pressure_pa(*place) / 100, vapour_pa(*place) / 100
     return 1e-5 * np.sum(77.6890 * (p - e) / 250 + 71.2952 * e / 250 + 375463 * e / 250**2)
@@ -49,7 +49,7 @@ def uneven(tmp_path_factory):
 @pytest.mark.parametrize("height_m", [-230.0, 0.0, 1234.5])
 def test_the_delay_is_the_integral_along_the_ray(uneven, height_m, direction):
     # Looking east or west changes the delay by 20 mm here.
-    total_m = delays_m(uneven, sighting_of(-118.03, 34.04, height_m, *direction)).sum()
+    total_m = delays_m(uneven, line_of_sight_at(-118.03, 34.04, height_m, *direction)).sum()
     assert total_m == pytest.approx(marched_m(-118.03, 34.04, height_m, *direction), abs=0.0007)
 
 
@@ -62,21 +62,23 @@ def test_dry_air_gives_saastamoinens_delay_wherever_the_model_ends(tmp_path, top
         z=LEVELS_M if padded else LEVELS_M[top_m >= LEVELS_M],
         p=lambda x, y, z: 1e5 * np.exp(-z / SCALE_HEIGHT_M) * (z <= top_m),
     )
-    dry_m, wet_m = delays_m(path, sighting_of(-118, 34, 0, 0))
+    dry_m, wet_m = delays_m(path, line_of_sight_at(-118, 34, 0, 0))
     assert (dry_m, wet_m) == (pytest.approx(SAASTAMOINEN_M * 77.689 / 77.604, abs=0.0005), 0)
 
 
 def test_a_geoid_below_the_ellipsoid_leaves_less_air_overhead(tmp_path):
-    path, sighting = write_weather(tmp_path / "cube.nc"), sighting_of(-118, 34, 0, 0)
-    ratio = delays_m(path, sighting, geoid_m=-35.0)[0] / delays_m(path, sighting)[0]
+    path, los = write_weather(tmp_path / "cube.nc"), line_of_sight_at(-118, 34, 0, 0)
+    ratio = delays_m(path, los, geoid_m=-35.0)[0] / delays_m(path, los)[0]
     assert ratio == pytest.approx(np.exp(-35 / SCALE_HEIGHT_M), abs=3e-5)
 
 
 def test_a_point_has_the_same_bits_alone_as_among_others(uneven):
     points = np.random.default_rng(0).uniform([-121, 32, 0, 29], [-115, 36, 3000, 47], (3, 4, 4))
-    together_m = delays_m(uneven, sighting_of(*np.moveaxis(points, -1, 0)))
+    together_m = delays_m(uneven, line_of_sight_at(*np.moveaxis(points, -1, 0)))
     for i, j in np.ndindex(3, 4):
-        assert np.array_equal(delays_m(uneven, sighting_of(*points[i, j])), together_m[:, i, j])
+        assert np.array_equal(
+            delays_m(uneven, line_of_sight_at(*points[i, j])), together_m[:, i, j]
+        )
 
 
 def test_a_projected_cube_with_descending_rows(tmp_path):
@@ -90,7 +92,9 @@ def test_a_projected_cube_with_descending_rows(tmp_path):
         tmp_path / "utm.nc", epsg=32611, p=projected(pressure_pa), e=projected(vapour_pa), **axes
     )
     point = -118.03, 34.04, 500.0, 46, 260
-    assert delays_m(path, sighting_of(*point)).sum() == pytest.approx(marched_m(*point), abs=7e-4)
+    assert delays_m(path, line_of_sight_at(*point)).sum() == pytest.approx(
+        marched_m(*point), abs=7e-4
+    )
 
 
 def test_a_cube_across_the_antimeridian(tmp_path):
@@ -99,7 +103,7 @@ def test_a_cube_across_the_antimeridian(tmp_path):
         x=np.arange(177, 184, 0.5),
         p=lambda x, y, z: (1e5 + 1e3 * (x - 180)) * np.exp(-z / SCALE_HEIGHT_M),
     )
-    west_m, east_m = delays_m(path, sighting_of([179, -179], 34, 0, 0))[0]
+    west_m, east_m = delays_m(path, line_of_sight_at([179, -179], 34, 0, 0))[0]
     assert east_m / west_m == pytest.approx(101 / 99)
 
 
@@ -109,6 +113,6 @@ def test_a_real_cube_gives_raiders_own_zenith_delays(shared):
     with h5py.File(path) as file:
         x, y, z = file["x"][:], file["y"][:][:, None], file["z"][7:41:11][:, None, None]
         theirs_m = file["hydro_total"][7:41:11], file["wet_total"][7:41:11]
-    dry_m, wet_m = delays_m(path, sighting_of(x, y, z, 0), datetime(2020, 1, 30, 13, 52))
+    dry_m, wet_m = delays_m(path, line_of_sight_at(x, y, z, 0), datetime(2020, 1, 30, 13, 52))
     np.testing.assert_allclose(dry_m, theirs_m[0], atol=0.0026)
     np.testing.assert_allclose(wet_m, theirs_m[1], atol=0.0002)

@@ -2,12 +2,12 @@
 
 import pytest
 
-from cslc_s1.config import CorrectionLuts
-from cslc_s1.corrections.fm_rate import true_fm_rate_hz_s
-from cslc_s1.corrections.shifts import compute_shifts
-from cslc_s1.geometry import Sighting, ground_point
-from cslc_s1.readers.safe import Safe
-from cslc_s1.tops import doppler_centroid_hz
+from cslc_s1.corrections.fm_rate_mismatch import true_fm_rate_hz_s
+from cslc_s1.corrections.shifts import TERMS, compute_shifts
+from cslc_s1.corrections.term import TermInputs
+from cslc_s1.geometry.zero_doppler import LineOfSight, ground_point
+from cslc_s1.sentinel1.safe import Safe
+from cslc_s1.sentinel1.tops import doppler_centroid_hz
 
 # line, sample, height m | centroid Hz, annotated and true FM rate Hz/s |
 # Doppler, tide, troposphere and sum in m | bistatic, FM, tide and sum in microseconds
@@ -62,19 +62,21 @@ def test_the_constants_of_the_burst(burst):
 def test_every_term_within_its_stated_tolerance(burst, place, rates, metres, microseconds):
     time_s, range_m, height_m = burst.time_s(place[0]), burst.range_m(place[1]), float(place[2])
     lon_deg, lat_deg = ground_point(burst.orbit, time_s, range_m, height_m)
-    sighting = Sighting.at(burst.orbit, time_s, range_m, (lon_deg, lat_deg, height_m))
+    los = LineOfSight.at(burst.orbit, time_s, range_m, (lon_deg, lat_deg, height_m))
     assert doppler_centroid_hz(burst, time_s, range_m) == pytest.approx(rates[0], abs=5)
     assert burst.fm_rate(range_m) == pytest.approx(rates[1], abs=0.001)
-    true_rate = true_fm_rate_hz_s(sighting, wavelength_m=burst.wavelength_m)
+    true_rate = true_fm_rate_hz_s(los, wavelength_m=burst.wavelength_m)
     assert true_rate == pytest.approx(rates[2], abs=0.011)  # worth 5 microseconds
 
-    shifts = compute_shifts(burst, sighting, CorrectionLuts(), tec=None)
+    shifts = compute_shifts(TERMS, TermInputs.of_burst(burst, los))
     in_range = [
-        shifts.range_m[name] for name in ("doppler", "solid_earth_tide", "static_troposphere")
+        shifts.applied("range")[name]
+        for name in ("doppler", "solid_earth_tide", "static_troposphere")
     ]
     assert [*map(float, in_range), float(shifts.total_range_m)] == pytest.approx(metres, abs=0.001)
     in_azimuth = [
-        shifts.azimuth_s[name] for name in ("bistatic", "fm_rate_mismatch", "solid_earth_tide")
+        shifts.applied("azimuth")[name]
+        for name in ("bistatic", "fm_rate_mismatch", "solid_earth_tide")
     ]
     found = [*in_azimuth, shifts.total_azimuth_s]
     for value_s, expected, tolerance in zip(found, microseconds, (0.05, 5, 0.2, 5), strict=True):

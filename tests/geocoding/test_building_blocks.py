@@ -4,22 +4,22 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
 
-from cslc_s1.compiled import kernel
-from cslc_s1.dem import Dem, PostGrid
-from cslc_s1.ellipsoid import to_earth_fixed
+from cslc_s1.ancillary.dem import Dem, DemGrid
 from cslc_s1.geocoding.carrier import Carrier, carrier_cycles, phasor
-from cslc_s1.geocoding.heights import Terrain
+from cslc_s1.geocoding.dem_interpolation import DemSpline
 from cslc_s1.geocoding.polynomials import scaled_height
 from cslc_s1.geocoding.radar_lattice import RANGE, TIME, radar_lattice
 from cslc_s1.geocoding.sinc import FRACTIONS, Sinc
-from cslc_s1.geometry import zero_doppler
-from cslc_s1.grid import MapGrid
-from cslc_s1.projection import from_lon_lat, to_lon_lat
-from cslc_s1.readers.safe import Safe
-from cslc_s1.tops import carrier_phase_rad
-from cslc_s1.window import Window
+from cslc_s1.geometry.ellipsoid import to_earth_fixed
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.geometry.projection import from_lon_lat, to_lon_lat
+from cslc_s1.geometry.window import Window
+from cslc_s1.geometry.zero_doppler import zero_doppler
+from cslc_s1.jit import kernel
+from cslc_s1.sentinel1.safe import Safe
+from cslc_s1.sentinel1.tops import carrier_phase_rad
 
-POSTS = PostGrid(crs=4326, to_cell=(0, 3600, 0, 0, 0, -3600), shape=(60, 60))
+POSTS = DemGrid(crs=4326, to_cell=(0, 3600, 0, 0, 0, -3600), shape=(60, 60))
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +30,7 @@ def burst(scene):
 def test_heights_are_natural_splines_through_posts_minus_one_to_four():
     rng = np.random.default_rng(1)
     heights_m = (8000 + 40 * rng.standard_normal((30, 30))).astype(np.float32)
-    terrain = Terrain.of(Dem(posts=POSTS, window=Window(100, 130, -10, 20), heights_m=heights_m))
+    terrain = DemSpline.of(Dem(grid=POSTS, window=Window(100, 130, -10, 20), heights_m=heights_m))
     for row, column in rng.uniform(2, 22, (40, 2)):
         near = heights_m[int(row) - 1 : int(row) + 5, int(column) - 1 : int(column) + 5].astype(
             float
@@ -44,8 +44,8 @@ def test_heights_are_natural_splines_through_posts_minus_one_to_four():
 
 
 def test_positions_far_outside_the_dem_take_a_height_from_its_edge():
-    terrain = Terrain.of(
-        Dem(posts=POSTS, window=Window(0, 9, 0, 9), heights_m=np.full((9, 9), 7, np.float32))
+    terrain = DemSpline.of(
+        Dem(grid=POSTS, window=Window(0, 9, 0, 9), heights_m=np.full((9, 9), 7, np.float32))
     )
     far = np.array([-1e18, -3.5, 8.9, 1e9, 1e300])
     assert terrain.at(far[:, None], far) == pytest.approx(np.full((5, 5), 7))

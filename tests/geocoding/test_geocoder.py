@@ -8,25 +8,25 @@ from hypothesis import given
 from hypothesis import strategies as st
 from osgeo import gdal
 
+from cslc_s1.ancillary.dem import read_dem, read_dem_grid
+from cslc_s1.geocoding.dem_interpolation import DemSpline
+from cslc_s1.geocoding.geo2rdr import Geo2RdrModel, RadarFrame
 from cslc_s1.geocoding.geocoder import Geocoder
-from cslc_s1.geocoding.heights import Terrain
-from cslc_s1.geocoding.locating import Geometry, RadarFrame
+from cslc_s1.geocoding.lut import CorrectionLut, LutGrid
 from cslc_s1.geocoding.radar_lattice import radar_lattice, tiles_with_data
-from cslc_s1.geocoding.shift_table import ShiftTable
-from cslc_s1.geocoding.table_nodes import Rays, TableNodes
-from cslc_s1.grid import MapBox
-from cslc_s1.projection import from_lon_lat
-from cslc_s1.readers.annotation import read_swath
-from cslc_s1.readers.dem import read_dem, read_post_grid
-from cslc_s1.readers.measurement import PixelReader
-from cslc_s1.readers.orbit import read_orbit
-from cslc_s1.readers.safe import Safe
-from cslc_s1.readers.xml import XmlNode
+from cslc_s1.geocoding.rdr2geo import RangeCircles
+from cslc_s1.geometry.grid import MapBox
+from cslc_s1.geometry.projection import from_lon_lat
+from cslc_s1.geometry.window import Window
+from cslc_s1.io.xml import XmlNode
+from cslc_s1.sentinel1.annotation import read_swath
+from cslc_s1.sentinel1.orbit_files import read_orbit
+from cslc_s1.sentinel1.pixels import PixelReader
+from cslc_s1.sentinel1.safe import Safe
+from cslc_s1.sentinel1.tops import carrier_phase_rad
 from cslc_s1.simulation.ancillary import write_dem
 from cslc_s1.simulation.ground import make_landscape
 from cslc_s1.simulation.spec import SceneSpec, rough_hills
-from cslc_s1.tops import carrier_phase_rad
-from cslc_s1.window import Window
 from tests.references import agreement, isce3_image
 
 
@@ -40,13 +40,13 @@ class Case:
             epsg=epsg, west_m=x_m.min(), south_m=y_m.min(), east_m=x_m.max(), north_m=y_m.max()
         )
         self.grid = box.snapped(900, 900).grid(5, 10)
-        self.nodes = TableNodes.covering(burst, burst.valid, 0.028, 120)
-        posts = read_post_grid(dem_path, burst.centre()[0])
-        self.rays = Rays(burst, self.nodes, posts)
-        self.dem = read_dem(dem_path, posts, self.rays.posts_needed())
-        self.geometry = Geometry(
-            radar_lattice(burst, self.grid, posts),
-            Terrain.of(self.dem),
+        self.nodes = LutGrid.covering(burst, burst.valid, 0.028, 120)
+        dem_grid = read_dem_grid(dem_path, burst.centre()[0])
+        self.rays = RangeCircles(burst, self.nodes, dem_grid)
+        self.dem = read_dem(dem_path, dem_grid, self.rays.dem_window())
+        self.geometry = Geo2RdrModel(
+            radar_lattice(burst, self.grid, dem_grid),
+            DemSpline.of(self.dem),
             self.shifts(0, 0),
             RadarFrame.of(burst),
         )
@@ -54,7 +54,7 @@ class Case:
 
     def shifts(self, azimuth_s, range_m):
         ones = np.ones(self.nodes.window.shape)
-        return ShiftTable.of(self.burst, self.nodes, azimuth_s * ones, range_m * ones)
+        return CorrectionLut.of(self.burst, self.nodes, azimuth_s * ones, range_m * ones)
 
     def geocode(self, tile, **geometry):
         geometry = self.geometry._replace(**geometry)
@@ -125,7 +125,9 @@ def test_deramping_centres_the_spectrum_of_real_pixels(real):
 
 def test_table_nodes_lie_on_the_terrain(simulated):
     seen = simulated.rays.meet(simulated.dem)
-    terrain_m = Terrain.of(simulated.dem).at(*simulated.dem.posts.post(seen.lon_deg, seen.lat_deg))
+    terrain_m = DemSpline.of(simulated.dem).at(
+        *simulated.dem.grid.pixel(seen.lon_deg, seen.lat_deg)
+    )
     assert abs(seen.height_m - terrain_m).max() < 0.01
     assert abs(np.linalg.norm(seen.to_sensor_enu, axis=-1) - 1).max() < 1e-8  # 1 cm of range
 

@@ -5,11 +5,11 @@ import pytest
 from PIL import Image
 from pyproj import Transformer
 
-from cslc_s1.config import BrowseImage
-from cslc_s1.grid import MapGrid
+from cslc_s1.config.model import BrowseImage
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.geometry.window import Window
 from cslc_s1.product.browse import browse_png
-from cslc_s1.product.overview import OverviewBuilder
-from cslc_s1.window import Window
+from cslc_s1.product.statistics import OverviewBuilder
 
 SHAPE = 200, 400
 

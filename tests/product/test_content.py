@@ -14,15 +14,15 @@ from osgeo import gdal
 from PIL import Image
 from pyproj import Transformer
 
+from cslc_s1.config.loader import load_runconfig
 from cslc_s1.errors import OutputError
-from cslc_s1.grid import MapGrid
-from cslc_s1.product.overview import OverviewBuilder
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.geometry.window import Window
 from cslc_s1.product.quality import land_percent, write_rfi
-from cslc_s1.readers.rfi import read_rfi
-from cslc_s1.readers.runconfig import load_runconfig
-from cslc_s1.readers.safe import Safe
+from cslc_s1.product.statistics import OverviewBuilder
+from cslc_s1.sentinel1.rfi import read_rfi
+from cslc_s1.sentinel1.safe import Safe
 from cslc_s1.simulation.scene import SceneSpec, simulate
-from cslc_s1.window import Window
 
 PI = "metadata/processing_information"
 COARSE = {"processing.geocoding.x_posting": 30, "processing.geocoding.y_posting": 30}
@@ -258,7 +258,7 @@ def test_dem_voids_and_a_missing_iw2_are_warned_of(make_product, tmp_path):
 def test_an_antenna_phase_reaches_the_pixels_and_the_flag(scene, make_product, monkeypatch):
     plain = make_product(scene, COARSE)
     monkeypatch.setattr(
-        "cslc_s1.workflows.cslc_inputs.antenna_phase_rad",
+        "cslc_s1.processing.inputs.antenna_phase_rad",
         lambda job, window: np.full((1, window.shape[1]), 0.7),
     )
     turned = make_product(scene, COARSE)

@@ -14,7 +14,7 @@ import pytest
 import shapely
 from osgeo import gdal
 
-from cslc_s1.gdal_setup import configure_gdal
+from cslc_s1.io.rasters import configure_gdal
 from cslc_s1.simulation.scene import SceneSpec, simulate
 
 PLACES = {

@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 from scipy import ndimage, signal
 
-from cslc_s1.readers.annotation import read_swath
-from cslc_s1.readers.raster import open_raster
-from cslc_s1.readers.safe import Safe
-from cslc_s1.readers.xml import XmlNode
-from cslc_s1.tops import carrier_phase_rad
+from cslc_s1.io.rasters import open_raster
+from cslc_s1.io.xml import XmlNode
+from cslc_s1.sentinel1.annotation import read_swath
+from cslc_s1.sentinel1.safe import Safe
+from cslc_s1.sentinel1.tops import carrier_phase_rad
 from cslc_s1.validation.correlation import Speckle, measure_offset
-from cslc_s1.validation.response import Response, point_response
+from cslc_s1.validation.impulse_response import ImpulseResponse, point_response
 
 TURN = np.radians(12)
-RESPONSE = Response(
+RESPONSE = ImpulseResponse(
     to_radar=np.array([[np.cos(TURN), np.sin(TURN)], [-np.sin(TURN), np.cos(TURN)]]),
     cell_m=np.array([5.0, 21.7]),
     windows=(0.75, 0.75),

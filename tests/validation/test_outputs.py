@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 from cslc_s1.cli.main import main
-from cslc_s1.validation.measurement import Measurement
+from cslc_s1.reporting.statistics import ErrorStatistics
+from cslc_s1.reporting.tables import write_csv, write_json
+from cslc_s1.validation.absolute import Measurement
 from cslc_s1.validation.relative import DateShift
-from cslc_s1.validation.statistics import Summary
 from cslc_s1.validation.summary import check_absolute, check_relative, overall_verdict
-from cslc_s1.validation.tables import write_csv, write_json
 
 PRODUCT = {"product": Path("a.h5"), "date": date(2024, 1, 1), "satellite": "S1A", "burst_id": "b"}
 
@@ -46,10 +46,10 @@ def test_nothing_measured_is_never_a_pass():
 
 
 def test_a_summary_leaves_out_what_is_not_a_number():
-    summary = Summary.of([1, 7, math.nan])
+    summary = ErrorStatistics.of([1, 7, math.nan])
     assert (summary.count, summary.mean, summary.rms) == (2, 4, 5)
     assert summary.std == pytest.approx(18**0.5)
-    assert math.isnan(Summary.of([3]).std)
+    assert math.isnan(ErrorStatistics.of([3]).std)
 
 
 def test_formulas_stay_text_in_a_csv_and_numbers_stay_numbers(tmp_path):

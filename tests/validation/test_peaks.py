@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy.signal import resample
 
-from cslc_s1.validation.peaks import Chip, clutter_power, fitted_peak, oversampled_peak
-from cslc_s1.validation.response import (
-    Response,
+from cslc_s1.validation.impulse_response import (
+    ImpulseResponse,
     half_power_width_cells,
     point_response,
     speckle_correlation,
 )
+from cslc_s1.validation.peaks import Chip, clutter_power, fitted_peak, oversampled_peak
 
 X_M, Y_M = np.arange(-16, 16) * 5.0, np.arange(16, -16, -1)[:, None] * 10.0
 FREQUENCIES = (np.arange(400) + 0.5) / 400 - 0.5
@@ -21,7 +21,7 @@ def transform(weights, cells):
 
 def response_at(heading_deg):
     cos, sin = np.cos(np.radians(heading_deg)), np.sin(np.radians(heading_deg))
-    return Response(
+    return ImpulseResponse(
         to_radar=np.array([[cos, sin], [-sin, cos]]),
         cell_m=np.array([5.0, 21.7]),
         windows=(0.75, 0.75),

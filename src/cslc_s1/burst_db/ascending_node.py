@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cslc_s1.ellipsoid import SEMI_MAJOR_AXIS_M
-from cslc_s1.orbit import Orbit
+from cslc_s1.geometry.ellipsoid import SEMI_MAJOR_AXIS_M
+from cslc_s1.geometry.orbit import Orbit
 
 _GRAVITY_M3_S2 = 3.986004418e14
 _J2 = 1.08262668e-3

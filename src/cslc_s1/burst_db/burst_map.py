@@ -15,14 +15,13 @@ import numpy as np
 import shapely
 import sqlalchemy as sql
 
-from cslc_s1.burst_db.connection import column_names, reading
 from cslc_s1.burst_db.ids import BURST_NUMBERS, TRACKS, track_of
 from cslc_s1.burst_db.records import BATCH_ROWS, Records
-from cslc_s1.burst_db.schema import BURSTS
-from cslc_s1.burst_id import BurstId
+from cslc_s1.burst_db.schema import BURSTS, column_names, reading
 from cslc_s1.errors import InputError
-from cslc_s1.footprint import GeometryArray, unwrapped
-from cslc_s1.readers.table import read_table
+from cslc_s1.geometry.footprint import GeometryArray, unwrapped
+from cslc_s1.io.tables import read_table
+from cslc_s1.sentinel1.burst_id import BurstId
 
 LARGEST_MAP_BYTES = 4 * 2**30  # ESA's has 279 MB
 _LARGEST_TYPED_CSV_BYTES = 16 * 2**20

@@ -2,11 +2,11 @@
 
 import math
 
-from cslc_s1.burst import Burst
 from cslc_s1.burst_db.ascending_node import Node, node_flown_back, node_in
-from cslc_s1.burst_id import BurstId
 from cslc_s1.errors import InputError
-from cslc_s1.orbit import Orbit
+from cslc_s1.geometry.orbit import Orbit
+from cslc_s1.sentinel1.burst import Burst
+from cslc_s1.sentinel1.burst_id import BurstId
 
 TRACKS = 175
 BURST_NUMBERS = 375_887

@@ -7,12 +7,12 @@ from pathlib import Path
 import platformdirs
 import shapely
 
-from cslc_s1.burst_db.adding import add_bursts
-from cslc_s1.burst_db.boxes import find_box, read_box
+from cslc_s1.burst_db.build import add_bursts
+from cslc_s1.burst_db.lookup import find_box, read_box
 from cslc_s1.burst_db.records import Records
-from cslc_s1.burst_id import BurstId
 from cslc_s1.errors import InputError, OutputError
-from cslc_s1.grid import MapBox
+from cslc_s1.geometry.grid import MapBox
+from cslc_s1.sentinel1.burst_id import BurstId
 
 FILE_NAME = "bursts.sqlite3"
 _CAVEAT = "Only OPERA's burst database guarantees the grid of the archive's products."

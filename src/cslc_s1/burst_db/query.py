@@ -11,14 +11,13 @@ import numpy as np
 import shapely
 import sqlalchemy as sql
 
-from cslc_s1.burst_db.boxes import GRIDS, box_of, check_layout, epsg_fault, find_row
-from cslc_s1.burst_db.connection import reading
+from cslc_s1.burst_db.lookup import GRIDS, box_of, check_layout, epsg_fault, find_row
 from cslc_s1.burst_db.records import BATCH_ROWS, Records, box_outlines, box_rows
-from cslc_s1.burst_db.schema import BURSTS, EXTENTS
-from cslc_s1.burst_id import BurstId
+from cslc_s1.burst_db.schema import BURSTS, EXTENTS, reading
 from cslc_s1.errors import InputError
-from cslc_s1.footprint import GeometryArray
-from cslc_s1.projection import to_lon_lat
+from cslc_s1.geometry.footprint import GeometryArray
+from cslc_s1.geometry.projection import to_lon_lat
+from cslc_s1.sentinel1.burst_id import BurstId
 
 _LEAST_M_A_DEGREE = 100_000  # of latitude, on any map that is fit for a burst
 _MOST_PARTS = 200  # of an area that are looked up one by one

@@ -8,12 +8,12 @@ import numpy as np
 import shapely
 
 from cslc_s1.arrays import FloatArray
-from cslc_s1.burst_db.rules import boxes_of
+from cslc_s1.burst_db.grids import boxes_of
 from cslc_s1.burst_db.schema import row_number
-from cslc_s1.burst_id import BurstId
-from cslc_s1.footprint import GeometryArray, unwrapped, wrapped
-from cslc_s1.grid import MapBox
-from cslc_s1.projection import to_lon_lat
+from cslc_s1.geometry.footprint import GeometryArray, cut_at_antimeridian, unwrapped
+from cslc_s1.geometry.grid import MapBox
+from cslc_s1.geometry.projection import to_lon_lat
+from cslc_s1.sentinel1.burst_id import BurstId
 
 BATCH_ROWS = 20_000
 _ALONG_A_SIDE = np.linspace(0, 1, 3, endpoint=False)
@@ -84,7 +84,7 @@ def _cut_at_antimeridian(shapes: GeometryArray) -> GeometryArray:
     shapes = unwrapped(shapes)
     west, _, east, _ = shapely.bounds(shapes).T
     for index in np.flatnonzero((west < -180) | (east > 180)):
-        shapes[index] = wrapped(
+        shapes[index] = cut_at_antimeridian(
             shapely.union_all(shapely.make_valid(shapely.get_parts(shapes[index])))
         )
     return shapes

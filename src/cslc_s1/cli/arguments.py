@@ -9,8 +9,8 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cslc_s1.burst_id import BurstId
 from cslc_s1.errors import ConfigError
+from cslc_s1.sentinel1.burst_id import BurstId
 
 if TYPE_CHECKING:
     import shapely
@@ -53,7 +53,7 @@ def degrees(text: str) -> float:
 
 
 def area_of_box(west: float, south: float, east: float, north: float) -> "shapely.Geometry":
-    from cslc_s1.readers.geojson import box_area
+    from cslc_s1.geometry.area import box_area
 
     if not (-90 <= south < north <= 90 and west != east and abs(west) <= 360 >= abs(east)):
         raise ConfigError("Give --bbox as west, south, east, north in degrees, south below north.")

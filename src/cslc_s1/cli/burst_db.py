@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cslc_s1.burst_id import BurstId
 from cslc_s1.cli.arguments import area_of_box, burst_id, degrees
 from cslc_s1.cli.listing import Item, add_format_arguments, print_items, print_table
 from cslc_s1.errors import ConfigError, CoverageError
+from cslc_s1.sentinel1.burst_id import BurstId
 
 if TYPE_CHECKING:
     from cslc_s1.burst_db.query import BurstDatabase, Entry
@@ -66,7 +66,7 @@ def _add_query_arguments(query: argparse.ArgumentParser) -> None:
 
 
 def _build(arguments: argparse.Namespace) -> None:
-    from cslc_s1.workflows.burst_database import build_database
+    from cslc_s1.processing.burst_database import build_database
 
     added = build_database(arguments.database, arguments.sources)
     _log.info("Bursts in %s: %d, of which %d are new.", arguments.database, added.total, added.new)
@@ -102,15 +102,15 @@ def _check_present(database: "BurstDatabase", burst_ids: list[BurstId]) -> None:
 def _area(arguments: argparse.Namespace) -> Any:
     import shapely
 
-    from cslc_s1.footprint import wrapped
-    from cslc_s1.readers.geojson import read_area
+    from cslc_s1.geometry.area import read_area
+    from cslc_s1.geometry.footprint import cut_at_antimeridian
 
     if arguments.point:
         if abs(arguments.point[1]) > 90:
             raise ConfigError(
                 "--point takes the longitude first, then a latitude within 90 degrees."
             )
-        return wrapped(shapely.Point(arguments.point))
+        return cut_at_antimeridian(shapely.Point(arguments.point))
     if arguments.bbox:
         return area_of_box(*arguments.bbox)
     return read_area(arguments.area) if arguments.area else None

@@ -14,10 +14,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from cslc_s1.readers.runconfig import load_runconfig
+    from cslc_s1.config.loader import load_runconfig
 
     config = load_runconfig(arguments.runconfig)
-    from cslc_s1.workflows.checking import check_inputs
+    from cslc_s1.processing.check import check_inputs
 
     with progress_bar() as progress:
         findings = check_inputs(config, progress)

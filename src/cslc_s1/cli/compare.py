@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cslc_s1.validation.comparison.layers import Block, Cover, ImageDifference
-    from cslc_s1.workflows.comparing import Comparison
+    from cslc_s1.validation.comparison.layers import Block, DataCoverage, ImageDifference
+    from cslc_s1.validation.comparison.products import Comparison
 
 _SHOWN_CHARACTERS = 70
 _log = logging.getLogger(__name__)
@@ -22,8 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from cslc_s1.validation.tables import plain
-    from cslc_s1.workflows.comparing import compare_products
+    from cslc_s1.reporting.tables import plain
+    from cslc_s1.validation.comparison.products import compare_products
 
     comparison = compare_products(arguments.first, arguments.second)
     if arguments.json:
@@ -59,7 +59,7 @@ def _lines(comparison: "Comparison") -> Iterator[str]:
     yield from _metadata_lines(comparison)
 
 
-def _cover(cover: "Cover") -> str:
+def _cover(cover: "DataCoverage") -> str:
     return (
         f"{cover.both:,} pixels in both, {cover.only_first:,} only in A, "
         f"{cover.only_second:,} only in B"

@@ -46,7 +46,7 @@ def _make(arguments: argparse.Namespace, changes: dict[str, Any]) -> int:
             "--grid radar is not supported: cslc-s1 makes only geocoded products. "
             "Leave the option out, or use COMPASS for a stack in radar geometry."
         )
-    from cslc_s1.readers.runconfig import load_runconfig
+    from cslc_s1.config.loader import load_runconfig
 
     config = load_runconfig(arguments.runconfig, default_convention="compass")
     return make_products(config.changed(changes))

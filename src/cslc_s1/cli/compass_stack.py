@@ -51,8 +51,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _write(arguments: argparse.Namespace) -> int:
-    from cslc_s1.workflows.stack.request import StackRequest, make_template
-    from cslc_s1.workflows.stack.scripts import write_run_files
+    from cslc_s1.stack.request import StackRequest, make_template
+    from cslc_s1.stack.run_files import write_run_files
 
     orbit_dir = arguments.orbit_dir or arguments.working_dir / "orbits"
     if not (arguments.orbit_dir or orbit_dir.is_dir()):
@@ -88,8 +88,8 @@ def _area(box: list[float] | None, epsg: int) -> "shapely.Geometry | None":
         return area_of_box(*box) if box else None
     from pyproj.exceptions import ProjError
 
-    from cslc_s1.footprint import footprint
-    from cslc_s1.grid import MapBox
+    from cslc_s1.geometry.footprint import footprint
+    from cslc_s1.geometry.grid import MapBox
 
     try:
         edges = MapBox(epsg=epsg, west_m=box[0], south_m=box[1], east_m=box[2], north_m=box[3])

@@ -11,7 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from cslc_s1.workflows.demo import run_demo
+    from cslc_s1.validation.demo import run_demo
 
     with progress_bar() as progress:
         demo = run_demo(arguments.folder, progress)

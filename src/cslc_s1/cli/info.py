@@ -28,12 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from cslc_s1.workflows.inventory import describe
+    from cslc_s1.processing.inventory import describe_input
 
     items, exit_code = [], 0
     for path in dict.fromkeys(arguments.paths):
         try:
-            items += describe(path, arguments.orbit)
+            items += describe_input(path, arguments.orbit)
         except CslcError as error:
             _log.error("%s", error)
             exit_code = error.exit_code
@@ -79,7 +79,7 @@ def _extent(item: Item) -> str:
     import numpy as np
     import shapely
 
-    from cslc_s1.footprint import unwrapped
+    from cslc_s1.geometry.footprint import unwrapped
 
     west, south, east, north = unwrapped(np.array([shapely.from_wkt(item["footprint"])]))[0].bounds
     return f"{west:.3f}, {south:.3f}, {east - 360 * (east > 180):.3f}, {north:.3f}"

@@ -8,7 +8,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(_arguments: argparse.Namespace) -> int:
-    from cslc_s1.template import runconfig_template
+    from cslc_s1.config.template import runconfig_template
 
     print(runconfig_template(), end="")
     return 0

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from cslc_s1.cli.console import EXIT_SOME_FAILED, progress_bar
 
 if TYPE_CHECKING:
-    from cslc_s1.config import RunConfig
+    from cslc_s1.config.model import RunConfig
 
 _log = logging.getLogger(__name__)
 
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from cslc_s1.readers.runconfig import load_runconfig
+    from cslc_s1.config.loader import load_runconfig
 
     return make_products(load_runconfig(arguments.runconfig))
 
@@ -28,7 +28,7 @@ def make_products(config: "RunConfig") -> int:
     """Run a checked runconfig, and give the exit code."""
     # Libraries leave no garbage as they load. Not looking for any, then or at exit, saves 0.1 s.
     gc.disable()
-    from cslc_s1.workflows.run import run_config
+    from cslc_s1.processing.run import run_config
 
     gc.freeze()
     gc.enable()

@@ -16,8 +16,7 @@ from cslc_s1.errors import ConfigError, InputError
 if TYPE_CHECKING:
     import shapely
 
-    from cslc_s1.workflows.stack.request import StackRequest
-    from cslc_s1.workflows.stack.selection import Selection
+    from cslc_s1.stack.request import Selection, StackRequest
 
 _log = logging.getLogger(__name__)
 
@@ -60,8 +59,8 @@ def run(arguments: argparse.Namespace) -> int:
     request = _request(arguments)
     if arguments.dry_run:
         return _print_plan(request)
-    from cslc_s1.workflows.stack.cluster import ClusterOptions
-    from cslc_s1.workflows.stack.service import run_stack, watch_stack
+    from cslc_s1.stack.cluster import ClusterOptions
+    from cslc_s1.stack.run import run_stack, watch_stack
 
     options = ClusterOptions(
         scheduler=arguments.scheduler, workers=arguments.workers, dashboard_port=arguments.dashboard
@@ -83,7 +82,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def selection_of(arguments: argparse.Namespace, area: "shapely.Geometry | None") -> "Selection":
-    from cslc_s1.workflows.stack.selection import Selection
+    from cslc_s1.stack.request import Selection
 
     return Selection(
         first_day=arguments.start_date or date.min,
@@ -117,9 +116,8 @@ def _check(arguments: argparse.Namespace) -> None:
 
 
 def _request(arguments: argparse.Namespace) -> "StackRequest":
-    from cslc_s1.readers.geojson import read_area
-    from cslc_s1.workflows.stack.request import StackRequest, make_template
-    from cslc_s1.workflows.stack.selection import bounds_of
+    from cslc_s1.geometry.area import bounds_of, read_area
+    from cslc_s1.stack.request import StackRequest, make_template
 
     area = read_area(arguments.geojson) if arguments.geojson else None
     area = area_of_box(*arguments.bbox) if arguments.bbox else area
@@ -147,8 +145,8 @@ def _request(arguments: argparse.Namespace) -> "StackRequest":
 
 
 def _print_plan(request: "StackRequest") -> int:
-    from cslc_s1.workflows.stack.review import preview_stack
-    from cslc_s1.workflows.stack.state import StackState
+    from cslc_s1.stack.review import preview_stack
+    from cslc_s1.stack.status import StackState
 
     review = preview_stack(request)
     plan = review.plan

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from cslc_s1.workflows.stack.state import StackState
+    from cslc_s1.stack.status import StackState
 
 CATALOG_VARIABLE = "CSLC_S1_CATALOG"
 _NAME_WIDTH, _CELL_WIDTH = 15, 12
@@ -31,7 +31,7 @@ def add_catalog_argument(add: Callable[..., object]) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from cslc_s1.workflows.stack.state import read_state
+    from cslc_s1.stack.status import read_state
 
     state = read_state(arguments.folder, arguments.catalog)
     if arguments.json:

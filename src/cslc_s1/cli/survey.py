@@ -7,22 +7,22 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cslc_s1.ancillary.plates import ROTATIONS_MAS_YR
 from cslc_s1.cli.console import EXIT_SOME_FAILED, progress_bar
 from cslc_s1.errors import ConfigError
-from cslc_s1.plates import ROTATIONS_MAS_YR
-from cslc_s1.validation.survey.terms import ITRF_EPSG, TERMS
-from cslc_s1.workflows.survey.model_inputs import (
+from cslc_s1.survey.models.inputs import (
     MEAN_POLES,
     TROPOSPHERE_FILES,
     TROPOSPHERES,
     ModelInputs,
     option_of,
 )
-from cslc_s1.workflows.survey.request import LARGEST_ENERGY_DROP_DB, LEAST_SCR_DB, SurveyRequest
+from cslc_s1.survey.request import LARGEST_ENERGY_DROP_DB, LEAST_SCR_DB, SurveyRequest
+from cslc_s1.survey.terms import ITRF_EPSG, TERM_NAMES
 
 if TYPE_CHECKING:
-    from cslc_s1.validation.survey.analysis import Estimate
-    from cslc_s1.validation.survey.summary import SurveySummary
+    from cslc_s1.survey.statistics import Estimate
+    from cslc_s1.survey.summary import SurveySummary
 
 _MODEL_FILES = [field for field in fields(ModelInputs) if field.metadata]
 _LONGEST_OFFSET_M = 20.0
@@ -94,9 +94,9 @@ def _add_corrections(group: Any) -> None:
         "--skip",
         **_WORDS,
         type=lambda name: name.replace("-", "_"),
-        choices=TERMS,
+        choices=TERM_NAMES,
         metavar="NAME",
-        help=f"leave out: {', '.join(TERMS)}",
+        help=f"leave out: {', '.join(TERM_NAMES)}",
     )
 
 
@@ -126,7 +126,7 @@ def _offset_m(text: str) -> float:
 
 def run(arguments: argparse.Namespace) -> int:
     request = _request(arguments)
-    from cslc_s1.workflows.survey.run import run_survey
+    from cslc_s1.survey.run import run_survey
 
     with progress_bar() as progress:
         summary = run_survey(request, progress)
@@ -189,7 +189,7 @@ def _model_inputs(arguments: argparse.Namespace) -> list[ModelInputs]:
 
 def _print(summary: "SurveySummary") -> None:
     """All of it is YAML, so that it can be pasted into a runconfig or saved for --calibration."""
-    from cslc_s1.validation.survey.summary import calibration_yaml
+    from cslc_s1.survey.summary import calibration_yaml
 
     print("# Measured minus predicted, in metres, without outliers: mean +- deviation")
     for group in summary.groups["sensor"]:

@@ -5,12 +5,12 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cslc_s1.ancillary.plates import ROTATIONS_MAS_YR
 from cslc_s1.cli.arguments import day
 from cslc_s1.cli.console import EXIT_REQUIREMENT_MISSED, EXIT_SOME_FAILED, progress_bar
-from cslc_s1.plates import ROTATIONS_MAS_YR
 
 if TYPE_CHECKING:
-    from cslc_s1.workflows.validate import Validation
+    from cslc_s1.validation.run import Validation
 
 _log = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from cslc_s1.workflows.validate import validate
+    from cslc_s1.validation.run import validate
 
     with progress_bar() as progress:
         result = validate(

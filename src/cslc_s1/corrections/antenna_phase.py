@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from cslc_s1.antenna import ElevationPattern, LookAngles
 from cslc_s1.arrays import FloatArray
+from cslc_s1.sentinel1.antenna import ElevationPattern, LookAngles
 
 _FIRST_CORRECTED_IPF = (2, 43)
 

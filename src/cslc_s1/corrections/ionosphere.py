@@ -5,9 +5,10 @@ from typing import Literal
 
 import numpy as np
 
+from cslc_s1.ancillary.ionex import TecMaps
 from cslc_s1.arrays import FloatArray, Floats
-from cslc_s1.geometry import Sighting
-from cslc_s1.tec import TecMaps
+from cslc_s1.corrections.term import Term
+from cslc_s1.geometry.zero_doppler import LineOfSight
 
 _DELAY_M_HZ2_PER_TECU = 40.31e16
 SENTINEL_1_SHARE = 0.9  # of the electrons that lie below its orbit (protocol table 6)
@@ -37,32 +38,44 @@ def protocol_slant_delay_m(
     return share_below_orbit * vertical_m / np.sqrt(1 - sin_shell**2)
 
 
-def pierce_point(sighting: Sighting, sin_shell: FloatArray) -> tuple[FloatArray, FloatArray]:
+def pierce_point(los: LineOfSight, sin_shell: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Longitude and latitude, in degrees, at which the line of sight crosses the shell."""
-    east, north, up = np.moveaxis(sighting.to_sensor_enu, -1, 0)
+    east, north, up = np.moveaxis(los.to_sensor_enu, -1, 0)
     arc = np.arccos(up) - np.arcsin(sin_shell)  # at the Earth's centre
-    lat = np.radians(sighting.lat_deg)
+    lat = np.radians(los.lat_deg)
     sin_lat, cos_lat, cos_arc = np.sin(lat), np.cos(lat), np.cos(arc)
     reach = np.sin(arc) / np.hypot(east, north)
     turn = np.arctan2(reach * east, cos_lat * cos_arc - sin_lat * reach * north)
     pierce_lat = np.arcsin(sin_lat * cos_arc + cos_lat * reach * north)
-    return sighting.lon_deg + np.degrees(turn), np.degrees(pierce_lat)
+    return los.lon_deg + np.degrees(turn), np.degrees(pierce_lat)
 
 
 def ionosphere_shift_m(
-    sighting: Sighting,
-    maps: TecMaps,
+    los: LineOfSight,
+    tec: TecMaps,
     when: datetime,
     *,
     frequency_hz: float,
-    model: Literal["atbd", "protocol"],
+    ionosphere_model: Literal["atbd", "protocol"],
 ) -> FloatArray:
-    """Metres by which the image shows a target farther away; positive."""
+    """Return the metres by which the image shows a target farther away; positive."""
     sin_shell = sin_shell_incidence(
-        sighting.cos_incidence, radius_m=maps.earth_radius_m, shell_height_m=maps.shell_height_m
+        los.cos_incidence, radius_m=tec.earth_radius_m, shell_height_m=tec.shell_height_m
     )
-    tec_tecu = maps.vertical_at(*pierce_point(sighting, sin_shell), when)
+    tec_tecu = tec.vertical_at(*pierce_point(los, sin_shell), when)
     vertical_m = vertical_delay_m(tec_tecu, frequency_hz=frequency_hz)
-    if model == "atbd":
+    if ionosphere_model == "atbd":
         return atbd_slant_delay_m(vertical_m, sin_shell)
     return protocol_slant_delay_m(vertical_m, sin_shell)
+
+
+TERMS = (
+    Term(
+        name="ionosphere",
+        axis="range",
+        shift=ionosphere_shift_m,
+        effect="the ionosphere's delay",
+        table="los_ionospheric_delay",
+        flag="ionosphere_tec",
+    ),
+)

@@ -4,10 +4,10 @@ from datetime import datetime
 
 import numpy as np
 
+from cslc_s1.ancillary.plates import ROTATIONS_MAS_YR, YEAR_S
+from cslc_s1.ancillary.reflectors import ReflectorPosition
 from cslc_s1.arrays import FloatArray
-from cslc_s1.ellipsoid import local_axes
-from cslc_s1.plates import ROTATIONS_MAS_YR, YEAR_S
-from cslc_s1.reflector import Survey
+from cslc_s1.geometry.ellipsoid import local_axes
 
 
 def plate_velocity_m_s(plate: str, position_m: FloatArray) -> FloatArray:
@@ -16,7 +16,7 @@ def plate_velocity_m_s(plate: str, position_m: FloatArray) -> FloatArray:
     return np.cross(rotation_rad_s, position_m)
 
 
-def drift_enu_m(survey: Survey, when: datetime) -> FloatArray | None:
+def drift_enu_m(survey: ReflectorPosition, when: datetime) -> FloatArray | None:
     """Displacement east, north and up from the survey's epoch to a UTC time.
 
     None if the survey has no epoch, or neither a velocity nor a plate. Its own velocity wins.
@@ -32,7 +32,7 @@ def drift_enu_m(survey: Survey, when: datetime) -> FloatArray | None:
     return axes @ plate_velocity_m_s(survey.plate, survey.position_m) * elapsed_s
 
 
-def position_on_m(survey: Survey, when: datetime) -> FloatArray:
+def position_on_m(survey: ReflectorPosition, when: datetime) -> FloatArray:
     """Earth-fixed position at a UTC time, without tides; as surveyed if its drift is unknown."""
     drift_m = drift_enu_m(survey, when)
     if drift_m is None:

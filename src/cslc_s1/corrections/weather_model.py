@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cslc_s1.ancillary.weather import WeatherCube
 from cslc_s1.arrays import FloatArray, Floats
-from cslc_s1.compiled import inline, kernel
-from cslc_s1.geometry import Sighting
-from cslc_s1.weather import WeatherCube
+from cslc_s1.geometry.zero_doppler import LineOfSight
+from cslc_s1.jit import inline, kernel
 
 _K1, _K2, _K3 = 77.6890, 71.2952, 375463.0  # K/hPa, K/hPa and K2/hPa (protocol eq. 10)
 _VAPOUR_TO_DRY_MASS = 0.622
@@ -26,22 +26,22 @@ class _Layers(NamedTuple):
 
 
 def weather_delays_m(
-    cube: WeatherCube, sighting: Sighting, *, geoid_m: Floats = 0.0
+    cube: WeatherCube, los: LineOfSight, *, geoid_m: Floats = 0.0
 ) -> tuple[FloatArray, FloatArray]:
     """Dry (hydrostatic) and wet one-way slant delays; positive (protocol eq. 10, without cloud).
 
     The cube's heights count from the geoid, which lies `geoid_m` above the ellipsoid. Rays are
     straight, and one that leaves the cube's side goes on through the air of its edge.
     """
-    east, north, up = np.moveaxis(sighting.to_sensor_enu, -1, 0)
-    lon_deg, lat_deg = sighting.lon_deg, sighting.lat_deg
+    east, north, up = np.moveaxis(los.to_sensor_enu, -1, 0)
+    lon_deg, lat_deg = los.lon_deg, los.lat_deg
     probe_deg = math.degrees(_PROBE_M / _EARTH_RADIUS_M)
     row, column = cube.grid.indices(lon_deg, lat_deg)
     next_row, next_column = cube.grid.indices(
         lon_deg + probe_deg * east / np.cos(np.radians(lat_deg)), lat_deg + probe_deg * north
     )
     course = (next_row - row) / _PROBE_M, (next_column - column) / _PROBE_M
-    rays = np.stack(np.broadcast_arrays(row, column, *course, sighting.height_m - geoid_m, up), -1)
+    rays = np.stack(np.broadcast_arrays(row, column, *course, los.height_m - geoid_m, up), -1)
     delays_m = np.empty((*rays.shape[:-1], 2))
     _integrate(_layers(cube), np.ascontiguousarray(rays).reshape(-1, 6), delays_m.reshape(-1, 2))
     return delays_m[..., 0], delays_m[..., 1]

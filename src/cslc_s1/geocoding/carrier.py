@@ -4,11 +4,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from cslc_s1.burst import Burst
-from cslc_s1.compiled import inline
-from cslc_s1.compiled.vectors import fma
 from cslc_s1.geocoding.polynomials import chebyshev_nodes, horner, through
-from cslc_s1.tops import carrier_terms
+from cslc_s1.jit import inline
+from cslc_s1.jit.vectors import fma
+from cslc_s1.sentinel1.burst import Burst
+from cslc_s1.sentinel1.tops import carrier_terms
 
 _TERMS = 6  # across the swath: the phase then holds to 1e-4 rad
 
@@ -45,7 +45,7 @@ def carrier_cycles(carrier: Carrier, line: float, sample: float) -> float:
 
 
 @inline
-def wrapped(cycles: float) -> float:
+def wrapped_cycles(cycles: float) -> float:
     """Between -1/2 and 1/2."""
     return cycles - np.rint(cycles)
 
@@ -56,7 +56,7 @@ def phasor(cycles: float) -> tuple[float, float]:
 
     Taylor series give those of the half angle, which is under a right angle.
     """
-    half = np.float32(np.pi * wrapped(cycles))
+    half = np.float32(np.pi * wrapped_cycles(cycles))
     square = half * half
     sine = fma(fma(fma(square, -1 / 39916800, 1 / 362880), square, -1 / 5040), square, 1 / 120)
     sine = half * fma(fma(sine, square, -1 / 6), square, 1.0)

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cslc_s1.arrays import FloatArray
-from cslc_s1.burst import Burst
 from cslc_s1.geocoding.carrier import Carrier
-from cslc_s1.geocoding.locating import Geometry
+from cslc_s1.geocoding.geo2rdr import Geo2RdrModel
 from cslc_s1.geocoding.resampling import Layers, Scratch, Source, geocode_tile
 from cslc_s1.geocoding.sinc import Sinc
-from cslc_s1.grid import MapGrid
-from cslc_s1.window import Window
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.geometry.window import Window
+from cslc_s1.sentinel1.burst import Burst
 
 _BLOCK_PIXELS = 128  # at most, on each side
 _BLOCK_SIDE_M = 2560.0  # at most: bounds the radar pixels under a block, whatever the posting
@@ -39,7 +39,7 @@ class Geocoder:
         self,
         burst: Burst,
         grid: MapGrid,
-        geometry: Geometry,
+        geometry: Geo2RdrModel,
         pixels: NDArray[np.int16],
         window: Window,
         *,

@@ -10,12 +10,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cslc_s1.arrays import FloatArray
-from cslc_s1.compiled import inline
-from cslc_s1.compiled.vectors import fma
 from cslc_s1.geocoding.polynomials import through
-from cslc_s1.grid import MapGrid
-from cslc_s1.projection import to_lon_lat
-from cslc_s1.window import Window
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.geometry.projection import to_lon_lat
+from cslc_s1.geometry.window import Window
+from cslc_s1.jit import inline
+from cslc_s1.jit.vectors import fma
 
 SPACING_M = 2048.0  # cubics hold slant range to 0.002 mm over it; a power of two divides exactly
 _STENCIL = np.array([-1.0, 0.0, 1.0, 2.0])

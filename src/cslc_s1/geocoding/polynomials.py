@@ -3,9 +3,9 @@
 import numpy as np
 
 from cslc_s1.arrays import FloatArray
-from cslc_s1.compiled import inline
-from cslc_s1.compiled.vectors import fma
 from cslc_s1.constants import HIGHEST_HEIGHT_M, LOWEST_HEIGHT_M
+from cslc_s1.jit import inline
+from cslc_s1.jit.vectors import fma
 
 MIDDLE_HEIGHT_M = (HIGHEST_HEIGHT_M + LOWEST_HEIGHT_M) / 2
 HALF_HEIGHT_SPAN_M = (HIGHEST_HEIGHT_M - LOWEST_HEIGHT_M) / 2

@@ -2,12 +2,8 @@
 
 import numpy as np
 
+from cslc_s1.ancillary.dem import Dem, DemGrid
 from cslc_s1.arrays import FloatArray
-from cslc_s1.burst import Burst
-from cslc_s1.compiled import inline
-from cslc_s1.compiled.vectors import fma
-from cslc_s1.dem import Dem, PostGrid
-from cslc_s1.ellipsoid import to_earth_fixed
 from cslc_s1.geocoding.lattice import Lattice
 from cslc_s1.geocoding.polynomials import (
     HALF_HEIGHT_SPAN_M,
@@ -15,12 +11,16 @@ from cslc_s1.geocoding.polynomials import (
     chebyshev_nodes,
     through,
 )
-from cslc_s1.geometry import zero_doppler
-from cslc_s1.grid import MapGrid
-from cslc_s1.window import Window
+from cslc_s1.geometry.ellipsoid import to_earth_fixed
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.geometry.window import Window
+from cslc_s1.geometry.zero_doppler import zero_doppler
+from cslc_s1.jit import inline
+from cslc_s1.jit.vectors import fma
+from cslc_s1.sentinel1.burst import Burst
 
 # The quantities. Time and range are polynomials in the scaled height, lowest power first.
-POST_ROW, POST_COLUMN, TIME, RANGE = 0, 1, 2, 5
+DEM_ROW, DEM_COLUMN, TIME, RANGE = 0, 1, 2, 5
 TIME_TERMS, RANGE_TERMS = 3, 5
 QUANTITIES = RANGE + RANGE_TERMS
 
@@ -28,7 +28,7 @@ _SLACK_S, _SLACK_M = 0.01, 100.0  # exceed any timing correction, and the bendin
 _OVERSHOOT_M = 300.0  # of the height spline beside a cliff
 
 
-def radar_lattice(burst: Burst, grid: MapGrid, posts: PostGrid) -> Lattice:
+def radar_lattice(burst: Burst, grid: MapGrid, dem_grid: DemGrid) -> Lattice:
     """Zero-Doppler geometry over a grid (ATBD section 2.2.3)."""
     levels = chebyshev_nodes(RANGE_TERMS)
     heights_m = MIDDLE_HEIGHT_M + HALF_HEIGHT_SPAN_M * levels
@@ -36,7 +36,7 @@ def radar_lattice(burst: Burst, grid: MapGrid, posts: PostGrid) -> Lattice:
     def quantities(lon_deg: FloatArray, lat_deg: FloatArray) -> FloatArray:
         points_m = to_earth_fixed(lon_deg[..., None], lat_deg[..., None], heights_m)
         time_s, range_m = zero_doppler(burst.orbit, points_m, burst.mid_time_s)
-        post = np.stack(posts.post(lon_deg, lat_deg), axis=-1)
+        post = np.stack(dem_grid.pixel(lon_deg, lat_deg), axis=-1)
         times = through(time_s[..., ::2], levels[::2], axis=-1)
         return np.concatenate([post, times, through(range_m, levels, axis=-1)], axis=-1)
 

@@ -9,11 +9,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cslc_s1.arrays import Array, FloatArray
-from cslc_s1.compiled import inline, kernel
-from cslc_s1.compiled.vectors import fma
-from cslc_s1.geocoding.carrier import Carrier, carrier_cycles, carrier_term, phasor, wrapped
-from cslc_s1.geocoding.locating import Geometry, RadarFrame, RowScratch, is_valid, locate_row
+from cslc_s1.geocoding.carrier import Carrier, carrier_cycles, carrier_term, phasor, wrapped_cycles
+from cslc_s1.geocoding.geo2rdr import Geo2RdrModel, RadarFrame, RowScratch, geo2rdr_row, is_valid
 from cslc_s1.geocoding.sinc import FRACTION_BITS, FRACTIONS, LINE_TAPS, SAMPLE_TAPS, Sinc, tap_sum
+from cslc_s1.jit import inline, kernel
+from cslc_s1.jit.vectors import fma
 
 _NOWHERE = 2**31 - 1  # the position of a pixel outside the burst
 _RUN = 16  # lines of the patch hold a multiple of this many samples
@@ -65,7 +65,7 @@ class Scratch(NamedTuple):
 
 @kernel
 def geocode_tile(
-    geometry: Geometry,
+    geometry: Geo2RdrModel,
     source: Source,
     x_m: FloatArray,
     y_m: FloatArray,
@@ -83,7 +83,9 @@ def geocode_tile(
             columns = min(block_columns, len(x_m) - left)
             for i in range(rows):
                 located = scratch.located[0], scratch.located[1], scratch.located[2]
-                locate_row(geometry, x_m[left : left + columns], y_m[top + i], scratch.row, located)
+                geo2rdr_row(
+                    geometry, x_m[left : left + columns], y_m[top + i], scratch.row, located
+                )
                 valid_count += _note_steps(geometry.frame, scratch, i, columns)
                 _note_phases(source, scratch, i, columns, out, (top + i, left))
             line, lines = _span(scratch.steps[0], rows, columns, LINE_TAPS)
@@ -124,10 +126,10 @@ def _note_phases(
     carrier_rad = out.carrier_rad[start[0], start[1] :]
     flattening_rad = out.flattening_rad[start[0], start[1] :]
     for j in range(columns):
-        carrier = 2 * np.pi * wrapped(carrier_cycles(source.carrier, lines[j], samples[j]))
+        carrier = 2 * np.pi * wrapped_cycles(carrier_cycles(source.carrier, lines[j], samples[j]))
         carrier_rad[j] = np.nan if steps[j] == _NOWHERE else carrier
     for j in range(columns):
-        flattening = 2 * np.pi * wrapped(ranges_m[j] * source.flattening_cycles_m)
+        flattening = 2 * np.pi * wrapped_cycles(ranges_m[j] * source.flattening_cycles_m)
         flattening_rad[j] = np.nan if steps[j] == _NOWHERE else flattening
     for j in range(columns):
         cosines[j], sines[j] = phasor((carrier_rad[j] + flattening_rad[j]) * (0.5 / np.pi))

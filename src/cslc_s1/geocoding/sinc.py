@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cslc_s1.arrays import Array
-from cslc_s1.burst import Burst
-from cslc_s1.compiled import inline
-from cslc_s1.compiled.vectors import element, fma, load, total
+from cslc_s1.jit import inline
+from cslc_s1.jit.vectors import element, fma, load, total
+from cslc_s1.sentinel1.burst import Burst
 
 LINE_TAPS, SAMPLE_TAPS = 8, 16
 FRACTION_BITS = 10

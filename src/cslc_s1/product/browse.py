@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from PIL import Image, PngImagePlugin
 
 from cslc_s1.arrays import Array, FloatArray
-from cslc_s1.compiled import inline, kernel
-from cslc_s1.config import BrowseImage, RunConfig
-from cslc_s1.grid import LonLatBox, MapGrid
-from cslc_s1.product.overview import Overview
+from cslc_s1.config.model import BrowseImage, RunConfig
+from cslc_s1.geometry.grid import LonLatBox, MapGrid
+from cslc_s1.jit import inline, kernel
+from cslc_s1.product.statistics import Overview
 
 _LONGEST_SIDE = 2048
 _CROP_REDUCTION = 10  # about that of a whole burst

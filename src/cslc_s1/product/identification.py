@@ -6,20 +6,20 @@ from datetime import datetime
 import h5py
 import numpy as np
 
-from cslc_s1.burst import Burst
-from cslc_s1.burst_id import BurstId
-from cslc_s1.config import RunConfig
-from cslc_s1.footprint import footprint
-from cslc_s1.grid import MapGrid
-from cslc_s1.product.fields import put, set_attributes
+from cslc_s1.config.model import RunConfig
+from cslc_s1.geometry.footprint import footprint
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.product.datasets import put, set_attributes
 from cslc_s1.product.names import asks_for_static
+from cslc_s1.sentinel1.burst import Burst
+from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.version import __version__
 
 FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Subject:
+class ProductContext:
     """What a product shows, and how and when it was made."""
 
     config: RunConfig
@@ -38,18 +38,18 @@ class Subject:
         return asks_for_static(self.config)
 
 
-def write_identification(file: h5py.File, subject: Subject) -> None:
-    config, burst = subject.config, subject.burst
+def write_identification(file: h5py.File, context: ProductContext) -> None:
+    config, burst = context.config, context.burst
     paths, acquisition = config.product_path_group, burst.acquisition
     set_attributes(
         file,
         Conventions="CF-1.8",
-        title=f"OPERA_L2_CSLC-S1{'-STATIC' if subject.is_static else ''} Product",
+        title=f"OPERA_L2_CSLC-S1{'-STATIC' if context.is_static else ''} Product",
         institution=config.output.institution,
         contact=config.output.contact,
         project_name="OPERA",
         # The specification that the layout follows.
-        reference_document="JPL-108762" if subject.is_static else "JPL-108278",
+        reference_document="JPL-108762" if context.is_static else "JPL-108278",
         source=f"cslc-s1 {__version__}",
         history="Geocoded from a burst of a Sentinel-1 IW SLC product",
         cslc_s1_format_version=FORMAT_VERSION,
@@ -59,19 +59,19 @@ def write_identification(file: h5py.File, subject: Subject) -> None:
     group = file.create_group("identification")
     polygon = footprint(*burst.outline()).wkt
     put(group, "bounding_polygon", polygon, "Outline of the data, as WKT", units="degrees")
-    put(group, "track_number", subject.burst_id.track, "Relative orbit, 1 to 175", units="unitless")
+    put(group, "track_number", context.burst_id.track, "Relative orbit, 1 to 175", units="unitless")
     direction = "Ascending" if burst.ascending else "Descending"
-    product_type = "Static layers CSLC-S1" if subject.is_static else "CSLC-S1"
+    product_type = "Static layers CSLC-S1" if context.is_static else "CSLC-S1"
     for name, value, description in (
         ("absolute_orbit_number", acquisition.absolute_orbit, "Orbits since launch"),
-        ("burst_id", str(subject.burst_id), "Track, ESA's burst number and swath"),
+        ("burst_id", str(context.burst_id), "Track, ESA's burst number and swath"),
         ("instrument_name", "C-SAR", "The radar"),
         ("is_geocoded", "True", "The layers are on a map grid"),
         ("look_direction", "Right", "Side to which the radar looks"),
         ("mission_id", acquisition.platform, "The satellite"),
         ("orbit_pass_direction", direction, "Northward or southward pass"),
         ("processing_center", config.output.institution, "Who made the product"),
-        ("processing_date_time", subject.made, "When the product was made, UTC"),
+        ("processing_date_time", context.made, "When the product was made, UTC"),
         ("product_level", "L2", "Level 2: focused and geocoded"),
         ("product_specification_version", paths.product_specification_version, "Of the layout"),
         ("product_type", product_type, "The kind of product"),

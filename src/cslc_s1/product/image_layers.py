@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cslc_s1.arrays import Array
-from cslc_s1.config import Output
+from cslc_s1.config.model import Output
 from cslc_s1.geocoding.geocoder import GeocodedTile
 from cslc_s1.product.rasters import Layer
 

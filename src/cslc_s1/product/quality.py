@@ -8,12 +8,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from cslc_s1.product.fields import put, put_all
-from cslc_s1.product.overview import Overview
-from cslc_s1.product.statistics import write_statistics
-from cslc_s1.projection import to_lon_lat
-from cslc_s1.readers.land import is_land
-from cslc_s1.readers.rfi import RfiReport
+from cslc_s1.ancillary.land import is_land
+from cslc_s1.geometry.projection import to_lon_lat
+from cslc_s1.product.datasets import put, put_all
+from cslc_s1.product.statistics import Overview, write_statistics
+from cslc_s1.sentinel1.rfi import RfiReport
 
 JSON_FORMAT_VERSION = 1
 

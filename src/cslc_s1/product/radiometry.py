@@ -8,14 +8,13 @@ import h5py
 import numpy as np
 
 from cslc_s1.arrays import Array, FloatArray
-from cslc_s1.geocoding.locating import Geometry
-from cslc_s1.geocoding.positions import radar_positions
-from cslc_s1.grid import MapGrid
-from cslc_s1.product.fields import put, put_time
-from cslc_s1.product.identification import Subject
+from cslc_s1.geocoding.geo2rdr import Geo2RdrModel, radar_positions
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.geometry.window import Window
+from cslc_s1.product.datasets import put, put_time
+from cslc_s1.product.identification import ProductContext
 from cslc_s1.product.rasters import Layer, RasterWriter, TileValues
-from cslc_s1.radiometry import Calibration, Noise, Profile
-from cslc_s1.window import Window
+from cslc_s1.sentinel1.radiometry import Calibration, Noise, Profile
 
 Table = Callable[[FloatArray, FloatArray], FloatArray]  # of line and sample
 
@@ -25,14 +24,14 @@ _DIVISOR = "The image's power over the square of this is"
 
 def write_radiometry(
     file: h5py.File,
-    subject: Subject,
-    geometry: Geometry,
+    context: ProductContext,
+    geometry: Geo2RdrModel,
     annotated: Sequence[tuple[Calibration | None, Noise | None]],
     threads: int,
 ) -> None:
     """`annotated` is by polarization. A second one's names end in it, as `gamma_VH` does."""
-    writer = _TableWriter(subject, geometry, threads)
-    endings = ["", *(f"_{burst.polarization}" for burst in subject.bursts[1:])]
+    writer = _TableWriter(context, geometry, threads)
+    endings = ["", *(f"_{burst.polarization}" for burst in context.bursts[1:])]
     calibrations = {end: c for end, (c, _) in zip(endings, annotated, strict=True) if c}
     noises = {end: noise for end, (_, noise) in zip(endings, annotated, strict=True) if noise}
     if calibrations:
@@ -67,9 +66,9 @@ def _calibration_tables(calibrations: Mapping[str, Calibration]) -> dict[str, tu
 class _TableWriter:
     """Geocodes tables, and locates each tile only once for all of them."""
 
-    def __init__(self, subject: Subject, geometry: Geometry, threads: int) -> None:
-        self._grid = grid = _coarse_grid(subject.grid)
-        self._output, self._threads = subject.config.output, threads
+    def __init__(self, context: ProductContext, geometry: Geo2RdrModel, threads: int) -> None:
+        self._grid = grid = _coarse_grid(context.grid)
+        self._output, self._threads = context.config.output, threads
         self._located = functools.cache(lambda tile: _valid_positions(geometry, grid.cut(tile)))
 
     def write(self, group: h5py.Group, tables: Mapping[str, tuple[Table, str]]) -> None:
@@ -90,7 +89,7 @@ class _TableWriter:
         writer.write(writer.tiles(), compute, threads=self._threads)
 
 
-def _valid_positions(geometry: Geometry, grid: MapGrid) -> tuple[Array, FloatArray, FloatArray]:
+def _valid_positions(geometry: Geo2RdrModel, grid: MapGrid) -> tuple[Array, FloatArray, FloatArray]:
     lines, samples = radar_positions(geometry, grid)
     valid = ~np.isnan(lines)
     return valid, lines[valid], samples[valid]

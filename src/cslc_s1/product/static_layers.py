@@ -8,10 +8,10 @@ import h5py
 import numpy as np
 
 from cslc_s1.arrays import Array
-from cslc_s1.config import Rdr2Geo
-from cslc_s1.geocoding.layover_shadow import CLEAR, LAYOVER, NO_DATA, SHADOW
-from cslc_s1.geocoding.viewing import View
-from cslc_s1.product.fields import put
+from cslc_s1.config.model import Rdr2Geo
+from cslc_s1.geocoding.static.layers import StaticTile
+from cslc_s1.geocoding.static.layover_shadow import CLEAR, LAYOVER, NO_DATA, SHADOW
+from cslc_s1.product.datasets import put
 from cslc_s1.product.rasters import Layer
 from cslc_s1.product.statistics import Statistics, write_statistics
 
@@ -63,7 +63,7 @@ def _mask() -> Layer:
     return Layer(name=MASK, dtype=np.dtype(np.int8), fill=NO_DATA, attributes=attributes)
 
 
-def stored_values(view: View, layers: Sequence[Layer]) -> dict[str, Array]:
+def stored_static_values(view: StaticTile, layers: Sequence[Layer]) -> dict[str, Array]:
     """A tile's values by the names of these layers."""
     values = {
         "los_east": view.los_east,
@@ -76,7 +76,7 @@ def stored_values(view: View, layers: Sequence[Layer]) -> dict[str, Array]:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Summary:
+class LayerStatistics:
     """What quality assurance keeps of one tile."""
 
     statistics: Mapping[str, Statistics]  # of each layer but the mask
@@ -92,7 +92,9 @@ class Summary:
         )
 
 
-def write_quality(file: h5py.File, layers: Sequence[Layer], tiles: Sequence[Summary]) -> None:
+def write_quality(
+    file: h5py.File, layers: Sequence[Layer], tiles: Sequence[LayerStatistics]
+) -> None:
     """The statistics of each layer, and the mask's shares of the pixels that have data."""
     for name in (layer.name for layer in layers):
         if name == MASK:

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 from osgeo import gdal
 
-from cslc_s1.burst import Burst
-from cslc_s1.burst_id import BurstId
-from cslc_s1.grid import MapBox
-from cslc_s1.orbit import Orbit
-from cslc_s1.projection import from_lon_lat
+from cslc_s1.geometry.grid import MapBox
+from cslc_s1.geometry.orbit import Orbit
+from cslc_s1.geometry.projection import from_lon_lat
+from cslc_s1.sentinel1.burst import Burst
+from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.simulation.annotation import write_xml, xml_list
 from cslc_s1.simulation.ground import Landscape, Site
-from cslc_s1.simulation.markup import counted, write_xml
 from cslc_s1.simulation.spec import SceneSpec
 
 _TIME_SCALES = {"TAI": timedelta(seconds=37), "UTC": timedelta(0), "UT1": timedelta(0)}
@@ -44,7 +44,7 @@ def write_orbit(folder: Path, orbit: Orbit, platform: str) -> Path:
     }
     content = {
         "Earth_Explorer_Header": {"Fixed_Header": header},
-        "Data_Block": {"List_of_OSVs": counted("OSV", vectors)},
+        "Data_Block": {"List_of_OSVs": xml_list("OSV", vectors)},
     }
     write_xml(path, "Earth_Explorer_File", content)
     return path
@@ -122,7 +122,7 @@ def write_database(path: Path, bursts: Mapping[BurstId, Burst], spec: SceneSpec)
     return path
 
 
-def write_survey(path: Path, facing: Mapping[Site, tuple[float, ...]]) -> Path:
+def write_reflectors(path: Path, facing: Mapping[Site, tuple[float, ...]]) -> Path:
     """In UAVSAR's layout, each reflector turned along an east-north-up vector."""
     lines = [
         "Corner reflector ID,Latitude (deg),Longitude (deg),Height above ellipsoid (m),"

@@ -1,15 +1,17 @@
 """The XML of a simulated SAFE: the elements that processors read, under ESA's names."""
 
 from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from lxml import etree
 
-from cslc_s1.burst import Band, Burst, RangePolynomial
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
-from cslc_s1.ellipsoid import length, to_earth_fixed
-from cslc_s1.geometry import Sighting, ground_point
-from cslc_s1.simulation.markup import counted
+from cslc_s1.geometry.ellipsoid import length, to_earth_fixed
+from cslc_s1.geometry.zero_doppler import LineOfSight, ground_point
+from cslc_s1.sentinel1.burst import Band, Burst, RangePolynomial
 
 Content = dict[str, Any]
 MANIFEST_NAMESPACES = {
@@ -70,11 +72,11 @@ def product(swath: Sequence[Burst]) -> Content:
                 "radarFrequency": first.radar_frequency_hz,
                 "azimuthSteeringRate": np.degrees(first.steering_rate_rad_s),
             },
-            "downlinkInformationList": counted(
+            "downlinkInformationList": xml_list(
                 "downlinkInformation", [{"prf": 1 / first.pri_s, "downlinkValues": downlink}]
             ),
-            "orbitList": counted("orbit", _state_vectors(swath[len(swath) // 2])),
-            "azimuthFmRateList": counted(
+            "orbitList": xml_list("orbit", _state_vectors(swath[len(swath) // 2])),
+            "azimuthFmRateList": xml_list(
                 "azimuthFmRate",
                 _records(swath, [b.fm_rate for b in swath], "azimuthFmRatePolynomial"),
             ),
@@ -91,25 +93,25 @@ def product(swath: Sequence[Burst]) -> Content:
                 "numberOfLines": len(swath) * first.shape[0],
             },
             "processingInformation": {
-                "swathProcParamsList": counted("swathProcParams", [processing])
+                "swathProcParamsList": xml_list("swathProcParams", [processing])
             },
         },
         "dopplerCentroid": {
-            "dcEstimateList": counted(
+            "dcEstimateList": xml_list(
                 "dcEstimate",
                 _records(swath, [b.doppler_centroid for b in swath], "dataDcPolynomial"),
             )
         },
         "antennaPattern": {
-            "antennaPatternList": counted("antennaPattern", list(map(_antenna, swath)))
+            "antennaPatternList": xml_list("antennaPattern", list(map(_antenna, swath)))
         },
         "swathTiming": {
             "linesPerBurst": first.shape[0],
             "samplesPerBurst": first.shape[1],
-            "burstList": counted("burst", [_timing(burst) for burst in swath]),
+            "burstList": xml_list("burst", [_timing(burst) for burst in swath]),
         },
         "geolocationGrid": {
-            "geolocationGridPointList": counted("geolocationGridPoint", _grid(swath))
+            "geolocationGridPointList": xml_list("geolocationGridPoint", _grid(swath))
         },
     }
 
@@ -118,7 +120,7 @@ def calibration(swath: Sequence[Burst]) -> Content:
     across = _across(swath[0]) / swath[0].shape[1]
     tables = {"sigmaNought": 310 - 20 * across, "betaNought": 237 + 0 * across}
     tables |= {"gamma": 280 - 30 * across, "dn": 237 + 0 * across}
-    vectors = counted("calibrationVector", _vectors(swath, tables))
+    vectors = xml_list("calibrationVector", _vectors(swath, tables))
     return {"adsHeader": _header(swath), "calibrationVectorList": vectors}
 
 
@@ -137,9 +139,24 @@ def noise(swath: Sequence[Burst]) -> Content:
     }
     return {
         "adsHeader": _header(swath),
-        "noiseRangeVectorList": counted("noiseRangeVector", _vectors(swath, in_range)),
-        "noiseAzimuthVectorList": counted("noiseAzimuthVector", [in_azimuth]),
+        "noiseRangeVectorList": xml_list("noiseRangeVector", _vectors(swath, in_range)),
+        "noiseAzimuthVectorList": xml_list("noiseAzimuthVector", [in_azimuth]),
     }
+
+
+def write_xml(path: Path, tag: str, content: Any, namespaces: dict[str, str] | None = None) -> None:
+    """A list repeats its element, a key `@name` is an attribute, and `#` is the element's text."""
+    root = etree.Element(tag, nsmap=namespaces)
+    _fill(root, content)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(
+        etree.tostring(root, xml_declaration=True, encoding="UTF-8", pretty_print=True)
+    )
+
+
+def xml_list(tag: str, items: list[Any]) -> dict[str, Any]:
+    """The content of one of ESA's list elements."""
+    return {"@count": len(items), tag: items}
 
 
 def _header(swath: Sequence[Burst]) -> Content:
@@ -210,7 +227,7 @@ def _antenna(burst: Burst) -> Content:
     """A flat pattern."""
     range_m, height_m = burst.range_m(_across(burst)), burst.terrain_heights_m[0]
     place = (*ground_point(burst.orbit, 0.0, range_m, height_m), height_m)
-    incidence = np.arccos(Sighting.at(burst.orbit, 0.0, range_m, place).cos_incidence)
+    incidence = np.arccos(LineOfSight.at(burst.orbit, 0.0, range_m, place).cos_incidence)
     shrinking = length(to_earth_fixed(*place)) / length(burst.orbit.position_m(0.0))
     return {
         "azimuthTime": burst.start,
@@ -257,3 +274,29 @@ def _grid(swath: Sequence[Burst]) -> list[Content]:
             for sample, lon_deg, lat_deg in zip(samples, lons, lats, strict=True)
         ]
     return points
+
+
+def _fill(element: Any, content: Any) -> None:
+    if isinstance(content, np.ndarray):
+        element.set("count", str(content.size))
+    if not isinstance(content, dict):
+        element.text = _text(content)
+        return
+    for key, value in content.items():
+        if key == "#":
+            element.text = _text(value)
+        elif key.startswith("@"):
+            element.set(key[1:], _text(value))
+        else:
+            prefix, _, name = key.rpartition(":")
+            tag = f"{{{element.nsmap[prefix]}}}{name}" if prefix else name
+            for item in value if isinstance(value, list) else [value]:
+                _fill(etree.SubElement(element, tag), item)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, datetime):
+        return value.isoformat(timespec="microseconds")
+    if isinstance(value, np.ndarray):
+        return " ".join(map(str, value.tolist()))
+    return str(value)

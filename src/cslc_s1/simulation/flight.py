@@ -10,8 +10,8 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import newton
 
 from cslc_s1.arrays import FloatArray, Floats
-from cslc_s1.ellipsoid import SEMI_MAJOR_AXIS_M, dot, length, stack_vector, to_earth_fixed
-from cslc_s1.orbit import Orbit
+from cslc_s1.geometry.ellipsoid import SEMI_MAJOR_AXIS_M, dot, length, stack_vector, to_earth_fixed
+from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.simulation.spec import SceneSpec
 
 TRACKS = 175

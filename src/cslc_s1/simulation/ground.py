@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cslc_s1.arrays import Array
-from cslc_s1.burst import Burst
-from cslc_s1.ellipsoid import unwrap_longitude
-from cslc_s1.geometry import ground_point
+from cslc_s1.geometry.ellipsoid import unwrap_longitude
+from cslc_s1.geometry.zero_doppler import ground_point
+from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.simulation.spec import SceneSpec
 
 _METRES_A_DEGREE = 111_200.0

@@ -8,14 +8,14 @@ import pysolid
 from scipy import fft
 
 from cslc_s1.arrays import Array, FloatArray
-from cslc_s1.burst import Band, Burst
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
-from cslc_s1.ellipsoid import local_axes, to_earth_fixed
-from cslc_s1.geometry import Sighting, zero_doppler
+from cslc_s1.geometry.ellipsoid import local_axes, to_earth_fixed
+from cslc_s1.geometry.window import Window
+from cslc_s1.geometry.zero_doppler import LineOfSight, zero_doppler
+from cslc_s1.sentinel1.burst import Band, Burst
+from cslc_s1.sentinel1.tops import carrier_phase_rad, doppler_centroid_hz
 from cslc_s1.simulation.ground import Site
 from cslc_s1.simulation.spec import SceneSpec
-from cslc_s1.tops import carrier_phase_rad, doppler_centroid_hz
-from cslc_s1.window import Window
 
 PEAK_DN, CLUTTER_DN = 24_000.0, 60.0
 _CROSS_POL_GAIN = 0.3
@@ -39,7 +39,7 @@ def echo_of(site: Site, burst: Burst, spec: SceneSpec) -> Echo:
     """ATBD section 2.2.4, run forward."""
     assert burst.iw2_mid_range_m is not None  # a simulated SAFE always has IW2
     place = site.lon_deg, site.lat_deg, site.height_m
-    seen = Sighting.of(burst.orbit, *place, burst.mid_time_s)
+    seen = LineOfSight.of(burst.orbit, *place, burst.mid_time_s)
     moved_enu_m = _solid_tide_m(site, burst) + np.array([*spec.ground_shift_m, 0.0])
     moved_m = to_earth_fixed(*place) + moved_enu_m @ np.array(local_axes(*place[:2]))
     time_s, range_m = zero_doppler(burst.orbit, moved_m, burst.mid_time_s)

@@ -9,15 +9,15 @@ from pathlib import Path
 import yaml
 from osgeo import gdal
 
-from cslc_s1.burst import Burst
-from cslc_s1.burst_id import BurstId
-from cslc_s1.gdal_setup import configure_gdal
-from cslc_s1.geometry import Sighting
+from cslc_s1.geometry.zero_doppler import LineOfSight
+from cslc_s1.io.rasters import configure_gdal
+from cslc_s1.sentinel1.burst import Burst
+from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.simulation import ancillary, annotation
+from cslc_s1.simulation.annotation import write_xml
 from cslc_s1.simulation.flight import Flight
 from cslc_s1.simulation.ground import Site, make_landscape
 from cslc_s1.simulation.imaging import Echo, echo_of, make_image
-from cslc_s1.simulation.markup import write_xml
 from cslc_s1.simulation.spec import SceneSpec
 from cslc_s1.simulation.timeline import plan_bursts
 
@@ -75,7 +75,7 @@ def simulate(folder: Path, spec: SceneSpec | None = None) -> Scene:
         dem=ancillary.write_dem(folder / "dem.tif", landscape),
         ionex=ancillary.write_ionex(folder, first.start.date(), spec.vertical_tecu),
         database=ancillary.write_database(folder / "bursts.sqlite3", bursts, spec),
-        reflectors=ancillary.write_survey(folder / "reflectors.csv", facing),
+        reflectors=ancillary.write_reflectors(folder / "reflectors.csv", facing),
         runconfig=folder / "runconfig.yaml",
         burst_ids=tuple(map(str, chosen)),
         targets=targets,
@@ -85,7 +85,7 @@ def simulate(folder: Path, spec: SceneSpec | None = None) -> Scene:
 
 
 def _shows(burst: Burst, site: Site) -> bool:
-    seen = Sighting.of(burst.orbit, site.lon_deg, site.lat_deg, site.height_m, burst.mid_time_s)
+    seen = LineOfSight.of(burst.orbit, site.lon_deg, site.lat_deg, site.height_m, burst.mid_time_s)
     line, sample, valid = burst.line(seen.time_s), burst.sample(seen.range_m), burst.valid
     return bool(valid.top <= line < valid.bottom and valid.left <= sample < valid.right)
 

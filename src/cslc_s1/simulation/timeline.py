@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from cslc_s1.burst import Acquisition, Band, Burst, RangePolynomial
-from cslc_s1.burst_id import BurstId
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
-from cslc_s1.geometry import Sighting, ground_point
+from cslc_s1.geometry.window import Window
+from cslc_s1.geometry.zero_doppler import LineOfSight, ground_point
+from cslc_s1.sentinel1.burst import Acquisition, Band, Burst, RangePolynomial
+from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.simulation.flight import PERIOD_S, TRACKS, Flight
 from cslc_s1.simulation.spec import SceneSpec
-from cslc_s1.window import Window
 
 LINES = 1500
 _PREAMBLE_S, _BEAM_CYCLE_S = 2.299849, 2.758273
@@ -48,7 +48,7 @@ def plan_bursts(spec: SceneSpec, flight: Flight, folder: Path) -> dict[BurstId, 
     """Every burst of the SAFE in its first polarization, by swath and then time."""
     orbit = flight.orbit()
     height_m = float(spec.terrain(np.array(spec.lon_deg), np.array(spec.lat_deg)))
-    place = Sighting.of(orbit, spec.lon_deg, spec.lat_deg, height_m, flight.overhead_s)
+    place = LineOfSight.of(orbit, spec.lon_deg, spec.lat_deg, height_m, flight.overhead_s)
     mid_in_cycle_s = _BEAMS[2].echo_in_cycle_s - _FIRST_ECHO_S + LINES / 2 * _LINE_INTERVAL_S
     first_cycle = round((float(place.time_s) - _PREAMBLE_S - mid_in_cycle_s) / _BEAM_CYCLE_S)
     width_m = spec.samples * SPEED_OF_LIGHT_M_S / 2 / _SAMPLING_RATE_HZ
@@ -121,7 +121,7 @@ def _focused(burst: Burst, height_m: float) -> Burst:
     """With the FM rate of one height, which is wrong for any other as a real product's is."""
     range_m = burst.range_m(np.linspace(0, burst.shape[1], 9))
     place = (*ground_point(burst.orbit, burst.mid_time_s, range_m, height_m), height_m)
-    speed_squared = Sighting.at(
+    speed_squared = LineOfSight.at(
         burst.orbit, burst.mid_time_s, range_m, place
     ).effective_speed_squared_m2_s2
     origin_s = 2 * burst.near_range_m / SPEED_OF_LIGHT_M_S

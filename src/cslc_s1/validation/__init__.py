@@ -1,1 +1,1 @@
-"""How well products and sensors locate the ground: measurements, statistics and reports."""
+"""How well products locate the ground: absolute and relative error, and comparison."""

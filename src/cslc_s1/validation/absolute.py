@@ -3,19 +3,33 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from datetime import date, datetime
+from math import nan
+from pathlib import Path
+from typing import Literal, Self
 
 import numpy as np
 
+from cslc_s1.ancillary.reflectors import Reflector, ReflectorPosition
 from cslc_s1.arrays import FloatArray
-from cslc_s1.reflector import Reflector, Survey
+from cslc_s1.geometry.window import Window
+from cslc_s1.product.read import ProductInfo
 from cslc_s1.validation import peaks
-from cslc_s1.validation.cslc import Cslc
-from cslc_s1.validation.measurement import Measurement
+from cslc_s1.validation.impulse_response import ImpulseResponse
 from cslc_s1.validation.peaks import FFT_PIXELS, Chip, Peak
-from cslc_s1.validation.prediction import DEM_WITHIN_M, Prediction, onto_dem, predict
-from cslc_s1.validation.relief import Relief
-from cslc_s1.window import Window
+from cslc_s1.validation.prediction import (
+    DEM_WITHIN_M,
+    MapPrediction,
+    Relief,
+    onto_dem,
+    predict_on_map,
+)
+from cslc_s1.validation.products import Cslc
+
+Status = Literal[
+    "ok", "no_survey", "outside", "faces_away", "off_dem", "weak", "crowded", "saturated"
+]
+_UNKNOWN = np.full(3, nan)
 
 Method = Literal["fit", "fft"]
 
@@ -24,6 +38,95 @@ WEAKEST_SCR_DB = 15.0  # as in OPERA's validation
 SATURATION_DB = 90.0  # of 16-bit pixels (protocol table 2)
 _CHIP_REACH_M = 120.0
 _NEAR_EDGE = "too near the edge of the data"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Measurement:
+    """Errors are measured minus predicted, and NaN unless the status is "ok".
+
+    East and north are the grid's x and y. Ground range is away from the sensor, azimuth along its
+    flight. The parts named drift, tide and height are already in the predicted position.
+    """
+
+    reflector: str
+    product: Path
+    date: date
+    east_m: float = nan
+    north_m: float = nan
+    ground_range_m: float = nan
+    azimuth_m: float = nan
+    scr_db: float = nan
+    status: Status = "ok"
+    reason: str = ""
+    ground_range_sigma_m: float = nan
+    azimuth_sigma_m: float = nan
+    peak_db: float = nan
+    pixel_range_cells: float = nan  # how coarsely the grid samples the response in range
+    satellite: str
+    burst_id: str
+    polarization: str
+    burst_time_s: float = nan  # from the burst's middle
+    slant_range_m: float = nan
+    epsg: int
+    predicted_x_m: float = nan
+    predicted_y_m: float = nan
+    survey_epoch: datetime | None = None
+    drift_east_m: float = nan  # these three along true east, north and up
+    drift_north_m: float = nan
+    drift_up_m: float = nan
+    tide_east_m: float = nan
+    tide_north_m: float = nan
+    above_dem_m: float = nan
+    height_east_m: float = nan
+    height_north_m: float = nan
+
+    @classmethod
+    def blank(cls, reflector: str, info: ProductInfo) -> Self:
+        return cls(
+            reflector=reflector,
+            product=info.path,
+            date=info.start.date(),
+            satellite=info.platform,
+            burst_id=str(info.burst_id),
+            polarization=info.polarizations[0],
+            epsg=info.grid.epsg,
+        )
+
+    def predicted(self, prediction: MapPrediction) -> Self:
+        drift_m = _UNKNOWN if prediction.drift_enu_m is None else prediction.drift_enu_m
+        height_m = _UNKNOWN if prediction.height_part_m is None else prediction.height_part_m
+        return replace(
+            self,
+            burst_time_s=prediction.burst_time_s,
+            slant_range_m=prediction.slant_range_m,
+            predicted_x_m=prediction.map_m[0],
+            predicted_y_m=prediction.map_m[1],
+            survey_epoch=prediction.survey.epoch,
+            drift_east_m=drift_m[0],
+            drift_north_m=drift_m[1],
+            drift_up_m=drift_m[2],
+            tide_east_m=prediction.tide_m[0],
+            tide_north_m=prediction.tide_m[1],
+            above_dem_m=nan if prediction.above_dem_m is None else prediction.above_dem_m,
+            height_east_m=height_m[0],
+            height_north_m=height_m[1],
+        )
+
+    def found(self, peak: Peak, response: ImpulseResponse) -> Self:
+        error_m, radar_m = peak.map_m, response.to_radar @ peak.map_m
+        sigma_m = np.maximum(response.deviation_m(10 ** (self.scr_db / 10)), peak.deviation_m)
+        return replace(
+            self,
+            east_m=error_m[0],
+            north_m=error_m[1],
+            ground_range_m=radar_m[0],
+            azimuth_m=radar_m[1],
+            ground_range_sigma_m=sigma_m[0],
+            azimuth_sigma_m=sigma_m[1],
+        )
+
+    def left_out(self, status: Status, reason: str) -> Self:
+        return replace(self, status=status, reason=reason)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +142,7 @@ class ReflectorCheck:
         surveys = [reflector.survey_on(info.start) for reflector in reflectors]
         on_grid = self._on_grid([survey for survey in surveys if survey])
         predictions = (
-            dict(zip(on_grid, predict(self.cslc, on_grid), strict=True)) if on_grid else {}
+            dict(zip(on_grid, predict_on_map(self.cslc, on_grid), strict=True)) if on_grid else {}
         )
         facing = [each for each in predictions.values() if each.survey.faces(each.to_sensor_enu)]
         places_m = np.array([each.map_m for each in facing])
@@ -57,7 +160,7 @@ class ReflectorCheck:
                     row, prediction, places_m - prediction.map_m if facing else None
                 )
 
-    def _on_grid(self, surveys: Sequence[Survey]) -> list[Survey]:
+    def _on_grid(self, surveys: Sequence[ReflectorPosition]) -> list[ReflectorPosition]:
         grid = self.cslc.info.grid
         rows, columns = grid.pixel(
             *np.reshape([(s.lon_deg, s.lat_deg) for s in surveys], (-1, 2)).T
@@ -66,7 +169,7 @@ class ReflectorCheck:
         return [survey for survey, held in zip(surveys, inside, strict=True) if held]
 
     def _measure(
-        self, row: Measurement, level: Prediction, others_m: FloatArray | None
+        self, row: Measurement, level: MapPrediction, others_m: FloatArray | None
     ) -> tuple[Measurement, Chip | None]:
         """`others_m` leads to every reflector that faces the sensor, this one included."""
         epsg, survey = self.cslc.info.grid.epsg, level.survey
@@ -83,7 +186,7 @@ class ReflectorCheck:
             return row.left_out("off_dem", reason), chip
         return self._locate(row, prediction, chip, others_m), chip
 
-    def _read_chip(self, prediction: Prediction) -> Chip:
+    def _read_chip(self, prediction: MapPrediction) -> Chip:
         grid, (x_m, y_m) = self.cslc.info.grid, prediction.map_m
         row = math.floor((grid.north_m - y_m) / grid.y_spacing_m)
         column = math.floor((x_m - grid.west_m) / grid.x_spacing_m)
@@ -100,7 +203,7 @@ class ReflectorCheck:
         return Chip(pixels=pixels, x_m=columns_m - x_m, y_m=rows_m - y_m, rise_m=rise_m)
 
     def _locate(
-        self, row: Measurement, prediction: Prediction, chip: Chip, others_m: FloatArray
+        self, row: Measurement, prediction: MapPrediction, chip: Chip, others_m: FloatArray
     ) -> Measurement:
         response, brightest = prediction.response, _brightest(chip, others_m)
         amplitudes = np.abs(chip.pixels)

@@ -12,7 +12,7 @@ from scipy import fft, ndimage
 
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.validation.correlation_peak import fit_peak
-from cslc_s1.validation.response import Response
+from cslc_s1.validation.impulse_response import ImpulseResponse
 
 WINDOW_PIXELS = 64
 _SEARCH_PIXELS = 12
@@ -54,7 +54,7 @@ class Speckle:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Offset:
+class SpeckleOffset:
     """Where the second image shows level ground, less where the first does."""
 
     map_m: FloatArray  # x and y
@@ -63,8 +63,8 @@ class Offset:
 
 
 def measure_offset(
-    first: Speckle, second: Speckle, response: Response, spacing_m: tuple[float, float]
-) -> Offset | None:
+    first: Speckle, second: Speckle, response: ImpulseResponse, spacing_m: tuple[float, float]
+) -> SpeckleOffset | None:
     """One shift for all windows; None if they do not correlate. `spacing_m` is x, then y."""
     both = first.usable & second.usable
     if both.sum() < _FEWEST_WINDOWS:
@@ -86,7 +86,7 @@ def measure_offset(
     is_cross = np.arange(lags.shape[1]) < near.sum()
     best, jacobian = fit_peak(lags, is_cross, samples.mean(0), noise, response.windows)
     influence = np.linalg.pinv(jacobian)[:2, : len(is_cross)] @ samples.T
-    return Offset(
+    return SpeckleOffset(
         map_m=response.on_map_m(best[:2]),
         deviation_m=influence.std(1, ddof=1) / np.sqrt(len(samples)) * response.cell_m,
         correlation=float(np.clip(best[2], 0, 1)),

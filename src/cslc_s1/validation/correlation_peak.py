@@ -15,7 +15,7 @@ import numpy as np
 
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.validation.fitting import fit
-from cslc_s1.validation.response import speckle_correlation
+from cslc_s1.validation.impulse_response import speckle_correlation
 
 _DOUBTFUL_TILT = 0.06  # real texture on level ground feigns up to half of this stretch or shear
 _SLOPES = np.linspace(-3, 3, 17)  # in standard deviations

@@ -12,10 +12,10 @@ from matplotlib.patches import Rectangle
 from PIL import Image
 
 from cslc_s1.arrays import Array, FloatArray
-from cslc_s1.validation.measurement import Measurement
-from cslc_s1.validation.pages import COLOURS, drawing, figure_uri, png_uri
+from cslc_s1.reporting.plots import COLOURS, drawing, figure_uri, png_uri
+from cslc_s1.reporting.statistics import ErrorStatistics, grouped
+from cslc_s1.validation.absolute import Measurement
 from cslc_s1.validation.requirements import Requirement
-from cslc_s1.validation.statistics import Summary, grouped
 
 CHIP_RANGE_DB = 45.0
 _AXES = {"ground_range_m": "Ground range", "azimuth_m": "Azimuth"}
@@ -57,7 +57,7 @@ def against_date(rows: Sequence[Any], requirement: Requirement) -> str:
         for axes, axis in zip(panels, _AXES, strict=True):
             for i, (satellite, group) in enumerate(by_satellite):
                 days = grouped(group, lambda row: row.date)
-                each = [Summary.of(_values(day, axis)) for day in days.values()]
+                each = [ErrorStatistics.of(_values(day, axis)) for day in days.values()]
                 means_m, spreads_m = [s.mean for s in each], np.nan_to_num([s.std for s in each])
                 style = {"fmt": _MARKERS[i % 4], "ms": 3.5, "elinewidth": 0.8, "label": satellite}
                 axes.errorbar(dates.date2num(list(days)), means_m, spreads_m, **style)

@@ -9,7 +9,7 @@ import numpy as np
 
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.validation.fitting import fit
-from cslc_s1.validation.response import Response, point_response
+from cslc_s1.validation.impulse_response import ImpulseResponse, point_response
 
 FFT_PIXELS = 32
 OVERSAMPLING = 128
@@ -33,7 +33,7 @@ class Chip:
     y_m: FloatArray  # of each row, as a column vector
     rise_m: FloatArray | None = None  # of the DEM at each pixel, above any one level
 
-    def cells(self, response: Response, origin: tuple[int, int]) -> FloatArray:
+    def cells(self, response: ImpulseResponse, origin: tuple[int, int]) -> FloatArray:
         """Range and azimuth of each pixel, in cells from one of them."""
         cells = response.cells(self.x_m, self.y_m)
         if self.rise_m is not None:
@@ -58,13 +58,15 @@ class Peak:
     deviation_m: FloatArray = field(default_factory=lambda: np.zeros(2))
 
 
-def main_lobe(chip: Chip, response: Response, brightest: tuple[int, int]) -> Array:
+def main_lobe(chip: Chip, response: ImpulseResponse, brightest: tuple[int, int]) -> Array:
     """Marks the pixels that the fit uses: the main lobe, the first side lobes and a pixel more."""
     reach = (_FITTED_CELLS + response.pixel_cells(chip.step_m))[:, None, None]
     return (np.abs(chip.cells(response, brightest)) <= reach).all(0)
 
 
-def clutter_power(chip: Chip, response: Response, brightest: tuple[int, int]) -> float | None:
+def clutter_power(
+    chip: Chip, response: ImpulseResponse, brightest: tuple[int, int]
+) -> float | None:
     """Mean power between the arms of the side lobes; None if too few pixels lie there.
 
     It comes from the median, as for speckle, so that another target in the chip does not count.
@@ -76,7 +78,9 @@ def clutter_power(chip: Chip, response: Response, brightest: tuple[int, int]) ->
     return max(float(np.median(power)) / np.log(2), _ROUNDING_POWER)
 
 
-def fitted_peak(chip: Chip, response: Response, brightest: tuple[int, int], clutter: float) -> Peak:
+def fitted_peak(
+    chip: Chip, response: ImpulseResponse, brightest: tuple[int, int], clutter: float
+) -> Peak:
     """Fit the known response to the amplitudes. Nothing is interpolated, so nothing is aliased.
 
     A shift changes a real response only in amplitude, so the phases, which a product may lack,
@@ -124,7 +128,7 @@ def _best_trial(
     across: FloatArray,
     along: FloatArray,
     amplitudes: FloatArray,
-    response: Response,
+    response: ImpulseResponse,
     stretch: float,
     shear: float,
 ) -> tuple[float, FloatArray]:
@@ -140,7 +144,7 @@ def _best_trial(
 
 
 def _on_ground_m(
-    chip: Chip, response: Response, origin: tuple[int, int], cells: FloatArray
+    chip: Chip, response: ImpulseResponse, origin: tuple[int, int], cells: FloatArray
 ) -> FloatArray:
     """The offset on the map that leads from a pixel to a range and azimuth, over the DEM if any."""
     if chip.rise_m is None:

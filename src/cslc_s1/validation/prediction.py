@@ -1,36 +1,78 @@
-"""Where on its map a product should show each reflector."""
+"""Where on its map a product should show each reflector, given the DEM that it was made with."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 from numpy.polynomial import polynomial
 
+from cslc_s1.ancillary.dem import DemGrid, read_dem, read_dem_grid
+from cslc_s1.ancillary.reflectors import ReflectorPosition
 from cslc_s1.arrays import FloatArray
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.corrections.displacement import displacement_shifts
 from cslc_s1.corrections.plate_motion import drift_enu_m, position_on_m
-from cslc_s1.corrections.solid_tide import solid_tide_enu_m
-from cslc_s1.ellipsoid import to_geodetic
-from cslc_s1.geometry import Sighting, ground_point
-from cslc_s1.projection import from_lon_lat, to_lon_lat
-from cslc_s1.reflector import Survey
-from cslc_s1.validation.cslc import Cslc
-from cslc_s1.validation.relief import Relief
-from cslc_s1.validation.response import Response
+from cslc_s1.corrections.solid_earth_tide import solid_tide_enu_m
+from cslc_s1.geocoding.dem_interpolation import DemSpline, dem_window
+from cslc_s1.geometry.ellipsoid import to_geodetic
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.geometry.projection import from_lon_lat, to_lon_lat
+from cslc_s1.geometry.zero_doppler import LineOfSight, ground_point
+from cslc_s1.validation.impulse_response import ImpulseResponse
+from cslc_s1.validation.products import Cslc
+
+_REACH_DEG = 0.008  # of latitude: 900 m
 
 DEM_WITHIN_M = 200.0  # above or below a reflector
 _RISES_M = np.linspace(-DEM_WITHIN_M, DEM_WITHIN_M, 801)
 
 
+class Relief:
+    """Reads the ground near a survey's position once, however many dates ask for it."""
+
+    def __init__(self, path: Path) -> None:
+        read_dem_grid(path, 0.0)  # a bad file is refused before any work
+        self._path = path
+        self._patches: dict[ReflectorPosition, tuple[DemGrid, DemSpline] | None] = {}
+        self._chips: dict[ReflectorPosition, tuple[MapGrid, FloatArray]] = {}
+
+    def chip_heights_m(self, near: ReflectorPosition, chip: MapGrid) -> FloatArray:
+        """Of each pixel. The last chip is kept, since most dates ask for the same."""
+        if near not in self._chips or self._chips[near][0] != chip:
+            places = to_lon_lat(chip.epsg, chip.x_centres_m(), chip.y_centres_m()[:, None])
+            self._chips[near] = chip, self.heights_m(near, *places)
+        return self._chips[near][1]
+
+    def heights_m(
+        self, near: ReflectorPosition, lon_deg: FloatArray, lat_deg: FloatArray
+    ) -> FloatArray:
+        """Of points near a reflector; NaN if the DEM does not hold the reflector."""
+        if near not in self._patches:
+            self._patches[near] = self._read(near)
+        if (patch := self._patches[near]) is None:
+            return np.full(np.shape(lon_deg), np.nan)
+        dem_grid, terrain = patch
+        return terrain.at(*dem_grid.pixel(lon_deg, lat_deg))
+
+    def _read(self, near: ReflectorPosition) -> tuple[DemGrid, DemSpline] | None:
+        dem_grid = read_dem_grid(self._path, near.lon_deg)
+        north, east = _REACH_DEG * np.mgrid[-1:2, -1:2]
+        east /= np.cos(np.radians(near.lat_deg))
+        rows, columns = dem_grid.pixel(near.lon_deg + east, near.lat_deg + north)
+        if not (np.isfinite([rows, columns]).all() and dem_grid.holds(rows, columns)[1, 1]):
+            return None
+        return dem_grid, DemSpline.of(read_dem(self._path, dem_grid, dem_window(rows, columns)))
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Prediction:
+class MapPrediction:
     """Positions and their parts are map x and y."""
 
-    survey: Survey
+    survey: ReflectorPosition
     map_m: FloatArray
-    response: Response
+    response: ImpulseResponse
     to_sensor_enu: FloatArray
     burst_time_s: float  # from the burst's middle
     slant_range_m: float
@@ -42,7 +84,7 @@ class Prediction:
     height_part_m: FloatArray | None = None
 
 
-def predict(cslc: Cslc, surveys: Sequence[Survey]) -> list[Prediction]:
+def predict_on_map(cslc: Cslc, surveys: Sequence[ReflectorPosition]) -> list[MapPrediction]:
     """For reflectors on or near the product's grid, as if the DEM met each at its own height."""
     when = cslc.info.start + timedelta(seconds=cslc.mid_time_s)
     seen = cslc.sight(*to_geodetic(np.array([position_on_m(each, when) for each in surveys])))
@@ -55,7 +97,7 @@ def predict(cslc: Cslc, surveys: Sequence[Survey]) -> list[Prediction]:
     mapped_m = _mapped_m(cslc, seen, time_s, range_m, rises_m)
     paths_m = np.einsum("pr,rna->npa", np.linalg.inv(polynomial.polyvander(rises_m, 2)), mapped_m)
     return [
-        Prediction(
+        MapPrediction(
             survey=survey,
             map_m=mapped_m[0, i],
             response=response,
@@ -70,15 +112,7 @@ def predict(cslc: Cslc, surveys: Sequence[Survey]) -> list[Prediction]:
     ]
 
 
-def _mapped_m(
-    cslc: Cslc, seen: Sighting, time_s: FloatArray, range_m: FloatArray, rises_m: FloatArray
-) -> FloatArray:
-    """As [rise, reflector, map axis]."""
-    lon_deg, lat_deg = ground_point(cslc.orbit, time_s, range_m, seen.height_m + rises_m[:, None])
-    return np.stack(from_lon_lat(cslc.info.grid.epsg, lon_deg, lat_deg), -1)
-
-
-def onto_dem(prediction: Prediction, relief: Relief, epsg: int) -> Prediction | None:
+def onto_dem(prediction: MapPrediction, relief: Relief, epsg: int) -> MapPrediction | None:
     """Geocoding puts a reflector where its range and time meet the DEM; None if they do not.
 
     In layover they meet it several times, and the nearest meeting is taken.
@@ -98,3 +132,11 @@ def onto_dem(prediction: Prediction, relief: Relief, epsg: int) -> Prediction | 
         above_dem_m=-float(gap_m[len(gap_m) // 2]),
         height_part_m=map_m - prediction.map_m,
     )
+
+
+def _mapped_m(
+    cslc: Cslc, seen: LineOfSight, time_s: FloatArray, range_m: FloatArray, rises_m: FloatArray
+) -> FloatArray:
+    """As [rise, reflector, map axis]."""
+    lon_deg, lat_deg = ground_point(cslc.orbit, time_s, range_m, seen.height_m + rises_m[:, None])
+    return np.stack(from_lon_lat(cslc.info.grid.epsg, lon_deg, lat_deg), -1)

@@ -18,14 +18,14 @@ from scipy.sparse.csgraph import connected_components
 
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.errors import InputError
-from cslc_s1.grid import MapGrid
-from cslc_s1.product.opening import ProductInfo
-from cslc_s1.projection import to_lon_lat
-from cslc_s1.validation.correlation import WINDOW_PIXELS, Offset, Speckle, measure_offset
-from cslc_s1.validation.cslc import Cslc
+from cslc_s1.geometry.projection import to_lon_lat
+from cslc_s1.geometry.sampling import on_map, sample_blocks
+from cslc_s1.geometry.window import Window
+from cslc_s1.product.read import ProductInfo
+from cslc_s1.validation.correlation import WINDOW_PIXELS, Speckle, SpeckleOffset, measure_offset
+from cslc_s1.validation.impulse_response import ImpulseResponse
+from cslc_s1.validation.products import Cslc
 from cslc_s1.validation.requirements import RELATIVE
-from cslc_s1.validation.response import Response
-from cslc_s1.window import Window
 
 ShiftStatus = Literal["ok", "reference", "uncertain", "uncorrelated", "other_grid"]
 
@@ -64,11 +64,11 @@ class Network:
         self._response = _central_response(first, self._blocks)
         self._rows: list[DateShift] = []
         self._recent: deque[tuple[int, Speckle]] = deque(maxlen=_NEIGHBOURS)
-        self._pairs: list[tuple[int, int, Offset]] = []
+        self._pairs: list[tuple[int, int, SpeckleOffset]] = []
 
     def add(self, cslc: Cslc) -> None:
         info, index = cslc.info, len(self._rows)
-        corner = _corner_in(self._grid, info.grid)
+        corner = self._grid.window_of(info.grid)
         if corner and self._blocks:
             speckle = Speckle.of(_windows([cslc.read(b.within(corner)) for b in self._blocks]))
             spacing_m = self._grid.x_spacing_m, self._grid.y_spacing_m
@@ -136,36 +136,16 @@ def _choose_blocks(info: ProductInfo) -> list[Window]:
     grid = info.grid
     if (outline := shapely.from_wkt(info.footprint, on_invalid="ignore")) is None:
         raise InputError(f"{info.path} has a damaged bounding polygon. Make or download it again.")
-    footprint = shapely.transform(outline, lambda points: np.stack(grid.pixel(*points.T), -1))
-    corners = np.mgrid[: grid.shape[0] : _BLOCK_PIXELS, : grid.shape[1] : _BLOCK_PIXELS]
-    corners = corners.reshape(2, -1).T
-    middles = (corners + np.minimum(corners + _BLOCK_PIXELS, grid.shape)) / 2
-    corners = corners[shapely.contains_xy(footprint, *middles.T)]
-    chosen = np.unique(np.linspace(0, len(corners), _MOST_BLOCKS, endpoint=False).astype(int))
-    return [
-        Window(top, top + _BLOCK_PIXELS, left, left + _BLOCK_PIXELS)
-        for top, left in corners[chosen[: len(corners)]].tolist()
-    ]
+    return sample_blocks(grid, on_map(outline, grid), side=_BLOCK_PIXELS, most=_MOST_BLOCKS)
 
 
-def _central_response(cslc: Cslc, blocks: list[Window]) -> Response:
+def _central_response(cslc: Cslc, blocks: list[Window]) -> ImpulseResponse:
     """Amid the blocks, at sea level: the fit takes up the little that height changes."""
     grid = cslc.info.grid
     boxes = [grid.cut(block).box for block in blocks] or [grid.box]
     x_m = np.mean([(box.west_m + box.east_m) / 2 for box in boxes], keepdims=True)
     y_m = np.mean([(box.south_m + box.north_m) / 2 for box in boxes], keepdims=True)
     return cslc.responses(cslc.sight(*to_lon_lat(grid.epsg, x_m, y_m), np.zeros(1)))[0]
-
-
-def _corner_in(grid: MapGrid, other: MapGrid) -> Window | None:
-    """`other` as a window of `grid`; None unless their pixels coincide."""
-    top = (grid.north_m - other.north_m) / grid.y_spacing_m
-    left = (other.west_m - grid.west_m) / grid.x_spacing_m
-    window = Window(
-        round(top), round(top) + other.shape[0], round(left), round(left) + other.shape[1]
-    )
-    alike = replace(other, west_m=grid.west_m, north_m=grid.north_m, shape=grid.shape) == grid
-    return window if alike and abs(top - window.top) + abs(left - window.left) < 1e-4 else None
 
 
 def _windows(blocks: list[Array]) -> Array:

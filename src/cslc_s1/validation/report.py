@@ -8,15 +8,14 @@ from typing import Self
 
 import numpy as np
 
-from cslc_s1.product.opening import ProductInfo
-from cslc_s1.validation import figures, notes
-from cslc_s1.validation.absolute import SEARCH_RADIUS_M
-from cslc_s1.validation.measurement import Measurement
-from cslc_s1.validation.pages import TEMPLATES, write_page
+from cslc_s1.product.read import ProductInfo
+from cslc_s1.reporting.pages import write_page
+from cslc_s1.reporting.statistics import ErrorStatistics
+from cslc_s1.validation import figures, warnings
+from cslc_s1.validation.absolute import SEARCH_RADIUS_M, Measurement
 from cslc_s1.validation.peaks import Chip
 from cslc_s1.validation.relative import DateShift
 from cslc_s1.validation.requirements import ABSOLUTE, RELATIVE
-from cslc_s1.validation.statistics import Summary
 from cslc_s1.validation.summary import ValidationSummary
 
 _PARTS = (
@@ -64,13 +63,13 @@ def write_report(
     )
     write_page(
         path,
-        TEMPLATES / "report.html",
+        Path(__file__).with_name("report.html"),
         summary=summary,
-        headline=notes.HEADLINES[summary.verdict],
+        headline=warnings.HEADLINES[summary.verdict],
         subject=_subject(products),
-        counted=notes.counted,
+        counted=warnings.counted,
         figures=_absolute_figures(used) | _relative_figures(shifts),
-        parts={name: Summary.of(getattr(row, name) for row in used) for name in _PARTS},
+        parts={name: ErrorStatistics.of(getattr(row, name) for row in used) for name in _PARTS},
         left_out=left_out,
         shifts=shifts,
         pictures=[_Picture.of(row, chip) for row, chip in chips],
@@ -83,7 +82,7 @@ def _subject(products: Sequence[ProductInfo]) -> str:
     bursts = sorted({str(info.burst_id) for info in products})
     first, last = (pick(info.start.date() for info in products) for pick in (min, max))
     return (
-        f"{notes.counted(len(products), 'product')} of "
+        f"{warnings.counted(len(products), 'product')} of "
         f"{f'{len(bursts)} bursts' if bursts[1:] else f'burst {bursts[0]}'}, "
         f"{first if first == last else f'{first} to {last}'}, "
         f"made by {' and '.join(sorted({info.software for info in products}))}"

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from cslc_s1.validation.measurement import Measurement
+from cslc_s1.reporting.statistics import ErrorStatistics, grouped
+from cslc_s1.validation.absolute import Measurement
 from cslc_s1.validation.relative import DateShift
 from cslc_s1.validation.requirements import ABSOLUTE, RELATIVE, Requirement
-from cslc_s1.validation.statistics import Summary, grouped
 
 AXES = ("east_m", "north_m", "ground_range_m", "azimuth_m")
 BURST_PARTS = ("early", "middle", "late")
@@ -46,7 +46,7 @@ class Errors(_Part):
 
     @classmethod
     def of(cls, rows: Rows) -> Self:
-        axes = {axis: Summary.of(getattr(row, axis) for row in rows) for axis in AXES}
+        axes = {axis: ErrorStatistics.of(getattr(row, axis) for row in rows) for axis in AXES}
         figures = {axis: AxisErrors(mean=s.mean, std=s.std, rms=s.rms) for axis, s in axes.items()}
         return cls(count=len(rows), **figures)
 

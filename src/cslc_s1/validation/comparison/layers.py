@@ -1,25 +1,64 @@
-"""Differences between the rasters of two products, read a tile at a time."""
+"""Differences between the rasters of two products where they overlap, read a tile at a time."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Self
 
+import h5py
 import numpy as np
 
 from cslc_s1.arrays import Array
-from cslc_s1.grid import MapGrid
-from cslc_s1.validation.comparison.overlap import SharedLayers
-from cslc_s1.window import Window
+from cslc_s1.errors import CoverageError
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.geometry.window import Window
+from cslc_s1.product.read import ProductInfo, read_layer
 
 BLOCK_SIDE_M = 2000.0
 _TILE = 256, 2048  # whole chunks of the usual 128 x 128
 _NO_DATA_BYTE = 127
 
-Pair = tuple[SharedLayers, SharedLayers]
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Overlap:
+    """A grid, and where it lies in each of two products."""
+
+    grid: MapGrid
+    windows: tuple[Window, Window]
+
+    @classmethod
+    def of(cls, first: ProductInfo, second: ProductInfo) -> Self:
+        """Refuses grids that would have to be resampled."""
+        a, b = first.grid, second.grid
+        if (other := a.window_of(b)) is None:
+            raise CoverageError(
+                f"{first.path} ({_lattice(a)}) and {second.path} ({_lattice(b)}) have no pixel "
+                "centres in common. Make both with one burst database and one posting."
+            )
+        shared = Window.whole(a.shape) & other
+        if shared.empty:
+            raise CoverageError(
+                f"{first.path} ({first.burst_id}) and {second.path} ({second.burst_id}) do not "
+                "overlap. Give two products of one place."
+            )
+        return cls(grid=a.cut(shared), windows=(shared, shared.within(other)))
+
+
+@dataclass(frozen=True, slots=True)
+class SharedLayers:
+    """The rasters of one product, addressed on the overlap's grid."""
+
+    data: h5py.Group
+    window: Window
+
+    def read(self, name: str, part: Window) -> Array:
+        top, left = self.window.top, self.window.left
+        rows = slice(top + part.top, top + part.bottom)
+        return read_layer(self.data[name], (rows, slice(left + part.left, left + part.right)))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Cover:
+class DataCoverage:
     """Counts of the pixels that have data."""
 
     both: int
@@ -42,7 +81,7 @@ class Block:
 class ImageDifference:
     """Figures are NaN where no pixel has an echo in both images."""
 
-    cover: Cover
+    cover: DataCoverage
     coherence: float
     phase_rad: float
     power_ratio_db: float  # first over second
@@ -61,10 +100,13 @@ class ImageDifference:
 class LayerDifference:
     """Of first minus second, in the layer's units. Phases are compared around the circle."""
 
-    cover: Cover
+    cover: DataCoverage
     unequal_pixels: int
     rms: float
     largest: float
+
+
+Pair = tuple[SharedLayers, SharedLayers]
 
 
 def compare_images(pair: Pair, name: str, grid: MapGrid) -> ImageDifference:
@@ -120,6 +162,11 @@ def compare_layers(pair: Pair, name: str, grid: MapGrid) -> LayerDifference:
     )
 
 
+def _lattice(grid: MapGrid) -> str:
+    posting = f"{grid.x_spacing_m:g} x {grid.y_spacing_m:g} m"
+    return f"EPSG:{grid.epsg}, {posting} from {grid.west_m:.10g} E, {grid.north_m:.10g} N"
+
+
 def _tiles(
     pair: Pair, name: str, grid: MapGrid, counts: Array
 ) -> Iterator[tuple[Window, Array, Array, Array]]:
@@ -137,9 +184,9 @@ def _has_data(values: Array) -> Array:
     return values != _NO_DATA_BYTE if values.dtype.kind in "iu" else np.isfinite(values)
 
 
-def _cover(counts: Array) -> Cover:
+def _cover(counts: Array) -> DataCoverage:
     both, first, second = counts.tolist()
-    return Cover(both=both, only_first=first - both, only_second=second - both)
+    return DataCoverage(both=both, only_first=first - both, only_second=second - both)
 
 
 def _agreement(sums: Array) -> dict[str, float]:

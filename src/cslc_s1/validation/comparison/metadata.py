@@ -7,9 +7,9 @@ from typing import Any
 import h5py
 import numpy as np
 
+from cslc_s1.config.loader import parse_groups
 from cslc_s1.errors import ConfigError
-from cslc_s1.product.opening import PROCESSING, text
-from cslc_s1.readers.runconfig import parse_groups
+from cslc_s1.product.read import PROCESSING, text
 
 _LARGEST_ARRAY = 1 << 21  # values; the calibration and noise rasters have about a million
 _RELATIVE_TOLERANCE = 1e-9

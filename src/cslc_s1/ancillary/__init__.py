@@ -1,0 +1,1 @@
+"""The inputs beside the SAFE: DEM, ionosphere, weather, reflectors and shorelines."""

@@ -1,0 +1,248 @@
+"""Corner reflectors, from tables in the UAVSAR, NISAR and SCT layouts."""
+
+import logging
+import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from cslc_s1.ancillary.plates import ROTATIONS_MAS_YR, YEAR_S
+from cslc_s1.arrays import FloatArray
+from cslc_s1.constants import HIGHEST_HEIGHT_M, LOWEST_HEIGHT_M
+from cslc_s1.errors import InputError
+from cslc_s1.geometry.ellipsoid import local_axes, to_earth_fixed, to_geodetic, unwrap_longitude
+from cslc_s1.io.spelling import parse_time
+from cslc_s1.io.tables import Row, read_table
+
+# A triangular trihedral returns half its peak power 20 degrees off its boresight, and next to
+# nothing once the line of sight leaves the octant of its plates, 35 to 55 degrees off.
+_WIDEST_VIEW_DEG = 45.0
+
+MOST_SURVEY_ROWS = 50_000
+_COLUMNS = {
+    "name": ("Corner reflector ID", "Corner ID", "target_name", "reflector", "ID", "CR ID"),
+    "latitude": ("Latitude (deg)", "lat", "lat_deg"),
+    "longitude": ("Longitude (deg)", "lon", "long", "lon_deg"),
+    "height": ("Height above ellipsoid (m)", "Height above ellipsoid", "altitude_m", "height_m"),
+    "side_length": ("Side length (m)", "target_size_m"),
+    # UAVSAR and NISAR: clockwise from east, and the tilt of the base plate.
+    "azimuth": ("Azimuth (deg)",),
+    "tilt": ("Tilt / Elevation angle (deg)", "Tilt / Elevation (deg)", "Tilt (deg)"),
+    # NISAR: a survey holds from its date until the next.
+    "survey_date": (),
+    "validity": (),
+    **{f"velocity_{axis}_m_s": () for axis in ("east", "north", "up")},
+    # SCT: the boresight itself, clockwise from north; Earth-fixed metres, and metres a year.
+    "corner_azimuth_deg": (),
+    "corner_elevation_deg": (),
+    "measurement_date": ("epoch",),
+    "validity_start_date": (),
+    "validity_stop_date": ("validity_end_date",),
+    "plate": (),
+    "delay_s": (),
+    **{f"{axis}_coord_m": () for axis in "xyz"},
+    **{f"drift_velocity_{axis}_my": () for axis in "xyz"},
+}
+_REQUIRED = ("name", "latitude", "longitude", "height")
+_BORESIGHT_ABOVE_BASE_DEG = 35.2644
+_GEOMETRY_BIT = 4
+_FASTEST_M_YR = 10.0
+_POSITIONS_AGREE_M = 0.1
+_ENOUGH_DECIMALS = 6  # of a degree: 0.1 m
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ReflectorPosition:
+    """One measurement of a reflector's apex, tide-free, on WGS 84. None stands for not given."""
+
+    lon_deg: float
+    lat_deg: float
+    height_m: float
+    boresight_azimuth_deg: float | None = None  # clockwise from north
+    boresight_elevation_deg: float | None = None
+    side_m: float | None = None
+    delay_s: float = 0.0  # a transponder's own, two-way
+    epoch: datetime | None = None  # when the position held, UTC
+    valid_from: datetime | None = None
+    valid_until: datetime | None = None
+    fit_for_geometry: bool = True
+    velocity_enu_m_s: tuple[float, float, float] | None = None
+    plate: str | None = None
+
+    @property
+    def position_m(self) -> FloatArray:
+        """Earth-fixed, at the epoch."""
+        return to_earth_fixed(self.lon_deg, self.lat_deg, self.height_m)
+
+    def off_boresight_deg(self, to_sensor_enu: FloatArray) -> float | None:
+        """The angle between the boresight and a line of sight; in azimuth if no tilt is known."""
+        if self.boresight_azimuth_deg is None:
+            return None
+        east, north, up = to_sensor_enu
+        turn = np.arctan2(east, north) - np.radians(self.boresight_azimuth_deg)
+        cosine = np.cos(turn)
+        if self.boresight_elevation_deg is not None:
+            elevation = np.radians(self.boresight_elevation_deg)
+            cosine = up * np.sin(elevation) + np.hypot(east, north) * np.cos(elevation) * cosine
+        return float(np.degrees(np.arccos(np.clip(cosine, -1, 1))))
+
+    def faces(self, to_sensor_enu: FloatArray) -> bool:
+        """Whether a sensor in that direction sees it. One with no known boresight faces all."""
+        return (self.off_boresight_deg(to_sensor_enu) or 0.0) <= _WIDEST_VIEW_DEG
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Reflector:
+    name: str
+    surveys: tuple[ReflectorPosition, ...]  # oldest first
+
+    def survey_on(self, when: datetime) -> ReflectorPosition | None:
+        """The latest survey in force at a UTC time, unless it is marked unfit for geometry."""
+        in_force = [
+            survey
+            for survey in self.surveys
+            if (survey.valid_from or when) <= when <= (survey.valid_until or when)
+        ]
+        return in_force[-1] if in_force and in_force[-1].fit_for_geometry else None
+
+
+def read_reflectors(path: Path, plate: str | None = None) -> list[Reflector]:
+    """The reflectors of a survey file, in its order. `plate` is for rows that name none."""
+    rows = read_table(path, "Survey", _COLUMNS, _REQUIRED, MOST_SURVEY_ROWS)
+    _warn_of_doubts(rows)
+    epoch = _epoch_in_header(rows[0])
+    by_name: dict[str, dict[datetime, ReflectorPosition]] = defaultdict(dict)
+    for row in rows:
+        survey = _survey(row)
+        survey = replace(survey, epoch=survey.epoch or epoch, plate=survey.plate or plate)
+        name, since = row.text("name"), survey.valid_from or survey.epoch or datetime.min
+        if by_name[name].setdefault(since, survey) != survey:
+            raise row.error(
+                f"reflector {name!r} is there twice with other values, and no date tells which "
+                "holds. Remove one row, or give each a Survey Date"
+            )
+    return [
+        Reflector(name=name, surveys=tuple(surveys[since] for since in sorted(surveys)))
+        for name, surveys in by_name.items()
+    ]
+
+
+def _survey(row: Row) -> ReflectorPosition:
+    lon_deg, lat_deg, height_m = _place(row)
+    azimuth_deg, elevation_deg = _boresight_deg(row)
+    surveyed = _time(row, "survey_date")
+    validity = int(row.number("validity", 0, 255)) if row.has("validity") else _GEOMETRY_BIT
+    return ReflectorPosition(
+        lon_deg=lon_deg,
+        lat_deg=lat_deg,
+        height_m=height_m,
+        boresight_azimuth_deg=azimuth_deg,
+        boresight_elevation_deg=elevation_deg,
+        side_m=row.number("side_length", 0, 100, unit="m") if row.has("side_length") else None,
+        delay_s=row.number("delay_s", -1e-3, 1e-3) if row.has("delay_s") else 0.0,
+        epoch=surveyed or _time(row, "measurement_date"),
+        valid_from=surveyed or _time(row, "validity_start_date"),
+        valid_until=_time(row, "validity_stop_date"),
+        fit_for_geometry=bool(validity & _GEOMETRY_BIT),
+        velocity_enu_m_s=_velocity_enu_m_s(row, lon_deg, lat_deg),
+        plate=_plate(row),
+    )
+
+
+def _time(row: Row, key: str) -> datetime | None:
+    return row.time(key) if row.has(key) else None
+
+
+def _place(row: Row) -> tuple[float, float, float]:
+    """Earth-fixed coordinates come first where a row has both: they are written more finely."""
+    keys = [f"{axis}_coord_m" for axis in "xyz"]
+    if not any(map(row.has, keys)):
+        return _geodetic(row)
+    position_m = np.array([row.number(key, -7e6, 7e6, unit="m") for key in keys])
+    if row.has("latitude"):
+        apart_m = np.linalg.norm(to_earth_fixed(*_geodetic(row)) - position_m)
+        if apart_m > _POSITIONS_AGREE_M:
+            raise row.error(
+                f"x, y and z lie {apart_m:.2f} m from the latitude, longitude and height. "
+                "Empty the three cells that are wrong"
+            )
+    lon_deg, lat_deg, height_m = map(float, to_geodetic(position_m))
+    if not LOWEST_HEIGHT_M <= height_m <= HIGHEST_HEIGHT_M:
+        raise row.error("x, y and z are not on the Earth's surface. Give them in metres")
+    return lon_deg, lat_deg, height_m
+
+
+def _geodetic(row: Row) -> tuple[float, float, float]:
+    return (
+        float(unwrap_longitude(row.angle_deg("longitude", 360, "EW"))),
+        row.angle_deg("latitude", 90, "NS"),
+        row.number("height", LOWEST_HEIGHT_M, HIGHEST_HEIGHT_M, unit="m"),
+    )
+
+
+def _boresight_deg(row: Row) -> tuple[float | None, float | None]:
+    def angle_deg(own: str, other: str, offset_deg: float) -> float | None:
+        if row.has(own):
+            return row.angle_deg(own)
+        return row.angle_deg(other) + offset_deg if row.has(other) else None
+
+    azimuth_deg = angle_deg("corner_azimuth_deg", "azimuth", 90.0)
+    elevation_deg = angle_deg("corner_elevation_deg", "tilt", _BORESIGHT_ABOVE_BASE_DEG)
+    return None if azimuth_deg is None else azimuth_deg % 360, elevation_deg
+
+
+def _velocity_enu_m_s(
+    row: Row, lon_deg: float, lat_deg: float
+) -> tuple[float, float, float] | None:
+    local = [f"velocity_{axis}_m_s" for axis in ("east", "north", "up")]
+    earth_fixed = [f"drift_velocity_{axis}_my" for axis in "xyz"]
+    if any(map(row.has, local)):
+        fastest_m_s = _FASTEST_M_YR / YEAR_S
+        east, north = (row.number(key, -fastest_m_s, fastest_m_s) for key in local[:2])
+        up = row.number(local[2], -fastest_m_s, fastest_m_s) if row.has(local[2]) else 0.0
+    elif any(map(row.has, earth_fixed)):
+        velocity_m_yr = [row.number(key, -_FASTEST_M_YR, _FASTEST_M_YR) for key in earth_fixed]
+        east, north, up = (np.array(local_axes(lon_deg, lat_deg)) @ velocity_m_yr / YEAR_S).tolist()
+    else:
+        return None
+    return east, north, up
+
+
+def _plate(row: Row) -> str | None:
+    if not row.has("plate"):
+        return None
+    if (plate := row.text("plate").upper()) not in ROTATIONS_MAS_YR:
+        raise row.error(f"plate {plate[:20]!r} is unknown. Use {', '.join(ROTATIONS_MAS_YR)}")
+    return plate
+
+
+def _epoch_in_header(row: Row) -> datetime | None:
+    """A UAVSAR download names the date that it was moved to in a last heading."""
+    for heading in row.layout.header:
+        if found := re.fullmatch(r"epoch[\W_]+(\d.*)", heading.strip('" '), re.IGNORECASE):
+            try:
+                return parse_time(found[1])
+            except ValueError as error:
+                raise InputError(f"{row.layout.source}: heading {heading!r} {error}.") from None
+    return None
+
+
+def _warn_of_doubts(rows: list[Row]) -> None:
+    layout = rows[0].layout
+    for heading in layout.header:
+        known = heading.lstrip("# ") in layout.headings.values()
+        if not known and re.search("veloc|azimuth|date|valid", heading, re.IGNORECASE):
+            _log.warning("%s: the column %r is unknown and is not used.", layout.source, heading)
+    coarse = rf"[+-]?\d+([.,]\d{{0,{_ENOUGH_DECIMALS - 1}}})?"
+    if all(re.fullmatch(coarse, row.cells["latitude"]) for row in rows):
+        _log.warning(
+            "%s: latitudes have under %d decimals, so positions may be off by 0.5 m or more. "
+            "A spreadsheet may have rounded them.",
+            layout.source,
+            _ENOUGH_DECIMALS,
+        )

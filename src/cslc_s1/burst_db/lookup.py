@@ -1,0 +1,102 @@
+"""Looks up the box that fixes a burst's grid, in our databases and in OPERA's."""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import pyproj
+import sqlalchemy as sql
+
+from cslc_s1.burst_db.schema import (
+    BURSTS,
+    GRID_COLUMNS,
+    REMEDY,
+    column_names,
+    is_ours,
+    reading,
+    row_number,
+)
+from cslc_s1.errors import CoverageError, InputError
+from cslc_s1.geometry.grid import MapBox
+from cslc_s1.sentinel1.burst_id import BurstId
+
+GRIDS = sql.select(*(BURSTS.c[name] for name in GRID_COLUMNS))
+_USUAL_EPSG = {3031, 3413, *range(32601, 32661), *range(32701, 32761)}
+
+
+def read_box(path: Path, burst_id: BurstId) -> MapBox:
+    """From a burst database, which is opened read-only."""
+    if box := find_box(path, burst_id):
+        return box
+    raise CoverageError(
+        f"{path} has no burst {burst_id}. Give a database that holds it, "
+        "or make one from the SAFE with `cslc_s1 burst-db build`."
+    )
+
+
+def find_box(path: Path, burst_id: BurstId) -> MapBox | None:
+    """As `read_box`, but None where the database lacks the burst."""
+    with reading(path) as connection:
+        check_layout(connection, path)
+        row = find_row(connection, GRIDS, burst_id)
+    return box_of(row, path) if row else None
+
+
+def check_layout(connection: sql.Connection, path: Path) -> bool:
+    """Refuses a file that is no burst database, and tells whether we made it."""
+    ours, names = is_ours(connection, path), column_names(connection)
+    if "subswath_name" in names and "epsg" not in names:
+        raise InputError(
+            f"{path} is ESA's burst map, which has footprints but no grids. "
+            "Make a burst database from it with `cslc_s1 burst-db build`."
+        )
+    if lacking := [name for name in GRID_COLUMNS if name not in names]:
+        part = f"column {lacking[0]}" if names else f"table {BURSTS.name}"
+        raise InputError(f"{path} is not a burst database: it has no {part}. {REMEDY}")
+    return ours
+
+
+def find_row(connection: sql.Connection, query: sql.Select, burst_id: BurstId) -> sql.Row | None:
+    """OPERA's files may have no index, but keep ESA's order: the row is sought there first."""
+    named = query.where(BURSTS.c.burst_id_jpl == str(burst_id)).limit(1)
+    with contextlib.suppress(sql.exc.OperationalError):  # a view has no rowid
+        in_place = named.where(sql.literal_column("rowid") == row_number(burst_id))
+        if row := connection.execute(in_place).first():
+            return row
+    return connection.execute(named).first()
+
+
+def box_of(row: Sequence[Any], path: Path) -> MapBox:
+    """The checked box of a row that starts with `GRID_COLUMNS`."""
+    try:
+        epsg, west, south, east, north = values = [float(value) for value in row[1:6]]
+        if not all(map(math.isfinite, values)):
+            raise ValueError
+        box = MapBox(epsg=int(epsg), west_m=west, south_m=south, east_m=east, north_m=north)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{path}: {row[0]} has epsg, xmin, ymin, xmax, ymax = {tuple(row[1:6])!r:.100}, "
+            "which is no box. Mend that row, or build the database again."
+        ) from error
+    if fault := epsg_fault(box.epsg):
+        raise InputError(
+            f"{path}: {row[0]} is in EPSG:{box.epsg}, which {fault}. "
+            "Give its box in UTM or another map projection in metres."
+        )
+    return box
+
+
+@lru_cache(maxsize=256)
+def epsg_fault(epsg: int) -> str | None:
+    """Why a grid cannot be laid in this coordinate system, if it cannot."""
+    if epsg in _USUAL_EPSG:
+        return None
+    try:
+        crs = pyproj.CRS.from_epsg(epsg)
+    except pyproj.exceptions.CRSError:
+        return "is unknown"
+    in_metres = crs.is_projected and all(axis.unit_name == "metre" for axis in crs.axis_info)
+    return None if in_metres else "is not a map projection in metres"

@@ -1,0 +1,1 @@
+"""All that imitates COMPASS, so that our products can extend a stack that it made."""

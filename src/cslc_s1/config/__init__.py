@@ -1,0 +1,1 @@
+"""The runconfig: its model, its loader and its commented template."""

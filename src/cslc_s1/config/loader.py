@@ -1,0 +1,101 @@
+"""Runconfig files: COMPASS's, or the PGE's with one inside it."""
+
+import difflib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from cslc_s1.config.model import ConventionName, Group, RunConfig, is_group
+from cslc_s1.errors import ConfigError
+from cslc_s1.io.yaml_document import MAX_BYTES, parse_yaml
+
+_CONVENTION = "processing.correction_luts.convention"
+_REMEDY = "`cslc_s1 init` prints a runconfig to start from."
+_PLAIN_CAUSES = {  # where pydantic's words are Python's
+    "model_type": "give a group of keys, indented on the lines below",
+    "path_type": "give one path",
+    "tuple_type": "give a list, as [a, b]",
+}
+
+
+def load_runconfig(path: str | Path, *, default_convention: ConventionName = "papers") -> RunConfig:
+    """Read and check a runconfig. Its input files are not opened."""
+    path = Path(path)
+    config = check_groups(read_groups(path), path)
+    if "convention" in config.processing.correction_luts.model_fields_set:
+        return config
+    return config.changed({_CONVENTION: default_convention})
+
+
+def read_groups(path: Path) -> Any:
+    """What stands under `runconfig.groups`, unchecked."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ConfigError(f"{path} cannot be read ({error.strerror}). {_REMEDY}") from error
+    return parse_groups(content, str(path))
+
+
+def parse_groups(content: bytes, source: str) -> Any:
+    """As `read_groups`, from a file's content; `source` names it in messages."""
+    document = parse_yaml(content, source)
+    try:
+        if "RunConfig" in document:
+            document = document["RunConfig"]["Groups"]["SAS"]
+        groups = document["runconfig"]["groups"]
+    except (KeyError, TypeError) as error:
+        raise ConfigError(
+            f"{source} has no `runconfig:` with `groups:` under it. {_REMEDY}"
+        ) from error
+    # A group that lost its indent would otherwise be passed over in silence.
+    if stray := [
+        key for key in (*document, *document["runconfig"]) if key in RunConfig.model_fields
+    ]:
+        raise ConfigError(f"{source}: {stray[0]} stands outside `groups:`. Indent it further.")
+    if stray := [key for key in document["runconfig"] if key not in ("name", "groups")]:
+        raise ConfigError(f"{source}: runconfig.{stray[0]} is not a key. Only name and groups are.")
+    return groups
+
+
+def check_groups(groups: Any, path: Path) -> RunConfig:
+    """The model of the groups that `path` gave; the error lists every wrong key."""
+    try:
+        return RunConfig.model_validate(groups, context={"runconfig_folder": path.parent})
+    except ValidationError as error:
+        problems = "".join(f"\n  {_explain(problem)}" for problem in error.errors())
+        raise ConfigError(f"{path} needs mending:{problems}") from error
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    place = ".".join(map(str, problem["loc"])) or "groups"
+    if problem["type"] == "missing":
+        return f"{place} is missing. Add it."
+    if problem["type"] == "extra_forbidden":
+        *parents, key = problem["loc"]
+        keys = list(_model_at(parents).model_fields)
+        if homes := _homes(RunConfig, key):
+            return f"{place} is not a key. It belongs under {' or '.join(homes)}."
+        (nearest,) = difflib.get_close_matches(key, keys, n=1, cutoff=0)
+        return f"{place} is not a key. The nearest valid one is {nearest}."
+    cause = _PLAIN_CAUSES.get(problem["type"], problem["msg"].removeprefix("Value error, "))
+    shown = "" if isinstance(problem["input"], dict) else f" is {problem['input']!r:.60}"
+    return f"{place}{shown}: {cause}."
+
+
+def _model_at(keys: list[Any]) -> type[Group]:
+    model: Any = RunConfig
+    for key in keys:
+        model = get_args(model)[-1] if get_args(model) else model.model_fields[key].annotation
+    return model
+
+
+def _homes(model: type[Group], key: str, place: tuple[str, ...] = ()) -> list[str]:
+    """The groups that have a key."""
+    homes = [".".join(place) or "groups"] if key in model.model_fields else []
+    for name, field in model.model_fields.items():
+        if is_group(field.annotation):
+            homes += _homes(field.annotation, key, (*place, name))
+    return homes

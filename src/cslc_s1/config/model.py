@@ -1,0 +1,315 @@
+"""OPERA's runconfig, with our optional keys, as one model."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeGuard, cast
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    create_model,
+    field_validator,
+    model_validator,
+)
+
+from cslc_s1.corrections import CORRECTIONS
+from cslc_s1.sentinel1.burst_id import BurstId
+
+ConventionName = Literal["papers", "compass"]
+IonosphereModel = Literal["atbd", "protocol"]
+ProductType = Literal["CSLC_S1", "CSLC_S1_STATIC"]
+
+_LARGEST_OFFSET_S = {"range_s": 1e-6, "azimuth_s": 1e-2}  # 150 m and 70 m
+
+
+def _expanded(path: Path) -> Path:
+    try:
+        os.fsencode(path)
+        if "\0" not in str(path):
+            return path.expanduser()
+    except (RuntimeError, UnicodeError):  # ~name of no user, or half of a character
+        pass
+    raise ValueError("no file can have this path")
+
+
+def _input_path(path: Path, info: ValidationInfo) -> Path:
+    """A relative input is sought from the working folder, as in COMPASS, then by the runconfig."""
+    path, beside = _expanded(path), (info.context or {}).get("runconfig_folder")
+    if beside and not os.path.lexists(path) and os.path.lexists(beside / path):
+        path = beside / path
+    return path.absolute()
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | Path) else value
+
+
+def _check_area(area: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
+    west, south, east, north = area
+    if not (-90 <= south < north <= 90 and west != east and max(abs(west), abs(east)) <= 360):
+        raise ValueError("give [west, south, east, north] in degrees, with south below north")
+    return area
+
+
+InputPath = Annotated[Path, AfterValidator(_input_path)]
+InputPaths = Annotated[tuple[InputPath, ...], BeforeValidator(_listed), Field(min_length=1)]
+OutputPath = Annotated[Path, AfterValidator(lambda path: _expanded(path).absolute())]
+BurstName = Annotated[str, AfterValidator(lambda text: str(BurstId.parse(text)))]
+Area = Annotated[tuple[float, float, float, float], AfterValidator(_check_area)]
+Positive = Annotated[float, Field(gt=0)]
+Count = Annotated[int, Field(ge=1)]
+Percent = Annotated[float, Field(ge=0, le=100)]
+ChunkSide = Annotated[int, Field(ge=4)]
+
+
+class Group(BaseModel):
+    """Refuses unknown keys, and takes an empty key as an absent one."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_empty_keys(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        return {k: v for k, v in keys.items() if v not in (None, "") or k not in cls.model_fields}
+
+
+def is_group(annotation: Any) -> TypeGuard[type[Group]]:
+    """Whether a field holds keys of its own."""
+    return isinstance(annotation, type) and issubclass(annotation, Group)
+
+
+def _key(default: Any, description: str) -> Any:
+    return Field(default, description=description)
+
+
+def _group(model: type[Group], description: str) -> Any:
+    return Field(default_factory=model, description=description)
+
+
+class PgeName(Group):
+    pge_name: Literal["CSLC_S1_PGE"] = _key("CSLC_S1_PGE", "Has no effect.")
+
+
+class InputFiles(Group):
+    safe_file_path: InputPaths = _key(..., "IW SLC products, each a SAFE folder or a zip.")
+    orbit_file_path: InputPaths = _key(..., "Orbit files (.EOF), or folders of them.")
+    burst_id: Annotated[tuple[BurstName, ...], BeforeValidator(_listed)] = _key(
+        (), "Bursts to process, like t064_135523_iw2. Empty for all."
+    )
+
+
+class DynamicAncillaryFiles(Group):
+    dem_file: InputPath = _key(..., "Any GDAL raster of heights above the WGS 84 ellipsoid.")
+    dem_description: str = _key("DEM description was not provided.", "Recorded in the product.")
+    tec_file: InputPath | None = _key(None, "IONEX maps of the day. Empty for no ionosphere.")
+    weather_model_file: InputPath | None = _key(
+        None, "RAiDER NetCDF cube that replaces the static troposphere."
+    )
+
+
+class StaticAncillaryFiles(Group):
+    burst_database_file: InputPath | None = _key(
+        None, "SQLite file with each burst's grid. Empty to derive grids and keep them locally."
+    )
+
+
+class ProductPaths(Group):
+    product_path: OutputPath = _key(..., "Folder for the products; made if absent.")
+    scratch_path: OutputPath | None = _key(None, "Folder for working files; made if absent.")
+    sas_output_file: str | None = _key(None, "Has no effect.")
+    product_version: Annotated[str, Field(pattern=r"^[^/\x00]{1,64}$")] = _key(
+        "0.2", "Recorded in the product, and in archive names."
+    )
+    product_specification_version: str = _key("0.1", "Recorded in the product.")
+
+
+class PrimaryExecutable(Group):
+    product_type: ProductType = _key("CSLC_S1", "The image, or its static layers.")
+
+
+class Geocoding(Group):
+    flatten: bool = _key(True, "Remove the phase of the geometric range.")
+    x_posting: Positive = _key(5.0, "Pixel width in metres.")
+    y_posting: Positive = _key(10.0, "Pixel height in metres.")
+    x_snap: Positive | None = _key(None, "Widen the grid to multiples of this, in metres.")
+    y_snap: Positive | None = _key(None, "Lengthen the grid to multiples of this, in metres.")
+    bbox: Area | None = _key(None, "Crop to [west, south, east, north], in degrees.")
+
+    @model_validator(mode="after")
+    def _check_snaps(self) -> Self:
+        axes = ("x", self.x_snap, self.x_posting), ("y", self.y_snap, self.y_posting)
+        for axis, snap, posting in axes:
+            if snap and abs(snap / posting - max(round(snap / posting), 1)) > 1e-9:
+                raise ValueError(
+                    f"make {axis}_snap ({snap:g}) a multiple of the posting ({posting:g})"
+                )
+        return self
+
+
+class Geo2Rdr(Group):
+    threshold: Positive = _key(1e-8, "Has no effect: the geometry is solved to rounding error.")
+    numiter: Count = _key(25, "Has no effect.")
+    lines_per_block: Count = _key(1000, "Has no effect.")
+
+
+class Rdr2Geo(Geo2Rdr):
+    extraiter: int = _key(10, "Has no effect.")
+    compute_latitude: bool = _key(False, "Write the static layer y.")
+    compute_longitude: bool = _key(False, "Write the static layer x.")
+    compute_height: bool = _key(False, "Write the static layer z.")
+    compute_layover_shadow_mask: bool = _key(True, "Write the static layer layover_shadow_mask.")
+    compute_local_incidence_angle: bool = _key(
+        True, "Write the static layer local_incidence_angle."
+    )
+    compute_ground_to_sat_east: bool = _key(True, "Write the static layer los_east.")
+    compute_ground_to_sat_north: bool = _key(True, "Write the static layer los_north.")
+
+
+class Troposphere(Group):
+    delay_type: Literal["dry", "wet", "wet_dry"] = _key(
+        "wet_dry", "The parts of a weather model's delay to apply."
+    )
+
+
+Switches = create_model(
+    "Switches",
+    __base__=Group,
+    **cast(Any, {name: (bool, _key(True, text)) for name, text in CORRECTIONS.items()}),
+)
+
+
+class TimingOffset(Group):
+    range_s: float = _key(0.0, "Two-way range time, measured minus predicted.")
+    azimuth_s: float = _key(0.0, "Azimuth time, measured minus predicted.")
+
+    @field_validator("range_s", "azimuth_s")
+    @classmethod
+    def _check_size(cls, seconds: float, info: ValidationInfo) -> float:
+        largest_s = _LARGEST_OFFSET_S[str(info.field_name)]
+        if abs(seconds) > largest_s:
+            raise ValueError(
+                f"it is too large to be seconds; give at most {largest_s:g} either way"
+            )
+        return seconds
+
+
+class CorrectionLuts(Group):
+    enabled: bool = _key(True, "False turns every correction off.")
+    range_spacing: Annotated[float, Field(ge=10, le=20_000)] = _key(
+        120.0, "Metres of slant range between the tables' nodes."
+    )
+    azimuth_spacing: Annotated[float, Field(ge=0.002, le=1.5)] = _key(
+        0.028, "Seconds between the tables' nodes."
+    )
+    troposphere: Troposphere = _group(Troposphere, "For weather_model_file.")
+    convention: ConventionName = _key(
+        "papers",
+        "Signs and models of the papers, or COMPASS's to extend a stack that it made. "
+        "Empty means papers for cslc_s1, and compass for the commands under COMPASS's names.",
+    )
+    apply: Switches = _group(Switches, "A switch for each correction.")  # type: ignore[valid-type]
+    ionosphere_model: IonosphereModel = _key(
+        "atbd", "Mapping from vertical to slant delay. The compass convention has its own."
+    )
+    timing_offsets: dict[Annotated[str, Field(pattern="^S1[A-Z]$")], TimingOffset] = _key(
+        {},
+        "Calibration constants from `cslc_s1 survey` by satellite, as S1C: {range_s, azimuth_s}.",
+    )
+
+    def applies(self, correction: str) -> bool:
+        """Return whether one of `CORRECTIONS` is switched on."""
+        return self.enabled and getattr(self.apply, correction)
+
+
+class Processing(Group):
+    polarization: Literal["co-pol", "cross-pol", "dual-pol"] = _key(
+        "co-pol", "dual-pol puts two images in one product."
+    )
+    geocoding: Geocoding = _group(Geocoding, "The grid.")
+    geo2rdr: Geo2Rdr = _group(Geo2Rdr, "Accepted for COMPASS's runconfigs.")
+    correction_luts: CorrectionLuts = _group(CorrectionLuts, "Timing corrections.")
+    rdr2geo: Rdr2Geo = _group(Rdr2Geo, "Which static layers to write.")
+
+
+class Worker(Group):
+    internet_access: bool = _key(False, "Has no effect: nothing is downloaded.")
+    gpu_enabled: bool = _key(False, "Has no effect.")
+    gpu_id: int = _key(0, "Has no effect.")
+    threads: Count | None = _key(None, "Threads for one burst. Empty for all the cores allowed.")
+
+
+class BrowseImage(Group):
+    enabled: bool = _key(True, "Write a PNG beside the product.")
+    complex_to_real: Literal["amplitude", "intensity", "logamplitude"] = _key(
+        "amplitude", "What the grey levels show."
+    )
+    percent_low: Percent = _key(0.0, "Percentile shown as black.")
+    percent_high: Percent = _key(95.0, "Percentile shown as white.")
+    gamma: Positive = _key(0.5, "Exponent of the grey scale.")
+    equalize: bool = _key(False, "Spread the grey levels evenly.")
+
+    @model_validator(mode="after")
+    def _check_percentiles(self) -> Self:
+        if self.percent_low >= self.percent_high:
+            raise ValueError("make percent_low smaller than percent_high")
+        return self
+
+
+class QualityAssurance(Group):
+    perform_qa: bool = _key(True, "Store statistics in the product.")
+    output_to_json: bool = _key(False, "Also write them beside it. The PGE refuses that file.")
+    browse_image: BrowseImage = _group(BrowseImage, "A picture of the amplitude.")
+
+
+class Output(Group):
+    cslc_data_type: Literal["complex64", "complex64_zero_mantissa", "complex32"] = _key(
+        "complex64_zero_mantissa", "zero_mantissa keeps 10 bits of each value, for a smaller file."
+    )
+    compression_enabled: bool = _key(True, "Compress the layers with gzip.")
+    compression_level: Annotated[int, Field(ge=1, le=9)] = _key(
+        4, "1 to 4 use the fast compressor; 5 to 9 use zlib, which is several times slower."
+    )
+    chunk_size: tuple[ChunkSide, ChunkSide] = _key((128, 128), "Rows and columns of an HDF5 chunk.")
+    shuffle: bool = _key(True, "Group bytes by significance before compressing.")
+    phase_layers: bool = _key(True, "Write the carrier and flattening phases.")
+    naming: Literal["sas", "archive"] = _key("sas", "File names as COMPASS's, or as the archive's.")
+    institution: str = _key("Not specified", "Who made the product; recorded in it.")
+    contact: str = _key("Not specified", "How to reach them; recorded in the product.")
+
+
+class RunConfig(Group):
+    """The keys under `runconfig.groups`."""
+
+    pge_name_group: PgeName = _group(PgeName, "Accepted for COMPASS's runconfigs.")
+    input_file_group: InputFiles = _key(..., "What to process.")
+    dynamic_ancillary_file_group: DynamicAncillaryFiles = _key(..., "Terrain and atmosphere.")
+    static_ancillary_file_group: StaticAncillaryFiles = _group(StaticAncillaryFiles, "The grids.")
+    product_path_group: ProductPaths = _key(..., "Where to write.")
+    primary_executable: PrimaryExecutable = _group(PrimaryExecutable, "What to make.")
+    processing: Processing = _group(Processing, "How to make it.")
+    worker: Worker = _group(Worker, "The machine.")
+    quality_assurance: QualityAssurance = _group(QualityAssurance, "Statistics and browse image.")
+    output: Output = _group(Output, "How the product is stored.")
+
+    def changed(self, changes: dict[str, Any]) -> Self:
+        """A checked copy with new values for dotted keys, such as `worker.threads`."""
+        groups = self.model_dump(exclude_unset=True)
+        for dotted, value in changes.items():
+            *parents, key = dotted.split(".")
+            group = groups
+            for parent in parents:
+                group = group.setdefault(parent, {})
+            group[key] = value
+        return self.model_validate(groups)

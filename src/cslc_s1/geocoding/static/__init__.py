@@ -1,0 +1,1 @@
+"""The static layers: line of sight, slopes, layover and shadow."""

@@ -1,0 +1,206 @@
+"""How the radar sees each map pixel: the values of the static layers (ATBD section 2.2.9)."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.geocoding import radar_lattice as radar
+from cslc_s1.geocoding.geo2rdr import RadarFrame, is_valid
+from cslc_s1.geocoding.lattice import Lattice, interpolate_row
+from cslc_s1.geocoding.polynomials import scaled_height
+from cslc_s1.geocoding.radar_lattice import (
+    DEM_COLUMN,
+    DEM_ROW,
+    RANGE,
+    RANGE_TERMS,
+    TIME,
+    TIME_TERMS,
+    at_height,
+)
+from cslc_s1.geocoding.static import line_of_sight as sight
+from cslc_s1.geocoding.static.layover_shadow import NO_DATA, Mask, class_at
+from cslc_s1.geocoding.static.line_of_sight import (
+    COLUMNS_EAST,
+    COLUMNS_NORTH,
+    EAST,
+    LAT,
+    LON,
+    NORTH,
+    ROWS_EAST,
+    ROWS_NORTH,
+    TERMS,
+    UP,
+)
+from cslc_s1.geocoding.static.profiles import DemExtent, is_covered
+from cslc_s1.geocoding.static.slopes import Surface, slopes_in, wide_stencil_of
+from cslc_s1.geometry.ellipsoid import SEMI_MAJOR_AXIS_M
+from cslc_s1.jit import inline, kernel
+from cslc_s1.jit.vectors import fma
+
+# Values are rounded to these. The digits below say nothing true, and would double the file.
+LINE_OF_SIGHT_STEP = 2.0**-21
+INCIDENCE_STEP_DEG = 2.0**-10
+
+_RUN = 128  # pixels whose working arrays stay in the CPU's nearest cache
+
+
+class StaticGeometry(NamedTuple):
+    """All that decides a pixel's values. `frame` bounds the pixels that have any."""
+
+    radar: Lattice
+    sight: Lattice
+    surface: Surface
+    cover: DemExtent
+    frame: RadarFrame
+    mask: Mask
+
+
+class StaticTile(NamedTuple):
+    """A tile's values; NaN, or NO_DATA in the mask, outside the burst."""
+
+    los_east: Array  # of the unit vector from the ground to the sensor
+    los_north: Array
+    local_incidence_deg: Array
+    mask: Array
+    lon_deg: Array  # this and the next two have no rows unless they were asked for
+    lat_deg: Array
+    height_m: Array
+
+
+def static_tile(
+    viewpoint: StaticGeometry, x_m: FloatArray, y_m: FloatArray, *, with_place: bool
+) -> StaticTile | None:
+    """The pixels at some coordinates of the lattices' grid; None if none is in the burst."""
+    shape = len(y_m), len(x_m)
+    east, north, incidence_deg = np.empty((3, *shape), np.float32)
+    place = np.empty((3, shape[0] * with_place, shape[1]), np.float32)
+    view = StaticTile(east, north, incidence_deg, np.empty(shape, np.int8), *place)
+    return view if _view_tile(viewpoint, x_m, y_m, _Scratch.allocate(), view) else None
+
+
+class _Scratch(NamedTuple):
+    radar: FloatArray
+    sight: FloatArray
+    heights_m: FloatArray
+    row_rises_m: FloatArray
+    column_rises_m: FloatArray
+    times_s: FloatArray
+    inverse_ranges: FloatArray  # 1/m; NaN outside the burst, which passes on to every layer
+    corners: Array  # of the stencils, with their fractions
+    down: Array
+    across: Array
+
+    @classmethod
+    def allocate(cls) -> Self:
+        quantities = np.empty((radar.QUANTITIES, _RUN)), np.empty((sight.QUANTITIES, _RUN))
+        stencils = np.empty(_RUN, np.int64), *np.empty((2, _RUN), np.float32)
+        return cls(*quantities, *np.empty((5, _RUN)), *stencils)
+
+
+@kernel
+def _view_tile(
+    viewpoint: StaticGeometry, x_m: FloatArray, y_m: FloatArray, scratch: _Scratch, out: StaticTile
+) -> int:
+    """Returns the count of pixels in the burst."""
+    inside = 0
+    for row in range(len(y_m)):
+        for start in range(0, len(x_m), _RUN):
+            run = slice(start, start + _RUN)
+            _locate(viewpoint, x_m[run], y_m[row], scratch)
+            inside += _look_up_mask(viewpoint.mask, scratch, out.mask[row, run])
+            interpolate_row(viewpoint.sight, x_m[run], y_m[row], scratch.sight)
+            _line_of_sight(scratch, EAST, out.los_east[row, run])
+            _line_of_sight(scratch, NORTH, out.los_north[row, run])
+            _local_incidence(scratch, out.local_incidence_deg[row, run])
+            if len(out.height_m):
+                _place(
+                    scratch, out.lon_deg[row, run], out.lat_deg[row, run], out.height_m[row, run]
+                )
+    return inside
+
+
+@inline
+def _locate(viewpoint: StaticGeometry, x_m: FloatArray, y_m: float, scratch: _Scratch) -> None:
+    quantities, _, heights_m, row_rises_m, column_rises_m, times_s, inverse_ranges = scratch[:7]
+    corners, down, across = scratch[7:]
+    surface, frame = viewpoint.surface, viewpoint.frame
+    interpolate_row(viewpoint.radar, x_m, y_m, quantities)
+    for i in range(len(x_m)):
+        row, column = quantities[DEM_ROW, i], quantities[DEM_COLUMN, i]
+        corners[i], down[i], across[i] = wide_stencil_of(surface, row, column)
+    for i in range(len(x_m)):
+        slopes = slopes_in(surface, corners[i], down[i], across[i])
+        heights_m[i], row_rises_m[i], column_rises_m[i] = slopes
+    for i in range(len(x_m)):
+        times_s[i] = at_height(quantities, TIME, TIME_TERMS, i, scaled_height(heights_m[i]))
+    for i in range(len(x_m)):
+        range_m = at_height(quantities, RANGE, RANGE_TERMS, i, scaled_height(heights_m[i]))
+        sample = (range_m - frame.near_range_m) * frame.samples_a_metre
+        inside = is_valid(frame, times_s[i] * frame.lines_a_second, sample)
+        inside &= is_covered(viewpoint.cover, quantities[DEM_ROW, i], quantities[DEM_COLUMN, i])
+        inverse_ranges[i] = 1 / range_m if inside else np.nan
+
+
+@inline
+def _look_up_mask(mask: Mask, scratch: _Scratch, out: Array) -> int:
+    count = 0
+    for i in range(len(out)):
+        inside = scratch.inverse_ranges[i] > 0
+        found = class_at(mask, scratch.times_s[i], scratch.radar[RANGE, i])
+        out[i] = found if inside else NO_DATA
+        count += inside
+    return count
+
+
+@inline
+def _to_sensor(scratch: _Scratch, axis: int, i: int) -> float:
+    """One part of the unit vector."""
+    level = scaled_height(scratch.heights_m[i])
+    return at_height(scratch.sight, axis, TERMS, i, level) * scratch.inverse_ranges[i]
+
+
+@inline
+def _line_of_sight(scratch: _Scratch, axis: int, out: Array) -> None:
+    for i in range(len(out)):
+        out[i] = _rounded(_to_sensor(scratch, axis, i), LINE_OF_SIGHT_STEP)
+
+
+@inline
+def _local_incidence(scratch: _Scratch, out_deg: Array) -> None:
+    """The angle from the terrain's normal to the sensor: over 90 degrees if it faces away."""
+    rates = scratch.sight
+    for i in range(len(out_deg)):
+        shrink = 1 - scratch.heights_m[i] * (1 / SEMI_MAJOR_AXIS_M)  # posts spread with height
+        row_m, column_m = scratch.row_rises_m[i] * shrink, scratch.column_rises_m[i] * shrink
+        east = row_m * rates[ROWS_EAST, i] + column_m * rates[COLUMNS_EAST, i]
+        north = row_m * rates[ROWS_NORTH, i] + column_m * rates[COLUMNS_NORTH, i]
+        facing = east * _to_sensor(scratch, EAST, i) + north * _to_sensor(scratch, NORTH, i)
+        cosine = (_to_sensor(scratch, UP, i) - facing) / np.sqrt(1 + east * east + north * north)
+        out_deg[i] = _rounded(arccos(cosine) * (180 / np.pi), INCIDENCE_STEP_DEG)
+
+
+@inline
+def _place(scratch: _Scratch, lon_deg: Array, lat_deg: Array, height_m: Array) -> None:
+    for i in range(len(height_m)):
+        blank = 0 * scratch.inverse_ranges[i]
+        turns = np.floor((scratch.sight[LON, i] + 180) / 360)
+        lon_deg[i] = scratch.sight[LON, i] - 360 * turns + blank
+        lat_deg[i] = scratch.sight[LAT, i] + blank
+        height_m[i] = scratch.heights_m[i] + blank
+
+
+@inline
+def _rounded(value: float, step: float) -> float:
+    """To the middle of a step, and so never to 0, which readers take for no data."""
+    return (np.floor(value * (1 / step)) + 0.5) * step
+
+
+@inline
+def arccos(cosine: float) -> float:
+    """Radians, to 3e-8, in a form that vectorises (Abramowitz and Stegun, 4.4.46)."""
+    x = abs(cosine)
+    series = fma(fma(fma(-0.0012624911, x, 0.0066700901), x, -0.0170881256), x, 0.0308918810)
+    series = fma(fma(fma(series, x, -0.0501743046), x, 0.0889789874), x, -0.2145988016)
+    angle = np.sqrt(abs(1 - x)) * fma(series, x, 1.5707963050)
+    return np.pi - angle if cosine < 0 else angle

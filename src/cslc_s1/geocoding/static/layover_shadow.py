@@ -1,0 +1,163 @@
+"""Layover and shadow, found by walking each zero-Doppler profile (ATBD section 2.2.9).
+
+A point is in shadow if nearer ground stands at a wider look angle. It is in layover if any other
+ground shares its range: if nearer ground has a longer range, or farther ground a shorter one.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from cslc_s1.ancillary.dem import Dem
+from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.geocoding.dem_interpolation import DemSpline, height_at, height_in, stencil_of
+from cslc_s1.geocoding.lattice import Lattice, interpolate_row
+from cslc_s1.geocoding.polynomials import clamped, scaled_height
+from cslc_s1.geocoding.radar_lattice import at_height
+from cslc_s1.geocoding.static.profiles import (
+    COLUMN,
+    DOWN,
+    QUANTITIES,
+    RANGE_STEP_M,
+    ROW,
+    RUN,
+    SIDE,
+    TERMS,
+    TIME_STEP_S,
+    TRACK_STEP_M,
+    DemExtent,
+    Profiles,
+    is_covered,
+)
+from cslc_s1.geometry.window import Window
+from cslc_s1.jit import inline, kernel
+from cslc_s1.jit.threads import thread_pool
+
+CLEAR, SHADOW, LAYOVER, NO_DATA = 0, 1, 2, 127  # shadow and layover add up
+
+_PROFILES_A_TASK = 64
+_POINTS_A_GUESS = 16  # 100 m of error in a guessed height moves a point by 0.5 m at most
+
+
+class Mask(NamedTuple):
+    """For a window of the profiles, the class of the stretch from each point to the next."""
+
+    classes: Array
+    top: int
+    left: int
+
+    @classmethod
+    def of(cls, profiles: Profiles, dem: Dem, threads: int) -> Self:
+        window = profiles.window_over(dem)
+        classes = np.empty(window.shape, np.int8)
+        ground = _Ground(profiles.lattice, DemSpline.of(dem), DemExtent.of(dem))
+        plumb_m = np.arange(window.left, window.right) * RANGE_STEP_M
+
+        def classify(part: Window) -> None:
+            track_m = np.arange(part.top, part.bottom) * TRACK_STEP_M
+            scratch = _Scratch.allocate(len(plumb_m))
+            _classify(ground, plumb_m, track_m, scratch, classes[part.within(window).slices])
+
+        with thread_pool(threads) as pool:
+            list(pool.map(classify, window.split((_PROFILES_A_TASK, len(plumb_m)))))
+        return cls(classes, window.top, window.left)
+
+    @classmethod
+    def clear(cls) -> Self:
+        """For when no mask is wanted."""
+        return cls(np.full((1, 1), CLEAR, np.int8), 0, 0)
+
+
+@inline
+def class_at(mask: Mask, time_s: float, plumb_m: float) -> int:
+    """That of the nearest profile."""
+    rows, columns = mask.classes.shape
+    row = clamped(np.rint(time_s * (1 / TIME_STEP_S)) - mask.top, 0.0, float(rows - 1))
+    column = clamped(np.floor(plumb_m * (1 / RANGE_STEP_M)) - mask.left, 0.0, float(columns - 1))
+    return mask.classes[int(row), int(column)]
+
+
+class _Ground(NamedTuple):
+    lattice: Lattice
+    terrain: DemSpline
+    cover: DemExtent
+
+
+class _Scratch(NamedTuple):
+    quantities: FloatArray
+    rows: FloatArray
+    columns: FloatArray
+    levels: FloatArray  # scaled heights
+    corners: Array  # of the stencils, with their fractions
+    down: Array
+    across: Array
+    ranges_m2: FloatArray  # squared slant ranges of a whole profile; NaN beyond the DEM
+    looks: FloatArray  # tangents of the look angles, likewise
+
+    @classmethod
+    def allocate(cls, points: int) -> Self:
+        runs = np.empty((QUANTITIES, RUN)), np.empty(RUN), np.empty(RUN), np.empty(RUN)
+        stencils = np.empty(RUN, np.int64), np.empty(RUN, np.float32), np.empty(RUN, np.float32)
+        return cls(*runs, *stencils, np.empty(points), np.empty(points))
+
+
+@kernel
+def _classify(
+    ground: _Ground, plumb_m: FloatArray, track_m: FloatArray, scratch: _Scratch, out: Array
+) -> None:
+    for profile in range(len(track_m)):
+        for start in range(0, len(plumb_m), RUN):
+            run_m = plumb_m[start : start + RUN]
+            interpolate_row(ground.lattice, run_m, track_m[profile], scratch.quantities)
+            _find_terrain(ground.terrain, scratch)
+            _sight(ground.cover, scratch, start)
+        _walk(scratch.ranges_m2, scratch.looks, out[profile])
+
+
+@inline
+def _find_terrain(terrain: DemSpline, scratch: _Scratch) -> None:
+    """Posts and heights of a run. A rough height is enough to place a point on the plane."""
+    quantities, rows, columns, levels, corners, down, across = scratch[:7]
+    for first in range(0, RUN, _POINTS_A_GUESS):
+        middle = first + _POINTS_A_GUESS // 2
+        guess_m = height_at(terrain, quantities[ROW, middle], quantities[COLUMN, middle])
+        for i in range(_POINTS_A_GUESS):
+            levels[first + i] = scaled_height(guess_m)
+    for i in range(len(rows)):
+        rows[i] = at_height(quantities, ROW, TERMS, i, levels[i])
+        columns[i] = at_height(quantities, COLUMN, TERMS, i, levels[i])
+    for i in range(len(rows)):
+        corners[i], down[i], across[i] = stencil_of(terrain, rows[i], columns[i])
+    for i in range(len(rows)):
+        levels[i] = scaled_height(height_in(terrain, corners[i], down[i], across[i]))
+
+
+@inline
+def _sight(cover: DemExtent, scratch: _Scratch, start: int) -> None:
+    quantities, rows, columns, levels = scratch[:4]
+    ranges_m2, looks = scratch.ranges_m2[start:], scratch.looks[start:]
+    for i in range(len(rows)):
+        down_m = at_height(quantities, DOWN, TERMS, i, levels[i])
+        side_m = at_height(quantities, SIDE, TERMS, i, levels[i])
+        side_m = side_m if is_covered(cover, rows[i], columns[i]) else np.nan
+        ranges_m2[i] = down_m * down_m + side_m * side_m
+        looks[i] = side_m / down_m
+
+
+@inline
+def _walk(ranges_m2: FloatArray, looks: FloatArray, out: Array) -> None:
+    """Out from the sensor and back, judging each stretch at its middle.
+
+    NaN fails every comparison, and so touches no other stretch.
+    """
+    longest_m2, horizon, shortest_m2 = 0.0, 0.0, np.inf
+    last = len(out) - 1
+    for i in range(last):
+        horizon = looks[i] if looks[i] > horizon else horizon
+        longest_m2 = ranges_m2[i] if ranges_m2[i] > longest_m2 else longest_m2
+        hidden = looks[i] + looks[i + 1] < 2 * horizon
+        out[i] = SHADOW * hidden + LAYOVER * (ranges_m2[i] + ranges_m2[i + 1] < 2 * longest_m2)
+    out[last] = CLEAR
+    for i in range(last, 0, -1):
+        shortest_m2 = ranges_m2[i] if ranges_m2[i] < shortest_m2 else shortest_m2
+        out[i - 1] |= LAYOVER * (ranges_m2[i - 1] + ranges_m2[i] > 2 * shortest_m2)

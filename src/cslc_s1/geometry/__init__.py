@@ -1,0 +1,1 @@
+"""The Earth, the orbit, zero-Doppler geometry and map grids."""

@@ -1,0 +1,1 @@
+"""Files of any subject: finding inputs, atomic writes, XML, zips, tables and rasters."""

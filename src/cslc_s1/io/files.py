@@ -1,0 +1,86 @@
+"""Finds input files in folders, and tests output folders, by one rule for every command."""
+
+import logging
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+from cslc_s1.errors import InputError, OutputError
+
+_log = logging.getLogger(__name__)
+
+
+def walk(folder: Path, whole: Callable[[Path], object] = lambda _: False) -> Iterator[Path]:
+    """Yield the files below a folder, and the folders that `whole` picks.
+
+    Links are followed, but no folder is entered twice and no link leads back up. Hidden names are
+    passed over: they are downloads in progress, drafts, or litter that macOS leaves.
+    """
+    entered: set[Path] = set()
+
+    def below(here: Path, way_down: tuple[Path, ...]) -> Iterator[Path]:
+        real = here.resolve()
+        if real in entered or any(step.is_relative_to(real) for step in way_down):
+            return
+        entered.add(real)
+        try:
+            entries = sorted(os.scandir(here), key=_links_last)
+        except OSError as error:
+            _log.warning("%s is left out (%s).", here, error.strerror)
+            return
+        for entry in entries:
+            path = here / entry.name
+            if entry.name.startswith((".", "__MACOSX")):
+                continue
+            if os.path.isdir(path) and not whole(path):  # noqa: PTH112 (Path's raises if denied)
+                yield from below(path, (*way_down, real))
+            else:
+                yield path
+
+    return below(folder, ())
+
+
+def files_among(paths: Iterable[Path], pattern: str, example: str) -> list[Path]:
+    """Return files as given, and from folders those whose names match a pattern in any case."""
+    files = []
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"{path} does not exist. Check the path.")
+        if not path.is_dir():
+            files.append(path)
+            continue
+        named = (file for file in walk(path) if re.fullmatch(pattern, file.name, re.I))
+        if not (found := [file for file in named if file.is_file()]):
+            raise InputError(
+                f"The folder {path} has no file with a name like {example}. "
+                "Give another, or name the files themselves."
+            )
+        files += found
+    return list(dict.fromkeys(files))
+
+
+def first_bytes(path: Path) -> bytes:
+    """Return enough of a file to tell its kind whatever its name, or nothing for a folder."""
+    try:
+        if path.is_dir():
+            return b""
+        with path.open("rb") as file:
+            return file.read(16)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}). Check its path.") from error
+
+
+def check_writable(folder: Path, option: str = "--out") -> None:
+    """Refuse an output folder before the work and not after it. Makes nothing."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        cause = "is read-only" if nearest.is_dir() else "is not a folder"
+        raise OutputError(
+            f"{option} {folder} cannot be written: {nearest} {cause}. Choose another."
+        )
+
+
+def _links_last(entry: os.DirEntry[str]) -> tuple[bool, str]:
+    """Sort by name, so that a folder is found under its own name before any link to it."""
+    return entry.is_symlink(), entry.name

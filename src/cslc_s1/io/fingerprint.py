@@ -1,0 +1,51 @@
+"""Short digests that tell whether two products were made from the same input."""
+
+import hashlib
+import os
+from pathlib import Path
+
+from cslc_s1.errors import InputError
+from cslc_s1.io.files import walk
+
+_PIECE_BYTES = 1 << 16
+_WHOLE_FILE_PIECES = 256  # 16 MiB: orbits, IONEX files and a burst's DEM
+_SAMPLED_PIECES = 64
+_PIECES_IN_A_FOLDER = 3  # of each file
+
+
+def fingerprint(path: Path) -> str:
+    """A digest of content alone: names and dates of the file or folder itself do not count.
+
+    A file of up to 16 MiB gives `sha256:` and what `sha256sum` prints. A larger file, or a folder,
+    gives `sampled:` and a digest of sizes and of evenly spaced pieces.
+    """
+    try:
+        if path.is_dir():
+            return f"sampled:{_folder_digest(path)}"
+        if path.stat().st_size <= _WHOLE_FILE_PIECES * _PIECE_BYTES:
+            return f"sha256:{hashlib.sha256(path.read_bytes()).hexdigest()}"
+        return f"sampled:{_sampled_digest(path, _SAMPLED_PIECES)}"
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or path} cannot be read ({error.strerror}). Check its path."
+        ) from error
+
+
+def _folder_digest(path: Path) -> str:
+    digest = hashlib.sha256()
+    for file in sorted(walk(path)):
+        if file.is_file():
+            digest.update(os.fsencode(file.relative_to(path)))
+            digest.update(_sampled_digest(file, _PIECES_IN_A_FOLDER).encode())
+    return digest.hexdigest()
+
+
+def _sampled_digest(path: Path, pieces: int) -> str:
+    size = path.stat().st_size
+    digest = hashlib.sha256(str(size).encode())
+    last_start = max(size - _PIECE_BYTES, 0)
+    with path.open("rb", buffering=0) as file:
+        for start in sorted({last_start * piece // (pieces - 1) for piece in range(pieces)}):
+            file.seek(start)
+            digest.update(file.read(_PIECE_BYTES))
+    return digest.hexdigest()

@@ -1,0 +1,254 @@
+"""Delimited tables as people type them and spreadsheets save them.
+
+The encoding, the delimiter and the header's line are found from the content. Title lines, `#`
+comments, empty rows and repeated headers are passed over; so are remarks and rows of units or
+totals, with a warning.
+"""
+
+import codecs
+import csv
+import io
+import logging
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import islice
+from pathlib import Path
+from typing import TypeVar
+
+from cslc_s1.errors import InputError
+from cslc_s1.io import spelling
+
+LARGEST_TABLE_BYTES = 64 * 2**20
+MOST_TABLE_LINES = 2_000_000  # a spreadsheet may save a million empty rows
+_HEADER_WITHIN_LINES = 200
+_DELIMITERS = ",;\t| "
+_NOTHING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "nat", "none", "null", "\\n"}
+_LOOKALIKES = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u200b": None, "\ufeff": None, "\x1a": None}
+    | dict.fromkeys("\u00a0\u202f\u2009", " ")
+)
+_NARROW = {0xFF00 + i: 0x20 + i for i in range(1, 95)}  # East Asian keyboards' full-width forms
+_SUMMARY = re.compile(r"(grand |sub)?total|sum|average|mean", re.IGNORECASE)
+
+_log = logging.getLogger(__name__)
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Layout:
+    """What the rows of one table share."""
+
+    source: str  # "Survey a.csv": the start of every message
+    header: tuple[str, ...]  # every heading as written, known or not
+    headings: Mapping[str, str]  # of the known columns, by key
+    decimal_mark: str | None
+    day_first: bool | None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Row:
+    """Cells by the caller's column keys. Asking for a value that is not there is an error."""
+
+    layout: Layout
+    line: int
+    cells: Mapping[str, str]
+
+    def has(self, key: str) -> bool:
+        """Whether the table has this column, and this row a value in it."""
+        return self.cells.get(key, "").lower() not in _NOTHING
+
+    def text(self, key: str) -> str:
+        if not self.cells.get(key):
+            raise self.error(f"{self.layout.headings.get(key, key)} is empty. Fill it in")
+        return self.cells[key]
+
+    def number(
+        self, key: str, low: float = -math.inf, high: float = math.inf, *, unit: str = ""
+    ) -> float:
+        """`unit` may follow the number in its cell."""
+        mark = self.layout.decimal_mark
+        value = self._parse(key, lambda text: spelling.parse_number(text.removesuffix(unit), mark))
+        return self._within(key, value, low, high)
+
+    def angle_deg(self, key: str, limit_deg: float = 360.0, hemispheres: str = "") -> float:
+        value = self._parse(key, lambda text: spelling.parse_angle_deg(text, hemispheres))
+        return self._within(key, value, -limit_deg, limit_deg)
+
+    def time(self, key: str) -> datetime:
+        """UTC, to the microsecond."""
+        return self._parse(key, lambda text: spelling.parse_time(text, self.layout.day_first))
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.layout.source}, line {self.line}: {problem}.")
+
+    def _parse(self, key: str, parse: Callable[[str], _Value]) -> _Value:
+        text = self.text(key)
+        try:
+            return parse(text.removeprefix("'").translate(_NARROW))
+        except ValueError as error:
+            raise self.error(f"{self.layout.headings[key]} {text[:60]!r} {error}") from None
+
+    def _within(self, key: str, value: float, low: float, high: float) -> float:
+        if not low <= value <= high:
+            raise self.error(
+                f"{self.layout.headings[key]} is {value:g}, outside {low:g} to {high:g}. "
+                "Check its unit and the order of the columns"
+            )
+        return value
+
+
+def read_table(
+    path: Path,
+    label: str,
+    columns: Mapping[str, Sequence[str]],
+    required: Collection[str],
+    most_rows: int = MOST_TABLE_LINES,
+) -> list[Row]:
+    """The rows of a table, at least one. `label`, such as "Survey", names the file in messages.
+
+    `columns` gives the headings that each key may have; case, spaces and punctuation do not count,
+    and the key itself is one. The header is the first line that has all the `required` keys.
+    """
+    source = f"{label} {path}"
+    lines = _lines(_read_text(path, source), source)
+    keys = {_bare(heading): key for key in columns for heading in (key, *columns[key])}
+    start, delimiter = _find_header(lines, keys, {key: columns[key] for key in required}, source)
+    header = _split(lines[start], delimiter)
+    places = _places(header, keys, source)
+    records = list(islice(_records(lines, start, delimiter, header, source), most_rows + 1))
+    if len(records) > most_rows:
+        raise InputError(f"{source} has over {most_rows:,} rows. Give a smaller table.")
+    if not records:
+        raise InputError(f"{source} has a header but no rows. Add some, or give another file.")
+    cells = [{key: record[place] for key, place in places.items()} for _, record in records]
+    every_cell = [cell for row in cells for cell in row.values()]
+    layout = Layout(
+        source=source,
+        header=tuple(header),
+        headings={key: header[place].lstrip("# ") for key, place in places.items()},
+        decimal_mark=spelling.decimal_mark(every_cell),
+        day_first=spelling.day_comes_first(every_cell),
+    )
+    return [
+        Row(layout=layout, line=line, cells=row)
+        for (line, _), row in zip(records, cells, strict=True)
+    ]
+
+
+def _read_text(path: Path, source: str) -> str:
+    try:
+        with path.open("rb") as file:
+            content = file.read(LARGEST_TABLE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{source} cannot be read ({error.strerror}). Check the path.") from error
+    if len(content) > LARGEST_TABLE_BYTES:
+        raise InputError(f"{source} is over {LARGEST_TABLE_BYTES >> 20} MiB. Give a smaller table.")
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{source} is a workbook or an archive. Save the table as CSV.")
+    try:
+        text = content.decode(_encoding(content))
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    return unicodedata.normalize("NFC", text).translate(_LOOKALIKES)
+
+
+def _lines(text: str, source: str) -> list[str]:
+    if text.count("\n") + text.count("\r") - text.count("\r\n") > MOST_TABLE_LINES:
+        raise InputError(f"{source} has over {MOST_TABLE_LINES:,} lines. Give a smaller table.")
+    return list(io.StringIO(text, newline=""))
+
+
+def _encoding(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    return {0: "utf-16-be", 1: "utf-16-le"}.get(content[:2].find(0), "utf-8")
+
+
+def _bare(heading: str) -> str:
+    return re.sub(r"[\W_]+", "", heading.replace("\u00b0", "deg")).casefold()
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line.strip("\r\n ")], delimiter=delimiter, skipinitialspace=True))
+    except (csv.Error, StopIteration):
+        return []
+    return [_clean(cell) for cell in cells]
+
+
+def _clean(cell: str) -> str:
+    """Without padding, and without the ="007" that keeps a spreadsheet from dropping zeros."""
+    cell = cell.strip()
+    return cell[2:-1] if re.fullmatch(r'="[^"]*"', cell) else cell
+
+
+def _find_header(
+    lines: Sequence[str], keys: Mapping[str, str], wanted: Mapping[str, Sequence[str]], source: str
+) -> tuple[int, str]:
+    fewest = list(wanted)
+    for index, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
+        for delimiter in _DELIMITERS:
+            found = {keys.get(_bare(cell)) for cell in _split(line, delimiter)}
+            missing = [key for key in wanted if key not in found]
+            if not missing:
+                return index, delimiter
+            fewest = min(fewest, missing, key=len)
+    names = ", ".join(repr((*wanted[key], key)[0]) for key in fewest)
+    raise InputError(f"{source} has no header line with {names}. Add it, or give another file.")
+
+
+def _places(header: Sequence[str], keys: Mapping[str, str], source: str) -> dict[str, int]:
+    places: dict[str, int] = {}
+    for place, heading in enumerate(header):
+        if (key := keys.get(_bare(heading))) and places.setdefault(key, place) != place:
+            raise InputError(
+                f"{source} has the columns {header[places[key]]!r} and {heading!r}, "
+                "which mean the same. Remove or rename one."
+            )
+    return places
+
+
+def _records(
+    lines: Sequence[str], start: int, delimiter: str, header: Sequence[str], source: str
+) -> Iterator[tuple[int, list[str]]]:
+    """Line numbers and cells of the rows below the header, padded to its width."""
+    body = ("\n" if line.lstrip(' \t"').startswith("#") else line for line in lines[start + 1 :])
+    if delimiter == " ":
+        body = (line.replace("\t", " ").strip() for line in body)
+    reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
+    bare_header, number = _bare("".join(header)), start + 2
+    try:
+        for record in reader:
+            cells = [_clean(cell) for cell in record]
+            _check_shape(cells, len(header), delimiter, f"{source}, line {number}")
+            filled = [cell for cell in cells if cell.strip("-=:")]
+            if filled and _bare("".join(cells)) != bare_header:
+                if _is_data(filled, len(header)):
+                    yield number, cells + [""] * (len(header) - len(cells))
+                else:
+                    _log.warning("%s, line %d: took %r for a note.", source, number, filled[0][:60])
+            number = start + 2 + reader.line_num
+    except csv.Error as error:
+        raise InputError(f"{source}, line {number}: {error}. Check its quotes.") from error
+
+
+def _is_data(filled: Sequence[str], width: int) -> bool:
+    """Not a lone remark, a row of units or a row of totals."""
+    has_digit = any(character.isdigit() for cell in filled for character in cell)
+    return has_digit and len(filled) >= min(width, 2) and not _SUMMARY.fullmatch(filled[0])
+
+
+def _check_shape(cells: Sequence[str], width: int, delimiter: str, where: str) -> None:
+    if any(cells[width:]):
+        raise InputError(
+            f"{where}: {len(cells)} cells under {width} headings. "
+            f"Put quotes around any cell that holds {delimiter!r}."
+        )
+    if any("\n" in cell and cell.count(delimiter) >= max(width // 2, 2) for cell in cells):
+        raise InputError(f"{where}: a quote is left open and swallows later rows. Close it.")

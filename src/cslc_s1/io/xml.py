@@ -1,0 +1,114 @@
+"""XML whose missing or malformed fields are reported with the file's name."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from lxml import etree
+
+from cslc_s1.arrays import FloatArray
+from cslc_s1.errors import InputError
+
+T = TypeVar("T")
+
+LARGEST_XML_BYTES = 32 << 20  # a precise orbit file, the largest, has 4.4 MB
+_MOST_MARKS = 2_000_000  # tags and attributes, which take 30 times their size once parsed
+_YEARS = range(2000, 2200)
+
+
+@dataclass(frozen=True, slots=True)
+class XmlNode:
+    """An element. Paths are ElementTree's; `{*}` stands for any namespace."""
+
+    element: Any
+    source: str  # the file, as messages name it
+
+    @classmethod
+    def parse(cls, content: bytes, source: str) -> Self:
+        """Refuses what is too large, and any DOCTYPE, since that may define entities."""
+        _check_size(content, source)
+        if b"<html" in content[:1024].lower():
+            raise InputError(f"{source} is a web page, perhaps a login form. Download it again.")
+        parser = etree.XMLParser(
+            resolve_entities=False, no_network=True, remove_blank_text=True, remove_comments=True
+        )
+        try:
+            root = etree.fromstring(content.lstrip(), parser)
+        except etree.XMLSyntaxError as error:
+            message = f"{source} is not whole XML ({error.msg}). Download it again."
+            raise InputError(message) from error
+        if root.getroottree().docinfo.doctype:
+            raise InputError(f"{source} has a DOCTYPE, which is not allowed. Give ESA's own file.")
+        return cls(root, source)
+
+    def has(self, path: str) -> bool:
+        return self.element.find(path) is not None
+
+    def all(self, path: str) -> list["XmlNode"]:
+        return [XmlNode(element, self.source) for element in self.element.iterfind(path)]
+
+    def one(self, path: str) -> "XmlNode":
+        element = self.element.find(path)
+        if element is None:
+            raise self.invalid(f"it has no {_plain(path)}")
+        return XmlNode(element, self.source)
+
+    def attribute(self, name: str) -> str:
+        return self.element.get(name, "")
+
+    def text(self, path: str = ".") -> str:
+        return (self.one(path).element.text or "").strip()
+
+    def integer(self, path: str = ".") -> int:
+        return self._converted(path, int)
+
+    def number(self, path: str = ".") -> float:
+        return self._converted(path, _finite)
+
+    def numbers(self, path: str = ".") -> FloatArray:
+        return self._converted(path, lambda text: np.array(text.split(), dtype=float))
+
+    def time(self, path: str = ".") -> datetime:
+        """UTC, without a time zone attached."""
+        return self._converted(path, parse_xml_time)
+
+    def invalid(self, cause: str) -> InputError:
+        return InputError(f"{self.source} is damaged: {cause}. Download it again.")
+
+    def _converted(self, path: str, convert: Callable[[str], T]) -> T:
+        text = self.text(path)
+        try:
+            return convert(text)
+        except ValueError as error:
+            raise self.invalid(f"its {_plain(path)} is {text[:40]!r}") from error
+
+
+def parse_xml_time(text: str) -> datetime:
+    """A time as ESA's files write it."""
+    time = datetime.fromisoformat(text.strip().removeprefix("UTC="))
+    if time.year not in _YEARS:
+        raise ValueError(text)
+    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
+
+
+def _check_size(content: bytes, source: str) -> None:
+    if len(content) > LARGEST_XML_BYTES:
+        excess = f"{LARGEST_XML_BYTES >> 20} MiB"
+    elif len(content) > 3 * _MOST_MARKS and sum(map(content.count, b"<=")) > _MOST_MARKS:
+        excess = f"{_MOST_MARKS:,} tags and attributes"
+    else:
+        return
+    raise InputError(f"{source} is over the limit for XML of {excess}. Give ESA's own file.")
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(value := float(text)):
+        raise ValueError(text)
+    return value
+
+
+def _plain(path: str) -> str:
+    return path.replace("{*}", "").removeprefix(".//")

@@ -1,0 +1,1 @@
+"""From one runconfig to its products."""

@@ -1,0 +1,172 @@
+"""Tests every input of a runconfig as a run would use it, but geocodes and writes nothing."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from cslc_s1.ancillary.dem import read_dem_grid
+from cslc_s1.ancillary.ionex import read_ionex
+from cslc_s1.ancillary.weather import read_weather_time
+from cslc_s1.burst_db.grids import boxes_of
+from cslc_s1.burst_db.ids import identify
+from cslc_s1.burst_db.lookup import find_box
+from cslc_s1.config.model import RunConfig
+from cslc_s1.errors import CoverageError, CslcError
+from cslc_s1.geometry.footprint import footprint
+from cslc_s1.geometry.grid import MapBox, MapGrid
+from cslc_s1.geometry.window import Window
+from cslc_s1.geometry.zero_doppler import LineOfSight
+from cslc_s1.io.files import check_writable
+from cslc_s1.processing.grids import grid_in, grid_of
+from cslc_s1.processing.inputs import antenna_phase_rad, tec_of, weather_of
+from cslc_s1.processing.plan import Job, bare, choose_polarizations, plan
+from cslc_s1.processing.static_layers import check_some_layer
+from cslc_s1.processing.terrain import load_terrain, pixels_needed
+from cslc_s1.product.names import asks_for_static
+from cslc_s1.product.warnings import input_warnings
+from cslc_s1.sentinel1.archive import SafeArchive
+from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.sentinel1.orbit_files import select_orbit
+from cslc_s1.sentinel1.pixels import PixelReader
+from cslc_s1.sentinel1.radiometry import read_calibration, read_noise
+from cslc_s1.sentinel1.rfi import read_rfi
+from cslc_s1.sentinel1.safe import Safe
+
+_ANY_TIME = datetime(2000, 1, 1)
+_ANY_BURST = BurstId(1, 1, 1)
+
+
+@dataclass
+class CheckResult:
+    """Each problem and warning stands once, however many bursts it concerns."""
+
+    bursts: list[str] = field(default_factory=list)  # ID and date
+    problems: dict[str, CslcError] = field(default_factory=dict)  # by message
+    warnings: dict[str, None] = field(default_factory=dict)
+
+    @contextlib.contextmanager
+    def trying(self) -> Iterator[None]:
+        """Notes the failure that ends the block."""
+        try:
+            yield
+        except CslcError as error:
+            self.note(error)
+
+    def note(self, error: CslcError) -> None:
+        self.problems.setdefault(str(error), bare(error))
+
+
+def check_inputs(
+    config: RunConfig, progress: Callable[[str, int, int], None] | None = None
+) -> CheckResult:
+    """Goes on past each problem, as far as the other inputs allow."""
+    findings = CheckResult()
+    jobs = _jobs(config, findings)
+    _open_each_file(config, findings)
+    with PixelReader() as reader:
+        for done, job in enumerate(jobs):
+            if progress:
+                progress(job.label, done, len(jobs))
+            findings.bursts.append(job.label)
+            _check_job(job, reader, findings)
+    paths = config.product_path_group
+    for key, folder in ("product_path", paths.product_path), ("scratch_path", paths.scratch_path):
+        if folder:
+            with findings.trying():
+                check_writable(folder, key)
+    if asks_for_static(config):
+        with findings.trying():
+            check_some_layer(config)
+    return findings
+
+
+def _jobs(config: RunConfig, findings: CheckResult) -> list[Job]:
+    """A burst that has no orbit file goes on with the annotation's orbit."""
+    try:
+        planned = plan(config)
+    except CslcError as error:
+        findings.note(error)
+        return []
+    for failure in planned.failures.values():
+        findings.note(failure)
+    jobs = {job.label: job for job in planned.jobs}
+    for path in config.input_file_group.safe_file_path if planned.failures else ():
+        with contextlib.suppress(CslcError):  # noted above
+            safe = Safe(path)
+            for burst in safe.bursts(choose_polarizations(safe, config.processing.polarization)[0]):
+                job = Job(config=config, burst_id=identify(burst), bursts=(burst,))
+                if job.label in planned.failures:
+                    jobs[job.label] = job
+    return list(jobs.values())
+
+
+def _open_each_file(config: RunConfig, findings: CheckResult) -> None:
+    """What can be told of a file with no burst, so that a bad SAFE hides no other problem."""
+    ancillary, tables = config.dynamic_ancillary_file_group, config.processing.correction_luts
+    corrected = not asks_for_static(config)
+
+    def attempt(read: Callable[[Path], object], path: Path | None, used: bool = True) -> None:
+        with findings.trying(), contextlib.suppress(CoverageError):
+            if path and used:
+                read(path)
+
+    for orbit in config.input_file_group.orbit_file_path:
+        attempt(lambda path: select_orbit([path], "S1A", _ANY_TIME, _ANY_TIME), orbit)
+    attempt(lambda path: read_dem_grid(path, 0.0), ancillary.dem_file)
+    database = config.static_ancillary_file_group.burst_database_file
+    attempt(lambda path: find_box(path, _ANY_BURST), database)
+    ionosphere = corrected and tables.applies("ionosphere")
+    attempt(lambda path: read_ionex(path, _ANY_TIME), ancillary.tec_file, ionosphere)
+    attempt(
+        read_weather_time, ancillary.weather_model_file, corrected and tables.applies("troposphere")
+    )
+    if ionosphere and not ancillary.tec_file:
+        findings.warnings["No tec_file is given, so the ionosphere will not be corrected."] = None
+    if not database:
+        warning = "No burst_database_file is given, so the grids may not be those of the archive."
+        findings.warnings[warning] = None
+
+
+def _check_job(job: Job, reader: PixelReader, findings: CheckResult) -> None:
+    burst, window, box = job.burst, job.burst.valid, _derived_box(job)
+    grid = _stand_in_grid(box, job)
+    with findings.trying():
+        # Without a database, `grid_of` would keep the grid for later runs.
+        given = job.config.static_ancillary_file_group.burst_database_file
+        grid = grid_of(job) if given else grid_in(box, job)
+        window &= pixels_needed(job, grid)
+    seen = LineOfSight.of(burst.orbit, *burst.outline(), 0.0, burst.mid_time_s)
+    with findings.trying():
+        ground = load_terrain(job, grid)
+        seen = ground.los
+        findings.warnings |= dict.fromkeys(input_warnings(job.product_context(grid), ground.dem))
+    if asks_for_static(job.config):
+        return
+    with findings.trying():
+        tec_of(job)
+    with findings.trying():
+        weather_of(job, seen)
+    with findings.trying():
+        antenna_phase_rad(job, window)
+    for each in job.bursts:
+        for read in read_calibration, read_noise, read_rfi:
+            with findings.trying():
+                read(SafeArchive.open(each.acquisition.path), each)
+        with findings.trying():  # a file that was cut short lacks its last lines
+            reader.read(each, Window(window.bottom - 1, window.bottom, window.left, window.right))
+
+
+def _derived_box(job: Job) -> MapBox:
+    epsg, west, south, east, north = boxes_of(np.array([footprint(*job.burst.outline())]))[0]
+    return MapBox(epsg=int(epsg), west_m=west, south_m=south, east_m=east, north_m=north)
+
+
+def _stand_in_grid(box: MapBox, job: Job) -> MapGrid:
+    """Shows the ground that the product would, so that a bad grid hides no other problem."""
+    grid, bbox = box.grid(10.0, 10.0), job.config.processing.geocoding.bbox
+    window = grid.window_over(bbox) if bbox else None
+    return grid.cut(window) if window and not window.empty else grid

@@ -1,0 +1,129 @@
+"""One burst to one CSLC product (ATBD sections 2.2.1 to 2.2.8)."""
+
+import threading
+from contextlib import ExitStack
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from cslc_s1.geocoding.geocoder import Geocoder
+from cslc_s1.geocoding.radar_lattice import tiles_with_data
+from cslc_s1.geometry.window import Window
+from cslc_s1.io.atomic import publishing
+from cslc_s1.io.hdf5 import create_hdf5
+from cslc_s1.jit.threads import thread_pool
+from cslc_s1.processing.inputs import CslcInputs, gather_inputs
+from cslc_s1.processing.plan import Job, threads_of
+from cslc_s1.product.browse import browse_png, browse_shape, cell_side
+from cslc_s1.product.corrections import write_parameters, write_timing_tables
+from cslc_s1.product.identification import ProductContext, write_identification
+from cslc_s1.product.image_layers import image_layers, stored_values
+from cslc_s1.product.metadata import write_metadata
+from cslc_s1.product.names import browse_path, product_path, quality_path
+from cslc_s1.product.quality import quality_json, write_image_quality, write_rfi
+from cslc_s1.product.radiometry import write_radiometry
+from cslc_s1.product.rasters import Progress, RasterWriter, TileValues
+from cslc_s1.product.statistics import Overview, OverviewBuilder
+from cslc_s1.product.warnings import NO_DATA, pixel_warnings
+from cslc_s1.sentinel1.pixels import PixelReader
+
+
+def make_cslc(job: Job, reader: PixelReader, progress: Progress | None = None) -> Path:
+    """Geocode a burst and publish its product. The HDF5 file appears after its companions."""
+    config = job.config
+    inputs = gather_inputs(job, reader)
+    context = job.product_context(inputs.grid)
+    path = product_path(config, job.burst_id, job.burst, context.made)
+    with ExitStack() as drafts:
+        with create_hdf5(drafts.enter_context(publishing(path))) as file:
+            companions = _write_product(file, path, context, inputs, progress)
+        for companion, content in companions.items():
+            drafts.enter_context(publishing(companion)).write_bytes(content)
+    return path
+
+
+def _write_product(
+    file: h5py.File,
+    path: Path,
+    context: ProductContext,
+    inputs: CslcInputs,
+    progress: Progress | None,
+) -> dict[Path, bytes]:
+    """Fill the file, and give the content of those that go beside it."""
+    config, quality = context.config, context.config.quality_assurance
+    threads = threads_of(config)
+    write_identification(file, context)
+    overviews, has_data = _write_images(file, context, inputs, threads, progress)
+    companions = {}
+    with thread_pool(threads) as background:
+        if quality.browse_image.enabled:
+            first, shape = overviews[context.burst.polarization], browse_shape(config, inputs.grid)
+            png = background.submit(browse_png, first, shape, quality.browse_image)
+        _write_cslc_metadata(file, context, inputs, threads, has_data=has_data)
+        if quality.perform_qa:
+            write_image_quality(file, overviews)
+            for burst, report in zip(context.bursts, inputs.rfi, strict=True):
+                write_rfi(file, burst.polarization, report)
+    if quality.browse_image.enabled:
+        companions[browse_path(config, path)] = png.result()
+    if quality.perform_qa and quality.output_to_json:
+        companions[quality_path(path)] = quality_json(file).encode()
+    return companions
+
+
+def _write_images(
+    file: h5py.File,
+    context: ProductContext,
+    inputs: CslcInputs,
+    threads: int,
+    progress: Progress | None,
+) -> tuple[dict[str, Overview], bool]:
+    """The geocoding pass.
+
+    Gives an overview of each image that the browse or the QA needs, and whether any pixel has data.
+    """
+    config, grid, geometry = context.config, inputs.grid, inputs.geometry
+    geocoder = Geocoder(
+        context.burst,
+        grid,
+        geometry,
+        inputs.pixels,
+        inputs.window,
+        flatten=config.processing.geocoding.flatten,
+        added_phase_rad=0.0 if inputs.antenna_phase_rad is None else inputs.antenna_phase_rad,
+    )
+    polarizations, quality = [b.polarization for b in context.bursts], config.quality_assurance
+    watched = polarizations if quality.perform_qa else polarizations[: quality.browse_image.enabled]
+    builders = {name: OverviewBuilder(grid, cell_side(config, grid)) for name in watched}
+    has_data = threading.Event()
+
+    def compute(tile: Window) -> TileValues:
+        geocoded = geocoder.geocode(tile)
+        if geocoded is None:
+            return {}
+        if not has_data.is_set() and np.isfinite(geocoded.images[0]).any():
+            has_data.set()
+        values = stored_values(geocoded, polarizations, config.output)
+        for builder, image in zip(builders.values(), geocoded.images, strict=False):
+            builder.add(tile, image)
+        return values
+
+    layers = image_layers(polarizations, config.output)
+    writer = RasterWriter(file.create_group("data"), grid, layers, config.output)
+    tiles = tiles_with_data(
+        writer.tiles(), grid, geometry.lattice, context.burst, inputs.ground.dem
+    )
+    writer.write(tiles, compute, threads=threads, progress=progress)
+    return {name: builder.finish() for name, builder in builders.items()}, has_data.is_set()
+
+
+def _write_cslc_metadata(
+    file: h5py.File, context: ProductContext, inputs: CslcInputs, threads: int, *, has_data: bool
+) -> None:
+    warnings = pixel_warnings(context, inputs.pixels) if has_data else [NO_DATA]
+    write_metadata(file, context, inputs.ground.dem, warnings)
+    antenna_phase_added = inputs.antenna_phase_rad is not None
+    write_parameters(file, context, inputs.shifts, antenna_phase_added=antenna_phase_added)
+    write_timing_tables(file, context, inputs.ground.nodes, inputs.shifts)
+    write_radiometry(file, context, inputs.geometry, inputs.radiometry, threads)

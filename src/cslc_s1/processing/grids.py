@@ -1,0 +1,101 @@
+"""The grid on which a job's product lies."""
+
+import logging
+import math
+from pathlib import Path
+
+from cslc_s1.burst_db.grids import TOLERATED_OVERHANG_M, overhang_m
+from cslc_s1.burst_db.lookup import read_box
+from cslc_s1.config.model import Geocoding
+from cslc_s1.errors import ConfigError, CoverageError
+from cslc_s1.geometry.footprint import footprint
+from cslc_s1.geometry.grid import MapBox, MapGrid
+from cslc_s1.processing.plan import Job
+
+MOST_PIXELS = 10**10  # a hundred times a burst at 5 m by 10 m
+_MOST_PIXELS_A_SIDE = 10**6  # before any crop
+_LONGEST_STEP_M = 100_000.0
+
+_log = logging.getLogger(__name__)
+
+
+def grid_of(job: Job) -> MapGrid:
+    """The burst's box at the runconfig's posting, snapped and cropped as it asks."""
+    box, database = _box_of(job)
+    _check_holds_burst(box, job, database)
+    return grid_in(box, job)
+
+
+def grid_in(box: MapBox, job: Job) -> MapGrid:
+    """As `grid_of`, for a box that is in no database."""
+    settings = job.config.processing.geocoding
+    _check_steps(box, settings)
+    grid = box.snapped(settings.x_snap, settings.y_snap).grid(
+        settings.x_posting, settings.y_posting
+    )
+    if settings.bbox is not None:
+        window = grid.window_over(settings.bbox)
+        if window.empty:
+            raise CoverageError(
+                f"processing.geocoding.bbox {list(settings.bbox)} lies outside burst "
+                f"{job.burst_id}. Give it as [west, south, east, north] in degrees."
+            )
+        grid = grid.cut(window)
+    if math.prod(grid.shape) > MOST_PIXELS:
+        raise ConfigError(
+            f"{_posting(settings)} make a grid of {grid.shape[1]:,} by {grid.shape[0]:,} pixels, "
+            f"over the limit of {MOST_PIXELS:,}. Give a coarser posting, or crop with bbox."
+        )
+    return grid
+
+
+def _box_of(job: Job) -> tuple[MapBox, Path]:
+    """With the database that it comes from."""
+    if database := job.config.static_ancillary_file_group.burst_database_file:
+        return read_box(database, job.burst_id), database
+    from cslc_s1.burst_db.local import local_box, local_databases
+
+    paths = job.config.product_path_group
+    databases = local_databases(paths.scratch_path, paths.product_path)
+    return local_box(databases, job.burst_id, footprint(*job.burst.outline()))
+
+
+def _check_holds_burst(box: MapBox, job: Job, database: Path) -> None:
+    """A wrong ID or a wrong row would otherwise give a product that is cut short or empty."""
+    beyond_m = overhang_m(box, *job.burst.outline())
+    if not beyond_m <= TOLERATED_OVERHANG_M:
+        raise CoverageError(
+            f"The footprint of {job.burst_id} in {job.burst.acquisition.path} is not in its box in "
+            f"{database}: it lies {beyond_m / 1000:,.0f} km beyond it. Give another database; "
+            "`cslc_s1 burst-db build` makes one from the SAFE. "
+            "To crop, use processing.geocoding.bbox."
+        )
+    if beyond_m > 0:
+        _log.warning(
+            "%s reaches about %.0f m beyond its box in %s, and is cut there.",
+            *(job.burst_id, beyond_m, database),
+        )
+
+
+def _check_steps(box: MapBox, settings: Geocoding) -> None:
+    for key in ("x_posting", "y_posting", "x_snap", "y_snap"):
+        if (getattr(settings, key) or 0) > _LONGEST_STEP_M:
+            raise ConfigError(
+                f"processing.geocoding.{key} is {getattr(settings, key):g} m, more than a burst's "
+                f"width. Give at most {_LONGEST_STEP_M:g}."
+            )
+    columns = (box.east_m - box.west_m) / settings.x_posting
+    rows = (box.north_m - box.south_m) / settings.y_posting
+    if max(columns, rows) > _MOST_PIXELS_A_SIDE:
+        raise ConfigError(
+            f"{_posting(settings)} make a grid of {columns:.3g} by {rows:.3g} pixels, "
+            f"over the limit of {_MOST_PIXELS_A_SIDE:,} a side. "
+            "Give the posting in metres; 5 and 10 are usual."
+        )
+
+
+def _posting(settings: Geocoding) -> str:
+    return (
+        f"processing.geocoding.x_posting ({settings.x_posting:g} m) and "
+        f"y_posting ({settings.y_posting:g} m)"
+    )

@@ -1,0 +1,153 @@
+"""What SAFEs and products hold, as `cslc_s1 info` shows it. Reads no pixels."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from cslc_s1.burst_db.ids import identify, track_warning
+from cslc_s1.errors import InputError
+from cslc_s1.geometry.footprint import footprint
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.io.files import first_bytes
+from cslc_s1.sentinel1.burst import Burst
+from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.sentinel1.orbit_files import select_orbit
+from cslc_s1.sentinel1.safe import Safe
+
+HDF5_SIGNATURE = b"\x89HDF"
+_DEGREE_DECIMALS = 6
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ListedBurst:
+    burst_id: BurstId
+    burst: Burst  # in the first of its polarizations
+    polarizations: tuple[str, ...]
+    footprint: shapely.Geometry
+
+
+def list_bursts(path: Path, orbit_paths: Sequence[Path] = ()) -> list[ListedBurst]:
+    """The bursts of a SAFE in order of ID, on the annotation's orbit unless files are given."""
+    safe = Safe(path)
+    by_place: dict[tuple[int, int], list[Burst]] = {}
+    for polarization in safe.polarizations:
+        for burst in safe.bursts(polarization):
+            by_place.setdefault((burst.swath, burst.index), []).append(burst)
+    if not by_place:
+        raise InputError(f"{path} has no burst with data. Download the SAFE again.")
+    listed = [_listed(bursts, orbit_paths) for bursts in by_place.values()]
+    if warning := track_warning(listed[0].burst):
+        _log.warning("%s", warning)
+    return sorted(listed, key=lambda item: item.burst_id)
+
+
+def describe_input(path: Path, orbit_paths: Sequence[Path] = ()) -> list[dict[str, Any]]:
+    """Plain values for each burst of a SAFE, or for a product."""
+    if first_bytes(path).startswith(HDF5_SIGNATURE) or path.suffix == ".h5":
+        return [_describe_product(path)]
+    return [_describe_burst(item) for item in list_bursts(path, orbit_paths)]
+
+
+def _listed(bursts: list[Burst], orbit_paths: Sequence[Path]) -> ListedBurst:
+    burst, orbit = bursts[0], None
+    if orbit_paths:
+        orbit = select_orbit(orbit_paths, burst.acquisition.platform, burst.start, burst.stop)
+        burst = burst.with_orbit(orbit)
+    return ListedBurst(
+        burst_id=identify(burst, orbit),
+        burst=burst,
+        polarizations=tuple(each.polarization for each in bursts),
+        footprint=footprint(*burst.outline()),
+    )
+
+
+def _describe_burst(item: ListedBurst) -> dict[str, Any]:
+    burst, acquisition = item.burst, item.burst.acquisition
+    return {
+        "burst_id": str(item.burst_id),
+        "kind": "burst",
+        "path": str(acquisition.path),
+        "platform": acquisition.platform,
+        "track": item.burst_id.track,
+        "absolute_orbit": acquisition.absolute_orbit,
+        "pass": "ascending" if burst.ascending else "descending",
+        "sensing_start": f"{burst.start:%FT%T.%fZ}",
+        "sensing_stop": f"{burst.stop:%FT%T.%fZ}",
+        "polarizations": list(item.polarizations),
+        "index_in_swath": burst.index,
+        "shape": list(burst.shape),
+        "ipf_version": acquisition.ipf_version,
+        "orbit_type": burst.orbit.kind,
+        "footprint": shapely.to_wkt(item.footprint, _DEGREE_DECIMALS),
+    }
+
+
+def _describe_product(path: Path) -> dict[str, Any]:
+    from cslc_s1.product.read import describe_product, describe_stripped
+
+    if stripped := describe_stripped(path):
+        return _describe_stripped(path, *stripped)
+    product = describe_product(path)
+    return {
+        "burst_id": str(product.burst_id),
+        "kind": product.kind,
+        "path": str(path),
+        "platform": product.platform,
+        "track": product.burst_id.track,
+        "absolute_orbit": product.absolute_orbit,
+        "pass": "ascending" if product.ascending else "descending",
+        "sensing_start": f"{product.start:%FT%T.%fZ}",
+        "sensing_stop": f"{product.stop:%FT%T.%fZ}",
+        "polarizations": list(product.polarizations),
+        "layers": list(product.layers),
+        **_describe_grid(product.grid),
+        "convention": product.convention,
+        "software": product.software,
+        "product_version": product.product_version,
+        "processed": f"{product.made:%FT%T.%fZ}",
+        "footprint": shapely.to_wkt(parse_footprint(product.footprint, path), _DEGREE_DECIMALS),
+    }
+
+
+def _describe_stripped(path: Path, burst_id: BurstId, grid: MapGrid) -> dict[str, Any]:
+    """Its footprint is that of the grid."""
+    from cslc_s1.burst_db.lookup import epsg_fault
+
+    if epsg_fault(grid.epsg) or not np.isfinite(outline := grid.outline()).all():
+        raise InputError(f"{path} is damaged: its grid is no place on a map. Download it again.")
+    return {
+        "burst_id": str(burst_id),
+        "kind": "stripped product",
+        "path": str(path),
+        "track": burst_id.track,
+        "sensing_start": None,
+        "polarizations": [],
+        **_describe_grid(grid),
+        "footprint": shapely.to_wkt(footprint(*outline), _DEGREE_DECIMALS),
+    }
+
+
+def _describe_grid(grid: MapGrid) -> dict[str, Any]:
+    box = grid.box
+    return {
+        "shape": list(grid.shape),
+        "epsg": grid.epsg,
+        "bounds_m": [box.west_m, box.south_m, box.east_m, box.north_m],
+        "spacing_m": [grid.x_spacing_m, grid.y_spacing_m],
+    }
+
+
+def parse_footprint(wkt: str, product: Path) -> shapely.Geometry:
+    shape = shapely.from_wkt(wkt, on_invalid="ignore")
+    if shape is None or not shape.area > 0:
+        raise InputError(
+            f"{product} is damaged: its bounding_polygon is {wkt!r:.40}. Make or download it again."
+        )
+    return shapely.force_2d(shape)

@@ -1,0 +1,204 @@
+"""From a runconfig to one job for each burst. Reads annotation and orbits, but no pixels."""
+
+import logging
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cslc_s1.burst_db.ids import identify, track_warning
+from cslc_s1.config.model import RunConfig
+from cslc_s1.errors import CoverageError, CslcError, InputError
+from cslc_s1.geometry.area import box_area
+from cslc_s1.geometry.footprint import footprint
+from cslc_s1.geometry.grid import LonLatBox, MapGrid
+from cslc_s1.io.clock import utc_now
+from cslc_s1.jit.threads import available_cores
+from cslc_s1.product.identification import ProductContext
+from cslc_s1.sentinel1.burst import Burst
+from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.sentinel1.orbit_files import select_orbit
+from cslc_s1.sentinel1.safe import SWATHS, Safe
+
+_RELIEF_M = 500.0
+_MOST_MESSAGES = 5
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Job:
+    """One product to make. Plain data, so it can be sent to a worker."""
+
+    config: RunConfig
+    burst_id: BurstId
+    bursts: tuple[Burst, ...]  # one for each polarization, on the orbit from the orbit file
+    spares: tuple["Job", ...] = ()  # the same burst in other slices, should this one be damaged
+
+    @property
+    def burst(self) -> Burst:
+        """For all that the polarizations share."""
+        return self.bursts[0]
+
+    @property
+    def label(self) -> str:
+        return _label(self.burst_id, self.burst)
+
+    def product_context(self, grid: MapGrid) -> ProductContext:
+        """Of a product that is made now."""
+        return ProductContext(
+            config=self.config,
+            burst_id=self.burst_id,
+            bursts=self.bursts,
+            grid=grid,
+            made=utc_now(),
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class RunPlan:
+    """The jobs, and why each SAFE or burst that was asked for has none."""
+
+    jobs: list[Job]
+    failures: dict[str, CslcError]  # by a job's label, or by the path of a SAFE
+
+
+def plan(config: RunConfig) -> RunPlan:
+    """The jobs in the order of their pixels in the files. One bad SAFE does not stop the others.
+
+    A burst in two slices is made once, and from the same slice in whatever order they are given.
+    """
+    candidates: list[Job] = []
+    failures: dict[str, CslcError] = {}
+    for path in dict.fromkeys(config.input_file_group.safe_file_path):
+        try:
+            found = _plan_safe(Safe(path), config)
+        except CslcError as error:
+            found = RunPlan([], {str(path): error})
+        candidates += found.jobs
+        failures |= found.failures
+    jobs = _one_of_each(candidates)
+    labels = [job.label for job in jobs]
+    failures = {label: error for label, error in failures.items() if label not in labels}
+    _report_missing(config, [*labels, *failures])
+    return RunPlan(jobs, failures)
+
+
+def bare(error: CslcError) -> CslcError:
+    """Without its traceback and causes, which would keep a burst's arrays in memory."""
+    return type(error)(*error.args)
+
+
+def combined(errors: Collection[CslcError]) -> CslcError:
+    """One error, of the first one's kind, with each message once."""
+    messages = list(dict.fromkeys(map(str, errors)))
+    if (more := len(messages) - _MOST_MESSAGES) > 0:
+        messages[_MOST_MESSAGES:] = [f"And {more} more."]
+    return type(next(iter(errors)))("\n".join(messages))
+
+
+def choose_polarizations(safe: Safe, choice: str) -> list[str]:
+    """What `co-pol`, `cross-pol` or `dual-pol` means for this SAFE."""
+    co_pol = [name for name in safe.polarizations if name[0] == name[1]]
+    cross_pol = [name for name in safe.polarizations if name[0] != name[1]]
+    kinds = {"co-pol": [co_pol], "cross-pol": [cross_pol], "dual-pol": [co_pol, cross_pol]}[choice]
+    if not all(kinds):
+        raise InputError(
+            f"{safe.acquisition.path} holds only {' and '.join(safe.polarizations)}, which is not "
+            f"{choice}. Change processing.polarization."
+        )
+    return [names[0] for names in kinds]
+
+
+def threads_of(config: RunConfig) -> int:
+    """For one burst."""
+    return config.worker.threads or available_cores()
+
+
+def _plan_safe(safe: Safe, config: RunConfig) -> RunPlan:
+    wanted = set(map(BurstId.parse, config.input_file_group.burst_id))
+    swaths = sorted({burst_id.swath for burst_id in wanted}) or SWATHS
+    first, *others = choose_polarizations(safe, config.processing.polarization)
+    bursts = safe.bursts(first, swaths)
+    partners = {p: {(b.swath, b.index): b for b in safe.bursts(p, swaths)} for p in others}
+    if warning := bursts and track_warning(bursts[0]):
+        _log.warning("%s", warning)
+    found = RunPlan([], {})
+    for burst in bursts:
+        # Selected before the orbit is read: an orbit file may well miss bursts that are not wanted.
+        burst_id = identify(burst)
+        if not (
+            burst_id in wanted if wanted else _may_show(burst, config.processing.geocoding.bbox)
+        ):
+            continue
+        try:
+            found.jobs.append(_job(config, burst, partners))
+        except CslcError as error:
+            found.failures[_label(burst_id, burst)] = error
+    return found
+
+
+def _job(config: RunConfig, burst: Burst, partners: dict[str, dict[tuple[int, int], Burst]]) -> Job:
+    bursts, acquisition = [burst], burst.acquisition
+    for polarization, by_place in partners.items():
+        if (burst.swath, burst.index) not in by_place:
+            raise InputError(
+                f"{acquisition.path} has no {polarization} annotation for IW{burst.swath}. "
+                "Download the whole SAFE, or change processing.polarization."
+            )
+        bursts.append(by_place[burst.swath, burst.index])
+    orbit_files = config.input_file_group.orbit_file_path
+    orbit = select_orbit(orbit_files, acquisition.platform, burst.start, burst.stop)
+    on_orbit = tuple(each.with_orbit(orbit) for each in bursts)
+    return Job(config=config, burst_id=identify(burst, orbit), bursts=on_orbit)
+
+
+def _may_show(burst: Burst, bbox: LonLatBox | None) -> bool:
+    """The annotated heights are coarse, so the near and far edges are given room."""
+    if bbox is None:
+        return True
+    given_m = burst.terrain_heights_m
+    heights_m = np.linspace(min(given_m) - _RELIEF_M, max(given_m) + _RELIEF_M, len(given_m))
+    widest = replace(burst, terrain_heights_m=tuple(heights_m))
+    return footprint(*widest.outline()).intersects(box_area(*bbox))
+
+
+def _one_of_each(candidates: list[Job]) -> list[Job]:
+    """The best slice of each burst, in the given order, with the others as its spares."""
+    ranked: dict[str, list[Job]] = {}
+    for job in sorted(candidates, key=_merit, reverse=True):
+        ranked.setdefault(job.label, []).append(job)
+    return [
+        replace(job, spares=tuple(ranked[job.label][1:]))
+        for job in candidates
+        if ranked[job.label][0] is job
+    ]
+
+
+def _merit(job: Job) -> tuple[int, str, str]:
+    """Of two slices, the one that holds more of the burst; else the later by name."""
+    acquisition = job.burst.acquisition
+    return math.prod(job.burst.valid.shape), acquisition.name, str(acquisition.path)
+
+
+def _label(burst_id: BurstId, burst: Burst) -> str:
+    return f"{burst_id} {burst.start:%Y-%m-%d}"
+
+
+def _report_missing(config: RunConfig, labels: list[str]) -> None:
+    inputs, bbox = config.input_file_group, config.processing.geocoding.bbox
+    missing = " or ".join(sorted(set(inputs.burst_id) - {label.split()[0] for label in labels}))
+    safes = ", ".join(map(str, inputs.safe_file_path))
+    if not labels and bbox and not missing:
+        raise CoverageError(
+            f"processing.geocoding.bbox {list(bbox)} lies outside every burst of {safes}. Give it "
+            "as [west, south, east, north] in degrees; `cslc_s1 info` shows where the bursts lie."
+        )
+    if not labels:
+        raise InputError(
+            f"{safes}: no burst {missing or 'with data'} is there. "
+            "`cslc_s1 info` lists a SAFE's bursts."
+        )
+    if missing:
+        _log.warning("%s: no burst %s was found.", safes, missing)

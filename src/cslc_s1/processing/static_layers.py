@@ -1,0 +1,121 @@
+"""One burst to its static layers (ATBD section 2.2.9). Reads no pixels of the SAFE."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+
+from cslc_s1.ancillary.dem import Dem, read_dem
+from cslc_s1.config.model import RunConfig
+from cslc_s1.errors import ConfigError
+from cslc_s1.geocoding.dem_interpolation import DemSpline
+from cslc_s1.geocoding.geo2rdr import RadarFrame
+from cslc_s1.geocoding.radar_lattice import radar_lattice, tiles_with_data
+from cslc_s1.geocoding.static.layers import StaticGeometry, static_tile
+from cslc_s1.geocoding.static.layover_shadow import Mask
+from cslc_s1.geocoding.static.line_of_sight import line_of_sight_lattice
+from cslc_s1.geocoding.static.profiles import DemExtent, Profiles
+from cslc_s1.geocoding.static.slopes import Surface
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.geometry.window import Window
+from cslc_s1.io.atomic import publishing
+from cslc_s1.io.hdf5 import create_hdf5
+from cslc_s1.processing.grids import grid_of
+from cslc_s1.processing.plan import Job, threads_of
+from cslc_s1.processing.terrain import grid_misses, load_terrain
+from cslc_s1.product.identification import ProductContext, write_identification
+from cslc_s1.product.metadata import write_metadata
+from cslc_s1.product.names import product_path, quality_path
+from cslc_s1.product.quality import quality_json
+from cslc_s1.product.rasters import Progress, RasterWriter, TileValues
+from cslc_s1.product.static_layers import (
+    PLACE,
+    LayerStatistics,
+    static_layers,
+    stored_static_values,
+    write_quality,
+)
+from cslc_s1.sentinel1.burst import Burst
+
+# Lines and samples beyond the burst: 55 m and 37 m, more than corrections move a CSLC's edge.
+_MARGIN = 4, 16
+
+
+def make_static_layers(job: Job, progress: Progress | None = None) -> Path:
+    """Compute a burst's geometry on its CSLC's grid and publish the product."""
+    config, quality = job.config, job.config.quality_assurance
+    check_some_layer(config)
+    grid = grid_of(job)
+    viewpoint, dem = _survey(job, grid)
+    context = job.product_context(grid)
+    path = product_path(config, job.burst_id, job.burst, context.made)
+    with ExitStack() as drafts, create_hdf5(drafts.enter_context(publishing(path))) as file:
+        write_identification(file, context)
+        _write_layers(file, context, viewpoint, dem, progress)
+        write_metadata(file, context, dem)
+        if quality.perform_qa and quality.output_to_json:
+            draft = drafts.enter_context(publishing(quality_path(path)))
+            draft.write_bytes(quality_json(file).encode())
+    return path
+
+
+def check_some_layer(config: RunConfig) -> None:
+    if not static_layers(config.processing.rdr2geo):
+        raise ConfigError("Every static layer is off. Switch one on under processing.rdr2geo.")
+
+
+def _shown(burst: Burst) -> Burst:
+    """With all its pixels valid, and a margin: the layers must serve other dates too."""
+    return replace(burst, valid=Window.whole(burst.shape).grown(*_MARGIN))
+
+
+def _survey(job: Job, grid: MapGrid) -> tuple[StaticGeometry, Dem]:
+    config, burst = job.config, _shown(job.burst)
+    dem = load_terrain(job, grid).dem  # refuses the DEMs that a CSLC would refuse
+    dem_grid, void_count = dem.grid, dem.void_count
+    profiles = Profiles(burst, grid, dem_grid)
+    dem = read_dem(config.dynamic_ancillary_file_group.dem_file, dem_grid, profiles.dem_window())
+    with_mask = config.processing.rdr2geo.compute_layover_shadow_mask
+    viewpoint = StaticGeometry(
+        radar=radar_lattice(burst, grid, dem_grid),
+        sight=line_of_sight_lattice(burst, grid, dem_grid),
+        surface=Surface.of(DemSpline.of(dem)),
+        cover=DemExtent.of(dem),
+        frame=RadarFrame.of(burst),
+        mask=Mask.of(profiles, dem, threads_of(config)) if with_mask else Mask.clear(),
+    )
+    return viewpoint, replace(dem, void_count=void_count)
+
+
+def _write_layers(
+    file: h5py.File,
+    context: ProductContext,
+    viewpoint: StaticGeometry,
+    dem: Dem,
+    progress: Progress | None,
+) -> None:
+    """The rasters and their statistics."""
+    config, grid = context.config, context.grid
+    layers = static_layers(config.processing.rdr2geo)
+    with_quality = config.quality_assurance.perform_qa
+    x_m, y_m = grid.x_centres_m(), grid.y_centres_m()
+    with_place = any(layer.name in PLACE for layer in layers)
+    summaries: dict[Window, LayerStatistics] = {}
+
+    def compute(tile: Window) -> TileValues:
+        rows, columns = tile.slices
+        view = static_tile(viewpoint, x_m[columns], y_m[rows], with_place=with_place)
+        if view is None:
+            return {}
+        values = stored_static_values(view, layers)
+        summaries[tile] = LayerStatistics.of(values if with_quality else {})
+        return values
+
+    writer = RasterWriter(file.create_group("data"), grid, layers, config.output)
+    tiles = tiles_with_data(writer.tiles(), grid, viewpoint.radar, _shown(context.burst), dem)
+    writer.write(tiles, compute, threads=threads_of(config), progress=progress)
+    if not summaries:
+        raise grid_misses(context.burst_id)
+    if with_quality:
+        write_quality(file, layers, [summaries[tile] for tile in tiles if tile in summaries])

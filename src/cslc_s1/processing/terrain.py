@@ -1,0 +1,106 @@
+"""The ground under a job's grid: its DEM, and where the correction tables' nodes meet it."""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cslc_s1.ancillary.dem import Dem, DemGrid, read_dem, read_dem_grid
+from cslc_s1.errors import CoverageError
+from cslc_s1.geocoding.dem_coverage import (
+    bounds_needed,
+    dem_pixels_under,
+    misses_nodes,
+    plainly_misses,
+)
+from cslc_s1.geocoding.lut import LutGrid, radar_window
+from cslc_s1.geocoding.rdr2geo import RangeCircles
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.geometry.window import Window
+from cslc_s1.geometry.zero_doppler import LineOfSight
+from cslc_s1.processing.plan import Job
+from cslc_s1.sentinel1.burst_id import BurstId
+
+_EDGE_POSTS = 10  # beyond the file: more than the spline reads, so further ones would add nothing
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Terrain:
+    dem: Dem
+    nodes: LutGrid
+    los: LineOfSight  # of the nodes
+
+
+def pixels_needed(job: Job, grid: MapGrid) -> Window:
+    """The part of the burst that the grid may show.
+
+    Reading it is long work, so a DEM whose header shows it to be unfit is refused here.
+    """
+    return _first_look(job, grid)[0]
+
+
+def load_terrain(job: Job, grid: MapGrid) -> Terrain:
+    """Refuses a DEM that does not hold all the ground that the product shows."""
+    burst, tables = job.burst, job.config.processing.correction_luts
+    window, dem_grid = _first_look(job, grid)
+    nodes = LutGrid.covering(burst, window, tables.azimuth_spacing, tables.range_spacing)
+    rays = RangeCircles(burst, nodes, dem_grid)
+    needed = dem_grid.near_file(rays.dem_window(), _EDGE_POSTS)
+    if min(needed.shape) < _EDGE_POSTS:
+        raise _too_small(job, grid)
+    dem = read_dem(job.config.dynamic_ancillary_file_group.dem_file, dem_grid, needed)
+    los = rays.meet(dem)
+    if misses_nodes(dem, burst, grid, los):
+        raise _too_small(job, grid)
+    return Terrain(dem=_with_voids_counted(job, grid, dem, los), nodes=nodes, los=los)
+
+
+def _first_look(job: Job, grid: MapGrid) -> tuple[Window, DemGrid]:
+    window = radar_window(job.burst, grid)
+    if (window & job.burst.valid).empty:
+        raise grid_misses(job.burst_id)
+    dem_grid = read_dem_grid(
+        job.config.dynamic_ancillary_file_group.dem_file, job.burst.centre()[0]
+    )
+    if plainly_misses(dem_grid, job.burst, grid):
+        raise _too_small(job, grid)
+    return window, dem_grid
+
+
+def _with_voids_counted(job: Job, grid: MapGrid, dem: Dem, nodes: LineOfSight) -> Dem:
+    """Only the voids under the product count. Refuses a DEM that has nothing else there."""
+    path = job.config.dynamic_ancillary_file_group.dem_file
+    if dem.voids is None:
+        if not any(row.any() for row in dem.heights_m):
+            _log.warning("DEM %s is 0 m all over %s. Is a tile missing?", path, job.burst_id)
+        return dem
+    under = dem_pixels_under(dem, job.burst, grid, nodes)
+    count = int(np.count_nonzero(under & dem.voids))
+    if count and count == np.count_nonzero(under):
+        raise CoverageError(
+            f"DEM {path} has only voids under burst {job.burst_id}. {_remedy(job, grid)} "
+            "If all of it is sea, fill the voids with the sea's height."
+        )
+    return replace(dem, void_count=count)
+
+
+def grid_misses(burst_id: BurstId) -> CoverageError:
+    return CoverageError(
+        f"The grid of {burst_id} misses the burst's pixels. "
+        "Check processing.geocoding.bbox and the burst database."
+    )
+
+
+def _too_small(job: Job, grid: MapGrid) -> CoverageError:
+    path = job.config.dynamic_ancillary_file_group.dem_file
+    return CoverageError(f"DEM {path} does not cover burst {job.burst_id}. {_remedy(job, grid)}")
+
+
+def _remedy(job: Job, grid: MapGrid) -> str:
+    west, south, east, north = bounds_needed(job.burst, grid)
+    return (
+        f"Give one that spans longitude {west:.2f} to {east:.2f} "
+        f"and latitude {south:.2f} to {north:.2f}."
+    )

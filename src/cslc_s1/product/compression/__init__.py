@@ -1,0 +1,1 @@
+"""Compresses a product's chunks on our own threads, as HDF5's filters would."""

@@ -1,0 +1,109 @@
+"""Canonical Huffman codes for deflate (RFC 1951, section 3.2.2), built inside a kernel."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from cslc_s1.arrays import Array
+from cslc_s1.jit import inline
+
+SYMBOLS = 285  # bytes, the end of a block, and the lengths of repeats up to 257
+LONGEST_CODE = 13
+_SYMBOL_BITS = 9
+
+
+class Code(NamedTuple):
+    """Fill `counts` and call `build_code`. Codes are bit-reversed, as deflate packs them."""
+
+    counts: Array
+    lengths: Array  # 0 for a symbol that does not occur
+    codes: Array
+    leaves: Array  # count and symbol in one number, sorted
+    weights: Array  # of the leaves, then of the inner nodes
+    parents: Array
+
+    @classmethod
+    def allocate(cls) -> Self:
+        sizes = (SYMBOLS,) * 4 + (2 * SYMBOLS,) * 2
+        return cls(*(np.zeros(size, np.int64) for size in sizes))
+
+
+@inline
+def build_code(code: Code) -> None:
+    """For two symbols or more."""
+    used = _sort_leaves(code)
+    # Counting rare symbols as less rare shortens the longest code, at next to no cost.
+    least = 4
+    while _measure_depths(code, used, least) > LONGEST_CODE:
+        least *= 2
+    _number_codes(code)
+
+
+@inline
+def _sort_leaves(code: Code) -> int:
+    leaves, used = code.leaves, 0
+    for symbol in range(SYMBOLS):
+        code.lengths[symbol] = 0
+        leaves[used] = code.counts[symbol] << _SYMBOL_BITS | symbol
+        used += code.counts[symbol] > 0
+    # A leaf's rank is the number of smaller ones: quadratic, but vectorised and without branches.
+    for i in range(used):
+        rank = 0
+        for j in range(used):
+            rank += leaves[j] < leaves[i]
+        code.parents[rank] = leaves[i]
+    for i in range(used):
+        leaves[i] = code.parents[i]
+    return used
+
+
+@inline
+def _measure_depths(code: Code, used: int, least: int) -> int:
+    """Join the two lightest of the leaves and the inner nodes, both in order, until one is left."""
+    weights, parents = code.weights, code.parents
+    for i in range(used):
+        weights[i] = max(code.leaves[i] >> _SYMBOL_BITS, least)
+    leaf, inner, root = 0, used, 2 * used - 2
+    for node in range(used, root + 1):
+        weights[node] = 0
+        for _ in range(2):
+            takes_leaf = leaf < used and (inner == node or weights[leaf] <= weights[inner])
+            child = leaf if takes_leaf else inner
+            leaf, inner = leaf + takes_leaf, inner + 1 - takes_leaf
+            weights[node] += weights[child]
+            parents[child] = node
+    depths, deepest = weights, 0
+    depths[root] = 0
+    for i in range(root):
+        depths[root - 1 - i] = depths[parents[root - 1 - i]] + 1
+    for i in range(used):
+        code.lengths[code.leaves[i] & (1 << _SYMBOL_BITS) - 1] = depths[i]
+        deepest = max(deepest, depths[i])
+    return deepest
+
+
+@inline
+def _number_codes(code: Code) -> None:
+    following = code.weights  # first the count of each length, then its next code
+    for length in range(LONGEST_CODE + 1):
+        following[length] = 0
+    for symbol in range(SYMBOLS):
+        if code.lengths[symbol]:
+            following[code.lengths[symbol]] += 1
+    first = 0
+    for length in range(1, LONGEST_CODE + 1):
+        following[length], first = first, (first + following[length]) << 1
+    for symbol in range(SYMBOLS):
+        length = code.lengths[symbol]
+        if length:
+            code.codes[symbol] = reversed_bits(following[length], length)
+            following[length] += 1
+
+
+@inline
+def reversed_bits(value: int, count: int) -> int:
+    """The low `count` bits, at most 16, in the other order."""
+    value = (value & 0x5555) << 1 | (value >> 1) & 0x5555
+    value = (value & 0x3333) << 2 | (value >> 2) & 0x3333
+    value = (value & 0x0F0F) << 4 | (value >> 4) & 0x0F0F
+    return ((value & 0xFF) << 8 | value >> 8) >> (16 - count)

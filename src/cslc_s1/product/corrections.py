@@ -1,0 +1,137 @@
+"""The record of a CSLC's corrections: each term's table, and a flag for whether it was applied.
+
+A stored table has the sign of the same table in OPERA's product under either convention. Its
+attribute `applied_factor` turns it into the shift that was added to the geometric time or range.
+A flag says what was done, not what was asked.
+"""
+
+from collections.abc import Sequence
+
+import h5py
+import numpy as np
+
+from cslc_s1.arrays import Floats
+from cslc_s1.compass.convention import CONVENTIONS
+from cslc_s1.config.model import TimingOffset
+from cslc_s1.corrections.shifts import Shifts
+from cslc_s1.geocoding.lut import LutGrid
+from cslc_s1.product.datasets import PROCESSING, put, put_all, put_time, stored, texts
+from cslc_s1.product.identification import ProductContext
+from cslc_s1.product.metadata import EPOCH_LEAD_S
+from cslc_s1.product.statistics import Statistics, write_statistics
+from cslc_s1.sentinel1.burst import Burst, RangePolynomial
+
+_AXES = {"range": ("slant range", "meters"), "azimuth": ("azimuth time", "seconds")}
+
+
+def write_timing_tables(
+    file: h5py.File, context: ProductContext, nodes: LutGrid, shifts: Shifts
+) -> None:
+    """Write `timing_corrections`, and its statistics if the runconfig asks for QA."""
+    config, group = context.config, file.create_group(f"{PROCESSING}/timing_corrections")
+
+    def write(name: str, values: Floats, description: str, **attributes: object) -> None:
+        table = np.broadcast_to(values, shifts.shape).astype(np.float32)
+        put(group, name, table, description, **attributes)
+        if config.quality_assurance.perform_qa:
+            write_statistics(file, f"timing_corrections/{name}", Statistics.of(table))
+
+    for term, shift in shifts.by_term.items():
+        if term.table and (term.always_stored or shift is not None):
+            axis, units = _AXES[term.axis]
+            write(
+                term.table,
+                0.0 if shift is None else term.table_sign * shift,
+                f"Shift in {axis} for {term.effect}, once multiplied by applied_factor",
+                units=units,
+                applied_factor=term.table_sign if shifts.is_applied(term) else 0,
+            )
+    total = "Sum of the shifts that were added to the geometric {} to find a point in the image"
+    write("total_range_shift", shifts.total_range_m, total.format("range"), units="meters")
+    write("total_azimuth_shift", shifts.total_azimuth_s, total.format("time"), units="seconds")
+    _write_nodes(group, nodes)
+    coefficients, burst = group.create_group("extended_coefficients"), context.burst
+    _write_records(coefficients, "fm_rate", "FM-rate", burst, burst.fm_rates)
+    _write_records(
+        coefficients, "doppler_centroid", "Doppler centroid", burst, burst.doppler_centroids
+    )
+
+
+def write_parameters(
+    file: h5py.File, context: ProductContext, shifts: Shifts, *, antenna_phase_added: bool
+) -> None:
+    """Write `parameters`: which corrections the image holds, and by which models."""
+    group, processing = file.create_group(f"{PROCESSING}/parameters"), context.config.processing
+    flatten = processing.geocoding.flatten
+    for name, applied, effect in (
+        *(
+            (term.flag, shifts.is_applied(term), term.effect)
+            for term in shifts.by_term
+            if term.flag
+        ),
+        ("ellipsoidal_flattening", flatten, "the phase of the ellipsoid"),
+        ("topographic_flattening", flatten, "the phase of the terrain"),
+    ):
+        put(group, f"{name}_applied", applied, f"Whether the image is corrected for {effect}")
+    put(
+        group,
+        "elevation_antenna_pattern_correction_applied",
+        "OPERA" if antenna_phase_added else "ESA",
+        "Who corrected the antenna's phase: ESA in the SAFE, or this processor (OPERA)",
+    )
+    luts, in_range, offset = processing.correction_luts, shifts.applied("range"), TimingOffset()
+    if "timing_offset" in in_range:
+        offset = luts.timing_offsets[context.burst.acquisition.platform]
+    model = CONVENTIONS[luts.convention].ionosphere_model or luts.ionosphere_model
+    put_all(
+        group,
+        (
+            "correction_convention",
+            luts.convention,
+            "Convention of the corrections, papers or compass; a stack must not mix them",
+        ),
+        (
+            "ionosphere_model",
+            model if "ionosphere" in in_range else "none",
+            "Model that maps the ionosphere's vertical delay to the line of sight",
+        ),
+        ("range_timing_offset", offset.range_s, "Constant added to two-way time", "seconds"),
+        ("azimuth_timing_offset", offset.azimuth_s, "Constant added to azimuth time", "seconds"),
+    )
+
+
+def _write_nodes(group: h5py.Group, nodes: LutGrid) -> None:
+    times_s = nodes.times_s() + EPOCH_LEAD_S
+    put_all(
+        group,
+        ("slant_range", nodes.ranges_m(), "Slant range of each column of the tables", "meters"),
+        ("slant_range_spacing", nodes.range_step_m, "Slant range between columns", "meters"),
+        (
+            "zero_doppler_time",
+            times_s,
+            "Zero-Doppler time of each row of the tables, from the orbit's epoch",
+            "seconds",
+        ),
+        ("zero_doppler_time_spacing", nodes.time_step_s, "Time between rows", "seconds"),
+    )
+
+
+def _write_records(
+    group: h5py.Group, name: str, kind: str, burst: Burst, records: Sequence[RangePolynomial]
+) -> None:
+    """Write the annotated polynomials from the last before the burst to the first after it."""
+    times_s = [record.time_s for record in records]
+    first = max(int(np.searchsorted(times_s, 0, "right")) - 1, 0)
+    kept = records[first : max(int(np.searchsorted(times_s, burst.duration_s)), first) + 1]
+    times = texts([stored(burst.utc(record.time_s)).decode() for record in kept])
+    origins_s = np.array([record.origin_s for record in kept])
+    terms = np.zeros((len(kept), max(len(record.coefficients) for record in kept)))
+    for row, record in zip(terms, kept, strict=True):
+        row[: len(record.coefficients)] = record.coefficients
+    each = f"each annotated {kind} polynomial"
+    put_time(group, f"{name}_azimuth_time", times, f"Azimuth time of {each}, UTC")
+    put_all(
+        group,
+        (f"{name}_slant_range_time", origins_s, f"Two-way time at the origin of {each}", "seconds"),
+        (f"{name}_coefficients", terms, f"Coefficients of {each}, lowest power first"),
+    )

@@ -1,0 +1,86 @@
+"""A product as an xarray dataset whose pixels are read only when they are used."""
+
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import xarray
+from pyproj import CRS
+from xarray.backends import BackendArray, BackendEntrypoint
+from xarray.core import indexing  # what xarray's guide to writing a backend prescribes
+
+from cslc_s1.arrays import Array
+from cslc_s1.product.read import ProductInfo, describe, open_hdf5, read_layer, text
+
+_GRID_MAPPING = "spatial_ref"
+_KEPT_ATTRIBUTES = ("long_name", "description", "units", "flag_meanings")
+
+
+def open_product(path: str | Path, *, chunks: Any = None) -> xarray.Dataset:
+    """The layers of a CSLC or static product, ours or OPERA's, on coordinates `y` and `x`.
+
+    Coordinates are pixel centres in metres. `spatial_ref` holds the projection as CF and rioxarray
+    expect it, and `time` the burst's first line. Pixels are read on use, and no file stays open.
+    `chunks` asks for Dask arrays, as in `xarray.open_dataset`. Raises `InputError`.
+    """
+    return xarray.open_dataset(Path(path).expanduser().absolute(), engine=_Backend, chunks=chunks)
+
+
+class _Backend(BackendEntrypoint):
+    def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xarray.Dataset:
+        with open_hdf5(filename_or_obj) as file:
+            info = describe(file)
+            layers = {name: _variable(info.path, file["data"][name]) for name in info.layers}
+        return xarray.Dataset(layers, _coordinates(info), _attributes(info))
+
+
+class _LazyLayer(BackendArray):
+    """Holds only a path and a name, so it can be sent to a worker."""
+
+    def __init__(self, path: Path, layer: h5py.Dataset) -> None:
+        self._path, self._name, self.shape = path, layer.name, layer.shape
+        self.dtype = np.dtype(np.complex64) if layer.dtype.names else layer.dtype
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Array:
+        support = indexing.IndexingSupport.OUTER_1VECTOR
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> Array:
+        with open_hdf5(self._path) as file:
+            return read_layer(file[self._name], key)
+
+
+def _variable(path: Path, layer: h5py.Dataset) -> xarray.Variable:
+    attributes = {name: text(layer.attrs[name]) for name in _KEPT_ATTRIBUTES if name in layer.attrs}
+    if "flag_values" in layer.attrs:
+        attributes["flag_values"] = layer.attrs["flag_values"]
+    encoding = {"preferred_chunks": dict(zip("yx", layer.chunks or (), strict=False))}
+    values = indexing.LazilyIndexedArray(_LazyLayer(path, layer))
+    return xarray.Variable(
+        ("y", "x"), values, attributes | {"grid_mapping": _GRID_MAPPING}, encoding
+    )
+
+
+def _coordinates(info: ProductInfo) -> dict[str, Any]:
+    grid = info.grid
+    transform = grid.west_m, grid.x_spacing_m, 0.0, grid.north_m, 0.0, -grid.y_spacing_m
+    mapping = CRS.from_epsg(grid.epsg).to_cf() | {"GeoTransform": " ".join(map(str, transform))}
+    axes = {
+        axis: (axis, centres_m, {"standard_name": f"projection_{axis}_coordinate", "units": "m"})
+        for axis, centres_m in (("y", grid.y_centres_m()), ("x", grid.x_centres_m()))
+    }
+    return axes | {"time": np.datetime64(info.start, "ns"), _GRID_MAPPING: ((), grid.epsg, mapping)}
+
+
+def _attributes(info: ProductInfo) -> dict[str, Any]:
+    return {
+        "burst_id": str(info.burst_id),
+        "product_type": info.kind,
+        "platform": info.platform,
+        "orbit_pass_direction": "Ascending" if info.ascending else "Descending",
+        "epsg": info.grid.epsg,
+        "bounding_polygon": info.footprint,
+        "correction_convention": info.convention,
+        "software": info.software,
+    }

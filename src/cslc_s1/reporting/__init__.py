@@ -1,0 +1,1 @@
+"""What every report shares: pages, plots, CSV and JSON, and error statistics."""

@@ -1,0 +1,48 @@
+"""Figures in the style of the pages, as images that a page can embed."""
+
+import base64
+import contextlib
+import io
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+# Okabe and Ito's colours, which colour-blind readers tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_FIGURE_DPI = 160
+_FIGURE_STYLE = {
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "font.size": 10,
+    "grid.color": "#e4e7eb",
+    "legend.frameon": False,
+    "text.parse_math": False,  # a name with dollar signs is not a formula
+}
+
+
+@contextlib.contextmanager
+def drawing(width_in: float = 4.6, height_in: float = 3.4) -> Iterator["Figure"]:
+    """A figure in the pages' style, whatever the user's own; call `figure_uri` inside the block.
+
+    The default size suits one cell of the class `figures`, and stays legible on a phone.
+    """
+    from matplotlib import rcsetup, style
+    from matplotlib.figure import Figure
+
+    colours = {"axes.prop_cycle": rcsetup.cycler(color=COLOURS)}
+    with style.context(["default", _FIGURE_STYLE | colours]):
+        yield Figure(figsize=(width_in, height_in), dpi=_FIGURE_DPI, layout="constrained")
+
+
+def figure_uri(figure: "Figure") -> str:
+    """The figure, as the `src` of an image."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", metadata={"Software": None})
+    return png_uri(buffer.getvalue())
+
+
+def png_uri(png: bytes) -> str:
+    return f"data:image/png;base64,{base64.b64encode(png).decode()}"

@@ -1,0 +1,42 @@
+"""Summaries of errors, whole and by group."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Self, TypeVar
+
+import numpy as np
+
+_Item = TypeVar("_Item")
+_Key = TypeVar("_Key")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ErrorStatistics:
+    """In the unit of the values. A figure is NaN where there are too few values for it."""
+
+    count: int
+    mean: float
+    std: float  # of a sample: divided by count - 1
+    rms: float  # about zero
+
+    @classmethod
+    def of(cls, values: Iterable[float]) -> Self:
+        """Of the values that are finite."""
+        finite = np.array([value for value in values if math.isfinite(value)])
+        count = len(finite)
+        return cls(
+            count=count,
+            mean=float(finite.mean()) if count else math.nan,
+            std=float(finite.std(ddof=1)) if count > 1 else math.nan,
+            rms=math.sqrt(np.mean(finite**2)) if count else math.nan,
+        )
+
+
+def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
+    """The items of each key, in the order in which the keys first appear."""
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return dict(groups)

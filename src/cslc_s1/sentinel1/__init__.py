@@ -1,0 +1,1 @@
+"""Sentinel-1 IW SLC products: the SAFE, its bursts, their pixels and their orbit files."""

@@ -1,0 +1,256 @@
+"""The annotation of one swath and polarization, as bursts.
+
+s1reader does this job too, but takes over a second to import, and needs an orbit file, ESA's file
+name and IW2 in the same polarization. The tests hold our values to its.
+"""
+
+import logging
+import math
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from cslc_s1.arrays import FloatArray
+from cslc_s1.constants import SPEED_OF_LIGHT_M_S
+from cslc_s1.geometry.orbit import Orbit
+from cslc_s1.geometry.window import Window
+from cslc_s1.io.xml import XmlNode
+from cslc_s1.sentinel1.burst import Acquisition, Band, Burst, RangePolynomial
+
+_PRODUCT = "generalAnnotation/productInformation"
+_DOWNLINK = "generalAnnotation/downlinkInformationList/downlinkInformation/downlinkValues"
+_IMAGE = "imageAnnotation/imageInformation"
+_PROCESSING = "imageAnnotation/processingInformation/swathProcParamsList/swathProcParams"
+_FM_RATES = "generalAnnotation/azimuthFmRateList/azimuthFmRate"
+_CENTROIDS = "dopplerCentroid/dcEstimateList/dcEstimate"
+_TERRAIN_POINTS = 21
+_FARTHEST_VECTOR_S = 60.0
+_SWATHS = {"IW1": 1, "IW2": 2, "IW3": 3}
+# Far wider than any IW product needs; beyond them the geometry has no solution.
+_PLAUSIBLE = {
+    "slantRangeTime": (4.9e-3, 1e-2),
+    "azimuthTimeInterval": (1e-4, 1e-2),
+    "rangeSamplingRate": (1e6, 1e9),
+    "radarFrequency": (1e9, 2e10),
+    "linesPerBurst": (1, 2e4),
+    "samplesPerBurst": (1, 1e5),
+    "height": (-1e4, 2e4),
+    "azimuthSteeringRate": (0.1, 10),
+    "txPulseRampRate": (1e10, 1e14),
+    "pri": (1e-4, 1e-2),
+    "rank": (1, 50),
+    "processingBandwidth": (10, 1e9),
+    "windowCoefficient": (0, 10),
+    "t0": (1e-3, 1e-2),
+}
+_FM_RATES_HZ_S, _CENTROIDS_HZ = (-1e4, -500.0), (-5e3, 5e3)
+_MOST_PIXELS = 2 * 10**8  # a burst has 40 million
+_MOST_RECORDS = 1000  # bursts of a swath, and records of each kind; a slice has about ten
+_USUAL_RECORD_S, _FARTHEST_RECORD_S = 3.0, 30.0  # from a burst's middle: one burst, and one slice
+
+_log = logging.getLogger(__name__)
+
+
+def mid_range_m(root: XmlNode) -> float:
+    """Slant range of the middle of the swath (ATBD eq. 9)."""
+    half_swath = (_count(root, "samplesPerBurst") - 1) / 2
+    half_swath_s = half_swath / _setting(root, f"{_PRODUCT}/rangeSamplingRate")
+    return (_setting(root, f"{_IMAGE}/slantRangeTime") + half_swath_s) * SPEED_OF_LIGHT_M_S / 2
+
+
+def read_swath(
+    root: XmlNode, member: str, acquisition: Acquisition, iw2_mid_range_m: float | None
+) -> list[Burst]:
+    """Every burst that has valid pixels."""
+    epoch = root.time("adsHeader/startTime")
+    shape = _count(root, "linesPerBurst"), _count(root, "samplesPerBurst")
+    if math.prod(shape) > _MOST_PIXELS:
+        raise root.invalid(f"its bursts are {shape[0]} x {shape[1]} pixels")
+    product, downlink = root.one(_PRODUCT), root.one(_DOWNLINK)
+    orbit = _orbit(root, epoch)
+    fm_rates = _polynomials(root, _FM_RATES, "azimuthFmRatePolynomial", epoch)
+    centroids = _polynomials(root, _CENTROIDS, "dataDcPolynomial", epoch)
+    terrain = _terrain_rows(root, epoch)
+
+    bursts = []
+    for index, node in enumerate(_records(root, "swathTiming/burstList/burst")):
+        start = node.time("azimuthTime")
+        start_s = (start - epoch).total_seconds()
+        valid = _valid_window(node, shape[0]) & Window.whole(shape)
+        if valid.empty:
+            continue
+        _check_times(node, orbit)
+        burst = Burst(
+            acquisition=acquisition,
+            annotation_member=member,
+            swath=_swath(root),
+            polarization=root.text("adsHeader/polarisation"),
+            index=index,
+            annotated_number=node.integer("burstId") if node.has("burstId") else None,
+            ascending=product.text("pass").lower() == "ascending",
+            start=start,
+            first_echo_s=(node.time("sensingTime") - start).total_seconds(),
+            shape=shape,
+            valid=valid,
+            line_interval_s=_setting(root, f"{_IMAGE}/azimuthTimeInterval"),
+            near_range_m=_setting(root, f"{_IMAGE}/slantRangeTime") * SPEED_OF_LIGHT_M_S / 2,
+            range_sampling_rate_hz=_setting(product, "rangeSamplingRate"),
+            iw2_mid_range_m=iw2_mid_range_m,
+            radar_frequency_hz=_setting(product, "radarFrequency"),
+            steering_rate_rad_s=math.radians(_setting(product, "azimuthSteeringRate")),
+            chirp_rate_hz_s=_setting(downlink, "txPulseRampRate"),
+            pri_s=_setting(downlink, "pri"),
+            rank=round(_setting(downlink, "rank")),
+            range_band=_band(root.one(f"{_PROCESSING}/rangeProcessing")),
+            azimuth_band=_band(root.one(f"{_PROCESSING}/azimuthProcessing")),
+            fm_rates=_counted_from(start_s, fm_rates),
+            doppler_centroids=_counted_from(start_s, centroids),
+            orbit=orbit,
+            terrain_heights_m=min(terrain, key=lambda row: abs(row[0] - start_s))[1],
+        )
+        bursts.append(burst.with_orbit(orbit))
+    _check_polynomials(root, "FM-rate", [(b, b.fm_rate) for b in bursts], _FM_RATES_HZ_S)
+    _check_polynomials(root, "Doppler", [(b, b.doppler_centroid) for b in bursts], _CENTROIDS_HZ)
+    return bursts
+
+
+def _records(root: XmlNode, path: str) -> list[XmlNode]:
+    if len(records := root.all(path)) > _MOST_RECORDS:
+        raise root.invalid(f"it has more than {_MOST_RECORDS} of {path}")
+    return records
+
+
+def _check_polynomials(
+    root: XmlNode,
+    kind: str,
+    nearest: list[tuple[Burst, RangePolynomial]],
+    limits: tuple[float, float],
+) -> None:
+    """Each burst takes the record nearest its middle, even if the records do not span it."""
+    distant = []
+    for burst, record in nearest:
+        gap_s = abs(record.time_s - burst.mid_time_s)
+        if gap_s > _FARTHEST_RECORD_S:
+            raise root.invalid(f"its nearest {kind} record is {gap_s:.0f} s from a burst")
+        if gap_s > _USUAL_RECORD_S:
+            distant.append(f"{burst.start:%T}")
+        with np.errstate(all="ignore"):
+            values = record(burst.range_m(np.array([0, 0.5, 1]) * burst.shape[1]))
+        if not (record.coefficients and limits[0] <= values.min() <= values.max() <= limits[1]):
+            raise root.invalid(f"its {kind} record for {burst.start:%T} is empty or impossible")
+    if distant:
+        _log.warning(
+            "%s has no %s record for the bursts of %s UTC. The nearest one stands in, so their "
+            "phase and corrections may be off.",
+            *(root.source, kind, ", ".join(distant)),
+        )
+
+
+def _swath(root: XmlNode) -> int:
+    if (name := root.text("adsHeader/swath")) not in _SWATHS:
+        raise root.invalid(f"its swath is {name[:40]!r}")
+    return _SWATHS[name]
+
+
+def _count(root: XmlNode, name: str) -> int:
+    return round(_setting(root, f"swathTiming/{name}"))
+
+
+def _setting(node: XmlNode, path: str) -> float:
+    name, value = path.rpartition("/")[2], node.number(path)
+    if not _PLAUSIBLE[name][0] <= value <= _PLAUSIBLE[name][1]:
+        raise node.invalid(f"its {name} is {value:g}")
+    return value
+
+
+def _check_times(burst: XmlNode, orbit: Orbit) -> None:
+    for name in ("azimuthTime", "sensingTime"):
+        time_s = (burst.time(name) - orbit.epoch).total_seconds()
+        if np.abs(orbit.times_s - time_s).min() > _FARTHEST_VECTOR_S:
+            raise burst.invalid(f"no state vector is near a burst's {name}, {burst.text(name)}")
+
+
+def _orbit(root: XmlNode, epoch: datetime) -> Orbit:
+    by_time = {node.time("time"): node for node in root.all("generalAnnotation/orbitList/orbit")}
+    times = sorted(by_time)
+    positions_m, velocities_m_s = (
+        np.array([[by_time[time].number(f"{vector}/{axis}") for axis in "xyz"] for time in times])
+        for vector in ("position", "velocity")
+    )
+    try:
+        if not all(map(_in_low_orbit, positions_m, velocities_m_s)):
+            raise ValueError("its state vectors are not those of a low orbit")
+        return Orbit(
+            epoch=epoch,
+            times_s=np.array([(time - epoch).total_seconds() for time in times]),
+            positions_m=positions_m,
+            velocities_m_s=velocities_m_s,
+            kind="ANNOTATION",
+        )
+    except ValueError as error:
+        raise root.invalid(str(error)) from error
+
+
+def _in_low_orbit(position_m: FloatArray, velocity_m_s: FloatArray) -> bool:
+    return 6.9e6 < math.hypot(*position_m) < 7.2e6 and 7.3e3 < math.hypot(*velocity_m_s) < 7.9e3
+
+
+def _polynomials(root: XmlNode, path: str, field: str, epoch: datetime) -> list[RangePolynomial]:
+    root.one(path)
+    return [
+        RangePolynomial(
+            time_s=(node.time("azimuthTime") - epoch).total_seconds(),
+            origin_s=_setting(node, "t0"),
+            # Before IPF 2.43, each coefficient of the FM rate had an element of its own.
+            coefficients=tuple(
+                node.numbers(field).tolist()
+                if node.has(field)
+                else (node.number(f"c{power}") for power in range(3))
+            ),
+        )
+        for node in _records(root, path)
+    ]
+
+
+def _counted_from(start_s: float, records: list[RangePolynomial]) -> tuple[RangePolynomial, ...]:
+    return tuple(replace(record, time_s=round(record.time_s - start_s, 6)) for record in records)
+
+
+def _valid_window(burst: XmlNode, line_count: int) -> Window:
+    """The rectangle that is valid on every line that has data; other lines are marked -1."""
+    first, last = burst.numbers("firstValidSample"), burst.numbers("lastValidSample")
+    if not len(first) == len(last) == line_count:
+        raise burst.invalid("its lists of first and last valid samples do not have one a line")
+    if not np.isfinite([first, last]).all():
+        raise burst.invalid("a first or last valid sample is not a number")
+    lines = np.flatnonzero(first >= 0)
+    if not lines.size:
+        return Window(0, 0, 0, 0)
+    left, right = int(first[lines].max()), int(last[lines].min()) + 1
+    return Window(int(lines[0]), int(lines[-1]) + 1, left, right)
+
+
+def _band(node: XmlNode) -> Band:
+    return Band(
+        bandwidth_hz=_setting(node, "processingBandwidth"),
+        window=node.text("windowType"),
+        window_coefficient=_setting(node, "windowCoefficient"),
+    )
+
+
+def _terrain_rows(root: XmlNode, epoch: datetime) -> list[tuple[float, tuple[float, ...]]]:
+    """Time and heights of each row of the geolocation grid; sea level if there is none."""
+    rows: dict[int, list[XmlNode]] = {}
+    for point in root.all("geolocationGrid/geolocationGridPointList/geolocationGridPoint"):
+        rows.setdefault(point.integer("line"), []).append(point)
+
+    def heights_m(points: list[XmlNode]) -> tuple[float, ...]:
+        given_m = [_setting(point, "height") for point in points]
+        places = np.linspace(0, len(points) - 1, _TERRAIN_POINTS)
+        return tuple(np.interp(places, np.arange(len(points)), given_m).tolist())
+
+    return [
+        ((points[0].time("azimuthTime") - epoch).total_seconds(), heights_m(points))
+        for points in rows.values()
+    ] or [(0.0, (0.0,) * _TERRAIN_POINTS)]

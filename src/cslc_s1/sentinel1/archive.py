@@ -1,0 +1,141 @@
+"""The files of a SAFE, whether it is a folder or a zip. Nothing is ever unpacked to disk."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Self
+from zipfile import ZipInfo
+
+from cslc_s1.errors import InputError
+from cslc_s1.io.files import walk
+from cslc_s1.io.xml import LARGEST_XML_BYTES, XmlNode
+from cslc_s1.io.zips import MOST_MEMBERS, ZIP_ERRORS, read_entry, zip_entries
+from cslc_s1.sentinel1.burst import Burst
+
+MANIFEST = "manifest.safe"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SafeArchive:
+    """Members are named from the manifest's folder, as in `annotation/s1a-iw2-slc-vv-....xml`."""
+
+    path: Path
+    entries: dict[str, ZipInfo] | None  # of a zip, by their whole names
+    root: str  # the manifest's folder inside the zip, with its closing slash
+    members: tuple[str, ...]
+
+    @classmethod
+    def open(cls, path: Path) -> Self:
+        path = path.parent if path.name == MANIFEST else path
+        try:
+            entries = None if path.is_dir() else zip_entries(path)
+            names = list(filter(_is_data, _folder_names(path) if entries is None else entries))
+        except FileNotFoundError as error:
+            message = f"{path} does not exist. Give the path of a SAFE folder or zip."
+            raise InputError(message) from error
+        except OSError as error:
+            message = f"{path} cannot be read ({error.strerror}). Check its access."
+            raise InputError(message) from error
+        roots = [name.removesuffix(MANIFEST) for name in names if name.split("/")[-1] == MANIFEST]
+        if len(roots) != 1:
+            raise InputError(
+                f"{path} holds {len(roots) or 'no'} {MANIFEST} files, where a SAFE has one. "
+                "Give the folder or zip of one Sentinel-1 IW SLC product."
+            )
+        members = sorted(name.removeprefix(roots[0]) for name in names if name.startswith(roots[0]))
+        return cls(path=path, entries=entries, root=roots[0], members=tuple(members))
+
+    @property
+    def zipped(self) -> bool:
+        return self.entries is not None
+
+    @property
+    def name(self) -> str:
+        """The product's name, as far as file names tell it."""
+        return (PurePosixPath(self.root).name or self.path.name).split(".")[0]
+
+    def read(self, member: str) -> bytes:
+        """The whole of an XML member, or just enough of it to show that it is over the limit."""
+        try:
+            if self.entries is not None:
+                return read_entry(self.path, self.entries[self.root + member], LARGEST_XML_BYTES)
+            with (self.path / self.root / member).open("rb") as file:
+                return file.read(LARGEST_XML_BYTES + 1)
+        except (OSError, KeyError, *ZIP_ERRORS) as error:
+            raise self.damaged(member, str(error) or "it is cut short") from error
+
+    def label(self, member: str) -> str:
+        """A member's name in messages."""
+        return f"{self.path}/{self.root}{member}"
+
+    def gdal_path(self, member: str) -> str:
+        if not self.zipped:
+            return str(self.path.absolute() / self.root / member)
+        # Braces let a zip have any name, but GDAL cannot escape those in the name itself.
+        path = str(self.path)
+        quoted = path if "{" in path or "}" in path else f"{{{path}}}"
+        return f"/vsizip/{quoted}/{self.root}{member}"
+
+    def damaged(self, member: str, cause: str) -> InputError:
+        return InputError(
+            f"{self.label(member)} cannot be read ({cause}). Download the SAFE again."
+        )
+
+
+def companion_member(archive: SafeArchive, burst: Burst, kind: str) -> str | None:
+    """The member of the kind `calibration`, `noise` or `rfi` for a swath and polarization."""
+    swath = f"-iw{burst.swath}-slc-{burst.polarization.lower()}-"
+    for member in archive.members:
+        name = PurePosixPath(member).name
+        if name.startswith(f"{kind}-") and swath in name and name.endswith(".xml"):
+            return member
+    return None
+
+
+def nearest_record(
+    archive: SafeArchive, burst: Burst, kind: str, *paths: str
+) -> tuple[XmlNode, XmlNode] | None:
+    """A companion's root and, of its records at `paths`, the one nearest the burst's first line."""
+    member = companion_member(archive, burst, kind)
+    if member is None:
+        return None
+    root = XmlNode.parse(archive.read(member), archive.label(member))
+    records = [record for path in paths for record in root.all(path)]
+    if not records:
+        return None
+    return root, min(records, key=lambda record: abs(record.time("azimuthTime") - burst.start))
+
+
+def _is_data(name: str) -> bool:
+    """Not the litter that macOS leaves in archives."""
+    return not any(part == "__MACOSX" or part.startswith("._") for part in name.split("/"))
+
+
+def _folder_names(path: Path) -> list[str]:
+    """Files of the SAFE at `path`, or of those directly inside it."""
+    manifests = [path / MANIFEST]
+    if not manifests[0].exists():
+        manifests = list(path.glob(f"*/{MANIFEST}"))
+        unpacked = {manifest.parent.stem for manifest in manifests}
+        if zipped := [
+            each for each in path.glob("S1*.zip") if each.name.split(".")[0] not in unpacked
+        ]:
+            raise InputError(
+                f"{path} is a folder of products, such as {zipped[0].name}, and not one SAFE. "
+                "Name each SAFE, or give the folder to `cslc_s1 stack`."
+            )
+    return [
+        file.relative_to(path).as_posix()
+        for each in manifests
+        for file in _files_under(each.parent)
+    ]
+
+
+def _files_under(top: Path) -> Iterator[Path]:
+    files = list(itertools.islice(walk(top), MOST_MEMBERS + 1))
+    if len(files) > MOST_MEMBERS:
+        raise InputError(
+            f"{top} holds more than {MOST_MEMBERS:,} files. Give the folder of one SAFE."
+        )
+    return filter(Path.is_file, files)

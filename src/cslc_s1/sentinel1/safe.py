@@ -1,0 +1,78 @@
+"""A Sentinel-1 IW SLC product: its manifest, and which swaths and polarizations it holds."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from cslc_s1.errors import InputError
+from cslc_s1.io.xml import XmlNode
+from cslc_s1.sentinel1.annotation import mid_range_m, read_swath
+from cslc_s1.sentinel1.archive import MANIFEST, SafeArchive
+from cslc_s1.sentinel1.burst import Acquisition, Burst
+
+SWATHS = (1, 2, 3)
+_ANNOTATION_NAME = re.compile(r"annotation/[^/]*-iw([123])-slc-([hv]{2})-[^/]*\.xml")
+
+
+class Safe:
+    """Reads annotation on demand; needs neither pixels nor an orbit file."""
+
+    def __init__(self, path: Path) -> None:
+        self.archive = SafeArchive.open(path)
+        self.acquisition = _read_manifest(self.archive)
+        matches = filter(None, map(_ANNOTATION_NAME.fullmatch, self.archive.members))
+        self._annotations = {(int(match[1]), match[2].upper()): match[0] for match in matches}
+        if not self._annotations:
+            raise InputError(f"{path} has no annotation of an IW swath. Download the SAFE again.")
+        self._iw2_mid_range_m: float | None = None
+
+    @property
+    def polarizations(self) -> tuple[str, ...]:
+        """Those with annotation, co-polarization first."""
+        present = {polarization for _, polarization in self._annotations}
+        return tuple(sorted(present, key=lambda name: (name[0] != name[1], name)))
+
+    def bursts(self, polarization: str, swaths: Iterable[int] = SWATHS) -> list[Burst]:
+        """The bursts of those swaths that are present, on the annotation's orbit."""
+        bursts = []
+        for swath in swaths:
+            if member := self._annotations.get((swath, polarization)):
+                root = self.xml(member)
+                if swath == 2:
+                    self._iw2_mid_range_m = mid_range_m(root)
+                bursts += read_swath(root, member, self.acquisition, self._iw2_range_m())
+        return bursts
+
+    def xml(self, member: str) -> XmlNode:
+        return XmlNode.parse(self.archive.read(member), self.archive.label(member))
+
+    def _iw2_range_m(self) -> float | None:
+        """The bistatic term of every swath needs it, and any polarization gives the same."""
+        members = [member for (swath, _), member in self._annotations.items() if swath == 2]
+        if self._iw2_mid_range_m is None and members:
+            self._iw2_mid_range_m = mid_range_m(self.xml(members[0]))
+        return self._iw2_mid_range_m
+
+
+def _read_manifest(archive: SafeArchive) -> Acquisition:
+    manifest = XmlNode.parse(archive.read(MANIFEST), archive.label(MANIFEST))
+    mode = manifest.text(".//{*}instrumentMode/{*}mode")
+    product_type = manifest.text(".//{*}productType")
+    if (mode, product_type) != ("IW", "SLC"):
+        raise InputError(
+            f"{archive.path} is a {mode} {product_type} product. Only IW SLC products have the "
+            "bursts that can be geocoded: download the one named S1?_IW_SLC_."
+        )
+    major, _, minor = manifest.one(".//{*}software").attribute("version").partition(".")
+    return Acquisition(
+        path=archive.path,
+        name=archive.name,
+        platform="S1" + manifest.text(".//{*}platform/{*}number"),
+        ipf_version=f"{major.lstrip('0') or 0}.{minor}",
+        polarizations=tuple(
+            node.text() for node in manifest.all(".//{*}transmitterReceiverPolarisation")
+        ),
+        absolute_orbit=manifest.integer(".//{*}orbitNumber[@type='start']"),
+        track=manifest.integer(".//{*}relativeOrbitNumber[@type='start']"),
+        ascending_node=manifest.time(".//{*}ascendingNodeTime"),
+    )

@@ -1,0 +1,241 @@
+"""The stack's memory, in SQLite or any database that SQLAlchemy reaches.
+
+The products are the truth. All that is here can be found again from them and from the inputs.
+"""
+
+import contextlib
+import logging
+import sqlite3
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+from typing import Any, TypeVar
+
+import sqlalchemy as sql
+
+from cslc_s1.errors import ConfigError, InputError, OutputError
+from cslc_s1.stack.index import IndexedBurst, IndexedSafe
+from cslc_s1.stack.records import JobRecord, PairRecord, Product
+from cslc_s1.stack.request import digest
+
+T = TypeVar("T")
+
+FORMAT_VERSION = 1
+CATALOG_NAME = "catalog.sqlite3"
+_BUSY_TIMEOUT_S = 60
+_DAMAGED = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+# Two stacks may find a database empty at the same moment.
+_TAKE_TURNS = {"sqlite": "BEGIN IMMEDIATE", "postgresql": "SELECT pg_advisory_xact_lock(50460)"}
+
+_log = logging.getLogger(__name__)
+_schema = sql.MetaData()
+
+
+def _table(name: str, keys: Sequence[str], **columns: Any) -> sql.Table:
+    """`stack` tells apart the folders that share a database."""
+    return sql.Table(
+        f"cslc_{name}",
+        _schema,
+        *(sql.Column(key, sql.String(32), primary_key=True) for key in ("stack", *keys)),
+        *(sql.Column(column, kind) for column, kind in columns.items()),
+    )
+
+
+_FORMAT = sql.Table("cslc_format", _schema, sql.Column("version", sql.Integer, nullable=False))
+_SAFES = _table(
+    "safes",
+    ["path_digest"],
+    path=sql.JSON,  # which, unlike text, holds a name that is not UTF-8
+    stamp=sql.Text,
+    platform=sql.Text,
+    bursts=sql.JSON,
+    provisional=sql.Boolean,
+    error=sql.Text,
+)
+_JOBS = _table(
+    "jobs",
+    ["burst_id", "day"],
+    state=sql.Text,
+    signature=sql.Text,
+    inputs=sql.JSON,
+    product=sql.JSON(none_as_null=True),
+    error=sql.Text,
+    worker=sql.Text,
+    finished=sql.DateTime,
+    wall_s=sql.Double,
+)
+_PAIRS = _table(
+    "pairs",
+    ["burst_id", "first_day", "second_day"],
+    signature=sql.Text,
+    baseline_m=sql.Double,
+    coherence=sql.Double,
+    overlap_step_rad=sql.Double,
+    error=sql.Text,
+)
+
+
+class Catalog:
+    """One stack's rows. Each call is one transaction."""
+
+    def __init__(self, engine: sql.Engine, name: str, stack: str) -> None:
+        self._engine, self._name, self._stack = engine, name, stack
+
+    def safes(self) -> dict[Path, IndexedSafe]:
+        return {safe.path: safe for safe in self._read(_SAFES, _safe_of)}
+
+    def put_safes(self, safes: Iterable[IndexedSafe], *, drop: Iterable[Path] = ()) -> None:
+        rows = [
+            asdict(safe)
+            | {
+                "path_digest": digest(str(safe.path)),
+                "path": str(safe.path),
+                "bursts": [(b.burst_id, b.start.isoformat(), b.footprint) for b in safe.bursts],
+            }
+            for safe in safes
+        ]
+        self._write(_SAFES, rows, [(digest(str(path)),) for path in drop])
+
+    def jobs(self) -> dict[tuple[str, str], JobRecord]:
+        return {job.key: job for job in self._read(_JOBS, _job_of)}
+
+    def put_jobs(self, jobs: Iterable[JobRecord], *, drop: Iterable[tuple[str, ...]] = ()) -> None:
+        self._write(_JOBS, list(map(asdict, jobs)), drop)
+
+    def pairs(self) -> dict[tuple[str, str, str], PairRecord]:
+        return {pair.key: pair for pair in self._read(_PAIRS, lambda row: PairRecord(**row))}
+
+    def put_pairs(
+        self, pairs: Iterable[PairRecord], *, drop: Iterable[tuple[str, ...]] = ()
+    ) -> None:
+        self._write(_PAIRS, list(map(asdict, pairs)), drop)
+
+    def prepare(self, *, create: bool) -> bool:
+        """Refuses a newer format. False if the tables are not there and may not be made."""
+        with self._transaction() as connection:
+            if create and connection.dialect.name in _TAKE_TURNS:
+                connection.exec_driver_sql(_TAKE_TURNS[connection.dialect.name])
+            version = None
+            if sql.inspect(connection).has_table(_FORMAT.name):
+                version = connection.scalar(sql.select(sql.func.max(_FORMAT.c.version)))
+            if version and version > FORMAT_VERSION:
+                raise InputError(
+                    f"Catalog {self._name} is in format {version}, and this version reads up to "
+                    f"{FORMAT_VERSION}. Upgrade cslc-s1."
+                )
+            if create and not version:
+                _schema.create_all(connection)
+                connection.execute(_FORMAT.insert().values(version=FORMAT_VERSION))
+        return bool(create or version)
+
+    def _read(self, table: sql.Table, record_of: Callable[[dict[str, Any]], T]) -> list[T]:
+        stack, *columns = table.columns
+        query = sql.select(*columns).where(stack == self._stack).order_by(*table.primary_key)
+        try:
+            with self._transaction() as connection:
+                return [record_of(dict(row)) for row in connection.execute(query).mappings()]
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                f"Catalog {self._name} has a damaged row in {table.name} ({error}). "
+                "Delete the catalog, and the next run rebuilds it from the products."
+            ) from error
+
+    def _write(
+        self, table: sql.Table, rows: list[dict[str, Any]], drop: Iterable[tuple[str, ...]]
+    ) -> None:
+        """Rows replace those with the same key."""
+        names = [column.name for column in table.primary_key]
+        rows = [row | {"stack": self._stack, "error": _storable(row["error"])} for row in rows]
+        keys = [dict(zip(names, (self._stack, *key), strict=True)) for key in drop]
+        keys += [{name: row[name] for name in names} for row in rows]
+        if not keys:
+            return
+        with self._transaction() as connection:
+            same_key = (table.c[name] == sql.bindparam(name) for name in names)
+            connection.execute(table.delete().where(*same_key), keys)
+            if rows:
+                connection.execute(table.insert(), rows)
+
+    @contextlib.contextmanager
+    def _transaction(self) -> Iterator[sql.Connection]:
+        try:
+            with self._engine.begin() as connection:
+                yield connection
+        except sql.exc.DBAPIError as error:
+            cause = " ".join(str(error.orig).split())
+            raise OutputError(
+                f"Catalog {self._name} cannot be used ({cause}). Check its address and access; "
+                "a catalog that is deleted is rebuilt from the products."
+            ) from error
+
+
+@contextlib.contextmanager
+def open_catalog(folder: Path, url: str | None, *, create: bool) -> Iterator[Catalog]:
+    """Without `create`, a catalog that does not exist is an empty one in memory."""
+    path = folder / CATALOG_NAME
+    if url is None and path.exists() and _is_damaged(path):
+        _log.warning("%s is damaged, so it is rebuilt from the products.", path)
+        if create:
+            path.replace(path.with_name(f"{CATALOG_NAME}.damaged"))
+        exists = False
+    else:
+        exists = url is not None or path.exists()
+    with contextlib.ExitStack() as engines:
+        if create or exists:
+            engine = _engine(url or sql.URL.create("sqlite", database=str(path)))
+            engines.callback(engine.dispose)
+            name = engine.url.render_as_string(hide_password=True) if url else str(path)
+            catalog = Catalog(engine, name, digest(str(folder.resolve())) if url else "")
+            exists = catalog.prepare(create=create)
+        if not exists:
+            engine = sql.create_engine("sqlite://")
+            engines.callback(engine.dispose)
+            catalog = Catalog(engine, "in memory", "")
+            catalog.prepare(create=True)
+        yield catalog
+
+
+def _safe_of(row: dict[str, Any]) -> IndexedSafe:
+    del row["path_digest"]
+    row["path"] = Path(row["path"])
+    row["bursts"] = tuple(
+        IndexedBurst(burst_id, datetime.fromisoformat(start), outline)
+        for burst_id, start, outline in row["bursts"]
+    )
+    return IndexedSafe(**row)
+
+
+def _job_of(row: dict[str, Any]) -> JobRecord:
+    row["product"] = row["product"] and Product(**row["product"])
+    return JobRecord(**row)
+
+
+def _engine(url: str | sql.URL) -> sql.Engine:
+    try:
+        address = sql.make_url(url)
+        if address.drivername in ("postgres", "postgresql"):
+            address = address.set(drivername="postgresql+psycopg")
+        options = {"timeout": _BUSY_TIMEOUT_S} if address.get_backend_name() == "sqlite" else {}
+        return sql.create_engine(address, connect_args=options, pool_pre_ping=True)
+    except ImportError as error:
+        raise ConfigError(f"The catalog's database needs the package {error.name}.") from error
+    except (sql.exc.ArgumentError, ValueError) as error:
+        raise ConfigError(
+            "The catalog's address is not a database URL. Write it like postgresql://user@host/name."
+        ) from error
+
+
+def _is_damaged(path: Path) -> bool:
+    try:
+        with contextlib.closing(sqlite3.connect(path, timeout=_BUSY_TIMEOUT_S)) as connection:
+            return connection.execute("PRAGMA quick_check(1)").fetchone() != ("ok",)
+    except UnicodeDecodeError:  # SQLite's complaint quotes the damage
+        return True
+    except sqlite3.Error as error:
+        return getattr(error, "sqlite_errorcode", None) in _DAMAGED
+
+
+def _storable(text: str | None) -> str | None:
+    """A message may quote bytes of a damaged file, or of a name that is not UTF-8."""
+    return text and text.encode(errors="backslashreplace").decode().replace("\0", "\\0")

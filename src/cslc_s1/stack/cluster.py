@@ -1,0 +1,161 @@
+"""Runs calls on Dask: on a scheduler that is given, or on a cluster of this machine's cores."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from cslc_s1.errors import InputError
+from cslc_s1.jit.threads import available_cores
+from cslc_s1.version import __version__
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+T = TypeVar("T")
+
+LOOPBACK = "127.0.0.1"
+WORKER_BYTES = 3 << 29  # room for a full burst in two polarizations
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClusterOptions:
+    scheduler: str | None = None  # None for a local cluster, to which the others apply
+    workers: int | None = None
+    dashboard_port: int | None = None
+
+
+def local_size(cores: int, memory_bytes: int, calls: int, workers: int | None) -> tuple[int, int]:
+    """How many workers to start, and how many threads each one's burst may use."""
+    workers = max(min(workers or min(cores, memory_bytes // WORKER_BYTES), calls), 1)
+    return workers, max(cores // workers, 1)
+
+
+class Cluster:
+    """Starts or connects when there is first something to do."""
+
+    def __init__(self, options: ClusterOptions) -> None:
+        self._options, self._closing = options, contextlib.ExitStack()
+        self._client: Client | None = None
+        self._threads = 1
+
+    def close(self) -> None:
+        """A local cluster's workers end at once; a given one drops the calls not yet begun."""
+        self._client = None
+        self._closing.close()
+
+    def start(self, calls: int) -> int:
+        """Be ready for some calls. Gives the threads that each may use."""
+        if self._client is None:
+            address = self._options.scheduler
+            self._client = self._connect(address) if address else self._start_local(calls)
+        return self._threads
+
+    def map(
+        self, function: Callable[..., T], calls: Sequence[tuple[Any, ...]]
+    ) -> Iterator[tuple[int, T | str]]:
+        """Each call's place and result as it ends; for one that broke, a message.
+
+        Dask gives the calls of a lost worker to the others.
+        """
+        if not calls:
+            return
+        from distributed import as_completed
+
+        self.start(len(calls))
+        assert self._client is not None
+        places = {}
+        ending = as_completed(loop=self._client.loop)
+        for place, call in enumerate(calls):
+            future = self._client.submit(_Call(function, call), pure=False, priority=-place)
+            places[future.key] = place
+            ending.add(future)
+        for future in ending:
+            yield places[future.key], self._result(future)
+            future.release()
+
+    def _result(self, future: Any) -> Any:
+        from distributed import KilledWorker
+
+        try:
+            return future.result()
+        except KilledWorker:
+            return "Every worker that tried it died. Give the workers more memory."
+        except Exception as error:
+            if future.status == "error":
+                _log.error("A worker met a bug.", exc_info=error)
+                return f"{type(error).__name__}: {error}"
+            raise InputError(
+                f"The Dask scheduler {self._options.scheduler or 'of this run'} was lost. "
+                "Run the command again: what is finished is kept."
+            ) from error
+
+    def _connect(self, address: str) -> "Client":
+        from distributed import Client
+
+        chatter = logging.getLogger("distributed.client")  # gives tracebacks for a lost scheduler
+        self._closing.callback(chatter.setLevel, chatter.level)
+        chatter.setLevel(logging.CRITICAL)
+        try:
+            client = Client(address, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {address} ({error}). "
+                "Start one, or leave --scheduler out to work on this machine."
+            ) from error
+        self._closing.callback(client.close)
+        if not client.nthreads():
+            _log.info("The scheduler at %s has no workers yet. Waiting for some.", address)
+        return client
+
+    def _start_local(self, calls: int) -> "Client":
+        import dask
+        from distributed import Client, LocalCluster
+        from distributed.system import MEMORY_LIMIT
+
+        port = self._options.dashboard_port
+        workers, self._threads = local_size(
+            available_cores(), MEMORY_LIMIT, calls, self._options.workers
+        )
+        self._closing.enter_context(dask.config.set(_local_settings(dashboard=port is not None)))
+        cluster = LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host=LOOPBACK,
+            dashboard_address=f"{LOOPBACK}:{port or 0}",
+            scheduler_kwargs={"dashboard": port is not None},
+            memory_limit=0,  # nothing here can be spilled, and a paused worker would never resume
+            silence_logs=logging.CRITICAL,
+        )
+        self._closing.callback(cluster.close)
+        client = Client(cluster, set_as_default=False)
+        self._closing.callback(client.close)
+        _log.info("Workers on this machine: %d.", workers)
+        if port is not None:
+            _log.info("Dashboard: %s", cluster.dashboard_link)
+        return client
+
+
+class _Call:
+    """Keeps Dask from searching the arguments for tasks, and names the call on its dashboard."""
+
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        self._function, self._arguments, self.__name__ = function, arguments, function.__name__
+        self._version = __version__
+
+    def __call__(self) -> Any:
+        if self._version != __version__:
+            return f"A worker has cslc-s1 {__version__}. Install {self._version} on all of them."
+        return self._function(*self._arguments)
+
+
+def _local_settings(*, dashboard: bool) -> dict[str, Any]:
+    settings: dict[str, Any] = {
+        "distributed.worker.profile.enabled": False,
+        "distributed.worker.http.routes": [],
+        "distributed.scheduler.worker-saturation": 1.0,
+    }
+    return settings if dashboard else settings | {"distributed.scheduler.http.routes": []}

@@ -1,0 +1,163 @@
+"""Baseline, coherence and overlap phase of neighbouring dates, from a sample of their pixels."""
+
+import contextlib
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+
+import h5py
+import numpy as np
+import shapely
+
+from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.errors import InputError
+from cslc_s1.geometry.ellipsoid import dot, length, to_earth_fixed
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.geometry.orbit import Orbit
+from cslc_s1.geometry.projection import to_lon_lat
+from cslc_s1.geometry.sampling import on_map, sample_blocks
+from cslc_s1.geometry.window import Window
+from cslc_s1.geometry.zero_doppler import zero_doppler
+from cslc_s1.product.read import describe, open_hdf5, read_layer, read_product_orbit
+from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.stack.plan import STATIC, Key
+from cslc_s1.stack.records import JobRecord, PairRecord, Product
+from cslc_s1.stack.request import digest
+
+LOOKS = 8, 16  # rows and columns in one estimate: 80 m square at the usual posting
+_PATCH_SIDE = 128  # the usual chunk
+_PATCHES = 48
+_SIGNIFICANCE = 3.0  # noise passes this test once in exp(9), or 8,000, overlaps
+
+
+@dataclass(frozen=True, slots=True)
+class Pair:
+    """A measurement to make. `beside` holds the same dates of the next burst, if both exist."""
+
+    record: PairRecord
+    paths: tuple[Path, ...]
+    beside: tuple[Path, ...]
+
+
+def plan_pairs(folder: Path, records: Mapping[Key, JobRecord]) -> list[Pair]:
+    stacks: dict[str, dict[str, Product]] = defaultdict(dict)
+    for (burst_id, day), record in sorted(records.items()):
+        if record.product and day != STATIC:
+            stacks[burst_id][day] = record.product
+    by_place = {(b.number, b.swath): stacks[str(b)] for b in map(BurstId.parse, list(stacks))}
+    pairs = []
+    for name, stack in stacks.items():
+        place = BurstId.parse(name)
+        following = by_place.get((place.number + 1, place.swath), {})
+        for days in pairwise(stack):
+            read = [stack[day] for day in days]
+            read += [following[day] for day in days] if set(days) <= following.keys() else []
+            signature = digest([(product.path, product.stamp) for product in read])
+            paths = tuple(folder / product.path for product in read)
+            pair = PairRecord(
+                burst_id=name, first_day=days[0], second_day=days[1], signature=signature
+            )
+            pairs.append(Pair(pair, paths[:2], paths[2:]))
+    return pairs
+
+
+def measure_pair(pair: Pair) -> PairRecord:
+    record = pair.record
+    try:
+        with _interferogram(pair.paths) as ours:
+            record = replace(record, baseline_m=ours.baseline_m(), coherence=_coherence(ours))
+            # If the next burst's dates do not match, its own record says so.
+            with contextlib.suppress(InputError), contextlib.ExitStack() as files:
+                if pair.beside:
+                    theirs = files.enter_context(_interferogram(pair.beside))
+                    record = replace(record, overlap_step_rad=_overlap_step_rad(ours, theirs))
+    except InputError as error:
+        return replace(record, error=str(error))
+    return record
+
+
+def perpendicular_baseline_m(first: Orbit, second: Orbit, ground_m: FloatArray) -> float:
+    """Positive where the second pass sees the point at the larger look angle."""
+    first_m, second_m = (o.position_m(zero_doppler(o, ground_m, 0.0)[0]) for o in (first, second))
+    sight = (ground_m - first_m) / length(ground_m - first_m)
+    upwards = first_m - dot(first_m, sight) * sight
+    return float(dot(second_m - first_m, upwards) / length(upwards))
+
+
+class _Interferogram:
+    """Of two open products of one burst."""
+
+    def __init__(self, files: Sequence[h5py.File]) -> None:
+        first, second = map(describe, files)
+        shared = [name for name in first.polarizations if name in second.polarizations]
+        if first.grid != second.grid or not shared:
+            cause = "lie on different grids" if shared else "share no polarization"
+            raise InputError(f"{first.path.name} and {second.path.name} {cause}.")
+        self.grid, self._files = first.grid, files
+        self._images = [file["data"][shared[0]] for file in files]
+        outline = on_map(shapely.from_wkt(first.footprint), self.grid)
+        self._centre = to_lon_lat(self.grid.epsg, outline.centroid.x, outline.centroid.y)
+        self.area = outline & on_map(shapely.from_wkt(second.footprint), self.grid)
+
+    def baseline_m(self) -> float:
+        ground_m = to_earth_fixed(*self._centre, 0.0)
+        first, second = map(read_product_orbit, self._files)
+        return perpendicular_baseline_m(first, second, ground_m)
+
+    def coherence(self, window: Window) -> Array:
+        """Complex, for each cell of `LOOKS` in a window; NaN where a cell lacks a pixel."""
+        first, second = (read_layer(image, window.slices).astype(complex) for image in self._images)
+        power = _summed(np.abs(first) ** 2) * _summed(np.abs(second) ** 2)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            return (_summed(first * second.conj()) / np.sqrt(power)).ravel()
+
+
+@contextlib.contextmanager
+def _interferogram(paths: Sequence[Path]) -> Iterator[_Interferogram]:
+    with open_hdf5(paths[0]) as first, open_hdf5(paths[1]) as second:
+        yield _Interferogram((first, second))
+
+
+def _coherence(pair: _Interferogram) -> float | None:
+    cells = _finite([pair.coherence(window) for window in _patches(pair.grid, pair.area)])
+    return float(np.abs(cells).mean()) if cells.size else None
+
+
+def _overlap_step_rad(earlier: _Interferogram, later: _Interferogram) -> float | None:
+    """The later burst's interferogram less the earlier one's; None unless it stands above noise."""
+    here = earlier.grid
+    if (placed := here.window_of(later.grid)) is None:
+        return None
+    windows = (window & placed for window in _patches(here, earlier.area & later.area))
+    steps = _finite(
+        [
+            later.coherence(w.within(placed)) * earlier.coherence(w).conj()
+            for w in windows
+            if not w.empty
+        ]
+    )
+    total = steps.sum()
+    significant = abs(total) > _SIGNIFICANCE * math.sqrt(np.sum(np.abs(steps) ** 2))
+    return float(np.angle(total)) if significant else None
+
+
+def _patches(grid: MapGrid, area: shapely.Geometry) -> list[Window]:
+    """Windows spread evenly over an area of the map, or the whole of a small grid."""
+    whole = Window.whole(grid.shape)
+    if math.prod(math.ceil(size / _PATCH_SIDE) for size in grid.shape) <= _PATCHES:
+        return whole.split((_PATCH_SIDE, _PATCH_SIDE))
+    return [block & whole for block in sample_blocks(grid, area, side=_PATCH_SIDE, most=_PATCHES)]
+
+
+def _summed(values: Array) -> Array:
+    rows, columns = values.shape[0] // LOOKS[0], values.shape[1] // LOOKS[1]
+    whole = values[: rows * LOOKS[0], : columns * LOOKS[1]]
+    return whole.reshape(rows, LOOKS[0], columns, LOOKS[1]).sum(axis=(1, 3))
+
+
+def _finite(parts: list[Array]) -> Array:
+    values = np.concatenate([np.empty(0, complex), *parts])
+    return values[np.isfinite(values)]

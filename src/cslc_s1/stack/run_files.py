@@ -1,0 +1,60 @@
+"""A stack as COMPASS's stack tool leaves it: a runconfig and a shell script for each job."""
+
+import logging
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from cslc_s1.config.model import RunConfig
+from cslc_s1.errors import InputError
+from cslc_s1.io.atomic import publish_text, publishing
+from cslc_s1.stack.plan import Task
+from cslc_s1.stack.request import StackRequest
+from cslc_s1.stack.review import preview_stack
+
+_log = logging.getLogger(__name__)
+
+
+def write_run_files(request: StackRequest) -> tuple[list[Path], bool]:
+    """The scripts, and whether every SAFE and date could be given one. Processes nothing."""
+    plan = preview_stack(request).plan
+    problems = [safe.error for safe in plan.unreadable]
+    problems += [f"{request.orbit_dir} lacks {task.lacks}." for task in plan.tasks if task.lacks]
+    for problem in dict.fromkeys(problems):
+        _log.error("%s", problem)
+    for burst_id in plan.absent_ids:
+        _log.warning("No SAFE of the chosen dates and area holds %s.", burst_id)
+    scripts = [_write(task, request) for task in plan.tasks if not task.lacks]
+    if not scripts:
+        raise InputError(
+            f"No burst in {request.slc_dir} is selected and has an orbit file. "
+            "`cslc_s1 info` lists a SAFE's bursts."
+        )
+    return scripts, not problems
+
+
+def _write(task: Task, request: StackRequest) -> Path:
+    folder, name = request.folder, f"{task.key[1]}_{task.burst_id}"
+    runconfig = folder / "runconfigs" / f"geo_runconfig_{name}.yaml"
+    groups = _groups(task.runconfig(request.template))
+    document = {"runconfig": {"name": "cslc_s1_workflow_default", "groups": groups}}
+    publish_text(runconfig, yaml.safe_dump(document, sort_keys=False, allow_unicode=True))
+    script = folder / "run_files" / f"run_{name}.sh"
+    command = shlex.join([sys.executable, "-m", "cslc_s1", str(runconfig)])
+    with publishing(script) as draft:
+        draft.write_bytes(f"#!/bin/sh\nexec {command}\n".encode(errors="surrogateescape"))
+        draft.chmod(draft.stat().st_mode | 0o100)
+    return script
+
+
+def _groups(config: RunConfig) -> dict[str, Any]:
+    folder = config.product_path_group.product_path
+    as_compass = {
+        "pge_name_group.pge_name": "CSLC_S1_PGE",
+        "product_path_group.scratch_path": folder / "scratch",
+        "product_path_group.sas_output_file": str(folder),
+    }
+    return config.changed(as_compass).model_dump(mode="json", exclude_unset=True)

@@ -1,0 +1,55 @@
+"""Calibration constants by sensor: a runconfig's `timing_offsets`, or that part of one alone."""
+
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from cslc_s1.config.model import TimingOffset
+from cslc_s1.errors import ConfigError
+from cslc_s1.io.spelling import parse_number
+from cslc_s1.io.yaml_document import MAX_BYTES, parse_yaml
+
+_WAY_DOWN = ("RunConfig", "Groups", "SAS", "runconfig", "groups", "processing", "correction_luts")
+_REMEDY = "Write it as `timing_offsets: {S1A: {range_s: 1.2e-9, azimuth_s: -8.7e-6}}`."
+
+
+def read_timing_offsets(path: Path) -> dict[str, tuple[float, float]]:
+    """Two-way range seconds and azimuth seconds, measured minus predicted."""
+    source = f"Calibration {path}"
+    try:
+        with path.open("rb") as file:
+            document = parse_yaml(file.read(MAX_BYTES + 1), source)
+    except OSError as error:
+        raise ConfigError(f"{source} cannot be read ({error.strerror}). Check the path.") from error
+    try:
+        entries = _entries(document, "it")
+        for key in _WAY_DOWN:
+            entries = _entries(entries.get(key, entries), key)
+        sensors = _entries(entries.get("timing_offsets"), "timing_offsets")
+        return {sensor: _constants(sensor, node) for sensor, node in sensors.items()}
+    except ValueError as error:
+        raise ConfigError(f"{source} cannot be used: {error}. {_REMEDY}") from error
+
+
+def _entries(node: Any, name: str) -> dict[str, Any]:
+    if not (isinstance(node, dict) and node):
+        raise ValueError(f"{name} has no keys")
+    return node
+
+
+def _constants(sensor: str, node: Any) -> tuple[float, float]:
+    seconds = {}
+    for key, text in _entries(node, sensor).items():
+        if key not in TimingOffset.model_fields:
+            raise ValueError(f"{sensor} has the unknown key {key!r:.60}")
+        try:
+            seconds[key] = parse_number(str(text))
+        except ValueError:
+            raise ValueError(f"{sensor}'s {key} is {text!r:.60}, not a number") from None
+    try:
+        offset = TimingOffset(**seconds)
+    except ValidationError as error:
+        key = str(error.errors()[0]["loc"][0])
+        raise ValueError(f"{sensor}'s {key} is {node[key]}, too large to be seconds") from None
+    return offset.range_s, offset.azimuth_s

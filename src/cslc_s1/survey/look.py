@@ -1,0 +1,55 @@
+"""One reflector as one pass, or one burst of it, sees it."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from cslc_s1.ancillary.reflectors import ReflectorPosition
+from cslc_s1.geometry.zero_doppler import LineOfSight
+from cslc_s1.survey.orbit import ChebyshevOrbit
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Radar:
+    """What the corrections need to know of the instrument at the target. None is not known."""
+
+    frequency_hz: float | None = None
+    electron_share: float | None = None  # of the ionosphere, below the orbit
+    doppler_hz: float | None = None
+    chirp_rate_hz_s: float | None = None
+    fm_rate_hz_s: float | None = None
+    rank: int | None = None
+    pri_s: float | None = None
+    mid_range_m: float | None = None  # at which the processor allowed for the travel time
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Look:
+    """Times in seconds count from `epoch`. The sighting is of the surveyed position."""
+
+    reflector: str
+    survey: ReflectorPosition
+    sensor: str
+    source: str  # the SAFE or the table
+    stack: str  # the same for passes of one geometry
+    swath: str | None
+    processor: str | None
+    burst_id: str | None = None
+    burst_fraction: float | None = None  # 0 at the first line, 1 at the last
+
+    epoch: datetime
+    orbit: ChebyshevOrbit
+    orbit_kind: str | None = None
+    los: LineOfSight
+    radar: Radar
+
+    @property
+    def when(self) -> datetime:
+        """UTC of closest approach."""
+        return self.epoch + timedelta(seconds=float(self.los.time_s))
+
+    @property
+    def burst_position(self) -> str | None:
+        """The third of the burst."""
+        if self.burst_fraction is None:
+            return None
+        return ("early", "middle", "late")[min(max(int(3 * self.burst_fraction), 0), 2)]

@@ -1,0 +1,170 @@
+"""Reads what a survey's corrections need, and predicts each look with them."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date, datetime, time
+from pathlib import Path
+
+import numpy as np
+
+from cslc_s1.ancillary.ionex import TecMaps, ionex_by_day, read_ionex
+from cslc_s1.ancillary.reflectors import Reflector
+from cslc_s1.corrections.plate_motion import drift_enu_m
+from cslc_s1.errors import CoverageError
+from cslc_s1.io.files import walk
+from cslc_s1.survey.calibration import read_timing_offsets
+from cslc_s1.survey.look import Look
+from cslc_s1.survey.models.ionosphere import IonosphereDelay, ionosphere_delay
+from cslc_s1.survey.models.loader import load_models
+from cslc_s1.survey.models.troposphere import SlantDelay, delay_source
+from cslc_s1.survey.offsets import antenna_enu_m, frame_change_enu_m, read_apex_offsets
+from cslc_s1.survey.prediction import SKIPPED, Effect, Shift, displaced, predict_in_image
+from cslc_s1.survey.request import SurveyRequest
+from cslc_s1.survey.result import Result
+
+_DAYS_KEPT = 8
+
+
+class Predictor:
+    def __init__(self, request: SurveyRequest, reflectors: Sequence[Reflector]) -> None:
+        self._request, self._skip = request, request.models.skip
+        self._models = load_models(request.models)
+        self._others = {o.troposphere: delay_source(o) for o in request.other_tropospheres}
+        self._constants = read_timing_offsets(request.calibration) if request.calibration else {}
+        self._apexes_m: Mapping[str, list[float]] = {}
+        if request.apex_offsets:
+            names = {reflector.name for reflector in reflectors}
+            self._apexes_m = read_apex_offsets(request.apex_offsets, names)
+        self._tec = _IonexIndex(request.tec)
+
+    def __call__(self, look: Look, given_m: Mapping[str, float] | None = None) -> Result:
+        """A result that awaits its measurement, or says which model misses its place or time.
+
+        `given_m` may hold the user's own "troposphere_m" and "ionosphere_m", which come first.
+        """
+        given_m = given_m or {}
+        try:
+            tropospheres = self._tropospheres(look, given_m.get("troposphere_m"))
+            ionosphere = self._ionosphere(look, given_m.get("ionosphere_m"))
+        except CoverageError as error:
+            return Result(look=look, status="no_model", note=str(error))
+        troposphere = next(iter(tropospheres.values()), None)
+        effects: dict[str, Effect] = {
+            "troposphere": Shift(troposphere.total_m) if troposphere else SKIPPED,
+            "ionosphere": ionosphere if isinstance(ionosphere, str) else Shift(ionosphere.delay_m),
+            **self._offsets(look),
+            **self._motion(look),
+        }
+        prediction = replace(
+            predict_in_image(look, effects, self._skip),
+            troposphere_source=troposphere.source if troposphere else None,
+            tropospheres_m={name: d.total_m for name, d in tropospheres.items() if self._others},
+        )
+        if not isinstance(ionosphere, str):
+            prediction = replace(
+                prediction, tec_tecu=ionosphere.tec_tecu, ionosphere_rms_m=ionosphere.rms_m
+            )
+        return Result(look=look, status="ok", prediction=prediction)
+
+    def _tropospheres(self, look: Look, given_m: float | None) -> dict[str, SlantDelay]:
+        """By source: first the one to apply, then those to compare that cover the look."""
+        if "troposphere" in self._skip:
+            return {}
+        place = look.reflector, look.los, look.when
+        if given_m is None:
+            delays = {str(self._models.inputs.troposphere): self._models.troposphere(*place)}
+        else:
+            delays = {"table": SlantDelay(parts_m={"table": given_m}, source="table")}
+        for name, source in self._others.items():
+            with suppress(CoverageError):
+                delays[name] = source(*place)
+        return delays
+
+    def _ionosphere(self, look: Look, given_m: float | None) -> IonosphereDelay | str:
+        model, radar = self._request.ionosphere, look.radar
+        if "ionosphere" in self._skip:
+            return SKIPPED
+        if given_m is not None:
+            return IonosphereDelay(delay_m=given_m)
+        if not self._request.tec:
+            return "no --tec file was given"
+        if radar.frequency_hz is None:
+            return "the table gives no frequency_hz"
+        if radar.electron_share is None and model == "protocol":
+            return "the table gives no electron_share, and the protocol none for this sensor"
+        return ionosphere_delay(
+            look.los,
+            self._tec.maps_of(look.when.date()),
+            look.when,
+            frequency_hz=radar.frequency_hz,
+            model=model,
+            share=radar.electron_share or 0.0,
+        )
+
+    def _offsets(self, look: Look) -> dict[str, Effect]:
+        effects: dict[str, Effect] = {
+            "calibration": "no --calibration constants for this sensor",
+            "antenna_offset": "no --antenna-offset was given",
+            "apex_offset": "no --apex-offsets row for this reflector",
+            "transponder_delay": "the survey gives no delay",
+            "reference_frame": "no --frames were given, so survey and orbit are taken to share one",
+        }
+        if constants_s := self._constants.get(look.sensor):
+            effects["calibration"] = Shift.of_times(*constants_s)
+        if antenna_m := self._request.antenna_offset_m:
+            # Moving the antenna one way is moving the reflector the other.
+            effects["antenna_offset"] = displaced(look, -antenna_enu_m(look, antenna_m))
+        if apex_m := self._apexes_m.get(look.reflector):
+            effects["apex_offset"] = displaced(look, np.array(apex_m))
+        if look.survey.delay_s:
+            effects["transponder_delay"] = Shift.of_times(look.survey.delay_s)
+        if frames := self._request.frames:
+            change_m = frame_change_enu_m(look.survey, frames, look.when)
+            effects["reference_frame"] = displaced(look, change_m)
+        return effects
+
+    def _motion(self, look: Look) -> dict[str, Effect]:
+        survey = look.survey
+        motion = self._models.ground_motion(
+            look.reflector, survey.lon_deg, survey.lat_deg, survey.height_m, look.when
+        )
+        effects: dict[str, Effect] = {
+            "secular_motion": "the survey gives no date, or neither velocity nor plate",
+            **motion.not_applied,
+            **{name: displaced(look, enu_m) for name, enu_m in motion.enu_m.items()},
+        }
+        if (drift_m := drift_enu_m(survey, look.when)) is not None:
+            effects["secular_motion"] = displaced(look, drift_m)
+        return effects
+
+
+class _IonexIndex:
+    """A file in a folder is found by its name; one that is named serves whatever day it holds."""
+
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self._paths = paths
+        self._named = [path for path in paths if not path.is_dir()]
+        found = [file for path in paths if path.is_dir() for file in walk(path)]
+        self._by_day = ionex_by_day(found)
+        self._by_day |= ionex_by_day(self._named)
+        self._search = functools.lru_cache(_DAYS_KEPT)(self._read)
+
+    def maps_of(self, day: date) -> TecMaps:
+        if isinstance(found := self._search(day), str):
+            raise CoverageError(found)
+        return found
+
+    def _read(self, day: date) -> TecMaps | str:
+        """The maps, or why there are none."""
+        refusal = ""
+        for path in filter(None, (self._by_day.get(day), *self._named)):
+            try:
+                return read_ionex(path, datetime.combine(day, time(12)))
+            except CoverageError as error:
+                refusal = refusal or str(error)
+        return (
+            f"No IONEX file in {', '.join(map(str, self._paths[:3]))} has maps of {day} "
+            f"(day {day:%j}). {refusal or 'Add it to --tec.'} Or use --skip ionosphere."
+        )

@@ -1,0 +1,34 @@
+"""What a survey is asked to do. Light enough for `--help` to import."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from cslc_s1.survey.models.inputs import ModelInputs
+
+LEAST_SCR_DB = 10.0
+LARGEST_ENERGY_DROP_DB = 6.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurveyRequest:
+    """docs/survey.md explains each, under its option."""
+
+    reflectors: Path
+    out: Path
+    safes: tuple[Path, ...] = ()
+    orbits: tuple[Path, ...] = ()
+    observations: tuple[Path, ...] = ()
+
+    models: ModelInputs = field(default_factory=ModelInputs)  # with the names to skip
+    other_tropospheres: tuple[ModelInputs, ...] = ()  # only compared
+    tec: tuple[Path, ...] = ()
+    ionosphere: Literal["protocol", "atbd"] = "protocol"
+    plate: str | None = None
+    frames: tuple[str, str] | None = None  # of the survey, and of the orbits
+    antenna_offset_m: tuple[float, float, float] | None = None  # forward, right, down
+    apex_offsets: Path | None = None
+    calibration: Path | None = None
+
+    least_scr_db: float = LEAST_SCR_DB
+    largest_energy_drop_db: float = LARGEST_ENERGY_DROP_DB

@@ -1,0 +1,125 @@
+"""Everything in which two products differ."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from cslc_s1.errors import InputError
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.product.read import ProductInfo, describe, open_hdf5
+from cslc_s1.validation.comparison.layers import (
+    ImageDifference,
+    LayerDifference,
+    Overlap,
+    SharedLayers,
+    compare_images,
+    compare_layers,
+)
+from cslc_s1.validation.comparison.metadata import MetadataDifference, compare_metadata
+from cslc_s1.validation.products import Cslc, open_cslc
+from cslc_s1.validation.relative import Network
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ImageOffset:
+    """Where the second image shows the ground, less where the first does."""
+
+    east_m: float
+    north_m: float
+    ground_range_m: float
+    azimuth_m: float
+    ground_range_sigma_m: float
+    azimuth_sigma_m: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """Pixels are compared where the grids overlap, in the layers that both products have."""
+
+    format_version: int = 1  # of the JSON that this becomes
+    first: ProductInfo
+    second: ProductInfo
+    overlap: MapGrid
+    warnings: list[str]
+    offset: ImageOffset | None
+    images: dict[str, ImageDifference]
+    layers: dict[str, LayerDifference]
+    metadata: list[MetadataDifference]
+
+
+def compare_products(first_path: Path, second_path: Path) -> Comparison:
+    """Two CSLCs, or two static products; ours or OPERA's."""
+    with open_hdf5(first_path) as first_file, open_hdf5(second_path) as second_file:
+        first, second = describe(first_file), describe(second_file)
+        if first.kind != second.kind:
+            raise InputError(
+                f"{first_path} is a {first.kind} and {second_path} a {second.kind} product. "
+                "Give two of one kind."
+            )
+        overlap = Overlap.of(first, second)
+        grid, (in_first, in_second) = overlap.grid, overlap.windows
+        pair = (
+            SharedLayers(first_file["data"], in_first),
+            SharedLayers(second_file["data"], in_second),
+        )
+        images = [name for name in first.polarizations if name in second.layers]
+        others = [name for name in first.layers if name in second.layers and name not in images]
+        return Comparison(
+            first=first,
+            second=second,
+            overlap=grid,
+            warnings=_warnings(first, second),
+            offset=_offset(first, second) if images else None,
+            images={name: compare_images(pair, name, grid) for name in images},
+            layers={name: compare_layers(pair, name, grid) for name in others},
+            metadata=compare_metadata(first_file, second_file),
+        )
+
+
+def measure_image_offset(first: Cslc, second: Cslc) -> ImageOffset | None:
+    """None if their speckle does not correlate, or they share too little of it."""
+    network = Network(min(first, second, key=lambda cslc: math.prod(cslc.info.grid.shape)))
+    network.add(first)
+    network.add(second)
+    _, shift = network.solve(None)
+    if not shift.pairs:
+        return None
+    return ImageOffset(
+        east_m=shift.east_m,
+        north_m=shift.north_m,
+        ground_range_m=shift.ground_range_m,
+        azimuth_m=shift.azimuth_m,
+        ground_range_sigma_m=shift.ground_range_sigma_m,
+        azimuth_sigma_m=shift.azimuth_sigma_m,
+    )
+
+
+def _offset(first: ProductInfo, second: ProductInfo) -> ImageOffset | None:
+    with open_cslc(first) as first_cslc, open_cslc(second) as second_cslc:
+        return measure_image_offset(first_cslc, second_cslc)
+
+
+def _warnings(first: ProductInfo, second: ProductInfo) -> list[str]:
+    warnings = []
+    if first.convention != second.convention and not first.is_static:
+        warnings.append(
+            f"The conventions of the corrections differ ({first.convention} and "
+            f"{second.convention}). An interferogram of these two has false fringes: make one "
+            "again with the other's processing.correction_luts.convention."
+        )
+    if dems := _different_dems(first, second):
+        warnings.append(f"{dems} Differences of height show as offsets and as phase.")
+    if first.burst_id != second.burst_id:
+        warnings.append(f"The bursts differ ({first.burst_id} and {second.burst_id}).")
+    if unshared := sorted(set(first.layers) ^ set(second.layers)):
+        warnings.append(f"Only one of the products has {', '.join(unshared)}.")
+    return warnings
+
+
+def _different_dems(first: ProductInfo, second: ProductInfo) -> str | None:
+    """Fingerprints decide. Without both, only the descriptions are there to go by."""
+    if first.dem_fingerprint and second.dem_fingerprint:
+        return "The DEM files differ." if first.dem_fingerprint != second.dem_fingerprint else None
+    if first.dem_description == second.dem_description:
+        return None
+    return f"The DEMs may differ ({first.dem_description!r} and {second.dem_description!r})."

@@ -1,0 +1,42 @@
+"""A simulated scene, through the ordinary job, to a validation report."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from cslc_s1.config.loader import load_runconfig
+from cslc_s1.errors import ConfigError, OutputError
+from cslc_s1.processing.run import run_config
+from cslc_s1.simulation.scene import Scene, SceneSpec, simulate
+from cslc_s1.validation.run import Validation, validate
+
+_log = logging.getLogger(__name__)
+_SPEC = SceneSpec(samples=3000, target_rows=6, target_columns=4, clutter=1.0)
+_MARK = ".cslc_s1_demo"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Demo:
+    scene: Scene
+    product: Path
+    validation: Validation
+
+
+def run_demo(folder: Path, progress: Callable[[str, int, int], None] | None = None) -> Demo:
+    """`folder` must be new, empty or an earlier demo's, so that no file of the user's is lost."""
+    try:
+        if folder.exists() and any(folder.iterdir()) and not (folder / _MARK).exists():
+            raise ConfigError(f"{folder} already holds other files. Name a new folder.")
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / _MARK).touch()
+        _log.info("Simulating a burst with point targets in %s.", folder)
+        scene = simulate(folder, _SPEC)
+    except OSError as error:
+        message = f"{folder} cannot be written ({error.strerror}). Name another folder."
+        raise OutputError(message) from error
+    (product,) = run_config(load_runconfig(scene.runconfig), progress).products
+    _log.info("Measuring its %d targets.", len(scene.targets))
+    report_folder = scene.folder / "validation"
+    validation = validate([product], report_folder, reflectors=scene.reflectors, dem=scene.dem)
+    return Demo(scene=scene, product=product, validation=validation)

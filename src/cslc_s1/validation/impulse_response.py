@@ -1,0 +1,98 @@
+"""The shape that a point, or a grain of speckle, takes on a product's map grid."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+
+import numpy as np
+
+from cslc_s1.arrays import FloatArray, Floats
+from cslc_s1.constants import SPEED_OF_LIGHT_M_S
+from cslc_s1.geometry.ellipsoid import length, local_axes, to_earth_fixed, to_geodetic
+from cslc_s1.geometry.projection import from_lon_lat
+from cslc_s1.geometry.zero_doppler import LineOfSight
+from cslc_s1.sentinel1.burst import Band
+
+
+def point_response(cells: Floats, window: float) -> FloatArray:
+    """Amplitude, 1 at the peak, of a band weighted by `window + (1 - window) cos(2 pi f / B)`.
+
+    A cell is the reciprocal of the bandwidth B.
+    """
+    # sinc(x) + k (sinc(x - 1) + sinc(x + 1)) with one sine, taken where it keeps its precision.
+    x = np.abs(cells) + 1e-100
+    x = x + 1e-15 * (x == 1)
+    sine = np.sin(np.pi * np.minimum(x, 1 - x))
+    return sine / np.pi * (1 / x + (1 - window) / window * x / ((1 - x) * (1 + x)))
+
+
+def speckle_correlation(cells: Floats, window: float) -> FloatArray:
+    """Correlation of complex clutter at a lag: the transform of the squared weighting."""
+    side = (1 - window) / 2
+    middle = window**2 + 2 * side**2
+    wings = 2 * window * side * (np.sinc(cells - 1) + np.sinc(cells + 1))
+    return np.sinc(cells) + (wings + side**2 * (np.sinc(cells - 2) + np.sinc(cells + 2))) / middle
+
+
+@cache
+def half_power_width_cells(window: float) -> float:
+    """0.886 with no weighting."""
+    cells = np.linspace(1, 0, 1001)
+    return 2 * float(np.interp(0.5, point_response(cells, window) ** 2, cells))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ImpulseResponse:
+    """Pairs are ground range, away from the sensor, and then azimuth, along its flight."""
+
+    to_radar: FloatArray  # metres on level ground for a metre of map x and of map y, 2 x 2
+    cell_m: FloatArray  # on level ground
+    windows: tuple[float, float]
+    range_per_rise: float  # ground that is a metre higher is seen this much nearer
+
+    @classmethod
+    def each(cls, seen: LineOfSight, epsg: int, range_band: Band, azimuth_band: Band) -> list[Self]:
+        """At each of a row of points."""
+        sin_incidence = np.sqrt(1 - seen.cos_incidence**2)
+        away = -seen.to_sensor_enu[:, :2] / sin_incidence[:, None]
+        forward = seen.velocity_enu_m_s[:, :2] / length(seen.velocity_enu_m_s)[:, None]
+        to_radar = np.stack([away, forward], 1) @ np.linalg.inv(_map_scale(seen, epsg))
+        range_cell_m = SPEED_OF_LIGHT_M_S / 2 / range_band.bandwidth_hz / sin_incidence
+        cell_m = np.stack([range_cell_m, seen.beam_speed_m_s / azimuth_band.bandwidth_hz], 1)
+        windows = range_band.window_coefficient, azimuth_band.window_coefficient
+        return [
+            cls(to_radar=matrix, cell_m=cell, windows=windows, range_per_rise=float(cotangent))
+            for matrix, cell, cotangent in zip(
+                to_radar, cell_m, seen.cos_incidence / sin_incidence, strict=True
+            )
+        ]
+
+    def cells(self, x_m: FloatArray, y_m: FloatArray) -> FloatArray:
+        """Offsets on the map as cells of range and azimuth, on a new first axis."""
+        per_m = self.to_radar / self.cell_m[:, None]
+        return np.array([per_x * x_m + per_y * y_m for per_x, per_y in per_m.tolist()])
+
+    def pixel_cells(self, spacing_m: FloatArray) -> FloatArray:
+        """The longest step in range, and in azimuth, from a pixel to the next in x or y."""
+        return np.abs(self.to_radar * spacing_m).max(1) / self.cell_m
+
+    def on_map_m(self, cells: FloatArray) -> FloatArray:
+        """One offset in cells, as map x and y."""
+        return np.linalg.solve(self.to_radar, cells * self.cell_m)
+
+    def deviation_m(self, signal_to_clutter: float) -> FloatArray:
+        """The least scatter that clutter leaves in a peak's position (Bamler and Eineder 2005).
+
+        The ratio is that of the peak's power to the clutter's mean power.
+        """
+        width_m = self.cell_m * [half_power_width_cells(window) for window in self.windows]
+        return np.sqrt(3 / (2 * signal_to_clutter)) / np.pi * width_m
+
+
+def _map_scale(seen: LineOfSight, epsg: int) -> FloatArray:
+    """Map x and y for a metre east and a metre north, as [point, map axis, ground axis]."""
+    east, north, _ = local_axes(seen.lon_deg, seen.lat_deg)
+    here_m = to_earth_fixed(seen.lon_deg, seen.lat_deg, seen.height_m)
+    lon_deg, lat_deg, _ = to_geodetic(np.stack([here_m, here_m + east, here_m + north], 1))
+    mapped_m = np.stack(from_lon_lat(epsg, lon_deg, lat_deg), 1)
+    return mapped_m[..., 1:] - mapped_m[..., :1]

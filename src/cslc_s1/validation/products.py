@@ -1,0 +1,134 @@
+"""The CSLCs that a user names, ours or OPERA's, opened as validation needs them."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.errors import InputError
+from cslc_s1.geometry.orbit import Orbit
+from cslc_s1.geometry.window import Window
+from cslc_s1.geometry.zero_doppler import LineOfSight
+from cslc_s1.io.files import walk
+from cslc_s1.product.image_layers import CARRIER, FLATTENING
+from cslc_s1.product.read import (
+    PROCESSING,
+    ProductInfo,
+    describe_product,
+    open_hdf5,
+    read_layer,
+    read_product_orbit,
+    text,
+)
+from cslc_s1.sentinel1.burst import Band
+from cslc_s1.validation.impulse_response import ImpulseResponse
+
+# OPERA's products record no azimuth band. ESA's annotations give these for IW1, IW2 and IW3.
+USUAL_AZIMUTH_BANDS = {
+    1: Band(bandwidth_hz=327.0, window="Hamming", window_coefficient=0.70),
+    2: Band(bandwidth_hz=313.0, window="Hamming", window_coefficient=0.75),
+    3: Band(bandwidth_hz=314.0, window="Hamming", window_coefficient=0.75),
+}
+
+
+def find_cslcs(paths: Sequence[Path]) -> tuple[list[ProductInfo], dict[str, str]]:
+    """Each once, by burst and time; and why any `.h5` file in a folder could not be read.
+
+    A file that is named itself must be readable. Static layers are passed over.
+    """
+    found: dict[Path, ProductInfo] = {}
+    unreadable: dict[str, str] = {}
+    for path in paths:
+        below = (file for file in walk(path) if file.suffix == ".h5")
+        for file in below if path.is_dir() else [path]:
+            try:
+                found.setdefault(file.resolve(), describe_product(file))
+            except InputError as error:
+                if file == path:
+                    raise
+                unreadable[str(file)] = str(error)
+    cslcs = [info for info in found.values() if info.polarizations]
+    if not cslcs:
+        cause = next(iter(unreadable.values()), "Give products with an image, not static layers.")
+        named = ", ".join(map(str, paths[:3])) + (" and the rest" if paths[3:] else "")
+        raise InputError(
+            f"No CSLC was found in {named}. "
+            + (cause if found or unreadable else "Give .h5 files, or a folder that holds some.")
+        )
+    return sorted(cslcs, key=lambda info: (info.burst_id, info.start, info.made)), unreadable
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Cslc:
+    """Its image is the co-polarized one, if it has one."""
+
+    info: ProductInfo
+    orbit: Orbit
+    range_band: Band
+    azimuth_band: Band
+    range_tide_removed: bool
+    azimuth_tide_removed: bool
+    image: h5py.Dataset
+    phases: tuple[h5py.Dataset, ...]  # the layers whose sum the image holds, if it has them
+
+    @property
+    def mid_time_s(self) -> float:
+        return (self.info.stop - self.info.start).total_seconds() / 2
+
+    def sight(self, lon_deg: FloatArray, lat_deg: FloatArray, height_m: FloatArray) -> LineOfSight:
+        return LineOfSight.of(self.orbit, lon_deg, lat_deg, height_m, self.mid_time_s)
+
+    def responses(self, seen: LineOfSight) -> list[ImpulseResponse]:
+        return ImpulseResponse.each(seen, self.info.grid.epsg, self.range_band, self.azimuth_band)
+
+    def read(self, window: Window, *, without_phases: bool = False) -> Array:
+        """Complex pixels, NaN beyond the grid."""
+        pixels = np.full(window.shape, np.nan, np.complex64)
+        held = window & Window.whole(self.info.grid.shape)
+        if not held.empty:
+            values = read_layer(self.image, held.slices)
+            for phase in self.phases if without_phases else ():
+                values = values * np.exp(-1j * phase[held.slices])
+            pixels[held.within(window).slices] = values
+        return pixels
+
+
+@contextlib.contextmanager
+def open_cslc(info: ProductInfo) -> Iterator[Cslc]:
+    with open_hdf5(info.path) as file:
+        data, applied = file["data"], file[f"{PROCESSING}/parameters"]
+        burst = file[f"{PROCESSING}/input_burst_metadata"]
+        held = [CARRIER, FLATTENING] if applied["ellipsoidal_flattening_applied"][()] else [CARRIER]
+        if any(data[name].shape != info.grid.shape for name in info.layers):
+            raise InputError(
+                f"{info.path} has a layer whose size is not its grid's. Make or download it again."
+            )
+        yield Cslc(
+            info=info,
+            orbit=read_product_orbit(file),
+            range_band=_band(burst, "range", info.path),
+            azimuth_band=_band(burst, "azimuth", info.path)
+            if "azimuth_bandwidth" in burst
+            else USUAL_AZIMUTH_BANDS[info.burst_id.swath],
+            range_tide_removed=bool(applied["los_solid_earth_tides_applied"][()]),
+            azimuth_tide_removed=bool(applied["azimuth_solid_earth_tides_applied"][()]),
+            image=data[info.polarizations[0]],
+            phases=tuple(data[name] for name in held) if CARRIER in info.layers else (),
+        )
+
+
+def _band(burst: h5py.Group, axis: str, path: Path) -> Band:
+    window, bandwidth_hz = text(burst[f"{axis}_window_type"]), float(burst[f"{axis}_bandwidth"][()])
+    coefficient = (
+        1.0 if window.lower() == "none" else float(burst[f"{axis}_window_coefficient"][()])
+    )
+    if window.lower() not in ("hamming", "none") or not (bandwidth_hz > 0 and coefficient >= 0.5):
+        raise InputError(
+            f"{path} has a {axis} band of {bandwidth_hz:g} Hz with a {window} window of "
+            f"{coefficient:g}, whose response is not known. Give a product of an ESA IW SLC."
+        )
+    return Band(bandwidth_hz=bandwidth_hz, window=window, window_coefficient=coefficient)

@@ -1,0 +1,182 @@
+"""Products and a survey to their location errors, a verdict and a report (ATBD section 6)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from cslc_s1.ancillary.reflectors import Reflector, read_reflectors
+from cslc_s1.errors import ConfigError, InputError
+from cslc_s1.io.files import check_writable
+from cslc_s1.product.image_layers import CARRIER
+from cslc_s1.product.read import ProductInfo
+from cslc_s1.reporting.statistics import grouped
+from cslc_s1.reporting.tables import write_csv, write_json
+from cslc_s1.validation import warnings
+from cslc_s1.validation.absolute import Measurement, Method, ReflectorCheck
+from cslc_s1.validation.peaks import Chip
+from cslc_s1.validation.prediction import Relief
+from cslc_s1.validation.products import find_cslcs, open_cslc
+from cslc_s1.validation.relative import DateShift, Network
+from cslc_s1.validation.report import write_report
+from cslc_s1.validation.summary import (
+    Inputs,
+    ValidationSummary,
+    check_absolute,
+    check_relative,
+    overall_verdict,
+)
+from cslc_s1.version import __version__
+
+_CSV_DECIMALS = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class Validation:
+    """What `validate` wrote."""
+
+    summary: ValidationSummary
+    measurements: list[Measurement]
+    shifts: list[DateShift]
+    report: Path
+
+    @property
+    def passed(self) -> bool:
+        return self.summary.verdict == "pass"
+
+    @property
+    def verdict_lines(self) -> list[str]:
+        return warnings.verdict_lines(self.summary)
+
+
+def validate(
+    products: Sequence[Path],
+    out: Path,
+    *,
+    reflectors: Path | None = None,
+    dem: Path | None = None,
+    method: Method = "fit",
+    plate: str | None = None,
+    reference_date: date | None = None,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> Validation:
+    """Measure CSLCs, or folders of them; write ale.csv, rle.csv, summary.json and report.html."""
+    check_writable(out)
+    surveyed = read_reflectors(reflectors, plate) if reflectors else []
+    cslcs, unreadable = find_cslcs(products)
+    _check_request(cslcs, bool(surveyed), method, reference_date)
+    work = _Work(surveyed, method, Relief(dem) if dem else None, unreadable)
+    for stack in grouped(cslcs, lambda info: info.burst_id).values():
+        for info in stack:
+            if progress:
+                progress(f"{info.burst_id} {info.start:%F}", work.tried, len(cslcs))
+            work.add(info, correlate=len(stack) > 1)
+        work.finish_burst(reference_date)
+    if not work.measured:
+        raise InputError(unreadable[str(cslcs[0].path)])
+
+    inputs = Inputs(
+        products=[str(info.path) for info in work.measured],
+        reflectors=str(reflectors) if reflectors else None,
+        dem=str(dem) if dem else None,
+        plate=plate,
+        method=method,
+    )
+    summary = _summarize(work, inputs)
+    _write_rows(out / "ale.csv", Measurement, work.measurements)
+    _write_rows(out / "rle.csv", DateShift, work.shifts)
+    write_json(out / "summary.json", summary.model_dump())
+    report = out / "report.html"
+    chips = [work.chips[each.name] for each in surveyed if each.name in work.chips]
+    write_report(report, summary, work.measured, work.measurements, work.shifts, chips)
+    return Validation(
+        summary=summary, measurements=work.measurements, shifts=work.shifts, report=report
+    )
+
+
+@dataclass
+class _Work:
+    """Opens each product once, for both errors. One that turns out damaged costs only itself."""
+
+    reflectors: list[Reflector]
+    method: Method
+    relief: Relief | None
+    unreadable: dict[str, str]
+    tried: int = 0
+    measured: list[ProductInfo] = field(default_factory=list)
+    measurements: list[Measurement] = field(default_factory=list)
+    shifts: list[DateShift] = field(default_factory=list)
+    chips: dict[str, tuple[Measurement, Chip]] = field(default_factory=dict)
+    network: Network | None = None
+
+    def add(self, info: ProductInfo, *, correlate: bool) -> None:
+        self.tried += 1
+        try:
+            with open_cslc(info) as cslc:
+                check = ReflectorCheck(cslc=cslc, method=self.method, relief=self.relief)
+                found = list(check.measure(self.reflectors))
+                if correlate:
+                    self.network = self.network or Network(cslc)
+                    self.network.add(cslc)
+        except InputError as error:
+            self.unreadable[str(info.path)] = str(error)
+            return
+        self.measured.append(info)
+        for row, chip in found:
+            self.measurements.append(row)
+            shown = self.chips.get(row.reflector)
+            if chip and (row.status == "ok" or not shown or shown[0].status != "ok"):
+                self.chips[row.reflector] = row, chip
+
+    def finish_burst(self, reference_date: date | None) -> None:
+        if self.network:
+            self.shifts += self.network.solve(reference_date)
+        self.network = None
+
+
+def _check_request(
+    cslcs: Sequence[ProductInfo], has_survey: bool, method: Method, reference_date: date | None
+) -> None:
+    if not has_survey and len({info.burst_id for info in cslcs}) == len(cslcs):
+        raise ConfigError(
+            "No burst has two products to compare, so there is nothing to measure. "
+            "Give a survey as --reflectors, or more dates."
+        )
+    dates = sorted({info.start.date() for info in cslcs})
+    if reference_date and reference_date not in dates:
+        nearest = min(dates, key=lambda day: abs(day - reference_date))
+        raise ConfigError(
+            f"No product is of {reference_date}. The nearest --reference-date is {nearest}."
+        )
+    if has_survey and method == "fft" and (bare := [i for i in cslcs if CARRIER not in i.layers]):
+        raise InputError(
+            f"{bare[0].path} has no phase layers, which --method fft must remove before it "
+            "oversamples. Use --method fit, which needs none."
+        )
+
+
+def _summarize(work: _Work, inputs: Inputs) -> ValidationSummary:
+    absolute = check_absolute(work.measurements) if work.reflectors else None
+    relative = check_relative(work.shifts) if work.shifts else None
+    return ValidationSummary(
+        software=f"cslc-s1 {__version__}",
+        verdict=overall_verdict(absolute, relative),
+        absolute=absolute,
+        relative=relative,
+        notes=[
+            *warnings.product_warnings(work.measured, inputs),
+            *(warnings.absolute_warnings(work.measurements, inputs) if absolute else ()),
+            *warnings.relative_warnings(work.shifts),
+        ],
+        unreadable=work.unreadable,
+        inputs=inputs,
+    )
+
+
+def _write_rows(path: Path, kind: type, rows: Sequence[Any]) -> None:
+    def rounded(value: Any) -> Any:
+        return round(float(value), _CSV_DECIMALS) + 0.0 if isinstance(value, float) else value
+
+    columns = [column.name for column in fields(kind)]
+    write_csv(path, columns, ({key: rounded(getattr(row, key)) for key in columns} for row in rows))

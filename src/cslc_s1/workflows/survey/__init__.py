@@ -1,1 +1,0 @@
-"""The survey protocol: its request, its models, and SAFEs or measured times to results."""

@@ -1,0 +1,72 @@
+import zlib
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cslc_s1.product.compression.chunks import ChunkEncoder, Storage
+
+
+def shuffled(values):
+    return np.ascontiguousarray(values).reshape(-1, 1).view(np.uint8).T.tobytes()
+
+
+def encode(values, level=4, shuffle=True):
+    return ChunkEncoder(
+        Storage(chunk_shape=values.shape, gzip_level=level, shuffle=shuffle)
+    ).encode(values)
+
+
+def trimmed_noise(shape, seed=0):
+    values = np.random.default_rng(seed).standard_normal(shape)
+    values.view(np.int64)[:] &= -1 << 42
+    return values
+
+
+@given(
+    rows=st.integers(1, 200),
+    columns=st.integers(1, 300),
+    skew=st.floats(0.01, 0.99),
+    run=st.integers(1, 700),
+    seed=st.integers(0, 99),
+)
+def test_zlib_reads_back_bytes_of_any_skew_with_runs_of_any_length(rows, columns, skew, run, seed):
+    # Geometric counts make the deepest Huffman trees, which must be cut to deflate's limit.
+    rng, count = np.random.default_rng(seed), rows * columns
+    planes = rng.geometric(skew, (8, count)).astype(np.uint8)
+    planes[::2] = planes[::2].repeat(rng.choice([1, run], count, p=[0.995, 0.005]), axis=1)[
+        :, :count
+    ]
+    planes[5] = rng.integers(0, 256, count)
+    values = np.ascontiguousarray(planes.T).view(np.int64).reshape(rows, columns)
+    assert zlib.decompress(encode(values)) == planes.tobytes()
+
+
+@pytest.mark.parametrize("dtype", [np.int8, np.float32, np.float64, np.complex64])
+@pytest.mark.parametrize(("level", "shuffle"), [(1, True), (4, False), (9, True)])
+def test_every_type_and_setting_is_a_standard_stream(dtype, level, shuffle):
+    values = (40 * trimmed_noise((37, 50))).astype(dtype)
+    expected = shuffled(values) if shuffle else values.tobytes()
+    assert zlib.decompress(encode(values, level, shuffle)) == expected
+
+
+def test_a_chunk_is_taken_from_its_place_in_a_tile():
+    tile = trimmed_noise((16, 48))
+    encoder = ChunkEncoder(Storage(chunk_shape=(8, 16), gzip_level=4, shuffle=True))
+    assert zlib.decompress(encoder.encode(tile, 8, 32)) == shuffled(tile[8:, 32:])
+    with pytest.raises(ValueError, match="holds no chunk"):
+        encoder.encode(tile, 8, 40)
+
+
+def test_noise_is_smaller_than_with_the_zlib_level_that_opera_uses():
+    values = trimmed_noise((128, 128))
+    assert len(encode(values)) < len(zlib.compress(shuffled(values), 4))
+
+
+def test_a_smooth_phase_gains_from_its_repeats():
+    row, column = np.ogrid[:128, :128]
+    phase = (0.9 * row + 0.31 * column + 1e-5 * row**2) % (2 * np.pi) - np.pi
+    phase.view(np.int64)[:] &= -1 << 42
+    assert zlib.decompress(encode(phase)) == shuffled(phase)
+    assert len(encode(phase)) < 0.8 * len(encode(np.random.default_rng(0).permuted(phase)))
