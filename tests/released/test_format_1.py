@@ -1,0 +1,67 @@
+"""What commit fbe10e8 wrote opens whole, and goes on being used, in every later version."""
+
+import hashlib
+import json
+import tarfile
+
+import numpy as np
+import pytest
+
+import cslc_s1
+from cslc_s1.cli.main import main
+from tests.released.make_format_1 import ARCHIVE, add_date, stack_command
+
+BURST = "t064_135523_iw2"
+
+
+@pytest.fixture
+def site(tmp_path):
+    with tarfile.open(ARCHIVE) as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path / "site"
+
+
+def printed(capsys, *words):
+    capsys.readouterr()
+    assert main([*map(str, words), "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def contents(stack):
+    return {path: hashlib.sha256(path.read_bytes()).digest() for path in stack.glob("t*/*/*.h5")}
+
+
+def test_the_stack_opens_whole(site, capsys):
+    status = printed(capsys, "status", site / "stack")
+    assert {job["day"]: job["state"] for job in status["jobs"]} == dict.fromkeys(
+        ("20240106", "20240118", "static"), "done"
+    )
+    assert [pair["coherence"] > 0.9 for pair in status["pairs"]] == [True]  # from the catalog
+    for path in contents(site / "stack"):
+        with cslc_s1.open_product(path) as product:
+            assert np.isfinite(product["los_east" if "static" in path.name else "VV"]).any()
+
+
+def test_a_date_is_added_to_the_stack_and_nothing_is_remade(site, capsys):
+    before = contents(site / "stack")
+    add_date(site, 2)
+    assert main([*stack_command(site), "--workers=1"]) == 0
+    after = contents(site / "stack")
+    assert before.items() < after.items()
+    assert [path.name for path in after.keys() - before] == [f"{BURST}_20240130.h5"]
+    status = printed(capsys, "status", site / "stack")
+    # The dates share their speckle, so a new date that is coregistered with the old is coherent.
+    assert [pair["coherence"] > 0.9 for pair in status["pairs"]] == [True, True]
+    assert status["doubts"] == []
+
+
+def test_the_burst_database_gives_its_grid_and_keeps_it(site, capsys, scene):
+    database = site / "bursts.sqlite3"
+    (row,) = printed(capsys, "burst-db", "query", database, "--point", -118.05, 34.8)
+    assert (row["burst_id"], row["epsg"]) == (BURST, 32611)
+    with cslc_s1.open_product(min(site.glob("stack/t*/*/t*.h5"))) as product:
+        west_m, south_m, east_m, north_m = (row[key] for key in ("xmin", "ymin", "xmax", "ymax"))
+        assert west_m < product.x[0] < east_m and (product.x[0] - 5 - west_m) % 10 == 0
+        assert south_m < product.y[0] < north_m and (north_m - product.y[0] - 10) % 20 == 0
+    assert main(["burst-db", "build", str(database), str(scene.database)]) == 0
+    assert printed(capsys, "burst-db", "query", database, "--id", BURST) == [row]
