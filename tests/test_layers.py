@@ -1,6 +1,7 @@
 """Imports point down the list of layers in docs/architecture.md."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import cslc_s1
@@ -48,3 +49,13 @@ def test_no_module_imports_from_a_layer_above_it():
 
 def test_every_public_name_can_be_had():
     assert all(getattr(cslc_s1, name) for name in cslc_s1.__all__)
+
+
+def test_no_two_public_classes_share_a_name():
+    names = Counter(
+        node.name
+        for path in ROOT.rglob("*.py")
+        for node in ast.parse(path.read_text()).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    assert [name for name, count in names.items() if count > 1] == []
