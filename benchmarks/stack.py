@@ -21,8 +21,7 @@ import shapely
 
 from cslc_s1.simulation.scene import SceneSpec, simulate
 from cslc_s1.stack.catalog import open_catalog
-from cslc_s1.stack.index import IndexedBurst, IndexedSafe
-from cslc_s1.stack.inputs import stamp
+from cslc_s1.stack.inputs import IndexedBurst, IndexedSafe, stamp
 from cslc_s1.stack.status import read_state
 
 

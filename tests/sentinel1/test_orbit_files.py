@@ -2,6 +2,7 @@ import contextlib
 import re
 import zipfile
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 
 from cslc_s1.errors import CoverageError, InputError
 from cslc_s1.geometry.orbit import Orbit
-from cslc_s1.sentinel1.orbit_files import read_orbit, select_orbit
+from cslc_s1.sentinel1.orbit_files import OrbitIndex, read_orbit, select_orbit
 from cslc_s1.simulation.ancillary import write_orbit
 
 EPOCH = datetime(2024, 1, 1, 23, 55)
@@ -146,3 +147,43 @@ def test_a_damaged_value_gives_the_true_orbit_or_our_own_error(tmp_path_factory,
     path.write_text(text[:start] + junk + text[stop:])
     with contextlib.suppress(InputError):
         selected(path)
+
+
+def test_orbit_files_that_meet_within_a_burst_are_both_offered():
+    spans = "V20240101T210000_20240101T235959", "V20240102T000001_20240102T030000"
+    paths = [Path(f"S1A_OPER_AUX_RESORB_OPOD_20240102T040000_{span}.EOF") for span in spans]
+    index = OrbitIndex(paths)
+    assert {file.path for file in index.at("S1A", datetime(2024, 1, 1, 23, 59, 58))} == set(paths)
+    assert [file.path for file in index.at("S1A", datetime(2024, 1, 1, 23))] == paths[:1]
+
+
+def test_orbit_files_are_ranked_by_kind_and_then_by_age():
+    names = [
+        "S1A_OPER_AUX_POEORB_OPOD_20240121T070000_V20231231T225942_20240102T005942.EOF",
+        "S1A_OPER_AUX_RESORB_OPOD_20240101T200000_V20240101T160000_20240101T191730.EOF",
+        "S1A_OPER_AUX_RESORB_OPOD_20240101T220000_V20240101T173000_20240101T204730.EOF",
+        "S1A_OPER_AUX_RESORB_OPOD_20240101T230000_V20240101T190000_20240101T221730.EOF",
+        "S1C_OPER_AUX_POEORB_OPOD_20240121T070000_V20231231T225942_20240102T005942.EOF",
+    ]
+    index = OrbitIndex(map(Path, names))
+    found = [file.path.name for file in index.at("S1A", datetime(2024, 1, 1, 18))]
+    assert found == [names[0], names[2], names[1]]
+
+
+def test_the_index_offers_a_file_on_each_day_that_it_spans_without_opening_it():
+    path = Path("S1A_OPER_AUX_POEORB_OPOD_20240121T070000_V20231231T225942_20240102T005942.EOF")
+    index, start, stop = OrbitIndex([path]), datetime(2023, 12, 31, 23), datetime(2024, 1, 2, 0, 59)
+    for time in (start, datetime(2024, 1, 1, 12), stop):
+        assert [span.path for span in index.at("S1A", time)] == [path]
+        assert index.at("S1B", time) == []
+    minute = timedelta(minutes=1)
+    assert index.at("S1A", start - minute) == index.at("S1A", stop + minute) == []
+
+
+def test_the_index_reads_renamed_files_and_names_those_that_it_cannot(tmp_path, caplog):
+    renamed = write(tmp_path, kind="RESORB").rename(tmp_path / "orbit.eof")
+    (broken := tmp_path / "broken.EOF").write_text("<cut")
+    (span,) = OrbitIndex([broken, renamed]).at("S1A", START)
+    assert (span.path, span.kind) == (renamed, "RESORB")
+    assert (span.start, span.stop) == (EPOCH, EPOCH + timedelta(seconds=600))
+    assert "broken.EOF is left out" in caplog.text

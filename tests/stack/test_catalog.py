@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 from cslc_s1.errors import CslcError, InputError, OutputError
 from cslc_s1.stack.catalog import open_catalog
-from cslc_s1.stack.index import IndexedBurst, IndexedSafe
+from cslc_s1.stack.inputs import IndexedBurst, IndexedSafe
 from cslc_s1.stack.records import JobRecord
 
 HOSTILE = "Robert'); DROP TABLE cslc_jobs; -- été"

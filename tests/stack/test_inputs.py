@@ -2,14 +2,11 @@
 
 import shutil
 import zipfile
-from datetime import datetime
-from pathlib import Path
 
 import pytest
 
 import cslc_s1
 from cslc_s1.cli.main import main
-from cslc_s1.sentinel1.orbit_files import OrbitIndex
 from cslc_s1.simulation.scene import SceneSpec, simulate
 
 UNUSUAL = """\
@@ -33,14 +30,6 @@ def test_a_renamed_safe_and_a_zipped_orbit_serve_and_a_grd_is_named(fresh, capsy
     assert capsys.readouterr().err.count(f"{grd} is left out") == 1
 
 
-def test_orbit_files_that_meet_within_a_burst_are_both_offered():
-    spans = "V20240101T210000_20240101T235959", "V20240102T000001_20240102T030000"
-    paths = [Path(f"S1A_OPER_AUX_RESORB_OPOD_20240102T040000_{span}.EOF") for span in spans]
-    shelf = OrbitIndex(dict.fromkeys(paths, ""))
-    assert {file.path for file in shelf.at("S1A", datetime(2024, 1, 1, 23, 59, 58))} == set(paths)
-    assert [file.path for file in shelf.at("S1A", datetime(2024, 1, 1, 23))] == paths[:1]
-
-
 def test_unusual_settings_across_the_antimeridian_with_no_database(tmp_path, capfd):
     """On a cluster of its own, whose workers' warnings must reach the command's log."""
     place = {"lon_deg": 180, "lat_deg": -17, "samples": 256, "target_rows": 0}
@@ -53,8 +42,8 @@ def test_unusual_settings_across_the_antimeridian_with_no_database(tmp_path, cap
     words += ["--crop", "--bbox", *"179.995, -17.005, -179.995, -16.995".split()]  # noqa: SIM905
 
     assert main(list(map(str, words))) == 0
-    doubts = [line for line in capfd.readouterr().err.splitlines() if "early in its" in line]
-    assert len(doubts) == 2 and all("warning: " in line for line in doubts)
+    warnings = [line for line in capfd.readouterr().err.splitlines() if "early in its" in line]
+    assert len(warnings) == 2 and all("warning: " in line for line in warnings)
     made = set(tmp_path.glob("out/*/*/*.h5"))
     products = list(map(cslc_s1.open_product, made))
     assert sorted("HV" in product for product in products) == [False, True, True]

@@ -10,8 +10,7 @@ from cslc_s1.ancillary.ionex import ionex_by_day
 from cslc_s1.errors import ConfigError
 from cslc_s1.geometry.area import bounds_of, box_area
 from cslc_s1.sentinel1.orbit_files import OrbitIndex
-from cslc_s1.stack.index import IndexedBurst, IndexedSafe, index_safe
-from cslc_s1.stack.inputs import Listing
+from cslc_s1.stack.inputs import IndexedBurst, IndexedSafe, Listing, index_safe
 from cslc_s1.stack.plan import plan_stack
 from cslc_s1.stack.request import Selection, StackRequest, make_template, settings_digest
 
@@ -80,19 +79,6 @@ def test_a_burst_in_two_slices_is_one_task():
     start = datetime(2024, 1, 1)
     (task,) = plan_of([safe_of(start, A), safe_of(start + timedelta(seconds=0.001), A)]).tasks
     assert len(task.safes) == 2
-
-
-def test_orbit_files_are_ranked_by_kind_and_then_by_age():
-    names = [
-        "S1A_OPER_AUX_POEORB_OPOD_20240121T070000_V20231231T225942_20240102T005942.EOF",
-        "S1A_OPER_AUX_RESORB_OPOD_20240101T200000_V20240101T160000_20240101T191730.EOF",
-        "S1A_OPER_AUX_RESORB_OPOD_20240101T220000_V20240101T173000_20240101T204730.EOF",
-        "S1A_OPER_AUX_RESORB_OPOD_20240101T230000_V20240101T190000_20240101T221730.EOF",
-        "S1C_OPER_AUX_POEORB_OPOD_20240121T070000_V20231231T225942_20240102T005942.EOF",
-    ]
-    shelf = OrbitIndex(dict.fromkeys(map(Path, names), ""))
-    found = [file.path.name for file in shelf.at("S1A", datetime(2024, 1, 1, 18))]
-    assert found == [names[0], names[2], names[1]]
 
 
 def test_a_renamed_orbit_file_is_read_for_its_time(fresh):

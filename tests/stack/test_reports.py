@@ -122,8 +122,8 @@ def test_the_page_shows_a_bad_date_and_keeps_names_as_text(site, browser):
 
     assert texts("h1") == [f"Stack {site.out.name}"]
     assert texts(".states td") == ["done"] * 8
-    doubt, unreadable = texts(".verdict.fail li")
-    assert doubt.startswith(f"{site.burst_ids[0]}, {site.days[1]} to {site.days[2]}: coherence")
+    warning, unreadable = texts(".verdict.fail li")
+    assert warning.startswith(f"{site.burst_ids[0]}, {site.days[1]} to {site.days[2]}: coherence")
     assert "<img src=x>.zip" in unreadable
     browser.find_elements(By.TAG_NAME, "summary")[1].click()
     widths = browser.execute_script(

@@ -1,4 +1,4 @@
-"""Global maps of the ionosphere's electron content, from IONEX 1.0 files, plain or compressed."""
+"""Global maps of the ionosphere from IONEX 1.0 files, and the choice among a day's files."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -47,11 +47,11 @@ class TecMaps:
     shell_height_m: float
 
     def vertical_at(self, lon_deg: Floats, lat_deg: Floats, when: datetime) -> FloatArray:
-        """Vertical electron content in TEC units."""
+        """Return the vertical total electron content at a place and time, in TEC units."""
         return self._interpolate(self.vertical_tecu, lon_deg, lat_deg, when)
 
     def rms_at(self, lon_deg: Floats, lat_deg: Floats, when: datetime) -> FloatArray | None:
-        """Its uncertainty, where the maps have one."""
+        """Return the RMS error of the vertical content in TEC units; None if the maps give none."""
         if self.rms_tecu is None:
             return None
         return self._interpolate(self.rms_tecu, lon_deg, lat_deg, when)
@@ -59,7 +59,7 @@ class TecMaps:
     def _interpolate(
         self, maps: FloatArray, lon_deg: Floats, lat_deg: Floats, when: datetime
     ) -> FloatArray:
-        """Between the maps before and after, each turned with the Sun, as IONEX 1.0 advises."""
+        """Interpolate between two maps, each rotated with the Sun, as IONEX 1.0 advises."""
         time_s = (when - self.epoch).total_seconds()
         position = float(np.interp(time_s, self.times_s, np.arange(len(self.times_s))))
         before, after = int(position), min(int(position) + 1, len(maps) - 1)
@@ -76,7 +76,7 @@ class TecMaps:
 
 
 def read_ionex(path: Path, when: datetime) -> TecMaps:
-    """The maps of a file that must cover the time `when`."""
+    """Return the maps of an IONEX file, which must cover the time `when`."""
     with lines_of(path, "a whole IONEX file", _REMEDY) as lines:
         maps = _parse(enumerate(lines, 1))
     first, last = maps.epoch, maps.epoch + timedelta(seconds=maps.times_s[-1])
@@ -88,6 +88,32 @@ def read_ionex(path: Path, when: datetime) -> TecMaps:
             f"{when:%F %R} (day {when:%j}). Give the IONEX file of that day."
         )
     return maps
+
+
+def ionex_by_day(paths: Iterable[Path]) -> dict[date, Path]:
+    """Return the best IONEX file of each day, judged by name.
+
+    Final maps come before rapid before predicted; then JPL's, which OPERA uses; then the IGS's.
+    """
+    named = sorted((found, path) for path in paths if (found := ionex_day(path.name)))
+    return {day: path for (day, *_), path in reversed(named)}
+
+
+def ionex_day(name: str) -> tuple[date, int, bool, bool] | None:
+    """Return the day in an IONEX file's name and its rank, lowest best; None for another name."""
+    if match := _LONG_IONEX.fullmatch(name):
+        centre, day, pattern = match[1].upper(), match[3], "%Y%j"
+        delay = {"FIN": 0, "RAP": 1}.get(match[2].upper(), 2)
+    elif match := _OLD_IONEX.fullmatch(name):
+        centre, day, pattern = match[1].upper(), match[3] + match[2], "%y%j"
+        delay = 2 if centre in _PREDICTED_CENTRES else int(centre in _RAPID_CENTRES)
+        centre = _RAPID_CENTRES.get(centre, centre)
+    else:
+        return None
+    try:
+        return datetime.strptime(day, pattern).date(), delay, centre != "JPL", centre != "IGS"
+    except ValueError:
+        return None
 
 
 class _Header:
@@ -121,29 +147,6 @@ class _Header:
         if not 1 <= steps <= _MOST_STEPS + 0.5 or abs(steps - round(steps)) > 1e-6:
             raise ValueError(f"its {label} do not make a grid")
         return np.linspace(first, last, round(steps) + 1)
-
-
-def ionex_by_day(paths: Iterable[Path]) -> dict[date, Path]:
-    """Final maps before rapid before predicted; then JPL's, which OPERA uses; then the IGS's."""
-    named = sorted((found, path) for path in paths if (found := ionex_day(path.name)))
-    return {day: path for (day, *_), path in reversed(named)}
-
-
-def ionex_day(name: str) -> tuple[date, int, bool, bool] | None:
-    """The day in an IONEX file's name, and then its rank."""
-    if match := _LONG_IONEX.fullmatch(name):
-        centre, day, pattern = match[1].upper(), match[3], "%Y%j"
-        delay = {"FIN": 0, "RAP": 1}.get(match[2].upper(), 2)
-    elif match := _OLD_IONEX.fullmatch(name):
-        centre, day, pattern = match[1].upper(), match[3] + match[2], "%y%j"
-        delay = 2 if centre in _PREDICTED_CENTRES else int(centre in _RAPID_CENTRES)
-        centre = _RAPID_CENTRES.get(centre, centre)
-    else:
-        return None
-    try:
-        return datetime.strptime(day, pattern).date(), delay, centre != "JPL", centre != "IGS"
-    except ValueError:
-        return None
 
 
 def _parse(lines: _Lines) -> TecMaps:
@@ -186,7 +189,7 @@ def _parse(lines: _Lines) -> TecMaps:
 
 
 def _around_the_globe(lats_deg: FloatArray, lons_deg: FloatArray) -> np.ndarray:
-    """The columns from west to east, ending on the meridian that they start from."""
+    """Return the columns from west to east, ending on the meridian that they start from."""
     columns, step_deg = lons_deg.argsort(), abs(lons_deg[1] - lons_deg[0])
     missing = (360 - np.ptp(lons_deg)) / step_deg
     if min(-lats_deg.min(), lats_deg.max()) < _LEAST_REACH_DEG or round(missing, 6) not in (0, 1):
@@ -215,7 +218,7 @@ def _epoch(lines: _Lines, start: int) -> datetime:
 def _map(
     lines: _Lines, exponent: int, lats_deg: FloatArray, columns: int
 ) -> tuple[FloatArray, int]:
-    """One map in TEC units, and the exponent in force after it: each holds until the next."""
+    """Read one map in TEC units; return it with the exponent that stays in force after it."""
     rows: list[str] = []
     heads: list[tuple[int, str, int]] = []  # of each row: line number, latitude, exponent
     for number, line in lines:
@@ -246,7 +249,7 @@ def _map(
 
 
 def _filled(values: FloatArray) -> FloatArray:
-    """Cells without a value take one from their neighbours: along the row, or else the column."""
+    """Fill cells without a value from their neighbours: along the row, or else the column."""
     for line in (*values, *values.T) if np.isnan(values).any() else ():
         if (known := np.isfinite(line)).any():
             line[:] = np.interp(np.arange(len(line)), np.flatnonzero(known), line[known])

@@ -15,7 +15,10 @@ _MAINLAND, _ANTARCTICA = 1, 5  # GSHHG's levels
 
 
 def is_land(lon_deg: FloatArray, lat_deg: FloatArray) -> NDArray[np.bool_]:
-    """For points that lie close together, as a burst's do. Shores are good to about 5 km."""
+    """Return which points are on land, to about 5 km.
+
+    They must lie close together, as in a burst.
+    """
     land = np.zeros(lon_deg.shape, bool)
     if not land.size:
         return land
@@ -32,7 +35,7 @@ def is_land(lon_deg: FloatArray, lat_deg: FloatArray) -> NDArray[np.bool_]:
 
 @functools.cache
 def _shores() -> tuple[FloatArray, NDArray[np.int64], FloatArray]:
-    """All vertices; and for each shore, its span of them and its west, south, east and north."""
+    """Return all vertices, and each shore's span of them and its west, south, east and north."""
     folder = resources.files(_PACKAGE)
     vertices = np.frombuffer((folder / "gshhs_l.dat").read_bytes(), "<f4").reshape(-1, 2)
     lines = (folder / "gshhsmeta_l.dat").read_text().splitlines()

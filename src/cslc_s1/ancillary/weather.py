@@ -37,7 +37,7 @@ class WeatherGrid:
     shape: tuple[int, int]
 
     def indices(self, lon_deg: Floats, lat_deg: Floats) -> tuple[FloatArray, FloatArray]:
-        """Fractional rows and columns."""
+        """Return the fractional rows and columns of points."""
         x, y = from_lon_lat(self.crs, lon_deg, lat_deg)
         if self.crs == LON_LAT:
             x = unwrap_longitude(x, self.first_x + self.x_step * (self.shape[1] - 1) / 2)
@@ -46,7 +46,7 @@ class WeatherGrid:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class WeatherCube:
-    """Fields as [row, column, level] over a window of the grid, 2 x 2 nodes or more.
+    """Temperature and pressures as [row, column, level] over a window of 2 x 2 nodes or more.
 
     Pressure is zero at levels above the model's top.
     """
@@ -61,7 +61,10 @@ class WeatherCube:
 
 
 def read_weather(path: Path, when: datetime, lon_deg: Floats, lat_deg: Floats) -> WeatherCube:
-    """The part around some points of a cube that must cover them, within 3 hours of `when`."""
+    """Return the part of a cube around some points.
+
+    It must cover them, within 3 hours of `when`.
+    """
     with _opened(path) as file:
         if abs((time := _time(file)) - when) > LONGEST_WAIT:
             raise CoverageError(
@@ -87,7 +90,7 @@ def read_weather(path: Path, when: datetime, lon_deg: Floats, lat_deg: Floats) -
 
 
 def read_weather_time(path: Path) -> datetime:
-    """The UTC time that a cube describes."""
+    """Return the UTC time that a cube describes."""
     with _opened(path) as file:
         return _time(file)
 
@@ -105,7 +108,7 @@ def _opened(path: Path) -> Iterator[h5py.File]:
 
 
 def _text(attribute: Any) -> str:
-    """NetCDF stores text as characters or, if it is not ASCII, as a list of one string."""
+    """Return a NetCDF attribute's text, stored as characters or, if not ASCII, as one string."""
     (value,) = np.ravel(attribute)
     return value.decode() if isinstance(value, bytes) else str(value)
 
@@ -158,7 +161,10 @@ def _grid(file: h5py.File) -> WeatherGrid:
 
 
 def _window(path: Path, grid: WeatherGrid, lon_deg: FloatArray, lat_deg: FloatArray) -> Window:
-    """The nodes that rays from the points can pass. A point may lie one cell beyond the cube."""
+    """Return the nodes that rays from the points can pass.
+
+    A point may lie one cell beyond the cube.
+    """
     rows, columns = grid.indices(lon_deg, lat_deg)
     if not np.all(
         (rows >= -1) & (rows <= grid.shape[0]) & (columns >= -1) & (columns <= grid.shape[1])

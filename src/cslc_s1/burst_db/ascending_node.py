@@ -23,12 +23,14 @@ State = Sequence[float]  # Earth-fixed position in metres, then velocity
 
 @dataclass(frozen=True, slots=True)
 class Node:
+    """The time and longitude of an ascending node."""
+
     time_s: float  # from the orbit's epoch
     lon_deg: float
 
 
 def node_in(orbit: Orbit) -> Node | None:
-    """The last node before the epoch, if the state vectors span it."""
+    """Return the last ascending node before the epoch, if the state vectors span it."""
     time_s = orbit.last_ascending_node_s(0.0)
     if time_s is None or time_s < -_LONGEST_ORBIT_S:
         return None
@@ -39,7 +41,7 @@ def node_in(orbit: Orbit) -> Node | None:
 
 
 def node_flown_back(orbit: Orbit) -> Node | None:
-    """The last node before the epoch, by flying one state vector back over an oblate Earth.
+    """Return the last node before the epoch, by propagating a state vector back under J2.
 
     Good to 0.03 s on real products. None if it finds none within an orbit.
     """
@@ -57,7 +59,7 @@ def node_flown_back(orbit: Orbit) -> Node | None:
 
 
 def _flown(state: State, step_s: float) -> State:
-    """One Runge-Kutta step, on plain floats: NumPy would take ten times as long."""
+    """Return the state after one Runge-Kutta step. Plain floats are ten times as fast as NumPy."""
 
     def along(rates: State, span_s: float) -> State:
         return [value + rate * span_s for value, rate in zip(state, rates, strict=True)]
@@ -70,7 +72,7 @@ def _flown(state: State, step_s: float) -> State:
 
 
 def _rates(state: State) -> State:
-    """Gravity with its J2 term, and the centrifugal and Coriolis terms of the turning frame."""
+    """Return the state's derivative under gravity with J2, and centrifugal and Coriolis terms."""
     x, y, z, vx, vy, vz = state
     radius_m = math.hypot(x, y, z)
     pull = -_GRAVITY_M3_S2 / radius_m**3

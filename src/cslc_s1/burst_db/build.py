@@ -18,13 +18,15 @@ _CACHE_KIB = 100_000  # holds a global R-tree
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Added:
+    """The counts of a database's bursts after an addition, and the grids that it refused."""
+
     new: int
     total: int
     not_adopted: tuple[str, ...]  # bursts of products or databases that had another grid here
 
 
 def add_bursts(path: Path, batches: Iterable[Records]) -> Added:
-    """All of them or none, whatever other processes are adding. The first grid of a burst stays."""
+    """Add bursts in one transaction, safely beside other writers. A burst's first grid stays."""
     not_adopted = []
     with writing(path) as connection:
         _prepare(connection, path)
@@ -52,7 +54,7 @@ def _prepare(connection: sql.Connection, path: Path) -> None:
 
 
 def _insert(connection: sql.Connection, records: Records) -> None:
-    """Rows go to the driver as tuples: SQLAlchemy's own binding would double a build's time."""
+    """Insert a batch as plain tuples, since SQLAlchemy's binding would double a build's time."""
     insert = sqlite.insert(BURSTS)
     fill_in_footprint = insert.on_conflict_do_update(
         index_elements=[BURSTS.c.OGC_FID],

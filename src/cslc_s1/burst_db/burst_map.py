@@ -42,12 +42,12 @@ Row = Sequence[Any]  # the keys of _COLUMNS, in their order; None where there is
 
 
 def map_member(names: Iterable[str]) -> str | None:
-    """The IW map among the names in a zip."""
+    """Return the name of the IW burst map among the names in a zip, or None."""
     return next(filter(_MAP_IN_ZIP.fullmatch, names), None)
 
 
 def read_zipped_map(path: Path, member: str) -> Iterator[Records]:
-    """SQLite needs a real file, so the map is unpacked to the temporary folder."""
+    """Yield the bursts of a zipped map, unpacked to the temporary folder since SQLite needs it."""
     with tempfile.TemporaryDirectory() as folder:
         unpacked = Path(folder, Path(member).name)
         try:
@@ -66,6 +66,7 @@ def read_zipped_map(path: Path, member: str) -> Iterator[Records]:
 
 
 def read_sqlite_map(path: Path) -> Iterator[Records]:
+    """Yield the bursts of a map in SQLite, in batches."""
     with reading(path) as connection:
         columns = [
             sql.column(name) if name else sql.null()
@@ -75,7 +76,10 @@ def read_sqlite_map(path: Path) -> Iterator[Records]:
 
 
 def read_csv_map(path: Path) -> Iterator[Records]:
-    """A small table may be as a spreadsheet saves it; a large one is streamed as plain CSV."""
+    """Yield the bursts of a map in CSV, in batches.
+
+    A small table may be as a spreadsheet saves it; a large one is streamed as plain CSV.
+    """
     if (size := path.stat().st_size) <= _LARGEST_TYPED_CSV_BYTES:
         table = read_table(path, "Burst map", _COLUMNS, ["geometry"])
         rows = ([row.cells[key] if row.has(key) else None for key in _COLUMNS] for row in table)
@@ -143,7 +147,7 @@ def _whole(cell: Any) -> int:
 
 
 def _shapes(cells: Sequence[Any]) -> GeometryArray:
-    """None for a cell that is neither WKB nor WKT."""
+    """Return the geometry in each cell, or None where it is neither WKB nor WKT."""
     binary = isinstance(cells[0], bytes)
     kind, parse = (bytes, shapely.from_wkb) if binary else (str, shapely.from_wkt)
     usable = np.array([cell if isinstance(cell, kind) else None for cell in cells], object)

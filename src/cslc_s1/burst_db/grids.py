@@ -39,7 +39,10 @@ _WIDENED_ZONES = (
 
 
 def epsg_codes(footprints: GeometryArray) -> NDArray[np.int64]:
-    """UTM by the centroid; polar stereographic near the poles and on Greenland."""
+    """Return each footprint's EPSG code: UTM by its centroid, or else polar stereographic.
+
+    The polar projections serve near the poles and on Greenland.
+    """
     lon_deg, lat_deg = shapely.get_coordinates(shapely.centroid(unwrapped(footprints))).T
     lon_deg = unwrap_longitude(lon_deg)
     zones = np.clip((lon_deg + 180) // 6, 0, 59).astype(np.int64) + 1
@@ -53,7 +56,7 @@ def epsg_codes(footprints: GeometryArray) -> NDArray[np.int64]:
 
 
 def boxes_of(footprints: GeometryArray) -> FloatArray:
-    """Rows of EPSG code, west, south, east and north, the edges in metres."""
+    """Return a row for each footprint: EPSG code, and west, south, east and north in metres."""
     codes = epsg_codes(footprints)
     points, owners = shapely.get_coordinates(footprints, return_index=True)
     point_codes = codes[owners]
@@ -67,7 +70,7 @@ def boxes_of(footprints: GeometryArray) -> FloatArray:
 
 
 def overhang_m(box: MapBox, lon_deg: FloatArray, lat_deg: FloatArray) -> float:
-    """How far the farthest of some points lies beyond an edge of a box; negative if none does."""
+    """Return how far the farthest point lies beyond an edge of a box; negative if none does."""
     x_m, y_m = from_lon_lat(box.epsg, lon_deg, lat_deg)
     beyond_m = [box.west_m - x_m, x_m - box.east_m, box.south_m - y_m, y_m - box.north_m]
     return float(np.max(beyond_m))

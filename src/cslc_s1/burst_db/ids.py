@@ -21,7 +21,7 @@ _NODE_TOLERANCE_DEG = 0.1
 
 
 def identify(burst: Burst, orbit: Orbit | None = None) -> BurstId:
-    """A burst's ID: ESA's annotated number, or else the one that its timing gives.
+    """Return a burst's ID: ESA's annotated number, or else the one that its timing gives.
 
     An orbit that reaches back to the ascending node times it best, but none is needed.
     """
@@ -30,12 +30,12 @@ def identify(burst: Burst, orbit: Orbit | None = None) -> BurstId:
 
 
 def track_of(number: int) -> int:
-    """The track in which a beam cycle starts."""
+    """Return the track in which a beam cycle starts."""
     return 1 + int((PREAMBLE_S + (number - 1) * BEAM_CYCLE_S) // ORBIT_PERIOD_S) % TRACKS
 
 
 def number_from_timing(burst: Burst, orbit: Orbit | None = None) -> int:
-    """ESA's burst number, whatever the annotation says it is."""
+    """Return ESA's burst number as the burst's timing gives it, ignoring the annotated one."""
     node = last_node(burst, orbit)
     track = track_at(node.lon_deg) or _manifest_track(burst, node)
     since_node_s = burst.first_echo_s + TO_MID_IW2_S[burst.swath] - node.time_s
@@ -45,7 +45,7 @@ def number_from_timing(burst: Burst, orbit: Orbit | None = None) -> int:
 
 
 def track_at(node_lon_deg: float) -> int | None:
-    """The track that crosses the equator northward at a longitude, if one does."""
+    """Return the track that crosses the equator northward at a longitude, if one does."""
     for track in range(1, TRACKS + 1):
         lon_deg = _FIRST_NODE_LON_DEG - (track - 1) * 360 * 12 / TRACKS
         if abs(math.remainder(node_lon_deg - lon_deg, 360)) < _NODE_TOLERANCE_DEG:
@@ -54,7 +54,7 @@ def track_at(node_lon_deg: float) -> int | None:
 
 
 def track_warning(burst: Burst) -> str | None:
-    """What to tell the user where the ID does not follow the manifest's track."""
+    """Return a warning if the burst's ID does not follow the manifest's track, or else None."""
     if _annotated_number(burst):
         return None
     node = last_node(burst)
@@ -71,7 +71,7 @@ def track_warning(burst: Burst) -> str | None:
 
 
 def last_node(burst: Burst, orbit: Orbit | None = None) -> Node:
-    """The last ascending node before the burst's first line, which its time counts from."""
+    """Return the last ascending node before the burst's first line, which its time counts from."""
     if orbit and (node := node_in(orbit.around(burst.start, -ORBIT_PERIOD_S - 60, 60))):
         return node
     if not (node := node_flown_back(burst.orbit)):
@@ -88,6 +88,6 @@ def _annotated_number(burst: Burst) -> int | None:
 
 
 def _manifest_track(burst: Burst, node: Node) -> int:
-    """The manifest names the track at the slice's start; a node after that begins the next."""
+    """Return the manifest's track, or the next one if a node follows the slice's start."""
     crossed = node.time_s > -burst.index * BEAM_CYCLE_S
     return 1 + (burst.acquisition.track - 1 + crossed) % TRACKS

@@ -15,13 +15,16 @@ from cslc_s1.geometry.grid import MapBox
 from cslc_s1.sentinel1.burst_id import BurstId
 
 FILE_NAME = "bursts.sqlite3"
-_CAVEAT = "Only OPERA's burst database guarantees the grid of the archive's products."
+_GRID_WARNING = "Only OPERA's burst database guarantees the grid of the archive's products."
 
 _log = logging.getLogger(__name__)
 
 
 def local_databases(scratch: Path | None, products: Path) -> list[Path]:
-    """Where the database may be, best first. The PGE fails on one among the products."""
+    """Return the paths that the local database may have, best first.
+
+    None lies among the products, where it would make the PGE fail.
+    """
     folders = [platformdirs.user_data_path("cslc-s1", appauthor=False)]
     if scratch and not scratch.resolve().is_relative_to(products.resolve()):
         folders.append(scratch)
@@ -31,10 +34,10 @@ def local_databases(scratch: Path | None, products: Path) -> list[Path]:
 def local_box(
     databases: Sequence[Path], burst_id: BurstId, footprint: shapely.Geometry
 ) -> tuple[MapBox, Path]:
-    """The box that was kept for a burst, else a new one; and the database that holds it."""
+    """Return a burst's stored box, or else derive and store one; and the database's path."""
     for path in databases:
         if box := _kept_box(path, burst_id):
-            _log.info("The grid of %s is the one kept in %s. %s", burst_id, path, _CAVEAT)
+            _log.info("The grid of %s is the one kept in %s. %s", burst_id, path, _GRID_WARNING)
             return box, path
     causes = []
     for path in databases:
@@ -50,7 +53,7 @@ def local_box(
         else:
             _log.warning(
                 "No burst database is given, so the grid of %s was derived, and kept in %s. %s",
-                *(burst_id, path, _CAVEAT),
+                *(burst_id, path, _GRID_WARNING),
             )
             return read_box(path, burst_id), path  # another process may have been first
     raise OutputError(

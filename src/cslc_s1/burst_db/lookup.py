@@ -28,7 +28,7 @@ _USUAL_EPSG = {3031, 3413, *range(32601, 32661), *range(32701, 32761)}
 
 
 def read_box(path: Path, burst_id: BurstId) -> MapBox:
-    """From a burst database, which is opened read-only."""
+    """Return a burst's box from a database, which is opened read-only and must hold it."""
     if box := find_box(path, burst_id):
         return box
     raise CoverageError(
@@ -38,7 +38,7 @@ def read_box(path: Path, burst_id: BurstId) -> MapBox:
 
 
 def find_box(path: Path, burst_id: BurstId) -> MapBox | None:
-    """As `read_box`, but None where the database lacks the burst."""
+    """Return a burst's box from a database, or None if the database lacks the burst."""
     with reading(path) as connection:
         check_layout(connection, path)
         row = find_row(connection, GRIDS, burst_id)
@@ -46,7 +46,7 @@ def find_box(path: Path, burst_id: BurstId) -> MapBox | None:
 
 
 def check_layout(connection: sql.Connection, path: Path) -> bool:
-    """Refuses a file that is no burst database, and tells whether we made it."""
+    """Refuse a file that is no burst database, and return whether cslc-s1 made it."""
     ours, names = is_ours(connection, path), column_names(connection)
     if "subswath_name" in names and "epsg" not in names:
         raise InputError(
@@ -60,7 +60,10 @@ def check_layout(connection: sql.Connection, path: Path) -> bool:
 
 
 def find_row(connection: sql.Connection, query: sql.Select, burst_id: BurstId) -> sql.Row | None:
-    """OPERA's files may have no index, but keep ESA's order: the row is sought there first."""
+    """Return a burst's row of a query, or None.
+
+    OPERA's files may have no index, but keep ESA's order, so the row is sought there first.
+    """
     named = query.where(BURSTS.c.burst_id_jpl == str(burst_id)).limit(1)
     with contextlib.suppress(sql.exc.OperationalError):  # a view has no rowid
         in_place = named.where(sql.literal_column("rowid") == row_number(burst_id))
@@ -70,7 +73,7 @@ def find_row(connection: sql.Connection, query: sql.Select, burst_id: BurstId) -
 
 
 def box_of(row: Sequence[Any], path: Path) -> MapBox:
-    """The checked box of a row that starts with `GRID_COLUMNS`."""
+    """Return the checked box of a row that starts with `GRID_COLUMNS`."""
     try:
         epsg, west, south, east, north = values = [float(value) for value in row[1:6]]
         if not all(map(math.isfinite, values)):
@@ -91,7 +94,7 @@ def box_of(row: Sequence[Any], path: Path) -> MapBox:
 
 @lru_cache(maxsize=256)
 def epsg_fault(epsg: int) -> str | None:
-    """Why a grid cannot be laid in this coordinate system, if it cannot."""
+    """Return why a grid cannot be laid in this coordinate system, if it cannot."""
     if epsg in _USUAL_EPSG:
         return None
     try:

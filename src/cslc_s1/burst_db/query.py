@@ -38,13 +38,15 @@ class Entry(NamedTuple):
 
 @contextlib.contextmanager
 def open_database(path: Path) -> Iterator["BurstDatabase"]:
-    """Ours or OPERA's, read-only."""
+    """Open a burst database, ours or OPERA's, read-only."""
     with reading(path) as connection:
         yield BurstDatabase(path, connection, indexed=check_layout(connection, path))
 
 
 @dataclass(frozen=True, slots=True)
 class BurstDatabase:
+    """An open burst database that can be searched."""
+
     path: Path
     connection: sql.Connection
     indexed: bool  # has footprints and an R-tree, which OPERA's do not
@@ -55,7 +57,7 @@ class BurstDatabase:
         tracks: Sequence[int] = (),
         area: shapely.Geometry | None = None,
     ) -> list[Entry]:
-        """The bursts, in order of ID, that meet every condition given."""
+        """Return the bursts, in order of ID, that meet every condition given."""
         query = GRIDS.add_columns(BURSTS.c.source, BURSTS.c.footprint) if self.indexed else GRIDS
         if tracks:
             name = BURSTS.c.burst_id_jpl
@@ -77,7 +79,7 @@ class BurstDatabase:
         return sorted(entries, key=lambda entry: str(entry.burst_id))
 
     def outlines(self, entries: Sequence[Entry]) -> GeometryArray:
-        """The footprint of each, or the outline of its box where the database has none."""
+        """Return each entry's footprint, or the outline of its box where the database has none."""
         stored = [
             entry.footprint if isinstance(entry.footprint, bytes) else None for entry in entries
         ]
@@ -87,7 +89,7 @@ class BurstDatabase:
         return shapes
 
     def records(self) -> Iterator[Records]:
-        """Every grid, to be adopted by another database."""
+        """Yield every grid in batches, for another database to adopt."""
         for rows in self.connection.execute(GRIDS).partitions(BATCH_ROWS):
             try:
                 burst_ids = [BurstId.parse(str(row[0])) for row in rows]
@@ -96,7 +98,7 @@ class BurstDatabase:
             yield Records.of("database", burst_ids, None, [box_of(row, self.path) for row in rows])
 
     def _through_tree(self, query: sql.Select, area: shapely.Geometry) -> list[Any]:
-        """Rows whose extent meets that of a part of the area."""
+        """Return the rows whose extent in the R-tree meets that of a part of the area."""
         parts = shapely.get_parts(area)
         extents = shapely.bounds(parts).tolist() if len(parts) <= _MOST_PARTS else [area.bounds]
         near = [
@@ -114,7 +116,7 @@ class BurstDatabase:
         )
 
     def _by_scan(self, query: sql.Select, area: shapely.Geometry) -> list[Any]:
-        """Rows whose box is centred near enough to the area's extent to reach it."""
+        """Return the rows whose box is centred near enough to the area's extent to reach it."""
         west, south, east, north = area.bounds
         near: list[Any] = []
         for rows in self.connection.execute(query).partitions(BATCH_ROWS):
@@ -132,7 +134,7 @@ class BurstDatabase:
         return near
 
     def _boxes(self, rows: Sequence[Any]) -> np.ndarray:
-        """EPSG codes and edges. Rows are checked one by one only if some are not sound."""
+        """Return the rows' EPSG codes and edges, checking one by one only if some are unsound."""
         with contextlib.suppress(TypeError, ValueError):
             boxes = np.array([row[1:6] for row in rows], float)
             if np.isfinite(boxes).all() and not any(map(epsg_fault, set(map(int, boxes[:, 0])))):

@@ -1,4 +1,4 @@
-"""Bursts on their way into a database, many at a time."""
+"""Batches of bursts to add to a database, with their boxes and footprints."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ _ALONG_A_SIDE = np.linspace(0, 1, 3, endpoint=False)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Records:
-    """Parallel columns, which take a fraction of the memory that rows would."""
+    """A batch of bursts as parallel columns, which take a fraction of the memory of rows."""
 
     source: str  # "map", "safe", "product" or "database"
     names: Sequence[str]
@@ -38,7 +38,7 @@ class Records:
         footprints: Sequence[shapely.Geometry] | GeometryArray | None,
         boxes: Sequence[MapBox] | None = None,
     ) -> Self:
-        """Boxes that are given are adopted; otherwise the rules derive them from the footprints."""
+        """Return a batch with the boxes given, or else with boxes derived from the footprints."""
         if footprints is None:
             edges = box_rows(boxes or ())
             shapes, stored = box_outlines(edges), [None] * len(edges)
@@ -62,11 +62,12 @@ class Records:
 
 
 def box_rows(boxes: Sequence[MapBox]) -> FloatArray:
+    """Return boxes as rows of EPSG code, west, south, east and north."""
     return np.array([(b.epsg, b.west_m, b.south_m, b.east_m, b.north_m) for b in boxes], float)
 
 
 def box_outlines(boxes: FloatArray) -> GeometryArray:
-    """Polygons in degrees around rows of EPSG code, west, south, east and north."""
+    """Return polygons in degrees around rows of EPSG code, west, south, east and north."""
     step, zero = _ALONG_A_SIDE, np.zeros_like(_ALONG_A_SIDE)
     codes, west, south, east, north = boxes.T[..., None]
     x_m = west + (east - west) * np.r_[step, zero + 1, 1 - step, zero]

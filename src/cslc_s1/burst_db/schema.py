@@ -34,7 +34,7 @@ _CONTENT_FAULTS = {sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT}
 
 
 def statements() -> list[str]:
-    """The SQL that makes an empty database."""
+    """Return the SQL that makes an empty database."""
     table = str(sql.schema.CreateTable(BURSTS).compile(dialect=sqlite.dialect()))
     return [
         f"PRAGMA application_id = {APPLICATION_ID}",
@@ -45,13 +45,13 @@ def statements() -> list[str]:
 
 
 def row_number(burst_id: BurstId) -> int:
-    """A burst's `OGC_FID`: its row in ESA's map, and so in OPERA's databases and in ours."""
+    """Return a burst's `OGC_FID`: its row in ESA's map, and so in OPERA's databases and in ours."""
     return 3 * (burst_id.number - 1) + burst_id.swath
 
 
 @contextlib.contextmanager
 def reading(path: Path) -> Iterator[sql.Connection]:
-    """A connection that cannot change the file."""
+    """Open a read-only connection to a burst database."""
     if not path.is_file():
         cause = "is a folder" if path.is_dir() else "does not exist"
         raise InputError(f"Burst database {path} {cause}. {REMEDY}")
@@ -70,7 +70,7 @@ def reading(path: Path) -> Iterator[sql.Connection]:
 
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[sql.Connection]:
-    """One transaction, which other writers wait for. The file is made if it is absent."""
+    """Open a write transaction, which other writers wait for. The file is made if absent."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with _engine(path, "rwc").connect() as connection:
@@ -87,7 +87,7 @@ def writing(path: Path) -> Iterator[sql.Connection]:
 
 
 def is_ours(connection: sql.Connection, path: Path) -> bool:
-    """Whether we made the file. Refuses one that a later version made."""
+    """Return whether cslc-s1 made the database. Refuse one that a later version made."""
     if connection.exec_driver_sql("PRAGMA application_id").scalar() != APPLICATION_ID:
         return False
     version: int = connection.exec_driver_sql("PRAGMA user_version").scalar_one()
@@ -100,7 +100,7 @@ def is_ours(connection: sql.Connection, path: Path) -> bool:
 
 
 def column_names(connection: sql.Connection) -> set[str]:
-    """Those of `burst_id_map`, in lower case; none if there is no such table."""
+    """Return the columns of `burst_id_map` in lower case; none if there is no such table."""
     return {row[1].lower() for row in connection.exec_driver_sql("PRAGMA table_info(burst_id_map)")}
 
 

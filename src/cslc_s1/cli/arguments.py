@@ -17,17 +17,19 @@ if TYPE_CHECKING:
 
 
 def typed_words(argv: Sequence[str] | None) -> list[str]:
-    """Without a comma after a number, so that a box can be pasted from `cslc_s1 info`."""
+    """Return the arguments without commas after numbers, so that `info`'s boxes can be pasted."""
     words = sys.argv[1:] if argv is None else argv
     return [re.sub(r"^(-?\d+(\.\d*)?),$", r"\1", word) for word in words]
 
 
 def full_path(text: str) -> Path:
+    """Parse a path argument: expand `~` and make it absolute."""
     # Path.expanduser raises for a ~name of no user, which the shell takes as a plain name.
     return Path(os.path.expanduser(text)).absolute()  # noqa: PTH111
 
 
 def day(text: str) -> date:
+    """Parse a date argument, written as YYYYMMDD or YYYY-MM-DD."""
     try:
         if re.fullmatch(r"\d{8}|\d{4}-\d\d-\d\d", text):
             return date.fromisoformat(text)
@@ -37,6 +39,7 @@ def day(text: str) -> date:
 
 
 def burst_id(text: str) -> BurstId:
+    """Parse a burst ID argument, in either spelling."""
     try:
         return BurstId.parse(text)
     except ValueError as error:
@@ -44,6 +47,7 @@ def burst_id(text: str) -> BurstId:
 
 
 def degrees(text: str) -> float:
+    """Parse an angle argument in decimal degrees, at most 360 either way."""
     try:
         if abs(value := float(text)) <= 360:
             return value
@@ -53,6 +57,7 @@ def degrees(text: str) -> float:
 
 
 def area_of_box(west: float, south: float, east: float, north: float) -> "shapely.Geometry":
+    """Return the area of a `--bbox`, which may cross the antimeridian. Refuse a bad one."""
     from cslc_s1.geometry.area import box_area
 
     if not (-90 <= south < north <= 90 and west != east and abs(west) <= 360 >= abs(east)):

@@ -1,4 +1,4 @@
-"""`cslc_s1 burst-db build` and `cslc_s1 burst-db query`."""
+"""The commands `cslc_s1 burst-db build` and `cslc_s1 burst-db query`."""
 
 import argparse
 import logging
@@ -21,6 +21,7 @@ _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the actions `build` and `query`, with their arguments."""
     actions = parser.add_subparsers(title="actions", metavar="ACTION", required=True)
     summary = "make a database, or add to one; a grid that is there never changes"
     build = actions.add_parser("build", help=summary, description=f"{summary.capitalize()}.")
@@ -41,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Build or query a burst database, and return the exit code."""
     arguments.action(arguments)
     return 0
 
@@ -90,7 +92,7 @@ def _query(arguments: argparse.Namespace) -> None:
 
 
 def _check_present(database: "BurstDatabase", burst_ids: list[BurstId]) -> None:
-    """An error if it has none of them."""
+    """Warn of burst IDs that the database lacks, or raise if it lacks them all."""
     held = {entry.burst_id for entry in database.find(burst_ids)} if burst_ids else set()
     if missing := sorted(set(map(str, burst_ids)) - held):
         message = f"{database.path} has no burst {' or '.join(missing)}."

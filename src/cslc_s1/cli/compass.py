@@ -12,12 +12,12 @@ from cslc_s1.version import __version__
 
 
 def s1_cslc(argv: Sequence[str] | None = None) -> int:
-    """The products of the type that the runconfig names."""
+    """Run `s1_cslc.py`, which makes the products of a runconfig, and return the exit code."""
     return _run(argv, "s1_cslc.py", "Make the products of a runconfig.", {})
 
 
 def s1_static_layers(argv: Sequence[str] | None = None) -> int:
-    """Static layers, whatever the runconfig's `product_type`."""
+    """Run `s1_static_layers.py`, which ignores `product_type`, and return the exit code."""
     static = {"primary_executable.product_type": "CSLC_S1_STATIC"}
     return _run(argv, "s1_static_layers.py", "Make the static layers of a runconfig.", static)
 

@@ -18,6 +18,7 @@ _log = logging.getLogger(__name__)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run `s1_geocode_stack.py` and return the exit code."""
     parser = argparse.ArgumentParser(
         prog="s1_geocode_stack.py",
         description="Write a runconfig and a shell script for each burst and date, as COMPASS "

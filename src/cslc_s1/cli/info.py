@@ -1,4 +1,4 @@
-"""`cslc_s1 info PATH...`."""
+"""`cslc_s1 info PATH...`: list the bursts of SAFEs, or describe products."""
 
 import argparse
 import logging
@@ -13,6 +13,7 @@ _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `cslc_s1 info`."""
     parser.add_argument(
         "paths", nargs="+", type=Path, metavar="PATH", help="a SAFE folder or zip, or a product"
     )
@@ -28,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Print a description of each SAFE or product, and return the exit code."""
     from cslc_s1.processing.inventory import describe_input
 
     items, exit_code = [], 0
@@ -75,7 +77,7 @@ def _print_product(product: Item) -> None:
 
 
 def _extent(item: Item) -> str:
-    """As a runconfig's bbox wants it."""
+    """Return the bounds of an item's footprint, as a runconfig's bbox wants them."""
     import numpy as np
     import shapely
 

@@ -10,6 +10,7 @@ Item = dict[str, Any]  # plain values, with WKT under "footprint"
 
 
 def add_format_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options `--json` and `--geojson`, which exclude each other."""
     formats = parser.add_mutually_exclusive_group()
     for name, summary in (("json", "a list of objects"), ("geojson", "a collection of features")):
         formats.add_argument(
@@ -18,7 +19,7 @@ def add_format_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def print_items(items: Iterable[Item], format_name: str) -> None:
-    """One item a line, so that a million of them need not be held as text."""
+    """Print items as JSON or GeoJSON, one a line, so that a million need not be held as text."""
     geojson = format_name == "geojson"
     print('{"type": "FeatureCollection", "features": [' if geojson else "[", end="")
     for index, item in enumerate(items):
@@ -28,6 +29,7 @@ def print_items(items: Iterable[Item], format_name: str) -> None:
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    """Print rows under a header, in left-aligned columns."""
     widths = [max(len(str(row[i])) for row in (header, *rows)) for i in range(len(header))]
     for row in (header, *rows):
         print("  ".join(map(str.ljust, map(str, row), widths)).rstrip())

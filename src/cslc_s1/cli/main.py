@@ -34,6 +34,7 @@ exit codes:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the `cslc_s1` command and return its exit code."""
     words = typed_words(argv)
     if words and words[0] not in COMMANDS and not words[0].startswith("-") and _is_path(words[0]):
         words.insert(0, "run")
@@ -60,5 +61,5 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _is_path(word: str) -> bool:
-    """Tells a runconfig from a misspelt command."""
+    """Return whether a word looks like a runconfig's path, and not a misspelt command."""
     return "." in word or "/" in word or os.path.lexists(word)

@@ -1,4 +1,4 @@
-"""`cslc_s1 stack`."""
+"""`cslc_s1 stack`: make the products of a folder of SAFEs."""
 
 import argparse
 import logging
@@ -22,6 +22,7 @@ _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `cslc_s1 stack`."""
     add = parser.add_argument_group("files").add_argument
     folder: dict[str, Any] = {"type": full_path, "metavar": "DIR"}
     file: dict[str, Any] = {"type": full_path, "metavar": "FILE"}
@@ -55,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Plan, update or watch a stack, and return the exit code."""
     _check(arguments)
     request = _request(arguments)
     if arguments.dry_run:
@@ -82,6 +84,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def selection_of(arguments: argparse.Namespace, area: "shapely.Geometry | None") -> "Selection":
+    """Return the selection that the date and burst options make within an area."""
     from cslc_s1.stack.request import Selection
 
     return Selection(

@@ -1,4 +1,4 @@
-"""`cslc_s1 status DIR`."""
+"""`cslc_s1 status DIR`: show the state of a stack."""
 
 import argparse
 import json
@@ -16,12 +16,14 @@ _NAME_WIDTH, _CELL_WIDTH = 15, 12
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `cslc_s1 status`."""
     parser.add_argument("folder", type=Path, metavar="DIR", help="the stack's working folder")
     parser.add_argument("--json", action="store_true", help="print every record as JSON")
     add_catalog_argument(parser.add_argument)
 
 
 def add_catalog_argument(add: Callable[..., object]) -> None:
+    """Add `--catalog` through the `add_argument` of a parser or group."""
     add(
         "--catalog",
         metavar="URL",
@@ -31,6 +33,7 @@ def add_catalog_argument(add: Callable[..., object]) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Print a stack's state as a table or as JSON, and return the exit code."""
     from cslc_s1.stack.status import read_state
 
     state = read_state(arguments.folder, arguments.catalog)
@@ -42,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def print_state(state: "StackState") -> None:
-    """A table for each track, in blocks that fit the terminal; then what is wrong."""
+    """Print a table for each track, in blocks that fit the terminal, and then what is wrong."""
     fitting = max((shutil.get_terminal_size((100, 0)).columns - _NAME_WIDTH) // _CELL_WIDTH, 1)
     for track, burst_ids, days in state.tracks():
         for first in range(0, len(days), fitting):
@@ -58,8 +61,8 @@ def print_state(state: "StackState") -> None:
         print(f"{word.capitalize()}, {' '.join(keys[0])}{more}: {message}")
     for message in state.unreadable:
         print(f"Unreadable: {message}")
-    for doubt in state.doubts():
-        print(f"Doubt: {doubt}")
+    for warning in state.warnings():
+        print(f"Warning: {warning}")
 
 
 def _print_row(name: str, cells: list[str]) -> None:

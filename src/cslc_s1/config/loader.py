@@ -30,7 +30,7 @@ def load_runconfig(path: str | Path, *, default_convention: ConventionName = "pa
 
 
 def read_groups(path: Path) -> Any:
-    """What stands under `runconfig.groups`, unchecked."""
+    """Return what stands under `runconfig.groups`, unchecked."""
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
@@ -40,7 +40,7 @@ def read_groups(path: Path) -> Any:
 
 
 def parse_groups(content: bytes, source: str) -> Any:
-    """As `read_groups`, from a file's content; `source` names it in messages."""
+    """Return the unchecked groups of a runconfig's content; `source` names it in messages."""
     document = parse_yaml(content, source)
     try:
         if "RunConfig" in document:
@@ -61,7 +61,7 @@ def parse_groups(content: bytes, source: str) -> Any:
 
 
 def check_groups(groups: Any, path: Path) -> RunConfig:
-    """The model of the groups that `path` gave; the error lists every wrong key."""
+    """Validate the groups read from `path` and return the model. An error lists every wrong key."""
     try:
         return RunConfig.model_validate(groups, context={"runconfig_folder": path.parent})
     except ValidationError as error:
@@ -93,7 +93,7 @@ def _model_at(keys: list[Any]) -> type[Group]:
 
 
 def _homes(model: type[Group], key: str, place: tuple[str, ...] = ()) -> list[str]:
-    """The groups that have a key."""
+    """Return the dotted names of the groups that have a key."""
     homes = [".".join(place) or "groups"] if key in model.model_fields else []
     for name, field in model.model_fields.items():
         if is_group(field.annotation):

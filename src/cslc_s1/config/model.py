@@ -37,7 +37,7 @@ def _expanded(path: Path) -> Path:
 
 
 def _input_path(path: Path, info: ValidationInfo) -> Path:
-    """A relative input is sought from the working folder, as in COMPASS, then by the runconfig."""
+    """Resolve an input from the working folder, as COMPASS does, or else from the runconfig's."""
     path, beside = _expanded(path), (info.context or {}).get("runconfig_folder")
     if beside and not os.path.lexists(path) and os.path.lexists(beside / path):
         path = beside / path
@@ -67,7 +67,7 @@ ChunkSide = Annotated[int, Field(ge=4)]
 
 
 class Group(BaseModel):
-    """Refuses unknown keys, and takes an empty key as an absent one."""
+    """A group of runconfig keys, which refuses unknown keys and takes empty ones as absent."""
 
     model_config = ConfigDict(
         extra="forbid",
@@ -86,7 +86,7 @@ class Group(BaseModel):
 
 
 def is_group(annotation: Any) -> TypeGuard[type[Group]]:
-    """Whether a field holds keys of its own."""
+    """Return whether a field holds keys of its own."""
     return isinstance(annotation, type) and issubclass(annotation, Group)
 
 
@@ -99,10 +99,14 @@ def _group(model: type[Group], description: str) -> Any:
 
 
 class PgeName(Group):
+    """The name of OPERA's product generation executable (PGE)."""
+
     pge_name: Literal["CSLC_S1_PGE"] = _key("CSLC_S1_PGE", "Has no effect.")
 
 
 class InputFiles(Group):
+    """The SAFEs, orbit files and bursts to process."""
+
     safe_file_path: InputPaths = _key(..., "IW SLC products, each a SAFE folder or a zip.")
     orbit_file_path: InputPaths = _key(..., "Orbit files (.EOF), or folders of them.")
     burst_id: Annotated[tuple[BurstName, ...], BeforeValidator(_listed)] = _key(
@@ -111,6 +115,8 @@ class InputFiles(Group):
 
 
 class DynamicAncillaryFiles(Group):
+    """The DEM, and the models of the ionosphere and troposphere."""
+
     dem_file: InputPath = _key(..., "Any GDAL raster of heights above the WGS 84 ellipsoid.")
     dem_description: str = _key("DEM description was not provided.", "Recorded in the product.")
     tec_file: InputPath | None = _key(None, "IONEX maps of the day. Empty for no ionosphere.")
@@ -120,12 +126,16 @@ class DynamicAncillaryFiles(Group):
 
 
 class StaticAncillaryFiles(Group):
+    """The burst database that fixes each burst's grid."""
+
     burst_database_file: InputPath | None = _key(
         None, "SQLite file with each burst's grid. Empty to derive grids and keep them locally."
     )
 
 
 class ProductPaths(Group):
+    """The output folders, and the versions that a product records."""
+
     product_path: OutputPath = _key(..., "Folder for the products; made if absent.")
     scratch_path: OutputPath | None = _key(None, "Folder for working files; made if absent.")
     sas_output_file: str | None = _key(None, "Has no effect.")
@@ -136,10 +146,14 @@ class ProductPaths(Group):
 
 
 class PrimaryExecutable(Group):
+    """The type of product to make."""
+
     product_type: ProductType = _key("CSLC_S1", "The image, or its static layers.")
 
 
 class Geocoding(Group):
+    """The posting, snapping and crop of the map grid, and the flattening of the phase."""
+
     flatten: bool = _key(True, "Remove the phase of the geometric range.")
     x_posting: Positive = _key(5.0, "Pixel width in metres.")
     y_posting: Positive = _key(10.0, "Pixel height in metres.")
@@ -159,12 +173,16 @@ class Geocoding(Group):
 
 
 class Geo2Rdr(Group):
+    """COMPASS's settings for geo2rdr, which are accepted and have no effect."""
+
     threshold: Positive = _key(1e-8, "Has no effect: the geometry is solved to rounding error.")
     numiter: Count = _key(25, "Has no effect.")
     lines_per_block: Count = _key(1000, "Has no effect.")
 
 
 class Rdr2Geo(Geo2Rdr):
+    """The static layers to write, with COMPASS's settings for rdr2geo."""
+
     extraiter: int = _key(10, "Has no effect.")
     compute_latitude: bool = _key(False, "Write the static layer y.")
     compute_longitude: bool = _key(False, "Write the static layer x.")
@@ -178,6 +196,8 @@ class Rdr2Geo(Geo2Rdr):
 
 
 class Troposphere(Group):
+    """The use of a weather model's delay."""
+
     delay_type: Literal["dry", "wet", "wet_dry"] = _key(
         "wet_dry", "The parts of a weather model's delay to apply."
     )
@@ -191,6 +211,8 @@ Switches = create_model(
 
 
 class TimingOffset(Group):
+    """A satellite's timing calibration: at most 1 microsecond in range and 10 ms in azimuth."""
+
     range_s: float = _key(0.0, "Two-way range time, measured minus predicted.")
     azimuth_s: float = _key(0.0, "Azimuth time, measured minus predicted.")
 
@@ -206,12 +228,14 @@ class TimingOffset(Group):
 
 
 class CorrectionLuts(Group):
+    """The timing corrections to apply, their convention, and the spacing of their LUTs."""
+
     enabled: bool = _key(True, "False turns every correction off.")
     range_spacing: Annotated[float, Field(ge=10, le=20_000)] = _key(
-        120.0, "Metres of slant range between the tables' nodes."
+        120.0, "Metres of slant range between the LUTs' nodes."
     )
     azimuth_spacing: Annotated[float, Field(ge=0.002, le=1.5)] = _key(
-        0.028, "Seconds between the tables' nodes."
+        0.028, "Seconds between the LUTs' nodes."
     )
     troposphere: Troposphere = _group(Troposphere, "For weather_model_file.")
     convention: ConventionName = _key(
@@ -234,6 +258,8 @@ class CorrectionLuts(Group):
 
 
 class Processing(Group):
+    """The polarizations, grid, corrections and static layers of the products."""
+
     polarization: Literal["co-pol", "cross-pol", "dual-pol"] = _key(
         "co-pol", "dual-pol puts two images in one product."
     )
@@ -244,6 +270,8 @@ class Processing(Group):
 
 
 class Worker(Group):
+    """The use of the machine."""
+
     internet_access: bool = _key(False, "Has no effect: nothing is downloaded.")
     gpu_enabled: bool = _key(False, "Has no effect.")
     gpu_id: int = _key(0, "Has no effect.")
@@ -251,6 +279,8 @@ class Worker(Group):
 
 
 class BrowseImage(Group):
+    """The grey scale of the PNG beside a product."""
+
     enabled: bool = _key(True, "Write a PNG beside the product.")
     complex_to_real: Literal["amplitude", "intensity", "logamplitude"] = _key(
         "amplitude", "What the grey levels show."
@@ -268,12 +298,16 @@ class BrowseImage(Group):
 
 
 class QualityAssurance(Group):
+    """The statistics and the browse image of a product."""
+
     perform_qa: bool = _key(True, "Store statistics in the product.")
     output_to_json: bool = _key(False, "Also write them beside it. The PGE refuses that file.")
     browse_image: BrowseImage = _group(BrowseImage, "A picture of the amplitude.")
 
 
 class Output(Group):
+    """The data type, compression, naming and attribution of the product file."""
+
     cslc_data_type: Literal["complex64", "complex64_zero_mantissa", "complex32"] = _key(
         "complex64_zero_mantissa", "zero_mantissa keeps 10 bits of each value, for a smaller file."
     )
@@ -304,7 +338,7 @@ class RunConfig(Group):
     output: Output = _group(Output, "How the product is stored.")
 
     def changed(self, changes: dict[str, Any]) -> Self:
-        """A checked copy with new values for dotted keys, such as `worker.threads`."""
+        """Return a checked copy with new values for dotted keys, such as `worker.threads`."""
         groups = self.model_dump(exclude_unset=True)
         for dotted, value in changes.items():
             *parents, key = dotted.split(".")

@@ -22,7 +22,7 @@ _LEFT_EMPTY = {"convention"}
 
 
 def runconfig_template() -> str:
-    """YAML that loads as it is. Only the keys marked as required need a value."""
+    """Return a commented runconfig that loads as it is. Only its required keys need a value."""
     head = [
         "# Fill in the keys marked Required. The others show their defaults, and may be left out.",
         "# `cslc_s1 check FILE` tests the inputs, and `cslc_s1 FILE` makes the products.",
@@ -58,5 +58,5 @@ def _comment(field: FieldInfo) -> str:
 
 
 def _spelt(value: Any) -> str:
-    """JSON is YAML too."""
+    """Return a value as JSON, which is YAML too, or nothing for an empty one."""
     return "" if value in (None, (), {}) else json.dumps(value)

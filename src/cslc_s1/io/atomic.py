@@ -1,4 +1,4 @@
-"""A file appears under its final name whole, or not at all.
+"""Atomic writes: a file appears under its final name whole, or not at all.
 
 A writer holds a lock on a small file beside its draft. The system releases it however the writer
 dies, so a draft whose lock can be taken is abandoned. The draft itself is left for HDF5 and SQLite
@@ -25,7 +25,7 @@ _ABANDONED_AFTER_S = 86400.0  # on a file system that has no locks
 
 @contextlib.contextmanager
 def publishing(path: Path) -> Iterator[Path]:
-    """Yields a hidden name beside `path` to write to, and renames it if the block ends well.
+    """Yield a hidden name beside `path` to write to, and rename it if the block ends well.
 
     On a failure an earlier file at `path` stays as it was, and folders made for it are removed.
     """
@@ -71,7 +71,10 @@ def remove_abandoned_drafts(folder: Path) -> None:
 
 @contextlib.contextmanager
 def _locked_draft(path: Path) -> Iterator[Path]:
-    """Until its lock is held, another process may remove the lock file or the empty folder."""
+    """Yield a new draft's path while holding its lock.
+
+    Until the lock is held another process may remove its file or the empty folder, so this retries.
+    """
     for attempts_left in reversed(range(_ATTEMPTS)):
         draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
         lock = draft.with_name(draft.name + _LOCK_SUFFIX)
@@ -105,7 +108,7 @@ def _is_abandoned(lock: int) -> bool:
 
 
 def _remove_draft(lock: Path) -> None:
-    """With the journals and side files of whatever wrote it. The lock goes last."""
+    """Remove a draft with the journals and side files of its writer, and its lock last."""
     for file in lock.parent.glob(glob.escape(lock.name.removesuffix(_LOCK_SUFFIX)) + "*"):
         if file != lock:
             file.unlink(missing_ok=True)

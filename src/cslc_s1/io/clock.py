@@ -4,5 +4,5 @@ from datetime import UTC, datetime
 
 
 def utc_now() -> datetime:
-    """UTC, without a zone, as every time here is."""
+    """Return the present UTC time without a zone, as every time in this package is."""
     return datetime.now(UTC).replace(tzinfo=None)

@@ -14,7 +14,7 @@ _PIECES_IN_A_FOLDER = 3  # of each file
 
 
 def fingerprint(path: Path) -> str:
-    """A digest of content alone: names and dates of the file or folder itself do not count.
+    """Return a digest of a file's or folder's content; its own name and dates do not count.
 
     A file of up to 16 MiB gives `sha256:` and what `sha256sum` prints. A larger file, or a folder,
     gives `sampled:` and a digest of sizes and of evenly spaced pieces.

@@ -18,6 +18,7 @@ _ERRNO = re.compile(r"errno = (\d+)")
 
 @contextlib.contextmanager
 def create_hdf5(path: Path) -> Iterator[h5py.File]:
+    """Create an HDF5 file and yield it, open for writing. A full disk raises `OSError`."""
     access = h5p.create(h5p.FILE_ACCESS)
     access.set_libver_bounds(h5f.LIBVER_EARLIEST, h5f.LIBVER_LATEST)
     access.set_sieve_buf_size(0)

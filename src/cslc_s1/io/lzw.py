@@ -6,7 +6,10 @@ _FIRST_WIDTH, _LAST_WIDTH = 9, 16
 
 
 def uncompress(content: bytes, limit: int) -> bytes:
-    """Raises ValueError if the content is damaged or holds more than `limit` bytes."""
+    """Return the content of a .Z file.
+
+    Raise ValueError if it is damaged or expands past `limit` bytes.
+    """
     if len(content) < 3 or not _FIRST_WIDTH <= (widest := content[2] & 0x1F) <= _LAST_WIDTH:
         raise ValueError("its .Z header is damaged")
     may_clear = bool(content[2] & 0x80)

@@ -23,7 +23,7 @@ _ISO_ADVICE = "Write it as 2024-01-31 or 2024-01-31T12:00:00"
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark, `.` or `,`, that a table's unmistakable numbers use; None if they differ."""
+    """Return the decimal mark that a table's unambiguous numbers use; None if they differ."""
     marks = {
         found[1]
         for cell in cells
@@ -34,7 +34,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def parse_number(text: str, mark: str | None = ".") -> float:
-    """A finite number; `mark` settles whether 1,234 is a thousand or one."""
+    """Parse a finite number; `mark` settles whether 1,234 is a thousand or one."""
     text = _GROUPING.sub("", text.strip())
     if _EITHER_MARK.fullmatch(text):
         if mark is None:
@@ -54,7 +54,10 @@ def parse_number(text: str, mark: str | None = ".") -> float:
 
 
 def parse_angle_deg(text: str, hemispheres: str = "") -> float:
-    """Decimal or sexagesimal degrees; `hemispheres` is "NS" or "EW" if a letter may sign them."""
+    """Parse decimal or sexagesimal degrees.
+
+    `hemispheres` is "NS" or "EW" if a letter may sign them.
+    """
     sign = 1
     for letter, its_sign in zip(hemispheres, (1, -1), strict=False):
         if "-" not in text and letter in (text[:1].upper(), text[-1:].upper()):
@@ -69,7 +72,7 @@ def parse_angle_deg(text: str, hemispheres: str = "") -> float:
 
 
 def day_comes_first(cells: Iterable[str]) -> bool | None:
-    """The order that a table's dates such as 31/01/2024 prove; None if they prove none, or both."""
+    """Return whether a table's dates prove the day first; None if they prove no order, or both."""
     dates = [found for cell in cells if (found := _NUMERIC_DATE.match(cell))]
     day_first = any(int(date[1]) > 12 or date[2] == "." for date in dates)
     month_first = any(int(date[3]) > 12 for date in dates)
@@ -77,7 +80,7 @@ def day_comes_first(cells: Iterable[str]) -> bool | None:
 
 
 def parse_time(text: str, day_first: bool | None = None) -> datetime:
-    """A date, a date and time, or a decimal year, as UTC without a zone."""
+    """Parse a date, a date and time, or a decimal year, as UTC without a zone."""
     if re.fullmatch(r"(19|20)\d\d[.,]\d+", text):
         year, fraction = divmod(float(text.replace(",", ".")), 1)
         start = datetime(int(year), 1, 1)

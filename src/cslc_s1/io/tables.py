@@ -40,9 +40,9 @@ _Value = TypeVar("_Value")
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Layout:
-    """What the rows of one table share."""
+    """The source, header, decimal mark and date order that the rows of one table share."""
 
-    source: str  # "Survey a.csv": the start of every message
+    source: str  # "Burst map a.csv": the start of every message
     header: tuple[str, ...]  # every heading as written, known or not
     headings: Mapping[str, str]  # of the known columns, by key
     decimal_mark: str | None
@@ -51,17 +51,21 @@ class Layout:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Row:
-    """Cells by the caller's column keys. Asking for a value that is not there is an error."""
+    """A table's row, with cells by the caller's column keys.
+
+    Asking for an empty one is an error.
+    """
 
     layout: Layout
     line: int
     cells: Mapping[str, str]
 
     def has(self, key: str) -> bool:
-        """Whether the table has this column, and this row a value in it."""
+        """Return whether the table has this column, and this row a value in it."""
         return self.cells.get(key, "").lower() not in _NOTHING
 
     def text(self, key: str) -> str:
+        """Return the text of a cell, which must not be empty."""
         if not self.cells.get(key):
             raise self.error(f"{self.layout.headings.get(key, key)} is empty. Fill it in")
         return self.cells[key]
@@ -69,20 +73,22 @@ class Row:
     def number(
         self, key: str, low: float = -math.inf, high: float = math.inf, *, unit: str = ""
     ) -> float:
-        """`unit` may follow the number in its cell."""
+        """Return a cell's number, from `low` to `high`. `unit` may follow it in the cell."""
         mark = self.layout.decimal_mark
         value = self._parse(key, lambda text: spelling.parse_number(text.removesuffix(unit), mark))
         return self._within(key, value, low, high)
 
     def angle_deg(self, key: str, limit_deg: float = 360.0, hemispheres: str = "") -> float:
+        """Return a cell's angle, in decimal or sexagesimal degrees within `limit_deg` of zero."""
         value = self._parse(key, lambda text: spelling.parse_angle_deg(text, hemispheres))
         return self._within(key, value, -limit_deg, limit_deg)
 
     def time(self, key: str) -> datetime:
-        """UTC, to the microsecond."""
+        """Return a cell's time in UTC, to the microsecond."""
         return self._parse(key, lambda text: spelling.parse_time(text, self.layout.day_first))
 
     def error(self, problem: str) -> InputError:
+        """Return an error that names this row's file and line."""
         return InputError(f"{self.layout.source}, line {self.line}: {problem}.")
 
     def _parse(self, key: str, parse: Callable[[str], _Value]) -> _Value:
@@ -108,8 +114,9 @@ def read_table(
     required: Collection[str],
     most_rows: int = MOST_TABLE_LINES,
 ) -> list[Row]:
-    """The rows of a table, at least one. `label`, such as "Survey", names the file in messages.
+    """Return the rows of a table, at least one.
 
+    `label`, such as "Burst map", names the file in messages.
     `columns` gives the headings that each key may have; case, spaces and punctuation do not count,
     and the key itself is one. The header is the first line that has all the `required` keys.
     """
@@ -183,7 +190,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _clean(cell: str) -> str:
-    """Without padding, and without the ="007" that keeps a spreadsheet from dropping zeros."""
+    """Strip a cell of padding, and of the ="007" that keeps a spreadsheet from dropping zeros."""
     cell = cell.strip()
     return cell[2:-1] if re.fullmatch(r'="[^"]*"', cell) else cell
 
@@ -217,7 +224,7 @@ def _places(header: Sequence[str], keys: Mapping[str, str], source: str) -> dict
 def _records(
     lines: Sequence[str], start: int, delimiter: str, header: Sequence[str], source: str
 ) -> Iterator[tuple[int, list[str]]]:
-    """Line numbers and cells of the rows below the header, padded to its width."""
+    """Yield the line number and cells of each row below the header, padded to its width."""
     body = ("\n" if line.lstrip(' \t"').startswith("#") else line for line in lines[start + 1 :])
     if delimiter == " ":
         body = (line.replace("\t", " ").strip() for line in body)
@@ -239,7 +246,7 @@ def _records(
 
 
 def _is_data(filled: Sequence[str], width: int) -> bool:
-    """Not a lone remark, a row of units or a row of totals."""
+    """Return whether a row is data, and not a lone remark, a row of units or one of totals."""
     has_digit = any(character.isdigit() for cell in filled for character in cell)
     return has_digit and len(filled) >= min(width, 2) and not _SUMMARY.fullmatch(filled[0])
 

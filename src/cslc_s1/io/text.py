@@ -21,7 +21,10 @@ _MOST_LINES = 5_000_000  # and 260,000 lines
 
 @contextmanager
 def lines_of(path: Path, kind: str, remedy: str) -> Iterator[list[str]]:
-    """A file's lines. A ValueError in the block, which states a cause, becomes an `InputError`."""
+    """Yield a file's lines.
+
+    A ValueError in the block, which states a cause, becomes an `InputError`.
+    """
     try:
         yield _decode(_content(path)).splitlines()
     except (OSError, EOFError, zlib.error) as error:
@@ -32,7 +35,7 @@ def lines_of(path: Path, kind: str, remedy: str) -> Iterator[list[str]]:
 
 
 def numbers_of(line: str, line_number: int, count: int | None = None) -> list[float]:
-    """The finite numbers that make up a line, `count` of them if that is given."""
+    """Return the finite numbers that make up a line, `count` of them if that is given."""
     try:
         numbers = [float(word) for word in line.replace("\N{MINUS SIGN}", "-").split()]
     except ValueError:
@@ -44,7 +47,7 @@ def numbers_of(line: str, line_number: int, count: int | None = None) -> list[fl
 
 
 def number_table(lines: list[str], columns: int) -> FloatArray:
-    """The rows from the first line that starts with a number to the end."""
+    """Return the rows from the first line that starts with a number to the end."""
     start = next((n for n, line in enumerate(lines) if _starts_with_number(line)), None)
     if start is None:
         raise ValueError("it has no rows of numbers")

@@ -21,14 +21,17 @@ _YEARS = range(2000, 2200)
 
 @dataclass(frozen=True, slots=True)
 class XmlNode:
-    """An element. Paths are ElementTree's; `{*}` stands for any namespace."""
+    """An XML element with its file's name. Paths are ElementTree's; `{*}` is any namespace."""
 
     element: Any
     source: str  # the file, as messages name it
 
     @classmethod
     def parse(cls, content: bytes, source: str) -> Self:
-        """Refuses what is too large, and any DOCTYPE, since that may define entities."""
+        """Return a document's root.
+
+        Refuse a large one, and any DOCTYPE, which may define entities.
+        """
         _check_size(content, source)
         if b"<html" in content[:1024].lower():
             raise InputError(f"{source} is a web page, perhaps a login form. Download it again.")
@@ -45,37 +48,46 @@ class XmlNode:
         return cls(root, source)
 
     def has(self, path: str) -> bool:
+        """Return whether an element exists at a path."""
         return self.element.find(path) is not None
 
     def all(self, path: str) -> list["XmlNode"]:
+        """Return every element at a path."""
         return [XmlNode(element, self.source) for element in self.element.iterfind(path)]
 
     def one(self, path: str) -> "XmlNode":
+        """Return the first element at a path, which must exist."""
         element = self.element.find(path)
         if element is None:
             raise self.invalid(f"it has no {_plain(path)}")
         return XmlNode(element, self.source)
 
     def attribute(self, name: str) -> str:
+        """Return an attribute's value, or an empty string if it is absent."""
         return self.element.get(name, "")
 
     def text(self, path: str = ".") -> str:
+        """Return the text at a path, without padding."""
         return (self.one(path).element.text or "").strip()
 
     def integer(self, path: str = ".") -> int:
+        """Return the integer at a path."""
         return self._converted(path, int)
 
     def number(self, path: str = ".") -> float:
+        """Return the finite number at a path."""
         return self._converted(path, _finite)
 
     def numbers(self, path: str = ".") -> FloatArray:
+        """Return the space-separated numbers at a path, which need not be finite."""
         return self._converted(path, lambda text: np.array(text.split(), dtype=float))
 
     def time(self, path: str = ".") -> datetime:
-        """UTC, without a time zone attached."""
+        """Return the time at a path, in UTC without a zone."""
         return self._converted(path, parse_xml_time)
 
     def invalid(self, cause: str) -> InputError:
+        """Return an error that names the file as damaged, for a cause."""
         return InputError(f"{self.source} is damaged: {cause}. Download it again.")
 
     def _converted(self, path: str, convert: Callable[[str], T]) -> T:
@@ -87,7 +99,7 @@ class XmlNode:
 
 
 def parse_xml_time(text: str) -> datetime:
-    """A time as ESA's files write it."""
+    """Parse a time as ESA's files write it, to UTC without a zone."""
     time = datetime.fromisoformat(text.strip().removeprefix("UTC="))
     if time.year not in _YEARS:
         raise ValueError(text)

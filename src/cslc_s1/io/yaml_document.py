@@ -16,7 +16,10 @@ MAX_VALUES = 200_000  # with aliases written out
 
 
 def parse_yaml(content: bytes, source: str) -> Any:
-    """Anchors, aliases and `<<` work. A key given twice is refused. `source` is for messages."""
+    """Parse one YAML document; `source` names it in messages.
+
+    Anchors, aliases and `<<` work. A key given twice is refused.
+    """
     if len(content) > MAX_BYTES:
         raise ConfigError(f"{source} is over {MAX_BYTES >> 20} MiB. Is it the right file?")
     text = _decoded(content, source)
@@ -35,7 +38,7 @@ def parse_yaml(content: bytes, source: str) -> Any:
 
 
 class _Expansion:
-    """Counts what it writes out, since a few aliases can stand for millions of values."""
+    """A converter of YAML nodes that counts values, since a few aliases can stand for millions."""
 
     def __init__(self, source: str) -> None:
         self._source, self._values = source, 0

@@ -18,7 +18,7 @@ _ENCRYPTED = 0x1
 
 
 class _ListOnly(io.FileIO):
-    """Stops `zipfile` before it loads a list of millions of members."""
+    """A file that stops `zipfile` before it loads a list of millions of members."""
 
     def read(self, size: int | None = -1, /) -> bytes:
         if (size or 0) > _LARGEST_LIST_BYTES:
@@ -27,7 +27,10 @@ class _ListOnly(io.FileIO):
 
 
 def zip_entries(path: Path) -> dict[str, zipfile.ZipInfo]:
-    """The members by name, with forward slashes. Raises OSError if the file cannot be opened."""
+    """Return a zip's members by name, with forward slashes.
+
+    Raise OSError if it cannot be opened.
+    """
     try:
         with _ListOnly(path) as file, zipfile.ZipFile(file) as archive:
             entries = archive.infolist()
@@ -45,7 +48,7 @@ def zip_entries(path: Path) -> dict[str, zipfile.ZipInfo]:
 
 
 def read_entry(path: Path, entry: zipfile.ZipInfo, limit_bytes: int) -> bytes:
-    """A member with its checksum checked; of a larger one, one byte more than the limit."""
+    """Return a member with its checksum checked; of a larger one, the limit and one byte more."""
     # The standard library expands the other methods without any bound.
     if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise InputError(f"{path} is compressed by another method than deflate. Unzip it first.")

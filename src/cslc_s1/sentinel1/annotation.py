@@ -53,7 +53,7 @@ _log = logging.getLogger(__name__)
 
 
 def mid_range_m(root: XmlNode) -> float:
-    """Slant range of the middle of the swath (ATBD eq. 9)."""
+    """Return the slant range of the middle of the swath (ATBD eq. 9)."""
     half_swath = (_count(root, "samplesPerBurst") - 1) / 2
     half_swath_s = half_swath / _setting(root, f"{_PRODUCT}/rangeSamplingRate")
     return (_setting(root, f"{_IMAGE}/slantRangeTime") + half_swath_s) * SPEED_OF_LIGHT_M_S / 2
@@ -62,7 +62,7 @@ def mid_range_m(root: XmlNode) -> float:
 def read_swath(
     root: XmlNode, member: str, acquisition: Acquisition, iw2_mid_range_m: float | None
 ) -> list[Burst]:
-    """Every burst that has valid pixels."""
+    """Return every burst of a swath's annotation that has valid pixels."""
     epoch = root.time("adsHeader/startTime")
     shape = _count(root, "linesPerBurst"), _count(root, "samplesPerBurst")
     if math.prod(shape) > _MOST_PIXELS:
@@ -127,7 +127,7 @@ def _check_polynomials(
     nearest: list[tuple[Burst, RangePolynomial]],
     limits: tuple[float, float],
 ) -> None:
-    """Each burst takes the record nearest its middle, even if the records do not span it."""
+    """Refuse a burst's nearest record if it is impossible or a slice away; warn if a burst away."""
     distant = []
     for burst, record in nearest:
         gap_s = abs(record.time_s - burst.mid_time_s)
@@ -218,7 +218,7 @@ def _counted_from(start_s: float, records: list[RangePolynomial]) -> tuple[Range
 
 
 def _valid_window(burst: XmlNode, line_count: int) -> Window:
-    """The rectangle that is valid on every line that has data; other lines are marked -1."""
+    """Return the rectangle that is valid on every line with data; other lines are marked -1."""
     first, last = burst.numbers("firstValidSample"), burst.numbers("lastValidSample")
     if not len(first) == len(last) == line_count:
         raise burst.invalid("its lists of first and last valid samples do not have one a line")
@@ -240,7 +240,7 @@ def _band(node: XmlNode) -> Band:
 
 
 def _terrain_rows(root: XmlNode, epoch: datetime) -> list[tuple[float, tuple[float, ...]]]:
-    """Time and heights of each row of the geolocation grid; sea level if there is none."""
+    """Return the time and heights of each row of the geolocation grid; sea level without one."""
     rows: dict[int, list[XmlNode]] = {}
     for point in root.all("geolocationGrid/geolocationGridPointList/geolocationGridPoint"):
         rows.setdefault(point.integer("line"), []).append(point)

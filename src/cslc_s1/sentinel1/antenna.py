@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from cslc_s1.arrays import FloatArray
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.errors import InputError
-from cslc_s1.io.xml import XmlNode
 from cslc_s1.sentinel1.archive import SafeArchive
 from cslc_s1.sentinel1.burst import Burst
 
@@ -35,7 +34,7 @@ class LookAngles:
 
 
 def find_aux_cal(burst: Burst) -> Path:
-    """The latest issue of the file in force at a burst's time, among those s1reader ships."""
+    """Return the latest AUX_CAL file in force at a burst's time, among those s1reader ships."""
     package = importlib.util.find_spec("s1reader")  # importing it would take a second
     folders = (package and package.submodule_search_locations) or ()
     prefix = f"{burst.acquisition.platform}_AUX_CAL_V"
@@ -56,8 +55,8 @@ def find_aux_cal(burst: Burst) -> Path:
 
 
 def read_elevation_pattern(path: Path, swath: int, polarization: str) -> ElevationPattern:
-    """From an AUX_CAL product, zipped or not."""
-    root = _xml(SafeArchive.open(path), f"data/{path.name[:3].lower()}-aux-cal.xml")
+    """Return a swath's elevation antenna pattern from an AUX_CAL product, zipped or not."""
+    root = SafeArchive.open(path).xml(f"data/{path.name[:3].lower()}-aux-cal.xml")
     chosen = f"calibrationParams[swath='IW{swath}'][polarisation='{polarization}']"
     pattern = root.one(f"calibrationParamsList/{chosen}/elevationAntennaPattern")
     values = pattern.numbers("values")
@@ -71,8 +70,8 @@ def read_elevation_pattern(path: Path, swath: int, polarization: str) -> Elevati
 
 
 def read_look_angles(burst: Burst) -> LookAngles:
-    """The record nearest the burst's first line."""
-    root = _xml(SafeArchive.open(burst.acquisition.path), burst.annotation_member)
+    """Return the look angles of the antenna pattern record nearest the burst's first line."""
+    root = SafeArchive.open(burst.acquisition.path).xml(burst.annotation_member)
     root.one(_RECORDS)
     record = min(root.all(_RECORDS), key=lambda node: abs(node.time("azimuthTime") - burst.start))
     times_s, angles_deg = record.numbers("slantRangeTime"), record.numbers("elevationAngle")
@@ -84,7 +83,3 @@ def read_look_angles(burst: Burst) -> LookAngles:
         angles_deg=angles_deg,
         since_ascending_node_s=(burst.start - node).total_seconds(),
     )
-
-
-def _xml(archive: SafeArchive, member: str) -> XmlNode:
-    return XmlNode.parse(archive.read(member), archive.label(member))

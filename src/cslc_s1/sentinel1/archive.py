@@ -1,4 +1,4 @@
-"""The files of a SAFE, whether it is a folder or a zip. Nothing is ever unpacked to disk."""
+"""The files of a SAFE, folder or zip, and which belong to a burst. Nothing is unpacked to disk."""
 
 import itertools
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ MANIFEST = "manifest.safe"
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SafeArchive:
-    """Members are named from the manifest's folder, as in `annotation/s1a-iw2-slc-vv-....xml`."""
+    """The members of a SAFE, named from the manifest's folder, as in `annotation/s1a-....xml`."""
 
     path: Path
     entries: dict[str, ZipInfo] | None  # of a zip, by their whole names
@@ -27,6 +27,7 @@ class SafeArchive:
 
     @classmethod
     def open(cls, path: Path) -> Self:
+        """List a SAFE, given its zip, its folder, its manifest or a folder that holds only it."""
         path = path.parent if path.name == MANIFEST else path
         try:
             entries = None if path.is_dir() else zip_entries(path)
@@ -48,6 +49,7 @@ class SafeArchive:
 
     @property
     def zipped(self) -> bool:
+        """Whether the SAFE is a zip."""
         return self.entries is not None
 
     @property
@@ -56,7 +58,7 @@ class SafeArchive:
         return (PurePosixPath(self.root).name or self.path.name).split(".")[0]
 
     def read(self, member: str) -> bytes:
-        """The whole of an XML member, or just enough of it to show that it is over the limit."""
+        """Return an XML member's bytes, or just enough to show that it is over the limit."""
         try:
             if self.entries is not None:
                 return read_entry(self.path, self.entries[self.root + member], LARGEST_XML_BYTES)
@@ -65,11 +67,16 @@ class SafeArchive:
         except (OSError, KeyError, *ZIP_ERRORS) as error:
             raise self.damaged(member, str(error) or "it is cut short") from error
 
+    def xml(self, member: str) -> XmlNode:
+        """Return the root element of an XML member."""
+        return XmlNode.parse(self.read(member), self.label(member))
+
     def label(self, member: str) -> str:
-        """A member's name in messages."""
+        """Return a member's name in messages."""
         return f"{self.path}/{self.root}{member}"
 
     def gdal_path(self, member: str) -> str:
+        """Return the name by which GDAL opens a member."""
         if not self.zipped:
             return str(self.path.absolute() / self.root / member)
         # Braces let a zip have any name, but GDAL cannot escape those in the name itself.
@@ -78,13 +85,14 @@ class SafeArchive:
         return f"/vsizip/{quoted}/{self.root}{member}"
 
     def damaged(self, member: str, cause: str) -> InputError:
+        """Return an error that names a member as unreadable, for a cause."""
         return InputError(
             f"{self.label(member)} cannot be read ({cause}). Download the SAFE again."
         )
 
 
 def companion_member(archive: SafeArchive, burst: Burst, kind: str) -> str | None:
-    """The member of the kind `calibration`, `noise` or `rfi` for a swath and polarization."""
+    """Return the name of a burst's `calibration`, `noise` or `rfi` member, or None."""
     swath = f"-iw{burst.swath}-slc-{burst.polarization.lower()}-"
     for member in archive.members:
         name = PurePosixPath(member).name
@@ -96,11 +104,14 @@ def companion_member(archive: SafeArchive, burst: Burst, kind: str) -> str | Non
 def nearest_record(
     archive: SafeArchive, burst: Burst, kind: str, *paths: str
 ) -> tuple[XmlNode, XmlNode] | None:
-    """A companion's root and, of its records at `paths`, the one nearest the burst's first line."""
+    """Return a companion member's root, and its record nearest the burst's first line.
+
+    The records are sought at `paths`. Return None if there is no such member or record.
+    """
     member = companion_member(archive, burst, kind)
     if member is None:
         return None
-    root = XmlNode.parse(archive.read(member), archive.label(member))
+    root = archive.xml(member)
     records = [record for path in paths for record in root.all(path)]
     if not records:
         return None
@@ -108,12 +119,12 @@ def nearest_record(
 
 
 def _is_data(name: str) -> bool:
-    """Not the litter that macOS leaves in archives."""
+    """Return whether a member is part of the product, and not litter that macOS leaves."""
     return not any(part == "__MACOSX" or part.startswith("._") for part in name.split("/"))
 
 
 def _folder_names(path: Path) -> list[str]:
-    """Files of the SAFE at `path`, or of those directly inside it."""
+    """Return the file names of the SAFE at `path`, or of the SAFEs directly inside it."""
     manifests = [path / MANIFEST]
     if not manifests[0].exists():
         manifests = list(path.glob(f"*/{MANIFEST}"))

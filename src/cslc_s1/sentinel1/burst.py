@@ -32,6 +32,7 @@ class RangePolynomial:
     coefficients: tuple[float, ...]
 
     def __call__(self, range_m: Floats) -> FloatArray:
+        """Return the polynomial's value at a one-way slant range."""
         offset_s = 2 * np.asarray(range_m) / SPEED_OF_LIGHT_M_S - self.origin_s
         return np.polyval(self.coefficients[::-1], offset_s)
 
@@ -47,7 +48,7 @@ class Band:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Acquisition:
-    """What the bursts of one SAFE share."""
+    """The identity, processor version and orbit numbers that the bursts of one SAFE share."""
 
     path: Path  # the folder or the zip
     name: str  # without .SAFE
@@ -94,50 +95,58 @@ class Burst:
     terrain_heights_m: tuple[float, ...]  # as annotated, evenly from near range to far
 
     def with_orbit(self, orbit: Orbit) -> Self:
-        """The same burst on a better orbit."""
+        """Return the same burst on another orbit, cut to its time and counted from its start."""
         span_s = -_ORBIT_MARGIN_S, self.duration_s + _ORBIT_MARGIN_S
         return replace(self, orbit=orbit.around(self.start, *span_s))
 
     def utc(self, time_s: float) -> datetime:
+        """Return the UTC time that lies some seconds after the first line."""
         return self.start + timedelta(seconds=float(time_s))
 
     def time_s(self, line: Floats) -> FloatArray:
+        """Return the azimuth time of a fractional line."""
         return np.asarray(line) * self.line_interval_s
 
     def range_m(self, sample: Floats) -> FloatArray:
+        """Return the slant range of a fractional sample."""
         return self.near_range_m + np.asarray(sample) * self.range_spacing_m
 
     def line(self, time_s: Floats) -> FloatArray:
-        """ATBD eq. 5."""
+        """Return the fractional line at an azimuth time (ATBD eq. 5)."""
         return np.asarray(time_s) / self.line_interval_s
 
     def sample(self, range_m: Floats) -> FloatArray:
-        """ATBD eq. 6."""
+        """Return the fractional sample at a slant range (ATBD eq. 6)."""
         return (np.asarray(range_m) - self.near_range_m) / self.range_spacing_m
 
     @property
     def duration_s(self) -> float:
-        """From the first line to the last."""
+        """The time from the first line to the last."""
         return (self.shape[0] - 1) * self.line_interval_s
 
     @property
     def stop(self) -> datetime:
+        """The zero-Doppler time of the last line, in UTC."""
         return self.utc(self.duration_s)
 
     @property
     def mid_time_s(self) -> float:
+        """The azimuth time of the middle line."""
         return self.duration_s / 2
 
     @property
     def mid_range_m(self) -> float:
+        """The slant range of the middle sample."""
         return float(self.range_m((self.shape[1] - 1) / 2))
 
     @property
     def range_spacing_m(self) -> float:
+        """The slant range from one sample to the next."""
         return SPEED_OF_LIGHT_M_S / 2 / self.range_sampling_rate_hz
 
     @property
     def wavelength_m(self) -> float:
+        """The wavelength of the radar's carrier."""
         return SPEED_OF_LIGHT_M_S / self.radar_frequency_hz
 
     @property
@@ -152,12 +161,12 @@ class Burst:
 
     @property
     def steering_doppler_rate_hz_s(self) -> float:
-        """How fast the antenna's sweep changes the Doppler centroid of the echoes (ATBD eq. 25)."""
+        """The rate at which antenna steering changes the echoes' Doppler centroid (ATBD eq. 25)."""
         speed_m_s = float(length(self.orbit.velocity_m_s(self.mid_time_s)))
         return 2 * speed_m_s * self.steering_rate_rad_s / self.wavelength_m
 
     def outline(self) -> tuple[FloatArray, FloatArray]:
-        """Longitudes and latitudes around the valid pixels, on the annotated terrain.
+        """Return longitudes and latitudes around the valid pixels, on the annotated terrain.
 
         The ring is not closed. Across the antimeridian, longitudes run on past 180 degrees.
         """
@@ -173,7 +182,7 @@ class Burst:
         return unwrap_longitude(lon_deg, self.centre()[0]), lat_deg
 
     def centre(self) -> tuple[float, float]:
-        """Longitude and latitude of the middle pixel, on the annotated terrain."""
+        """Return the longitude and latitude of the middle pixel, on the annotated terrain."""
         height_m = float(np.mean(self.terrain_heights_m))
         lon_deg, lat_deg = ground_point(self.orbit, self.mid_time_s, self.mid_range_m, height_m)
         return float(lon_deg), float(lat_deg)

@@ -17,7 +17,7 @@ class BurstId:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """From either spelling: `t064_135523_iw2`, or the archive's `T064-135523-IW2`."""
+        """Parse an ID written as `t064_135523_iw2`, or as the archive's `T064-135523-IW2`."""
         match = _PATTERN.fullmatch(text.strip())
         if not match:
             raise ValueError(f"{text!r} is not a burst ID; write it like t064_135523_iw2")
@@ -25,7 +25,7 @@ class BurstId:
 
     @classmethod
     def find(cls, text: str) -> Self | None:
-        """The first ID in a longer text, such as a file name."""
+        """Return the first ID in a longer text, such as a file name, or None."""
         match = _PATTERN.search(text)
         return cls(*map(int, match.groups())) if match else None
 
@@ -34,4 +34,5 @@ class BurstId:
 
     @property
     def archive_name(self) -> str:
+        """The ID as the archive's file names spell it: `T064-135523-IW2`."""
         return str(self).upper().replace("_", "-")

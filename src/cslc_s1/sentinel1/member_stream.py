@@ -17,7 +17,7 @@ _INFLATE_ERROR = cast(type[Exception], igzip_lib.IsalError)
 
 
 class MemberStream:
-    """A member that is stored as it is, from byte `start` of a file."""
+    """A random-access reader of an uncompressed member that begins at byte `start` of a file."""
 
     def __init__(self, archive: SafeArchive, member: str, file: int, start: int, size: int) -> None:
         self._archive, self._member = archive, member
@@ -39,6 +39,7 @@ class MemberStream:
             raise self._archive.damaged(self._member, self._fault)
 
     def close(self) -> None:
+        """Close the underlying file."""
         os.close(self._file)
 
     def _fill(self, buffer: memoryview, offset: int) -> None:
@@ -47,7 +48,7 @@ class MemberStream:
 
 
 class _DeflatedStream(MemberStream):
-    """Inflates forward from where the last read ended; a step back starts over.
+    """A reader of a deflated member. It inflates on from the last read; a step back starts over.
 
     A zip has one checksum for a whole member, so it is compared when a read comes near the end.
     """
@@ -104,7 +105,7 @@ class _DeflatedStream(MemberStream):
 
 
 def open_member(archive: SafeArchive, member: str) -> MemberStream | None:
-    """None for a member that is zipped by any method but deflate."""
+    """Open a member for random access. Return None if it is zipped by any method but deflate."""
     try:
         if archive.entries is None:
             file = os.open(archive.path / archive.root / member, os.O_RDONLY)

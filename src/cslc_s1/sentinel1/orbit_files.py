@@ -55,7 +55,10 @@ class OrbitSpan:
 
 
 class OrbitIndex:
-    """Many orbit files by the days that they span. Only those without ESA's names are read."""
+    """An index of orbit files by the days that they span.
+
+    Only those without ESA's names are read.
+    """
 
     def __init__(self, paths: Iterable[Path]) -> None:
         self._by_day: dict[date, list[OrbitSpan]] = defaultdict(list)
@@ -77,7 +80,7 @@ def is_orbit_file(path: Path) -> bool:
 
 
 def select_orbit(paths: Sequence[Path], platform: str, start: datetime, stop: datetime) -> Orbit:
-    """The best orbit from `start` to `stop` among files and folders of files.
+    """Return the best orbit from `start` to `stop` among files and folders of files.
 
     Precise beats restituted; then a file with vectors to spare on each side; then the newest.
     Files of one kind are joined where none is enough alone.
@@ -103,7 +106,7 @@ def select_orbit(paths: Sequence[Path], platform: str, start: datetime, stop: da
 
 
 def read_orbit(path: Path) -> Orbit:
-    """Every state vector of one file."""
+    """Return every state vector of one file."""
     return _read(path).orbit
 
 
@@ -154,7 +157,7 @@ def _covers(orbit: Orbit, start: datetime, stop: datetime) -> bool:
 
 
 def _check_near(file: _OrbitFile, start: datetime, stop: datetime) -> None:
-    """Only the vectors that will be used: a fault hours away does no harm."""
+    """Refuse damaged state vectors near a span, and warn of flagged ones. Others do no harm."""
     path, margin_s = file.orbit.files[0], _COMFORTABLE_MARGIN_S
     near = file.orbit.around(start, -margin_s, (stop - start).total_seconds() + margin_s)
     radii_m = np.linalg.norm(near.positions_m, axis=1)
@@ -176,7 +179,7 @@ def _check_near(file: _OrbitFile, start: datetime, stop: datetime) -> None:
 
 
 def _joined(orbits: list[Orbit], start: datetime, stop: datetime) -> Orbit:
-    """One orbit from those near the span; where two overlap, the earlier one's vectors stand."""
+    """Join the orbits near a span into one; where two overlap, the earlier one's vectors stand."""
     reach_s = _COMFORTABLE_MARGIN_S + (stop - start).total_seconds()
     rebased = sorted((o.around(start, -np.inf, np.inf) for o in orbits), key=lambda o: o.times_s[0])
     near = [o for o in rebased if o.times_s[-1] > -reach_s and o.times_s[0] < reach_s] or rebased
@@ -235,7 +238,7 @@ def _parse(path: Path, _version: tuple[int, int]) -> _OrbitFile:
 
 
 def _content(path: Path) -> bytes:
-    """Of the file, or of the one .EOF in it if it is a zip."""
+    """Return the bytes of an orbit file, or of the one .EOF in it if it is a zip."""
     with path.open("rb") as file:
         content = file.read(LARGEST_XML_BYTES + 1)
     if not content.startswith(b"PK"):
@@ -251,7 +254,7 @@ def _content(path: Path) -> bytes:
 
 
 def _orbit(root: XmlNode, kind: OrbitKind, path: Path) -> Orbit:
-    """The vectors in order of time, each time once."""
+    """Return a file's state vectors in order of time, each time once."""
     stamps, *columns = (
         root.element.xpath(f"{_VECTORS}/{tag}/text()", smart_strings=False)
         for tag in ("UTC", "X", "Y", "Z", "VX", "VY", "VZ")

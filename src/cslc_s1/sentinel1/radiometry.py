@@ -27,12 +27,13 @@ class Profile:
             raise ValueError("the places of a vector are not in order")
 
     def __call__(self, place: FloatArray) -> FloatArray:
+        """Return the value interpolated at a line or sample."""
         return np.interp(place, self.places, self.values)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Calibration:
-    """Divisors A along the samples: the calibrated backscatter is |DN|^2 / A^2."""
+    """ESA's calibration LUTs A along the samples: the backscatter is |DN|^2 / A^2."""
 
     time: datetime
     beta_naught: float
@@ -50,11 +51,12 @@ class Noise:
     along_lines: Profile  # 1 throughout before IPF 2.90
 
     def __call__(self, line: FloatArray, sample: FloatArray) -> FloatArray:
+        """Return the noise power at a line and sample of the burst."""
         return self.along_lines(line) * self.along_samples(sample)
 
 
 def read_calibration(archive: SafeArchive, burst: Burst) -> Calibration | None:
-    """None if the SAFE has none for the burst's swath and polarization."""
+    """Return a burst's calibration, or None if its swath and polarization have none."""
     found = nearest_record(archive, burst, "calibration", "calibrationVectorList/calibrationVector")
     if found is None:
         return None
@@ -69,7 +71,7 @@ def read_calibration(archive: SafeArchive, burst: Burst) -> Calibration | None:
 
 
 def read_noise(archive: SafeArchive, burst: Burst) -> Noise | None:
-    """None if the SAFE has none for the burst's swath and polarization."""
+    """Return a burst's thermal noise, or None if its swath and polarization have none."""
     found = nearest_record(archive, burst, "noise", *_NOISE_VECTORS)
     if found is None:
         return None
@@ -83,7 +85,7 @@ def read_noise(archive: SafeArchive, burst: Burst) -> Noise | None:
 
 
 def _azimuth_noise(root: XmlNode, burst: Burst) -> Profile:
-    """The annotation counts lines through the whole swath."""
+    """Return the noise along a burst's own lines; the annotation counts through the swath."""
     first_line = burst.index * burst.shape[0]
     for vector in root.all("noiseAzimuthVectorList/noiseAzimuthVector"):
         swath = _profile(vector, "line", "noiseAzimuthLut")

@@ -39,6 +39,8 @@ _MEASURES = {
 
 @dataclass(frozen=True, kw_only=True)
 class RfiReport:
+    """The interference that ESA's processor found in a burst, and how it was mitigated."""
+
     mitigation_performed: str  # the strategy: Never, BasedOnNoiseMeas or Always
     mitigation_domain: str
     swath: str
@@ -47,13 +49,12 @@ class RfiReport:
 
 
 def read_rfi(archive: SafeArchive, burst: Burst) -> RfiReport | None:
-    """None if the SAFE has no report for the burst's swath and polarization."""
+    """Return a burst's RFI report, or None if its swath and polarization have none."""
     found = nearest_record(archive, burst, "rfi", "rfiBurstReportList/rfiBurstReport")
     if found is None:
         return None
     _, report = found
-    member = burst.annotation_member
-    processing = XmlNode.parse(archive.read(member), archive.label(member)).one(_PROCESSING)
+    processing = archive.xml(burst.annotation_member).one(_PROCESSING)
     performed, domain = (
         processing.text(field) if processing.has(field) else "Not available"
         for field in ("rfiMitigationPerformed", "rfiMitigationDomain")
@@ -70,7 +71,7 @@ def read_rfi(archive: SafeArchive, burst: Burst) -> RfiReport | None:
 
 
 def _measure(report: XmlNode, path: str) -> float:
-    """A ratio of powers may be NaN or infinite in a sound file."""
+    """Return one figure of a report. A ratio of powers may be NaN or infinite in a sound file."""
     values = report.numbers(path)
     if values.size != 1:
         raise report.invalid(f"its {path} is not one number")

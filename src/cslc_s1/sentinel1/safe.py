@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from cslc_s1.errors import InputError
-from cslc_s1.io.xml import XmlNode
 from cslc_s1.sentinel1.annotation import mid_range_m, read_swath
 from cslc_s1.sentinel1.archive import MANIFEST, SafeArchive
 from cslc_s1.sentinel1.burst import Acquisition, Burst
@@ -15,7 +14,7 @@ _ANNOTATION_NAME = re.compile(r"annotation/[^/]*-iw([123])-slc-([hv]{2})-[^/]*\.
 
 
 class Safe:
-    """Reads annotation on demand; needs neither pixels nor an orbit file."""
+    """An IW SLC product whose annotation is read on demand. It needs no pixels or orbit file."""
 
     def __init__(self, path: Path) -> None:
         self.archive = SafeArchive.open(path)
@@ -28,34 +27,31 @@ class Safe:
 
     @property
     def polarizations(self) -> tuple[str, ...]:
-        """Those with annotation, co-polarization first."""
+        """The polarizations that have annotation, co-polarization first."""
         present = {polarization for _, polarization in self._annotations}
         return tuple(sorted(present, key=lambda name: (name[0] != name[1], name)))
 
     def bursts(self, polarization: str, swaths: Iterable[int] = SWATHS) -> list[Burst]:
-        """The bursts of those swaths that are present, on the annotation's orbit."""
+        """Return the bursts of those swaths that are present, on the annotation's orbit."""
         bursts = []
         for swath in swaths:
             if member := self._annotations.get((swath, polarization)):
-                root = self.xml(member)
+                root = self.archive.xml(member)
                 if swath == 2:
                     self._iw2_mid_range_m = mid_range_m(root)
                 bursts += read_swath(root, member, self.acquisition, self._iw2_range_m())
         return bursts
 
-    def xml(self, member: str) -> XmlNode:
-        return XmlNode.parse(self.archive.read(member), self.archive.label(member))
-
     def _iw2_range_m(self) -> float | None:
-        """The bistatic term of every swath needs it, and any polarization gives the same."""
+        """Return IW2's mid range, from any polarization, for every swath's bistatic correction."""
         members = [member for (swath, _), member in self._annotations.items() if swath == 2]
         if self._iw2_mid_range_m is None and members:
-            self._iw2_mid_range_m = mid_range_m(self.xml(members[0]))
+            self._iw2_mid_range_m = mid_range_m(self.archive.xml(members[0]))
         return self._iw2_mid_range_m
 
 
 def _read_manifest(archive: SafeArchive) -> Acquisition:
-    manifest = XmlNode.parse(archive.read(MANIFEST), archive.label(MANIFEST))
+    manifest = archive.xml(MANIFEST)
     mode = manifest.text(".//{*}instrumentMode/{*}mode")
     product_type = manifest.text(".//{*}productType")
     if (mode, product_type) != ("IW", "SLC"):

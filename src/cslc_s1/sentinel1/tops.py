@@ -7,7 +7,7 @@ from cslc_s1.sentinel1.burst import Burst
 
 
 def carrier_terms(burst: Burst, range_m: Floats) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The carrier, in cycles, as c0 + c1 t + c2 t^2 with t in seconds from mid-burst."""
+    """Return c0, c1 and c2 of the carrier in cycles, c0 + c1 t + c2 t^2, t in s from mid-burst."""
     fm_rate, centroid_hz = burst.fm_rate(range_m), burst.doppler_centroid(range_m)
     steering_rate = burst.steering_doppler_rate_hz_s
     rate_hz_s = fm_rate * steering_rate / (fm_rate - steering_rate)
@@ -24,13 +24,13 @@ def carrier_terms(burst: Burst, range_m: Floats) -> tuple[FloatArray, FloatArray
 
 
 def carrier_phase_rad(burst: Burst, time_s: Floats, range_m: Floats) -> FloatArray:
-    """Phase of the carrier, not wrapped. Multiply pixels by exp(-j phase) to deramp them."""
+    """Return the carrier's unwrapped phase. Multiply pixels by exp(-j phase) to deramp them."""
     constant, linear, quadratic = carrier_terms(burst, range_m)
     offset_s = time_s - burst.mid_time_s
     return 2 * np.pi * (constant + (linear + quadratic * offset_s) * offset_s)
 
 
 def doppler_centroid_hz(burst: Burst, time_s: Floats, range_m: Floats) -> FloatArray:
-    """The carrier's frequency: about -2 kHz early in a burst and +2 kHz late."""
+    """Return the carrier's frequency: about -2 kHz early in a burst and +2 kHz late."""
     _, linear, quadratic = carrier_terms(burst, range_m)
     return linear + 2 * quadratic * (time_s - burst.mid_time_s)

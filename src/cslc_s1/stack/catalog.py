@@ -1,4 +1,4 @@
-"""The stack's memory, in SQLite or any database that SQLAlchemy reaches.
+"""The catalog of a stack's SAFEs, jobs and pairs, in any database that SQLAlchemy reaches.
 
 The products are the truth. All that is here can be found again from them and from the inputs.
 """
@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import sqlalchemy as sql
 
 from cslc_s1.errors import ConfigError, InputError, OutputError
-from cslc_s1.stack.index import IndexedBurst, IndexedSafe
+from cslc_s1.stack.inputs import IndexedBurst, IndexedSafe
 from cslc_s1.stack.records import JobRecord, PairRecord, Product
 from cslc_s1.stack.request import digest
 
@@ -33,7 +33,7 @@ _schema = sql.MetaData()
 
 
 def _table(name: str, keys: Sequence[str], **columns: Any) -> sql.Table:
-    """`stack` tells apart the folders that share a database."""
+    """Define a table whose key starts with `stack`, since several stacks may share a database."""
     return sql.Table(
         f"cslc_{name}",
         _schema,
@@ -77,15 +77,17 @@ _PAIRS = _table(
 
 
 class Catalog:
-    """One stack's rows. Each call is one transaction."""
+    """The rows of one stack in its database. Each call is one transaction."""
 
     def __init__(self, engine: sql.Engine, name: str, stack: str) -> None:
         self._engine, self._name, self._stack = engine, name, stack
 
     def safes(self) -> dict[Path, IndexedSafe]:
+        """Return the indexed SAFEs by path."""
         return {safe.path: safe for safe in self._read(_SAFES, _safe_of)}
 
     def put_safes(self, safes: Iterable[IndexedSafe], *, drop: Iterable[Path] = ()) -> None:
+        """Store indexed SAFEs, and delete those at the paths in `drop`."""
         rows = [
             asdict(safe)
             | {
@@ -98,21 +100,28 @@ class Catalog:
         self._write(_SAFES, rows, [(digest(str(path)),) for path in drop])
 
     def jobs(self) -> dict[tuple[str, str], JobRecord]:
+        """Return the job records by burst ID and day."""
         return {job.key: job for job in self._read(_JOBS, _job_of)}
 
     def put_jobs(self, jobs: Iterable[JobRecord], *, drop: Iterable[tuple[str, ...]] = ()) -> None:
+        """Store job records, and delete those with the keys in `drop`."""
         self._write(_JOBS, list(map(asdict, jobs)), drop)
 
     def pairs(self) -> dict[tuple[str, str, str], PairRecord]:
+        """Return the pair records by burst ID, first day and second day."""
         return {pair.key: pair for pair in self._read(_PAIRS, lambda row: PairRecord(**row))}
 
     def put_pairs(
         self, pairs: Iterable[PairRecord], *, drop: Iterable[tuple[str, ...]] = ()
     ) -> None:
+        """Store pair records, and delete those with the keys in `drop`."""
         self._write(_PAIRS, list(map(asdict, pairs)), drop)
 
     def prepare(self, *, create: bool) -> bool:
-        """Refuses a newer format. False if the tables are not there and may not be made."""
+        """Make the tables if `create` allows, and return whether they exist.
+
+        Refuse a newer format.
+        """
         with self._transaction() as connection:
             if create and connection.dialect.name in _TAKE_TURNS:
                 connection.exec_driver_sql(_TAKE_TURNS[connection.dialect.name])
@@ -144,7 +153,7 @@ class Catalog:
     def _write(
         self, table: sql.Table, rows: list[dict[str, Any]], drop: Iterable[tuple[str, ...]]
     ) -> None:
-        """Rows replace those with the same key."""
+        """Insert rows in place of those with the same key, and delete the keys in `drop`."""
         names = [column.name for column in table.primary_key]
         rows = [row | {"stack": self._stack, "error": _storable(row["error"])} for row in rows]
         keys = [dict(zip(names, (self._stack, *key), strict=True)) for key in drop]
@@ -172,7 +181,10 @@ class Catalog:
 
 @contextlib.contextmanager
 def open_catalog(folder: Path, url: str | None, *, create: bool) -> Iterator[Catalog]:
-    """Without `create`, a catalog that does not exist is an empty one in memory."""
+    """Open a stack's catalog: at `url`, or else the SQLite file in its folder.
+
+    Without `create`, a catalog that does not exist is an empty one in memory.
+    """
     path = folder / CATALOG_NAME
     if url is None and path.exists() and _is_damaged(path):
         _log.warning("%s is damaged, so it is rebuilt from the products.", path)
@@ -237,5 +249,5 @@ def _is_damaged(path: Path) -> bool:
 
 
 def _storable(text: str | None) -> str | None:
-    """A message may quote bytes of a damaged file, or of a name that is not UTF-8."""
+    """Escape what a database refuses in text: NUL, and bytes of a name that is not UTF-8."""
     return text and text.encode(errors="backslashreplace").decode().replace("\0", "\\0")

@@ -23,19 +23,21 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class ClusterOptions:
+    """The choice of a Dask scheduler, or the settings of a local cluster."""
+
     scheduler: str | None = None  # None for a local cluster, to which the others apply
     workers: int | None = None
     dashboard_port: int | None = None
 
 
 def local_size(cores: int, memory_bytes: int, calls: int, workers: int | None) -> tuple[int, int]:
-    """How many workers to start, and how many threads each one's burst may use."""
+    """Return how many workers to start, and how many threads each one's burst may use."""
     workers = max(min(workers or min(cores, memory_bytes // WORKER_BYTES), calls), 1)
     return workers, max(cores // workers, 1)
 
 
 class Cluster:
-    """Starts or connects when there is first something to do."""
+    """A Dask cluster that is started, or connected to, only when there is work for it."""
 
     def __init__(self, options: ClusterOptions) -> None:
         self._options, self._closing = options, contextlib.ExitStack()
@@ -43,12 +45,12 @@ class Cluster:
         self._threads = 1
 
     def close(self) -> None:
-        """A local cluster's workers end at once; a given one drops the calls not yet begun."""
+        """Stop a local cluster's workers at once, or drop a given one's calls not yet begun."""
         self._client = None
         self._closing.close()
 
     def start(self, calls: int) -> int:
-        """Be ready for some calls. Gives the threads that each may use."""
+        """Start or connect for a number of calls, and return the threads that each may use."""
         if self._client is None:
             address = self._options.scheduler
             self._client = self._connect(address) if address else self._start_local(calls)
@@ -57,7 +59,7 @@ class Cluster:
     def map(
         self, function: Callable[..., T], calls: Sequence[tuple[Any, ...]]
     ) -> Iterator[tuple[int, T | str]]:
-        """Each call's place and result as it ends; for one that broke, a message.
+        """Yield each call's index and result as it ends; a message stands for one that broke.
 
         Dask gives the calls of a lost worker to the others.
         """
@@ -140,7 +142,7 @@ class Cluster:
 
 
 class _Call:
-    """Keeps Dask from searching the arguments for tasks, and names the call on its dashboard."""
+    """A function with its arguments, which Dask names on its dashboard and does not search."""
 
     def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
         self._function, self._arguments, self.__name__ = function, arguments, function.__name__

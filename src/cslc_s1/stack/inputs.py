@@ -1,32 +1,41 @@
-"""What lies in the input folders, as far as names, sizes and times tell."""
+"""A stack's inputs: the listing of its folders, and the index of the bursts in each SAFE.
+
+A listing reads only names, sizes and times. A SAFE is indexed once, and the catalog keeps that.
+"""
 
 import logging
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Self
 
-from cslc_s1.ancillary.ionex import (
-    ionex_day,
-)
-from cslc_s1.errors import InputError
+import shapely
+
+from cslc_s1.ancillary.ionex import ionex_day
+from cslc_s1.burst_db.ids import identify
+from cslc_s1.errors import CslcError, InputError
+from cslc_s1.geometry.footprint import footprint
+from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.io.files import walk
 from cslc_s1.sentinel1.archive import MANIFEST
-from cslc_s1.sentinel1.orbit_files import is_orbit_file
+from cslc_s1.sentinel1.burst import Burst
+from cslc_s1.sentinel1.orbit_files import OrbitIndex, is_orbit_file, select_orbit
+from cslc_s1.sentinel1.safe import Safe
 from cslc_s1.stack.request import StackRequest, digest
 
 Stamps = Mapping[Path, str]
 
 _OTHER_PRODUCT = re.compile(r"S1[A-Z]_(?!IW_SLC_)\w\w_[A-Z]{3}[A-Z_]_\d")
-
+_OUTLINE_TOLERANCE_DEG = 0.002
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Listing:
-    """Each input with its stamp, which changes when the input is written to."""
+    """The input files, each with a stamp that changes when the file is written to."""
 
     safes: Stamps
     orbits: Stamps
@@ -34,6 +43,8 @@ class Listing:
 
     @classmethod
     def of(cls, request: StackRequest) -> Self:
+        """List the SAFEs, orbit files and IONEX files in a request's folders."""
+
         def stamped(folder: Path, wanted: Callable[[Path], object]) -> Stamps:
             if not (folder.is_dir() and os.access(folder, os.R_OK)):
                 raise InputError(f"{folder} is not a folder that can be read. Check its path.")
@@ -50,7 +61,7 @@ class Listing:
         )
 
     def unchanged_since(self, earlier: "Listing") -> "Listing":
-        """Without what is new or still being copied."""
+        """Return this listing without the inputs that are new or still being copied."""
 
         def same(now: Stamps, before: Stamps) -> Stamps:
             return {path: mark for path, mark in now.items() if before.get(path) == mark}
@@ -62,8 +73,38 @@ class Listing:
         )
 
 
+@dataclass(frozen=True, slots=True)
+class IndexedBurst:
+    """The ID, start time and footprint of a burst in a SAFE."""
+
+    burst_id: str
+    start: datetime
+    footprint: str  # WKT
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class IndexedSafe:
+    """The bursts of a SAFE as it was at `stamp`, or why it cannot be read."""
+
+    path: Path
+    stamp: str
+    platform: str = ""
+    bursts: tuple[IndexedBurst, ...] = ()
+    provisional: bool = False  # its IDs were timed without an orbit file, and may be one off
+    error: str | None = None
+
+    def is_current(self, stamp: str, orbits: OrbitIndex) -> bool:
+        """Return whether this entry still holds, so that the SAFE need not be read again.
+
+        It does not if an orbit file can now settle provisional IDs, or if the SAFE could not be
+        read, since its access may have been mended.
+        """
+        can_be_timed = self.provisional and orbits.at(self.platform, self.bursts[0].start)
+        return stamp == self.stamp and not (can_be_timed or self.error)
+
+
 def stamp(path: Path) -> str:
-    """From the size and time of a file, or of each file in a folder; empty if it is absent."""
+    """Return a mark of the size and time of a file, or of a folder's files; empty if absent."""
     try:
         if not path.is_dir():
             status = path.stat()
@@ -71,6 +112,27 @@ def stamp(path: Path) -> str:
     except OSError:
         return ""
     return digest(sorted((file.name, stamp(file)) for file in walk(path)))
+
+
+def index_safe(path: Path, stamp: str, orbit_dir: Path) -> IndexedSafe:
+    """Return the index entry of a SAFE, from the annotation of one polarization."""
+    try:
+        safe = Safe(path)
+        bursts = safe.bursts(safe.polarizations[0])
+        unnumbered = [burst for burst in bursts if burst.annotated_number is None]
+        orbit = _orbit_of(unnumbered, orbit_dir) if unnumbered else None
+        return IndexedSafe(
+            path=path,
+            stamp=stamp,
+            platform=safe.acquisition.platform,
+            bursts=tuple(
+                IndexedBurst(str(identify(burst, orbit)), burst.start, _outline(burst))
+                for burst in bursts
+            ),
+            provisional=bool(unnumbered) and orbit is None,
+        )
+    except CslcError as error:
+        return IndexedSafe(path=path, stamp=stamp, error=str(error))
 
 
 def _is_safe_folder(path: Path) -> bool:
@@ -85,3 +147,16 @@ def _is_safe(path: Path) -> bool:
     if other := _OTHER_PRODUCT.match(path.name):
         _log.warning("%s is left out: by its name it is no IW SLC product.", path)
     return not other
+
+
+def _orbit_of(bursts: Sequence[Burst], orbit_dir: Path) -> Orbit | None:
+    start, stop = min(burst.start for burst in bursts), max(burst.stop for burst in bursts)
+    try:
+        return select_orbit([orbit_dir], bursts[0].acquisition.platform, start, stop)
+    except CslcError:
+        return None
+
+
+def _outline(burst: Burst) -> str:
+    outline = footprint(*burst.outline())
+    return shapely.to_wkt(outline.simplify(min(_OUTLINE_TOLERANCE_DEG, outline.length / 1000)), 5)

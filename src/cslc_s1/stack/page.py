@@ -32,7 +32,7 @@ _Series = Mapping[str, tuple[Sequence[str], Sequence[float | None]]]  # days and
 
 
 def write_stack_page(state: StackState) -> Path:
-    """Its only outside parts are the browse images beside the products."""
+    """Write the stack's HTML page and return its path. It links only to the browse images."""
     pairs = defaultdict(list)
     for pair in state.pairs:
         pairs[pair.burst_id].append(pair)
@@ -53,7 +53,7 @@ def write_stack_page(state: StackState) -> Path:
     page = render_page(
         _TEMPLATE,
         state=state,
-        doubts=state.doubts(),
+        warnings=state.warnings(),
         tracks=tracks,
         images=images,
         pairs=pairs,
@@ -66,7 +66,7 @@ def write_stack_page(state: StackState) -> Path:
 def _figures(
     state: StackState, burst_ids: list[str], pairs: Mapping[str, list[PairRecord]]
 ) -> list[tuple[str, str]]:
-    """Captions and images."""
+    """Return the caption and data URI of each figure of a track."""
 
     def of_pairs(value: Callable[[PairRecord], float | None]) -> _Series:
         return {b: ([p.second_day for p in ps], list(map(value, ps))) for b, ps in pairs.items()}

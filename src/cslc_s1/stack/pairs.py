@@ -35,7 +35,7 @@ _SIGNIFICANCE = 3.0  # noise passes this test once in exp(9), or 8,000, overlaps
 
 @dataclass(frozen=True, slots=True)
 class Pair:
-    """A measurement to make. `beside` holds the same dates of the next burst, if both exist."""
+    """Two dates of a burst to measure. `beside` holds the next burst's, if it has both."""
 
     record: PairRecord
     paths: tuple[Path, ...]
@@ -43,6 +43,7 @@ class Pair:
 
 
 def plan_pairs(folder: Path, records: Mapping[Key, JobRecord]) -> list[Pair]:
+    """Return a pair for every two neighbouring dates of each burst that have products."""
     stacks: dict[str, dict[str, Product]] = defaultdict(dict)
     for (burst_id, day), record in sorted(records.items()):
         if record.product and day != STATIC:
@@ -65,6 +66,7 @@ def plan_pairs(folder: Path, records: Mapping[Key, JobRecord]) -> list[Pair]:
 
 
 def measure_pair(pair: Pair) -> PairRecord:
+    """Return a pair's record with its baseline, coherence and overlap step, or with an error."""
     record = pair.record
     try:
         with _interferogram(pair.paths) as ours:
@@ -80,7 +82,10 @@ def measure_pair(pair: Pair) -> PairRecord:
 
 
 def perpendicular_baseline_m(first: Orbit, second: Orbit, ground_m: FloatArray) -> float:
-    """Positive where the second pass sees the point at the larger look angle."""
+    """Return the perpendicular baseline of two passes at a point on the ground.
+
+    It is positive where the second pass sees the point at the larger look angle.
+    """
     first_m, second_m = (o.position_m(zero_doppler(o, ground_m, 0.0)[0]) for o in (first, second))
     sight = (ground_m - first_m) / length(ground_m - first_m)
     upwards = first_m - dot(first_m, sight) * sight
@@ -88,7 +93,7 @@ def perpendicular_baseline_m(first: Orbit, second: Orbit, ground_m: FloatArray) 
 
 
 class _Interferogram:
-    """Of two open products of one burst."""
+    """The interferogram of two open products of one burst, formed a window at a time."""
 
     def __init__(self, files: Sequence[h5py.File]) -> None:
         first, second = map(describe, files)
@@ -108,7 +113,7 @@ class _Interferogram:
         return perpendicular_baseline_m(first, second, ground_m)
 
     def coherence(self, window: Window) -> Array:
-        """Complex, for each cell of `LOOKS` in a window; NaN where a cell lacks a pixel."""
+        """Return the complex coherence of each cell of `LOOKS`; NaN where one lacks a pixel."""
         first, second = (read_layer(image, window.slices).astype(complex) for image in self._images)
         power = _summed(np.abs(first) ** 2) * _summed(np.abs(second) ** 2)
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -127,7 +132,7 @@ def _coherence(pair: _Interferogram) -> float | None:
 
 
 def _overlap_step_rad(earlier: _Interferogram, later: _Interferogram) -> float | None:
-    """The later burst's interferogram less the earlier one's; None unless it stands above noise."""
+    """Return the later burst's phase less the earlier one's; None unless it stands above noise."""
     here = earlier.grid
     if (placed := here.window_of(later.grid)) is None:
         return None
@@ -145,7 +150,7 @@ def _overlap_step_rad(earlier: _Interferogram, later: _Interferogram) -> float |
 
 
 def _patches(grid: MapGrid, area: shapely.Geometry) -> list[Window]:
-    """Windows spread evenly over an area of the map, or the whole of a small grid."""
+    """Return windows spread evenly over an area of the map, or the whole of a small grid."""
     whole = Window.whole(grid.shape)
     if math.prod(math.ceil(size / _PATCH_SIDE) for size in grid.shape) <= _PATCHES:
         return whole.split((_PATCH_SIDE, _PATCH_SIDE))

@@ -12,16 +12,10 @@ import shapely
 from pyproj import Geod
 
 from cslc_s1.ancillary.ionex import ionex_by_day
-from cslc_s1.burst_db.build import add_bursts
-from cslc_s1.burst_db.local import local_box, local_databases
-from cslc_s1.burst_db.lookup import find_box
-from cslc_s1.burst_db.records import Records
 from cslc_s1.config.model import RunConfig
 from cslc_s1.geometry.area import box_area
-from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.orbit_files import OrbitIndex
-from cslc_s1.stack.index import IndexedBurst, IndexedSafe
-from cslc_s1.stack.inputs import Listing, stamp
+from cslc_s1.stack.inputs import IndexedBurst, IndexedSafe, Listing, stamp
 from cslc_s1.stack.request import Selection, StackRequest, digest, settings_digest
 
 STATIC = "static"  # stands where a CSLC has its date
@@ -35,9 +29,7 @@ _PHASES_BYTES = {"complex64": 13.0, "complex64_zero_mantissa": 3.3, "complex32":
 _STATIC_BYTES = 3.5
 _METADATA_BYTES = 500_000
 
-_Sighting = tuple[IndexedBurst, IndexedSafe]
-
-GRIDS_NAME = "grids.sqlite3"
+_Acquisition = tuple[IndexedBurst, IndexedSafe]  # a burst on one date, and a SAFE that holds it
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -57,9 +49,11 @@ class Task:
 
     @property
     def key(self) -> Key:
+        """The burst ID, with the day or `STATIC`."""
         return self.burst_id, STATIC if self.static else f"{self.start:%Y%m%d}"
 
     def runconfig(self, template: RunConfig) -> RunConfig:
+        """Return the template with this task's burst, inputs and product type filled in."""
         return template.changed(
             {
                 "input_file_group.safe_file_path": self.safes,
@@ -73,13 +67,15 @@ class Task:
 
 @dataclass(frozen=True, kw_only=True)
 class StackPlan:
+    """The tasks of a stack, and what its inputs lack."""
+
     tasks: tuple[Task, ...]  # by date, so that whole dates finish first
     gaps: tuple[Key, ...]  # bursts that no SAFE holds on a date on which their track has others
     absent_ids: tuple[str, ...]  # asked for, and in no SAFE of the selected dates and area
     unreadable: tuple[IndexedSafe, ...]
 
     def pauses(self) -> Iterator[tuple[int, date, date]]:
-        """Each track, and two of its dates between which a whole repeat cycle is missing."""
+        """Yield a track and two of its dates wherever a whole repeat cycle is missing between."""
         passes = sorted({(int(task.burst_id[1:4]), task.start.date()) for task in self.tasks})
         for (track, earlier), (next_track, later) in pairwise(passes):
             if track == next_track and later - earlier > _REPEAT_CYCLE + timedelta(1):
@@ -87,17 +83,17 @@ class StackPlan:
 
 
 def plan_stack(request: StackRequest, listing: Listing, safes: Iterable[IndexedSafe]) -> StackPlan:
-    """Opens no SAFE."""
+    """Return the tasks that a request selects from indexed SAFEs. No SAFE is opened."""
     safes = sorted(safes, key=lambda safe: (safe.provisional, safe.path))
-    sightings = _select(safes, request.selection)
-    gaps = sorted(_gaps(sightings))
-    absent_ids = request.selection.burst_ids - sightings.keys()
+    acquisitions = _select(safes, request.selection)
+    gaps = sorted(_gaps(acquisitions))
+    absent_ids = request.selection.burst_ids - acquisitions.keys()
     if request.selection.common_only:
         incomplete = {burst_id for burst_id, _ in gaps}
-        sightings = {name: days for name, days in sightings.items() if name not in incomplete}
+        acquisitions = {name: days for name, days in acquisitions.items() if name not in incomplete}
         gaps = []
     planner = _Planner(request, listing)
-    tasks = [task for days in sightings.values() for task in planner.tasks_of_burst(days)]
+    tasks = [task for days in acquisitions.values() for task in planner.tasks_of_burst(days)]
     return StackPlan(
         tasks=tuple(sorted(tasks, key=lambda t: (t.static, t.start.date(), t.burst_id))),
         gaps=tuple(gaps),
@@ -120,7 +116,7 @@ class _Planner:
         self._shared = digest(stamps, settings_digest(template, static=False))
         self._static_signature = digest(stamps, settings_digest(template, static=True))
 
-    def tasks_of_burst(self, days: Mapping[date, list[_Sighting]]) -> list[Task]:
+    def tasks_of_burst(self, days: Mapping[date, list[_Acquisition]]) -> list[Task]:
         template = self._request.template
         pixels = _pixels(template, days[min(days)][0][0].footprint)
         size_bytes = _METADATA_BYTES + round(pixels * _bytes_a_pixel(template))
@@ -138,7 +134,7 @@ class _Planner:
         )
         return [*tasks, static]
 
-    def _task(self, seen: list[_Sighting], size_bytes: int) -> Task:
+    def _task(self, seen: list[_Acquisition], size_bytes: int) -> Task:
         burst, platform = seen[0][0], seen[0][1].platform
         orbits = tuple(file.path for file in self._orbits.at(platform, burst.start))
         tec_file = self._ionex.get(burst.start.date()) if self._needs_ionex else None
@@ -165,25 +161,14 @@ class _Planner:
         )
 
 
-def pin_grids(folder: Path, tasks: Iterable[Task]) -> Path:
-    """A database in the stack's folder, with the grids that single runs by this user get.
-
-    Left to themselves, workers on different machines would each derive their own.
-    """
-    path = folder / GRIDS_NAME
-    for name, footprint in {task.burst_id: task.footprint for task in tasks}.items():
-        burst_id, outline = BurstId.parse(name), shapely.from_wkt(footprint)
-        if not (path.exists() and path.stat().st_size and find_box(path, burst_id)):
-            box, _ = local_box([*local_databases(None, folder), path], burst_id, outline)
-            add_bursts(path, [Records.of("safe", [burst_id], [outline], [box])])
-    return path
-
-
 def _select(
     safes: list[IndexedSafe], selection: Selection
-) -> dict[str, dict[date, list[_Sighting]]]:
-    """A burst that touches the area on one date is taken on all."""
-    found: dict[str, dict[date, list[_Sighting]]] = defaultdict(lambda: defaultdict(list))
+) -> dict[str, dict[date, list[_Acquisition]]]:
+    """Return the selected acquisitions by burst ID and day.
+
+    A burst that touches the area on one date is taken on all.
+    """
+    found: dict[str, dict[date, list[_Acquisition]]] = defaultdict(lambda: defaultdict(list))
     for safe in safes:
         for burst in safe.bursts:
             named = not selection.burst_ids or burst.burst_id in selection.burst_ids
@@ -193,17 +178,17 @@ def _select(
         return dict(found)
     shapely.prepare(selection.area)
 
-    def touches(days: Mapping[date, list[_Sighting]]) -> bool:
+    def touches(days: Mapping[date, list[_Acquisition]]) -> bool:
         outlines = shapely.from_wkt([seen[0][0].footprint for seen in days.values()])
         return bool(shapely.intersects(selection.area, outlines).any())
 
     return {burst_id: days for burst_id, days in found.items() if touches(days)}
 
 
-def _gaps(sightings: Mapping[str, Mapping[date, list[_Sighting]]]) -> Iterator[Key]:
-    """Track by track and pass by pass, since a pass may run over midnight."""
+def _gaps(acquisitions: Mapping[str, Mapping[date, list[_Acquisition]]]) -> Iterator[Key]:
+    """Yield each burst that a pass of its track lacks. A pass may run over midnight."""
     tracks: dict[str, list[tuple[datetime, str]]] = defaultdict(list)
-    for burst_id, days in sightings.items():
+    for burst_id, days in acquisitions.items():
         tracks[burst_id[:4]] += [(seen[0][0].start, burst_id) for seen in days.values()]
     for bursts in map(sorted, tracks.values()):
         passes = [[bursts[0]]]

@@ -28,7 +28,7 @@ _log = logging.getLogger(__name__)
 
 
 def product_files(folder: Path, key: Key | None = None) -> Iterator[tuple[Key, Path]]:
-    """Files under the usual names, of one job or of all; the newest first."""
+    """Yield the key and path of the product files of one job or of all, the newest first."""
     burst_id, day = key or ("t*_iw[123]", STATIC)
     paths = folder.glob(f"{burst_id}/{_ANY_DAY if day == STATIC else day}/[!.]*.h5")
     for path in sorted(paths, key=_modified_ns, reverse=True):
@@ -39,10 +39,12 @@ def product_files(folder: Path, key: Key | None = None) -> Iterator[tuple[Key, P
 
 
 def browse_image(path: Path) -> Path | None:
+    """Return the path of the PNG beside a product, or None if it has none."""
     return next(filter(Path.exists, browse_paths(path)), None)
 
 
 def read_product(folder: Path, path: Path) -> Product:
+    """Return the catalog's description of a product file in a stack's folder."""
     mark = stamp(path)
     with open_hdf5(path) as file:
         info, orbit_kind = describe(file), text(file.get("metadata/orbit/orbit_type", ""))
@@ -70,7 +72,7 @@ def read_product(folder: Path, path: Path) -> Product:
 
 
 def reconcile(folder: Path, records: Mapping[Key, JobRecord]) -> dict[Key, JobRecord]:
-    """The records, set right by what is on disk. With none, this rebuilds a lost catalog."""
+    """Return the records, set right by what is on disk. Given none, rebuild a lost catalog."""
     found: dict[Key, JobRecord] = {}
     for key, path in product_files(folder):
         if key in found:
@@ -88,7 +90,10 @@ def reconcile(folder: Path, records: Mapping[Key, JobRecord]) -> dict[Key, JobRe
 
 
 def is_ours_to_replace(path: Path) -> bool:
-    """What another processor or a later version made is never replaced; a broken file is."""
+    """Return whether a file is broken, or was made by this or an earlier version.
+
+    What another processor or a later version made is never replaced.
+    """
     try:
         with h5py.File(path, "r") as file:
             return 0 < file.attrs.get("cslc_s1_format_version", 0) <= FORMAT_VERSION
@@ -97,7 +102,7 @@ def is_ours_to_replace(path: Path) -> bool:
 
 
 def is_current(path: Path, job: Job) -> bool:
-    """Whether a product records the job's settings, grid and inputs, the last by their content.
+    """Return whether a product has the job's settings, grid and inputs, the last by content.
 
     Static layers serve every date, so their SAFE and orbit do not count.
     """
@@ -125,7 +130,7 @@ def is_current(path: Path, job: Job) -> bool:
 
 
 def remove_product(path: Path) -> None:
-    """With its browse image and its statistics, and its folder if that is then empty."""
+    """Delete a product with its browse image and statistics, and its folder if then empty."""
     with contextlib.suppress(OSError):
         for file in (*browse_paths(path), quality_path(path), path):
             file.unlink(missing_ok=True)

@@ -1,4 +1,4 @@
-"""What the catalog remembers of jobs, products and pairs of dates."""
+"""The catalog's records of jobs, products and pairs of dates."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -9,7 +9,7 @@ State = Literal["done", "pending", "waiting", "failed"]
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Product:
-    """A finished file, in terms that JSON can hold."""
+    """The description of a finished product file, in types that JSON can hold."""
 
     path: str  # from the stack's folder
     stamp: str
@@ -32,7 +32,7 @@ class Product:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class JobRecord:
-    """A job that is not done may still have the product of an earlier run."""
+    """The state of one job. One that is not done may still have an earlier run's product."""
 
     burst_id: str
     day: str  # YYYYMMDD, or "static"
@@ -47,12 +47,13 @@ class JobRecord:
 
     @property
     def key(self) -> tuple[str, str]:
+        """The burst ID and the day."""
         return self.burst_id, self.day
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class PairRecord:
-    """Two neighbouring dates of a burst. A figure that cannot be measured is None."""
+    """The figures of two neighbouring dates of a burst; None where one cannot be measured."""
 
     burst_id: str
     first_day: str
@@ -65,4 +66,5 @@ class PairRecord:
 
     @property
     def key(self) -> tuple[str, str, str]:
+        """The burst ID and the two days."""
         return self.burst_id, self.first_day, self.second_day

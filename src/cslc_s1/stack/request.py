@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class Selection:
-    """Dates are UTC, and both ends count."""
+    """The dates, bursts and area that a stack covers. Dates are UTC, and both ends count."""
 
     first_day: date = date.min
     last_day: date = date.max
@@ -34,12 +34,16 @@ class Selection:
             raise ConfigError(f"The start date {self.first_day} is after the end {self.last_day}.")
 
     def takes(self, day: date) -> bool:
+        """Return whether a day is selected."""
         return self.first_day <= day <= self.last_day and day not in self.excluded_days
 
 
 @dataclass(frozen=True, kw_only=True)
 class StackRequest:
-    """`template` is every job's runconfig, but for its SAFE, orbit, IONEX file and burst."""
+    """The input folders, selection and settings of a stack.
+
+    `template` is every job's runconfig, but for its SAFE, orbit, IONEX file and burst.
+    """
 
     slc_dir: Path
     orbit_dir: Path
@@ -51,11 +55,15 @@ class StackRequest:
 
     @property
     def folder(self) -> Path:
+        """The stack's working folder."""
         return self.template.product_path_group.product_path
 
 
 def make_template(runconfig: Path | None, changes: Mapping[str, Any]) -> RunConfig:
-    """A runconfig file's settings, with new values for dotted keys. It need name no inputs."""
+    """Return a runconfig file's settings, with new values for dotted keys.
+
+    It need name no inputs.
+    """
     groups = (read_groups(runconfig) if runconfig else None) or {}
     unused = {
         "input_file_group": {"safe_file_path": "/", "orbit_file_path": "/"},
@@ -76,7 +84,7 @@ def make_template(runconfig: Path | None, changes: Mapping[str, Any]) -> RunConf
 
 
 def settings_digest(config: RunConfig, *, static: bool) -> str:
-    """Changes with every setting that shapes a product of this kind, and with no path."""
+    """Return a digest of every setting that shapes a product of this kind, and of no path."""
     geocoding = config.processing.geocoding
     settings = {
         "processing": config.processing.model_dump(
@@ -96,12 +104,12 @@ def settings_digest(config: RunConfig, *, static: bool) -> str:
 
 
 def digest(*parts: object) -> str:
-    """A short name for some values, the same in every process."""
+    """Return a short hash of some values, the same in every process."""
     return hashlib.blake2b(ascii(parts).encode(), digest_size=12).hexdigest()
 
 
 def _put(group: Any, keys: list[str], value: Any) -> Any:
-    """Gives the value that was there. What is no mapping is left for the model to refuse."""
+    """Set a nested key and return its earlier value. A non-mapping is left for the model."""
     if not isinstance(group, dict):
         return None
     if len(keys) == 1:

@@ -14,8 +14,7 @@ from cslc_s1.burst_db.schema import reading
 from cslc_s1.sentinel1.orbit_files import OrbitIndex
 from cslc_s1.stack.catalog import Catalog, open_catalog
 from cslc_s1.stack.cluster import Cluster, ClusterOptions
-from cslc_s1.stack.index import IndexedSafe, index_safe
-from cslc_s1.stack.inputs import Listing
+from cslc_s1.stack.inputs import IndexedSafe, Listing, index_safe
 from cslc_s1.stack.plan import Key, StackPlan, Task, plan_stack
 from cslc_s1.stack.products import reconcile
 from cslc_s1.stack.records import JobRecord
@@ -29,7 +28,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class Review:
-    """The catalog as it should stand before the work, and the work."""
+    """The tasks left to do, and the catalog as it should stand before they start."""
 
     plan: StackPlan
     to_do: tuple[Task, ...]  # to make, or to check where a product is there
@@ -40,18 +39,22 @@ class Review:
 
     @property
     def to_check(self) -> int:
+        """The number of tasks left whose product exists, and may only need checking."""
         return sum(self.jobs[task.key].product is not None for task in self.to_do)
 
     @property
     def new_bytes(self) -> int:
+        """The estimated size of the products that do not exist yet."""
         return sum(task.size_bytes for task in self.to_do if not self.jobs[task.key].product)
 
     def save(self, catalog: Catalog) -> None:
+        """Write to the catalog the SAFEs and jobs that changed, and drop those that are gone."""
         catalog.put_safes(self.new_safes, drop=self.gone_safes)
         changed = [job for key, job in self.jobs.items() if job != self.stored_jobs.get(key)]
         catalog.put_jobs(changed, drop=self.stored_jobs.keys() - self.jobs.keys())
 
     def log(self) -> None:
+        """Log unreadable SAFEs, missing inputs and the amount of work."""
         for safe in self.plan.unreadable:
             _log.error("%s", safe.error)
         for burst_id in self.plan.absent_ids:
@@ -63,7 +66,7 @@ class Review:
 
 
 def check_shared_inputs(request: StackRequest) -> None:
-    """One message now, in place of one for each job."""
+    """Refuse a bad DEM or burst database with one message, in place of one for each job."""
     read_dem_grid(request.template.dynamic_ancillary_file_group.dem_file, 0.0)
     if database := request.template.static_ancillary_file_group.burst_database_file:
         with reading(database) as connection:
@@ -71,7 +74,7 @@ def check_shared_inputs(request: StackRequest) -> None:
 
 
 def preview_stack(request: StackRequest) -> Review:
-    """What a run would do. Writes nothing."""
+    """Return what a run would do, without writing anything."""
     check_shared_inputs(request)
     with (
         open_catalog(request.folder, request.catalog_url, create=False) as catalog,
@@ -87,7 +90,10 @@ def review_stack(
     cluster: Cluster,
     retry_before: datetime,
 ) -> Review:
-    """A job whose inputs have not changed is tried again only if it failed before a time."""
+    """Index new SAFEs, plan the stack, and compare the plan with the catalog and the products.
+
+    A job whose inputs have not changed is tried again only if it failed before `retry_before`.
+    """
     known, orbits = catalog.safes(), OrbitIndex(listing.orbits)
     current = {
         path: known[path]

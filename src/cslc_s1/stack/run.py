@@ -6,11 +6,17 @@ import logging
 import os
 import shutil
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
+import shapely
+
+from cslc_s1.burst_db.build import add_bursts
+from cslc_s1.burst_db.local import local_box, local_databases
+from cslc_s1.burst_db.lookup import find_box
+from cslc_s1.burst_db.records import Records
 from cslc_s1.errors import CslcError, InputError, OutputError
 from cslc_s1.io.atomic import remove_abandoned_drafts
 from cslc_s1.io.clock import utc_now
@@ -20,7 +26,7 @@ from cslc_s1.stack.cluster import Cluster, ClusterOptions
 from cslc_s1.stack.inputs import Listing
 from cslc_s1.stack.page import write_stack_page
 from cslc_s1.stack.pairs import measure_pair, plan_pairs
-from cslc_s1.stack.plan import Task, pin_grids
+from cslc_s1.stack.plan import Task
 from cslc_s1.stack.products import reconcile
 from cslc_s1.stack.request import StackRequest
 from cslc_s1.stack.review import Review, check_shared_inputs, review_stack
@@ -31,6 +37,7 @@ from cslc_s1.stack.worker import Outcome, do_task, record_of
 Progress = Callable[[str, int, int], None]  # a label, jobs done and jobs in all
 
 LOCK_NAME = ".lock"
+GRIDS_NAME = "grids.sqlite3"
 _RETRY_AFTER = timedelta(hours=1)
 _FEW_PAIRS = 8  # quicker to measure here than to start a cluster for
 
@@ -39,7 +46,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class StackResult:
-    """`counts` is of this run's selection; `state` is of the whole folder."""
+    """The outcome of a run: `counts` covers its selection, and `state` the whole folder."""
 
     made: int
     counts: Mapping[str, int]
@@ -63,7 +70,10 @@ def watch_stack(
     interval_s: float,
     progress: Progress | None = None,
 ) -> None:
-    """Keep it up to date until interrupted. An input is taken once two looks find it the same."""
+    """Keep a stack up to date until interrupted.
+
+    An input is taken once two listings find it the same.
+    """
     _check(request)
     seen, used, updated = Listing.of(request), None, None
     _log.info("Watching %s, with a look every %g s.", request.slc_dir, interval_s)
@@ -117,8 +127,8 @@ def _update(
         page = write_stack_page(state)
     keys = [task.key for task in review.plan.tasks if task.key in state.jobs]
     counts = replace(state, jobs={key: state.jobs[key] for key in keys}).counts
-    if doubts := state.doubts():
-        _log.warning("Doubts about the stack: %d. The first: %s", len(doubts), doubts[0])
+    if warnings := state.warnings():
+        _log.warning("Warnings about the stack: %d. The first: %s", len(warnings), warnings[0])
     _log.info(
         "Made %d. Of the selection, %d are done, %d failed and %d wait. See %s",
         *(made, counts["done"], counts["failed"], counts["waiting"], page),
@@ -140,7 +150,7 @@ def _make(
         sizes_gb = review.new_bytes / 1e9, free_bytes / 1e9
         _log.warning("The products need about %.1f GB, and %.1f GB are free.", *sizes_gb)
     if template.static_ancillary_file_group.burst_database_file is None:
-        grids = pin_grids(request.folder, tasks)
+        grids = _pin_grids(request.folder, tasks)
         template = template.changed({"static_ancillary_file_group.burst_database_file": grids})
     threads = cluster.start(len(tasks))
     template = template.changed({"worker.threads": template.worker.threads or threads})
@@ -156,6 +166,21 @@ def _make(
         if progress:
             progress(" ".join(task.key), count, len(tasks))
     return made
+
+
+def _pin_grids(folder: Path, tasks: Iterable[Task]) -> Path:
+    """Store the tasks' grids in a burst database in the stack's folder, and return its path.
+
+    They are the grids that single runs by this user get.
+    Left to themselves, workers on different machines would each derive their own.
+    """
+    path = folder / GRIDS_NAME
+    for name, footprint in {task.burst_id: task.footprint for task in tasks}.items():
+        burst_id, outline = BurstId.parse(name), shapely.from_wkt(footprint)
+        if not (path.exists() and path.stat().st_size and find_box(path, burst_id)):
+            box, _ = local_box([*local_databases(None, folder), path], burst_id, outline)
+            add_bursts(path, [Records.of("safe", [burst_id], [outline], [box])])
+    return path
 
 
 def _record(task: Task, outcome: Outcome, review: Review, catalog: Catalog) -> None:
@@ -196,7 +221,7 @@ def _measure(folder: Path, catalog: Catalog, cluster: Cluster) -> None:
 
 @contextlib.contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """Runs on one folder take turns. The system frees the lock of one that is killed."""
+    """Hold the folder's lock, so that runs take turns. The system frees a killed run's."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         file = (folder / LOCK_NAME).open("ab")
@@ -217,7 +242,7 @@ def _locked(folder: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _swept(folder: Path) -> Iterator[None]:
-    """Before, to free the space of an earlier run's drafts; after, for workers lost in this."""
+    """Remove abandoned drafts before the block, to free space, and after it, for lost workers."""
     _sweep(folder)
     try:
         yield
@@ -226,7 +251,7 @@ def _swept(folder: Path) -> Iterator[None]:
 
 
 def _sweep(folder: Path) -> None:
-    """Only in folders of our own making: the working folder may hold other things."""
+    """Remove drafts and empty folders, entering only folders that a stack makes."""
     remove_abandoned_drafts(folder)
     for top in (*folder.glob("t[0-9][0-9][0-9]_*_iw[123]"), folder / STAC_FOLDER):
         for below, _, _ in os.walk(top, topdown=False):

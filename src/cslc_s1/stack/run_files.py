@@ -19,7 +19,10 @@ _log = logging.getLogger(__name__)
 
 
 def write_run_files(request: StackRequest) -> tuple[list[Path], bool]:
-    """The scripts, and whether every SAFE and date could be given one. Processes nothing."""
+    """Write a runconfig and a script for each job, and process nothing.
+
+    Return the scripts, and whether every SAFE and date could be given one.
+    """
     plan = preview_stack(request).plan
     problems = [safe.error for safe in plan.unreadable]
     problems += [f"{request.orbit_dir} lacks {task.lacks}." for task in plan.tasks if task.lacks]

@@ -26,7 +26,10 @@ _CENTRE_FREQUENCY_GHZ = 5.405
 
 
 def write_stac(state: StackState) -> Path:
-    """Rewrites only the files that change, the root last, and removes those of lost products."""
+    """Write the STAC catalog of a stack and return the path of its root.
+
+    Only files that change are rewritten, the root last. Those of lost products are removed.
+    """
     root = state.folder / STAC_FOLDER / "catalog.json"
     items = defaultdict(list)
     for _, job in sorted(state.jobs.items()):

@@ -21,6 +21,8 @@ _ORBIT_WORDS = {"RESORB": "restituted", "PREORB": "predicted"}
 
 @dataclass(frozen=True, kw_only=True)
 class StackState:
+    """The jobs, pairs and unreadable SAFEs of a stack at one moment."""
+
     folder: Path
     jobs: Mapping[Key, JobRecord]
     pairs: tuple[PairRecord, ...] = ()
@@ -28,11 +30,12 @@ class StackState:
 
     @property
     def counts(self) -> dict[str, int]:
+        """The number of jobs in each state."""
         counted = Counter(job.state for job in self.jobs.values())
         return {state: counted[state] for state in get_args(State)}
 
     def tracks(self) -> Iterator[tuple[int, list[str], list[str]]]:
-        """Each track with its burst IDs and its days, of which `STATIC` is the last."""
+        """Yield each track with its burst IDs and its days, of which `STATIC` is the last."""
         keys: dict[int, list[Key]] = defaultdict(list)
         for key in sorted(self.jobs):
             keys[int(key[0][1:4])].append(key)
@@ -40,35 +43,36 @@ class StackState:
             yield track, sorted({cell[0] for cell in cells}), sorted({cell[1] for cell in cells})
 
     def word(self, burst_id: str, day: str) -> str:
-        """A job's state; for a product that awaits a precise orbit, the kind that it has."""
+        """Return a job's state; for a product that awaits a precise orbit, the kind that it has."""
         job = self.jobs.get((burst_id, day))
         if job and job.state == "done" and job.product and day != STATIC:
             return _ORBIT_WORDS.get(job.product.orbit_kind, "done")
         return job.state if job else "-"
 
     def problems(self) -> dict[tuple[State, str], list[Key]]:
-        """The jobs that failed or wait, by state and message."""
+        """Return the jobs that failed or wait, by state and message."""
         grouped = defaultdict(list)
         for key, job in sorted(self.jobs.items()):
             if job.error:
                 grouped[job.state, job.error].append(key)
         return dict(grouped)
 
-    def doubts(self) -> list[str]:
-        """What a person should look at before using the stack."""
+    def warnings(self) -> list[str]:
+        """Return warnings of bad pairs and mixed conventions, to read before using the stack."""
         by_burst = defaultdict(list)
         for pair in self.pairs:
             by_burst[pair.burst_id].append(pair)
-        doubts = [doubt for pairs in by_burst.values() for doubt in _doubts_of_burst(pairs)]
+        warnings = [warning for pairs in by_burst.values() for warning in _warnings_of_burst(pairs)]
         images = [job.product for job in self.jobs.values() if job.product and job.day != STATIC]
         if len({product.convention for product in images}) > 1:
-            doubts.append(
+            warnings.append(
                 "Some products follow the convention `papers` and some `compass`, so they lie up "
                 "to a metre apart. Set processing.correction_luts.convention to match the earlier."
             )
-        return doubts
+        return warnings
 
     def as_json(self) -> dict[str, Any]:
+        """Return the report that `cslc_s1 status --json` prints."""
         jobs = [
             asdict(job) | {"finished": job.finished and f"{job.finished.isoformat()}Z"}
             for _, job in sorted(self.jobs.items())
@@ -83,11 +87,12 @@ class StackState:
             "jobs": jobs,
             "pairs": pairs,
             "unreadable_safes": self.unreadable,
-            "doubts": self.doubts(),
+            "doubts": self.warnings(),  # the key's name in format 1
         }
 
 
 def state_of(folder: Path, catalog: Catalog) -> StackState:
+    """Return a stack's state from an open catalog, set right by the products on disk."""
     return StackState(
         folder=folder,
         jobs=reconcile(folder, catalog.jobs()),
@@ -97,7 +102,10 @@ def state_of(folder: Path, catalog: Catalog) -> StackState:
 
 
 def read_state(folder: Path, catalog_url: str | None = None) -> StackState:
-    """Changes nothing, and may be called during a run. Without a catalog it reads the products."""
+    """Return a stack's state, from its catalog or else from its products.
+
+    This changes nothing, and may be called during a run.
+    """
     folder = folder.absolute()
     with open_catalog(folder, catalog_url, create=False) as catalog:
         state = state_of(folder, catalog)
@@ -106,7 +114,7 @@ def read_state(folder: Path, catalog_url: str | None = None) -> StackState:
     return state
 
 
-def _doubts_of_burst(pairs: list[PairRecord]) -> Iterator[str]:
+def _warnings_of_burst(pairs: list[PairRecord]) -> Iterator[str]:
     coherences = [pair.coherence for pair in pairs if pair.coherence is not None]
     usual = statistics.median_high(coherences) if coherences else 0.0
     for pair in pairs:

@@ -25,13 +25,15 @@ from cslc_s1.stack.records import JobRecord
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
+    """The result of a task, as a worker sends it back."""
+
     record: JobRecord
     made: bool  # False if the product that was there has been kept, or the task failed
     warnings: tuple[str, ...] = ()  # for the command to show, since a worker's log is elsewhere
 
 
 def record_of(task: Task, **fields: Any) -> JobRecord:
-    """The record of a task with its likely inputs, and with the state in `fields`."""
+    """Return the record of a task with its likely inputs, and with the state in `fields`."""
     inputs = _inputs(task.safes[0], task.orbits[:1], task.tec_file)
     return JobRecord(
         burst_id=task.burst_id, day=task.key[1], signature=task.signature, inputs=inputs, **fields
@@ -43,7 +45,7 @@ def do_task(task: Task, template: RunConfig) -> Outcome:
     began_s, folder = time.monotonic(), template.product_path_group.product_path
     warnings: list[str] = []
     try:
-        with _noting(warnings):
+        with _collecting(warnings):
             path, job, made = _ensure_product(task, template, folder)
         record = record_of(task, state="done", product=products.read_product(folder, path))
         inputs = job and _inputs(job.burst.acquisition.path, job.burst.orbit.files, task.tec_file)
@@ -56,24 +58,27 @@ def do_task(task: Task, template: RunConfig) -> Outcome:
 
 
 @contextlib.contextmanager
-def _noting(warnings: list[str]) -> Iterator[None]:
-    """Those of this thread only: a worker may run other tasks beside it."""
+def _collecting(warnings: list[str]) -> Iterator[None]:
+    """Append to a list the warnings that this thread logs; other threads run other tasks."""
     thread, log = threading.get_ident(), logging.getLogger("cslc_s1")
 
-    class Noter(logging.Handler):
+    class Collector(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             if record.thread == thread:
                 warnings.append(record.getMessage())
 
-    log.addHandler(noter := Noter(logging.WARNING))
+    log.addHandler(collector := Collector(logging.WARNING))
     try:
         yield
     finally:
-        log.removeHandler(noter)
+        log.removeHandler(collector)
 
 
 def _ensure_product(task: Task, template: RunConfig, folder: Path) -> tuple[Path, Job | None, bool]:
-    """The product, the job that it stands for if that is known, and whether it is new."""
+    """Make the product unless it is current.
+
+    Return its path, its job if known, and whether it is new.
+    """
     earlier = [path for _, path in products.product_files(folder, task.key)]
     if foreign := [path for path in earlier if not products.is_ours_to_replace(path)]:
         return foreign[0], None, False
@@ -98,7 +103,7 @@ def _job(task: Task, template: RunConfig) -> Job:
 
 
 def _readable(orbits: tuple[Path, ...]) -> tuple[Path, ...]:
-    """A damaged file is passed over if another can serve."""
+    """Return the orbit files that can be read. Raise the first one's error if none can."""
     readable, errors = [], []
     for path in orbits:
         try:
