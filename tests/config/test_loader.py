@@ -207,3 +207,15 @@ def test_any_value_under_any_key_ends_in_our_error(load, changes):
 def test_the_manual_names_every_key():
     manual = (Path(__file__).parents[2] / "docs/runconfig.md").read_text()
     assert [key for *_, key in _places(TEMPLATE) if key not in manual] == []
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("key", "limit_s"), [("range_s", 1e-6), ("azimuth_s", 1e-2)])
+def test_timing_offsets_are_refused_beyond_their_limits(load, key, limit_s, sign):
+    def luts(seconds):
+        offsets = {"correction_luts": {"timing_offsets": {"S1C": {key: seconds}}}}
+        return load(f"{LEAST}    processing: {json.dumps(offsets)}\n").processing.correction_luts
+
+    assert getattr(luts(sign * limit_s).timing_offsets["S1C"], key) == sign * limit_s
+    with pytest.raises(ConfigError, match=rf"timing_offsets.S1C.{key} is .* at most {limit_s:g}"):
+        luts(sign * limit_s * 1.01)
