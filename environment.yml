@@ -11,11 +11,10 @@ dependencies:
   - scipy
   - numba
   - llvmlite
-  - gdal>=3.8
   - libgdal-hdf5
   - libgdal-netcdf
   - sqlite>=3.45 # an older one overwrites libsqlite, and GDAL no longer loads
-  - pyproj
+  - pyproj>=3.7
   - shapely>=2.1
   - h5py
   - python-isal
@@ -24,6 +23,7 @@ dependencies:
   - pydantic>=2
   - python-dateutil
   - pyyaml
+  - rasterio>=1.4
   - rich
   - lxml
   - pillow
@@ -39,6 +39,7 @@ dependencies:
   - s1reader # for the antenna patterns that data from before March 2015 needs
   # Testing
   - isce3 * *cpu*
+  - gdal>=3.8,<3.11 # with 3.11 comes rasterio 1.4.4, which fails on the Float16 that dolphin then writes
   - dolphin
   - opera-utils
   - netcdf4

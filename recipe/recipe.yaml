@@ -31,7 +31,6 @@ requirements:
     - basemap-data
     - dask-core
     - distributed
-    - gdal >=3.8
     - h5py
     - jinja2
     - libgdal-hdf5 # with libgdal-netcdf, lets GDAL open the products
@@ -44,12 +43,13 @@ requirements:
     - pillow
     - platformdirs
     - pydantic >=2
-    - pyproj
+    - pyproj >=3.7
     - pysolid
     - pystac
     - python-dateutil
     - python-isal
     - pyyaml
+    - rasterio >=1.4
     - rich
     - scipy
     - shapely >=2.1

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from osgeo import gdal
 
 from cslc_s1.config.loader import load_runconfig
 from cslc_s1.processing.run import run_config
@@ -22,6 +23,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+# Tests make and read rasters with GDAL's own bindings, as a check on the package's use of rasterio.
+gdal.UseExceptions()
+if "GDAL_DRIVER_PATH" not in os.environ:  # the environment is not activated
+    gdal.SetConfigOption("GDAL_DRIVER_PATH", f"{sys.prefix}/lib/gdalplugins")
+    gdal.AllRegister()
 
 SHARED = Path(__file__).parents[2] / "shared"
 

@@ -1,31 +1,34 @@
 import contextlib
+import os
 import shutil
+import subprocess
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from osgeo import gdal, osr
-from pyproj import Transformer
+from pyproj import Transformer, datadir
 
 from cslc_s1.ancillary import dem as dem_reader
 from cslc_s1.ancillary.dem import read_dem, read_dem_grid
 from cslc_s1.errors import InputError
 from cslc_s1.geocoding.dem_interpolation import DemSpline, dem_window
 from cslc_s1.geometry.window import Window
-from cslc_s1.io.rasters import configure_gdal
 
 STEP = 0.001
 EAST, NORTH = np.random.default_rng(1).uniform(-0.02, 0.02, (2, 50))
 
 
 def plane_m(east_deg, north_deg):
-    """Whole metres at the posts. Half a post of misplacement would show as 2 m or more."""
+    """Whole metres at the pixels. Half a pixel of misplacement would show as 2 m or more."""
     return 1000 + 4000 * east_deg + 7000 * north_deg
 
 
 def write(path, values, transform, crs="EPSG:4326", kind=gdal.GDT_Float32, options=(), **band):
-    configure_gdal()
     driver = gdal.GetDriverByName("GTiff")
     with driver.Create(str(path), *values.shape[::-1], 1, kind, list(options)) as raster:
         if transform:
@@ -163,16 +166,17 @@ def test_voids_are_at_zero_in_any_window(tmp_path, monkeypatch, void):
 
 
 @pytest.fixture
-def proj_folder(tmp_path):
-    """PROJ sees its database and this folder, and none of the machine's own grids."""
-    configure_gdal()
-    paths, folder = osr.GetPROJSearchPaths(), tmp_path / "proj"
+def proj_folder(tmp_path, monkeypatch):
+    """PROJ sees its database and this folder, which PROJ_DATA names, and no other grids."""
+    own, database, folder = datadir.get_data_dir(), tmp_path / "database", tmp_path / "proj"
     folder.mkdir()
-    database = next(p for path in paths if (p := type(folder)(path, "proj.db")).exists())
-    (folder / "proj.db").symlink_to(database)
-    osr.SetPROJSearchPaths([str(folder)])
+    database.mkdir()
+    (database / "proj.db").symlink_to(f"{own.split(os.pathsep)[0]}/proj.db")
+    datadir.set_data_dir(database)
+    monkeypatch.setenv("PROJ_DATA", str(folder))
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
     yield folder
-    osr.SetPROJSearchPaths(paths)
+    datadir.set_data_dir(own)
 
 
 def test_a_geoid_without_its_grid_is_refused(tmp_path, proj_folder):
@@ -232,7 +236,50 @@ def test_what_is_not_a_dem_is_refused(tmp_path, settings, cause):
         read_dem_grid(path, -118.0)
 
 
-def test_too_many_posts_are_refused_before_any_is_read(tmp_path):
+def test_a_file_cut_short_in_its_table_of_strips_is_not_read_as_zeros(tmp_path):
+    tile = write(tmp_path / "tile.tif", *plane(), options=["BLOCKYSIZE=1"])
+    gdal.BuildVRT(str(tmp_path / "dem.vrt"), [str(tile)]).Close()
+    tile.write_bytes(tile.read_bytes()[:500])
+    with pytest.raises(InputError, match=r"dem\.vrt cannot be read"):
+        whole(tmp_path / "dem.vrt")
+
+
+def test_a_remote_tile_is_fetched_only_on_request(tmp_path, monkeypatch):
+    requests = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_HEAD(self):
+            requests.append(self.path)
+            self.send_error(404)
+
+        do_GET = do_HEAD
+
+    path, tile = tmp_path / "dem.vrt", write(tmp_path / "tile.tif", *plane())
+    gdal.BuildVRT(str(path), [str(tile)]).Close()
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        remote = f'"0">/vsicurl/http://127.0.0.1:{server.server_port}/tile.tif'
+        path.write_text(path.read_text().replace('"1">tile.tif', remote))
+        with pytest.raises(InputError, match=r"dem\.vrt cannot be read.*vsicurl"):
+            whole(path)
+        assert not requests
+        monkeypatch.setenv("CPL_VSIL_CURL_ALLOWED_EXTENSIONS", ".tif")
+        with pytest.raises(InputError):
+            whole(path)
+        server.shutdown()
+    assert "/tile.tif" in requests
+
+
+def test_a_geoid_is_seen_in_a_new_process_whose_proj_data_holds_only_grids(tmp_path):
+    path = write(tmp_path / "dem.tif", *plane(), "EPSG:4326+5798")
+    code = f"from {dem_reader.__name__} import *; read_dem_grid(Path({str(path)!r}), -118.0)"
+    environment = os.environ | {"PROJ_DATA": str(tmp_path)}
+    ended = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
+    assert b"has heights above EGM84" in ended.stderr
+
+
+def test_too_many_pixels_are_refused_before_any_is_read(tmp_path):
     path = write(tmp_path / "dem.tif", *plane())
     with pytest.raises(InputError, match=r"too fine.*400,000,000"):
         read_dem(path, read_dem_grid(path, -118.0), Window(0, 45_000, 0, 110_000))

@@ -14,7 +14,6 @@ import pytest
 import shapely
 from osgeo import gdal
 
-from cslc_s1.io.rasters import configure_gdal
 from cslc_s1.simulation.scene import SceneSpec, simulate
 
 PLACES = {
@@ -96,7 +95,6 @@ def test_opera_utils_reads_the_metadata(pair):
 
 
 def test_dolphin_forms_a_flat_interferogram(pair, tmp_path):
-    configure_gdal()
     interferogram = pytest.importorskip("dolphin.interferogram")
     from dolphin import io
 
@@ -119,7 +117,6 @@ def test_dolphin_forms_a_flat_interferogram(pair, tmp_path):
 
 def test_gdal_places_each_raster(projected):
     epsg, path = projected
-    configure_gdal()
     for name, (width_m, height_m) in (
         ("data/VV", (20, 30)),
         ("metadata/noise_information/thermal_noise_lut", (400, 150)),

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from osgeo import gdal
+from pyproj import CRS
 
-from cslc_s1.ancillary.vertical_datum import VerticalDatum
+from cslc_s1.ancillary.vertical_datum import VerticalDatum, coordinate_system
 from cslc_s1.arrays import FloatArray
 from cslc_s1.constants import HIGHEST_HEIGHT_M, LOWEST_HEIGHT_M
 from cslc_s1.errors import InputError
@@ -30,7 +30,7 @@ _REPORT_DATUM = {"GTIFF_REPORT_COMPD_CS": "YES", "REPORT_COMPD_CS": "YES"}
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class DemGrid:
-    """The layout of a DEM file. Post (0, 0) stands at the centre of its first cell."""
+    """The layout of a DEM file. Row 0, column 0 is the centre of its first pixel."""
 
     crs: Crs
     to_cell: tuple[float, ...]  # GDAL's inverse geotransform
@@ -41,7 +41,7 @@ class DemGrid:
     columns_a_turn: int | None = None
 
     def pixel(self, lon_deg: FloatArray, lat_deg: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Fractional row and column."""
+        """Return the fractional row and column of each place."""
         x, y = from_lon_lat(self.crs, lon_deg, lat_deg)
         if self.central_lon_deg is not None:
             x = unwrap_longitude(x, self.central_lon_deg)
@@ -49,14 +49,14 @@ class DemGrid:
         return top + row_x * x + row_y * y - 0.5, left + column_x * x + column_y * y - 0.5
 
     def holds(self, row: FloatArray, column: FloatArray) -> NDArray[np.bool_]:
-        """Whether the file has a cell at each position."""
+        """Return whether the file has a pixel at each position."""
         row, column = row + 0.5, column + 0.5
         if self.columns_a_turn:
             column = column % self.columns_a_turn
         return (row >= 0) & (row <= self.shape[0]) & (column >= 0) & (column <= self.shape[1])
 
     def near_file(self, window: Window, margin: int) -> Window:
-        """The part of a window within `margin` posts of the file; empty if there is none."""
+        """Return the part of a window within `margin` pixels of the file, which may be empty."""
         held = Window.whole(self.shape).grown(margin, margin)
         if self.columns_a_turn and 2 * self.shape[1] > self.columns_a_turn:  # columns may wrap
             held = Window(held.top, held.bottom, window.left, window.right)
@@ -65,32 +65,31 @@ class DemGrid:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Dem:
-    """Finite heights above the WGS 84 ellipsoid, for a window of a DEM's posts."""
+    """Finite heights above the WGS 84 ellipsoid, for a window of a DEM's pixels."""
 
     grid: DemGrid
     window: Window
     heights_m: NDArray[np.float32]
-    voids: NDArray[np.bool_] | None = None  # posts that had no height and were filled, if any
+    voids: NDArray[np.bool_] | None = None  # pixels that had no height and were filled, if any
     void_count: int = 0  # of those that matter: under the product, or else in the window
     datum: str = "WGS 84 ellipsoid (assumed)"  # of the file
 
 
 def read_dem_grid(path: Path, near_lon_deg: float) -> DemGrid:
-    """The layout of a DEM, for work near a longitude. Refuses one whose heights cannot be used."""
+    """Return a DEM's layout for work near a longitude, or refuse a DEM that cannot be used."""
     with _open_dem(path) as dataset:
         VerticalDatum(path, dataset).check_conversion()
-        system, transform = dataset.GetSpatialRef().Clone(), dataset.GetGeoTransform()
-        shape = dataset.RasterYSize, dataset.RasterXSize
-        system.DemoteTo2D()
-        is_lon_lat = system.GetAuthorityCode(None) == str(LON_LAT)
-        crs = LON_LAT if is_lon_lat else system.ExportToWkt(["FORMAT=WKT2"])
+        system, transform = coordinate_system(dataset).to_2d(), dataset.transform.to_gdal()
+        shape = dataset.shape
+        is_lon_lat = system.equals(CRS.from_epsg(LON_LAT), ignore_axis_order=True)
+        crs: Crs = LON_LAT if is_lon_lat else system.to_wkt()
         from_lon_lat(crs, near_lon_deg, 0.0)  # fails for another planet's system
-    in_degrees = system.IsGeographic()
+    in_degrees = system.is_geographic
     middle_deg = transform[0] + (transform[1] * shape[1] + transform[2] * shape[0]) / 2
     wraps = in_degrees and not (transform[2] or transform[4])
     return DemGrid(
         crs=crs,
-        to_cell=tuple(gdal.InvGeoTransform(transform)),
+        to_cell=_inverse(transform),
         shape=shape,
         central_lon_deg=float(unwrap_longitude(near_lon_deg, middle_deg)) if in_degrees else None,
         columns_a_turn=round(360 / abs(transform[1])) if wraps else None,
@@ -98,25 +97,25 @@ def read_dem_grid(path: Path, near_lon_deg: float) -> DemGrid:
 
 
 def read_dem(path: Path, dem_grid: DemGrid, window: Window) -> Dem:
-    """Heights of a window of posts. Beyond the file's edge, the edge's heights go on.
+    """Return the heights in a window of pixels. Beyond the file's edge, the edge's heights go on.
 
-    A post with no height, or with one that the Earth does not have, is put at 0 m above the file's
-    datum. So no height depends on the window.
+    A pixel with no height, or with one that the Earth does not have, is put at 0 m above the
+    file's datum. So no height depends on the window.
     """
     _check_size(path, window)
     heights_m, voids = np.empty(window.shape, np.float32), None
     with _open_dem(path) as dataset:
-        band, datum = dataset.GetRasterBand(1), VerticalDatum(path, dataset)
-        for piece, rows, columns in _pieces(dem_grid, window):
-            held = Window.covering(rows, columns)
-            block_m, void = _read_heights_m(band, held, datum)
-            whole = held.shape == piece.shape
-            chosen = np.s_[:] if whole else np.ix_(rows - held.top, columns - held.left)
-            heights_m[piece.slices] = block_m[chosen]
-            if void.any():
-                voids = np.zeros(window.shape, bool) if voids is None else voids
-                voids[piece.slices] = void[chosen]
-            band.FlushCache()
+        datum = VerticalDatum(path, dataset)
+    for piece, rows, columns in _pieces(dem_grid, window):
+        held = Window.covering(rows, columns)
+        with _open_dem(path) as dataset:  # anew, since only closing frees the blocks GDAL caches
+            block_m, void = _read_heights_m(dataset, held, datum)
+        whole = held.shape == piece.shape
+        chosen = np.s_[:] if whole else np.ix_(rows - held.top, columns - held.left)
+        heights_m[piece.slices] = block_m[chosen]
+        if void.any():
+            voids = np.zeros(window.shape, bool) if voids is None else voids
+            voids[piece.slices] = void[chosen]
     return Dem(
         grid=dem_grid,
         window=window,
@@ -129,43 +128,54 @@ def read_dem(path: Path, dem_grid: DemGrid, window: Window) -> Dem:
 
 @contextmanager
 def _open_dem(path: Path) -> Iterator[Any]:
-    with gdal.config_options(_REPORT_DATUM), open_raster(str(path), f"DEM {path}", _REMEDY) as dem:
+    with open_raster(str(path), f"DEM {path}", _REMEDY, **_REPORT_DATUM) as dem:
         if fault := _fault_of(dem):
             raise InputError(f"DEM {path} {fault}. {_REMEDY}")
         yield dem
 
 
+def _inverse(transform: tuple[float, ...]) -> tuple[float, ...]:
+    """Invert a geotransform in GDAL's order of operations, which fixes a height's last bit."""
+    west, x_column, x_row, north, y_column, y_row = transform
+    if not (x_row or y_column):
+        return -west / x_column, 1 / x_column, 0.0, -north / y_row, 0.0, 1 / y_row
+    scale = 1 / (x_column * y_row - x_row * y_column)
+    to_column = x_row * north - west * y_row, y_row, -x_row
+    to_row = west * y_column - x_column * north, -y_column, x_column
+    return tuple(term * scale for term in (*to_column, *to_row))
+
+
 def _check_size(path: Path, window: Window) -> None:
-    """Refuses a window of more posts than may be held in memory."""
+    """Refuse a window of more pixels than may be held in memory."""
     if (count := math.prod(window.shape)) > MOST_DEM_PIXELS:
         raise InputError(
-            f"DEM {path} is too fine: {count:,} of its posts are needed, over the limit of "
+            f"DEM {path} is too fine: {count:,} of its pixels are needed, over the limit of "
             f"{MOST_DEM_PIXELS:,}. Make it coarser (`gdalwarp -r average -tr ...`; 10 m is "
             "enough), or crop with processing.geocoding.bbox."
         )
 
 
 def _fault_of(dataset: Any) -> str | None:
-    if not dataset.RasterCount:
+    if not dataset.count:
         return "has no raster of its own, or several"
-    band, system = dataset.GetRasterBand(1), dataset.GetSpatialRef()
-    is_picture = band.GetColorInterpretation() in (gdal.GCI_RedBand, gdal.GCI_PaletteIndex)
-    if gdal.DataTypeIsComplex(band.DataType) or (is_picture and band.DataType == gdal.GDT_Byte):
+    kind, system = dataset.dtypes[0], dataset.crs and coordinate_system(dataset)
+    is_picture = kind == "uint8" and dataset.colorinterp[0].name in ("red", "palette")
+    if kind.startswith("complex") or is_picture:
         return "holds an image, not heights"
-    if system is None or not (system.IsGeographic() or system.IsProjected()):
+    if not system or not (system.is_geographic or system.is_projected):
         return "has no geographic or projected coordinate system"
-    transform = dataset.GetGeoTransform(can_return_null=True)
-    if transform is None:
+    transform = dataset.transform.to_gdal()
+    if transform == (0, 1, 0, 0, 0, 1):  # what GDAL gives for none
         return "has no geotransform"
-    cell_area = abs(transform[1] * transform[5] - transform[2] * transform[4])
-    largest = 720 if system.IsGeographic() else 1e9
-    if not (cell_area > 1e-18 and all(abs(term) < largest for term in transform)):
+    pixel_area = abs(transform[1] * transform[5] - transform[2] * transform[4])
+    largest = 720 if system.is_geographic else 1e9
+    if not (pixel_area > 1e-18 and all(abs(term) < largest for term in transform)):
         return f"has a geotransform that does not fit its coordinate system, {transform}"
     return None
 
 
 def _pieces(dem_grid: DemGrid, window: Window) -> Iterator[tuple[Window, np.ndarray, np.ndarray]]:
-    """Parts of a window, counted from its corner, that one read can fill; and their file posts."""
+    """Yield the parts of a window that one read can fill, with the file's rows and columns."""
     rows = np.clip(np.arange(window.top, window.bottom), 0, dem_grid.shape[0] - 1)
     columns = _file_columns(dem_grid, np.arange(window.left, window.right))
     seams = [0, *(np.flatnonzero(np.abs(np.diff(columns)) > 1) + 1), len(columns)]
@@ -176,7 +186,7 @@ def _pieces(dem_grid: DemGrid, window: Window) -> Iterator[tuple[Window, np.ndar
 
 
 def _file_columns(dem_grid: DemGrid, columns: np.ndarray) -> np.ndarray:
-    """The file's column for each wanted one: the same meridian, or else the nearer edge."""
+    """Return the file's column for each wanted one: the same meridian, or else the nearer edge."""
     width = dem_grid.shape[1]
     if turn := dem_grid.columns_a_turn:
         gap = max(turn - width, 0) // 2
@@ -185,17 +195,17 @@ def _file_columns(dem_grid: DemGrid, columns: np.ndarray) -> np.ndarray:
 
 
 def _read_heights_m(
-    band: Any, window: Window, datum: VerticalDatum
+    dataset: Any, window: Window, datum: VerticalDatum
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Ellipsoidal heights, and which of them were void."""
-    place = window.left, window.top, *window.shape[::-1]
-    heights_m = band.ReadAsArray(*place, buf_type=gdal.GDT_Float32)
+    """Return ellipsoidal heights, and which of them were void."""
+    place = (window.top, window.bottom), (window.left, window.right)
+    heights_m = dataset.read([1], window=place, out_dtype=np.float32)[0]
     with np.errstate(over="ignore", invalid="ignore"):
-        if (no_data := band.GetNoDataValue()) is not None and not math.isnan(no_data):
+        if (no_data := dataset.nodatavals[0]) is not None and not math.isnan(no_data):
             heights_m[heights_m == np.float32(no_data)] = np.nan
-        if band.GetMaskFlags() not in (gdal.GMF_ALL_VALID, gdal.GMF_NODATA):
-            heights_m[band.GetMaskBand().ReadAsArray(*place) == 0] = np.nan
-        scale, offset = band.GetScale() or 1, band.GetOffset() or 0
+        if [flag.name for flag in dataset.mask_flag_enums[0]] not in (["all_valid"], ["nodata"]):
+            heights_m[dataset.read_masks([1], window=place)[0] == 0] = np.nan
+        scale, offset = dataset.scales[0] or 1, dataset.offsets[0] or 0
         if (scale, offset, datum.unit_m) != (1, 0, 1):
             heights_m *= scale * datum.unit_m
             heights_m += offset * datum.unit_m

@@ -17,13 +17,6 @@ from cslc_s1.errors import CslcError, OutputError
 EXIT_SOME_FAILED = 4
 EXIT_REQUIREMENT_MISSED = 5
 
-_HOW_TO_GET_GDAL = (
-    "GDAL is not installed, and pip cannot install it alone. Make an environment that has it, with "
-    "`conda create -n cslc-s1 -c conda-forge python=3.12 pip gdal libgdal-hdf5 libgdal-netcdf "
-    "s1reader 'isce3=*=*cpu*'`, and install cslc-s1 there. Only data from before March 2015 "
-    "needs the last two."
-)
-
 _log = logging.getLogger("cslc_s1")
 
 
@@ -66,11 +59,6 @@ def run_command(command: Callable[[], int]) -> int:
     except CslcError as error:
         _log.error("%s", error)
         return error.exit_code
-    except ModuleNotFoundError as error:
-        if error.name != "osgeo":
-            raise
-        _log.error("%s", _HOW_TO_GET_GDAL)
-        return CslcError.exit_code
     except KeyboardInterrupt as stop:
         _log.error("Stopped. What was finished is whole; nothing else was left behind.")
         return 128 + (signal.SIGTERM if isinstance(stop, Stopped) else signal.SIGINT)
@@ -86,6 +74,7 @@ def _prepare_environment() -> None:
     # Our own threads fill the cores, and BLAS's would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them takes 30 ms
+    os.environ["PROJ_NETWORK"] = "OFF"  # no result may depend on a grid that PROJ downloads
     try:
         Path.home()
     except RuntimeError:  # a container's unknown user: libraries cope with a home they cannot write

@@ -12,11 +12,10 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from osgeo import gdal
 
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.window import Window
-from cslc_s1.io.rasters import raster_errors
+from cslc_s1.io.rasters import SMALL_CACHE, gdal_environment, open_dataset, raster_errors
 from cslc_s1.sentinel1.archive import SafeArchive
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.member_stream import open_member
@@ -28,7 +27,7 @@ _REMEDY = "Download the SAFE again."
 
 
 class PixelReader:
-    """Keeps its place in each polarization's file, so that bursts read in order inflate it once."""
+    """A reader that keeps its place in each file, so that bursts read in order inflate it once."""
 
     def __init__(self) -> None:
         self._files: dict[str, _Measurement] = {}
@@ -43,7 +42,7 @@ class PixelReader:
             self._files.popitem()[1].close()
 
     def read(self, burst: Burst, window: Window, out: Pixels | None = None) -> Pixels:
-        """The digital numbers of a window that lies inside the burst."""
+        """Return the digital numbers of a window that lies inside the burst."""
         pixels = np.empty((*window.shape, 2), np.int16) if out is None else out
         self._file_of(burst).read(burst, window, pixels)
         return pixels
@@ -68,7 +67,7 @@ class _Measurement:
         try:
             with raster_errors(self.label, _REMEDY):
                 path = archive.gdal_path(member)
-                self._dataset = gdal.OpenEx(path, gdal.OF_RASTER, allowed_drivers=["GTiff"])
+                self._dataset = open_dataset(path, driver="GTiff", GEOREF_SOURCES="NONE")
                 self._check_whole()
                 self._plain = _has_plain_lines(self._dataset) and self._is_little_endian()
         except InputError:
@@ -76,7 +75,8 @@ class _Measurement:
             raise
 
     def close(self) -> None:
-        self._dataset = None
+        if self._dataset is not None:
+            self._dataset.close()
         if self._stream:
             self._stream.close()
 
@@ -84,27 +84,25 @@ class _Measurement:
         first_line = burst.index * burst.shape[0] + window.top
         with raster_errors(self.label, _REMEDY):
             _check_size(self._dataset, burst, self._archive, self._member)
-            if not (self._plain and self._stream):
-                for top in range(0, len(pixels), _LINES_A_READ):
-                    self._decode(first_line + top, window.left, pixels[top : top + _LINES_A_READ])
+            lines = range(first_line, first_line + len(pixels))
+            offsets = _line_offsets(self._dataset, lines) if self._plain else None
+            if not (offsets and self._stream):
+                with gdal_environment(**SMALL_CACHE):
+                    for top in range(0, len(pixels), _LINES_A_READ):
+                        self._decode(lines[top], window.left, pixels[top : top + _LINES_A_READ])
                 return
-            offsets = _line_offsets(self._dataset, range(first_line, first_line + len(pixels)))
         for line, offset in zip(pixels, offsets, strict=True):
-            if offset is None:
-                line[:] = 0
-            else:
-                self._stream.read_into(line.data.cast("B"), offset + window.left * _BYTES_A_PIXEL)
+            self._stream.read_into(line.data.cast("B"), offset + window.left * _BYTES_A_PIXEL)
 
     def _decode(self, top: int, left: int, pixels: Pixels) -> None:
-        band, (lines, samples, _) = self._dataset.GetRasterBand(1), pixels.shape
-        content = band.ReadRaster(left, top, samples, lines, buf_type=gdal.GDT_CFloat32)
-        values = np.frombuffer(content, np.float32).reshape(pixels.shape)
+        lines, samples, _ = pixels.shape
+        place = (top, top + lines), (left, left + samples)
+        content = self._dataset.read([1], window=place, out_dtype=np.complex64)
+        values = content.view(np.float32).reshape(pixels.shape)
         with np.errstate(invalid="ignore"):
             pixels[:] = values
         if not np.array_equal(pixels, values):
             raise self._archive.damaged(self._member, "its pixels are not ESA's 16-bit integers")
-        if band.GetBlockSize()[1] <= _LINES_A_READ:
-            band.FlushCache()
 
     def _is_little_endian(self) -> bool:
         byte_order = bytearray(2)
@@ -113,20 +111,17 @@ class _Measurement:
         return byte_order == b"II"
 
     def _check_whole(self) -> None:
-        """A file that was cut short is refused for all its bursts."""
-        band = self._dataset.GetRasterBand(1)
-        samples, lines = band.GetBlockSize()
-        last = f"{(band.XSize - 1) // samples}_{(band.YSize - 1) // lines}"
-        start, size = (
-            int(band.GetMetadataItem(f"BLOCK_{item}_{last}", "TIFF") or 0)
-            for item in ("OFFSET", "SIZE")
-        )
+        """Refuse a file that was cut short, for all its bursts."""
+        dataset = self._dataset
+        lines, samples = dataset.block_shapes[0]
+        last = (dataset.width - 1) // samples, (dataset.height - 1) // lines
+        start, size = (_block(dataset, item, *last) for item in ("OFFSET", "SIZE"))
         if self._stream and start + size > self._stream.size:
             raise self._archive.damaged(self._member, "it is cut short")
 
 
 def measurement_member(archive: SafeArchive, burst: Burst) -> str:
-    """The TIFF that holds a burst."""
+    """Return the name of the TIFF that holds a burst."""
     stem = PurePosixPath(burst.annotation_member).stem
     for member in (f"measurement/{stem}.tiff", f"measurement/{stem}.tif"):
         if member in archive.members:
@@ -138,7 +133,7 @@ def measurement_member(archive: SafeArchive, burst: Burst) -> str:
 
 
 def read_chips(reader: PixelReader, burst: Burst, windows: Sequence[Window]) -> list[Pixels]:
-    """The pixels of each window. They may overlap, and come in any order."""
+    """Return the pixels of each window. Windows may overlap, and come in any order."""
     if not burst.acquisition.path.is_file():
         return [reader.read(burst, window) for window in windows]
     # A zip only inflates forward, so chips that share lines are cut from one band of those lines.
@@ -159,36 +154,36 @@ def read_chips(reader: PixelReader, burst: Burst, windows: Sequence[Window]) -> 
 
 def _check_size(dataset: Any, burst: Burst, archive: SafeArchive, member: str) -> None:
     lines, samples = (burst.index + 1) * burst.shape[0], burst.shape[1]
-    if not gdal.DataTypeIsComplex(dataset.GetRasterBand(1).DataType):
+    if not dataset.dtypes[0].startswith("complex"):
         raise archive.damaged(member, "its pixels are not complex")
-    if dataset.RasterYSize < lines or dataset.RasterXSize != samples:
-        found = f"{dataset.RasterYSize} x {dataset.RasterXSize}"
+    if dataset.height < lines or dataset.width != samples:
+        found = f"{dataset.height} x {dataset.width}"
         raise archive.damaged(member, f"it is {found} pixels, and {lines} x {samples} are needed")
 
 
 def _has_plain_lines(dataset: Any) -> bool:
-    band = dataset.GetRasterBand(1)
-    strip_samples, strip_lines = band.GetBlockSize()
+    strip_lines, strip_samples = dataset.block_shapes[0]
     return not (
-        dataset.GetMetadataItem("COMPRESSION", "IMAGE_STRUCTURE")
-        or (band.DataType, dataset.RasterCount) != (gdal.GDT_CInt16, 1)
-        or strip_samples != dataset.RasterXSize
-        or (strip_lines == 1 and _is_one_strip(band, strip_samples))
+        dataset.get_tag_item("COMPRESSION", "IMAGE_STRUCTURE")
+        or tuple(dataset.dtypes) != ("complex_int16",)
+        or strip_samples != dataset.width
+        # GDAL shows a file of one huge strip as lines, but has no offsets for them.
+        or (strip_lines == 1 and _block(dataset, "SIZE", 0, 0) > strip_samples * _BYTES_A_PIXEL)
     )
 
 
-def _line_offsets(dataset: Any, lines: range) -> list[int | None]:
-    """Where each line starts in the file; None if a sparse file leaves it out."""
-    band = dataset.GetRasterBand(1)
-    strip_samples, strip_lines = band.GetBlockSize()
-    offsets: list[int | None] = []
+def _line_offsets(dataset: Any, lines: range) -> list[int] | None:
+    """Return where each line starts in the file, or None if one is left out or unknown."""
+    strip_lines, strip_samples = dataset.block_shapes[0]
+    offsets = []
     for line in lines:
         strip, within = divmod(line, strip_lines)
-        start = band.GetMetadataItem(f"BLOCK_OFFSET_0_{strip}", "TIFF")
-        offsets.append(int(start) + within * strip_samples * _BYTES_A_PIXEL if start else None)
+        if not (start := _block(dataset, "OFFSET", 0, strip)):
+            return None
+        offsets.append(start + within * strip_samples * _BYTES_A_PIXEL)
     return offsets
 
 
-def _is_one_strip(band: Any, samples: int) -> bool:
-    """GDAL shows a file of one huge strip as lines, but has no offsets for them."""
-    return int(band.GetMetadataItem("BLOCK_SIZE_0_0", "TIFF") or 0) > samples * _BYTES_A_PIXEL
+def _block(dataset: Any, item: str, column: int, row: int) -> int:
+    """Return the OFFSET or SIZE of a strip or tile in bytes, or 0 if the file has none."""
+    return int(dataset.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", bidx=1) or 0)

@@ -7,11 +7,11 @@ from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
-from osgeo import gdal
 
 from cslc_s1.geometry.grid import MapBox
 from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.geometry.projection import from_lon_lat
+from cslc_s1.io.rasters import create_geotiff
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.simulation.annotation import write_xml, xml_list
@@ -22,7 +22,7 @@ _TIME_SCALES = {"TAI": timedelta(seconds=37), "UTC": timedelta(0), "UT1": timede
 
 
 def write_orbit(folder: Path, orbit: Orbit, platform: str) -> Path:
-    """An .EOF file of the orbit's kind, named as ESA would."""
+    """Write an .EOF file of the orbit's kind, named as ESA would, and return its path."""
     times = [orbit.epoch + timedelta(seconds=time_s) for time_s in orbit.times_s.tolist()]
     made, start, stop = (
         f"{t:%Y%m%dT%H%M%S}" for t in (times[-1] + timedelta(20), times[0], times[-1])
@@ -51,7 +51,7 @@ def write_orbit(folder: Path, orbit: Orbit, platform: str) -> Path:
 
 
 def write_ionex(folder: Path, day: date, vertical_tecu: float) -> Path:
-    """A uniform ionosphere in maps six hours apart, with an uncertainty of 2 TEC units."""
+    """Write a uniform ionosphere in maps six hours apart, with an uncertainty of 2 TEC units."""
 
     def record(label: str, *values: float, form: str = "6d", indent: str = "") -> str:
         return f"{indent + ''.join(format(value, form) for value in values):60}{label}\n"
@@ -90,17 +90,18 @@ def write_ionex(folder: Path, day: date, vertical_tecu: float) -> Path:
 
 
 def write_dem(path: Path, landscape: Landscape) -> Path:
-    rows, columns = landscape.heights_m.shape
-    driver, step = gdal.GetDriverByName("GTiff"), landscape.step_deg
-    with driver.Create(str(path), columns, rows, 1, gdal.GDT_Float32, ["TILED=YES"]) as dem:
-        dem.SetGeoTransform((landscape.west_deg, step, 0, landscape.north_deg, 0, -step))
-        dem.SetProjection("EPSG:4326")
-        dem.WriteArray(landscape.heights_m)
+    """Write a landscape's heights as a GeoTIFF, and return its path."""
+    heights_m, step = landscape.heights_m, landscape.step_deg
+    transform = landscape.west_deg, step, 0, landscape.north_deg, 0, -step
+    with create_geotiff(
+        path, heights_m.shape, "float32", transform, crs="EPSG:4326", tiled=True
+    ) as dem:
+        dem.write(heights_m, 1)
     return path
 
 
 def write_database(path: Path, bursts: Mapping[BurstId, Burst], spec: SceneSpec) -> Path:
-    """In the layout of OPERA's, with a margin that suits the scene."""
+    """Write a burst database in OPERA's layout, with a margin that suits the scene."""
     zone = int((spec.lon_deg + 180) % 360 // 6) + 1
     epsg, margin_m = spec.epsg or zone + (32600 if spec.lat_deg >= 0 else 32700), spec.grid_margin_m
     rows = []
@@ -123,7 +124,7 @@ def write_database(path: Path, bursts: Mapping[BurstId, Burst], spec: SceneSpec)
 
 
 def write_reflectors(path: Path, facing: Mapping[Site, tuple[float, ...]]) -> Path:
-    """In UAVSAR's layout, each reflector turned along an east-north-up vector."""
+    """Write reflectors in UAVSAR's layout, each turned along an east-north-up vector."""
     lines = [
         "Corner reflector ID,Latitude (deg),Longitude (deg),Height above ellipsoid (m),"
         "Azimuth (deg),Tilt / Elevation angle (deg),Side length (m)"

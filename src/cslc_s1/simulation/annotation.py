@@ -22,6 +22,7 @@ MANIFEST_NAMESPACES = {
 
 
 def manifest(bursts: Sequence[Burst], last_track: int) -> Content:
+    """Return the content of the manifest of a SAFE that holds these bursts."""
     acquisition = bursts[0].acquisition
     crossed = int(last_track != acquisition.track)
 
@@ -51,7 +52,7 @@ def manifest(bursts: Sequence[Burst], last_track: int) -> Content:
 
 
 def product(swath: Sequence[Burst]) -> Content:
-    """The main annotation of the bursts of one swath and polarization."""
+    """Return the main annotation of the bursts of one swath and polarization."""
     first = swath[0]
     downlink = {
         "pri": first.pri_s,
@@ -117,6 +118,7 @@ def product(swath: Sequence[Burst]) -> Content:
 
 
 def calibration(swath: Sequence[Burst]) -> Content:
+    """Return the calibration annotation of one swath and polarization."""
     across = _across(swath[0]) / swath[0].shape[1]
     tables = {"sigmaNought": 310 - 20 * across, "betaNought": 237 + 0 * across}
     tables |= {"gamma": 280 - 30 * across, "dn": 237 + 0 * across}
@@ -125,6 +127,7 @@ def calibration(swath: Sequence[Burst]) -> Content:
 
 
 def noise(swath: Sequence[Burst]) -> Content:
+    """Return the thermal noise annotation of one swath and polarization."""
     lines, samples = swath[0].shape
     in_range = {"noiseRangeLut": 200 + 300 * (_across(swath[0]) / samples - 0.5) ** 2}
     line = np.arange(0, len(swath) * lines, 10)
@@ -145,7 +148,10 @@ def noise(swath: Sequence[Burst]) -> Content:
 
 
 def write_xml(path: Path, tag: str, content: Any, namespaces: dict[str, str] | None = None) -> None:
-    """A list repeats its element, a key `@name` is an attribute, and `#` is the element's text."""
+    """Write nested content as an XML file.
+
+    A list repeats its element, a key `@name` is an attribute, and `#` is the element's text.
+    """
     root = etree.Element(tag, nsmap=namespaces)
     _fill(root, content)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -155,7 +161,7 @@ def write_xml(path: Path, tag: str, content: Any, namespaces: dict[str, str] | N
 
 
 def xml_list(tag: str, items: list[Any]) -> dict[str, Any]:
-    """The content of one of ESA's list elements."""
+    """Return the content of one of ESA's list elements."""
     return {"@count": len(items), tag: items}
 
 
@@ -200,7 +206,7 @@ def _state_vectors(burst: Burst) -> list[Content]:
 def _records(
     swath: Sequence[Burst], polynomials: Sequence[RangePolynomial], tag: str
 ) -> list[Content]:
-    """One in the middle of each burst and, as in a real product, one more beyond each end."""
+    """Return one estimate at mid-burst and, as in a real product, one more beyond each end."""
     records = [
         (burst.utc(record.time_s), record) for burst, record in zip(swath, polynomials, strict=True)
     ]
@@ -224,7 +230,7 @@ def _timing(burst: Burst) -> Content:
 
 
 def _antenna(burst: Burst) -> Content:
-    """A flat pattern."""
+    """Return a flat antenna pattern."""
     range_m, height_m = burst.range_m(_across(burst)), burst.terrain_heights_m[0]
     place = (*ground_point(burst.orbit, 0.0, range_m, height_m), height_m)
     incidence = np.arccos(LineOfSight.at(burst.orbit, 0.0, range_m, place).cos_incidence)
@@ -243,7 +249,7 @@ def _across(burst: Burst) -> Any:
 
 
 def _rows(swath: Sequence[Burst]) -> list[tuple[Burst, float, int]]:
-    """Burst, time and line in the file of each burst's first line, and of the very last line."""
+    """Return the burst, time and file line of each burst's first line, and of the last line."""
     lines = swath[0].shape[0]
     last = swath[-1], swath[-1].duration_s, len(swath) * lines - 1
     return [*((burst, 0.0, burst.index * lines) for burst in swath), last]

@@ -26,7 +26,7 @@ _VECTOR_STEP_S, _MARGIN_S = 10, 400.0
 
 
 def _rates(_time_s: float, state: FloatArray) -> FloatArray:
-    """Gravity with the Earth's flattening, and the forces of the turning frame."""
+    """Return the state's rate: gravity with the Earth's flattening, in the turning frame."""
     (x, y, z), (vx, vy, _) = position, velocity = state[:3], state[3:]
     radius_m, turn = np.linalg.norm(position), _EARTH_TURN_RAD_S
     bulge = 1.5 * _J2 * (SEMI_MAJOR_AXIS_M / radius_m) ** 2
@@ -36,7 +36,7 @@ def _rates(_time_s: float, state: FloatArray) -> FloatArray:
 
 
 def _fly(speed_m_s: float, until_s: float) -> Any:
-    """The state as a function of time from an ascending node at longitude 0."""
+    """Return the state as a function of time from an ascending node at longitude 0."""
     east_m_s = speed_m_s * np.cos(_INCLINATION) - _EARTH_TURN_RAD_S * _NODE_RADIUS_M
     node = [_NODE_RADIUS_M, 0, 0, 0, east_m_s, speed_m_s * np.sin(_INCLINATION)]
     return solve_ivp(
@@ -46,13 +46,13 @@ def _fly(speed_m_s: float, until_s: float) -> Any:
 
 @functools.cache
 def _revolution() -> tuple[Any, Any]:
-    """The flight before and after a node, at the speed that reaches the next in one period."""
+    """Return the flight around a node, at the speed that reaches the next in one period."""
     speed_m_s = newton(lambda speed: _fly(speed, PERIOD_S)(PERIOD_S)[2], 7505.0, tol=1e-4)
     return _fly(speed_m_s, -PERIOD_S - 2 * _MARGIN_S), _fly(speed_m_s, PERIOD_S + 2 * _MARGIN_S)
 
 
 def _state(orbits: Floats, since_node_s: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Earth-fixed position and velocity, from the node that follows so many orbits of a cycle."""
+    """Return Earth-fixed position and velocity, from the node after so many orbits of a cycle."""
     before, after = _revolution()
     states = np.where(
         since_node_s < 0, before(since_node_s.clip(max=0)), after(since_node_s.clip(0))
@@ -75,6 +75,7 @@ class Flight:
 
     @classmethod
     def over(cls, spec: SceneSpec) -> Self:
+        """Return the pass over a scene's place, in the scene's cycle."""
         orbits, since_node_s = (
             np.arange(TRACKS, dtype=float)[:, None],
             np.arange(0, PERIOD_S + 10, 10.0),
@@ -94,10 +95,11 @@ class Flight:
         return cls(cycle_start=start, overhead_s=float(times_s.flat[miss_m.argmin()]))
 
     def utc(self, cycle_time_s: float) -> datetime:
+        """Return the UTC time that lies so many seconds into the cycle."""
         return self.cycle_start + timedelta(seconds=cycle_time_s)
 
     def orbit(self) -> Orbit:
-        """State vectors from over an orbit before the scene, as COMPASS asks, until after it."""
+        """Return state vectors from over an orbit before the scene, as COMPASS asks, to after."""
         orbits = (self.overhead_s + 1) // PERIOD_S
         node_s, step_s = orbits * PERIOD_S, _VECTOR_STEP_S
         times_s = np.arange(

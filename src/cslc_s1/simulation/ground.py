@@ -28,6 +28,8 @@ class Site:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Landscape:
+    """A DEM in longitude and latitude, and the sites of the targets on it."""
+
     west_deg: float  # outer edges of the first cell
     north_deg: float
     step_deg: float
@@ -36,6 +38,7 @@ class Landscape:
 
 
 def make_landscape(spec: SceneSpec, bursts: Sequence[Burst]) -> Landscape:
+    """Return terrain that covers the bursts, with a level pad under each target."""
     lon_deg, lat_deg = np.concatenate([burst.outline() for burst in bursts], axis=1)
     lon_deg, step = unwrap_longitude(lon_deg, spec.lon_deg), spec.dem_step_deg
     narrowing = np.cos(np.radians(spec.lat_deg))
@@ -75,7 +78,7 @@ def make_landscape(spec: SceneSpec, bursts: Sequence[Burst]) -> Landscape:
 
 
 def _places(spec: SceneSpec, burst: Burst) -> list[tuple[float, float, float]]:
-    """Rows of places across a burst; the first and last lie where neighbouring bursts overlap."""
+    """Return rows of places across a burst; the first and last lie where bursts overlap."""
     valid, rng = burst.valid, np.random.default_rng([spec.seed, burst.swath, burst.index])
     lines, samples = np.meshgrid(
         np.linspace(valid.top + _EDGE_LINES, valid.bottom - _EDGE_LINES, spec.target_rows),

@@ -36,7 +36,7 @@ class Echo:
 
 
 def echo_of(site: Site, burst: Burst, spec: SceneSpec) -> Echo:
-    """ATBD section 2.2.4, run forward."""
+    """Return where and with what phase a burst shows a site: ATBD section 2.2.4, run forward."""
     assert burst.iw2_mid_range_m is not None  # a simulated SAFE always has IW2
     place = site.lon_deg, site.lat_deg, site.height_m
     seen = LineOfSight.of(burst.orbit, *place, burst.mid_time_s)
@@ -65,7 +65,7 @@ def echo_of(site: Site, burst: Burst, spec: SceneSpec) -> Echo:
 
 
 def make_image(burst: Burst, echoes: Sequence[Echo], spec: SceneSpec) -> Array:
-    """Complex digital numbers: speckle, and a point response at each echo."""
+    """Return a burst's complex digital numbers: speckle, and a point response at each echo."""
     image = _speckle(burst, spec)
     for echo in echoes:
         line, sample = int(burst.line(echo.peak_time_s)), int(burst.sample(echo.peak_range_m))
@@ -89,7 +89,7 @@ def make_image(burst: Burst, echoes: Sequence[Echo], spec: SceneSpec) -> Array:
 
 
 def _speckle(burst: Burst, spec: SceneSpec) -> Array:
-    """The same scatterers on every date, moved as the ground at the burst's centre moves."""
+    """Return speckle that is the same on every date, moved as the burst's centre moves."""
     rng = np.random.default_rng([spec.seed, burst.swath, burst.index, *burst.polarization.encode()])
     lon_deg, lat_deg = burst.centre()
     centre = Site(name="", lon_deg=lon_deg, lat_deg=lat_deg, height_m=burst.terrain_heights_m[0])
@@ -116,7 +116,7 @@ def _speckle(burst: Burst, spec: SceneSpec) -> Array:
 
 
 def _filter(band: Band, count: int, step_s: float, delay_s: float) -> Array:
-    """A Hamming-weighted band that keeps white noise's power, and delays it."""
+    """Return a Hamming-weighted band that keeps white noise's power, and delays it."""
     frequency_hz, alpha = fft.fftfreq(count, step_s), band.window_coefficient
     inside = abs(frequency_hz) <= band.bandwidth_hz / 2
     weight = inside * (alpha + (1 - alpha) * np.cos(2 * np.pi * frequency_hz / band.bandwidth_hz))
@@ -125,7 +125,7 @@ def _filter(band: Band, count: int, step_s: float, delay_s: float) -> Array:
 
 
 def _response(band: Band, delay_s: FloatArray) -> FloatArray:
-    """The Fourier transform of that band, 1 at its peak."""
+    """Return the Fourier transform of that band, 1 at its peak."""
     cells, alpha = delay_s * band.bandwidth_hz, band.window_coefficient
     return np.sinc(cells) + (1 - alpha) / (2 * alpha) * (np.sinc(cells + 1) + np.sinc(cells - 1))
 

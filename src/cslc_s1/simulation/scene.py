@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import yaml
-from osgeo import gdal
 
 from cslc_s1.geometry.zero_doppler import LineOfSight
-from cslc_s1.io.rasters import configure_gdal
+from cslc_s1.io.rasters import create_geotiff
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.simulation import ancillary, annotation
@@ -51,9 +50,11 @@ class Scene:
 
 
 def simulate(folder: Path, spec: SceneSpec | None = None) -> Scene:
-    """Several dates may share a folder; the runconfig is then the last one's."""
+    """Write a scene's files into a folder, and return their paths with the scene's truth.
+
+    Several dates may share a folder; the runconfig is then the last one's.
+    """
     spec, folder = spec or SceneSpec(), folder.absolute()
-    configure_gdal()
     folder.mkdir(parents=True, exist_ok=True)
     flight = Flight.over(spec)
     bursts = plan_bursts(spec, flight, folder)
@@ -123,12 +124,13 @@ def _write_swath(
 
     path = root / f"measurement/{stem}.tiff"
     path.parent.mkdir(exist_ok=True)
-    size, driver = (samples, len(bursts) * lines), gdal.GetDriverByName("GTiff")
-    with driver.Create(str(path), *size, 1, gdal.GDT_CInt16, ["BLOCKYSIZE=1"]) as tiff:
+    with create_geotiff(
+        path, (len(bursts) * lines, samples), "complex_int16", blockysize=1
+    ) as tiff:
         for burst_id, burst in swath.items():
             echoes = [target.echo for target in targets if target.burst_id == burst_id]
-            tiff.WriteArray(make_image(burst, echoes, spec), 0, burst.index * lines)
-            tiff.FlushCache()
+            place = (burst.index * lines, (burst.index + 1) * lines), (0, samples)
+            tiff.write(make_image(burst, echoes, spec), 1, window=place)
 
 
 def _zipped(root: Path) -> Path:

@@ -1,4 +1,4 @@
-"""What to simulate."""
+"""The settings of a simulated scene."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ TerrainFunction = Callable[[FloatArray, FloatArray], FloatArray]
 
 
 def rough_hills(lon_deg: FloatArray, lat_deg: FloatArray) -> FloatArray:
-    """Heights around 900 m, with waves from 15 km down to 200 m long."""
+    """Return heights around 900 m, with waves from 15 km down to 200 m long."""
     waves = (7, 260.0), (23, 90.0), (61, 28.0), (190, 7.0), (520, 2.0)  # a degree; metres
     heights_m = np.full(np.broadcast_shapes(np.shape(lon_deg), np.shape(lat_deg)), 900.0)
     for count, amplitude_m in waves:
@@ -23,7 +23,10 @@ def rough_hills(lon_deg: FloatArray, lat_deg: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True, kw_only=True)
 class SceneSpec:
-    """Scenes that differ only in `cycle` share their ground, targets, grids and speckle."""
+    """The place, date, size and content of a simulated scene.
+
+    Scenes that differ only in `cycle` share their ground, targets, grids and speckle.
+    """
 
     lon_deg: float = -118.05  # falls in the middle of IW2, in its first burst
     lat_deg: float = 34.8

@@ -45,7 +45,7 @@ _BEAMS = {
 
 
 def plan_bursts(spec: SceneSpec, flight: Flight, folder: Path) -> dict[BurstId, Burst]:
-    """Every burst of the SAFE in its first polarization, by swath and then time."""
+    """Return every burst of the SAFE in its first polarization, by swath and then time."""
     orbit = flight.orbit()
     height_m = float(spec.terrain(np.array(spec.lon_deg), np.array(spec.lat_deg)))
     place = LineOfSight.of(orbit, spec.lon_deg, spec.lat_deg, height_m, flight.overhead_s)
@@ -118,7 +118,7 @@ def _acquisition(spec: SceneSpec, flight: Flight, start_s: float, folder: Path) 
 
 
 def _focused(burst: Burst, height_m: float) -> Burst:
-    """With the FM rate of one height, which is wrong for any other as a real product's is."""
+    """Return a burst with the FM rate of one height, wrong for others as a real product's is."""
     range_m = burst.range_m(np.linspace(0, burst.shape[1], 9))
     place = (*ground_point(burst.orbit, burst.mid_time_s, range_m, height_m), height_m)
     speed_squared = LineOfSight.at(

@@ -7,7 +7,6 @@ from osgeo import gdal
 
 from cslc_s1.errors import ConfigError, CoverageError, InputError
 from cslc_s1.geometry.ellipsoid import local_axes, to_earth_fixed
-from cslc_s1.io.rasters import configure_gdal
 from cslc_s1.survey.models.inputs import EFFECTS, ModelInputs
 from cslc_s1.survey.models.loader import load_models
 from tests import model_files as files
@@ -147,7 +146,6 @@ def test_weather_is_interpolated_between_the_cubes_that_cover_the_site(tmp_path)
 
 
 def test_weather_heights_count_from_the_geoid_that_is_given(tmp_path):
-    configure_gdal()
     with gdal.GetDriverByName("GTiff").Create(tmp_path / "n.tif", 2, 2, 1, gdal.GDT_Float32) as n:
         n.SetGeoTransform([240, 2, 0, 36, 0, -2])
         n.WriteArray(np.array([[-30.0, -40.0]] * 2))
