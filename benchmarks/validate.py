@@ -24,7 +24,7 @@ TIMES = (
 
 
 def make_stack(folder: Path) -> tuple[Path, Path]:
-    """Gives the survey and the DEM."""
+    """Make the products; return the reflector table and the DEM."""
     import h5py
 
     from cslc_s1 import run
@@ -52,8 +52,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         with ProcessPoolExecutor(1) as apart:  # or its memory would count as the command's
-            survey, dem = apart.submit(make_stack, folder).result()
-        options = ["--reflectors", survey, "--dem", dem, "--out", folder / "out"]
+            reflectors, dem = apart.submit(make_stack, folder).result()
+        options = ["--reflectors", reflectors, "--dem", dem, "--out", folder / "out"]
         start = time.perf_counter()
         command = subprocess.Popen(
             [sys.executable, "-m", "cslc_s1", "validate", folder / "stack", *options]

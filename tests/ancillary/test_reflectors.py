@@ -31,7 +31,7 @@ B,nubi,0.0000000,0,10,6378147.02,0,0,0.01,0.02,0.03,260,47,2020-06-01,2020-01-01
 @pytest.fixture
 def read(tmp_path):
     def read(content, **options):
-        path = tmp_path / "survey.csv"
+        path = tmp_path / "reflectors.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         return read_reflectors(path, **options)
 
@@ -40,30 +40,30 @@ def read(tmp_path):
 
 def test_uavsar_layout(read):
     (reflector,) = read(UAVSAR, plate="NOAM")
-    survey = reflector.survey_on(datetime(2015, 1, 1))
-    assert (reflector.name, survey.lon_deg, survey.height_m) == ("007", -109.5, 100.25)
-    assert (survey.epoch, survey.plate) == (datetime(2021, 3, 4, 5, 6), "NOAM")
-    assert survey.boresight_azimuth_deg == 260
-    assert survey.boresight_elevation_deg == pytest.approx(
+    position = reflector.position_on(datetime(2015, 1, 1))
+    assert (reflector.name, position.lon_deg, position.height_m) == ("007", -109.5, 100.25)
+    assert (position.epoch, position.plate) == (datetime(2021, 3, 4, 5, 6), "NOAM")
+    assert position.boresight_azimuth_deg == 260
+    assert position.boresight_elevation_deg == pytest.approx(
         12 + np.degrees(np.arctan(0.5**0.5)), abs=1e-3
     )
 
 
-def test_a_nisar_survey_holds_until_the_next_and_needs_its_geometry_bit(read):
+def test_a_nisar_position_holds_until_the_next_and_needs_its_geometry_bit(read):
     (reflector,) = read(NISAR)
-    surveys = [reflector.survey_on(datetime(year, 6, 1)) for year in range(2020, 2024)]
-    assert [survey and survey.height_m for survey in surveys] == [None, 1, None, 3]
-    assert surveys[1].velocity_enu_m_s == (1e-9, -2e-9, 0)
+    positions = [reflector.position_on(datetime(year, 6, 1)) for year in range(2020, 2024)]
+    assert [position and position.height_m for position in positions] == [None, 1, None, 3]
+    assert positions[1].velocity_enu_m_s == (1e-9, -2e-9, 0)
 
 
 def test_sct_layout(read):
     (reflector,) = read(SCT, plate="EURA")
-    assert reflector.survey_on(datetime(2021, 1, 2)) is None
-    survey = reflector.survey_on(datetime(2020, 2, 1))
-    assert survey.height_m == pytest.approx(10.02, abs=1e-6)
-    assert (survey.plate, survey.boresight_azimuth_deg) == ("NUBI", 260)
+    assert reflector.position_on(datetime(2021, 1, 2)) is None
+    position = reflector.position_on(datetime(2020, 2, 1))
+    assert position.height_m == pytest.approx(10.02, abs=1e-6)
+    assert (position.plate, position.boresight_azimuth_deg) == ("NUBI", 260)
     # On the prime meridian's equator, x is up, y east and z north.
-    assert np.array(survey.velocity_enu_m_s) * YEAR_S == pytest.approx([0.02, 0.03, 0.01])
+    assert np.array(position.velocity_enu_m_s) * YEAR_S == pytest.approx([0.02, 0.03, 0.01])
 
 
 @pytest.mark.parametrize(
@@ -76,7 +76,7 @@ def test_sct_layout(read):
         (SCT.replace("nubi", "MOON"), "plate 'MOON' is unknown"),
     ],
 )
-def test_a_doubtful_survey_is_refused(read, text, message):
+def test_a_doubtful_table_is_refused(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
 
@@ -91,21 +91,21 @@ def test_rosamond_faces_the_same_way_in_two_real_layouts(shared):
     folder = shared / "data/reflectors"
     counts = [len(read_reflectors(path)) for path in sorted(folder.glob("*.csv"))]
     assert counts == [32, 9, 33, 4, 38, 40]
-    uavsar = read_reflectors(folder / "California_2020-02-29_crdat.csv")[0].surveys[0]
-    sct = read_reflectors(folder / "sct_rosamond_corner_reflectors_data.csv")[0].surveys[0]
+    uavsar = read_reflectors(folder / "California_2020-02-29_crdat.csv")[0].positions[0]
+    sct = read_reflectors(folder / "sct_rosamond_corner_reflectors_data.csv")[0].positions[0]
     assert uavsar.boresight_azimuth_deg == pytest.approx(sct.boresight_azimuth_deg, abs=1)
     assert uavsar.boresight_elevation_deg == pytest.approx(sct.boresight_elevation_deg, abs=1)
 
 
-def test_the_survey_of_a_date_is_the_one_that_isce3_picks(shared):
+def test_the_position_of_a_date_is_the_one_that_isce3_picks(shared):
     isce3, cal = pytest.importorskip("isce3"), pytest.importorskip("nisar.cal")
     path = shared / "data/reflectors/NISAR_ANC_CORNER_REFLECTORS_001.csv"
     for when in (datetime(2021, 7, 1), datetime(2022, 7, 1), datetime(2024, 1, 1)):
         theirs = cal.parse_and_filter_corner_reflector_csv(
             path, isce3.core.DateTime(when), cal.CRValidity.GEOM
         )
-        ours = {each.name: each.survey_on(when) for each in read_reflectors(path)}
-        heights_m = {name: survey.height_m for name, survey in ours.items() if survey}
+        ours = {each.name: each.position_on(when) for each in read_reflectors(path)}
+        heights_m = {name: position.height_m for name, position in ours.items() if position}
         assert heights_m == {each.id: each.llh.height for each in theirs}
 
 
@@ -121,11 +121,13 @@ def test_damage_ends_in_our_own_error(read, text, back, cut, junk):
     at = len(content) - back % len(content)
     with contextlib.suppress(InputError):
         for reflector in read(content[:at] + junk + content[at + cut :]):
-            assert all(np.isfinite(survey.position_m).all() for survey in reflector.surveys)
+            assert all(
+                np.isfinite(position.earth_fixed_m).all() for position in reflector.positions
+            )
 
 
-def test_a_survey_has_a_limit_on_rows(tmp_path):
-    path = tmp_path / "survey.csv"
+def test_a_table_has_a_limit_on_rows(tmp_path):
+    path = tmp_path / "reflectors.csv"
     path.write_text("ID,lat,lon,height_m\n" + "A,10.1234567,20,3\n" * 50_001)
-    with pytest.raises(InputError, match=r"survey\.csv has over 50,000 rows"):
+    with pytest.raises(InputError, match=r"reflectors\.csv has over 50,000 rows"):
         read_reflectors(path)

@@ -20,26 +20,26 @@ def test_each_plate_moves_as_in_proj(plate):
         model = Transformer.from_pipeline(f"+init=ITRF2020:{plate} +t_epoch=2015")
     except ProjError:
         pytest.skip("this PROJ lacks the ITRF2020 plates")
-    survey = ReflectorPosition(**SURAT, epoch=EPOCH, plate=plate)
-    expected_m = model.transform(*survey.position_m, 2025.0)[:3]
-    assert position_on_m(survey, DECADE_ON) == pytest.approx(expected_m, abs=1e-4, rel=0)
+    position = ReflectorPosition(**SURAT, epoch=EPOCH, plate=plate)
+    expected_m = model.transform(*position.earth_fixed_m, 2025.0)[:3]
+    assert position_on_m(position, DECADE_ON) == pytest.approx(expected_m, abs=1e-4, rel=0)
 
 
 def test_australia_moves_as_its_reflectors_were_measured_to():
-    survey = ReflectorPosition(**SURAT, epoch=EPOCH, plate="AUST")
-    velocity_m_yr = (position_on_m(survey, DECADE_ON) - survey.position_m) / 10
+    position = ReflectorPosition(**SURAT, epoch=EPOCH, plate="AUST")
+    velocity_m_yr = (position_on_m(position, DECADE_ON) - position.earth_fixed_m) / 10
     assert velocity_m_yr == pytest.approx([-0.0325, -0.0083, 0.0487], abs=0.001)
 
 
 def test_a_reflectors_own_velocity_comes_before_its_plate():
-    survey = ReflectorPosition(
+    position = ReflectorPosition(
         **SURAT, epoch=EPOCH, plate="AUST", velocity_enu_m_s=(1e-9, 0, -1e-9)
     )
-    assert drift_enu_m(survey, EPOCH - timedelta(seconds=1e8)) == pytest.approx([-0.1, 0, 0.1])
+    assert drift_enu_m(position, EPOCH - timedelta(seconds=1e8)) == pytest.approx([-0.1, 0, 0.1])
 
 
 @pytest.mark.parametrize("known", [{"epoch": EPOCH}, {"plate": "AUST"}])
 def test_an_unknown_drift_is_not_called_zero(known):
-    survey = ReflectorPosition(**SURAT, **known)
-    assert drift_enu_m(survey, DECADE_ON) is None
-    assert np.array_equal(position_on_m(survey, DECADE_ON), survey.position_m)
+    position = ReflectorPosition(**SURAT, **known)
+    assert drift_enu_m(position, DECADE_ON) is None
+    assert np.array_equal(position_on_m(position, DECADE_ON), position.earth_fixed_m)

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from cslc_s1.ancillary.reflectors import ReflectorPosition
-from cslc_s1.survey.measurement import expected_rcs_m2
+from cslc_s1.validation.impulse_response import ImpulseResponse, point_response
 from cslc_s1.validation.point_target import analyse_point_target
 
 PIXELS = np.arange(-32, 33)
@@ -87,21 +86,20 @@ def test_saturation_starts_at_90_db():
     assert analysed(31_700 * sinc_chip()).saturated
 
 
-@pytest.mark.parametrize(("turn_deg", "rise_deg"), [(0, 0), (20, 0), (0, 20), (-12, -15), (60, 0)])
-def test_a_trihedrals_cross_section(turn_deg, rise_deg):
-    survey = ReflectorPosition(
-        lon_deg=0,
-        lat_deg=0,
-        height_m=0,
-        side_m=1.5,
-        boresight_azimuth_deg=260,
-        boresight_elevation_deg=35.2644,
+def known_response(window):
+    return ImpulseResponse(
+        to_radar=np.eye(2), cell_m=np.ones(2), windows=(window, window), range_per_rise=1.0
     )
-    azimuth, elevation = np.radians([260 + turn_deg, 35.2644 + rise_deg])
-    to_sensor = np.r_[np.cos(elevation) * np.array([np.sin(azimuth), np.cos(azimuth)]), 0]
-    to_sensor[2] = np.sin(elevation)
-    # The usual form for a level base plate, with the azimuth counted from one edge.
-    from_edge = np.radians(45 + turn_deg)
-    total = np.sin(elevation) + np.cos(elevation) * (np.sin(from_edge) + np.cos(from_edge))
-    expected_m2 = 4 * np.pi * 1.5**4 / 0.0555**2 * (total - 2 / total) ** 2 * (turn_deg < 45)
-    assert expected_rcs_m2(survey, to_sensor, 0.0555) == pytest.approx(expected_m2, rel=0.01)
+
+
+def test_the_scr_of_a_known_sinc_is_the_closed_form():
+    expected_db = 20 * np.log10(30 * 0.9020 / (2 * 0.8859))  # as for the measured sinc above
+    assert known_response(1.0).scr_db(30**2, 1.0) == pytest.approx(expected_db, abs=0.01)
+
+
+@pytest.mark.parametrize("window", [1.0, 0.75])
+def test_validation_and_survey_give_one_target_the_same_scr(window):
+    chip = np.outer(point_response(PIXELS * 0.64, window), point_response(PIXELS * 0.75, window))
+    target = analysed(chip + 0j)
+    known_db = known_response(window).scr_db(target.peak_power, target.clutter_power)
+    assert known_db == pytest.approx(target.scr_db, abs=0.02)

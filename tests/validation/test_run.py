@@ -44,16 +44,16 @@ def stack(tmp_path_factory, make_product):
 
 
 @pytest.fixture
-def survey(scene, tmp_path):
-    """Writes the scene's survey again, after `change` has had its rows of seven cells."""
+def reflector_table(scene, tmp_path):
+    """Writes the scene's reflector table again, after `change` has had its rows of seven cells."""
 
     def write(change, more_headings=()):
         with scene.reflectors.open(newline="") as file:
             header, *rows = csv.reader(file)
         rows = [[row[0], *map(float, row[1:])] for row in rows]
-        with (tmp_path / "survey.csv").open("w", newline="") as file:
+        with (tmp_path / "reflectors.csv").open("w", newline="") as file:
             csv.writer(file).writerows([[*header, *more_headings], *change(rows)])
-        return tmp_path / "survey.csv"
+        return tmp_path / "reflectors.csv"
 
     return write
 
@@ -81,15 +81,18 @@ def test_clean_targets_are_found_to_millimetres(validate, scene, product, tmp_pa
     assert result.passed
     assert result.summary.absolute.statuses == {"ok": len(scene.targets)}
     assert np.abs(errors(result.measurements)).max() < 0.01
-    assert any("No DEM" in note for note in result.summary.notes)
+    assert any("No DEM" in warning for warning in result.summary.warnings)
     schema = Path(__file__).parents[2] / "schemas/validation_summary.schema.json"
     saved = json.loads((tmp_path / "out/summary.json").read_text())
     jsonschema.validate(saved, json.loads(schema.read_text()))
     assert saved["format_version"] == 1
+    assert saved["notes"] == result.summary.warnings
 
 
-def test_a_moved_survey_gives_the_vector_back_negated(validate, scene, product, survey):
-    result = validate(product, reflectors=survey(lambda rows: [moved(r, 2, -7) for r in rows]))
+def test_a_moved_position_gives_the_vector_back_negated(validate, scene, product, reflector_table):
+    result = validate(
+        product, reflectors=reflector_table(lambda rows: [moved(r, 2, -7) for r in rows])
+    )
     assert result.summary.verdict == "fail"
     assert np.abs(errors(result.measurements, AXES[:2]) + on_grid(scene, 2, -7)).max() < 0.01
     east, north, _ = scene.targets[0].echo.to_sensor_enu
@@ -105,16 +108,16 @@ def test_the_atbds_method_agrees_but_for_its_aliasing(validate, scene, product):
     assert np.abs(errors(result.measurements)).max() < 0.15
 
 
-def test_a_survey_is_moved_by_its_velocity_to_the_date(validate, product, survey):
+def test_a_position_is_moved_by_its_velocity_to_the_date(validate, product, reflector_table):
     then = describe_product(product).start - timedelta(seconds=1e8)
     headings = ["Survey Date", *(f"Velocity {axis} (m/s)" for axis in ("East", "North", "Up"))]
-    path = survey(
+    path = reflector_table(
         lambda rows: [[*moved(row, -0.3, 0.2, -0.1), then, 3e-9, -2e-9, 1e-9] for row in rows],
         headings,
     )
     result = validate(product, reflectors=path)
     assert np.abs(errors(result.measurements)).max() < 0.01
-    assert not any("Plate motion" in note for note in result.summary.notes)
+    assert not any("Plate motion" in warning for warning in result.summary.warnings)
 
 
 def test_a_tide_is_applied_only_where_the_product_has_left_it(validate, scene, make_product):
@@ -138,10 +141,12 @@ def test_a_height_above_the_dem_is_reported_apart(validate, scene, make_product,
     parts_m = errors(rows, ["height_east_m", "height_north_m"])
     assert np.hypot(*parts_m.T) == pytest.approx(layover_m, abs=0.01)
     other = validate(product, reflectors=scene.reflectors, dem=scene.dem).summary
-    assert any("not the one" in note for note in other.notes)
+    assert any("not the one" in warning for warning in other.warnings)
 
 
-def test_every_reflector_keeps_a_row_with_its_reason(validate, scene, product, survey, tmp_path):
+def test_every_reflector_keeps_a_row_with_its_reason(
+    validate, scene, product, reflector_table, tmp_path
+):
     def change(rows):
         rows[1][4] += 180
         rows[2][1:3] = -60.123456, 10
@@ -154,7 +159,7 @@ def test_every_reflector_keeps_a_row_with_its_reason(validate, scene, product, s
     row, column = map(int, describe_product(product).grid.pixel(site.lon_deg, site.lat_deg))
     with h5py.File(bright, "r+") as file:
         file["data/VV"][row - 20 : row + 20, column - 30 : column + 30] *= 2
-    path = survey(change, ["Survey Date"])
+    path = reflector_table(change, ["Survey Date"])
     rows = validate(Path(bright), reflectors=path, dem=scene.dem).measurements
     expected = "ok faces_away outside weak off_dem saturated crowded outside no_survey"
     assert [row.status for row in rows] == expected.split()
@@ -189,7 +194,9 @@ def test_scatter_in_clutter_is_near_the_theoretical_limit(validate, stack):
     sigma_m = errors(rows, ["ground_range_sigma_m", "azimuth_sigma_m"]).reshape(3, -1, 2)
     scatter = np.sqrt(np.mean(((by_date - by_date.mean(1, keepdims=True)) / sigma_m) ** 2, (0, 1)))
     assert scatter == pytest.approx([1, 1], abs=0.5)
-    assert np.mean([row.scr_db for row in rows]) == pytest.approx(52, abs=2)
+    assert np.mean([row.peak_to_clutter_db for row in rows]) == pytest.approx(52, abs=2)
+    # A main lobe's mean power is 5.9 dB under its peak for a sinc, and 5.7 dB for these windows.
+    assert np.mean([r.peak_to_clutter_db - r.scr_db for r in rows]) == pytest.approx(5.8, abs=0.2)
 
 
 def test_shifts_between_dates_are_recovered_without_reflectors(validate, stack):
@@ -220,12 +227,12 @@ def test_a_crop_joins_the_network_but_other_speckle_and_grids_do_not(validate, s
     assert errors(rows[3:4]) == pytest.approx(errors(rows[4:5]), abs=0.01)
 
 
-def test_an_opera_product_gets_its_swaths_usual_band(shared, validate, survey):
+def test_an_opera_product_gets_its_swaths_usual_band(shared, validate, reflector_table):
     path = next((shared / "data/opera_products").glob("*CSLC-S1_T087*"))
     with open_cslc(describe_product(path)) as cslc:
         assert (cslc.range_band.bandwidth_hz, cslc.azimuth_band.bandwidth_hz) == (48.3e6, 313)
         assert (cslc.range_tide_removed, cslc.azimuth_tide_removed) == (True, False)
-    result = validate(path, reflectors=survey(lambda rows: rows))
+    result = validate(path, reflectors=reflector_table(lambda rows: rows))
     assert (result.summary.verdict, result.summary.absolute.statuses) == (
         "undecided",
         {"outside": 15},
@@ -260,16 +267,16 @@ def test_the_command_exits_with_5_on_a_fail(validate, stack, tmp_path, capsys):
     ("words", "code", "message"),
     [
         ("{product}", 2, "nothing to measure"),
-        ("{empty} --reflectors {survey}", 3, "No CSLC was found"),
-        ("{survey} --reflectors {survey}", 3, "not a whole HDF5 file"),
+        ("{empty} --reflectors {table}", 3, "No CSLC was found"),
+        ("{table} --reflectors {table}", 3, "not a whole HDF5 file"),
         ("{product} --reflectors {empty}/none.csv", 3, "No such file"),
-        ("{product} --reflectors {survey} --dem {empty}/none.tif", 3, "none.tif cannot be read"),
-        ("{product} --reflectors {survey} --method fft", 3, "no phase layers"),
-        (f"{{product}} --reflectors {{survey}} --reference-date {date.min}", 2, "The nearest"),
+        ("{product} --reflectors {table} --dem {empty}/none.tif", 3, "none.tif cannot be read"),
+        ("{product} --reflectors {table} --method fft", 3, "no phase layers"),
+        (f"{{product}} --reflectors {{table}} --reference-date {date.min}", 2, "The nearest"),
     ],
 )
 def test_a_bad_request_writes_nothing(stack, tmp_path, capsys, words, code, message):
-    paths = {"product": stack[1][0], "survey": stack[0].reflectors, "empty": tmp_path}
+    paths = {"product": stack[1][0], "table": stack[0].reflectors, "empty": tmp_path}
     words = [word.format(**paths) for word in words.split()]
     assert main(["validate", *words, "--out", str(tmp_path / "out")]) == code
     assert message in capsys.readouterr().err
@@ -282,8 +289,8 @@ def test_the_report_in_a_browser(stack, browser, tmp_path):
     text = scene.reflectors.read_text() + "<b>far</b>,1.234567,2,3,4,5,1\n"
     for old, new in names.items():
         text = text.replace(old, new)
-    (tmp_path / "survey.csv").write_text(text)
-    result = workflow.validate(products[:2], tmp_path, reflectors=tmp_path / "survey.csv")
+    (tmp_path / "reflectors.csv").write_text(text)
+    result = workflow.validate(products[:2], tmp_path, reflectors=tmp_path / "reflectors.csv")
     assert "\n'=1+1," in (tmp_path / "ale.csv").read_text()
 
     browser.get_log("browser")

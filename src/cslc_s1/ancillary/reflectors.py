@@ -21,7 +21,7 @@ from cslc_s1.io.tables import Row, read_table
 # nothing once the line of sight leaves the octant of its plates, 35 to 55 degrees off.
 _WIDEST_VIEW_DEG = 45.0
 
-MOST_SURVEY_ROWS = 50_000
+_MOST_ROWS = 50_000
 _COLUMNS = {
     "name": ("Corner reflector ID", "Corner ID", "target_name", "reflector", "ID", "CR ID"),
     "latitude": ("Latitude (deg)", "lat", "lat_deg"),
@@ -31,7 +31,7 @@ _COLUMNS = {
     # UAVSAR and NISAR: clockwise from east, and the tilt of the base plate.
     "azimuth": ("Azimuth (deg)",),
     "tilt": ("Tilt / Elevation angle (deg)", "Tilt / Elevation (deg)", "Tilt (deg)"),
-    # NISAR: a survey holds from its date until the next.
+    # NISAR: a position holds from its date until the next.
     "survey_date": (),
     "validity": (),
     **{f"velocity_{axis}_m_s": () for axis in ("east", "north", "up")},
@@ -75,7 +75,7 @@ class ReflectorPosition:
     plate: str | None = None
 
     @property
-    def position_m(self) -> FloatArray:
+    def earth_fixed_m(self) -> FloatArray:
         """Earth-fixed, at the epoch."""
         return to_earth_fixed(self.lon_deg, self.lat_deg, self.height_m)
 
@@ -99,40 +99,40 @@ class ReflectorPosition:
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Reflector:
     name: str
-    surveys: tuple[ReflectorPosition, ...]  # oldest first
+    positions: tuple[ReflectorPosition, ...]  # oldest first
 
-    def survey_on(self, when: datetime) -> ReflectorPosition | None:
+    def position_on(self, when: datetime) -> ReflectorPosition | None:
         """The latest survey in force at a UTC time, unless it is marked unfit for geometry."""
         in_force = [
-            survey
-            for survey in self.surveys
-            if (survey.valid_from or when) <= when <= (survey.valid_until or when)
+            position
+            for position in self.positions
+            if (position.valid_from or when) <= when <= (position.valid_until or when)
         ]
         return in_force[-1] if in_force and in_force[-1].fit_for_geometry else None
 
 
 def read_reflectors(path: Path, plate: str | None = None) -> list[Reflector]:
     """The reflectors of a survey file, in its order. `plate` is for rows that name none."""
-    rows = read_table(path, "Survey", _COLUMNS, _REQUIRED, MOST_SURVEY_ROWS)
-    _warn_of_doubts(rows)
+    rows = read_table(path, "Reflector table", _COLUMNS, _REQUIRED, _MOST_ROWS)
+    _log_warnings(rows)
     epoch = _epoch_in_header(rows[0])
     by_name: dict[str, dict[datetime, ReflectorPosition]] = defaultdict(dict)
     for row in rows:
-        survey = _survey(row)
-        survey = replace(survey, epoch=survey.epoch or epoch, plate=survey.plate or plate)
-        name, since = row.text("name"), survey.valid_from or survey.epoch or datetime.min
-        if by_name[name].setdefault(since, survey) != survey:
+        position = _position(row)
+        position = replace(position, epoch=position.epoch or epoch, plate=position.plate or plate)
+        name, since = row.text("name"), position.valid_from or position.epoch or datetime.min
+        if by_name[name].setdefault(since, position) != position:
             raise row.error(
                 f"reflector {name!r} is there twice with other values, and no date tells which "
                 "holds. Remove one row, or give each a Survey Date"
             )
     return [
-        Reflector(name=name, surveys=tuple(surveys[since] for since in sorted(surveys)))
-        for name, surveys in by_name.items()
+        Reflector(name=name, positions=tuple(positions[since] for since in sorted(positions)))
+        for name, positions in by_name.items()
     ]
 
 
-def _survey(row: Row) -> ReflectorPosition:
+def _position(row: Row) -> ReflectorPosition:
     lon_deg, lat_deg, height_m = _place(row)
     azimuth_deg, elevation_deg = _boresight_deg(row)
     surveyed = _time(row, "survey_date")
@@ -232,7 +232,7 @@ def _epoch_in_header(row: Row) -> datetime | None:
     return None
 
 
-def _warn_of_doubts(rows: list[Row]) -> None:
+def _log_warnings(rows: list[Row]) -> None:
     layout = rows[0].layout
     for heading in layout.header:
         known = heading.lstrip("# ") in layout.headings.values()

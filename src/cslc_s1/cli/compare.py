@@ -75,7 +75,7 @@ def _image_lines(image: "ImageDifference") -> Iterator[str]:
     )
     yield f"  worst of {len(image.blocks)} blocks of 2 km:"
     yield f"    coherence {image.least_coherent.coherence:.5f} {_place(image.least_coherent)}"
-    yield f"    phase {image.most_turned.phase_rad:+.4f} rad {_place(image.most_turned)}"
+    yield f"    phase {image.largest_phase.phase_rad:+.4f} rad {_place(image.largest_phase)}"
 
 
 def _place(block: "Block") -> str:

@@ -17,8 +17,8 @@ from cslc_s1.survey.models.inputs import (
     ModelInputs,
     option_of,
 )
-from cslc_s1.survey.request import LARGEST_ENERGY_DROP_DB, LEAST_SCR_DB, SurveyRequest
-from cslc_s1.survey.terms import ITRF_EPSG, TERM_NAMES
+from cslc_s1.survey.request import ITRF_EPSG, LARGEST_ENERGY_DROP_DB, LEAST_SCR_DB, SurveyRequest
+from cslc_s1.survey.terms import TERM_NAMES
 
 if TYPE_CHECKING:
     from cslc_s1.survey.statistics import Estimate
@@ -78,7 +78,7 @@ def _add_corrections(group: Any) -> None:
         nargs=2,
         type=str.upper,
         choices=ITRF_EPSG,
-        metavar=("SURVEY", "ORBIT"),
+        metavar=("REFLECTORS", "ORBIT"),
         help=f"where the two differ: {', '.join(ITRF_EPSG)}",
     )
     add(
@@ -132,8 +132,8 @@ def run(arguments: argparse.Namespace) -> int:
         summary = run_survey(request, progress)
     for source, cause in summary.failures.items():
         _log.error("%s was left out: %s", source, cause)
-    for caution in summary.cautions:
-        _log.warning("%s", caution)
+    for warning in summary.warnings:
+        _log.warning("%s", warning)
     rows = ", ".join(f"{count} {status}" for status, count in summary.statuses.items())
     if not summary.calibration:
         _log.error("No reflector could be measured (%s). See %s", rows, request.out / "survey.csv")
@@ -189,7 +189,7 @@ def _model_inputs(arguments: argparse.Namespace) -> list[ModelInputs]:
 
 def _print(summary: "SurveySummary") -> None:
     """All of it is YAML, so that it can be pasted into a runconfig or saved for --calibration."""
-    from cslc_s1.survey.summary import calibration_yaml
+    from cslc_s1.survey.calibration import calibration_yaml
 
     print("# Measured minus predicted, in metres, without outliers: mean +- deviation")
     for group in summary.groups["sensor"]:

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--reflectors",
         type=Path,
         metavar="FILE",
-        help="a survey in the UAVSAR, NISAR or SCT layout; without one, dates are only compared",
+        help="a UAVSAR, NISAR or SCT reflector table; without one, dates are only compared",
     )
     parser.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help="for the report and the tables"
@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=str.upper,
         choices=ROTATIONS_MAS_YR,
         metavar="NAME",
-        help="move dated surveys that have no velocity with this plate: %(choices)s",
+        help="move dated positions that have no velocity with this plate: %(choices)s",
     )
     parser.add_argument(
         "--reference-date",
@@ -79,8 +79,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def show(result: "Validation") -> int:
     """Print the verdict and where the report is, and give the exit code."""
-    for note in result.summary.notes:
-        _log.info("%s", note)
+    for warning in result.summary.warnings:
+        _log.info("%s", warning)
     for problem in result.summary.unreadable.values():
         _log.error("Passed over: %s", problem)
     print(*result.verdict_lines, f"Report: {result.report}", sep="\n")

@@ -16,25 +16,27 @@ def plate_velocity_m_s(plate: str, position_m: FloatArray) -> FloatArray:
     return np.cross(rotation_rad_s, position_m)
 
 
-def drift_enu_m(survey: ReflectorPosition, when: datetime) -> FloatArray | None:
+def drift_enu_m(position: ReflectorPosition, when: datetime) -> FloatArray | None:
     """Displacement east, north and up from the survey's epoch to a UTC time.
 
     None if the survey has no epoch, or neither a velocity nor a plate. Its own velocity wins.
     """
-    if survey.epoch is None:
+    if position.epoch is None:
         return None
-    elapsed_s = (when - survey.epoch).total_seconds()
-    if survey.velocity_enu_m_s is not None:
-        return np.array(survey.velocity_enu_m_s) * elapsed_s
-    if survey.plate is None:
+    elapsed_s = (when - position.epoch).total_seconds()
+    if position.velocity_enu_m_s is not None:
+        return np.array(position.velocity_enu_m_s) * elapsed_s
+    if position.plate is None:
         return None
-    axes = np.array(local_axes(survey.lon_deg, survey.lat_deg))
-    return axes @ plate_velocity_m_s(survey.plate, survey.position_m) * elapsed_s
+    axes = np.array(local_axes(position.lon_deg, position.lat_deg))
+    return axes @ plate_velocity_m_s(position.plate, position.earth_fixed_m) * elapsed_s
 
 
-def position_on_m(survey: ReflectorPosition, when: datetime) -> FloatArray:
+def position_on_m(position: ReflectorPosition, when: datetime) -> FloatArray:
     """Earth-fixed position at a UTC time, without tides; as surveyed if its drift is unknown."""
-    drift_m = drift_enu_m(survey, when)
+    drift_m = drift_enu_m(position, when)
     if drift_m is None:
-        return survey.position_m
-    return survey.position_m + drift_m @ np.array(local_axes(survey.lon_deg, survey.lat_deg))
+        return position.earth_fixed_m
+    return position.earth_fixed_m + drift_m @ np.array(
+        local_axes(position.lon_deg, position.lat_deg)
+    )

@@ -5,15 +5,12 @@ A page's template extends "base.html", which lists its blocks and classes.
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 
 from cslc_s1.io.atomic import publishing
 from cslc_s1.version import __version__
-
-if TYPE_CHECKING:
-    pass
 
 
 def render_page(template: Path, **context: Any) -> str:
@@ -33,6 +30,10 @@ def write_page(path: Path, template: Path, **context: Any) -> None:
     page = render_page(template, **context)
     with publishing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def _figure(value: float | None, decimals: int = 3, signed: bool = False) -> str:

@@ -3,10 +3,12 @@
 import base64
 import contextlib
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 # Okabe and Ito's colours, which colour-blind readers tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -35,6 +37,36 @@ def drawing(width_in: float = 4.6, height_in: float = 3.4) -> Iterator["Figure"]
     colours = {"axes.prop_cycle": rcsetup.cycler(color=COLOURS)}
     with style.context(["default", _FIGURE_STYLE | colours]):
         yield Figure(figsize=(width_in, height_in), dpi=_FIGURE_DPI, layout="constrained")
+
+
+def scatter_axes(figure: "Figure", x_label: str, y_label: str) -> "Axes":
+    """Add the axes for a scatter plot of one error against another."""
+    axes = figure.subplots()
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.locator_params(nbins=5)
+    axes.ticklabel_format(useOffset=False)
+    return axes
+
+
+def error_panels(figure: "Figure", labels: Sequence[str]) -> list["Axes"]:
+    """Add a panel for each error, one above the other, on a shared x axis."""
+    panels = list(figure.subplots(len(labels), sharex=True))
+    for axes, label in zip(panels, labels, strict=True):
+        axes.set_ylabel(label)
+        axes.ticklabel_format(axis="y", useOffset=False)
+    figure.align_ylabels()
+    return panels
+
+
+def set_date_axis(axes: "Axes", times: Sequence[date]) -> None:
+    """Label the x axis with dates, and span the times with a margin of three days or more."""
+    from matplotlib import dates
+
+    first, last = min(times), max(times)
+    margin = max((last - first) / 20, timedelta(days=3))
+    axes.set_xlim(*dates.date2num([first - margin, last + margin]))
+    locator = dates.AutoDateLocator(minticks=3, maxticks=6)
+    axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
 
 
 def figure_uri(figure: "Figure") -> str:

@@ -1,14 +1,18 @@
 """Calibration constants by sensor: a runconfig's `timing_offsets`, or that part of one alone."""
 
+import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import yaml
 from pydantic import ValidationError
 
 from cslc_s1.config.model import TimingOffset
 from cslc_s1.errors import ConfigError
 from cslc_s1.io.spelling import parse_number
 from cslc_s1.io.yaml_document import MAX_BYTES, parse_yaml
+from cslc_s1.survey.statistics import Constants
 
 _WAY_DOWN = ("RunConfig", "Groups", "SAS", "runconfig", "groups", "processing", "correction_luts")
 _REMEDY = "Write it as `timing_offsets: {S1A: {range_s: 1.2e-9, azimuth_s: -8.7e-6}}`."
@@ -30,6 +34,23 @@ def read_timing_offsets(path: Path) -> dict[str, tuple[float, float]]:
         return {sensor: _constants(sensor, node) for sensor, node in sensors.items()}
     except ValueError as error:
         raise ConfigError(f"{source} cannot be used: {error}. {_REMEDY}") from error
+
+
+def calibration_yaml(constants: Sequence[Constants]) -> str:
+    """The constants as they stand under a runconfig's `groups`; `--calibration` reads it too."""
+    offsets = {
+        each.sensor: {
+            "range_s": float(f"{each.range_s:.4e}"),
+            "azimuth_s": float(f"{each.azimuth_s:.4e}"),
+        }
+        for each in constants
+    }
+    return yaml.safe_dump(
+        {"processing": {"correction_luts": {"timing_offsets": offsets}}},
+        default_flow_style=None,
+        sort_keys=False,
+        width=sys.maxsize,
+    )
 
 
 def _entries(node: Any, name: str) -> dict[str, Any]:

@@ -1,12 +1,18 @@
 """The protocol's plots, as images for a page."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from datetime import timedelta
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from cslc_s1.reporting.plots import COLOURS, drawing, figure_uri
+from cslc_s1.reporting.plots import (
+    COLOURS,
+    drawing,
+    error_panels,
+    figure_uri,
+    scatter_axes,
+    set_date_axis,
+)
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.survey.result import Result
 from cslc_s1.survey.statistics import applied_terms, by_sensor, errors_m
@@ -63,13 +69,10 @@ def _scatter(
     results: Sequence[Result], name_of: Callable[[Result], str], without: Collection[str] = ()
 ) -> str:
     with drawing() as figure:
-        axes = figure.subplots()
+        axes = scatter_axes(figure, *_AXES)
         for colour, own in _coloured(figure, results, name_of):
             range_m, azimuth_m = errors_m(own, without).T
             _points(axes, range_m, azimuth_m, own, colour)
-        axes.set(xlabel=_AXES[0], ylabel=_AXES[1])
-        axes.locator_params(nbins=5)
-        axes.ticklabel_format(useOffset=False)
         return figure_uri(figure)
 
 
@@ -78,11 +81,7 @@ def _time_series(results: Sequence[Result]) -> str:
 
     with drawing() as figure:
         axes = _two_panels(figure, results, lambda result: dates.date2num(result.look.when))
-        times = [result.look.when for result in results]
-        margin = max((max(times) - min(times)) / 20, timedelta(days=3))
-        axes.set_xlim(dates.date2num(min(times) - margin), dates.date2num(max(times) + margin))
-        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
-        axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+        set_date_axis(axes, [result.look.when for result in results])
         return figure_uri(figure)
 
 
@@ -98,14 +97,10 @@ def _two_panels(
     figure: "Figure", results: Sequence[Result], place_of: Callable[[Result], float]
 ) -> "Axes":
     """Range above azimuth; gives the lower panel."""
-    panels = figure.subplots(2, sharex=True)
+    panels = error_panels(figure, ["Range (m)", "Azimuth (m)"])
     for colour, own in _coloured(figure, results, _sensor):
         for axes, errors in zip(panels, errors_m(own).T, strict=True):
             _points(axes, np.array([place_of(result) for result in own]), errors, own, colour)
-    for axes, label in zip(panels, _AXES, strict=True):
-        axes.set_ylabel(label.replace(" error", ""))
-        axes.ticklabel_format(axis="y", useOffset=False)
-    figure.align_ylabels()
     return panels[1]
 
 

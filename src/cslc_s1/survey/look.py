@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from cslc_s1.ancillary.reflectors import ReflectorPosition
 from cslc_s1.geometry.zero_doppler import LineOfSight
+from cslc_s1.reporting.statistics import burst_third
 from cslc_s1.survey.orbit import ChebyshevOrbit
 
 
@@ -27,7 +28,7 @@ class Look:
     """Times in seconds count from `epoch`. The sighting is of the surveyed position."""
 
     reflector: str
-    survey: ReflectorPosition
+    position: ReflectorPosition
     sensor: str
     source: str  # the SAFE or the table
     stack: str  # the same for passes of one geometry
@@ -50,6 +51,4 @@ class Look:
     @property
     def burst_position(self) -> str | None:
         """The third of the burst."""
-        if self.burst_fraction is None:
-            return None
-        return ("early", "middle", "late")[min(max(int(3 * self.burst_fraction), 0), 2)]
+        return None if self.burst_fraction is None else burst_third(self.burst_fraction)

@@ -14,7 +14,7 @@ from cslc_s1.arrays import FloatArray
 from cslc_s1.geometry.ellipsoid import length, local_axes
 from cslc_s1.io.tables import read_table
 from cslc_s1.survey.look import Look
-from cslc_s1.survey.terms import ITRF_EPSG
+from cslc_s1.survey.request import ITRF_EPSG
 
 _AXES = ("east_m", "north_m", "up_m")
 _LONGEST_M = 10.0
@@ -27,17 +27,17 @@ def antenna_enu_m(look: Look, offset_m: tuple[float, float, float]) -> FloatArra
     forward = velocity / length(velocity)
     right = np.cross(forward, look.orbit.position_m(time_s))
     right /= length(right)
-    return _local(look.survey, np.array(offset_m) @ [forward, right, np.cross(forward, right)])
+    return _local(look.position, np.array(offset_m) @ [forward, right, np.cross(forward, right)])
 
 
 def frame_change_enu_m(
-    survey: ReflectorPosition, frames: tuple[str, str], when: datetime
+    position: ReflectorPosition, frames: tuple[str, str], when: datetime
 ) -> FloatArray:
     """What a position gains from the first ITRF realisation to the second, by IERS's parameters."""
     year = 2000 + (when - datetime(2000, 1, 1)).total_seconds() / YEAR_S
-    x, y, z = survey.position_m
+    x, y, z = position.earth_fixed_m
     moved_m = np.array(_transformer(*frames).transform(x, y, z, year)[:3])
-    return _local(survey, moved_m - survey.position_m)
+    return _local(position, moved_m - position.earth_fixed_m)
 
 
 @functools.cache
@@ -55,11 +55,13 @@ def read_apex_offsets(path: Path, reflectors: Collection[str]) -> dict[str, list
             [row.number(a, -_LONGEST_M, _LONGEST_M) for a in _AXES],
         )
         if name not in reflectors:
-            raise row.error(f"the survey has no reflector {name[:60]!r}. Spell it as there")
+            raise row.error(
+                f"the reflector table has no reflector {name[:60]!r}. Spell it as there"
+            )
         if offsets.setdefault(name, offset_m) != offset_m:
             raise row.error(f"reflector {name!r} is there twice with other values. Remove one")
     return offsets
 
 
-def _local(survey: ReflectorPosition, earth_fixed_m: FloatArray) -> FloatArray:
-    return np.array(local_axes(survey.lon_deg, survey.lat_deg)) @ earth_fixed_m
+def _local(position: ReflectorPosition, earth_fixed_m: FloatArray) -> FloatArray:
+    return np.array(local_axes(position.lon_deg, position.lat_deg)) @ earth_fixed_m

@@ -49,7 +49,7 @@ class Predictor:
             tropospheres = self._tropospheres(look, given_m.get("troposphere_m"))
             ionosphere = self._ionosphere(look, given_m.get("ionosphere_m"))
         except CoverageError as error:
-            return Result(look=look, status="no_model", note=str(error))
+            return Result(look=look, status="no_model", reason=str(error))
         troposphere = next(iter(tropospheres.values()), None)
         effects: dict[str, Effect] = {
             "troposphere": Shift(troposphere.total_m) if troposphere else SKIPPED,
@@ -118,24 +118,24 @@ class Predictor:
             effects["antenna_offset"] = displaced(look, -antenna_enu_m(look, antenna_m))
         if apex_m := self._apexes_m.get(look.reflector):
             effects["apex_offset"] = displaced(look, np.array(apex_m))
-        if look.survey.delay_s:
-            effects["transponder_delay"] = Shift.of_times(look.survey.delay_s)
+        if look.position.delay_s:
+            effects["transponder_delay"] = Shift.of_times(look.position.delay_s)
         if frames := self._request.frames:
-            change_m = frame_change_enu_m(look.survey, frames, look.when)
+            change_m = frame_change_enu_m(look.position, frames, look.when)
             effects["reference_frame"] = displaced(look, change_m)
         return effects
 
     def _motion(self, look: Look) -> dict[str, Effect]:
-        survey = look.survey
+        position = look.position
         motion = self._models.ground_motion(
-            look.reflector, survey.lon_deg, survey.lat_deg, survey.height_m, look.when
+            look.reflector, position.lon_deg, position.lat_deg, position.height_m, look.when
         )
         effects: dict[str, Effect] = {
             "secular_motion": "the survey gives no date, or neither velocity nor plate",
             **motion.not_applied,
             **{name: displaced(look, enu_m) for name, enu_m in motion.enu_m.items()},
         }
-        if (drift_m := drift_enu_m(survey, look.when)) is not None:
+        if (drift_m := drift_enu_m(position, look.when)) is not None:
             effects["secular_motion"] = displaced(look, drift_m)
         return effects
 

@@ -7,10 +7,12 @@ from cslc_s1.io.atomic import publishing
 from cslc_s1.reporting.pages import write_page
 from cslc_s1.reporting.statistics import ErrorStatistics
 from cslc_s1.reporting.tables import write_csv, write_json
+from cslc_s1.survey.calibration import calibration_yaml
 from cslc_s1.survey.figures import error_plots, stage_plots
-from cslc_s1.survey.result import COLUMNS, Result, row_of
+from cslc_s1.survey.result import Result
 from cslc_s1.survey.statistics import measured
-from cslc_s1.survey.summary import SurveySummary, calibration_yaml
+from cslc_s1.survey.summary import SurveySummary
+from cslc_s1.survey.table import COLUMNS, row_of
 from cslc_s1.survey.terms import survey_terms
 
 REPORT = "report.html"

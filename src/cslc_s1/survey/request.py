@@ -6,6 +6,13 @@ from typing import Literal
 
 from cslc_s1.survey.models.inputs import ModelInputs
 
+ITRF_EPSG = {
+    "ITRF2000": 4919,
+    "ITRF2005": 4896,
+    "ITRF2008": 5332,
+    "ITRF2014": 7789,
+    "ITRF2020": 9988,
+}
 LEAST_SCR_DB = 10.0
 LARGEST_ENERGY_DROP_DB = 6.0
 
@@ -25,7 +32,7 @@ class SurveyRequest:
     tec: tuple[Path, ...] = ()
     ionosphere: Literal["protocol", "atbd"] = "protocol"
     plate: str | None = None
-    frames: tuple[str, str] | None = None  # of the survey, and of the orbits
+    frames: tuple[str, str] | None = None  # of the reflector table, and of the orbits
     antenna_offset_m: tuple[float, float, float] | None = None  # forward, right, down
     apex_offsets: Path | None = None
     calibration: Path | None = None

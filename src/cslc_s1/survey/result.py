@@ -2,16 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from datetime import datetime, time
-from typing import Any, Literal
-
-import numpy as np
+from typing import Literal
 
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.survey.look import Look
 from cslc_s1.survey.prediction import RadarPrediction
-from cslc_s1.survey.terms import survey_terms
-from cslc_s1.validation.point_target import PointTarget, decibels
+from cslc_s1.validation.point_target import PointTarget
 
 Status = Literal[
     "ok",
@@ -24,30 +20,6 @@ Status = Literal[
     "no_survey",
     "no_model",
 ]
-
-# Each column, with the decimals that are written of it; None for text.
-_DECIMALS: dict[str, Any] = {
-    **dict.fromkeys(("reflector", "date", "burst_id")),
-    **dict.fromkeys(("range_m", "azimuth_m"), 5),
-    **dict.fromkeys(("status", "outlier", "note", "sensor", "stack", "swath", "processor")),
-    "burst_position": None,
-    "burst_fraction": 4,
-    **dict.fromkeys(("range_s", "measured_range_time_s", "geometric_range_time_s"), 14),
-    **dict.fromkeys(("azimuth_s", "measured_time_s", "geometric_time_s"), 9),
-    **dict.fromkeys(("beam_speed_m_s", "incidence_deg", "sensor_azimuth_deg", "doppler_hz"), 3),
-    **{f"{name}_{axis}_m": 5 for name, term in survey_terms().items() for axis in term.axes},
-    "troposphere_source": None,
-    "tec_tecu": 2,
-    "ionosphere_rms_m": 5,
-    **dict.fromkeys(("line", "sample"), 5),
-    **dict.fromkeys(("range_width_m", "azimuth_width_m"), 4),
-    **dict.fromkeys(("peak_power_db", "energy_db", "main_lobe_energy_db"), 2),
-    **dict.fromkeys(("side_lobe_energy_db", "clutter_power_db", "rcs_dbm2"), 2),
-    **dict.fromkeys(("expected_rcs_dbm2", "scr_db", "islr_db"), 2),
-    **{f"pslr_{side}_db": 2 for side in ("early", "late", "near", "far")},
-    **dict.fromkeys(("orbit_type", "source")),
-}
-COLUMNS = tuple(_DECIMALS)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -67,7 +39,7 @@ class Result:
 
     look: Look
     status: Status
-    note: str | None = None
+    reason: str | None = None
     prediction: RadarPrediction | None = None
     measured_time_s: float = math.nan
     measured_range_m: float = math.nan
@@ -97,91 +69,3 @@ class Result:
             return None
         shift = self.prediction.shifts[term]
         return shift.range_m, shift.azimuth_s * float(self.look.los.beam_speed_m_s)
-
-
-def row_of(result: Result) -> dict[str, Any]:
-    """A cell that does not apply is left out, so a correction that was not made is never 0."""
-    look = result.look
-    row: dict[str, Any] = {
-        "reflector": look.reflector,
-        "date": look.when.date(),
-        "burst_id": look.burst_id,
-        "range_m": result.range_m,
-        "azimuth_m": result.azimuth_m,
-        "status": result.status,
-        "outlier": result.outlier,
-        "note": result.note,
-        "sensor": look.sensor,
-        "stack": look.stack,
-        "swath": look.swath,
-        "processor": look.processor,
-        "burst_position": look.burst_position,
-        "burst_fraction": look.burst_fraction,
-        "orbit_type": look.orbit_kind,
-        "source": look.source,
-        **_timing(result),
-        **(_corrections(result, result.prediction) if result.prediction else {}),
-        **(_quality(result.quality) if result.quality else {}),
-    }
-    return {
-        column: value if value is None or not _DECIMALS[column] else round(value, _DECIMALS[column])
-        for column, value in row.items()
-    }
-
-
-def _timing(result: Result) -> dict[str, float | None]:
-    """Azimuth times are seconds of the UTC day, and range times are two-way."""
-    look, los = result.look, result.look.los
-    epoch_s = (look.epoch - datetime.combine(look.when.date(), time())).total_seconds()
-    east, north, up = los.to_sensor_enu
-    return {
-        "range_s": result.range_s,
-        "measured_range_time_s": 2 * result.measured_range_m / SPEED_OF_LIGHT_M_S,
-        "geometric_range_time_s": 2 * float(los.range_m) / SPEED_OF_LIGHT_M_S,
-        "azimuth_s": result.azimuth_s,
-        "measured_time_s": epoch_s + result.measured_time_s,
-        "geometric_time_s": epoch_s + float(los.time_s),
-        "beam_speed_m_s": float(los.beam_speed_m_s),
-        "incidence_deg": float(np.degrees(np.arccos(up))),
-        "sensor_azimuth_deg": math.degrees(math.atan2(east, north)) % 360,
-        "doppler_hz": look.radar.doppler_hz,
-    }
-
-
-def _corrections(result: Result, prediction: RadarPrediction) -> dict[str, Any]:
-    cells = {
-        "troposphere_source": prediction.troposphere_source,
-        "tec_tecu": prediction.tec_tecu,
-        "ionosphere_rms_m": prediction.ionosphere_rms_m,
-    }
-    for name in prediction.shifts:
-        for axis, metres in zip(("range", "azimuth"), result.shift_m(name) or (), strict=True):
-            if axis in survey_terms()[name].axes:
-                cells[f"{name}_{axis}_m"] = metres
-    return cells
-
-
-def _quality(quality: Quality) -> dict[str, float | None]:
-    response, pixel_m2 = quality.response, quality.line_m * quality.sample_m
-    powers = {
-        "peak_power_db": response.peak_power,
-        "energy_db": response.energy * pixel_m2,
-        "main_lobe_energy_db": response.main_lobe_energy * pixel_m2,
-        "side_lobe_energy_db": response.side_lobe_energy * pixel_m2,
-        "clutter_power_db": response.clutter_power,
-        "rcs_dbm2": quality.rcs_m2,
-        "expected_rcs_dbm2": quality.expected_rcs_m2,
-    }
-    return {
-        "line": response.line,
-        "sample": response.sample,
-        "range_width_m": response.range_width * quality.sample_m,
-        "azimuth_width_m": response.azimuth_width * quality.line_m,
-        **{column: decibels(power) if power else None for column, power in powers.items()},
-        "scr_db": response.scr_db,
-        "islr_db": response.islr_db,
-        "pslr_early_db": response.pslr_early_db,
-        "pslr_late_db": response.pslr_late_db,
-        "pslr_near_db": response.pslr_near_db,
-        "pslr_far_db": response.pslr_far_db,
-    }

@@ -52,8 +52,8 @@ def run_survey(request: SurveyRequest, progress: Progress | None = None) -> Surv
         failures={source: str(error) for source, error in failures.items()},
     )
     write_survey(request.out, results, summary)
-    for note, lacking in grouped(_without_model(results), lambda result: result.note).items():
-        _log.warning("Rows left out: %d. %s", len(lacking), note)
+    for reason, lacking in grouped(_without_model(results), lambda result: result.reason).items():
+        _log.warning("Rows left out: %d. %s", len(lacking), reason)
     return summary
 
 
@@ -77,7 +77,7 @@ def _refuse_if_empty(
     if failures:
         raise InputError("\n".join(dict.fromkeys(map(str, failures.values()))))
     if lacking := _without_model(results):
-        raise CoverageError(lacking[0].note)
+        raise CoverageError(lacking[0].reason)
     if not results:
         raise CoverageError(
             f"No reflector of {request.reflectors} lies in a burst of "

@@ -1,6 +1,5 @@
 """From results to the protocol's figures: outliers, statistics and calibration constants."""
 
-import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -33,9 +32,9 @@ class Estimate:
         summary = ErrorStatistics.of(values)
         return cls(
             mean=summary.mean,
-            mean_error=summary.std / math.sqrt(max(summary.count, 1)),
+            mean_error=summary.mean_error,
             std=summary.std,
-            std_error=summary.std / math.sqrt(2 * max(summary.count - 1, 1)),
+            std_error=summary.std_error,
             rms=summary.rms,
         )
 
@@ -187,10 +186,10 @@ def calibration_constants(results: Sequence[Result]) -> list[Constants]:
     constants = []
     for sensor, own in by_sensor(without_outliers(results)).items():
         range_m, azimuth_m = errors_m(own, ["calibration"]).T
-        sightings = [result.look.los for result in own]
+        lines_of_sight = [result.look.los for result in own]
         range_s = Estimate.of(2 * range_m / SPEED_OF_LIGHT_M_S)
-        azimuth_s = Estimate.of(azimuth_m / [los.beam_speed_m_s for los in sightings])
-        orbit_speed_m_s = np.mean([length(los.velocity_enu_m_s) for los in sightings])
+        azimuth_s = Estimate.of(azimuth_m / [los.beam_speed_m_s for los in lines_of_sight])
+        orbit_speed_m_s = np.mean([length(los.velocity_enu_m_s) for los in lines_of_sight])
         constants.append(
             Constants(
                 sensor=sensor,

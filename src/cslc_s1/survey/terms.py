@@ -5,14 +5,6 @@ from dataclasses import dataclass
 
 from cslc_s1.corrections import CORRECTIONS
 
-ITRF_EPSG = {
-    "ITRF2000": 4919,
-    "ITRF2005": 4896,
-    "ITRF2008": 5332,
-    "ITRF2014": 7789,
-    "ITRF2020": 9988,
-}
-
 
 @dataclass(frozen=True, slots=True)
 class SurveyTerm:

@@ -17,26 +17,26 @@ from cslc_s1.product.read import ProductInfo
 from cslc_s1.validation import peaks
 from cslc_s1.validation.impulse_response import ImpulseResponse
 from cslc_s1.validation.peaks import FFT_PIXELS, Chip, Peak
+from cslc_s1.validation.point_target import SATURATION_DB, decibels
 from cslc_s1.validation.prediction import (
     DEM_WITHIN_M,
     MapPrediction,
-    Relief,
+    ReflectorDem,
     onto_dem,
     predict_on_map,
 )
 from cslc_s1.validation.products import Cslc
 
-Status = Literal[
+ReflectorStatus = Literal[
     "ok", "no_survey", "outside", "faces_away", "off_dem", "weak", "crowded", "saturated"
 ]
-_UNKNOWN = np.full(3, nan)
 
 Method = Literal["fit", "fft"]
 
 SEARCH_RADIUS_M = 60.0
-WEAKEST_SCR_DB = 15.0  # as in OPERA's validation
-SATURATION_DB = 90.0  # of 16-bit pixels (protocol table 2)
+WEAKEST_PEAK_DB = 15.0  # over the clutter's mean power, as in OPERA's validation
 _CHIP_REACH_M = 120.0
+_UNKNOWN = np.full(3, nan)
 _NEAR_EDGE = "too near the edge of the data"
 
 
@@ -56,7 +56,7 @@ class Measurement:
     ground_range_m: float = nan
     azimuth_m: float = nan
     scr_db: float = nan
-    status: Status = "ok"
+    status: ReflectorStatus = "ok"
     reason: str = ""
     ground_range_sigma_m: float = nan
     azimuth_sigma_m: float = nan
@@ -79,6 +79,7 @@ class Measurement:
     above_dem_m: float = nan
     height_east_m: float = nan
     height_north_m: float = nan
+    peak_to_clutter_db: float = nan
 
     @classmethod
     def blank(cls, reflector: str, info: ProductInfo) -> Self:
@@ -101,7 +102,7 @@ class Measurement:
             slant_range_m=prediction.slant_range_m,
             predicted_x_m=prediction.map_m[0],
             predicted_y_m=prediction.map_m[1],
-            survey_epoch=prediction.survey.epoch,
+            survey_epoch=prediction.position.epoch,
             drift_east_m=drift_m[0],
             drift_north_m=drift_m[1],
             drift_up_m=drift_m[2],
@@ -114,7 +115,8 @@ class Measurement:
 
     def found(self, peak: Peak, response: ImpulseResponse) -> Self:
         error_m, radar_m = peak.map_m, response.to_radar @ peak.map_m
-        sigma_m = np.maximum(response.deviation_m(10 ** (self.scr_db / 10)), peak.deviation_m)
+        least_m = response.deviation_m(10 ** (self.peak_to_clutter_db / 10))
+        sigma_m = np.maximum(least_m, peak.deviation_m)
         return replace(
             self,
             east_m=error_m[0],
@@ -125,7 +127,7 @@ class Measurement:
             azimuth_sigma_m=sigma_m[1],
         )
 
-    def left_out(self, status: Status, reason: str) -> Self:
+    def left_out(self, status: ReflectorStatus, reason: str) -> Self:
         return replace(self, status=status, reason=reason)
 
 
@@ -135,51 +137,51 @@ class ReflectorCheck:
 
     cslc: Cslc
     method: Method
-    relief: Relief | None
+    dem: ReflectorDem | None
 
     def measure(self, reflectors: Sequence[Reflector]) -> Iterator[tuple[Measurement, Chip | None]]:
         info = self.cslc.info
-        surveys = [reflector.survey_on(info.start) for reflector in reflectors]
-        on_grid = self._on_grid([survey for survey in surveys if survey])
+        positions = [reflector.position_on(info.start) for reflector in reflectors]
+        on_grid = self._on_grid([position for position in positions if position])
         predictions = (
             dict(zip(on_grid, predict_on_map(self.cslc, on_grid), strict=True)) if on_grid else {}
         )
-        facing = [each for each in predictions.values() if each.survey.faces(each.to_sensor_enu)]
+        facing = [each for each in predictions.values() if each.position.faces(each.to_sensor_enu)]
         places_m = np.array([each.map_m for each in facing])
-        for reflector, survey in zip(reflectors, surveys, strict=True):
+        for reflector, position in zip(reflectors, positions, strict=True):
             row = Measurement.blank(reflector.name, info)
-            if survey is None:
+            if position is None:
                 yield (
-                    row.left_out("no_survey", "no survey fit for geometry holds on the date"),
+                    row.left_out("no_survey", "no position fit for geometry holds on the date"),
                     None,
                 )
-            elif (prediction := predictions.get(survey)) is None:
+            elif (prediction := predictions.get(position)) is None:
                 yield row.left_out("outside", "beyond the product's grid"), None
             else:
                 yield self._measure(
                     row, prediction, places_m - prediction.map_m if facing else None
                 )
 
-    def _on_grid(self, surveys: Sequence[ReflectorPosition]) -> list[ReflectorPosition]:
+    def _on_grid(self, positions: Sequence[ReflectorPosition]) -> list[ReflectorPosition]:
         grid = self.cslc.info.grid
         rows, columns = grid.pixel(
-            *np.reshape([(s.lon_deg, s.lat_deg) for s in surveys], (-1, 2)).T
+            *np.reshape([(s.lon_deg, s.lat_deg) for s in positions], (-1, 2)).T
         )
         inside = (rows >= 0) & (rows < grid.shape[0]) & (columns >= 0) & (columns < grid.shape[1])
-        return [survey for survey, held in zip(surveys, inside, strict=True) if held]
+        return [position for position, held in zip(positions, inside, strict=True) if held]
 
     def _measure(
-        self, row: Measurement, level: MapPrediction, others_m: FloatArray | None
+        self, row: Measurement, without_dem: MapPrediction, others_m: FloatArray | None
     ) -> tuple[Measurement, Chip | None]:
         """`others_m` leads to every reflector that faces the sensor, this one included."""
-        epsg, survey = self.cslc.info.grid.epsg, level.survey
-        prediction = onto_dem(level, self.relief, epsg) if self.relief else level
-        chip = self._read_chip(prediction or level)
+        epsg, position = self.cslc.info.grid.epsg, without_dem.position
+        prediction = onto_dem(without_dem, self.dem, epsg) if self.dem else without_dem
+        chip = self._read_chip(prediction or without_dem)
         if np.isnan(chip.pixels[chip.pixels.shape[0] // 2, chip.pixels.shape[1] // 2]):
             return row.left_out("outside", "beyond the burst's data"), None
-        row = row.predicted(prediction or level)
-        if others_m is None or not survey.faces(level.to_sensor_enu):
-            angle_deg = survey.off_boresight_deg(level.to_sensor_enu)
+        row = row.predicted(prediction or without_dem)
+        if others_m is None or not position.faces(without_dem.to_sensor_enu):
+            angle_deg = position.off_boresight_deg(without_dem.to_sensor_enu)
             return row.left_out("faces_away", f"seen {angle_deg:.0f} degrees off its axis"), chip
         if prediction is None:
             reason = f"the DEM has no ground within {DEM_WITHIN_M:.0f} m of its height there"
@@ -197,8 +199,8 @@ class ReflectorCheck:
         cut = grid.cut(window)
         columns_m, rows_m = cut.x_centres_m(), cut.y_centres_m()[:, None]
         rise_m = None
-        if self.relief and prediction.height_part_m is not None:
-            rise_m = self.relief.chip_heights_m(prediction.survey, cut)
+        if self.dem and prediction.height_part_m is not None:
+            rise_m = self.dem.chip_heights_m(prediction.position, cut)
         pixels = self.cslc.read(window, without_phases=self.method == "fft")
         return Chip(pixels=pixels, x_m=columns_m - x_m, y_m=rows_m - y_m, rise_m=rise_m)
 
@@ -221,20 +223,21 @@ class ReflectorCheck:
         if peak is None:
             return row.left_out("outside", _NEAR_EDGE)
         power = max(peak.power, top**2)
-        row = replace(row, peak_db=_decibels(power), scr_db=_decibels(power / clutter))
+        row = replace(
+            row,
+            peak_db=decibels(power),
+            scr_db=response.scr_db(power, clutter),
+            peak_to_clutter_db=decibels(power / clutter),
+        )
         # Between pixels a fit can raise a tall peak out of clutter, so a pixel must show it too.
-        if _decibels(min(power, 2 * top**2) / clutter) < WEAKEST_SCR_DB:
-            return row.left_out("weak", f"under {WEAKEST_SCR_DB:.0f} dB above the clutter")
+        if decibels(min(power, 2 * top**2) / clutter) < WEAKEST_PEAK_DB:
+            return row.left_out("weak", f"under {WEAKEST_PEAK_DB:.0f} dB above the clutter")
         if lobe.max() > top:
             return row.left_out("crowded", "a brighter target lies beside it")
         if row.peak_db >= SATURATION_DB:
             return row.left_out("saturated", f"peak power of {SATURATION_DB:.0f} dB or more")
         pixel_cells = response.pixel_cells(chip.step_m)
         return replace(row.found(peak, response), pixel_range_cells=pixel_cells[0])
-
-
-def _decibels(power: float) -> float:
-    return 10 * math.log10(power)
 
 
 def _brightest(chip: Chip, others_m: FloatArray) -> tuple[int, int]:

@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Sequence
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,15 @@ from matplotlib.patches import Rectangle
 from PIL import Image
 
 from cslc_s1.arrays import Array, FloatArray
-from cslc_s1.reporting.plots import COLOURS, drawing, figure_uri, png_uri
+from cslc_s1.reporting.plots import (
+    COLOURS,
+    drawing,
+    error_panels,
+    figure_uri,
+    png_uri,
+    scatter_axes,
+    set_date_axis,
+)
 from cslc_s1.reporting.statistics import ErrorStatistics, grouped
 from cslc_s1.validation.absolute import Measurement
 from cslc_s1.validation.requirements import Requirement
@@ -29,7 +36,7 @@ def scatter(rows: Sequence[Any], requirement: Requirement | None) -> str:
     """On the radar's axes with the requirement's box; or else on the grid's, close up."""
     names = _AXES if requirement else _GRID_AXES
     with drawing(4.6, 3.7) as figure:
-        axes = figure.subplots()
+        axes = scatter_axes(figure, *(f"{name} error (m)" for name in names.values()))
         groups = sorted(grouped(rows, lambda row: row.satellite).items())
         for i, (satellite, group) in enumerate(groups):
             errors_m = (_values(group, axis) for axis in names)
@@ -41,10 +48,6 @@ def scatter(rows: Sequence[Any], requirement: Requirement | None) -> str:
             axes.add_patch(box)
         axes.set_aspect("equal", adjustable="datalim")
         axes.margins(0.1)
-        axes.locator_params(nbins=5)
-        axes.ticklabel_format(useOffset=False)
-        x_label, y_label = (f"{name} error (m)" for name in names.values())
-        axes.set(xlabel=x_label, ylabel=y_label)
         figure.legend(loc="outside upper center", ncols=3)
         return figure_uri(figure)
 
@@ -61,12 +64,7 @@ def against_date(rows: Sequence[Any], requirement: Requirement) -> str:
                 means_m, spreads_m = [s.mean for s in each], np.nan_to_num([s.std for s in each])
                 style = {"fmt": _MARKERS[i % 4], "ms": 3.5, "elinewidth": 0.8, "label": satellite}
                 axes.errorbar(dates.date2num(list(days)), means_m, spreads_m, **style)
-        first, last = min(row.date for row in rows), max(row.date for row in rows)
-        margin = max((last - first) / 25, timedelta(3))
-        locator = dates.AutoDateLocator(minticks=3, maxticks=6)
-        panels[1].xaxis.set(major_locator=locator)
-        panels[1].xaxis.set(major_formatter=dates.ConciseDateFormatter(locator))
-        panels[1].set_xlim(dates.date2num([first - margin, last + margin]))
+        set_date_axis(panels[1], [row.date for row in rows])
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
         return figure_uri(figure)
 
@@ -111,18 +109,14 @@ def _against(
 
 def _panels(figure: Any, rows: Sequence[Any], requirement: Requirement) -> list[Axes]:
     """Ground range above azimuth. A limit is drawn once the errors come near it."""
-    panels = figure.subplots(2, sharex=True)
-    for axes, (axis, name), limit_m in zip(
-        panels, _AXES.items(), requirement.limits_m, strict=True
-    ):
+    panels = error_panels(figure, [f"{name} (m)" for name in _AXES.values()])
+    for axes, axis, limit_m in zip(panels, _AXES, requirement.limits_m, strict=True):
         axes.axhline(0, color="#566170", linewidth=0.8)
-        axes.set_ylabel(f"{name} (m)")
         axes.margins(y=0.12)
         if np.abs(_values(rows, axis)).max() > limit_m / 3:
             for level_m in (-limit_m, limit_m):
                 axes.axhline(level_m, color=_LIMIT_COLOUR, linewidth=1, linestyle="--")
-    figure.align_ylabels()
-    return list(panels)
+    return panels
 
 
 def _values(rows: Sequence[Any], name: str) -> FloatArray:

@@ -1,5 +1,6 @@
 """The shape that a point, or a grain of speckle, takes on a product's map grid."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from typing import Self
@@ -12,6 +13,7 @@ from cslc_s1.geometry.ellipsoid import length, local_axes, to_earth_fixed, to_ge
 from cslc_s1.geometry.projection import from_lon_lat
 from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.sentinel1.burst import Band
+from cslc_s1.validation.point_target import MAIN_LOBE_WIDTHS, signal_to_clutter_db
 
 
 def point_response(cells: Floats, window: float) -> FloatArray:
@@ -51,19 +53,19 @@ class ImpulseResponse:
     range_per_rise: float  # ground that is a metre higher is seen this much nearer
 
     @classmethod
-    def each(cls, seen: LineOfSight, epsg: int, range_band: Band, azimuth_band: Band) -> list[Self]:
+    def each(cls, los: LineOfSight, epsg: int, range_band: Band, azimuth_band: Band) -> list[Self]:
         """At each of a row of points."""
-        sin_incidence = np.sqrt(1 - seen.cos_incidence**2)
-        away = -seen.to_sensor_enu[:, :2] / sin_incidence[:, None]
-        forward = seen.velocity_enu_m_s[:, :2] / length(seen.velocity_enu_m_s)[:, None]
-        to_radar = np.stack([away, forward], 1) @ np.linalg.inv(_map_scale(seen, epsg))
+        sin_incidence = np.sqrt(1 - los.cos_incidence**2)
+        away = -los.to_sensor_enu[:, :2] / sin_incidence[:, None]
+        forward = los.velocity_enu_m_s[:, :2] / length(los.velocity_enu_m_s)[:, None]
+        to_radar = np.stack([away, forward], 1) @ np.linalg.inv(_map_scale(los, epsg))
         range_cell_m = SPEED_OF_LIGHT_M_S / 2 / range_band.bandwidth_hz / sin_incidence
-        cell_m = np.stack([range_cell_m, seen.beam_speed_m_s / azimuth_band.bandwidth_hz], 1)
+        cell_m = np.stack([range_cell_m, los.beam_speed_m_s / azimuth_band.bandwidth_hz], 1)
         windows = range_band.window_coefficient, azimuth_band.window_coefficient
         return [
             cls(to_radar=matrix, cell_m=cell, windows=windows, range_per_rise=float(cotangent))
             for matrix, cell, cotangent in zip(
-                to_radar, cell_m, seen.cos_incidence / sin_incidence, strict=True
+                to_radar, cell_m, los.cos_incidence / sin_incidence, strict=True
             )
         ]
 
@@ -80,19 +82,35 @@ class ImpulseResponse:
         """One offset in cells, as map x and y."""
         return np.linalg.solve(self.to_radar, cells * self.cell_m)
 
-    def deviation_m(self, signal_to_clutter: float) -> FloatArray:
+    def scr_db(self, peak_power: float, clutter_power: float) -> float:
+        """Return the signal-to-clutter ratio of a target with this response and a peak power.
+
+        The main lobe's energy comes from the known shape, since a map grid aliases its samples.
+        """
+        range_width, azimuth_width = map(half_power_width_cells, self.windows)
+        energy = peak_power * math.prod(map(_main_lobe_energy, self.windows))
+        return signal_to_clutter_db(energy, (range_width, azimuth_width), clutter_power)
+
+    def deviation_m(self, peak_to_clutter: float) -> FloatArray:
         """The least scatter that clutter leaves in a peak's position (Bamler and Eineder 2005).
 
         The ratio is that of the peak's power to the clutter's mean power.
         """
         width_m = self.cell_m * [half_power_width_cells(window) for window in self.windows]
-        return np.sqrt(3 / (2 * signal_to_clutter)) / np.pi * width_m
+        return np.sqrt(3 / (2 * peak_to_clutter)) / np.pi * width_m
 
 
-def _map_scale(seen: LineOfSight, epsg: int) -> FloatArray:
+@cache
+def _main_lobe_energy(window: float) -> float:
+    """Return the integral over cells of the main lobe's power on one axis, for a peak of 1."""
+    cells = np.linspace(-1, 1, 1001) * MAIN_LOBE_WIDTHS * half_power_width_cells(window)
+    return float(np.trapezoid(point_response(cells, window) ** 2, cells))
+
+
+def _map_scale(los: LineOfSight, epsg: int) -> FloatArray:
     """Map x and y for a metre east and a metre north, as [point, map axis, ground axis]."""
-    east, north, _ = local_axes(seen.lon_deg, seen.lat_deg)
-    here_m = to_earth_fixed(seen.lon_deg, seen.lat_deg, seen.height_m)
+    east, north, _ = local_axes(los.lon_deg, los.lat_deg)
+    here_m = to_earth_fixed(los.lon_deg, los.lat_deg, los.height_m)
     lon_deg, lat_deg, _ = to_geodetic(np.stack([here_m, here_m + east, here_m + north], 1))
     mapped_m = np.stack(from_lon_lat(epsg, lon_deg, lat_deg), 1)
     return mapped_m[..., 1:] - mapped_m[..., :1]

@@ -10,6 +10,7 @@ import numpy as np
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.validation.fitting import fit
 from cslc_s1.validation.impulse_response import ImpulseResponse, point_response
+from cslc_s1.validation.oversampling import OversampledChip
 
 FFT_PIXELS = 32
 OVERSAMPLING = 128
@@ -162,19 +163,7 @@ def oversampled_peak(chip: Chip, brightest: tuple[int, int]) -> Peak:
     The zero-padded spectrum is transformed back only near the peak: the same values as the whole
     4096 x 4096 image has there.
     """
-    spectrum = np.fft.fft2(chip.pixels.astype(complex), norm="forward")
-    place = np.array(brightest, float)
-    for step in (1 / 8, 1 / OVERSAMPLING):
-        rows, columns = place[:, None] + step * np.arange(-16, 17)
-        down, across = _waves(rows, spectrum.shape[0]), _waves(columns, spectrum.shape[1])
-        power = np.abs(down @ spectrum @ across.T) ** 2
-        row, column = np.unravel_index(power.argmax(), power.shape)
-        place = np.array([rows[row], columns[column]])
-    return Peak(map_m=chip.place_m((0, 0)) + place[::-1] * chip.step_m, power=float(power.max()))
-
-
-def _waves(places: FloatArray, size: int) -> Array:
-    """The inverse transform's terms; an even size's highest frequency is shared by both signs."""
-    frequencies = np.fft.fftfreq(size)
-    waves = np.exp(2j * np.pi * places[:, None] * frequencies)
-    return np.where(frequencies == -0.5, waves.real, waves)
+    image = OversampledChip(chip.pixels)
+    row, column, _ = image.peak_near(*brightest, factor=8, reach=16)
+    row, column, power = image.peak_near(row, column, factor=OVERSAMPLING, reach=16)
+    return Peak(map_m=chip.place_m((0, 0)) + np.array([column, row]) * chip.step_m, power=power)

@@ -29,7 +29,7 @@ DEM_WITHIN_M = 200.0  # above or below a reflector
 _RISES_M = np.linspace(-DEM_WITHIN_M, DEM_WITHIN_M, 801)
 
 
-class Relief:
+class ReflectorDem:
     """Reads the ground near a survey's position once, however many dates ask for it."""
 
     def __init__(self, path: Path) -> None:
@@ -70,7 +70,7 @@ class Relief:
 class MapPrediction:
     """Positions and their parts are map x and y."""
 
-    survey: ReflectorPosition
+    position: ReflectorPosition
     map_m: FloatArray
     response: ImpulseResponse
     to_sensor_enu: FloatArray
@@ -84,42 +84,44 @@ class MapPrediction:
     height_part_m: FloatArray | None = None
 
 
-def predict_on_map(cslc: Cslc, surveys: Sequence[ReflectorPosition]) -> list[MapPrediction]:
+def predict_on_map(cslc: Cslc, positions: Sequence[ReflectorPosition]) -> list[MapPrediction]:
     """For reflectors on or near the product's grid, as if the DEM met each at its own height."""
     when = cslc.info.start + timedelta(seconds=cslc.mid_time_s)
-    seen = cslc.sight(*to_geodetic(np.array([position_on_m(each, when) for each in surveys])))
-    tide_m, tide_s = displacement_shifts(seen, solid_tide_enu_m(seen.lon_deg, seen.lat_deg, when))
-    range_m = seen.range_m + SPEED_OF_LIGHT_M_S / 2 * np.array([each.delay_s for each in surveys])
-    tideless_m = _mapped_m(cslc, seen, seen.time_s, range_m, np.zeros(1))[0]
+    los = cslc.line_of_sight(
+        *to_geodetic(np.array([position_on_m(each, when) for each in positions]))
+    )
+    tide_m, tide_s = displacement_shifts(los, solid_tide_enu_m(los.lon_deg, los.lat_deg, when))
+    range_m = los.range_m + SPEED_OF_LIGHT_M_S / 2 * np.array([each.delay_s for each in positions])
+    tideless_m = _mapped_m(cslc, los, los.time_s, range_m, np.zeros(1))[0]
     range_m = range_m + (0 if cslc.range_tide_removed else tide_m)
-    time_s = seen.time_s + (0 if cslc.azimuth_tide_removed else tide_s)
+    time_s = los.time_s + (0 if cslc.azimuth_tide_removed else tide_s)
     rises_m = np.array([0, -DEM_WITHIN_M, DEM_WITHIN_M])
-    mapped_m = _mapped_m(cslc, seen, time_s, range_m, rises_m)
+    mapped_m = _mapped_m(cslc, los, time_s, range_m, rises_m)
     paths_m = np.einsum("pr,rna->npa", np.linalg.inv(polynomial.polyvander(rises_m, 2)), mapped_m)
     return [
         MapPrediction(
-            survey=survey,
+            position=position,
             map_m=mapped_m[0, i],
             response=response,
-            to_sensor_enu=seen.to_sensor_enu[i],
-            burst_time_s=float(seen.time_s[i]) - cslc.mid_time_s,
-            slant_range_m=float(seen.range_m[i]),
-            drift_enu_m=drift_enu_m(survey, when),
+            to_sensor_enu=los.to_sensor_enu[i],
+            burst_time_s=float(los.time_s[i]) - cslc.mid_time_s,
+            slant_range_m=float(los.range_m[i]),
+            drift_enu_m=drift_enu_m(position, when),
             tide_m=mapped_m[0, i] - tideless_m[i],
             path_m=paths_m[i],
         )
-        for i, (survey, response) in enumerate(zip(surveys, cslc.responses(seen), strict=True))
+        for i, (position, response) in enumerate(zip(positions, cslc.responses(los), strict=True))
     ]
 
 
-def onto_dem(prediction: MapPrediction, relief: Relief, epsg: int) -> MapPrediction | None:
+def onto_dem(prediction: MapPrediction, dem: ReflectorDem, epsg: int) -> MapPrediction | None:
     """Geocoding puts a reflector where its range and time meet the DEM; None if they do not.
 
     In layover they meet it several times, and the nearest meeting is taken.
     """
-    survey = prediction.survey
+    position = prediction.position
     places = to_lon_lat(epsg, *polynomial.polyval(_RISES_M, prediction.path_m))
-    gap_m = relief.heights_m(survey, *places) - (survey.height_m + _RISES_M)
+    gap_m = dem.heights_m(position, *places) - (position.height_m + _RISES_M)
     crossings = np.flatnonzero((gap_m[:-1] > 0) != (gap_m[1:] > 0))
     if not len(crossings):
         return None
@@ -135,8 +137,8 @@ def onto_dem(prediction: MapPrediction, relief: Relief, epsg: int) -> MapPredict
 
 
 def _mapped_m(
-    cslc: Cslc, seen: LineOfSight, time_s: FloatArray, range_m: FloatArray, rises_m: FloatArray
+    cslc: Cslc, los: LineOfSight, time_s: FloatArray, range_m: FloatArray, rises_m: FloatArray
 ) -> FloatArray:
     """As [rise, reflector, map axis]."""
-    lon_deg, lat_deg = ground_point(cslc.orbit, time_s, range_m, seen.height_m + rises_m[:, None])
+    lon_deg, lat_deg = ground_point(cslc.orbit, time_s, range_m, los.height_m + rises_m[:, None])
     return np.stack(from_lon_lat(cslc.info.grid.epsg, lon_deg, lat_deg), -1)

@@ -79,11 +79,13 @@ class Cslc:
     def mid_time_s(self) -> float:
         return (self.info.stop - self.info.start).total_seconds() / 2
 
-    def sight(self, lon_deg: FloatArray, lat_deg: FloatArray, height_m: FloatArray) -> LineOfSight:
+    def line_of_sight(
+        self, lon_deg: FloatArray, lat_deg: FloatArray, height_m: FloatArray
+    ) -> LineOfSight:
         return LineOfSight.of(self.orbit, lon_deg, lat_deg, height_m, self.mid_time_s)
 
-    def responses(self, seen: LineOfSight) -> list[ImpulseResponse]:
-        return ImpulseResponse.each(seen, self.info.grid.epsg, self.range_band, self.azimuth_band)
+    def responses(self, los: LineOfSight) -> list[ImpulseResponse]:
+        return ImpulseResponse.each(los, self.info.grid.epsg, self.range_band, self.azimuth_band)
 
     def read(self, window: Window, *, without_phases: bool = False) -> Array:
         """Complex pixels, NaN beyond the grid."""

@@ -145,7 +145,7 @@ def _central_response(cslc: Cslc, blocks: list[Window]) -> ImpulseResponse:
     boxes = [grid.cut(block).box for block in blocks] or [grid.box]
     x_m = np.mean([(box.west_m + box.east_m) / 2 for box in boxes], keepdims=True)
     y_m = np.mean([(box.south_m + box.north_m) / 2 for box in boxes], keepdims=True)
-    return cslc.responses(cslc.sight(*to_lon_lat(grid.epsg, x_m, y_m), np.zeros(1)))[0]
+    return cslc.responses(cslc.line_of_sight(*to_lon_lat(grid.epsg, x_m, y_m), np.zeros(1)))[0]
 
 
 def _windows(blocks: list[Array]) -> Array:

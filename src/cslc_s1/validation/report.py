@@ -9,19 +9,20 @@ from typing import Self
 import numpy as np
 
 from cslc_s1.product.read import ProductInfo
-from cslc_s1.reporting.pages import write_page
+from cslc_s1.reporting.pages import counted, write_page
 from cslc_s1.reporting.statistics import ErrorStatistics
-from cslc_s1.validation import figures, warnings
+from cslc_s1.validation import figures
 from cslc_s1.validation.absolute import SEARCH_RADIUS_M, Measurement
 from cslc_s1.validation.peaks import Chip
 from cslc_s1.validation.relative import DateShift
 from cslc_s1.validation.requirements import ABSOLUTE, RELATIVE
-from cslc_s1.validation.summary import ValidationSummary
+from cslc_s1.validation.summary import HEADLINES, ValidationSummary
 
 _PARTS = (
     "ground_range_sigma_m",
     "azimuth_sigma_m",
     "scr_db",
+    "peak_to_clutter_db",
     "above_dem_m",
     "height_east_m",
     "height_north_m",
@@ -65,9 +66,9 @@ def write_report(
         path,
         Path(__file__).with_name("report.html"),
         summary=summary,
-        headline=warnings.HEADLINES[summary.verdict],
+        headline=HEADLINES[summary.verdict],
         subject=_subject(products),
-        counted=warnings.counted,
+        counted=counted,
         figures=_absolute_figures(used) | _relative_figures(shifts),
         parts={name: ErrorStatistics.of(getattr(row, name) for row in used) for name in _PARTS},
         left_out=left_out,
@@ -82,7 +83,7 @@ def _subject(products: Sequence[ProductInfo]) -> str:
     bursts = sorted({str(info.burst_id) for info in products})
     first, last = (pick(info.start.date() for info in products) for pick in (min, max))
     return (
-        f"{warnings.counted(len(products), 'product')} of "
+        f"{counted(len(products), 'product')} of "
         f"{f'{len(bursts)} bursts' if bursts[1:] else f'burst {bursts[0]}'}, "
         f"{first if first == last else f'{first} to {last}'}, "
         f"made by {' and '.join(sorted({info.software for info in products}))}"

@@ -16,7 +16,7 @@ from cslc_s1.reporting.tables import write_csv, write_json
 from cslc_s1.validation import warnings
 from cslc_s1.validation.absolute import Measurement, Method, ReflectorCheck
 from cslc_s1.validation.peaks import Chip
-from cslc_s1.validation.prediction import Relief
+from cslc_s1.validation.prediction import ReflectorDem
 from cslc_s1.validation.products import find_cslcs, open_cslc
 from cslc_s1.validation.relative import DateShift, Network
 from cslc_s1.validation.report import write_report
@@ -26,6 +26,7 @@ from cslc_s1.validation.summary import (
     check_absolute,
     check_relative,
     overall_verdict,
+    verdict_lines,
 )
 from cslc_s1.version import __version__
 
@@ -47,7 +48,7 @@ class Validation:
 
     @property
     def verdict_lines(self) -> list[str]:
-        return warnings.verdict_lines(self.summary)
+        return verdict_lines(self.summary)
 
 
 def validate(
@@ -66,7 +67,7 @@ def validate(
     surveyed = read_reflectors(reflectors, plate) if reflectors else []
     cslcs, unreadable = find_cslcs(products)
     _check_request(cslcs, bool(surveyed), method, reference_date)
-    work = _Work(surveyed, method, Relief(dem) if dem else None, unreadable)
+    work = _Work(surveyed, method, ReflectorDem(dem) if dem else None, unreadable)
     for stack in grouped(cslcs, lambda info: info.burst_id).values():
         for info in stack:
             if progress:
@@ -86,7 +87,7 @@ def validate(
     summary = _summarize(work, inputs)
     _write_rows(out / "ale.csv", Measurement, work.measurements)
     _write_rows(out / "rle.csv", DateShift, work.shifts)
-    write_json(out / "summary.json", summary.model_dump())
+    write_json(out / "summary.json", summary.model_dump(by_alias=True))
     report = out / "report.html"
     chips = [work.chips[each.name] for each in surveyed if each.name in work.chips]
     write_report(report, summary, work.measured, work.measurements, work.shifts, chips)
@@ -101,7 +102,7 @@ class _Work:
 
     reflectors: list[Reflector]
     method: Method
-    relief: Relief | None
+    dem: ReflectorDem | None
     unreadable: dict[str, str]
     tried: int = 0
     measured: list[ProductInfo] = field(default_factory=list)
@@ -114,7 +115,7 @@ class _Work:
         self.tried += 1
         try:
             with open_cslc(info) as cslc:
-                check = ReflectorCheck(cslc=cslc, method=self.method, relief=self.relief)
+                check = ReflectorCheck(cslc=cslc, method=self.method, dem=self.dem)
                 found = list(check.measure(self.reflectors))
                 if correlate:
                     self.network = self.network or Network(cslc)
@@ -136,12 +137,12 @@ class _Work:
 
 
 def _check_request(
-    cslcs: Sequence[ProductInfo], has_survey: bool, method: Method, reference_date: date | None
+    cslcs: Sequence[ProductInfo], has_reflectors: bool, method: Method, reference_date: date | None
 ) -> None:
-    if not has_survey and len({info.burst_id for info in cslcs}) == len(cslcs):
+    if not has_reflectors and len({info.burst_id for info in cslcs}) == len(cslcs):
         raise ConfigError(
             "No burst has two products to compare, so there is nothing to measure. "
-            "Give a survey as --reflectors, or more dates."
+            "Give a reflector table as --reflectors, or more dates."
         )
     dates = sorted({info.start.date() for info in cslcs})
     if reference_date and reference_date not in dates:
@@ -149,7 +150,11 @@ def _check_request(
         raise ConfigError(
             f"No product is of {reference_date}. The nearest --reference-date is {nearest}."
         )
-    if has_survey and method == "fft" and (bare := [i for i in cslcs if CARRIER not in i.layers]):
+    if (
+        has_reflectors
+        and method == "fft"
+        and (bare := [i for i in cslcs if CARRIER not in i.layers])
+    ):
         raise InputError(
             f"{bare[0].path} has no phase layers, which --method fft must remove before it "
             "oversamples. Use --method fit, which needs none."
@@ -164,7 +169,7 @@ def _summarize(work: _Work, inputs: Inputs) -> ValidationSummary:
         verdict=overall_verdict(absolute, relative),
         absolute=absolute,
         relative=relative,
-        notes=[
+        warnings=[
             *warnings.product_warnings(work.measured, inputs),
             *(warnings.absolute_warnings(work.measurements, inputs) if absolute else ()),
             *warnings.relative_warnings(work.shifts),

@@ -7,14 +7,19 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from cslc_s1.reporting.statistics import ErrorStatistics, grouped
+from cslc_s1.reporting.pages import counted
+from cslc_s1.reporting.statistics import ErrorStatistics, burst_third, grouped
 from cslc_s1.validation.absolute import Measurement
 from cslc_s1.validation.relative import DateShift
 from cslc_s1.validation.requirements import ABSOLUTE, RELATIVE, Requirement
 
 AXES = ("east_m", "north_m", "ground_range_m", "azimuth_m")
-BURST_PARTS = ("early", "middle", "late")
-_MIDDLE_S = 0.5  # each way: a third of a burst's three seconds
+_NOMINAL_BURST_S = 3.0
+HEADLINES = {
+    "pass": "Pass: the location error meets OPERA's requirements",
+    "fail": "Fail: the location error misses OPERA's requirements",
+    "undecided": "Undecided: nothing could be measured",
+}
 
 Verdict = Literal["pass", "fail", "undecided"]
 Figure = Annotated[
@@ -88,7 +93,9 @@ class ValidationSummary(_Part):
     verdict: Verdict
     absolute: Check | None = Field(description="Null without reflectors")
     relative: Check | None = Field(description="Null unless a burst has several products")
-    notes: list[str] = Field(description="What was not done or is in doubt")
+    warnings: list[str] = Field(
+        serialization_alias="notes", description="What was not done or is in doubt"
+    )
     unreadable: dict[str, str] = Field(description="Files that were passed over, and why")
     inputs: Inputs
 
@@ -99,8 +106,8 @@ def json_schema() -> dict[str, Any]:
 
 
 def check_absolute(rows: Sequence[Measurement]) -> Check:
-    in_time = sorted((row for row in rows if row.status == "ok"), key=lambda row: row.burst_time_s)
     used = [row for row in rows if row.status == "ok"]
+    in_time = sorted(used, key=lambda row: row.burst_time_s)
     by = {
         "reflector": _by(used, lambda row: row.reflector),
         **_usual_groups(used),
@@ -120,6 +127,27 @@ def overall_verdict(absolute: Check | None, relative: Check | None) -> Verdict:
     if any(check.verdict == "fail" for check in checks):
         return "fail"
     return checks[0].verdict if checks else "undecided"
+
+
+def verdict_lines(summary: ValidationSummary) -> list[str]:
+    """The headline, then a line for each requirement."""
+    lines = [f"{HEADLINES[summary.verdict]}."]
+    if summary.absolute:
+        lines.append(f"Absolute: {_outcome(summary.absolute, 'measurement')}.")
+    if summary.relative:
+        lines.append(f"Relative: {_outcome(summary.relative, 'date')}.")
+    return lines
+
+
+def _outcome(check: Check, noun: str) -> str:
+    errors = check.overall
+    if not errors.count:
+        statuses = ", ".join(f"{count} {status}" for status, count in check.statuses.items())
+        return f"not measured ({statuses})"
+    return (
+        f"{check.verdict}, {errors.ground_range_m.rms:.3f} m rms in ground range and "
+        f"{errors.azimuth_m.rms:.3f} m in azimuth, from {counted(errors.count, noun)}"
+    )
 
 
 def _check(
@@ -153,4 +181,4 @@ def _by(rows: Sequence[Any], key: Callable[[Any], str]) -> dict[str, Errors]:
 
 
 def _burst_part(row: Measurement) -> str:
-    return BURST_PARTS[int(row.burst_time_s >= -_MIDDLE_S) + int(row.burst_time_s > _MIDDLE_S)]
+    return burst_third(0.5 + row.burst_time_s / _NOMINAL_BURST_S)

@@ -7,41 +7,12 @@ from pathlib import Path
 from cslc_s1.compass.convention import CONVENTIONS
 from cslc_s1.io.fingerprint import fingerprint
 from cslc_s1.product.read import ProductInfo
+from cslc_s1.reporting.pages import counted
 from cslc_s1.validation.absolute import Measurement
 from cslc_s1.validation.relative import DateShift
-from cslc_s1.validation.summary import Check, Inputs, ValidationSummary
+from cslc_s1.validation.summary import Inputs
 
 _COARSE_CELLS = 1.8
-HEADLINES = {
-    "pass": "Pass: the location error meets OPERA's requirements",
-    "fail": "Fail: the location error misses OPERA's requirements",
-    "undecided": "Undecided: nothing could be measured",
-}
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
-def verdict_lines(summary: ValidationSummary) -> list[str]:
-    """The headline, then a line for each requirement."""
-    lines = [f"{HEADLINES[summary.verdict]}."]
-    if summary.absolute:
-        lines.append(f"Absolute: {_outcome(summary.absolute, 'measurement')}.")
-    if summary.relative:
-        lines.append(f"Relative: {_outcome(summary.relative, 'date')}.")
-    return lines
-
-
-def _outcome(check: Check, noun: str) -> str:
-    errors = check.overall
-    if not errors.count:
-        statuses = ", ".join(f"{count} {status}" for status, count in check.statuses.items())
-        return f"not measured ({statuses})"
-    return (
-        f"{check.verdict}, {errors.ground_range_m.rms:.3f} m rms in ground range and "
-        f"{errors.azimuth_m.rms:.3f} m in azimuth, from {counted(errors.count, noun)}"
-    )
 
 
 def product_warnings(products: Sequence[ProductInfo], inputs: Inputs) -> Iterator[str]:

@@ -158,9 +158,9 @@ def test_corrections_are_added_one_at_a_time(tmp_path):
 def test_mixed_processors_and_early_s1a_passes_are_pointed_out(tmp_path):
     rows = straight_pass("2015-01-01", sensor="S1A", processor="2.36")
     rows += straight_pass("2016-01-01", sensor="S1A", processor="2.60")
-    cautions = " ".join(survey_passes(tmp_path, rows, *BARE).summary["cautions"])
-    assert "versions 2.36, 2.60" in cautions and "before 2015-05-05" in cautions
-    assert "ionosphere is left" in cautions
+    warnings = " ".join(survey_passes(tmp_path, rows, *BARE).summary["cautions"])
+    assert "versions 2.36, 2.60" in warnings and "before 2015-05-05" in warnings
+    assert "ionosphere is left" in warnings
 
 
 def test_a_pass_may_straddle_midnight(tmp_path):
@@ -174,7 +174,10 @@ def test_a_pass_may_straddle_midnight(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        (straight_pass("2020-01-01", reflector="X"), "line 2: the survey has no reflector 'X'"),
+        (
+            straight_pass("2020-01-01", reflector="X"),
+            "line 2: the reflector table has no reflector 'X'",
+        ),
         (straight_pass("2020-01-01", far_s=-0.0019), "range_time_s is two-way"),
         (straight_pass("2020-01-01", late_s=18), "time_s is UTC"),
         (ONE_PASS[:6], "8 state vectors"),
@@ -205,5 +208,5 @@ def test_the_schema_names_every_status_and_correction():
 
 @pytest.mark.parametrize(("day", "warned"), [("2025-05-18", True), ("2025-05-19", False)])
 def test_early_s1c_passes_are_warned_of(tmp_path, day, warned):
-    cautions = survey_passes(tmp_path, straight_pass(day, sensor="S1C"), *BARE).summary["cautions"]
-    assert any("before 2025-05-19" in caution for caution in cautions) == warned
+    warnings = survey_passes(tmp_path, straight_pass(day, sensor="S1C"), *BARE).summary["cautions"]
+    assert any("before 2025-05-19" in warning for warning in warnings) == warned

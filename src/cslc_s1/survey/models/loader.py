@@ -58,7 +58,7 @@ class GroundMotion:
 class Models:
     """Times are naive UTC.
 
-    `troposphere(site_name, sighting, when)` gives the delay at one point, and raises
+    `troposphere(site_name, los, when)` gives the delay at one point, and raises
     CoverageError if the files miss its place or time.
     """
 

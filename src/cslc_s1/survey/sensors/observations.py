@@ -49,9 +49,10 @@ _ORBIT_SPEEDS_M_S = 5e3, 9e3
 # Decimals so few that they cost a centimetre or more.
 _TOO_FEW_DECIMALS = {"time_s": 5, "range_time_s": 10, "x_m": 2, "vx_m_s": 3}
 
-_log = logging.getLogger(__name__)
 
 _LARGEST_MISS_M = 1000.0  # beyond it, the cause is a slip in the table
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -205,12 +206,12 @@ def _result(
 ) -> Result:
     if (reflector := reflectors.get(observation.reflector)) is None:
         raise InputError(
-            f"{observation.where}: the survey has no reflector {observation.reflector[:60]!r}. "
-            "Spell it as there."
+            f"{observation.where}: the reflector table has no reflector "
+            f"{observation.reflector[:60]!r}. Spell it as there."
         )
-    survey = reflector.survey_on(observation.day + timedelta(seconds=observation.time_s))
-    look = _look(observation, _orbit(observation, states), survey or reflector.surveys[-1])
-    if survey is None:
+    position = reflector.position_on(observation.day + timedelta(seconds=observation.time_s))
+    look = _look(observation, _orbit(observation, states), position or reflector.positions[-1])
+    if position is None:
         return Result(look=look, status="no_survey")
     return replace(
         predictor(look, observation.extras),
@@ -234,11 +235,11 @@ def _orbit(observation: Observation, states: Mapping[str, StateVectors]) -> Cheb
         ) from error
 
 
-def _look(observation: Observation, orbit: ChebyshevOrbit, survey: ReflectorPosition) -> Look:
-    place = survey.lon_deg, survey.lat_deg, survey.height_m
+def _look(observation: Observation, orbit: ChebyshevOrbit, position: ReflectorPosition) -> Look:
+    place = position.lon_deg, position.lat_deg, position.height_m
     los = LineOfSight.of(orbit, *place, observation.time_s)
     late_s = observation.time_s - float(los.time_s)
-    far_m = _range_m(observation.range_time_s - survey.delay_s) - float(los.range_m)
+    far_m = _range_m(observation.range_time_s - position.delay_s) - float(los.range_m)
     if not math.hypot(late_s * float(los.beam_speed_m_s), far_m) < _LARGEST_MISS_M:
         raise InputError(
             f"{observation.where}: the times are {late_s:.3g} s and {far_m:.3g} m from those of "
@@ -249,7 +250,7 @@ def _look(observation: Observation, orbit: ChebyshevOrbit, survey: ReflectorPosi
     labels, extras = observation.labels, observation.extras
     return Look(
         reflector=observation.reflector,
-        survey=survey,
+        position=position,
         sensor=observation.sensor,
         source=observation.source,
         stack=labels.get("stack", f"{heading} {labels.get('swath', '')}".strip()),

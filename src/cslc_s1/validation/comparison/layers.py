@@ -92,7 +92,7 @@ class ImageDifference:
         return min(self.blocks, key=lambda block: block.coherence)
 
     @property
-    def most_turned(self) -> Block:
+    def largest_phase(self) -> Block:
         return max(self.blocks, key=lambda block: abs(block.phase_rad))
 
 

@@ -45,11 +45,11 @@ def compare_metadata(first: h5py.File, second: h5py.File) -> list[MetadataDiffer
 def _entries(file: h5py.File) -> dict[str, Any]:
     entries = {f"@{name}": value for name, value in file.attrs.items()}
 
-    def note(name: str, item: h5py.HLObject) -> None:
+    def collect(name: str, item: h5py.HLObject) -> None:
         if isinstance(item, h5py.Dataset) and not (name.startswith("data/") and item.ndim == 2):
             entries[name] = item
 
-    file.visititems(note)
+    file.visititems(collect)
     if _RUNCONFIG in entries and (keys := _runconfig_keys(text(entries[_RUNCONFIG]))):
         del entries[_RUNCONFIG]
         entries |= keys

@@ -1,0 +1,35 @@
+"""The radar cross section of a triangular trihedral, by geometrical optics."""
+
+import numpy as np
+
+from cslc_s1.ancillary.reflectors import ReflectorPosition
+from cslc_s1.arrays import FloatArray
+
+# The boresight, the level direction across it and the one above it, along the three edges.
+_TO_EDGES = np.array([[1, 1, 1], [1, -1, 0], [-1, -1, 2]]) / np.sqrt([[3], [2], [6]])
+
+
+def expected_rcs_m2(
+    position: ReflectorPosition, to_sensor_enu: FloatArray, wavelength_m: float
+) -> float | None:
+    """None without a size. An angle that the survey lacks is taken to point at the sensor."""
+    if not position.side_m:
+        return None
+    east, north, up = to_sensor_enu
+    elevation, turn = np.arcsin(up), 0.0
+    if position.boresight_azimuth_deg is not None:
+        turn = np.arctan2(east, north) - np.radians(position.boresight_azimuth_deg)
+    tilt = elevation
+    if position.boresight_elevation_deg is not None:
+        tilt = np.radians(position.boresight_elevation_deg)
+    ahead, across = np.cos(elevation) * np.cos(turn), np.cos(elevation) * np.sin(turn)
+    along, above = (
+        ahead * np.cos(tilt) + up * np.sin(tilt),
+        up * np.cos(tilt) - ahead * np.sin(tilt),
+    )
+    least, middle, most = np.sort(np.array([along, across, above]) @ _TO_EDGES)
+    if least <= 0:
+        return 0.0
+    total = least + middle + most
+    aperture = total - 2 / total if least + middle >= most else 4 * least * middle / total
+    return float(4 * np.pi * (aperture * position.side_m**2 / wavelength_m) ** 2)
