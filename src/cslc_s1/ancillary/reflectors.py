@@ -76,11 +76,14 @@ class ReflectorPosition:
 
     @property
     def earth_fixed_m(self) -> FloatArray:
-        """Earth-fixed, at the epoch."""
+        """The Earth-fixed x, y and z at the epoch."""
         return to_earth_fixed(self.lon_deg, self.lat_deg, self.height_m)
 
     def off_boresight_deg(self, to_sensor_enu: FloatArray) -> float | None:
-        """The angle between the boresight and a line of sight; in azimuth if no tilt is known."""
+        """Return the angle from the boresight to a line of sight, or None with no boresight.
+
+        It is in azimuth alone if no tilt is known.
+        """
         if self.boresight_azimuth_deg is None:
             return None
         east, north, up = to_sensor_enu
@@ -92,17 +95,19 @@ class ReflectorPosition:
         return float(np.degrees(np.arccos(np.clip(cosine, -1, 1))))
 
     def faces(self, to_sensor_enu: FloatArray) -> bool:
-        """Whether a sensor in that direction sees it. One with no known boresight faces all."""
+        """Return whether a sensor in a direction sees the reflector. With no boresight, all do."""
         return (self.off_boresight_deg(to_sensor_enu) or 0.0) <= _WIDEST_VIEW_DEG
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Reflector:
+    """A named corner reflector or transponder, with each position measured for it."""
+
     name: str
     positions: tuple[ReflectorPosition, ...]  # oldest first
 
     def position_on(self, when: datetime) -> ReflectorPosition | None:
-        """The latest survey in force at a UTC time, unless it is marked unfit for geometry."""
+        """Return the latest position in force at a UTC time; None if it is unfit for geometry."""
         in_force = [
             position
             for position in self.positions
@@ -112,7 +117,7 @@ class Reflector:
 
 
 def read_reflectors(path: Path, plate: str | None = None) -> list[Reflector]:
-    """The reflectors of a survey file, in its order. `plate` is for rows that name none."""
+    """Read a reflector table, in its order. `plate` is for rows that name none."""
     rows = read_table(path, "Reflector table", _COLUMNS, _REQUIRED, _MOST_ROWS)
     _log_warnings(rows)
     epoch = _epoch_in_header(rows[0])
@@ -135,7 +140,7 @@ def read_reflectors(path: Path, plate: str | None = None) -> list[Reflector]:
 def _position(row: Row) -> ReflectorPosition:
     lon_deg, lat_deg, height_m = _place(row)
     azimuth_deg, elevation_deg = _boresight_deg(row)
-    surveyed = _time(row, "survey_date")
+    survey_date = _time(row, "survey_date")
     validity = int(row.number("validity", 0, 255)) if row.has("validity") else _GEOMETRY_BIT
     return ReflectorPosition(
         lon_deg=lon_deg,
@@ -145,8 +150,8 @@ def _position(row: Row) -> ReflectorPosition:
         boresight_elevation_deg=elevation_deg,
         side_m=row.number("side_length", 0, 100, unit="m") if row.has("side_length") else None,
         delay_s=row.number("delay_s", -1e-3, 1e-3) if row.has("delay_s") else 0.0,
-        epoch=surveyed or _time(row, "measurement_date"),
-        valid_from=surveyed or _time(row, "validity_start_date"),
+        epoch=survey_date or _time(row, "measurement_date"),
+        valid_from=survey_date or _time(row, "validity_start_date"),
         valid_until=_time(row, "validity_stop_date"),
         fit_for_geometry=bool(validity & _GEOMETRY_BIT),
         velocity_enu_m_s=_velocity_enu_m_s(row, lon_deg, lat_deg),
@@ -159,7 +164,10 @@ def _time(row: Row, key: str) -> datetime | None:
 
 
 def _place(row: Row) -> tuple[float, float, float]:
-    """Earth-fixed coordinates come first where a row has both: they are written more finely."""
+    """Return a row's longitude, latitude and height.
+
+    Earth-fixed coordinates come first where a row has both: they are written more finely.
+    """
     keys = [f"{axis}_coord_m" for axis in "xyz"]
     if not any(map(row.has, keys)):
         return _geodetic(row)
@@ -222,7 +230,7 @@ def _plate(row: Row) -> str | None:
 
 
 def _epoch_in_header(row: Row) -> datetime | None:
-    """A UAVSAR download names the date that it was moved to in a last heading."""
+    """Return the date that a UAVSAR download was moved to, which its last heading names."""
     for heading in row.layout.header:
         if found := re.fullmatch(r"epoch[\W_]+(\d.*)", heading.strip('" '), re.IGNORECASE):
             try:
@@ -233,6 +241,7 @@ def _epoch_in_header(row: Row) -> datetime | None:
 
 
 def _log_warnings(rows: list[Row]) -> None:
+    """Warn of unknown columns that look as if they mattered, and of rounded latitudes."""
     layout = rows[0].layout
     for heading in layout.header:
         known = heading.lstrip("# ") in layout.headings.values()

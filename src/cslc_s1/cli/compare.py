@@ -1,4 +1,4 @@
-"""`cslc_s1 compare A.h5 B.h5`."""
+"""`cslc_s1 compare`: show how two products of one place differ."""
 
 import argparse
 import json
@@ -16,12 +16,14 @@ _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `cslc_s1 compare`."""
     parser.add_argument("first", type=Path, metavar="A", help="a product, ours or OPERA's")
     parser.add_argument("second", type=Path, metavar="B", help="another, of the same place")
     parser.add_argument("--json", action="store_true", help="print all figures, block by block")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Compare two products, print their differences and return the exit code."""
     from cslc_s1.reporting.tables import plain
     from cslc_s1.validation.comparison.products import compare_products
 

@@ -1,4 +1,4 @@
-"""`cslc_s1 demo DIR`."""
+"""`cslc_s1 demo`: simulate a burst, geocode it and validate the product."""
 
 import argparse
 from pathlib import Path
@@ -7,10 +7,12 @@ from cslc_s1.cli.console import EXIT_REQUIREMENT_MISSED, progress_bar
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `cslc_s1 demo`."""
     parser.add_argument("folder", metavar="DIR", type=Path, help="a new folder for all the files")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run the demo, print its verdict and files, and return the exit code."""
     from cslc_s1.validation.demo import run_demo
 
     with progress_bar() as progress:

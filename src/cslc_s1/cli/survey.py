@@ -1,4 +1,4 @@
-"""`cslc_s1 survey`."""
+"""`cslc_s1 survey`: measure a sensor's timing errors by DLR's protocol."""
 
 import argparse
 import logging
@@ -33,6 +33,7 @@ _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `cslc_s1 survey`."""
     parser.usage = (
         "%(prog)s SAFE... --orbit PATH... --reflectors FILE --out DIR [options]\n"
         "       %(prog)s --observations FILE... --reflectors FILE --out DIR [options]"
@@ -125,6 +126,7 @@ def _offset_m(text: str) -> float:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Run the survey, print its calibration constants and return the exit code."""
     request = _request(arguments)
     from cslc_s1.survey.run import run_survey
 
@@ -170,7 +172,7 @@ def _request(arguments: argparse.Namespace) -> SurveyRequest:
 
 
 def _model_inputs(arguments: argparse.Namespace) -> list[ModelInputs]:
-    """Those to apply, then one for each troposphere to compare, which takes its own files."""
+    """Return the models to apply, then those of each troposphere to compare, with its files."""
     files = {field.name: getattr(arguments, field.name) for field in _MODEL_FILES}
     files = {name: tuple(v) if isinstance(v, list) else v for name, v in files.items()}
     others = []
@@ -188,7 +190,7 @@ def _model_inputs(arguments: argparse.Namespace) -> list[ModelInputs]:
 
 
 def _print(summary: "SurveySummary") -> None:
-    """All of it is YAML, so that it can be pasted into a runconfig or saved for --calibration."""
+    """Print errors and constants as YAML, to paste into a runconfig or save for --calibration."""
     from cslc_s1.survey.calibration import calibration_yaml
 
     print("# Measured minus predicted, in metres, without outliers: mean +- deviation")

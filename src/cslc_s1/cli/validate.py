@@ -1,4 +1,4 @@
-"""`cslc_s1 validate PRODUCT_OR_DIR... --reflectors FILE --out DIR`."""
+"""`cslc_s1 validate`: measure the location error of products against OPERA's requirements."""
 
 import argparse
 import logging
@@ -16,6 +16,7 @@ _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `cslc_s1 validate`."""
     parser.epilog = "Exits with 5 unless the products are shown to meet OPERA's requirements."
     parser.add_argument(
         "products",
@@ -61,6 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Validate the products, print the verdict and return the exit code."""
     from cslc_s1.validation.run import validate
 
     with progress_bar() as progress:
@@ -78,7 +80,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def show(result: "Validation") -> int:
-    """Print the verdict and where the report is, and give the exit code."""
+    """Print the warnings, the verdict and the report's path, and return the exit code."""
     for warning in result.summary.warnings:
         _log.info("%s", warning)
     for problem in result.summary.unreadable.values():

@@ -1,4 +1,4 @@
-"""Where a reflector has drifted since its survey: by its own velocity, or with its plate."""
+"""Where a reflector has drifted since its position's epoch: by its velocity, or with its plate."""
 
 from datetime import datetime
 
@@ -11,15 +11,15 @@ from cslc_s1.geometry.ellipsoid import local_axes
 
 
 def plate_velocity_m_s(plate: str, position_m: FloatArray) -> FloatArray:
-    """Earth-fixed velocity of a point that rides a rigid plate."""
+    """Return the Earth-fixed velocity of a point on a rigid plate."""
     rotation_rad_s = np.radians(np.array(ROTATIONS_MAS_YR[plate]) / 3.6e6) / YEAR_S
     return np.cross(rotation_rad_s, position_m)
 
 
 def drift_enu_m(position: ReflectorPosition, when: datetime) -> FloatArray | None:
-    """Displacement east, north and up from the survey's epoch to a UTC time.
+    """Return the displacement east, north and up from a position's epoch to a UTC time.
 
-    None if the survey has no epoch, or neither a velocity nor a plate. Its own velocity wins.
+    None if the position has no epoch, or neither a velocity nor a plate. Its own velocity wins.
     """
     if position.epoch is None:
         return None
@@ -33,7 +33,7 @@ def drift_enu_m(position: ReflectorPosition, when: datetime) -> FloatArray | Non
 
 
 def position_on_m(position: ReflectorPosition, when: datetime) -> FloatArray:
-    """Earth-fixed position at a UTC time, without tides; as surveyed if its drift is unknown."""
+    """Return the tide-free Earth-fixed position at a UTC time, unmoved if its drift is unknown."""
     drift_m = drift_enu_m(position, when)
     if drift_m is None:
         return position.earth_fixed_m

@@ -14,7 +14,10 @@ from cslc_s1.version import __version__
 
 
 def render_page(template: Path, **context: Any) -> str:
-    """The filter `figure(decimals, signed=False)` formats a number, and a dash for None or NaN."""
+    """Return the HTML of a Jinja template.
+
+    The filter `figure(decimals, signed=False)` formats a number, and a dash for None or NaN.
+    """
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader([template.parent, Path(__file__).parent]),
         autoescape=True,
@@ -27,12 +30,14 @@ def render_page(template: Path, **context: Any) -> str:
 
 
 def write_page(path: Path, template: Path, **context: Any) -> None:
+    """Render a template and write the page atomically."""
     page = render_page(template, **context)
     with publishing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, which takes an "s" unless the count is 1."""
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 

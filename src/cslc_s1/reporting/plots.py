@@ -27,9 +27,10 @@ _FIGURE_STYLE = {
 
 @contextlib.contextmanager
 def drawing(width_in: float = 4.6, height_in: float = 3.4) -> Iterator["Figure"]:
-    """A figure in the pages' style, whatever the user's own; call `figure_uri` inside the block.
+    """Yield a figure in the pages' style, whatever the user's own.
 
-    The default size suits one cell of the class `figures`, and stays legible on a phone.
+    Call `figure_uri` inside the block. The default size suits one cell of the class `figures`, and
+    stays legible on a phone.
     """
     from matplotlib import rcsetup, style
     from matplotlib.figure import Figure
@@ -70,11 +71,12 @@ def set_date_axis(axes: "Axes", times: Sequence[date]) -> None:
 
 
 def figure_uri(figure: "Figure") -> str:
-    """The figure, as the `src` of an image."""
+    """Return a figure as a data URI, for the `src` of an image."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", metadata={"Software": None})
     return png_uri(buffer.getvalue())
 
 
 def png_uri(png: bytes) -> str:
+    """Return the bytes of a PNG file as a data URI."""
     return f"data:image/png;base64,{base64.b64encode(png).decode()}"

@@ -1,4 +1,4 @@
-"""Summaries of errors, whole and by group."""
+"""Statistics of errors, and the groups that reports divide them into."""
 
 import math
 from collections import defaultdict
@@ -14,7 +14,7 @@ _Key = TypeVar("_Key")
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ErrorStatistics:
-    """In the unit of the values. A figure is NaN where there are too few values for it."""
+    """Mean, deviation and rms, in the values' unit. Each is NaN for too few values."""
 
     count: int
     mean: float
@@ -23,7 +23,7 @@ class ErrorStatistics:
 
     @classmethod
     def of(cls, values: Iterable[float]) -> Self:
-        """Of the values that are finite."""
+        """Return the statistics of the values that are finite."""
         finite = np.array([value for value in values if math.isfinite(value)])
         count = len(finite)
         return cls(
@@ -45,7 +45,7 @@ class ErrorStatistics:
 
 
 def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
-    """The items of each key, in the order in which the keys first appear."""
+    """Return the items of each key, in the order in which the keys first appear."""
     groups = defaultdict(list)
     for item in items:
         groups[key(item)].append(item)

@@ -17,9 +17,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
-    """UTF-8. None, NaN and a missing key give an empty cell; round floats before the call.
+    """Write rows as UTF-8 CSV. None, NaN and a missing key give an empty cell.
 
-    Text that a spreadsheet would take for a formula gets an apostrophe in front.
+    Floats are not rounded. Text that a spreadsheet would take for a formula gets an apostrophe in
+    front.
     """
     with (
         publishing(path) as draft,
@@ -31,13 +32,17 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, An
 
 
 def write_json(path: Path, document: Any) -> None:
-    """Dataclasses become objects, times ISO 8601 text, and NaN null."""
+    """Write a document as JSON, converted by `plain`."""
     with publishing(path) as draft:
         draft.write_text(json.dumps(plain(document), indent=2) + "\n", encoding="utf-8")
 
 
 def plain(value: Any) -> Any:
-    """The same value in JSON's own types."""
+    """Return a value in JSON's own types.
+
+    Dataclasses become objects, times ISO 8601 text, and NaN null. A field's key is its name, or the
+    `json_key` of its metadata.
+    """
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     if dataclasses.is_dataclass(value):

@@ -1,4 +1,4 @@
-"""Calibration constants by sensor: a runconfig's `timing_offsets`, or that part of one alone."""
+"""Calibration constants by sensor, read and written as a runconfig's `timing_offsets`."""
 
 import sys
 from collections.abc import Sequence
@@ -19,7 +19,10 @@ _REMEDY = "Write it as `timing_offsets: {S1A: {range_s: 1.2e-9, azimuth_s: -8.7e
 
 
 def read_timing_offsets(path: Path) -> dict[str, tuple[float, float]]:
-    """Two-way range seconds and azimuth seconds, measured minus predicted."""
+    """Read each sensor's two-way range and azimuth seconds, measured minus predicted.
+
+    The file is a runconfig, or any part of one that holds `timing_offsets`.
+    """
     source = f"Calibration {path}"
     try:
         with path.open("rb") as file:
@@ -37,7 +40,7 @@ def read_timing_offsets(path: Path) -> dict[str, tuple[float, float]]:
 
 
 def calibration_yaml(constants: Sequence[Constants]) -> str:
-    """The constants as they stand under a runconfig's `groups`; `--calibration` reads it too."""
+    """Return constants as YAML for a runconfig's `groups`, which `--calibration` reads too."""
     offsets = {
         each.sensor: {
             "range_s": float(f"{each.range_s:.4e}"),

@@ -12,7 +12,10 @@ _TO_EDGES = np.array([[1, 1, 1], [1, -1, 0], [-1, -1, 2]]) / np.sqrt([[3], [2], 
 def expected_rcs_m2(
     position: ReflectorPosition, to_sensor_enu: FloatArray, wavelength_m: float
 ) -> float | None:
-    """None without a size. An angle that the survey lacks is taken to point at the sensor."""
+    """Return a sound trihedral's radar cross section, or None if its size is not known.
+
+    An angle that the reflector table lacks is taken to point at the sensor.
+    """
     if not position.side_m:
         return None
     east, north, up = to_sensor_enu

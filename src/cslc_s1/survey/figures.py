@@ -27,12 +27,14 @@ _LONGEST_LABEL = 20
 
 
 class Plot(NamedTuple):
+    """An image as a data URI, with its caption."""
+
     uri: str
     caption: str
 
 
 def error_plots(results: Sequence[Result]) -> list[Plot]:
-    """Figures 26, 27, 28 and 31, of results that were all measured."""
+    """Return the protocol's figures 26, 27, 28 and 31, of results that were all measured."""
     plots = [
         Plot(_scatter(results, _sensor), "Errors by sensor. Crosses mark outliers."),
         Plot(_time_series(results), "Errors over time."),
@@ -49,7 +51,7 @@ def error_plots(results: Sequence[Result]) -> list[Plot]:
 
 
 def stage_plots(results: Sequence[Result]) -> Iterator[Plot]:
-    """Figure 33: the scatter as groups of corrections are added."""
+    """Yield the protocol's figure 33: the scatter as groups of corrections are added."""
     waiting = applied_terms(results)
     yield Plot(_scatter(results, _sensor, waiting), "No correction.")
     for stage, terms in grouped(waiting, lambda term: survey_terms()[term].stage).items():
@@ -96,7 +98,7 @@ def _along_burst(results: Sequence[Result]) -> str:
 def _two_panels(
     figure: "Figure", results: Sequence[Result], place_of: Callable[[Result], float]
 ) -> "Axes":
-    """Range above azimuth; gives the lower panel."""
+    """Plot range errors above azimuth errors, and return the lower panel."""
     panels = error_panels(figure, ["Range (m)", "Azimuth (m)"])
     for colour, own in _coloured(figure, results, _sensor):
         for axes, errors in zip(panels, errors_m(own).T, strict=True):
@@ -123,7 +125,7 @@ def _histograms(results: Sequence[Result]) -> str:
 def _coloured(
     figure: "Figure", results: Sequence[Result], name_of: Callable[[Result], str]
 ) -> list[tuple[str, list[Result]]]:
-    """A colour for each group, with its legend."""
+    """Return each group of results with its colour, and add their legend to the figure."""
     from matplotlib.lines import Line2D
 
     groups = sorted(grouped(results, name_of).items())

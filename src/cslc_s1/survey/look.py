@@ -11,7 +11,7 @@ from cslc_s1.survey.orbit import ChebyshevOrbit
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Radar:
-    """What the corrections need to know of the instrument at the target. None is not known."""
+    """The instrument's parameters at a target, as the corrections need them. None is unknown."""
 
     frequency_hz: float | None = None
     electron_share: float | None = None  # of the ionosphere, below the orbit
@@ -25,7 +25,10 @@ class Radar:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Look:
-    """Times in seconds count from `epoch`. The sighting is of the surveyed position."""
+    """The geometry of one reflector in one pass or burst.
+
+    Times in seconds count from `epoch`. The line of sight leads to the position as tabulated.
+    """
 
     reflector: str
     position: ReflectorPosition
@@ -45,10 +48,10 @@ class Look:
 
     @property
     def when(self) -> datetime:
-        """UTC of closest approach."""
+        """The UTC time of closest approach."""
         return self.epoch + timedelta(seconds=float(self.los.time_s))
 
     @property
     def burst_position(self) -> str | None:
-        """The third of the burst."""
+        """The third of the burst that holds the reflector, or None if there is no burst."""
         return None if self.burst_fraction is None else burst_third(self.burst_fraction)

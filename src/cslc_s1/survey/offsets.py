@@ -1,4 +1,4 @@
-"""Small vectors that turn a survey and an orbit into the two ends of the radar's path."""
+"""Offsets of the two ends of the radar's path: the antenna, the apex and a change of ITRF."""
 
 import functools
 from collections.abc import Collection
@@ -21,7 +21,7 @@ _LONGEST_M = 10.0
 
 
 def antenna_enu_m(look: Look, offset_m: tuple[float, float, float]) -> FloatArray:
-    """East, north and up at the reflector, of an offset forward, right and down in the orbit."""
+    """Return an offset forward, right and down in orbit as east, north and up at the reflector."""
     time_s = look.los.time_s
     velocity = look.orbit.velocity_m_s(time_s)
     forward = velocity / length(velocity)
@@ -33,7 +33,7 @@ def antenna_enu_m(look: Look, offset_m: tuple[float, float, float]) -> FloatArra
 def frame_change_enu_m(
     position: ReflectorPosition, frames: tuple[str, str], when: datetime
 ) -> FloatArray:
-    """What a position gains from the first ITRF realisation to the second, by IERS's parameters."""
+    """Return what a position gains from one ITRF to another, by the IERS's parameters."""
     year = 2000 + (when - datetime(2000, 1, 1)).total_seconds() / YEAR_S
     x, y, z = position.earth_fixed_m
     moved_m = np.array(_transformer(*frames).transform(x, y, z, year)[:3])
@@ -46,7 +46,7 @@ def _transformer(source: str, target: str) -> Transformer:
 
 
 def read_apex_offsets(path: Path, reflectors: Collection[str]) -> dict[str, list[float]]:
-    """Metres east, north and up, by the name of a reflector that must be among `reflectors`."""
+    """Read metres east, north and up by reflector. Each name must be among `reflectors`."""
     columns = {"reflector": ("reflector", "Corner reflector ID", "ID"), **dict.fromkeys(_AXES, ())}
     offsets: dict[str, list[float]] = {}
     for row in read_table(path, "Apex offsets", columns, tuple(columns)):

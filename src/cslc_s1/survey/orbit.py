@@ -14,7 +14,7 @@ LONGEST_STEP_S = 61.0  # order 7 still follows a low orbit to a millimetre
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ChebyshevOrbit:
-    """A short arc. Positions and velocities have a series each, as [order, axis]."""
+    """A short arc of an orbit. Positions and velocities have a series each, as [order, axis]."""
 
     middle_s: float
     half_span_s: float
@@ -25,7 +25,7 @@ class ChebyshevOrbit:
     def centred(
         cls, times_s: FloatArray, positions_m: FloatArray, velocities_m_s: FloatArray, time_s: float
     ) -> Self:
-        """Through four vectors on each side of a time, or the nearest eight at an orbit's end.
+        """Fit four state vectors on each side of a time, or the nearest eight at an end.
 
         Raises ValueError where the vectors are too few, too far apart or all on one side.
         """
@@ -51,12 +51,15 @@ class ChebyshevOrbit:
         )
 
     def position_m(self, time_s: Floats) -> FloatArray:
+        """Return the Earth-fixed position at each time."""
         return self._evaluate(self.position_series, time_s)
 
     def velocity_m_s(self, time_s: Floats) -> FloatArray:
+        """Return the Earth-fixed velocity at each time."""
         return self._evaluate(self.velocity_series, time_s)
 
     def acceleration_m_s2(self, time_s: Floats) -> FloatArray:
+        """Return the derivative of the Earth-fixed velocity at each time."""
         return self._evaluate(chebyshev.chebder(self.velocity_series) / self.half_span_s, time_s)
 
     def _evaluate(self, series: FloatArray, time_s: Floats) -> FloatArray:

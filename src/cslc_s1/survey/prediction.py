@@ -18,14 +18,14 @@ SKIPPED = "skipped"
 
 
 class Shift(NamedTuple):
-    """Image = geometry + shift. One-way metres, and seconds."""
+    """What one effect adds to the geometry to give the image: one-way metres, and seconds."""
 
     range_m: float = 0.0
     azimuth_s: float = 0.0
 
     @classmethod
     def of_times(cls, range_s: float, azimuth_s: float = 0.0) -> Self:
-        """From a two-way range time."""
+        """Return the shift for a two-way range time and an azimuth time."""
         return cls(range_s * SPEED_OF_LIGHT_M_S / 2, azimuth_s)
 
 
@@ -34,7 +34,10 @@ Effect = Shift | str  # or why it is not applied
 
 @dataclass(frozen=True, kw_only=True)
 class RadarPrediction:
-    """Each of `TERM_NAMES` is in `shifts` or in `not_applied`."""
+    """A reflector's predicted azimuth time and range, and the shifts that they include.
+
+    Each of `TERM_NAMES` is in `shifts` or in `not_applied`.
+    """
 
     time_s: float
     range_m: float
@@ -49,7 +52,10 @@ class RadarPrediction:
 def predict_in_image(
     look: Look, effects: Mapping[str, Effect], skip: Collection[str]
 ) -> RadarPrediction:
-    """Add the shared corrections to `effects`, which must hold every other one of `TERM_NAMES`."""
+    """Return a look's prediction, from `effects` and the corrections shared with products.
+
+    `effects` must hold every other one of `TERM_NAMES`.
+    """
 
     def applied(named: Mapping[str, Effect]) -> dict[str, Shift]:
         return {n: e for n, e in named.items() if isinstance(e, Shift) and n not in skip}
@@ -73,7 +79,7 @@ def predict_in_image(
 
 
 def displaced(look: Look, enu_m: FloatArray) -> Shift:
-    """The shift of a reflector that has moved east, north and up."""
+    """Return the shift of a reflector that has moved east, north and up."""
     return Shift(*map(float, displacement_shifts(look.los, enu_m)))
 
 

@@ -1,4 +1,4 @@
-"""Reads what a survey's corrections need, and predicts each look with them."""
+"""The inputs of a survey's corrections, read once and applied to each look."""
 
 import functools
 from collections.abc import Mapping, Sequence
@@ -28,6 +28,8 @@ _DAYS_KEPT = 8
 
 
 class Predictor:
+    """A callable that predicts looks with the models and offsets that a request names."""
+
     def __init__(self, request: SurveyRequest, reflectors: Sequence[Reflector]) -> None:
         self._request, self._skip = request, request.models.skip
         self._models = load_models(request.models)
@@ -40,7 +42,7 @@ class Predictor:
         self._tec = _IonexIndex(request.tec)
 
     def __call__(self, look: Look, given_m: Mapping[str, float] | None = None) -> Result:
-        """A result that awaits its measurement, or says which model misses its place or time.
+        """Return a result that awaits its measurement, or names the model that misses it.
 
         `given_m` may hold the user's own "troposphere_m" and "ionosphere_m", which come first.
         """
@@ -69,7 +71,7 @@ class Predictor:
         return Result(look=look, status="ok", prediction=prediction)
 
     def _tropospheres(self, look: Look, given_m: float | None) -> dict[str, SlantDelay]:
-        """By source: first the one to apply, then those to compare that cover the look."""
+        """Return delays by source: the one to apply, then those compared that cover the look."""
         if "troposphere" in self._skip:
             return {}
         place = look.reflector, look.los, look.when
@@ -141,7 +143,7 @@ class Predictor:
 
 
 class _IonexIndex:
-    """A file in a folder is found by its name; one that is named serves whatever day it holds."""
+    """IONEX maps by day. A file in a folder is found by name; a named one serves any day in it."""
 
     def __init__(self, paths: Sequence[Path]) -> None:
         self._paths = paths
@@ -157,7 +159,7 @@ class _IonexIndex:
         return found
 
     def _read(self, day: date) -> TecMaps | str:
-        """The maps, or why there are none."""
+        """Return the maps of a day, or why there are none."""
         refusal = ""
         for path in filter(None, (self._by_day.get(day), *self._named)):
             try:

@@ -1,4 +1,4 @@
-"""Writes a survey's files."""
+"""The files that a survey writes."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -30,7 +30,7 @@ _QUALITY = {
 
 
 def write_survey(folder: Path, results: Sequence[Result], summary: SurveySummary) -> None:
-    """`survey.csv`, `summary.json`, `calibration.yaml` and the report."""
+    """Write `survey.csv`, `summary.json`, `calibration.yaml` and `report.html`."""
     rows, good = [row_of(result) for result in results], measured(results)
     good_rows = [row for row in rows if row["status"] == "ok"]
     snippet = calibration_yaml(summary.calibration)

@@ -19,7 +19,7 @@ LARGEST_ENERGY_DROP_DB = 6.0
 
 @dataclass(frozen=True, kw_only=True)
 class SurveyRequest:
-    """docs/survey.md explains each, under its option."""
+    """The inputs and options of a survey. docs/survey.md explains each, under its option."""
 
     reflectors: Path
     out: Path

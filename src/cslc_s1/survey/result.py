@@ -1,4 +1,4 @@
-"""A prediction beside its measurement, and the row of `survey.csv` that shows them."""
+"""The result of one look: its prediction, its measurement and their difference."""
 
 import math
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ Status = Literal[
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Quality:
-    """A response whose line and sample count in the burst, and what turns it into metres."""
+    """A target's response and cross section. Its line and sample count in the burst."""
 
     response: PointTarget
     line_m: float
@@ -35,7 +35,10 @@ class Quality:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
-    """Errors are measured minus predicted (protocol eq. 34-35), and NaN where either is missing."""
+    """A look's prediction and measurement, or the reason why it lacks one.
+
+    Errors are measured minus predicted (protocol eq. 34-35), and NaN where either is missing.
+    """
 
     look: Look
     status: Status
@@ -48,23 +51,26 @@ class Result:
 
     @property
     def range_m(self) -> float:
+        """The error in one-way slant range."""
         return self.measured_range_m - self.prediction.range_m if self.prediction else math.nan
 
     @property
     def azimuth_s(self) -> float:
+        """The error in azimuth time."""
         return self.measured_time_s - self.prediction.time_s if self.prediction else math.nan
 
     @property
     def range_s(self) -> float:
-        """Two-way."""
+        """The error in two-way range time."""
         return 2 * self.range_m / SPEED_OF_LIGHT_M_S
 
     @property
     def azimuth_m(self) -> float:
+        """The error in azimuth, along the ground."""
         return self.azimuth_s * float(self.look.los.beam_speed_m_s)
 
     def shift_m(self, term: str) -> tuple[float, float] | None:
-        """Metres of range and of azimuth that a term adds to the prediction, if it is applied."""
+        """Return the metres of range and azimuth that a term adds, or None if not applied."""
         if not (self.prediction and term in self.prediction.shifts):
             return None
         shift = self.prediction.shifts[term]

@@ -24,7 +24,10 @@ _log = logging.getLogger(__name__)
 
 
 def run_survey(request: SurveyRequest, progress: Progress | None = None) -> SurveySummary:
-    """Write the results. A SAFE that fails is left out and listed, unless nothing else is left."""
+    """Run a survey, write its files and return its summary.
+
+    A SAFE that fails is left out and listed, unless nothing else is left.
+    """
     check_writable(request.out)
     reflectors = read_reflectors(request.reflectors, request.plate)
     predictor = Predictor(request, reflectors)
@@ -58,7 +61,10 @@ def run_survey(request: SurveyRequest, progress: Progress | None = None) -> Surv
 
 
 def _keep_once(kept: dict[tuple[object, ...], Result], result: Result) -> None:
-    """A burst may be in two slices. One that another processor version made counts again."""
+    """Add a result unless its burst, which may be in two slices, already gave one as good.
+
+    A burst that another processor version made counts again.
+    """
     look = result.look
     key = look.sensor, look.when.date(), look.burst_id, look.processor, look.reflector
     if key not in kept or (kept[key].status != "ok" and result.status == "ok"):
@@ -87,7 +93,7 @@ def _refuse_if_empty(
 
 
 def _in_order(results: Sequence[Result], reflectors: Sequence[Reflector]) -> list[Result]:
-    """By day, then as in the survey file."""
+    """Sort results by day, then in the order of the reflector table."""
     rank = {reflector.name: index for index, reflector in enumerate(reflectors)}
     return sorted(
         results,
@@ -96,7 +102,7 @@ def _in_order(results: Sequence[Result], reflectors: Sequence[Reflector]) -> lis
 
 
 def _settings(request: SurveyRequest) -> dict[str, Any]:
-    """The request, flat. The files of a troposphere that is only compared are among them."""
+    """Return the request as one flat mapping, with the files of compared tropospheres too."""
     settings = asdict(request)
     models, others = settings.pop("models"), settings.pop("other_tropospheres")
     for other in others:

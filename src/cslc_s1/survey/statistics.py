@@ -29,6 +29,7 @@ class Estimate:
 
     @classmethod
     def of(cls, values: Iterable[float]) -> Self:
+        """Return the estimate from the values that are finite."""
         summary = ErrorStatistics.of(values)
         return cls(
             mean=summary.mean,
@@ -41,12 +42,15 @@ class Estimate:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class TimingErrors:
+    """Statistics of the range and azimuth errors of some results."""
+
     count: int
     range_m: Estimate
     azimuth_m: Estimate
 
     @classmethod
     def of(cls, results: Sequence[Result], without: Collection[str] = ()) -> Self:
+        """Return the statistics as they would be if the terms `without` were not applied."""
         range_m, azimuth_m = errors_m(results, without).T
         return cls(
             count=len(range_m), range_m=Estimate.of(range_m), azimuth_m=Estimate.of(azimuth_m)
@@ -55,7 +59,7 @@ class TimingErrors:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ErrorGroup:
-    """`sensor` or `name` is None where the group takes them all."""
+    """A group's errors, with and without outliers. A `sensor` or `name` of None means all."""
 
     sensor: str | None
     name: str | None
@@ -64,6 +68,7 @@ class ErrorGroup:
 
     @classmethod
     def of(cls, sensor: str | None, name: str | None, results: Sequence[Result]) -> Self:
+        """Return the statistics of a group's results, whose outliers are marked."""
         kept = without_outliers(results)
         return cls(
             sensor=sensor,
@@ -97,7 +102,7 @@ class Constants:
 
 
 def errors_m(results: Sequence[Result], without: Collection[str] = ()) -> FloatArray:
-    """[result, range or azimuth], as they would be if the terms `without` were not applied."""
+    """Return errors as [result, range or azimuth], as if the terms `without` were not applied."""
     errors = np.array([(result.range_m, result.azimuth_m) for result in results]).reshape(-1, 2)
     for error, result in zip(errors, results, strict=True):
         for term in without:
@@ -106,19 +111,22 @@ def errors_m(results: Sequence[Result], without: Collection[str] = ()) -> FloatA
 
 
 def measured(results: Iterable[Result]) -> list[Result]:
+    """Return the results whose status is "ok"."""
     return [result for result in results if result.status == "ok"]
 
 
 def without_outliers(results: Iterable[Result]) -> list[Result]:
+    """Return the measured results that are not marked as outliers."""
     return [result for result in measured(results) if not result.outlier]
 
 
 def by_sensor(results: Iterable[Result]) -> dict[str, list[Result]]:
+    """Return the results of each sensor, in order of name."""
     return dict(sorted(grouped(results, lambda result: result.look.sensor).items()))
 
 
 def mark_outliers(results: Sequence[Result]) -> list[Result]:
-    """The 2-sigma test, once, for each sensor alone; failing in range or in azimuth counts."""
+    """Return the results marked by one 2-sigma test for each sensor, in range or in azimuth."""
     verdicts: dict[Result, bool] = {}
     for own in by_sensor(measured(results)).values():
         errors = errors_m(own)
@@ -131,7 +139,7 @@ def mark_outliers(results: Sequence[Result]) -> list[Result]:
 def groups_by(
     results: Sequence[Result], name_of: Callable[[Result], str | None]
 ) -> list[ErrorGroup]:
-    """A group for each sensor and name, in order of first appearance. No name is no group."""
+    """Return a group for each sensor and name, in order of first appearance. None is no name."""
     return [
         ErrorGroup.of(sensor, name, members)
         for sensor, own in by_sensor(results).items()
@@ -141,11 +149,12 @@ def groups_by(
 
 
 def applied_terms(results: Sequence[Result]) -> list[str]:
+    """Return the terms that were applied to any result, in the report's order."""
     return [term for term in survey_terms() if any(result.shift_m(term) for result in results)]
 
 
 def steps(results: Sequence[Result]) -> list[Step]:
-    """The protocol's table 12: no correction, then each in turn, then the outliers removed."""
+    """Return the protocol's table 12: no correction, each in turn, then the outliers removed."""
     terms = applied_terms(results)
     return [
         Step(name="raw", label="No correction", errors=TimingErrors.of(results, terms)),
@@ -166,7 +175,7 @@ def steps(results: Sequence[Result]) -> list[Step]:
 
 
 def troposphere_sources(results: Sequence[Result]) -> dict[str, TimingErrors]:
-    """The protocol's table 13: the errors with each source, on the results that all cover."""
+    """Return the protocol's table 13: the errors with each source, on results that all cover."""
     delays = {result: result.prediction.tropospheres_m for result in results if result.prediction}
     sources = list(dict.fromkeys(source for delays_m in delays.values() for source in delays_m))
     common = [result for result, delays_m in delays.items() if len(delays_m) == len(sources)]
@@ -182,7 +191,7 @@ def troposphere_sources(results: Sequence[Result]) -> dict[str, TimingErrors]:
 
 
 def calibration_constants(results: Sequence[Result]) -> list[Constants]:
-    """For each sensor, without the outliers."""
+    """Return each sensor's calibration constants, from its results without outliers."""
     constants = []
     for sensor, own in by_sensor(without_outliers(results)).items():
         range_m, azimuth_m = errors_m(own, ["calibration"]).T

@@ -1,4 +1,4 @@
-"""What a survey found: the content of `summary.json`, and the constants as YAML."""
+"""What a survey found: the content of `summary.json`."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Use:
-    """On how many of the measured rows a correction was applied, and why not on the others."""
+    """The count of measured rows that a correction was applied to, and of the others by reason."""
 
     applied: int
     not_applied: Mapping[str, int]
@@ -26,7 +26,10 @@ class Use:
 
 @dataclass(frozen=True, kw_only=True)
 class SurveySummary:
-    """Described by schemas/survey_summary.schema.json. Statistics take the rows that are "ok"."""
+    """A survey's settings, warnings and statistics, which take the rows that are "ok".
+
+    schemas/survey_summary.schema.json describes its JSON.
+    """
 
     format: str = "cslc_s1 survey summary"
     format_version: int = FORMAT_VERSION
@@ -52,7 +55,7 @@ def summarise(
     reflectors: Sequence[str],
     failures: Mapping[str, str],
 ) -> SurveySummary:
-    """Of results whose outliers are marked."""
+    """Return the summary of results whose outliers are marked."""
     good, seen = statistics.measured(results), {result.look.reflector for result in results}
     sensors = [
         ErrorGroup.of(sensor, None, own) for sensor, own in statistics.by_sensor(good).items()

@@ -38,7 +38,10 @@ COLUMNS = tuple(_DECIMALS)
 
 
 def row_of(result: Result) -> dict[str, Any]:
-    """A cell that does not apply is left out, so a correction that was not made is never 0."""
+    """Return a result's row of `survey.csv`, rounded.
+
+    A cell that does not apply is left out, so a correction that was not made is never 0.
+    """
     look = result.look
     row: dict[str, Any] = {
         "reflector": look.reflector,
@@ -68,7 +71,7 @@ def row_of(result: Result) -> dict[str, Any]:
 
 
 def _timing(result: Result) -> dict[str, float | None]:
-    """Azimuth times are seconds of the UTC day, and range times are two-way."""
+    """Return the cells of times and geometry: seconds of the UTC day, and two-way range times."""
     look, los = result.look, result.look.los
     epoch_s = (look.epoch - datetime.combine(look.when.date(), time())).total_seconds()
     east, north, up = los.to_sensor_enu

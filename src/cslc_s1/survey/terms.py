@@ -8,6 +8,8 @@ from cslc_s1.corrections import CORRECTIONS
 
 @dataclass(frozen=True, slots=True)
 class SurveyTerm:
+    """How the report labels and groups a correction, and the axes on which it acts."""
+
     label: str
     stage: str  # the panel that it belongs to, after the protocol's figure 33
     axes: tuple[str, ...] = ("range", "azimuth")

@@ -12,7 +12,7 @@ _FEWEST_PASSES = 10
 
 
 def protocol_warnings(results: Sequence[Result]) -> Iterator[str]:
-    """Sentences about results that were all measured."""
+    """Yield warnings about where measured results fall short of what the protocol asks for."""
     for sensor, own in by_sensor(results).items():
         yield from _sensor_warnings(sensor, own)
     if kinds := sorted({r.look.orbit_kind or "POEORB" for r in results} - {"POEORB"}):

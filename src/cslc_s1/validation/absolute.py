@@ -42,10 +42,11 @@ _NEAR_EDGE = "too near the edge of the data"
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Measurement:
-    """Errors are measured minus predicted, and NaN unless the status is "ok".
+    """A row of `ale.csv`: the location error of one reflector in one product.
 
-    East and north are the grid's x and y. Ground range is away from the sensor, azimuth along its
-    flight. The parts named drift, tide and height are already in the predicted position.
+    Errors are measured minus predicted, and NaN unless the status is "ok". East and north are the
+    grid's x and y. Ground range is away from the sensor, azimuth along its flight. The parts named
+    drift, tide and height are already in the predicted position.
     """
 
     reflector: str
@@ -83,6 +84,7 @@ class Measurement:
 
     @classmethod
     def blank(cls, reflector: str, info: ProductInfo) -> Self:
+        """Return a row that names the reflector and the product, and holds no figure yet."""
         return cls(
             reflector=reflector,
             product=info.path,
@@ -94,6 +96,7 @@ class Measurement:
         )
 
     def predicted(self, prediction: MapPrediction) -> Self:
+        """Return the row with the predicted position and its parts filled in."""
         drift_m = _UNKNOWN if prediction.drift_enu_m is None else prediction.drift_enu_m
         height_m = _UNKNOWN if prediction.height_part_m is None else prediction.height_part_m
         return replace(
@@ -114,6 +117,7 @@ class Measurement:
         )
 
     def found(self, peak: Peak, response: ImpulseResponse) -> Self:
+        """Return the row with a peak's errors and their expected deviations filled in."""
         error_m, radar_m = peak.map_m, response.to_radar @ peak.map_m
         least_m = response.deviation_m(10 ** (self.peak_to_clutter_db / 10))
         sigma_m = np.maximum(least_m, peak.deviation_m)
@@ -128,18 +132,20 @@ class Measurement:
         )
 
     def left_out(self, status: ReflectorStatus, reason: str) -> Self:
+        """Return the row marked as not used, with the reason."""
         return replace(self, status=status, reason=reason)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReflectorCheck:
-    """Measures reflectors in one product. Each gets a row, and its chip if one was read."""
+    """The measurement of reflectors in one product, by one method of finding peaks."""
 
     cslc: Cslc
     method: Method
     dem: ReflectorDem | None
 
     def measure(self, reflectors: Sequence[Reflector]) -> Iterator[tuple[Measurement, Chip | None]]:
+        """Yield a row for each reflector, with its chip if one was read."""
         info = self.cslc.info
         positions = [reflector.position_on(info.start) for reflector in reflectors]
         on_grid = self._on_grid([position for position in positions if position])
@@ -173,7 +179,10 @@ class ReflectorCheck:
     def _measure(
         self, row: Measurement, without_dem: MapPrediction, others_m: FloatArray | None
     ) -> tuple[Measurement, Chip | None]:
-        """`others_m` leads to every reflector that faces the sensor, this one included."""
+        """Return the row of a reflector on the grid, and its chip if it has data.
+
+        `others_m` leads to every reflector that faces the sensor, this one included.
+        """
         epsg, position = self.cslc.info.grid.epsg, without_dem.position
         prediction = onto_dem(without_dem, self.dem, epsg) if self.dem else without_dem
         chip = self._read_chip(prediction or without_dem)
@@ -207,6 +216,7 @@ class ReflectorCheck:
     def _locate(
         self, row: Measurement, prediction: MapPrediction, chip: Chip, others_m: FloatArray
     ) -> Measurement:
+        """Return the row with the peak's error, or with the reason why it is not used."""
         response, brightest = prediction.response, _brightest(chip, others_m)
         amplitudes = np.abs(chip.pixels)
         lobe = amplitudes[peaks.main_lobe(chip, response, brightest)]
@@ -241,7 +251,7 @@ class ReflectorCheck:
 
 
 def _brightest(chip: Chip, others_m: FloatArray) -> tuple[int, int]:
-    """Among the pixels within the search radius that are no nearer to another reflector."""
+    """Return the brightest pixel in the search radius that is no nearer to another reflector."""
     distance_m = np.hypot(chip.x_m, chip.y_m)
     searched = distance_m <= SEARCH_RADIUS_M
     for x_m, y_m in others_m[np.hypot(*others_m.T) < 2 * SEARCH_RADIUS_M]:
@@ -253,7 +263,10 @@ def _brightest(chip: Chip, others_m: FloatArray) -> tuple[int, int]:
 
 
 def _atbd_peak(chip: Chip, brightest: tuple[int, int]) -> Peak | None:
-    """In 32 x 32 pixels about the prediction, or about the peak if that lies near their edge."""
+    """Return the peak by oversampling 32 x 32 pixels, or None if some lack data.
+
+    They lie about the prediction, or about the peak if that is near their edge.
+    """
     half, shape = FFT_PIXELS // 2, chip.pixels.shape
     row, column = (
         middle if abs(found - middle) < half // 2 else min(max(found, half), size - half)

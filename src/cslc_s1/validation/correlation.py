@@ -35,7 +35,7 @@ class Speckle:
 
     @classmethod
     def of(cls, windows: Array) -> Self:
-        """From complex pixels as [window, row, column]. A window with a gap is not used."""
+        """Prepare complex pixels, as [window, row, column]. A window with a gap is not used."""
         power = np.square(np.abs(windows), dtype=np.float32)
         usable = np.isfinite(power).all((1, 2)) & ((power > 0).mean((1, 2)) > 0.9)
         power[~usable] = 1
@@ -55,7 +55,7 @@ class Speckle:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SpeckleOffset:
-    """Where the second image shows level ground, less where the first does."""
+    """The offset of level ground in the second image from its place in the first."""
 
     map_m: FloatArray  # x and y
     deviation_m: FloatArray  # in ground range and azimuth, from the scatter between windows
@@ -65,7 +65,10 @@ class SpeckleOffset:
 def measure_offset(
     first: Speckle, second: Speckle, response: ImpulseResponse, spacing_m: tuple[float, float]
 ) -> SpeckleOffset | None:
-    """One shift for all windows; None if they do not correlate. `spacing_m` is x, then y."""
+    """Return one offset for all windows, or None if they do not correlate.
+
+    `spacing_m` is x, then y.
+    """
     both = first.usable & second.usable
     if both.sum() < _FEWEST_WINDOWS:
         return None
@@ -94,7 +97,7 @@ def measure_offset(
 
 
 def _correlate(first: Array, second: Array) -> FloatArray:
-    """Of windows' spectra, as [window, lag in rows, lag in columns]."""
+    """Return the correlation of windows from their spectra, as [window, row lag, column lag]."""
     overlap = (1 - np.abs(_LAGS) / WINDOW_PIXELS).astype(np.float32)
     wanted_rows = fft.ifft(first.conj() * second, axis=1, overwrite_x=True).take(_LAGS, axis=1)
     return fft.irfft(wanted_rows).take(_LAGS, axis=2) / np.outer(overlap, overlap)

@@ -1,4 +1,4 @@
-"""The shape of the peak that two images' brightness correlates in, fitted to whole lags.
+"""The model of the correlation peak between two intensity images, fitted to whole lags.
 
 A wrong shape gives a shift that is wrong in proportion, so the shape of pure speckle is only the
 start. Each image's correlation with itself, fitted alongside, shows how the real one differs:
@@ -39,9 +39,10 @@ def fit_peak(
     noise: float,
     windows: tuple[float, float],
 ) -> tuple[FloatArray, FloatArray]:
-    """Parameters and their Jacobian; first the shift in range and azimuth, then the correlation.
+    """Fit the correlation peak, and return the parameters and their Jacobian.
 
-    Lags and shift are in cells. Values that are not `is_cross` are of an image with itself.
+    The parameters begin with the shift in range and azimuth, then the correlation. Lags and shift
+    are in cells. Values that are not `is_cross` are of an image with itself.
     """
     across, along = lags
 
@@ -68,7 +69,7 @@ def fit_peak(
 
 
 def _on_level_ground(best: FloatArray, jacobian: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Takes out the mean slope of a crop on a hillside, as far as it can be told from misfit."""
+    """Remove the mean slope of a crop on a hillside, as far as it can be told from misfit."""
     tilt = best[_GROUND][:2]
     change = np.eye(len(best))
     change[0, :2] += tilt * tilt**4 / (tilt**4 + _DOUBTFUL_TILT**4)
@@ -78,7 +79,10 @@ def _on_level_ground(best: FloatArray, jacobian: FloatArray) -> tuple[FloatArray
 def _azimuth_power(
     cells: FloatArray, is_cross: Array, changes: FloatArray, window: float
 ) -> FloatArray:
-    """Speckle's, plus any even curve of its bandwidth: one for both peaks, one for the cross."""
+    """Return the peak's shape in azimuth: speckle's, plus any even curve of its bandwidth.
+
+    One curve serves both peaks, and another the cross-correlation alone.
+    """
     both, cross = np.split(changes, 2)
     nodes = _HALF_CELLS[:, None, None]
     # Trials share their lags unless they move the peak.
@@ -91,13 +95,14 @@ def _azimuth_power(
 def _texture(
     ranges: FloatArray, azimuths: FloatArray, is_cross: Array, shape: FloatArray
 ) -> FloatArray:
+    """Return the mound that the scene's texture raises under the peak."""
     height, cross_height, range_sharpness, azimuth_sharpness, dome = shape
     distance = (ranges / 2) ** 2 * np.exp(range_sharpness) + azimuths**2 * np.exp(azimuth_sharpness)
     return (height + cross_height * is_cross) / (1 + distance) + dome * ranges**2 / 100
 
 
 def _speckle_power(cells: FloatArray, window: float) -> FloatArray:
-    """Linear in a table, which is indexed rather than searched."""
+    """Return the correlation of speckle's intensity, interpolated linearly in a LUT."""
     table, rises = _power_table(window)
     steps = np.fmin(np.abs(cells) * _TABLE_STEPS, len(rises) - 1)
     below = steps.astype(np.intp)

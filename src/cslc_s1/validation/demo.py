@@ -1,4 +1,4 @@
-"""A simulated scene, through the ordinary job, to a validation report."""
+"""The demo: simulate a scene, make its product as any job does, and validate it."""
 
 import logging
 from collections.abc import Callable
@@ -18,13 +18,18 @@ _MARK = ".cslc_s1_demo"
 
 @dataclass(frozen=True, kw_only=True)
 class Demo:
+    """The scene, product and validation of a demo."""
+
     scene: Scene
     product: Path
     validation: Validation
 
 
 def run_demo(folder: Path, progress: Callable[[str, int, int], None] | None = None) -> Demo:
-    """`folder` must be new, empty or an earlier demo's, so that no file of the user's is lost."""
+    """Simulate, geocode and validate a burst in a folder.
+
+    The folder must be new, empty or an earlier demo's, so that no file of the user's is lost.
+    """
     try:
         if folder.exists() and any(folder.iterdir()) and not (folder / _MARK).exists():
             raise ConfigError(f"{folder} already holds other files. Name a new folder.")

@@ -33,7 +33,7 @@ _HALF_BURST_S = 1.6
 
 
 def scatter(rows: Sequence[Any], requirement: Requirement | None) -> str:
-    """On the radar's axes with the requirement's box; or else on the grid's, close up."""
+    """Plot errors on the radar's axes with a requirement's box, or without one on the grid's."""
     names = _AXES if requirement else _GRID_AXES
     with drawing(4.6, 3.7) as figure:
         axes = scatter_axes(figure, *(f"{name} error (m)" for name in names.values()))
@@ -53,7 +53,7 @@ def scatter(rows: Sequence[Any], requirement: Requirement | None) -> str:
 
 
 def against_date(rows: Sequence[Any], requirement: Requirement) -> str:
-    """Each date's mean, with its standard deviation where it has several rows."""
+    """Plot each date's mean error, with its standard deviation where it has several rows."""
     with drawing(4.6, 3.7) as figure:
         panels = _panels(figure, rows, requirement)
         by_satellite = sorted(grouped(rows, lambda row: row.satellite).items())
@@ -70,6 +70,7 @@ def against_date(rows: Sequence[Any], requirement: Requirement) -> str:
 
 
 def against_burst_time(rows: Sequence[Measurement], requirement: Requirement) -> str:
+    """Plot errors against the time from the burst's middle."""
     times_s, span_s = _values(rows, "burst_time_s"), None
     if np.ptp(times_s) > _HALF_BURST_S:
         span_s = -_HALF_BURST_S, _HALF_BURST_S
@@ -77,11 +78,12 @@ def against_burst_time(rows: Sequence[Measurement], requirement: Requirement) ->
 
 
 def against_range(rows: Sequence[Measurement], requirement: Requirement) -> str:
+    """Plot errors against slant range."""
     return _against(rows, requirement, _values(rows, "slant_range_m") / 1e3, "Slant range (km)")
 
 
 def chip_image(pixels: Array) -> str:
-    """Power in decibels below the brightest pixel; clear where there are no data."""
+    """Draw a chip's power in decibels below its brightest pixel, transparent without data."""
     amplitude = np.nan_to_num(np.abs(pixels)).astype(float) + 1e-9
     level = np.clip(1 + 20 * np.log10(amplitude / max(amplitude.max(), 1)) / CHIP_RANGE_DB, 0, 1)
     grey_and_alpha = (255 * np.stack([level, np.isfinite(pixels)], -1)).astype(np.uint8)
@@ -108,7 +110,7 @@ def _against(
 
 
 def _panels(figure: Any, rows: Sequence[Any], requirement: Requirement) -> list[Axes]:
-    """Ground range above azimuth. A limit is drawn once the errors come near it."""
+    """Add a ground range panel above an azimuth one, with any limit that the errors come near."""
     panels = error_panels(figure, [f"{name} (m)" for name in _AXES.values()])
     for axes, axis, limit_m in zip(panels, _AXES, requirement.limits_m, strict=True):
         axes.axhline(0, color="#566170", linewidth=0.8)

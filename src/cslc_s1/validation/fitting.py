@@ -14,7 +14,7 @@ _STEP = 1e-6
 def fit(
     residuals: Callable[[FloatArray], FloatArray], start: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """The best parameters, all of about unit size, and the Jacobian there.
+    """Return the least-squares parameters, all of about unit size, and the Jacobian there.
 
     `residuals` takes many trials at once, as [parameter, trial, 1], and gives [trial, residual].
     """

@@ -17,9 +17,10 @@ from cslc_s1.validation.point_target import MAIN_LOBE_WIDTHS, signal_to_clutter_
 
 
 def point_response(cells: Floats, window: float) -> FloatArray:
-    """Amplitude, 1 at the peak, of a band weighted by `window + (1 - window) cos(2 pi f / B)`.
+    """Return the amplitude of a point target's response, 1 at the peak.
 
-    A cell is the reciprocal of the bandwidth B.
+    The band is weighted by `window + (1 - window) cos(2 pi f / B)`. A cell is the reciprocal of the
+    bandwidth B.
     """
     # sinc(x) + k (sinc(x - 1) + sinc(x + 1)) with one sine, taken where it keeps its precision.
     x = np.abs(cells) + 1e-100
@@ -29,7 +30,7 @@ def point_response(cells: Floats, window: float) -> FloatArray:
 
 
 def speckle_correlation(cells: Floats, window: float) -> FloatArray:
-    """Correlation of complex clutter at a lag: the transform of the squared weighting."""
+    """Return the correlation of complex clutter at a lag: the squared weighting's transform."""
     side = (1 - window) / 2
     middle = window**2 + 2 * side**2
     wings = 2 * window * side * (np.sinc(cells - 1) + np.sinc(cells + 1))
@@ -38,14 +39,17 @@ def speckle_correlation(cells: Floats, window: float) -> FloatArray:
 
 @cache
 def half_power_width_cells(window: float) -> float:
-    """0.886 with no weighting."""
+    """Return the 3 dB width of the response in cells: 0.886 with no weighting."""
     cells = np.linspace(1, 0, 1001)
     return 2 * float(np.interp(0.5, point_response(cells, window) ** 2, cells))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ImpulseResponse:
-    """Pairs are ground range, away from the sensor, and then azimuth, along its flight."""
+    """The radar's response to a point, at one place on a map grid.
+
+    Pairs are ground range, away from the sensor, and then azimuth, along its flight.
+    """
 
     to_radar: FloatArray  # metres on level ground for a metre of map x and of map y, 2 x 2
     cell_m: FloatArray  # on level ground
@@ -54,7 +58,7 @@ class ImpulseResponse:
 
     @classmethod
     def each(cls, los: LineOfSight, epsg: int, range_band: Band, azimuth_band: Band) -> list[Self]:
-        """At each of a row of points."""
+        """Return the response at each point of a one-dimensional line of sight array."""
         sin_incidence = np.sqrt(1 - los.cos_incidence**2)
         away = -los.to_sensor_enu[:, :2] / sin_incidence[:, None]
         forward = los.velocity_enu_m_s[:, :2] / length(los.velocity_enu_m_s)[:, None]
@@ -70,16 +74,16 @@ class ImpulseResponse:
         ]
 
     def cells(self, x_m: FloatArray, y_m: FloatArray) -> FloatArray:
-        """Offsets on the map as cells of range and azimuth, on a new first axis."""
+        """Return offsets on the map as cells of range and azimuth, on a new first axis."""
         per_m = self.to_radar / self.cell_m[:, None]
         return np.array([per_x * x_m + per_y * y_m for per_x, per_y in per_m.tolist()])
 
     def pixel_cells(self, spacing_m: FloatArray) -> FloatArray:
-        """The longest step in range, and in azimuth, from a pixel to the next in x or y."""
+        """Return the longest step in range, and in azimuth, between adjacent pixels."""
         return np.abs(self.to_radar * spacing_m).max(1) / self.cell_m
 
     def on_map_m(self, cells: FloatArray) -> FloatArray:
-        """One offset in cells, as map x and y."""
+        """Return one offset in cells as map x and y."""
         return np.linalg.solve(self.to_radar, cells * self.cell_m)
 
     def scr_db(self, peak_power: float, clutter_power: float) -> float:
@@ -92,7 +96,7 @@ class ImpulseResponse:
         return signal_to_clutter_db(energy, (range_width, azimuth_width), clutter_power)
 
     def deviation_m(self, peak_to_clutter: float) -> FloatArray:
-        """The least scatter that clutter leaves in a peak's position (Bamler and Eineder 2005).
+        """Return the least scatter that clutter leaves in a peak (Bamler and Eineder 2005).
 
         The ratio is that of the peak's power to the clutter's mean power.
         """
@@ -108,7 +112,7 @@ def _main_lobe_energy(window: float) -> float:
 
 
 def _map_scale(los: LineOfSight, epsg: int) -> FloatArray:
-    """Map x and y for a metre east and a metre north, as [point, map axis, ground axis]."""
+    """Return map x and y for a metre east and a metre north, as [point, map axis, ground axis]."""
     east, north, _ = local_axes(los.lon_deg, los.lat_deg)
     here_m = to_earth_fixed(los.lon_deg, los.lat_deg, los.height_m)
     lon_deg, lat_deg, _ = to_geodetic(np.stack([here_m, here_m + east, here_m + north], 1))

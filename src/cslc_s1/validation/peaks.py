@@ -35,23 +35,26 @@ class Chip:
     rise_m: FloatArray | None = None  # of the DEM at each pixel, above any one level
 
     def cells(self, response: ImpulseResponse, origin: tuple[int, int]) -> FloatArray:
-        """Range and azimuth of each pixel, in cells from one of them."""
+        """Return the range and azimuth of each pixel, in cells from the pixel `origin`."""
         cells = response.cells(self.x_m, self.y_m)
         if self.rise_m is not None:
             cells[0] -= self.rise_m * response.range_per_rise / response.cell_m[0]
         return cells - cells[:, origin[0], origin[1], None, None]
 
     def place_m(self, pixel: tuple[int, int]) -> FloatArray:
+        """Return the x and y of the pixel at a row and column."""
         return np.array([self.x_m[pixel[1]], self.y_m[pixel[0], 0]])
 
     @property
     def step_m(self) -> FloatArray:
-        """In x to the next column and in y to the next row."""
+        """The step in x to the next column, and in y to the next row."""
         return self.place_m((1, 1)) - self.place_m((0, 0))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Peak:
+    """The position and power of a point target's peak in a chip."""
+
     map_m: FloatArray  # x and y, as the chip counts them
     power: float  # in squared digital numbers
     # In ground range and azimuth, if clutter were independent from pixel to pixel. It exceeds the
@@ -60,7 +63,7 @@ class Peak:
 
 
 def main_lobe(chip: Chip, response: ImpulseResponse, brightest: tuple[int, int]) -> Array:
-    """Marks the pixels that the fit uses: the main lobe, the first side lobes and a pixel more."""
+    """Return a mask of the pixels to fit: the main lobe, the first side lobes and a pixel more."""
     reach = (_FITTED_CELLS + response.pixel_cells(chip.step_m))[:, None, None]
     return (np.abs(chip.cells(response, brightest)) <= reach).all(0)
 
@@ -68,7 +71,7 @@ def main_lobe(chip: Chip, response: ImpulseResponse, brightest: tuple[int, int])
 def clutter_power(
     chip: Chip, response: ImpulseResponse, brightest: tuple[int, int]
 ) -> float | None:
-    """Mean power between the arms of the side lobes; None if too few pixels lie there.
+    """Return the mean power between the side lobes' arms, or None if too few pixels lie there.
 
     It comes from the median, as for speckle, so that another target in the chip does not count.
     """
@@ -133,7 +136,7 @@ def _best_trial(
     stretch: float,
     shear: float,
 ) -> tuple[float, FloatArray]:
-    """The best match on a lattice of shifts, for one slope: its score, and the fit's start."""
+    """Return the score and parameters of the best shift on a lattice, for one slope."""
     shifts = np.linspace(-1.2, 1.2, _TRIALS)
     tilted = across * (1 + stretch) + shear * along
     in_range = np.abs(point_response(tilted - shifts[:, None], response.windows[0]))
@@ -147,7 +150,7 @@ def _best_trial(
 def _on_ground_m(
     chip: Chip, response: ImpulseResponse, origin: tuple[int, int], cells: FloatArray
 ) -> FloatArray:
-    """The offset on the map that leads from a pixel to a range and azimuth, over the DEM if any."""
+    """Return the map offset from a pixel to a range and azimuth, over the DEM if there is one."""
     if chip.rise_m is None:
         return response.on_map_m(cells)
     rows, columns = np.ogrid[-1:2, -1:2]
@@ -158,10 +161,10 @@ def _on_ground_m(
 
 
 def oversampled_peak(chip: Chip, brightest: tuple[int, int]) -> Peak:
-    """The ATBD's method (section 6), for a chip whose carrier and flattening phases are removed.
+    """Find the peak by the ATBD's oversampling (section 6).
 
-    The zero-padded spectrum is transformed back only near the peak: the same values as the whole
-    4096 x 4096 image has there.
+    The chip's carrier and flattening phases must have been removed. The zero-padded spectrum is
+    transformed back only near the peak: the same values as the whole 4096 x 4096 image has there.
     """
     image = OversampledChip(chip.pixels)
     row, column, _ = image.peak_near(*brightest, factor=8, reach=16)

@@ -27,8 +27,9 @@ _WIDEST_PIXELS = 4  # a wider response is no point target's
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class PointTarget:
-    """Positions and widths are in pixels, powers in squared digital numbers, energies in their sum.
+    """The measured response of a point target in radar geometry.
 
+    Positions and widths are in pixels, powers in squared digital numbers, energies in their sum.
     Side lobe ratios are side lobe over main lobe, so negative: the inverse of the protocol's.
     """
 
@@ -47,24 +48,28 @@ class PointTarget:
 
     @property
     def energy(self) -> float:
+        """The energy of the main lobe and the side lobes together."""
         return self.main_lobe_energy + self.side_lobe_energy
 
     @property
     def scr_db(self) -> float:
-        """The main lobe's energy over that of the clutter in the same area."""
+        """The signal-to-clutter ratio, as `signal_to_clutter_db` defines it."""
         widths = self.azimuth_width, self.range_width
         return signal_to_clutter_db(self.main_lobe_energy, widths, self.clutter_power)
 
     @property
     def islr_db(self) -> float:
+        """The integrated side lobe ratio."""
         return decibels(self.side_lobe_energy / self.main_lobe_energy)
 
     @property
     def saturated(self) -> bool:
+        """Whether the peak reaches the limit of 16-bit pixels."""
         return decibels(self.peak_power) >= SATURATION_DB
 
 
 def decibels(power: float) -> float:
+    """Return a power in decibels. Zero gives a very low but finite value."""
     return float(10 * np.log10(max(power, np.finfo(float).tiny)))
 
 
@@ -83,7 +88,10 @@ def signal_to_clutter_db(
 def analyse_point_target(
     chip: RadarChip, near: tuple[int, int], search_pixels: int
 ) -> PointTarget | None:
-    """Of the brightest point within `search_pixels` of a line and sample; None if it is no peak."""
+    """Measure the brightest point within `search_pixels` of a line and sample.
+
+    Returns None if it is not the peak of a point target.
+    """
     # Cutting the side lobes off sharply would move the peak by up to 8 mm in azimuth.
     image = OversampledChip(chip * np.outer(*map(_taper, chip.shape)))
     top, left = near[0] - search_pixels, near[1] - search_pixels
@@ -125,7 +133,7 @@ def _taper(count: int) -> FloatArray:
 
 
 def _peak(image: OversampledChip, line: int, sample: int) -> tuple[float, float, float] | None:
-    """Line, sample and power at the apex of a paraboloid through 3 x 3 oversampled pixels."""
+    """Return line, sample and power at the apex of a paraboloid on 3 x 3 oversampled pixels."""
     row, column, _ = image.peak_near(line, sample, factor=OVERSAMPLING, reach=OVERSAMPLING)
     if max(abs(row - line), abs(column - sample)) >= 1:
         return None  # the slope of something brighter, outside the search
@@ -145,7 +153,7 @@ def _peak(image: OversampledChip, line: int, sample: int) -> tuple[float, float,
 
 
 def _half_power_pixels(cut: FloatArray) -> float:
-    """How far from the peak a cut, which starts there at 1, first falls to a half."""
+    """Return how far from the peak a cut, which starts there at 1, first falls to a half."""
     below = int(np.argmax(cut < 0.5))
     if below == 0:
         return np.inf
@@ -153,7 +161,10 @@ def _half_power_pixels(cut: FloatArray) -> float:
 
 
 def _peak_side_lobe_db(cut: FloatArray, width: float) -> float:
-    """The highest point past the first null. A weighted main lobe is wider than two widths."""
+    """Return the highest power of a cut past its first null.
+
+    The null is searched for, since a weighted main lobe spans more than two 3 dB widths.
+    """
     cut = cut[: round(_PEAK_SIDE_LOBE_WIDTHS * width * OVERSAMPLING) + 1]
     edge = round(MAIN_LOBE_WIDTHS * width * OVERSAMPLING)
     rising = np.flatnonzero(np.diff(cut[edge:]) > 0)
@@ -163,7 +174,7 @@ def _peak_side_lobe_db(cut: FloatArray, width: float) -> float:
 def _integrate(
     image: OversampledChip, line: float, sample: float, widths: tuple[float, float]
 ) -> tuple[float, float, float]:
-    """Energy of the main lobe and of the four arms, and mean power of the four corners."""
+    """Return the energy of the main lobe and of the four arms, and the corners' mean power."""
     count = _ARM_WIDTHS * _STEPS_A_WIDTH
     offsets = (np.arange(-count, count) + 0.5) / _STEPS_A_WIDTH
     power = image.power(line + offsets * widths[0], sample + offsets * widths[1])

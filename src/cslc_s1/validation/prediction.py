@@ -30,7 +30,7 @@ _RISES_M = np.linspace(-DEM_WITHIN_M, DEM_WITHIN_M, 801)
 
 
 class ReflectorDem:
-    """Reads the ground near a survey's position once, however many dates ask for it."""
+    """The DEM around each reflector, read once however many dates ask for it."""
 
     def __init__(self, path: Path) -> None:
         read_dem_grid(path, 0.0)  # a bad file is refused before any work
@@ -39,7 +39,10 @@ class ReflectorDem:
         self._chips: dict[ReflectorPosition, tuple[MapGrid, FloatArray]] = {}
 
     def chip_heights_m(self, near: ReflectorPosition, chip: MapGrid) -> FloatArray:
-        """Of each pixel. The last chip is kept, since most dates ask for the same."""
+        """Return the DEM's height at each pixel of a chip.
+
+        The last chip is kept, since most dates ask for the same.
+        """
         if near not in self._chips or self._chips[near][0] != chip:
             places = to_lon_lat(chip.epsg, chip.x_centres_m(), chip.y_centres_m()[:, None])
             self._chips[near] = chip, self.heights_m(near, *places)
@@ -48,7 +51,7 @@ class ReflectorDem:
     def heights_m(
         self, near: ReflectorPosition, lon_deg: FloatArray, lat_deg: FloatArray
     ) -> FloatArray:
-        """Of points near a reflector; NaN if the DEM does not hold the reflector."""
+        """Return the DEM's heights near a reflector; NaN if the DEM does not cover it."""
         if near not in self._patches:
             self._patches[near] = self._read(near)
         if (patch := self._patches[near]) is None:
@@ -68,7 +71,7 @@ class ReflectorDem:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MapPrediction:
-    """Positions and their parts are map x and y."""
+    """Where a product should show a reflector. Positions and their parts are map x and y."""
 
     position: ReflectorPosition
     map_m: FloatArray
@@ -76,7 +79,7 @@ class MapPrediction:
     to_sensor_enu: FloatArray
     burst_time_s: float  # from the burst's middle
     slant_range_m: float
-    drift_enu_m: FloatArray | None  # since the survey
+    drift_enu_m: FloatArray | None  # since the position's epoch
     tide_m: FloatArray  # the part that the product has left in
     # The map positions of the same range and time at other heights, as [power of the rise, axis].
     path_m: FloatArray
@@ -85,7 +88,7 @@ class MapPrediction:
 
 
 def predict_on_map(cslc: Cslc, positions: Sequence[ReflectorPosition]) -> list[MapPrediction]:
-    """For reflectors on or near the product's grid, as if the DEM met each at its own height."""
+    """Predict reflectors on or near a product's grid, as if the DEM met each at its height."""
     when = cslc.info.start + timedelta(seconds=cslc.mid_time_s)
     los = cslc.line_of_sight(
         *to_geodetic(np.array([position_on_m(each, when) for each in positions]))
@@ -115,9 +118,10 @@ def predict_on_map(cslc: Cslc, positions: Sequence[ReflectorPosition]) -> list[M
 
 
 def onto_dem(prediction: MapPrediction, dem: ReflectorDem, epsg: int) -> MapPrediction | None:
-    """Geocoding puts a reflector where its range and time meet the DEM; None if they do not.
+    """Move a prediction to where its range and time meet the DEM, as geocoding does.
 
-    In layover they meet it several times, and the nearest meeting is taken.
+    Returns None if they do not meet it. In layover they meet it several times, and the nearest
+    meeting is taken.
     """
     position = prediction.position
     places = to_lon_lat(epsg, *polynomial.polyval(_RISES_M, prediction.path_m))
@@ -139,6 +143,6 @@ def onto_dem(prediction: MapPrediction, dem: ReflectorDem, epsg: int) -> MapPred
 def _mapped_m(
     cslc: Cslc, los: LineOfSight, time_s: FloatArray, range_m: FloatArray, rises_m: FloatArray
 ) -> FloatArray:
-    """As [rise, reflector, map axis]."""
+    """Return map positions by rdr2geo at several heights, as [rise, reflector, map axis]."""
     lon_deg, lat_deg = ground_point(cslc.orbit, time_s, range_m, los.height_m + rises_m[:, None])
     return np.stack(from_lon_lat(cslc.info.grid.epsg, lon_deg, lat_deg), -1)

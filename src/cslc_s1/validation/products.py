@@ -36,7 +36,7 @@ USUAL_AZIMUTH_BANDS = {
 
 
 def find_cslcs(paths: Sequence[Path]) -> tuple[list[ProductInfo], dict[str, str]]:
-    """Each once, by burst and time; and why any `.h5` file in a folder could not be read.
+    """Return the CSLCs among paths, by burst and time, and why any `.h5` file was unreadable.
 
     A file that is named itself must be readable. Static layers are passed over.
     """
@@ -64,7 +64,7 @@ def find_cslcs(paths: Sequence[Path]) -> tuple[list[ProductInfo], dict[str, str]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Cslc:
-    """Its image is the co-polarized one, if it has one."""
+    """An open CSLC. Its image is the co-polarized one, if it has one."""
 
     info: ProductInfo
     orbit: Orbit
@@ -77,18 +77,21 @@ class Cslc:
 
     @property
     def mid_time_s(self) -> float:
+        """The time of the burst's middle, from its start."""
         return (self.info.stop - self.info.start).total_seconds() / 2
 
     def line_of_sight(
         self, lon_deg: FloatArray, lat_deg: FloatArray, height_m: FloatArray
     ) -> LineOfSight:
+        """Return the zero-Doppler line of sight to points on the ground, by geo2rdr."""
         return LineOfSight.of(self.orbit, lon_deg, lat_deg, height_m, self.mid_time_s)
 
     def responses(self, los: LineOfSight) -> list[ImpulseResponse]:
+        """Return the impulse response at each point that a line of sight leads to."""
         return ImpulseResponse.each(los, self.info.grid.epsg, self.range_band, self.azimuth_band)
 
     def read(self, window: Window, *, without_phases: bool = False) -> Array:
-        """Complex pixels, NaN beyond the grid."""
+        """Return the complex pixels of a window, NaN beyond the grid."""
         pixels = np.full(window.shape, np.nan, np.complex64)
         held = window & Window.whole(self.info.grid.shape)
         if not held.empty:
@@ -101,6 +104,7 @@ class Cslc:
 
 @contextlib.contextmanager
 def open_cslc(info: ProductInfo) -> Iterator[Cslc]:
+    """Open a product, and read its orbit, its bands and which tides it has removed."""
     with open_hdf5(info.path) as file:
         data, applied = file["data"], file[f"{PROCESSING}/parameters"]
         burst = file[f"{PROCESSING}/input_burst_metadata"]

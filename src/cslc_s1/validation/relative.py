@@ -37,7 +37,7 @@ _LEAST_DEVIATION_M = 1e-3  # keeps the weights finite for two copies of one imag
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class DateShift:
-    """A row of `rle.csv`: where a date shows the ground, less where the reference date does."""
+    """A row of `rle.csv`: the offset of the ground on a date from the reference date."""
 
     product: Path
     reference_date: date | None = None
@@ -56,7 +56,7 @@ class DateShift:
 
 
 class Network:
-    """Takes a burst's products in order of time, and holds the pixels of only the last few."""
+    """The offsets between a burst's dates. It holds the pixels of only the last few."""
 
     def __init__(self, first: Cslc) -> None:
         self._grid = first.info.grid
@@ -67,6 +67,7 @@ class Network:
         self._pairs: list[tuple[int, int, SpeckleOffset]] = []
 
     def add(self, cslc: Cslc) -> None:
+        """Correlate a product with those before it. Add products in order of time."""
         info, index = cslc.info, len(self._rows)
         corner = self._grid.window_of(info.grid)
         if corner and self._blocks:
@@ -87,7 +88,10 @@ class Network:
         )
 
     def solve(self, reference_date: date | None) -> list[DateShift]:
-        """The reference is that date if the burst has it, or else the first of the best linked."""
+        """Return each product's shift from the reference date.
+
+        That is `reference_date` if the burst has it, or else the first of the largest linked group.
+        """
         rows = list(self._rows)
         if not self._pairs:
             return rows
@@ -118,7 +122,7 @@ class Network:
         return rows
 
     def _invert(self, ends: Array, unknown: Array) -> tuple[FloatArray, FloatArray]:
-        """Weighted least squares on each radar axis: shifts and deviations, as [date, axis]."""
+        """Return shifts and deviations, as [date, radar axis], by weighted least squares."""
         design = (ends[:, 1:] == unknown).astype(float) - (ends[:, :1] == unknown)
         measured_m = np.array([self._response.to_radar @ pair[2].map_m for pair in self._pairs])
         deviation_m = np.maximum([pair[2].deviation_m for pair in self._pairs], _LEAST_DEVIATION_M)
@@ -132,7 +136,7 @@ class Network:
 
 
 def _choose_blocks(info: ProductInfo) -> list[Window]:
-    """Blocks spread evenly over the footprint."""
+    """Return blocks spread evenly over a product's footprint."""
     grid = info.grid
     if (outline := shapely.from_wkt(info.footprint, on_invalid="ignore")) is None:
         raise InputError(f"{info.path} has a damaged bounding polygon. Make or download it again.")
@@ -140,7 +144,10 @@ def _choose_blocks(info: ProductInfo) -> list[Window]:
 
 
 def _central_response(cslc: Cslc, blocks: list[Window]) -> ImpulseResponse:
-    """Amid the blocks, at sea level: the fit takes up the little that height changes."""
+    """Return the impulse response amid the blocks, at zero height.
+
+    The fit takes up the little that height changes.
+    """
     grid = cslc.info.grid
     boxes = [grid.cut(block).box for block in blocks] or [grid.box]
     x_m = np.mean([(box.west_m + box.east_m) / 2 for box in boxes], keepdims=True)

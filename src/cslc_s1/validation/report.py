@@ -1,4 +1,4 @@
-"""`report.html`: the verdict first, then the evidence."""
+"""The validation's `report.html`: the verdict first, then the evidence."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -58,6 +58,7 @@ def write_report(
     shifts: Sequence[DateShift],
     chips: Sequence[tuple[Measurement, Chip]],
 ) -> None:
+    """Write the validation's page, with its figures and a chip of each reflector."""
     used = [row for row in measurements if row.status == "ok"]
     left_out = Counter(
         (row.reflector, row.status, row.reason) for row in measurements if row.status != "ok"

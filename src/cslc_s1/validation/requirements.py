@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Requirement:
-    """On each axis alone, 80 % of the errors must lie within the limit."""
+    """Limits on the location error. On each axis alone, 80 % must lie within its limit."""
 
     limits_m: tuple[float, float]  # ground range, azimuth
     exactly_80_passes: bool
 
     def is_met(self, inside: int, count: int) -> bool:
+        """Return whether enough of `count` errors lie inside the limit."""
         return 5 * inside > 4 * count or (self.exactly_80_passes and 5 * inside == 4 * count)
 
 

@@ -1,4 +1,4 @@
-"""Products and a survey to their location errors, a verdict and a report (ATBD section 6)."""
+"""Validation from end to end: location errors, a verdict and a report (ATBD section 6)."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
@@ -35,7 +35,7 @@ _CSV_DECIMALS = 4
 
 @dataclass(frozen=True, kw_only=True)
 class Validation:
-    """What `validate` wrote."""
+    """The summary, table rows and report that `validate` wrote."""
 
     summary: ValidationSummary
     measurements: list[Measurement]
@@ -44,10 +44,12 @@ class Validation:
 
     @property
     def passed(self) -> bool:
+        """Whether the products were shown to meet the requirements."""
         return self.summary.verdict == "pass"
 
     @property
     def verdict_lines(self) -> list[str]:
+        """The verdict in words: a headline, then a line for each requirement."""
         return verdict_lines(self.summary)
 
 
@@ -64,10 +66,10 @@ def validate(
 ) -> Validation:
     """Measure CSLCs, or folders of them; write ale.csv, rle.csv, summary.json and report.html."""
     check_writable(out)
-    surveyed = read_reflectors(reflectors, plate) if reflectors else []
+    table = read_reflectors(reflectors, plate) if reflectors else []
     cslcs, unreadable = find_cslcs(products)
-    _check_request(cslcs, bool(surveyed), method, reference_date)
-    work = _Work(surveyed, method, ReflectorDem(dem) if dem else None, unreadable)
+    _check_request(cslcs, bool(table), method, reference_date)
+    work = _Work(table, method, ReflectorDem(dem) if dem else None, unreadable)
     for stack in grouped(cslcs, lambda info: info.burst_id).values():
         for info in stack:
             if progress:
@@ -89,7 +91,7 @@ def validate(
     _write_rows(out / "rle.csv", DateShift, work.shifts)
     write_json(out / "summary.json", summary.model_dump(by_alias=True))
     report = out / "report.html"
-    chips = [work.chips[each.name] for each in surveyed if each.name in work.chips]
+    chips = [work.chips[each.name] for each in table if each.name in work.chips]
     write_report(report, summary, work.measured, work.measurements, work.shifts, chips)
     return Validation(
         summary=summary, measurements=work.measurements, shifts=work.shifts, report=report
@@ -98,7 +100,7 @@ def validate(
 
 @dataclass
 class _Work:
-    """Opens each product once, for both errors. One that turns out damaged costs only itself."""
+    """The results so far. Each product is opened once, and a damaged one costs only itself."""
 
     reflectors: list[Reflector]
     method: Method

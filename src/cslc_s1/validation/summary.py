@@ -33,7 +33,7 @@ class _Part(BaseModel):
 
 
 class AxisErrors(_Part):
-    """In metres; null where there are too few values."""
+    """Statistics of the errors on one axis, in metres; null where there are too few values."""
 
     mean: Figure
     std: Figure = Field(description="Of a sample: divided by the count less one")
@@ -41,7 +41,7 @@ class AxisErrors(_Part):
 
 
 class Errors(_Part):
-    """Of the rows whose status is ok."""
+    """Statistics on each axis of the rows whose status is ok."""
 
     count: int
     east_m: AxisErrors
@@ -51,13 +51,14 @@ class Errors(_Part):
 
     @classmethod
     def of(cls, rows: Rows) -> Self:
+        """Return the statistics of some rows."""
         axes = {axis: ErrorStatistics.of(getattr(row, axis) for row in rows) for axis in AXES}
         figures = {axis: AxisErrors(mean=s.mean, std=s.std, rms=s.rms) for axis, s in axes.items()}
         return cls(count=len(rows), **figures)
 
 
 class AxisCheck(_Part):
-    """One axis against its requirement."""
+    """The verdict on one axis against its limit."""
 
     limit_m: float
     inside: int = Field(description="How many errors lie within the limit")
@@ -65,7 +66,7 @@ class AxisCheck(_Part):
 
 
 class Check(_Part):
-    """One requirement. It is undecided if no row could be used."""
+    """The verdict on one requirement, and its statistics. Undecided if no row could be used."""
 
     verdict: Verdict
     ground_range: AxisCheck
@@ -76,7 +77,7 @@ class Check(_Part):
 
 
 class Inputs(_Part):
-    """As the command was given them."""
+    """The inputs of the validation, as the command was given them."""
 
     products: list[str]
     reflectors: str | None
@@ -101,11 +102,13 @@ class ValidationSummary(_Part):
 
 
 def json_schema() -> dict[str, Any]:
+    """Return the JSON schema of `summary.json`."""
     schema = ValidationSummary.model_json_schema(mode="serialization")
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
 
 
 def check_absolute(rows: Sequence[Measurement]) -> Check:
+    """Return the verdict and statistics of the absolute location error."""
     used = [row for row in rows if row.status == "ok"]
     in_time = sorted(used, key=lambda row: row.burst_time_s)
     by = {
@@ -117,12 +120,16 @@ def check_absolute(rows: Sequence[Measurement]) -> Check:
 
 
 def check_relative(rows: Sequence[DateShift]) -> Check:
+    """Return the verdict and statistics of the relative location error."""
     used = [row for row in rows if row.status == "ok"]
     return _check(rows, used, RELATIVE, _usual_groups(used))
 
 
 def overall_verdict(absolute: Check | None, relative: Check | None) -> Verdict:
-    """Dates that do not correlate leave the verdict to the reflectors, but not the reverse."""
+    """Return the verdict on both requirements together.
+
+    Dates that do not correlate leave it to the reflectors, but not the reverse.
+    """
     checks = [check for check in (absolute, relative) if check]
     if any(check.verdict == "fail" for check in checks):
         return "fail"
@@ -130,7 +137,7 @@ def overall_verdict(absolute: Check | None, relative: Check | None) -> Verdict:
 
 
 def verdict_lines(summary: ValidationSummary) -> list[str]:
-    """The headline, then a line for each requirement."""
+    """Return the verdict in words: a headline, then a line for each requirement."""
     lines = [f"{HEADLINES[summary.verdict]}."]
     if summary.absolute:
         lines.append(f"Absolute: {_outcome(summary.absolute, 'measurement')}.")

@@ -1,4 +1,4 @@
-"""What a validation says in words: its verdict, and what a reader must know beside it."""
+"""Warnings that a reader must know beside a validation's verdict."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,6 +16,7 @@ _COARSE_CELLS = 1.8
 
 
 def product_warnings(products: Sequence[ProductInfo], inputs: Inputs) -> Iterator[str]:
+    """Yield warnings about the products' conventions, repeated dates and DEM."""
     conventions = {info.convention for info in products}
     for name, convention in CONVENTIONS.items():
         if name in conventions and convention.accuracy_warning:
@@ -34,6 +35,7 @@ def product_warnings(products: Sequence[ProductInfo], inputs: Inputs) -> Iterato
 
 
 def absolute_warnings(rows: Sequence[Measurement], inputs: Inputs) -> Iterator[str]:
+    """Yield warnings about what the absolute error leaves out or measures poorly."""
     used = [row for row in rows if row.status == "ok"]
     if not inputs.dem:
         yield (
@@ -65,6 +67,7 @@ def absolute_warnings(rows: Sequence[Measurement], inputs: Inputs) -> Iterator[s
 
 
 def relative_warnings(rows: Sequence[DateShift]) -> Iterator[str]:
+    """Yield a warning for each reason that keeps products out of the relative error."""
     reasons = {
         "uncorrelated": "too little correlation with the reference date or its neighbours",
         "uncertain": "a deviation of over half the requirement",

@@ -12,7 +12,7 @@ from cslc_s1.geometry.interpolation import lagrange_weights
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class GlobeGrid:
-    """Values as [row, column, quantity]: rows run north and columns east, once round."""
+    """A global grid of values as [row, column, quantity]. Rows run north and columns east."""
 
     south_deg: float
     west_deg: float
@@ -20,7 +20,7 @@ class GlobeGrid:
 
     @classmethod
     def of_nodes(cls, lon_deg: FloatArray, lat_deg: FloatArray, values: FloatArray) -> Self:
-        """From a list of nodes in any order. Raises ValueError unless they fill such a grid."""
+        """Return the grid of nodes in any order; raise ValueError unless they fill one."""
         lats, row = np.unique(lat_deg, return_inverse=True)
         lons, column = np.unique(lon_deg % 360, return_inverse=True)
         if not (
@@ -36,7 +36,7 @@ class GlobeGrid:
         return cls(south_deg=float(lats[0]), west_deg=float(lons[0]), values=table)
 
     def around(self, lon_deg: float, lat_deg: float, side: int) -> tuple[FloatArray, FloatArray]:
-        """Interpolation weights and values of the `side` x `side` nodes around a place."""
+        """Return the interpolation weights and values of `side` x `side` nodes around a place."""
         rows, columns, quantities = self.values.shape
         row = min(max((1 - lat_deg / self.south_deg) / 2, 0), 1) * (rows - 1)
         column = (lon_deg - self.west_deg) / 360 * columns
@@ -47,7 +47,7 @@ class GlobeGrid:
         return weights.ravel(), nodes.reshape(-1, quantities)
 
     def at(self, lon_deg: float, lat_deg: float, *, cubic: bool = False) -> FloatArray:
-        """Each quantity at a place, bilinearly unless `cubic`."""
+        """Interpolate each quantity at a place, bilinearly unless `cubic`."""
         weights, nodes = self.around(lon_deg, lat_deg, 4 if cubic else 2)
         return weights @ nodes
 

@@ -34,7 +34,7 @@ class ZenithDelays:
 
 
 def read_sinex_span(path: Path) -> tuple[datetime, datetime]:
-    """The first and last time of a file's data, or all time if its first line does not say."""
+    """Read the first and last time of a file's data: all time if its first line does not say."""
     with lines_of(path, _KIND, _REMEDY) as lines:
         words = [word for word in _first_line(lines).split() if _EPOCH.fullmatch(word)][1:]
         if len(words) != 2 or any(":000:" in word for word in words):
@@ -43,7 +43,7 @@ def read_sinex_span(path: Path) -> tuple[datetime, datetime]:
 
 
 def read_sinex_tro(path: Path) -> list[ZenithDelays]:
-    """Every station that has both coordinates and delays."""
+    """Read every station of a SINEX_TRO file that has both coordinates and delays."""
     with lines_of(path, _KIND, _REMEDY) as lines:
         _first_line(lines)
         blocks = _blocks(lines)
@@ -65,7 +65,10 @@ def gnss_delays_m(
     los: LineOfSight,
     when: datetime,
 ) -> dict[str, float]:
-    """Protocol eq. 18-20. `observed_m` is the zenith delay, then any gradients east and north."""
+    """Return the parts of the slant delay from a station's zenith delay (protocol eq. 18-20).
+
+    `observed_m` is the zenith delay, then any gradients east and north.
+    """
     lon_deg, lat_deg, height_m = place_of(los)
     station_lon_deg, station_lat_deg, station_height_m = map(float, to_geodetic(station_m))
     air = gpt2_climate(gpt2, station_lon_deg, station_lat_deg, station_height_m, when)
@@ -130,7 +133,7 @@ def _described(blocks: dict[str, _Block], *keywords: str) -> list[str]:
 
 
 def _columns(blocks: dict[str, _Block]) -> tuple[list[int], FloatArray]:
-    """Where the wanted values stand after station and epoch, and their units to a metre."""
+    """Return the wanted values' columns after station and epoch, and their units to a metre."""
     headings = (line for _, line in blocks["TROP/SOLUTION"] if line.startswith("*"))
     names = (
         _described(blocks, "TROPO PARAMETER NAMES")

@@ -29,7 +29,7 @@ class Climate:
 def gpt2_climate(
     grid: GlobeGrid, lon_deg: float, lat_deg: float, height_m: float, when: datetime
 ) -> Climate:
-    """The usual state on that day of the year, at an ellipsoidal height."""
+    """Return the usual state of the air on that day of the year, at an ellipsoidal height."""
     weights, nodes = grid.around(lon_deg, lat_deg, 2)
     turn = 2 * np.pi * ((when - J2000) / YEAR)
     season = np.array([1, np.cos(turn), np.sin(turn), np.cos(2 * turn), np.sin(2 * turn)])
@@ -50,7 +50,7 @@ def gpt2_climate(
 
 
 def read_gpt2(path: Path) -> GlobeGrid:
-    """The 32 columns after latitude and longitude, in the file's units."""
+    """Read a GPT2 grid's 32 columns after latitude and longitude, in the file's units."""
     with lines_of(path, "a GPT2 grid", "Give TU Wien's gpt2_5.grd.") as lines:
         extended = len(lines) > 1 and len(lines[1].split()) == _GPT2W_COLUMNS
         table = number_table(lines, _GPT2W_COLUMNS if extended else _GPT2_COLUMNS)

@@ -35,13 +35,16 @@ def _many(meaning: str) -> dict[str, Any]:
 
 
 def option_of(name: str) -> str:
-    """The command's option for a field of `ModelInputs`."""
+    """Return the command's option for a field of `ModelInputs`."""
     return "--" + name.replace("_", "-")
 
 
 @dataclass(frozen=True, kw_only=True)
 class ModelInputs:
-    """Each field with metadata is the path option `option_of(name)`, with that help and nargs."""
+    """The choice of a survey's geophysical models, and their files.
+
+    Each field with metadata is the path option `option_of(name)`, with that help and nargs.
+    """
 
     troposphere: Troposphere = "static"
     skip: frozenset[str] = frozenset()  # names that are not among EFFECTS are the caller's own

@@ -19,13 +19,15 @@ _TERRASAR_X_NAMES = ("TSX", "TDX", "TERRASAR", "TANDEM")
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class IonosphereDelay:
+    """The ionosphere's one-way slant delay, with its uncertainty and the TEC behind it."""
+
     delay_m: float
     rms_m: float | None = None  # None where the maps have no RMS
     tec_tecu: float | None = None  # vertical, at the pierce point
 
 
 def electron_share(sensor: str) -> float | None:
-    """The share of the electrons that lie below a sensor's orbit, if the protocol gives it."""
+    """Return the share of electrons below a sensor's orbit, if the protocol gives it."""
     if sensor.upper().startswith(("S1", "SENTINEL-1")):
         return SENTINEL_1_SHARE
     return _TERRASAR_X_SHARE if sensor.upper().startswith(_TERRASAR_X_NAMES) else None
@@ -40,7 +42,10 @@ def ionosphere_delay(
     model: Literal["atbd", "protocol"],
     share: float,
 ) -> IonosphereDelay:
-    """Production's delay, rescaled to the sensor's orbit. The ATBD's form takes no share."""
+    """Return the delay that products use, rescaled to the share of electrons below the orbit.
+
+    The ATBD's form takes no share.
+    """
     scale = share / SENTINEL_1_SHARE if model == "protocol" else 1.0
 
     def delay_m(of: TecMaps) -> float:

@@ -40,7 +40,7 @@ class _Site(NamedTuple):
 
 
 class _NotApplied(Exception):
-    """Its message is the reason."""
+    """Raised, with the reason as its message, where an effect cannot be applied."""
 
 
 _Effect = Callable[[_Site, datetime], FloatArray]
@@ -48,7 +48,7 @@ _Effect = Callable[[_Site, datetime], FloatArray]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class GroundMotion:
-    """Each of `EFFECTS` is in one of the two: its metres east, north and up, or why not."""
+    """A site's displacement east, north and up by each of `EFFECTS`, or why it is not applied."""
 
     enu_m: dict[str, FloatArray]
     not_applied: dict[str, str]
@@ -56,7 +56,7 @@ class GroundMotion:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Models:
-    """Times are naive UTC.
+    """The loaded models of the troposphere and of ground motion. Times are naive UTC.
 
     `troposphere(site_name, los, when)` gives the delay at one point, and raises
     CoverageError if the files miss its place or time.
@@ -69,7 +69,7 @@ class Models:
     def ground_motion(
         self, site_name: str, lon_deg: float, lat_deg: float, height_m: float, when: datetime
     ) -> GroundMotion:
-        """Every effect at one site. None of them changes measurably with its height."""
+        """Return every effect's displacement of a site. None changes measurably with height."""
         motion = GroundMotion(enu_m={}, not_applied={})
         for name, effect in self.effects.items():
             try:
@@ -119,7 +119,7 @@ def _ocean_loading(inputs: ModelInputs) -> _Effect:
 
 
 def _record_for(site: _Site, records: list[OceanLoadingSite]) -> OceanLoadingSite | None:
-    """The record of that name, or else the nearest; never one that is known to be far away."""
+    """Return the BLQ record of a site's name, or else the nearest; never one known to be far."""
     site_m, name = to_earth_fixed(site.lon_deg, site.lat_deg, 0.0), site.name.strip().casefold()
     candidates = []
     for record in records:

@@ -22,7 +22,7 @@ class Zenith:
     height_m: float
 
     def at_height(self, height_m: float, lat_deg: float) -> "Zenith":
-        """The same air from another height (protocol eq. 12-15)."""
+        """Return the delays of the same air from another height (protocol eq. 12-15)."""
         pressure_hpa = self.dry_m / _DELAY_M_PER_HPA * _gravity_ratio(lat_deg, self.height_m)
         pressure_hpa += _standard_pressure_hpa(height_m) - _standard_pressure_hpa(self.height_m)
         return Zenith(
@@ -35,7 +35,7 @@ class Zenith:
 def dry_mapping(
     a: float, sin_elevation: float, *, lat_deg: float, height_m: float, when: datetime
 ) -> float:
-    """Slant over zenith hydrostatic delay, for a coefficient `a` that holds at zero height."""
+    """Return slant over zenith hydrostatic delay, for a coefficient `a` at zero height."""
     phase, seasonal, steady = (math.pi, 0.007, 0.002) if lat_deg < 0 else (0.0, 0.005, 0.001)
     season = math.cos(2 * math.pi * ((when - _SEASON_START) / timedelta(days=365.25)) + phase)
     c = 0.062 + ((season + 1) * seasonal / 2 + steady) * (1 - math.cos(math.radians(lat_deg)))
@@ -44,17 +44,19 @@ def dry_mapping(
 
 
 def wet_mapping(a: float, sin_elevation: float) -> float:
-    """Slant over zenith wet delay."""
+    """Return slant over zenith wet delay."""
     return _continued_fraction(sin_elevation, a, _WET_B, _WET_C)
 
 
 def place_of(los: LineOfSight) -> tuple[float, float, float]:
+    """Return the longitude, latitude and height of the one point of a line of sight."""
     return los.lon_deg.item(), los.lat_deg.item(), los.height_m.item()
 
 
 def mappings_at(
     dry_a: float, wet_a: float, los: LineOfSight, when: datetime
 ) -> tuple[float, float]:
+    """Return VMF1's hydrostatic and wet mapping factors along a line of sight."""
     _, lat_deg, height_m = place_of(los)
     sine = los.cos_incidence.item()
     dry = dry_mapping(dry_a, sine, lat_deg=lat_deg, height_m=height_m, when=when)
@@ -62,7 +64,7 @@ def mappings_at(
 
 
 def _continued_fraction(sine: float, a: float, b: float, c: float) -> float:
-    """Marini's form, which protocol eq. 11 misprints."""
+    """Return Marini's continued fraction, which protocol eq. 11 misprints."""
     return (1 + a / (1 + b / (1 + c))) / (sine + a / (sine + b / (sine + c)))
 
 

@@ -26,7 +26,7 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
 
 @dataclass(frozen=True, eq=False)
 class LoadingSeries:
-    """Metres east, north and up by UTC time."""
+    """One site's displacements by UTC time, in metres east, north and up."""
 
     enu_m: dict[datetime, FloatArray]
 
@@ -40,7 +40,10 @@ class LoadingSeries:
         return steps[(len(steps) - 1) // 2] if steps else timedelta(0)
 
     def at(self, when: datetime) -> FloatArray | None:
-        """Linear across one missing row at most; at an end, the last row lasts half a step."""
+        """Return the displacement at a time, or None if the series does not cover it.
+
+        It is linear across one missing row at most. At an end, the last row lasts half a step.
+        """
         step = self._usual_step
         weights = epoch_weights(self._epochs, when, longest_gap=2.5 * step, hold=step / 2)
         if not weights:
@@ -49,7 +52,7 @@ class LoadingSeries:
 
 
 def read_loading_series(path: Path) -> dict[str, LoadingSeries]:
-    """Series by casefolded site name; a table with no site column has one, under `EVERY_SITE`."""
+    """Read series by casefolded site name. With no site column, the key is `EVERY_SITE`."""
     rows = read_table(path, "Loading series", _COLUMNS, ["time"])
     headings = rows[0].layout.headings
     units = [u for u in _UNITS_A_METRE if all(f"{axis}_{u}" in headings for axis in _AXES)]

@@ -32,7 +32,7 @@ _REMEDY = "Give finals2000A.all or finals2000A.data."
 def wobble_arcsec(
     pole_arcsec: FloatArray, when: datetime, mean_pole: Literal["2010", "2018"] = "2010"
 ) -> complex:
-    """m1 + i m2: the pole's offset from its mean towards Greenwich and towards 90 degrees east.
+    """Return m1 + i m2: the pole's offset from its mean towards 0 and 90 degrees east.
 
     `mean_pole` is that of the 2010 conventions, or the secular pole that replaced it in 2018.
     """
@@ -45,7 +45,7 @@ def wobble_arcsec(
 
 
 def pole_tide_enu_m(lon_deg: float, lat_deg: float, wobble: complex) -> FloatArray:
-    """The solid Earth's displacement east, north and up, for a wobble in arcseconds."""
+    """Return the solid Earth's displacement east, north and up, for a wobble in arcseconds."""
     local, lat = wobble * np.exp(-1j * np.radians(lon_deg)), np.radians(lat_deg)
     return np.array(
         [
@@ -59,7 +59,7 @@ def pole_tide_enu_m(lon_deg: float, lat_deg: float, wobble: complex) -> FloatArr
 def ocean_pole_tide_enu_m(
     grid: GlobeGrid, lon_deg: float, lat_deg: float, wobble: complex
 ) -> FloatArray:
-    """Displacement east, north and up under the water that the wobble moves (Desai, 2002)."""
+    """Return the displacement east, north and up under water that the wobble moves (Desai 2002)."""
     forcing = _OCEAN_M_PER_ARCSEC * wobble * _OCEAN_LOVE_FACTOR.conjugate()
     return grid.at(lon_deg, lat_deg).reshape(3, 2) @ np.array([forcing.real, forcing.imag])
 
@@ -72,7 +72,7 @@ class PolarMotion:
     pole_arcsec: FloatArray
 
     def at(self, when: datetime) -> FloatArray | None:
-        """The pole's x and y, if the table covers the time."""
+        """Return the pole's x and y, or None if the table does not cover the time."""
         day = (when - MJD_ZERO) / timedelta(days=1)
         if not self.days_mjd[0] <= day <= self.days_mjd[-1]:
             return None
@@ -80,7 +80,7 @@ class PolarMotion:
 
 
 def read_polar_motion(path: Path) -> PolarMotion:
-    """Bulletin A's values, which stand in fixed columns."""
+    """Read Bulletin A's polar motion from the fixed columns of an IERS finals table."""
     with lines_of(path, "an IERS finals table", _REMEDY) as lines:
         table = np.array(
             [
@@ -95,7 +95,7 @@ def read_polar_motion(path: Path) -> PolarMotion:
 
 
 def read_ocean_pole_tide(path: Path) -> GlobeGrid:
-    """Coefficients east, north and up; for each, the real and the imaginary part."""
+    """Read Desai's coefficients east, north and up; for each, the real and imaginary part."""
     remedy = "Give the IERS file opoleloadcoefcmcor.txt.gz."
     with lines_of(path, "a grid of the ocean pole tide", remedy) as lines:
         table = number_table(lines, 8)

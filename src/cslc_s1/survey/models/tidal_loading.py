@@ -23,7 +23,7 @@ _REMEDY = "Give displacements in BLQ format, as Onsala's ocean loading service s
 def ocean_loading_enu_m(
     amplitudes_m: FloatArray, lags_deg: FloatArray, when: datetime
 ) -> FloatArray:
-    """Displacement east, north and up at a UTC time, from the rows of a BLQ record.
+    """Return the displacement east, north and up at a UTC time, from a BLQ record's rows.
 
     As in the IERS's HARDISP, the ground's response to the eleven tides is interpolated to 342.
     pyhardisp gives those and their phases. Its own sum is not used: in version 0.2.4 it has a
@@ -52,7 +52,7 @@ def ocean_loading_enu_m(
 def atmospheric_tide_enu_m(
     grid: GlobeGrid, lon_deg: float, lat_deg: float, when: datetime
 ) -> FloatArray:
-    """Displacement east, north and up at a UTC time, by the daily and half-daily pressure waves."""
+    """Return the displacement east, north and up at a UTC time by the S1 and S2 pressure waves."""
     turn = 2 * np.pi * ((when - datetime.combine(when, time())) / timedelta(days=1))
     waves = np.array([np.cos(turn), np.sin(turn), np.cos(2 * turn), np.sin(2 * turn)])
     return grid.at(lon_deg, lat_deg).reshape(3, 4) @ waves
@@ -60,7 +60,7 @@ def atmospheric_tide_enu_m(
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class OceanLoadingSite:
-    """Rows are up, west and south; columns are the eleven tides from M2 to Ssa."""
+    """One site's BLQ record. Rows are up, west and south; columns the tides from M2 to Ssa."""
 
     name: str
     lon_lat_deg: tuple[float, float] | None
@@ -69,7 +69,7 @@ class OceanLoadingSite:
 
 
 def read_blq(path: Path) -> list[OceanLoadingSite]:
-    """Every site: a name, comments that start with $$, and six rows of eleven numbers."""
+    """Read every site of a BLQ file: a name, $$ comments, and six rows of eleven numbers."""
     with lines_of(path, "a whole BLQ file", _REMEDY) as lines:
         sites = []
         rows: list[list[float]] = []
@@ -98,7 +98,7 @@ def read_blq(path: Path) -> list[OceanLoadingSite]:
 
 
 def read_atmospheric_tides(path: Path) -> GlobeGrid:
-    """Metres east, north and up; for each, cosine and sine of S1, then of S2."""
+    """Read a grid of metres east, north and up; for each, cosine and sine of S1, then of S2."""
     remedy = "Give s1_s2_def_ce.dat or s1_s2_def_cm.dat, from Ray and Ponte's model."
     with lines_of(path, "a grid of atmospheric tidal loading", remedy) as lines:
         table = number_table(lines, 14)
@@ -107,7 +107,10 @@ def read_atmospheric_tides(path: Path) -> GlobeGrid:
 
 
 def _spread(known: FloatArray, values: Array, wanted: FloatArray) -> Array:
-    """Lines through three values; through more, a spline that ends as a parabola would."""
+    """Interpolate the response to the main tides at other frequencies.
+
+    Three values are joined by lines, and more by a spline that ends as a parabola would.
+    """
     from scipy.interpolate import make_interp_spline
 
     known, values = np.sort(known), values[np.argsort(known)]

@@ -33,7 +33,7 @@ _FILES_KEPT = 64  # in memory, once parsed
 
 @dataclass(frozen=True, kw_only=True)
 class SlantDelay:
-    """One-way metres by which the image shows a target farther away.
+    """The troposphere's delay: one-way metres by which the image shows a target farther away.
 
     The parts are "static", or "dry" and "wet", with "gradient" too if a GNSS station has one.
     """
@@ -43,6 +43,7 @@ class SlantDelay:
 
     @property
     def total_m(self) -> float:
+        """The sum of the delay's parts."""
         return sum(self.parts_m.values())
 
 
@@ -50,7 +51,7 @@ DelaySource = Callable[[str, LineOfSight, datetime], SlantDelay]
 
 
 def delay_source(inputs: ModelInputs) -> DelaySource:
-    """The chosen troposphere. Its files are listed now, and read when a pass needs them."""
+    """Return the chosen troposphere. Its files are listed now, and read when a pass needs them."""
     if inputs.troposphere == "vmf" and inputs.orography:
         return _Vmf(inputs.vmf, inputs.orography)
     if inputs.troposphere == "gnss" and inputs.gpt2:
@@ -129,7 +130,7 @@ class _Gnss:
         return SlantDelay(parts_m=parts_m, source=f"GNSS station {name}")
 
     def _observed(self, when: datetime) -> dict[str, tuple[FloatArray, FloatArray]]:
-        """The position and the interpolated delays of each station that has some at that time."""
+        """Return the position and interpolated delays of each station that covers a time."""
         positions_m: dict[str, FloatArray] = {}
         series: dict[str, dict[datetime, FloatArray]] = {}
         for file, (first, last) in self._spans.items():

@@ -22,7 +22,10 @@ _KIND, _REMEDY = "a VMF grid", "Give TU Wien's VMFG_yyyymmdd.Hhh or VMF3_yyyymmd
 
 
 def read_vmf_epoch(path: Path) -> datetime:
-    """From the name where that is TU Wien's, so that an archive is listed without reading it."""
+    """Return a VMF grid's epoch, from TU Wien's file name or else from its header.
+
+    The name comes first so that an archive is listed without reading it.
+    """
     if named := re.fullmatch(FILE_NAME, path.name, re.IGNORECASE):
         with suppress(ValueError):
             return datetime.strptime(named[1], "%Y%m%d.H%H")
@@ -31,7 +34,7 @@ def read_vmf_epoch(path: Path) -> datetime:
 
 
 def read_vmf(path: Path, epoch: datetime) -> GlobeGrid:
-    """Coefficients a, dry and wet, then zenith delays in metres at the node's height, likewise."""
+    """Read a VMF grid: dry and wet coefficients a, then zenith delays in metres at the nodes."""
     with lines_of(path, _KIND, _REMEDY) as lines:
         header = _header(lines)
         if (stated := _epoch(header)) != epoch:
@@ -45,7 +48,7 @@ def read_vmf(path: Path, epoch: datetime) -> GlobeGrid:
 
 
 def read_orography(path: Path, like: GlobeGrid) -> GlobeGrid:
-    """Ellipsoidal heights in metres of the nodes of a VMF grid."""
+    """Read the ellipsoidal heights in metres of the nodes of a VMF grid."""
     rows, columns, _ = like.values.shape
     kind = f"the orography of a grid of {rows} x {columns} nodes"
     remedy = "Give TU Wien's orography_ell for VMF1, or orography_ell_1x1 or _5x5 for VMF3."
@@ -67,7 +70,10 @@ def vmf_delays_m(
     los: LineOfSight,
     when: datetime,
 ) -> dict[str, float]:
-    """Protocol eq. 16, from the grids of the epochs around `when` with their weights in time."""
+    """Return the dry and wet slant delays (protocol eq. 16).
+
+    The grids are those of the epochs around `when`, each with its weight in time.
+    """
     lon_deg, lat_deg, height_m = place_of(los)
     dry_a, wet_a, dry_m, wet_m = map(
         sum, zip(*(w * g.at(lon_deg, lat_deg, cubic=True) for w, g in weighted_grids), strict=True)

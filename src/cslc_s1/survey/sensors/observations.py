@@ -72,7 +72,7 @@ class Observation:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class StateVectors:
-    """All of one sensor's, in order. Days and seconds stay apart, to keep nanoseconds."""
+    """One sensor's state vectors, in order. Days and seconds stay apart, to keep nanoseconds."""
 
     days: FloatArray  # ordinal
     times_s: FloatArray
@@ -80,11 +80,12 @@ class StateVectors:
     velocities_m_s: FloatArray
 
     def times_from_s(self, day: datetime) -> FloatArray:
+        """Return the vectors' times in seconds from the midnight that starts a day."""
         return (self.days - day.toordinal()) * 86400 + self.times_s
 
 
 def read_observations(paths: Sequence[Path]) -> tuple[list[Observation], dict[str, StateVectors]]:
-    """The measurements of one or more tables, and each sensor's state vectors."""
+    """Read the measurements of one or more tables, and each sensor's state vectors."""
     observations: dict[tuple[object, ...], Observation] = {}
     states: dict[str, dict[tuple[int, float], list[float]]] = defaultdict(dict)
     columns = dict.fromkeys((*_KEYS, "format_version"), ())
@@ -112,13 +113,14 @@ def read_observations(paths: Sequence[Path]) -> tuple[list[Observation], dict[st
 def survey_observations(
     paths: Sequence[Path], reflectors: Sequence[Reflector], predictor: Predictor
 ) -> list[Result]:
+    """Return a result for each measurement in the tables."""
     observations, states = read_observations(paths)
     by_name = {reflector.name: reflector for reflector in reflectors}
     return [_result(observation, states, by_name, predictor) for observation in observations]
 
 
 def _check_headings(row: Row) -> None:
-    """A misspelt optional column would silently drop its correction."""
+    """Refuse a misspelt optional column, which would silently drop its correction."""
     for heading in row.layout.header:
         known = heading.lstrip("# ") in row.layout.headings.values()
         stem = heading.casefold()[:5]

@@ -45,7 +45,7 @@ class _Limits:
 def survey_safe(
     path: Path, reflectors: Sequence[Reflector], predictor: Predictor, request: SurveyRequest
 ) -> list[Result]:
-    """A result for each reflector in each burst that shows it, in co-polarization."""
+    """Return a result for each reflector in each burst that shows it, in co-polarization."""
     safe, results = Safe(path), []
     limits = _Limits(
         least_scr_db=request.least_scr_db, largest_energy_drop_db=request.largest_energy_drop_db
@@ -59,7 +59,7 @@ def survey_safe(
 
 
 def _reflectors_in(burst: Burst, reflectors: Sequence[Reflector]) -> list[tuple[Reflector, float]]:
-    """Those among the burst's valid pixels, each with its rough time. Any orbit will do."""
+    """Return the reflectors among a burst's valid pixels, with rough times. Any orbit will do."""
     positions = [_position_for(reflector, burst) for reflector in reflectors]
     places = np.array(
         [(position.lon_deg, position.lat_deg, position.height_m) for position in positions]
@@ -74,7 +74,7 @@ def _reflectors_in(burst: Burst, reflectors: Sequence[Reflector]) -> list[tuple[
 
 
 def _position_for(reflector: Reflector, burst: Burst) -> ReflectorPosition:
-    """The survey in force; failing that the last, which still tells which bursts see the place."""
+    """Return the position in force, or else the last, which still tells which bursts see it."""
     return reflector.position_on(burst.start) or reflector.positions[-1]
 
 
@@ -84,7 +84,10 @@ def _predict(
     predictor: Predictor,
     orbits: Sequence[Path],
 ) -> tuple[Burst, list[Result]]:
-    """Also the burst on its orbit file, which only bursts with reflectors need."""
+    """Return the burst on its orbit file, and the predictions of its reflectors.
+
+    The orbit is chosen here because only bursts with reflectors need one.
+    """
     orbit = select_orbit(orbits, burst.acquisition.platform, burst.start, burst.stop)
     burst_id, burst = identify(burst, orbit), burst.with_orbit(orbit)
     results = []
@@ -106,7 +109,7 @@ def _predict(
 
 
 def _look_at(burst: Burst, burst_id: BurstId, reflector: Reflector, time_s: float) -> Look:
-    """Raises ValueError where the burst's orbit has too few state vectors around `time_s`."""
+    """Return a reflector's look; raise ValueError if too few state vectors surround `time_s`."""
     vectors, position = burst.orbit, _position_for(reflector, burst)
     orbit = ChebyshevOrbit.centred(
         vectors.times_s, vectors.positions_m, vectors.velocities_m_s, time_s
@@ -142,6 +145,7 @@ def _look_at(burst: Burst, burst_id: BurstId, reflector: Reflector, time_s: floa
 def _measure_burst(
     safe: Safe, reader: PixelReader, burst: Burst, predicted: Sequence[Result], limits: _Limits
 ) -> list[Result]:
+    """Read the chips of a burst's predicted reflectors, and complete their results."""
     results, waiting = [], {}
     for result in predicted:
         if result.prediction is None:
@@ -160,7 +164,7 @@ def _measure_burst(
 
 
 def _chip_window(burst: Burst, prediction: RadarPrediction) -> Window | None:
-    """The pixels to read; None if too few valid ones lie on some side of the target."""
+    """Return the pixels to read, or None if too few valid ones lie on a side of the target."""
     line, sample = _pixel(burst, prediction)
     pixel = Window(line, line + 1, sample, sample + 1)
     least = pixel.grown(_LEAST_HALF_CHIP, _LEAST_HALF_CHIP)
@@ -178,7 +182,7 @@ def _measure_chip(
     beta_naught: float | None,
     limits: _Limits,
 ) -> Result:
-    """Complete a result from the chip of its `chip_window`."""
+    """Complete a result from the pixels of its chip."""
     assert predicted.prediction is not None
     if not pixels.any():
         return replace(predicted, status="no_data", reason="the pixels there are all zero")

@@ -21,14 +21,14 @@ _NO_DATA_BYTE = 127
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Overlap:
-    """A grid, and where it lies in each of two products."""
+    """The grid that two products share, and its window in each."""
 
     grid: MapGrid
     windows: tuple[Window, Window]
 
     @classmethod
     def of(cls, first: ProductInfo, second: ProductInfo) -> Self:
-        """Refuses grids that would have to be resampled."""
+        """Return the overlap of two products. Grids that would need resampling are refused."""
         a, b = first.grid, second.grid
         if (other := a.window_of(b)) is None:
             raise CoverageError(
@@ -52,6 +52,7 @@ class SharedLayers:
     window: Window
 
     def read(self, name: str, part: Window) -> Array:
+        """Return a layer's values in a window of the overlap."""
         top, left = self.window.top, self.window.left
         rows = slice(top + part.top, top + part.bottom)
         return read_layer(self.data[name], (rows, slice(left + part.left, left + part.right)))
@@ -79,7 +80,7 @@ class Block:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ImageDifference:
-    """Figures are NaN where no pixel has an echo in both images."""
+    """How two complex images differ. Figures are NaN where no pixel has an echo in both."""
 
     cover: DataCoverage
     coherence: float
@@ -89,16 +90,18 @@ class ImageDifference:
 
     @property
     def least_coherent(self) -> Block:
+        """The block with the lowest coherence."""
         return min(self.blocks, key=lambda block: block.coherence)
 
     @property
     def largest_phase(self) -> Block:
+        """The block whose interferometric phase is farthest from zero."""
         return max(self.blocks, key=lambda block: abs(block.phase_rad))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LayerDifference:
-    """Of first minus second, in the layer's units. Phases are compared around the circle."""
+    """Statistics of first minus second, in a layer's units. Phase differences are wrapped."""
 
     cover: DataCoverage
     unequal_pixels: int
@@ -110,7 +113,10 @@ Pair = tuple[SharedLayers, SharedLayers]
 
 
 def compare_images(pair: Pair, name: str, grid: MapGrid) -> ImageDifference:
-    """Blocks are laid from the north-west corner of `grid`, the overlap."""
+    """Return the coherence, phase and power ratio of two images, whole and by block.
+
+    Blocks are laid from the north-west corner of `grid`, the overlap.
+    """
     height = max(round(BLOCK_SIDE_M / grid.y_spacing_m), 1)
     width = max(round(BLOCK_SIDE_M / grid.x_spacing_m), 1)
     shape = math.ceil(grid.shape[0] / height), math.ceil(grid.shape[1] / width)
@@ -144,7 +150,7 @@ def compare_images(pair: Pair, name: str, grid: MapGrid) -> ImageDifference:
 
 
 def compare_layers(pair: Pair, name: str, grid: MapGrid) -> LayerDifference:
-    """For a layer of real numbers or of classes."""
+    """Return how a layer of real numbers or of classes differs between two products."""
     counts, unequal, squares, largest = np.zeros(3, int), 0, 0.0, 0.0
     for _, first, second, both in _tiles(pair, name, grid, counts):
         difference = first[both].astype(float) - second[both]
@@ -170,7 +176,10 @@ def _lattice(grid: MapGrid) -> str:
 def _tiles(
     pair: Pair, name: str, grid: MapGrid, counts: Array
 ) -> Iterator[tuple[Window, Array, Array, Array]]:
-    """Each tile with data in both: its place, its values and where. Adds its cover to `counts`."""
+    """Yield each tile with data in both: its window, both values and the mask of common data.
+
+    Adds every tile's pixels with data to `counts`: in both, in the first and in the second.
+    """
     for tile in Window.whole(grid.shape).split(_TILE):
         first, second = (layers.read(name, tile) for layers in pair)
         in_first, in_second = _has_data(first), _has_data(second)

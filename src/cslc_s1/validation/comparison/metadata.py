@@ -18,7 +18,7 @@ _RUNCONFIG = f"{PROCESSING}/runconfig"
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class MetadataDifference:
-    """`first` or `second` is None where that product lacks the entry. Arrays are summarized."""
+    """An entry whose values differ, with None where a product lacks it. Arrays are summarized."""
 
     name: str
     first: Any
@@ -27,7 +27,7 @@ class MetadataDifference:
 
 
 def compare_metadata(first: h5py.File, second: h5py.File) -> list[MetadataDifference]:
-    """Root attributes, every dataset but the rasters of `/data`, and the runconfig key by key."""
+    """Compare root attributes, all datasets but `/data`'s rasters, and each runconfig key."""
     entries = _entries(first), _entries(second)
     differences = []
     for name in sorted(entries[0].keys() | entries[1].keys()):
@@ -57,7 +57,7 @@ def _entries(file: h5py.File) -> dict[str, Any]:
 
 
 def _runconfig_keys(stored: str) -> dict[str, str]:
-    """Empty if the text is no runconfig."""
+    """Return a stored runconfig's values by dotted key, or nothing if it is no runconfig."""
     try:
         return _flattened("runconfig:", parse_groups(stored.encode(), "runconfig"))
     except ConfigError:
@@ -72,7 +72,7 @@ def _flattened(prefix: str, value: Any) -> dict[str, Any]:
 
 
 def _spelt_alike(value: Any) -> Any:
-    """So that 5 equals 5.0, and an empty list an empty key."""
+    """Normalize a runconfig's value, so that 5 equals 5.0 and an empty list an empty key."""
     if isinstance(value, list):
         return ", ".join(map(str, value)) or None
     try:
@@ -82,7 +82,7 @@ def _spelt_alike(value: Any) -> Any:
 
 
 def _value(entry: Any) -> Any:
-    """None, text, or an array of numbers."""
+    """Return an entry as None, text or an array of numbers."""
     if entry is None:
         return None
     if isinstance(entry, h5py.Dataset):

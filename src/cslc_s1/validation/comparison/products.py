@@ -1,4 +1,4 @@
-"""Everything in which two products differ."""
+"""The comparison of two products as a whole: pixels, offset, metadata and warnings."""
 
 import math
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from cslc_s1.validation.relative import Network
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ImageOffset:
-    """Where the second image shows the ground, less where the first does."""
+    """The offset of the ground in the second image from its place in the first."""
 
     east_m: float
     north_m: float
@@ -34,7 +34,7 @@ class ImageOffset:
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
-    """Pixels are compared where the grids overlap, in the layers that both products have."""
+    """How two products differ. Pixels are compared in the overlap, in layers that both have."""
 
     format_version: int = 1  # of the JSON that this becomes
     first: ProductInfo
@@ -48,7 +48,7 @@ class Comparison:
 
 
 def compare_products(first_path: Path, second_path: Path) -> Comparison:
-    """Two CSLCs, or two static products; ours or OPERA's."""
+    """Compare two CSLCs or two static products, ours or OPERA's."""
     with open_hdf5(first_path) as first_file, open_hdf5(second_path) as second_file:
         first, second = describe(first_file), describe(second_file)
         if first.kind != second.kind:
@@ -77,7 +77,7 @@ def compare_products(first_path: Path, second_path: Path) -> Comparison:
 
 
 def measure_image_offset(first: Cslc, second: Cslc) -> ImageOffset | None:
-    """None if their speckle does not correlate, or they share too little of it."""
+    """Return the offset between two images, or None if too little speckle correlates."""
     network = Network(min(first, second, key=lambda cslc: math.prod(cslc.info.grid.shape)))
     network.add(first)
     network.add(second)
@@ -117,7 +117,7 @@ def _warnings(first: ProductInfo, second: ProductInfo) -> list[str]:
 
 
 def _different_dems(first: ProductInfo, second: ProductInfo) -> str | None:
-    """Fingerprints decide. Without both, only the descriptions are there to go by."""
+    """Return a warning if the DEMs differ: by fingerprint, or without both by description."""
     if first.dem_fingerprint and second.dem_fingerprint:
         return "The DEM files differ." if first.dem_fingerprint != second.dem_fingerprint else None
     if first.dem_description == second.dem_description:
