@@ -194,8 +194,10 @@ def _measure_chip(
     line, sample = _pixel(burst, predicted.prediction)
     response = analyse_point_target(chip, (line - window.top, sample - window.left), _SEARCH_PIXELS)
     if response is None or response.scr_db < limits.least_scr_db:
-        reason = f"no point within {_SEARCH_PIXELS} pixels has an SCR of {limits.least_scr_db:g} dB"
-        return replace(predicted, status="no_peak", reason=reason)
+        missing = (
+            f"no point within {_SEARCH_PIXELS} pixels has an SCR of {limits.least_scr_db:g} dB"
+        )
+        return replace(predicted, status="no_peak", reason=missing)
 
     look = predicted.look
     line_m = burst.line_interval_s * float(look.los.beam_speed_m_s)
