@@ -27,14 +27,14 @@ from cslc_s1.jit import kernel
 from cslc_s1.processing import cslc, inputs, run
 from cslc_s1.processing.plan import plan
 from cslc_s1.product.compression.chunks import ChunkEncoder, Storage
+from cslc_s1.product.overview import OverviewBuilder
 from cslc_s1.product.rasters import RasterWriter
-from cslc_s1.product.statistics import OverviewBuilder
 from cslc_s1.sentinel1.pixels import PixelReader
 
 STAGES = {
     "annotation and orbit": [(run, "plan")],
     "reading pixels": [(PixelReader, "read")],
-    "DEM and table nodes": [(inputs, "survey_ground")],
+    "DEM and rdr2geo": [(inputs, "load_terrain")],
     "corrections and lattice": [(inputs, "shifts_of"), (inputs, "radar_lattice")],
     "geocoding kernel": [(Geocoder, "geocode")],
     "trimming mantissas": [(cslc, "stored_values")],

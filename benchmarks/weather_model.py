@@ -1,4 +1,4 @@
-"""Time of the slant integration at a burst's 52,000 table nodes, through a cube like ERA5's.
+"""Time of the slant integration at a burst's 52,000 LUT nodes, through a cube like ERA5's.
 
 python benchmarks/weather_model.py
 """

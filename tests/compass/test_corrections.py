@@ -91,19 +91,19 @@ def steep(tmp_path_factory):
     return simulate(tmp_path_factory.mktemp("steep"), spec)
 
 
-def ground_of(scene, changes):
+def terrain_of(scene, changes):
     (job,) = plan_jobs(load_runconfig(scene.runconfig).changed(changes))
-    ground = load_terrain(job, grid_of(job))
-    read = partial(read_dem, scene.dem, ground.dem.grid)
-    los = COMPASS.lut_line_of_sight(job.burst, ground.nodes, ground.los, ground.dem.grid, read)
-    return job.burst, ground, los.height_m
+    terrain = load_terrain(job, grid_of(job))
+    read = partial(read_dem, scene.dem, terrain.dem.grid)
+    los = COMPASS.lut_line_of_sight(job.burst, terrain.nodes, terrain.los, terrain.dem.grid, read)
+    return job.burst, terrain, los.height_m
 
 
 def test_in_layover_the_nodes_see_what_isce3_finds(steep, tmp_path):
     isce3 = pytest.importorskip("isce3")
     from osgeo import gdal
 
-    burst, ground, heights_m = ground_of(steep, {})
+    burst, terrain, heights_m = terrain_of(steep, {})
     orbit, epoch = burst.orbit, isce3.core.DateTime(burst.start)
     vectors = [
         isce3.core.StateVector(epoch + isce3.core.TimeDelta(t), position, velocity)
@@ -128,14 +128,14 @@ def test_in_layover_the_nodes_see_what_isce3_finds(steep, tmp_path):
         return np.sum(np.abs(ours_m[:rows, :columns] - theirs_m) > 30)
 
     # Not none: where isce3 starts depends on its rounding, and on how its threads share a row.
-    assert missed(ground.los.height_m) > 50
-    assert missed(heights_m) < missed(ground.los.height_m) / 3
+    assert missed(terrain.los.height_m) > 50
+    assert missed(heights_m) < missed(terrain.los.height_m) / 3
 
 
 def test_a_crop_finds_the_ground_of_the_whole(steep):
-    _, _, whole_m = ground_of(steep, {})
+    _, _, whole_m = terrain_of(steep, {})
     lon, lat = steep.spec.lon_deg + 0.015, steep.spec.lat_deg
     bbox = {"processing.geocoding.bbox": [lon, lat, lon + 0.004, lat + 0.004]}
-    _, ground, crop_m = ground_of(steep, bbox)
-    assert ground.nodes.window.top > 0
-    assert np.array_equal(crop_m, whole_m[ground.nodes.window.slices])
+    _, terrain, crop_m = terrain_of(steep, bbox)
+    assert terrain.nodes.window.top > 0
+    assert np.array_equal(crop_m, whole_m[terrain.nodes.window.slices])

@@ -80,7 +80,7 @@ def test_protocol_table_5_with_the_square_of_eq_22_restored(frequency_hz, cosine
 
 @pytest.mark.parametrize("place", [(-118, 35), (151, -27), (179.5, 0), (20, 88), (-60, -89)])
 @pytest.mark.parametrize("azimuth_deg", [0, 80, 180, 259])
-def test_the_pierce_point_is_where_the_ray_meets_the_shell(place, azimuth_deg):
+def test_the_pierce_point_is_where_the_line_of_sight_meets_the_shell(place, azimuth_deg):
     los = line_of_sight_at(*place, 0, 42, azimuth_deg)
     sine = sin_shell_incidence(los.cos_incidence, radius_m=RADIUS_M, shell_height_m=SHELL_M)
     miss_deg = pierce_point(los, sine) - ray_meets_shell(*place, los.to_sensor_enu)

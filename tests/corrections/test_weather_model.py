@@ -47,7 +47,7 @@ def uneven(tmp_path_factory):
 
 @pytest.mark.parametrize("direction", [(0, 0), (30, 100), (46, 100), (46, 260), (55, 10)])
 @pytest.mark.parametrize("height_m", [-230.0, 0.0, 1234.5])
-def test_the_delay_is_the_integral_along_the_ray(uneven, height_m, direction):
+def test_the_delay_is_the_integral_along_the_line_of_sight(uneven, height_m, direction):
     # Looking east or west changes the delay by 20 mm here.
     total_m = delays_m(uneven, line_of_sight_at(-118.03, 34.04, height_m, *direction)).sum()
     assert total_m == pytest.approx(marched_m(-118.03, 34.04, height_m, *direction), abs=0.0007)

@@ -7,8 +7,8 @@ from scipy.interpolate import CubicSpline
 from cslc_s1.ancillary.dem import Dem, DemGrid
 from cslc_s1.geocoding.carrier import Carrier, carrier_cycles, phasor
 from cslc_s1.geocoding.dem_interpolation import DemSpline
+from cslc_s1.geocoding.geo2rdr import RANGE, TIME, radar_lattice
 from cslc_s1.geocoding.polynomials import scaled_height
-from cslc_s1.geocoding.radar_lattice import RANGE, TIME, radar_lattice
 from cslc_s1.geocoding.sinc import FRACTIONS, Sinc
 from cslc_s1.geometry.ellipsoid import to_earth_fixed
 from cslc_s1.geometry.grid import MapGrid
@@ -19,7 +19,7 @@ from cslc_s1.jit import kernel
 from cslc_s1.sentinel1.safe import Safe
 from cslc_s1.sentinel1.tops import carrier_phase_rad
 
-POSTS = DemGrid(crs=4326, to_cell=(0, 3600, 0, 0, 0, -3600), shape=(60, 60))
+DEM_GRID = DemGrid(crs=4326, to_cell=(0, 3600, 0, 0, 0, -3600), shape=(60, 60))
 
 
 @pytest.fixture(scope="module")
@@ -27,10 +27,10 @@ def burst(scene):
     return Safe(scene.safe).bursts("VV")[0]
 
 
-def test_heights_are_natural_splines_through_posts_minus_one_to_four():
+def test_heights_are_natural_splines_through_pixels_minus_one_to_four():
     rng = np.random.default_rng(1)
     heights_m = (8000 + 40 * rng.standard_normal((30, 30))).astype(np.float32)
-    terrain = DemSpline.of(Dem(grid=POSTS, window=Window(100, 130, -10, 20), heights_m=heights_m))
+    spline = DemSpline.of(Dem(grid=DEM_GRID, window=Window(100, 130, -10, 20), heights_m=heights_m))
     for row, column in rng.uniform(2, 22, (40, 2)):
         near = heights_m[int(row) - 1 : int(row) + 5, int(column) - 1 : int(column) + 5].astype(
             float
@@ -38,18 +38,18 @@ def test_heights_are_natural_splines_through_posts_minus_one_to_four():
         across = CubicSpline(range(-1, 5), near, axis=1, bc_type="natural")(column % 1)
         expected_m = CubicSpline(range(-1, 5), across, bc_type="natural")([row % 1])
         # 0.05 mm of height is 0.01 rad of flattened phase.
-        assert terrain.at(np.array([row + 100]), np.array([column - 10])) == pytest.approx(
+        assert spline.at(np.array([row + 100]), np.array([column - 10])) == pytest.approx(
             expected_m, abs=5e-5
         )
 
 
 def test_positions_far_outside_the_dem_take_a_height_from_its_edge():
-    terrain = DemSpline.of(
-        Dem(grid=POSTS, window=Window(0, 9, 0, 9), heights_m=np.full((9, 9), 7, np.float32))
+    spline = DemSpline.of(
+        Dem(grid=DEM_GRID, window=Window(0, 9, 0, 9), heights_m=np.full((9, 9), 7, np.float32))
     )
     far = np.array([-1e18, -3.5, 8.9, 1e9, 1e300])
-    assert terrain.at(far[:, None], far) == pytest.approx(np.full((5, 5), 7))
-    assert np.isnan(terrain.at(np.array([np.nan, np.inf]), np.array([1.0, np.nan]))).all()
+    assert spline.at(far[:, None], far) == pytest.approx(np.full((5, 5), 7))
+    assert np.isnan(spline.at(np.array([np.nan, np.inf]), np.array([1.0, np.nan]))).all()
 
 
 @kernel
@@ -101,7 +101,7 @@ def test_the_lattice_holds_range_to_two_hundredths_of_a_millimetre(burst, height
     )
     rng = np.random.default_rng(2)
     x_m, y_m = rng.choice(grid.x_centres_m(), 500), rng.choice(grid.y_centres_m(), 500)
-    found = radar_lattice(burst, grid, POSTS).at(x_m, y_m).T
+    found = radar_lattice(burst, grid, DEM_GRID).at(x_m, y_m).T
     time_s, range_m = zero_doppler(
         burst.orbit, to_earth_fixed(*to_lon_lat(32611, x_m, y_m), height_m), 0.0
     )

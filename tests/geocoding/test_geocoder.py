@@ -10,10 +10,9 @@ from osgeo import gdal
 
 from cslc_s1.ancillary.dem import read_dem, read_dem_grid
 from cslc_s1.geocoding.dem_interpolation import DemSpline
-from cslc_s1.geocoding.geo2rdr import Geo2RdrModel, RadarFrame
+from cslc_s1.geocoding.geo2rdr import Geo2RdrModel, RadarFrame, radar_lattice, tiles_with_data
 from cslc_s1.geocoding.geocoder import Geocoder
 from cslc_s1.geocoding.lut import CorrectionLut, LutGrid
-from cslc_s1.geocoding.radar_lattice import radar_lattice, tiles_with_data
 from cslc_s1.geocoding.rdr2geo import RangeCircles
 from cslc_s1.geometry.grid import MapBox
 from cslc_s1.geometry.projection import from_lon_lat
@@ -42,17 +41,17 @@ class Case:
         self.grid = box.snapped(900, 900).grid(5, 10)
         self.nodes = LutGrid.covering(burst, burst.valid, 0.028, 120)
         dem_grid = read_dem_grid(dem_path, burst.centre()[0])
-        self.rays = RangeCircles(burst, self.nodes, dem_grid)
-        self.dem = read_dem(dem_path, dem_grid, self.rays.dem_window())
+        self.circles = RangeCircles(burst, self.nodes, dem_grid)
+        self.dem = read_dem(dem_path, dem_grid, self.circles.dem_window())
         self.geometry = Geo2RdrModel(
             radar_lattice(burst, self.grid, dem_grid),
             DemSpline.of(self.dem),
-            self.shifts(0, 0),
+            self.lut(0, 0),
             RadarFrame.of(burst),
         )
         self.whole = self.geocode(Window.whole(self.grid.shape))
 
-    def shifts(self, azimuth_s, range_m):
+    def lut(self, azimuth_s, range_m):
         ones = np.ones(self.nodes.window.shape)
         return CorrectionLut.of(self.burst, self.nodes, azimuth_s * ones, range_m * ones)
 
@@ -124,7 +123,7 @@ def test_deramping_centres_the_spectrum_of_real_pixels(real):
 
 
 def test_table_nodes_lie_on_the_terrain(simulated):
-    seen = simulated.rays.meet(simulated.dem)
+    seen = simulated.circles.meet(simulated.dem)
     terrain_m = DemSpline.of(simulated.dem).at(
         *simulated.dem.grid.pixel(seen.lon_deg, seen.lat_deg)
     )
@@ -174,8 +173,8 @@ def test_wild_heights_and_shifts_never_leave_the_arrays(
     )
     part = simulated.geocode(
         data.draw(tiles(simulated.grid.shape)),
-        terrain=simulated.geometry.terrain._replace(heights_m=heights_m),
-        shifts=simulated.shifts(np.where(spoilt, azimuth_s, 0), np.where(spoilt, range_m, 0)),
+        spline=simulated.geometry.spline._replace(heights_m=heights_m),
+        lut=simulated.lut(np.where(spoilt, azimuth_s, 0), np.where(spoilt, range_m, 0)),
     )
     if part is not None:
         valid = np.isfinite(part.images[0])

@@ -43,7 +43,7 @@ def test_pixels_do_not_depend_on_threads_or_chunks(scene, product, make_product,
     ],
     ids=["utm", "antimeridian", "polar"],
 )
-def test_each_target_is_brightest_in_the_pixel_beside_its_survey_mark(spec, tmp_path):
+def test_each_target_is_brightest_in_the_pixel_beside_its_true_position(spec, tmp_path):
     scene = simulate(tmp_path, spec)
     with h5py.File(cslc_s1.run(scene.runconfig).products[0]) as file:
         data = file["data"]

@@ -128,7 +128,7 @@ def test_a_burst_comes_from_the_other_slice_if_one_is_damaged(pair, tmp_path, ca
         run_config(config)
 
 
-def test_a_doubt_about_a_safe_is_shown_once_and_recorded_in_each_product(tmp_path, capsys):
+def test_a_warning_about_a_safe_is_shown_once_and_recorded_in_each_product(tmp_path, capsys):
     early = simulate(tmp_path, SceneSpec(bursts=2, platform="S1C", **SMALL))
     assert main([str(early.runconfig)]) == 0
     assert capsys.readouterr().err.count("early in its mission") == 1

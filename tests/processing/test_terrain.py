@@ -18,7 +18,7 @@ CROP = [-118.06, 34.79, -118.04, 34.81]
 
 
 def cut(scene, path, west, south, east, north):
-    """Whole posts of the scene's DEM; void where it has none."""
+    """Whole pixels of the scene's DEM; void where it has none."""
     window = [west, north, east, south]
     with gdal.quiet_errors():
         gdal.Translate(str(path), str(scene.dem), projWin=window, noData=-32768).Close()
@@ -33,7 +33,7 @@ def with_voids(scene, path, lon_deg, lat_deg, side):
     return path
 
 
-def ground_of(scene, changes):
+def terrain_of(scene, changes):
     (job,) = plan_jobs(load_runconfig(scene.runconfig).changed(changes))
     return load_terrain(job, grid_of(job))
 
@@ -48,11 +48,13 @@ def image_of(path):
 )
 def test_a_small_dem_is_refused_with_bounds_that_suffice(scene, tmp_path, bounds):
     with pytest.raises(CoverageError, match=r"small\.tif does not cover") as caught:
-        ground_of(scene, {DEM: cut(scene, tmp_path / "small.tif", *bounds)})
+        terrain_of(scene, {DEM: cut(scene, tmp_path / "small.tif", *bounds)})
     west, east, south, north = map(float, re.findall(r"-?\d+\.\d\d", str(caught.value))[-4:])
     assert east - west < 0.4 and north - south < 0.4
-    ground = ground_of(scene, {DEM: cut(scene, tmp_path / "enough.tif", west, south, east, north)})
-    assert ground.dem.void_count == 0
+    terrain = terrain_of(
+        scene, {DEM: cut(scene, tmp_path / "enough.tif", west, south, east, north)}
+    )
+    assert terrain.dem.void_count == 0
 
 
 @pytest.mark.parametrize("fault", ["elsewhere", "other zone", "not a raster"])
@@ -85,17 +87,17 @@ def test_a_crop_works_on_a_one_metre_dem_that_is_too_fine_for_the_burst(scene, t
     fine, part = tmp_path / "fine.vrt", tmp_path / "part.vrt"
     gdal.Translate(str(fine), str(scene.dem), xRes=1e-5, yRes=1e-5).Close()
     with pytest.raises(InputError, match=r"fine\.vrt is too fine"):
-        ground_of(scene, {DEM: fine})
+        terrain_of(scene, {DEM: fine})
     gdal.Translate(str(part), str(fine), projWin=[-118.056, 34.806, -118.044, 34.794]).Close()
-    ground = ground_of(scene, {DEM: part, BBOX: [-118.055, 34.795, -118.045, 34.805]})
-    assert max(ground.dem.heights_m.shape) < 1300
+    terrain = terrain_of(scene, {DEM: part, BBOX: [-118.055, 34.795, -118.045, 34.805]})
+    assert max(terrain.dem.heights_m.shape) < 1300
 
 
 def test_only_voids_under_the_product_are_counted(scene, tmp_path):
     path = with_voids(scene, tmp_path / "dem.tif", -118.05, 34.83, 4)
-    assert ground_of(scene, {DEM: path}).dem.void_count == 16
+    assert terrain_of(scene, {DEM: path}).dem.void_count == 16
     path = with_voids(scene, tmp_path / "beside.tif", -118.035, 34.8, 4)
-    beside = ground_of(scene, {DEM: path, BBOX: CROP}).dem
+    beside = terrain_of(scene, {DEM: path, BBOX: CROP}).dem
     assert beside.voids.sum() == 16 and beside.void_count == 0
 
 
@@ -111,10 +113,10 @@ def test_a_crop_over_voids_keeps_the_whole_products_pixels(scene, make_product, 
 def test_nothing_but_voids_is_refused_and_nothing_but_zeros_is_warned_of(scene, tmp_path, caplog):
     path = with_voids(scene, tmp_path / "dem.tif", -118.05, 34.8, 120)
     with pytest.raises(CoverageError, match="only voids"):
-        ground_of(scene, {DEM: path, BBOX: CROP})
+        terrain_of(scene, {DEM: path, BBOX: CROP})
     with gdal.Open(str(path), gdal.GA_Update) as dem:
         dem.GetRasterBand(1).Fill(0)
-    ground_of(scene, {DEM: path})
+    terrain_of(scene, {DEM: path})
     assert "is 0 m all over" in caplog.text
 
 

@@ -9,7 +9,7 @@ from cslc_s1.config.model import BrowseImage
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.product.browse import browse_png
-from cslc_s1.product.statistics import OverviewBuilder
+from cslc_s1.product.overview import OverviewBuilder
 
 SHAPE = 200, 400
 

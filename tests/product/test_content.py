@@ -18,8 +18,8 @@ from cslc_s1.config.loader import load_runconfig
 from cslc_s1.errors import OutputError
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
+from cslc_s1.product.overview import OverviewBuilder
 from cslc_s1.product.quality import land_percent, write_rfi
-from cslc_s1.product.statistics import OverviewBuilder
 from cslc_s1.sentinel1.rfi import read_rfi
 from cslc_s1.sentinel1.safe import Safe
 from cslc_s1.simulation.scene import SceneSpec, simulate
@@ -250,7 +250,7 @@ def test_dem_voids_and_a_missing_iw2_are_warned_of(make_product, tmp_path):
     path = make_product(scene, COARSE)
     stored = read(path, PI)
     no_iw2, voids = stored["warnings"].decode().splitlines()
-    assert "no IW2 annotation" in no_iw2 and voids.startswith("6 posts")
+    assert "no IW2 annotation" in no_iw2 and voids.startswith("6 pixels")
     assert stored["inputs/dem_void_count"] == 6
     assert not stored["parameters/bistatic_delay_applied"]
 

@@ -130,10 +130,10 @@ def test_gdal_places_each_raster(projected):
 
 def test_the_cf_checker_objects_only_to_complex_numbers(projected, tmp_path):
     """CF has no complex type, so that is a fault of OPERA's layout that no product can avoid."""
-    assert cf_findings(projected[1], tmp_path) == [("§2.2 Data Types", "VV")]
+    assert cf_complaints(projected[1], tmp_path) == [("§2.2 Data Types", "VV")]
 
 
-def cf_findings(path, folder):
+def cf_complaints(path, folder):
     checks = pytest.importorskip("compliance_checker.cf.cf_1_8")
     import netCDF4
     from compliance_checker.suite import CheckSuite

@@ -1,4 +1,4 @@
-"""`cslc_s1 check RUNCONFIG`."""
+"""`cslc_s1 check RUNCONFIG`: tests a runconfig's inputs without making a product."""
 
 import argparse
 import logging
@@ -10,23 +10,25 @@ _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's arguments."""
     parser.add_argument("runconfig", type=Path, help="a YAML file; `cslc_s1 init` prints one")
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Print every problem and warning, and return the exit code."""
     from cslc_s1.config.loader import load_runconfig
 
     config = load_runconfig(arguments.runconfig)
     from cslc_s1.processing.check import check_inputs
 
     with progress_bar() as progress:
-        findings = check_inputs(config, progress)
-    for warning in findings.warnings:
+        result = check_inputs(config, progress)
+    for warning in result.warnings:
         _log.warning("%s", warning)
-    for problem in sorted(findings.problems):  # those of one file together
+    for problem in sorted(result.problems):  # those of one file together
         _log.error("%s", problem)
-    if findings.problems:
-        print(f"Problems: {len(findings.problems)}. Bursts checked: {len(findings.bursts)}.")
-        return min(problem.exit_code for problem in findings.problems.values())
-    print(f"No problems. Bursts to process: {len(findings.bursts)}.", *findings.bursts, sep="\n  ")
+    if result.problems:
+        print(f"Problems: {len(result.problems)}. Bursts checked: {len(result.bursts)}.")
+        return min(problem.exit_code for problem in result.problems.values())
+    print(f"No problems. Bursts to process: {len(result.bursts)}.", *result.bursts, sep="\n  ")
     return 0

@@ -1,4 +1,4 @@
-"""Where COMPASS's tables differ from the papers: what `convention: compass` puts in their place.
+"""The correction terms of `convention: compass`, where COMPASS differs from the papers.
 
 An interferogram needs both dates shifted alike more than it needs either shifted rightly, so these
 follow COMPASS 0.5 even where we hold it to be wrong. Its bistatic and static troposphere terms are
@@ -70,6 +70,7 @@ def compass_ionosphere_shift_m(
 
 
 def _changed(correction: str, axis: Axis, **changes: Any) -> dict[str, tuple[Term, ...]]:
+    """Return a correction's terms, with changes to those along one axis."""
     terms = TERMS[correction]
     return {correction: tuple(replace(t, **changes) if t.axis == axis else t for t in terms)}
 
@@ -84,7 +85,10 @@ COMPASS_TERMS: Terms = {
 
 
 def _annotated(burst: Burst, time_s: Floats, range_m: Floats) -> tuple[FloatArray, FloatArray]:
-    """FM rate and Doppler centroid. COMPASS takes the FM rate's origin for the near range."""
+    """Return the FM rate and Doppler centroid.
+
+    COMPASS takes the FM rate's origin for near range.
+    """
     origin_s = _between(burst.fm_rates, time_s)[0]
     range_time_s = origin_s + 2 * (range_m - burst.near_range_m) / SPEED_OF_LIGHT_M_S
     return (
@@ -96,19 +100,20 @@ def _annotated(burst: Burst, time_s: Floats, range_m: Floats) -> tuple[FloatArra
 def _evaluate(
     records: Sequence[RangePolynomial], time_s: Floats, range_time_s: FloatArray
 ) -> FloatArray:
+    """Return the value of range polynomials whose terms are interpolated in azimuth time."""
     origin_s, *coefficients = _between(records, time_s)
     return np.polynomial.polynomial.polyval(range_time_s - origin_s, coefficients, tensor=False)
 
 
 def _between(records: Sequence[RangePolynomial], time_s: Floats) -> FloatArray:
-    """Origin and coefficients, on the first axis, each linear in time between the records."""
+    """Return origin and coefficients, on the first axis, linear in time between the records."""
     weights = _linear_weights(np.array([record.time_s for record in records]), time_s)
     terms = np.array([(record.origin_s, *record.coefficients) for record in records])
     return np.tensordot(terms.T, weights, 1)
 
 
 def _linear_weights(nodes: FloatArray, place: Floats) -> FloatArray:
-    """Each node's share, on the first axis. The first and last segments run on beyond the ends."""
+    """Return each node's weight, on the first axis. The end segments are extrapolated."""
     if len(nodes) == 1:
         return np.ones((1, *np.shape(place)))
     before = np.clip(np.searchsorted(nodes, place) - 1, 0, len(nodes) - 2)

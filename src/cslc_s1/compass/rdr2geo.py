@@ -1,10 +1,11 @@
-"""The ground that COMPASS finds at the correction tables' nodes.
+"""COMPASS's rdr2geo: the ground that it finds at the nodes of the correction LUT.
 
 In layover a node sees several places, whose FM-rate shifts differ by up to a radian of phase. To
 extend COMPASS's stack we must pick the place that it picks. So this searches as the rdr2geo of
-isce3 0.25 does: from a first height, on to the terrain's height under that point of the ray, and so
-on until it settles or the steps run out. The first height is that of the node before if that one
-settled, and else the region's mean; either is counted from the sphere through the ground at nadir.
+isce3 0.25 does: from a first height, on to the terrain's height under that point of the range
+circle, and so on until it settles or the steps run out. The first height is that of the node before
+if that one settled, and else the region's mean; either is counted from the sphere through the
+ground at nadir.
 """
 
 import math
@@ -19,10 +20,10 @@ from cslc_s1.geocoding.lut import LutGrid
 from cslc_s1.geocoding.polynomials import HALF_HEIGHT_SPAN_M, MIDDLE_HEIGHT_M, horner
 from cslc_s1.geocoding.rdr2geo import (
     CIRCLE_NORMAL,
-    CIRCLE_QUANTITIES,
     CIRCLE_TERMS,
     RangeCircles,
     circles_of_row,
+    store_point,
     terrain_above_m,
 )
 from cslc_s1.geometry.ellipsoid import INVERSE_FLATTENING, SEMI_MAJOR_AXIS_M, length
@@ -40,7 +41,7 @@ _AXIS_RATIO = 1 - 1 / INVERSE_FLATTENING
 
 
 def mean_height_region(burst: Burst, end: LutEnd, nodes: LutGrid, dem_grid: DemGrid) -> Window:
-    """The DEM of which isce3 takes the mean: a box around the tables at any height, and more."""
+    """Return the DEM window whose mean isce3 takes: the LUT at any height, and a margin."""
     near_m, far_m = burst.near_range_m, end.range_m + nodes.range_step_m
     lon_deg, lat_deg = ground_point(
         burst.orbit,
@@ -57,28 +58,27 @@ def mean_height_region(burst: Burst, end: LutEnd, nodes: LutGrid, dem_grid: DemG
 
 
 class CompassRangeCircles(RangeCircles):
-    """The nodes must start at the tables' first column, since each follows from the one before."""
+    """Range circles on which the terrain is searched for as isce3 does.
+
+    The nodes must start at the LUT's first column, since each follows from the one before.
+    """
 
     def settle(self, dem: Dem, mean_height_m: float, first_column: int) -> LineOfSight:
-        """Where the search ends, from a column on. On very steep slopes it is off the ground."""
-        times_s, ranges_m = self._nodes.times_s(), self._nodes.ranges_m()
-        sensor_m = self._burst.orbit.position_m(times_s)
+        """Return the points at which the search ends, from a column on.
+
+        On very steep slopes they can be off the ground.
+        """
+        sensor_m = self._burst.orbit.position_m(self._nodes.times_s())
         nadir_m = SEMI_MAJOR_AXIS_M * length(sensor_m) / length(sensor_m / (1, 1, _AXIS_RATIO))
-        found = np.empty((4, *self._nodes.window.shape))
-        rays = np.empty((len(self._ranges), CIRCLE_QUANTITIES, CIRCLE_TERMS))
-        _settle(
-            self._terms, self._ranges, nadir_m, float(mean_height_m), DemSpline.of(dem), rays, found
-        )
-        x, y, z, height_m = found[..., first_column:]
-        lon_deg, lat_deg = np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
-        place = lon_deg, lat_deg, height_m
-        return LineOfSight.at(self._burst.orbit, times_s[:, None], ranges_m[first_column:], place)
+        (circles, found), spline = self._allocate(), DemSpline.of(dem)
+        _settle(self._terms, self._ranges, nadir_m, float(mean_height_m), spline, circles, found)
+        return self._line_of_sight(found, first_column)
 
 
 @inline
-def _radius_m(ray: FloatArray, level: float) -> float:
-    """From the Earth's centre to a ray's point at a scaled height."""
-    sine = horner(ray[CIRCLE_NORMAL + 2], CIRCLE_TERMS, level)
+def _radius_m(circle: FloatArray, level: float) -> float:
+    """Return the distance from the Earth's centre to a circle's point at a scaled height."""
+    sine = horner(circle[CIRCLE_NORMAL + 2], CIRCLE_TERMS, level)
     height_m, squared = MIDDLE_HEIGHT_M + HALF_HEIGHT_SPAN_M * level, _AXIS_RATIO * _AXIS_RATIO
     normal_m = SEMI_MAJOR_AXIS_M / math.sqrt(1 - (1 - squared) * sine * sine)
     outer_m, polar_m = normal_m + height_m, (normal_m * squared + height_m) * sine
@@ -86,15 +86,15 @@ def _radius_m(ray: FloatArray, level: float) -> float:
 
 
 @inline
-def _search(ray: FloatArray, terrain: DemSpline, first_radius_m: float) -> tuple[float, bool]:
-    """The scaled height at which it ends, and whether it settled there."""
-    low_m, high_m = _radius_m(ray, -0.5), _radius_m(ray, 0.5)
+def _search(circle: FloatArray, spline: DemSpline, first_radius_m: float) -> tuple[float, bool]:
+    """Return the scaled height at which one circle's search ends, and whether it settled there."""
+    low_m, high_m = _radius_m(circle, -0.5), _radius_m(circle, 0.5)
     levels_a_metre = 1 / (high_m - low_m)  # of radius
     level = (first_radius_m - low_m) * levels_a_metre - 0.5
-    level += (first_radius_m - _radius_m(ray, level)) * levels_a_metre
+    level += (first_radius_m - _radius_m(circle, level)) * levels_a_metre
     for step in range(_FULL_STEPS + _HALF_STEPS):
         level = min(max(level, -1.0), 1.0)
-        depth_m = terrain_above_m(ray, terrain, level)
+        depth_m = terrain_above_m(circle, spline, level)
         level += depth_m * levels_a_metre * (1.0 if step < _FULL_STEPS else 0.5)
         if abs(depth_m) < _SETTLED_M:
             return level, step < _FULL_STEPS
@@ -107,17 +107,15 @@ def _settle(
     ranges: FloatArray,
     nadir_m: FloatArray,
     mean_m: float,
-    terrain: DemSpline,
-    rays: FloatArray,
+    spline: DemSpline,
+    circles: FloatArray,
     found: FloatArray,
 ) -> None:
-    """Fills `found` with the vertical's three parts and the height."""
+    """Search each node's circle in turn, and store its point in `found`."""
     for i in range(len(terms)):
-        circles_of_row(terms[i], ranges, rays)
+        circles_of_row(terms[i], ranges, circles)
         first_m = mean_m
         for j in range(len(ranges)):
-            level, settled = _search(rays[j], terrain, nadir_m[i] + first_m)
-            for axis in range(3):
-                found[axis, i, j] = horner(rays[j, CIRCLE_NORMAL + axis], CIRCLE_TERMS, level)
-            found[3, i, j] = MIDDLE_HEIGHT_M + HALF_HEIGHT_SPAN_M * level
+            level, settled = _search(circles[j], spline, nadir_m[i] + first_m)
+            store_point(circles[j], level, found, i, j)
             first_m = found[3, i, j] if settled else mean_m

@@ -22,12 +22,12 @@ _ROLL_DEG_M = 0.0566e-3
 
 
 def needs_antenna_phase(ipf_version: str) -> bool:
-    """Whether this version of ESA's processor, written as `2.36`, left the phase in."""
+    """Return whether this version of ESA's processor, written as `2.36`, left the phase in."""
     return tuple(int(part) for part in ipf_version.split(".") if part) < _FIRST_CORRECTED_IPF
 
 
 def boresight_deg(since_ascending_node_s: float) -> float:
-    """Angle from nadir to which the satellite rolls its antenna."""
+    """Return the angle from nadir to which the satellite rolls its antenna."""
     turned_rad = 2 * math.pi * since_ascending_node_s / _ORBIT_PERIOD_S
     altitude_m = _MEAN_ALTITUDE_M + sum(
         amplitude_m * math.sin(order * turned_rad + phase_rad)
@@ -39,7 +39,7 @@ def boresight_deg(since_ascending_node_s: float) -> float:
 def antenna_correction_rad(
     range_m: FloatArray, looks: LookAngles, pattern: ElevationPattern
 ) -> FloatArray:
-    """Phase to add to the pixels at each range: the opposite of the pattern's."""
+    """Return the phase to add to the pixels at each range: the opposite of the pattern's."""
     look_deg = np.interp(range_m, looks.ranges_m, looks.angles_deg)
     off_boresight_deg = look_deg - boresight_deg(looks.since_ascending_node_s)
     return -np.angle(np.interp(off_boresight_deg, pattern.angles_deg, pattern.gains))

@@ -6,7 +6,9 @@ from cslc_s1.geometry.zero_doppler import LineOfSight
 
 
 def displacement_shifts(los: LineOfSight, enu_m: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Metres of range and seconds of azimuth, displaced minus undisplaced; uplift shortens range.
+    """Return the shifts in metres of range and seconds of azimuth of a displaced target.
+
+    They are displaced minus undisplaced, so uplift shortens the range.
 
     The first-order form of ATBD section 2.2.4.4, steps f to h: within 1 micrometre for a metre.
     """

@@ -15,31 +15,37 @@ SENTINEL_1_SHARE = 0.9  # of the electrons that lie below its orbit (protocol ta
 
 
 def vertical_delay_m(tec_tecu: Floats, *, frequency_hz: float) -> FloatArray:
-    """One-way delay through an electron content in TEC units (ATBD eq. 17)."""
+    """Return the one-way delay through an electron content in TEC units (ATBD eq. 17)."""
     return np.asarray(tec_tecu) * _DELAY_M_HZ2_PER_TECU / frequency_hz**2
 
 
 def sin_shell_incidence(
     cos_incidence: Floats, *, radius_m: float, shell_height_m: float
 ) -> FloatArray:
-    """Sine of the angle at which the line of sight crosses the shell (ATBD eq. 21)."""
+    """Return the sine of the angle at which the line of sight crosses the shell (ATBD eq. 21)."""
     return radius_m / (radius_m + shell_height_m) * np.sqrt(1 - np.square(cos_incidence))
 
 
 def atbd_slant_delay_m(vertical_m: FloatArray, sin_shell: FloatArray) -> FloatArray:
-    """ATBD eq. 18-20 as printed, where the delay in metres is added to a refractive index of 1."""
+    """Return the slant delay of ATBD eq. 18-20.
+
+    They are taken as printed, where the delay in metres is added to a refractive index of 1.
+    """
     return vertical_m / np.sqrt(1 - (sin_shell / (1 + vertical_m)) ** 2)
 
 
 def protocol_slant_delay_m(
     vertical_m: FloatArray, sin_shell: FloatArray, *, share_below_orbit: float = SENTINEL_1_SHARE
 ) -> FloatArray:
-    """Protocol eq. 21-22: the plain shell, scaled to the electrons below the satellite."""
+    """Return the slant delay of a plain shell, for the electrons below the satellite.
+
+    Protocol eq. 21-22.
+    """
     return share_below_orbit * vertical_m / np.sqrt(1 - sin_shell**2)
 
 
 def pierce_point(los: LineOfSight, sin_shell: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Longitude and latitude, in degrees, at which the line of sight crosses the shell."""
+    """Return the longitude and latitude, in degrees, where the line of sight crosses the shell."""
     east, north, up = np.moveaxis(los.to_sensor_enu, -1, 0)
     arc = np.arccos(up) - np.arcsin(sin_shell)  # at the Earth's centre
     lat = np.radians(los.lat_deg)

@@ -40,12 +40,12 @@ class Shifts:
 
     @property
     def total_range_m(self) -> FloatArray:
-        """All that is added to the geometric range."""
+        """The sum of the shifts that are added to the geometric range."""
         return sum(self.applied("range").values(), np.zeros(self.shape))
 
     @property
     def total_azimuth_s(self) -> FloatArray:
-        """All that is added to the zero-Doppler time."""
+        """The sum of the shifts that are added to the zero-Doppler time."""
         return sum(self.applied("azimuth").values(), np.zeros(self.shape))
 
 

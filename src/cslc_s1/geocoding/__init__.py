@@ -1,1 +1,1 @@
-"""From the radar image to the map. Takes values and arrays, and opens no file."""
+"""Geocoding, from the radar image to the map. It takes values and arrays, and opens no file."""

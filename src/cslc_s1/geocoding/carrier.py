@@ -14,7 +14,7 @@ _TERMS = 6  # across the swath: the phase then holds to 1e-4 rad
 
 
 class Carrier(NamedTuple):
-    """A quadratic in the line, whose three coefficients are polynomials in the sample."""
+    """The TOPS carrier's phase: a quadratic in the line, with terms that vary with the sample."""
 
     # [power of line][power of scaled sample]. Not an array, which a loop would read again after
     # each of its stores, and so not vectorise.
@@ -24,6 +24,7 @@ class Carrier(NamedTuple):
 
     @classmethod
     def of(cls, burst: Burst) -> Self:
+        """Fit the carrier of a burst."""
         scaled, half_swath = chebyshev_nodes(_TERMS), burst.shape[1] / 2
         terms = np.array(carrier_terms(burst, burst.range_m(half_swath * (1 + scaled))))
         terms *= burst.line_interval_s ** np.arange(3)[:, None]
@@ -33,12 +34,13 @@ class Carrier(NamedTuple):
 
 @inline
 def carrier_term(carrier: Carrier, power: int, sample: float) -> float:
-    """One coefficient of the quadratic in lines from mid-burst."""
+    """Return one coefficient of the carrier's quadratic in lines from mid-burst, at a sample."""
     return horner(carrier.terms[power], _TERMS, fma(sample, carrier.sample_scale, -1.0))
 
 
 @inline
 def carrier_cycles(carrier: Carrier, line: float, sample: float) -> float:
+    """Return the carrier's phase at a line and sample."""
     offset = line - carrier.mid_line
     slope = fma(carrier_term(carrier, 2, sample), offset, carrier_term(carrier, 1, sample))
     return fma(slope, offset, carrier_term(carrier, 0, sample))
@@ -46,13 +48,13 @@ def carrier_cycles(carrier: Carrier, line: float, sample: float) -> float:
 
 @inline
 def wrapped_cycles(cycles: float) -> float:
-    """Between -1/2 and 1/2."""
+    """Return a phase wrapped to between -1/2 and 1/2 of a cycle."""
     return cycles - np.rint(cycles)
 
 
 @inline
 def phasor(cycles: float) -> tuple[float, float]:
-    """Cosine and sine in single precision, within 1e-6 and with no branch or call.
+    """Return a phase's cosine and sine in single precision, within 1e-6, with no branch or call.
 
     Taylor series give those of the half angle, which is under a right angle.
     """

@@ -19,7 +19,7 @@ _SUGGESTED_MARGIN_DEG = 0.05
 
 
 def plainly_misses(dem_grid: DemGrid, burst: Burst, grid: MapGrid) -> bool:
-    """Whether the DEM is too small whatever its heights are. Takes no heights, and little time."""
+    """Return whether the DEM is too small whatever its heights are. It reads none, and is quick."""
     with np.errstate(invalid="ignore"):  # far from its zone, a projection gives infinities
         if dem_grid.holds(*dem_grid.pixel(*grid.outline())).all():
             return False
@@ -32,7 +32,7 @@ def plainly_misses(dem_grid: DemGrid, burst: Burst, grid: MapGrid) -> bool:
 
 
 def misses_nodes(dem: Dem, burst: Burst, grid: MapGrid, nodes: LineOfSight) -> bool:
-    """Whether a node of the correction tables sees ground in the product and outside the DEM."""
+    """Return whether a node of the correction LUT sees ground in the product but off the DEM."""
     dem_grid, (rows, columns) = dem.grid, np.ogrid[dem.window.slices]
     if dem_grid.holds(rows, np.zeros(1)).all() and dem_grid.holds(np.zeros(1), columns).all():
         return False
@@ -45,7 +45,10 @@ def misses_nodes(dem: Dem, burst: Burst, grid: MapGrid, nodes: LineOfSight) -> b
 
 
 def bounds_needed(burst: Burst, grid: MapGrid) -> LonLatBox:
-    """Enough for any terrain. Across the antimeridian, longitudes run on past 180 degrees."""
+    """Return the bounds that a DEM needs to cover the product, whatever the terrain.
+
+    Across the antimeridian, longitudes run on past 180 degrees.
+    """
     lon_deg, lat_deg, _, maybe = _shown_points(burst, grid, _BOUNDS_POINTS)
     maybe |= not maybe.any()
     points_deg = np.array([unwrap_longitude(lon_deg, burst.centre()[0])[maybe], lat_deg[maybe]])
@@ -55,7 +58,7 @@ def bounds_needed(burst: Burst, grid: MapGrid) -> LonLatBox:
 
 
 def dem_pixels_under(dem: Dem, burst: Burst, grid: MapGrid, nodes: LineOfSight) -> Flags:
-    """The posts of the DEM's window that lie in the grid and among the nodes around the burst."""
+    """Return a mask of the DEM's pixels that lie in the grid and among the burst's LUT nodes."""
     valid, shape = burst.valid, nodes.lon_deg.shape
     line = np.broadcast_to(burst.line(nodes.time_s), shape)[:, 0]
     sample = np.broadcast_to(burst.sample(nodes.range_m), shape)[0]
@@ -67,7 +70,7 @@ def dem_pixels_under(dem: Dem, burst: Burst, grid: MapGrid, nodes: LineOfSight) 
 def _shown_points(
     burst: Burst, grid: MapGrid, count: int
 ) -> tuple[FloatArray, FloatArray, Flags, Flags]:
-    """Points over the grid; those that the burst shows at every height, and at some height."""
+    """Return points over the grid, and masks of those in the burst at every and at some height."""
     x_m, y_m = (np.linspace(c[0], c[-1], count) for c in (grid.x_centres_m(), grid.y_centres_m()))
     lon_deg, lat_deg = to_lon_lat(grid.epsg, *(axis.ravel() for axis in np.meshgrid(x_m, y_m)))
     points_m = to_earth_fixed(lon_deg, lat_deg, np.array([[LOWEST_HEIGHT_M], [HIGHEST_HEIGHT_M]]))
@@ -80,15 +83,18 @@ def _shown_points(
 
 
 def _enclosing(values: FloatArray, low: float, high: float) -> slice:
+    """Return the shortest slice of increasing values that reaches past both bounds."""
     first, last = np.searchsorted(values, [low, high])
     return slice(max(first - 1, 0), last + 1)
 
 
 def _rim(values: FloatArray) -> FloatArray:
+    """Return the values around the edge of an array, in order."""
     return np.concatenate([values[0], values[:, -1], values[-1, ::-1], values[::-1, 0]])
 
 
 def _inside(dem: Dem, lon_deg: FloatArray, lat_deg: FloatArray) -> Flags:
+    """Return a mask of the DEM's pixels inside a polygon."""
     from PIL import Image, ImageDraw  # only a DEM with voids needs it
 
     row, column = dem.grid.pixel(lon_deg, lat_deg)

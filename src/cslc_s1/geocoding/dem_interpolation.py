@@ -1,6 +1,6 @@
-"""Terrain heights between a DEM's posts, as isce3's "biquintic" interpolator gives them.
+"""Terrain heights between a DEM's pixels, as isce3's "biquintic" interpolator gives them.
 
-That is a natural cubic spline through posts -1 to +4 along each axis. The flattened phase turns by
+That is a natural cubic spline through pixels -1 to +4 along each axis. The flattened phase turns by
 1.7 rad for a centimetre of height, so any other interpolator would spoil interferograms with
 OPERA's products.
 """
@@ -16,9 +16,9 @@ from cslc_s1.geometry.window import Window
 from cslc_s1.jit import inline, kernel
 from cslc_s1.jit.vectors import Vector, element, fma, lane, load, total
 
-_POSTS = 6
-_LANES = 8  # a row of posts, and two more with no weight
-_MARGIN = 8  # posts around a position that cover the stencil and the spare lanes
+_TAPS = 6
+_LANES = 8  # a row of pixels, and two more with no weight
+_MARGIN = 8  # pixels around a position that cover the stencil and the spare lanes
 
 
 class DemSpline(NamedTuple):
@@ -27,14 +27,15 @@ class DemSpline(NamedTuple):
     heights_m: Array
     top: int
     left: int
-    weights: Array  # [power of the fraction, post]
+    weights: Array  # [power of the fraction, tap]
 
     @classmethod
     def of(cls, dem: Dem) -> Self:
+        """Return the spline through a DEM's heights."""
         return cls(dem.heights_m, dem.window.top, dem.window.left, _spline_weights())
 
     def at(self, row: FloatArray, column: FloatArray) -> FloatArray:
-        """Heights in metres at fractional posts."""
+        """Return the heights in metres at fractional rows and columns of the DEM."""
         row, column = np.broadcast_arrays(row, column)
         heights_m = np.empty(row.shape)
         _interpolate(self, row.ravel(), column.ravel(), heights_m.reshape(-1))
@@ -42,25 +43,25 @@ class DemSpline(NamedTuple):
 
 
 def dem_window(row: FloatArray, column: FloatArray) -> Window:
-    """The window of a DEM to read for heights anywhere among these fractional posts."""
+    """Return the window of a DEM to read for heights anywhere among these fractional pixels."""
     return Window.covering(row, column).grown(_MARGIN, _MARGIN)
 
 
 def _spline_weights() -> Array:
-    """The spline's piece between posts 0 and 1, for a unit height at each post in turn."""
-    posts = np.eye(_POSTS)
-    inner = _POSTS - 2
+    """Return the spline's cubic between pixels 0 and 1, for a unit height at each pixel in turn."""
+    unit = np.eye(_TAPS)
+    inner = _TAPS - 2
     system = 4 * np.eye(inner) + np.eye(inner, k=1) + np.eye(inner, k=-1)
-    here, beyond = np.linalg.solve(system, 6 * np.diff(posts, 2, axis=0))[:2]  # second derivatives
-    slope = posts[2] - posts[1] - (2 * here + beyond) / 6
+    here, beyond = np.linalg.solve(system, 6 * np.diff(unit, 2, axis=0))[:2]  # second derivatives
+    slope = unit[2] - unit[1] - (2 * here + beyond) / 6
     weights = np.zeros((4, _LANES), np.float32)
-    weights[:, :_POSTS] = posts[1], slope, here / 2, (beyond - here) / 6
+    weights[:, :_TAPS] = unit[1], slope, here / 2, (beyond - here) / 6
     return weights
 
 
 @inline
 def weights_at(cubics: Array, first: int, fraction: float) -> Vector:
-    """A weight for each of eight posts, from the four rows of powers that start at row `first`."""
+    """Return a weight for each of eight pixels, from the powers in rows `first` to +3."""
     weights = load(cubics, (first + 3) * _LANES, _LANES)
     for power in range(3):
         weights = fma(weights, fraction, load(cubics, (first + 2 - power) * _LANES, _LANES))
@@ -71,7 +72,7 @@ def weights_at(cubics: Array, first: int, fraction: float) -> Vector:
 def stencil_in(
     heights_m: Array, origin: tuple[int, int], rows_read: int, row: float, column: float
 ) -> tuple[int, float, float]:
-    """The flat index of the first of the posts around a position, and the position's fractions.
+    """Return the flat index of the first DEM pixel around a position, and its two fractions.
 
     `origin` is the position whose stencil starts at the array's corner.
     """
@@ -83,35 +84,34 @@ def stencil_in(
 
 
 @inline
-def stencil_of(terrain: DemSpline, row: float, column: float) -> tuple[int, float, float]:
-    """Of posts -1 to +4."""
-    return stencil_in(terrain.heights_m, (terrain.top + 1, terrain.left + 1), _POSTS, row, column)
+def stencil_of(spline: DemSpline, row: float, column: float) -> tuple[int, float, float]:
+    """Return the corner and fractions of the stencil of DEM pixels -1 to +4 around a position."""
+    return stencil_in(spline.heights_m, (spline.top + 1, spline.left + 1), _TAPS, row, column)
 
 
 @inline
-def height_in(terrain: DemSpline, corner: int, down: float, across: float) -> float:
-    """Metres at a position that `stencil_of` has described."""
-    columns = terrain.heights_m.shape[1]
+def height_in(spline: DemSpline, corner: int, down: float, across: float) -> float:
+    """Return the height in metres at a position that `stencil_of` has described."""
+    columns = spline.heights_m.shape[1]
     # Single precision resolves micrometres once a nearby height is taken off.
-    base_m = element(terrain.heights_m, corner + columns + 1)
-    weights = weights_at(terrain.weights, 0, down)
-    rise_m = (load(terrain.heights_m, corner, _LANES) - base_m) * lane(weights, 0)
-    for post in range(1, _POSTS):
-        posts_m = load(terrain.heights_m, corner + post * columns, _LANES)
-        rise_m = fma(posts_m - base_m, lane(weights, post), rise_m)
-    return np.float64(base_m) + total(rise_m * weights_at(terrain.weights, 0, across))
+    base_m = element(spline.heights_m, corner + columns + 1)
+    weights = weights_at(spline.weights, 0, down)
+    rise_m = (load(spline.heights_m, corner, _LANES) - base_m) * lane(weights, 0)
+    for tap in range(1, _TAPS):
+        row_m = load(spline.heights_m, corner + tap * columns, _LANES)
+        rise_m = fma(row_m - base_m, lane(weights, tap), rise_m)
+    return np.float64(base_m) + total(rise_m * weights_at(spline.weights, 0, across))
 
 
 @inline
-def height_at(terrain: DemSpline, row: float, column: float) -> float:
-    """Metres at a fractional post. Outside the window, some height from its edge."""
-    corner, down, across = stencil_of(terrain, row, column)
-    return height_in(terrain, corner, down, across)
+def height_at(spline: DemSpline, row: float, column: float) -> float:
+    """Return the height in metres at a fractional pixel; outside the window, one from its edge."""
+    corner, down, across = stencil_of(spline, row, column)
+    return height_in(spline, corner, down, across)
 
 
 @kernel
-def _interpolate(
-    terrain: DemSpline, row: FloatArray, column: FloatArray, out_m: FloatArray
-) -> None:
+def _interpolate(spline: DemSpline, row: FloatArray, column: FloatArray, out_m: FloatArray) -> None:
+    """Fill `out_m` with the height at each position."""
     for i in range(len(out_m)):
-        out_m[i] = height_at(terrain, row[i], column[i])
+        out_m[i] = height_at(spline, row[i], column[i])

@@ -1,31 +1,95 @@
-"""geo2rdr: finds each map pixel in the radar image (ATBD sections 2.2.3 and 2.2.4)."""
+"""geo2rdr: finds each map pixel in the radar image (ATBD sections 2.2.3 and 2.2.4).
+
+The zero-Doppler geometry is solved on a sparse lattice. That takes a map position to its DEM pixel
+and, given the height there, to time and range. The correction LUT then shifts those.
+"""
 
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from cslc_s1.ancillary.dem import Dem, DemGrid
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.geocoding.dem_interpolation import DemSpline, height_in, stencil_of
 from cslc_s1.geocoding.lattice import Lattice, interpolate_row
 from cslc_s1.geocoding.lut import CorrectionLut, cell_of, shift_in
-from cslc_s1.geocoding.polynomials import scaled_height
-from cslc_s1.geocoding.radar_lattice import (
-    DEM_COLUMN,
-    DEM_ROW,
-    QUANTITIES,
-    RANGE,
-    RANGE_TERMS,
-    TIME,
-    TIME_TERMS,
-    at_height,
+from cslc_s1.geocoding.polynomials import (
+    HALF_HEIGHT_SPAN_M,
+    MIDDLE_HEIGHT_M,
+    chebyshev_nodes,
+    scaled_height,
+    through,
 )
+from cslc_s1.geometry.ellipsoid import to_earth_fixed
 from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.geometry.window import Window
+from cslc_s1.geometry.zero_doppler import zero_doppler
 from cslc_s1.jit import inline, kernel
+from cslc_s1.jit.vectors import fma
 from cslc_s1.sentinel1.burst import Burst
+
+# The lattice's quantities. Time and range are polynomials in the scaled height, lowest power first.
+DEM_ROW, DEM_COLUMN, TIME, RANGE = 0, 1, 2, 5
+TIME_TERMS, RANGE_TERMS = 3, 5
+QUANTITIES = RANGE + RANGE_TERMS
+
+_SLACK_S, _SLACK_M = 0.01, 100.0  # exceed any timing correction, and the bending of a tile's edge
+_OVERSHOOT_M = 300.0  # of the height spline beside a cliff
+
+
+def radar_lattice(burst: Burst, grid: MapGrid, dem_grid: DemGrid) -> Lattice:
+    """Return the lattice of DEM pixel, zero-Doppler time and slant range over a grid."""
+    levels = chebyshev_nodes(RANGE_TERMS)
+    heights_m = MIDDLE_HEIGHT_M + HALF_HEIGHT_SPAN_M * levels
+
+    def quantities(lon_deg: FloatArray, lat_deg: FloatArray) -> FloatArray:
+        points_m = to_earth_fixed(lon_deg[..., None], lat_deg[..., None], heights_m)
+        time_s, range_m = zero_doppler(burst.orbit, points_m, burst.mid_time_s)
+        dem_pixel = np.stack(dem_grid.pixel(lon_deg, lat_deg), axis=-1)
+        times = through(time_s[..., ::2], levels[::2], axis=-1)
+        return np.concatenate([dem_pixel, times, through(range_m, levels, axis=-1)], axis=-1)
+
+    return Lattice.over(grid, quantities)
+
+
+def tiles_with_data(
+    tiles: list[Window], grid: MapGrid, lattice: Lattice, burst: Burst, dem: Dem
+) -> list[Window]:
+    """Return the tiles that may reach the burst's valid pixels at some height that the DEM has."""
+    edges = np.array([(t.top, t.bottom - 1, t.left, t.right - 1) for t in tiles])
+    y_m, x_m = (
+        grid.y_centres_m()[edges[:, [0, 0, 1, 1]]],
+        grid.x_centres_m()[edges[:, [2, 3, 2, 3]]],
+    )
+    corners = lattice.at(x_m, y_m)
+    extremes_m = np.array([dem.heights_m.min() - _OVERSHOOT_M, dem.heights_m.max() + _OVERSHOOT_M])
+    powers = np.vander((extremes_m - MIDDLE_HEIGHT_M) / HALF_HEIGHT_SPAN_M, RANGE_TERMS, True).T
+    time_s = (corners[..., TIME:RANGE] @ powers[:TIME_TERMS]).reshape(len(tiles), -1)
+    range_m = (corners[..., RANGE:] @ powers).reshape(len(tiles), -1)
+
+    # A tile of many kilometres bends by more than the slack, and is kept to be safe.
+    span_m = np.maximum(np.ptp(x_m, axis=1), np.ptp(y_m, axis=1))
+    valid = burst.valid
+    reaches = (span_m > 10_000) | (
+        (time_s.max(axis=1) > burst.time_s(valid.top) - _SLACK_S)
+        & (time_s.min(axis=1) < burst.time_s(valid.bottom) + _SLACK_S)
+        & (range_m.max(axis=1) > burst.range_m(valid.left) - _SLACK_M)
+        & (range_m.min(axis=1) < burst.range_m(valid.right) + _SLACK_M)
+    )
+    return [tile for tile, kept in zip(tiles, reaches, strict=True) if kept]
+
+
+@inline
+def at_height(quantities: FloatArray, first: int, terms: int, i: int, level: float) -> float:
+    """Return a quantity, such as time or range, of point `i` of a row at a scaled height."""
+    value = quantities[first + terms - 1, i]
+    for power in range(terms - 1):
+        value = fma(value, level, quantities[first + terms - 2 - power, i])
+    return value
 
 
 class RadarFrame(NamedTuple):
-    """From time and range to line and sample, and the bounds of the valid ones."""
+    """The scales from time and range to line and sample, and the bounds of the valid pixels."""
 
     lines_a_second: float
     near_range_m: float
@@ -37,6 +101,7 @@ class RadarFrame(NamedTuple):
 
     @classmethod
     def of(cls, burst: Burst) -> Self:
+        """Return the frame of a burst."""
         valid = burst.valid
         bounds = map(float, (valid.top, valid.bottom - 1, valid.left, valid.right - 1))
         return cls(
@@ -48,8 +113,8 @@ class Geo2RdrModel(NamedTuple):
     """All that decides where a map pixel lies in the image."""
 
     lattice: Lattice
-    terrain: DemSpline
-    shifts: CorrectionLut
+    spline: DemSpline
+    lut: CorrectionLut
     frame: RadarFrame
 
 
@@ -64,6 +129,7 @@ class RowScratch(NamedTuple):
 
     @classmethod
     def allocate(cls, columns: int) -> Self:
+        """Return working arrays for a row of so many columns."""
         return cls(
             np.empty((QUANTITIES, columns)),
             np.empty(columns),
@@ -85,16 +151,16 @@ def geo2rdr_row(
 
     Loops that gather from tables stand apart from those that only compute, which then vectorise.
     """
-    lattice, terrain, shifts, frame = geometry
+    lattice, spline, lut, frame = geometry
     quantities, heights_m, cells, down, across = scratch
     lines, samples, ranges_m = out
     count = len(x_m)
     interpolate_row(lattice, x_m, y_m, quantities)
     for i in range(count):
         row, column = quantities[DEM_ROW, i], quantities[DEM_COLUMN, i]
-        cells[i], down[i], across[i] = stencil_of(terrain, row, column)
+        cells[i], down[i], across[i] = stencil_of(spline, row, column)
     for i in range(count):
-        heights_m[i] = height_in(terrain, cells[i], down[i], across[i])
+        heights_m[i] = height_in(spline, cells[i], down[i], across[i])
     for i in range(count):
         level = scaled_height(heights_m[i])
         lines[i] = at_height(quantities, TIME, TIME_TERMS, i, level) * frame.lines_a_second
@@ -103,31 +169,36 @@ def geo2rdr_row(
     for i in range(count):
         samples[i] = (ranges_m[i] - frame.near_range_m) * frame.samples_a_metre
     for i in range(count):
-        cells[i], down[i], across[i] = cell_of(shifts, lines[i], samples[i])
+        cells[i], down[i], across[i] = cell_of(lut, lines[i], samples[i])
     for i in range(count):
-        line_shift, sample_shift = shift_in(shifts, cells[i], down[i], across[i])
-        reached = (lines[i] <= shifts.last_line) & (samples[i] <= shifts.last_sample)
+        line_shift, sample_shift = shift_in(lut, cells[i], down[i], across[i])
+        reached = (lines[i] <= lut.last_line) & (samples[i] <= lut.last_sample)
         lines[i] += line_shift * reached
         samples[i] += sample_shift * reached
 
 
 @inline
 def is_valid(frame: RadarFrame, line: float, sample: float) -> bool:
-    """Whether a position lies among the burst's valid pixels."""
+    """Return whether a position lies among the burst's valid pixels."""
     in_azimuth = (line >= frame.first_line) & (line <= frame.last_line)
     return in_azimuth & (sample >= frame.first_sample) & (sample <= frame.last_sample)
 
 
 def radar_positions(geometry: Geo2RdrModel, grid: MapGrid) -> tuple[FloatArray, FloatArray]:
-    """Line and sample of each pixel; NaN outside the burst. The geometry must span the grid."""
+    """Return the line and sample of each pixel of a grid; NaN outside the burst.
+
+    The geometry must span the grid.
+    """
     lines, samples, columns = np.empty(grid.shape), np.empty(grid.shape), grid.shape[1]
     x_m, y_m = grid.x_centres_m(), grid.y_centres_m()
-    _locate(geometry, x_m, y_m, RowScratch.allocate(columns), np.empty(columns), (lines, samples))
+    _geo2rdr_grid(
+        geometry, x_m, y_m, RowScratch.allocate(columns), np.empty(columns), (lines, samples)
+    )
     return lines, samples
 
 
 @kernel
-def _locate(
+def _geo2rdr_grid(
     geometry: Geo2RdrModel,
     x_m: FloatArray,
     y_m: FloatArray,
@@ -135,6 +206,7 @@ def _locate(
     ranges_m: FloatArray,
     out: tuple[FloatArray, FloatArray],
 ) -> None:
+    """Fill `out` with the line and sample of each pixel; NaN outside the burst."""
     for i in range(len(y_m)):
         lines, samples = out[0][i], out[1][i]
         geo2rdr_row(geometry, x_m, y_m[i], scratch, (lines, samples, ranges_m))

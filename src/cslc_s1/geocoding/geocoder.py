@@ -1,4 +1,4 @@
-"""Geocodes any tile of a grid, from any thread."""
+"""The geocoder, which resamples any tile of a grid from any thread."""
 
 import threading
 from dataclasses import dataclass
@@ -22,7 +22,10 @@ _FIRST_PATCH_SIZE = 1 << 18
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class GeocodedTile:
-    """NaN outside the burst. An image is baseband x exp(j carrier) x exp(j flattening)."""
+    """The images and phases of one tile.
+
+    NaN outside the burst. An image is baseband x exp(j carrier) x exp(j flattening).
+    """
 
     images: NDArray[np.complex64]  # [polarization, row, column]
     carrier_rad: FloatArray
@@ -30,7 +33,9 @@ class GeocodedTile:
 
 
 class Geocoder:
-    """`pixels` is [polarization, line, sample, real or imaginary] for `window` of the burst.
+    """A burst's pixels and geometry, ready to be geocoded tile by tile.
+
+    `pixels` is [polarization, line, sample, real or imaginary] for `window` of the burst.
 
     `added_phase_rad`, as [polarization, sample of the window], is added to the pixels' phase.
     """
@@ -63,7 +68,7 @@ class Geocoder:
         self._threads = threading.local()
 
     def geocode(self, tile: Window) -> GeocodedTile | None:
-        """None if no pixel of the tile is valid."""
+        """Return a tile's images and phases, or None if none of its pixels is valid."""
         images = np.empty((len(self._source.pixels), *tile.shape), np.complex64)
         out = Layers(images.view(np.float32), np.empty(tile.shape), np.empty(tile.shape))
         x_m, y_m = self._x_m[tile.slices[1]], self._y_m[tile.slices[0]]
@@ -77,6 +82,7 @@ class Geocoder:
         )
 
     def _scratch(self, patch_size: int) -> Scratch:
+        """Return this thread's working arrays, with a patch of at least this size."""
         scratch = getattr(self._threads, "scratch", None)
         if scratch is None or len(scratch.patch) < patch_size:
             samples = self._source.added_cycles.shape[1]
@@ -85,4 +91,5 @@ class Geocoder:
 
 
 def _block_side(spacing_m: float) -> int:
+    """Return the pixels along one side of a block, at a spacing."""
     return int(np.clip(_BLOCK_SIDE_M / spacing_m, 1, _BLOCK_PIXELS))

@@ -30,7 +30,10 @@ class Lattice(NamedTuple):
 
     @classmethod
     def over(cls, grid: MapGrid, function: Callable[[FloatArray, FloatArray], FloatArray]) -> Self:
-        """`function` maps longitudes and latitudes to quantities along a new last axis."""
+        """Return the lattice of a function over a grid.
+
+        `function` maps longitudes and latitudes to quantities along a new last axis.
+        """
         cells = Window.covering(grid.y_centres_m() / SPACING_M, grid.x_centres_m() / SPACING_M)
         y_m = np.arange(cells.top - 1, cells.bottom + 2)[:, None] * SPACING_M
         x_m = np.arange(cells.left - 1, cells.right + 2) * SPACING_M
@@ -40,7 +43,7 @@ class Lattice(NamedTuple):
         return cls(np.ascontiguousarray(patches), cells.top, cells.left)
 
     def at(self, x_m: FloatArray, y_m: FloatArray) -> FloatArray:
-        """The quantities at a few points inside the grid, along a new last axis."""
+        """Return the quantities at a few points inside the grid, along a new last axis."""
         (north, up), (east, across) = np.divmod(y_m / SPACING_M, 1), np.divmod(x_m / SPACING_M, 1)
         cell = north.astype(int) - self.first_north, east.astype(int) - self.first_east
         powers_y, powers_x = (fraction[..., None] ** np.arange(4) for fraction in (up, across))
@@ -66,6 +69,7 @@ def interpolate_row(lattice: Lattice, x_m: FloatArray, y_m: float, out: FloatArr
 
 @inline
 def _fill_run(patch: FloatArray, x_m: FloatArray, east: float, up: float, out: FloatArray) -> None:
+    """Fill `out` with one quantity at the points of a row that lie in one cell."""
     c0, c1 = _along_y(patch, 0, up), _along_y(patch, 1, up)
     c2, c3 = _along_y(patch, 2, up), _along_y(patch, 3, up)
     for i in range(len(x_m)):
@@ -75,6 +79,7 @@ def _fill_run(patch: FloatArray, x_m: FloatArray, east: float, up: float, out: F
 
 @inline
 def _along_y(patch: FloatArray, power: int, up: float) -> float:
+    """Return a patch's coefficient of one power of x, at a fraction up its cell."""
     return fma(
         fma(fma(patch[3, power], up, patch[2, power]), up, patch[1, power]), up, patch[0, power]
     )

@@ -24,7 +24,7 @@ _PIXEL_MARGIN = 64  # lines and samples for the sinc's taps and the corrections
 
 
 def radar_window(burst: Burst, grid: MapGrid) -> Window:
-    """The lines and samples that a grid may need, whatever its terrain."""
+    """Return the lines and samples that a grid may need, whatever its terrain."""
     lon_deg, lat_deg = grid.outline()
     heights_m = np.array([[LOWEST_HEIGHT_M], [HIGHEST_HEIGHT_M]])
     points_m = to_earth_fixed(lon_deg, lat_deg, heights_m)
@@ -35,7 +35,10 @@ def radar_window(burst: Burst, grid: MapGrid) -> Window:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LutGrid:
-    """Node (i, j) is i time steps and j range steps from the burst's first pixel."""
+    """The nodes of a correction LUT.
+
+    Node (i, j) is i time steps and j range steps from the burst's first pixel.
+    """
 
     window: Window
     time_step_s: float
@@ -46,7 +49,7 @@ class LutGrid:
     def covering(
         cls, burst: Burst, pixels: Window, time_step_s: float, range_step_m: float
     ) -> Self:
-        """At least 2 x 2 nodes that enclose a window of the burst."""
+        """Return at least 2 x 2 nodes that enclose a window of the burst."""
         rows = burst.time_s(np.array([pixels.top, pixels.bottom - 1])) / time_step_s
         columns = np.array([pixels.left, pixels.right - 1]) * burst.range_spacing_m / range_step_m
         cells = Window.covering(rows, columns)
@@ -58,9 +61,11 @@ class LutGrid:
         )
 
     def times_s(self) -> FloatArray:
+        """Return the time of each row of nodes, from the burst's first line."""
         return np.arange(self.window.top, self.window.bottom) * self.time_step_s
 
     def ranges_m(self) -> FloatArray:
+        """Return the slant range of each column of nodes."""
         return (
             self.near_range_m + np.arange(self.window.left, self.window.right) * self.range_step_m
         )
@@ -86,6 +91,7 @@ class CorrectionLut(NamedTuple):
         range_m: FloatArray,
         end: LutEnd | None = None,
     ) -> Self:
+        """Return the LUT of shifts that are given in seconds and metres at the nodes."""
         shifts = np.stack([azimuth_s / burst.line_interval_s, range_m / burst.range_spacing_m], -1)
         return cls(
             np.pad(shifts.astype(np.float32), ((0, 1), (0, 1), (0, 0)), "edge"),
@@ -99,22 +105,22 @@ class CorrectionLut(NamedTuple):
 
 
 @inline
-def cell_of(table: CorrectionLut, line: float, sample: float) -> tuple[int, float, float]:
-    """The cell that holds a geometric position, and the fractions down and across it."""
-    rows, columns, _ = table.shifts.shape
-    row = clamped(line * table.rows_a_line, float(table.top), float(table.top + rows - 2))
-    column = sample * table.columns_a_sample
-    column = clamped(column, float(table.left), float(table.left + columns - 2))
+def cell_of(lut: CorrectionLut, line: float, sample: float) -> tuple[int, float, float]:
+    """Return the cell that holds a geometric position, and the fractions down and across it."""
+    rows, columns, _ = lut.shifts.shape
+    row = clamped(line * lut.rows_a_line, float(lut.top), float(lut.top + rows - 2))
+    column = sample * lut.columns_a_sample
+    column = clamped(column, float(lut.left), float(lut.left + columns - 2))
     whole_row, whole_column = np.floor(row), np.floor(column)
-    cell = (whole_row - table.top) * columns + (whole_column - table.left)
+    cell = (whole_row - lut.top) * columns + (whole_column - lut.left)
     return int(cell), row - whole_row, column - whole_column
 
 
 @inline
-def shift_in(table: CorrectionLut, cell: int, down: float, across: float) -> tuple[float, float]:
-    """Lines and samples to add."""
-    upper = load(table.shifts, 2 * cell, 4)
-    sides = fma(load(table.shifts, 2 * (cell + table.shifts.shape[1]), 4) - upper, down, upper)
+def shift_in(lut: CorrectionLut, cell: int, down: float, across: float) -> tuple[float, float]:
+    """Return the lines and samples to add at a position that `cell_of` has described."""
+    upper = load(lut.shifts, 2 * cell, 4)
+    sides = fma(load(lut.shifts, 2 * (cell + lut.shifts.shape[1]), 4) - upper, down, upper)
     return (
         fma(lane(sides, 2) - lane(sides, 0), across, lane(sides, 0)),
         fma(lane(sides, 3) - lane(sides, 1), across, lane(sides, 1)),

@@ -12,7 +12,7 @@ HALF_HEIGHT_SPAN_M = (HIGHEST_HEIGHT_M - LOWEST_HEIGHT_M) / 2
 
 
 def chebyshev_nodes(count: int) -> FloatArray:
-    """Where to sample, so that the polynomial's error is even."""
+    """Return the points between -1 and 1 at which samples give a polynomial an even error."""
     return -np.cos(np.pi * (np.arange(count) + 0.5) / count)
 
 
@@ -29,7 +29,10 @@ def through(samples: FloatArray, nodes: FloatArray, axis: int) -> FloatArray:
 
 @inline
 def horner(coefficients: FloatArray | tuple[float, ...], count: int, x: float) -> float:
-    """The polynomial of the first `count` coefficients; a constant count unrolls the loop."""
+    """Evaluate the polynomial of the first `count` coefficients.
+
+    A constant count unrolls the loop.
+    """
     value = coefficients[count - 1]
     for power in range(count - 1):
         value = fma(value, x, coefficients[count - 2 - power])
@@ -38,11 +41,12 @@ def horner(coefficients: FloatArray | tuple[float, ...], count: int, x: float) -
 
 @inline
 def scaled_height(height_m: float) -> float:
+    """Return a height scaled so that all land and sea lie between -1 and 1."""
     return (height_m - MIDDLE_HEIGHT_M) * (1 / HALF_HEIGHT_SPAN_M)
 
 
 @inline
 def clamped(value: float, first: float, last: float) -> float:
-    """Also for NaN, which fails every comparison."""
+    """Clamp a value to a range. NaN gives the lower bound."""
     value = value if value > first else first
     return value if value < last else last

@@ -1,4 +1,4 @@
-"""The kernel that geocodes a tile: locate, deramp, interpolate, reramp and flatten.
+"""The kernel that geocodes a tile: geo2rdr, deramp, interpolate, reramp and flatten.
 
 It works block by block, and deramps only the radar pixels under the block. They then stay in the
 CPU's cache, and the burst is held as 16-bit integers alone.
@@ -43,7 +43,7 @@ class Scratch(NamedTuple):
     """One thread's working arrays."""
 
     row: RowScratch
-    located: FloatArray  # [line, sample or range; column]
+    positions: FloatArray  # [line, sample or range; column]
     steps: Array  # int32 [line or sample, row, column], in fractions of a pixel
     phasors: Array  # [cosine or sine, row, column]: the carrier and the flattening together
     sums: Array  # [real or imaginary, column]
@@ -52,6 +52,7 @@ class Scratch(NamedTuple):
 
     @classmethod
     def allocate(cls, block: tuple[int, int], burst_samples: int, patch_size: int) -> Self:
+        """Return working arrays for blocks of one shape."""
         return cls(
             RowScratch.allocate(block[1]),
             np.empty((3, block[1])),
@@ -72,7 +73,10 @@ def geocode_tile(
     scratch: Scratch,
     out: Layers,
 ) -> int:
-    """Returns the count of valid pixels or, negated, the size that `scratch.patch` needs."""
+    """Geocode a tile into `out`, and return the count of its valid pixels.
+
+    If `scratch.patch` is too small, the result is the size that it needs, negated.
+    """
     _, block_rows, block_columns = scratch.steps.shape
     valid_count = 0
     for block_row in range(-(-len(y_m) // block_rows)):
@@ -82,12 +86,12 @@ def geocode_tile(
             left = block_column * block_columns
             columns = min(block_columns, len(x_m) - left)
             for i in range(rows):
-                located = scratch.located[0], scratch.located[1], scratch.located[2]
+                positions = scratch.positions[0], scratch.positions[1], scratch.positions[2]
                 geo2rdr_row(
-                    geometry, x_m[left : left + columns], y_m[top + i], scratch.row, located
+                    geometry, x_m[left : left + columns], y_m[top + i], scratch.row, positions
                 )
-                valid_count += _note_steps(geometry.frame, scratch, i, columns)
-                _note_phases(source, scratch, i, columns, out, (top + i, left))
+                valid_count += _store_steps(geometry.frame, scratch, i, columns)
+                _store_phases(source, scratch, i, columns, out, (top + i, left))
             line, lines = _span(scratch.steps[0], rows, columns, LINE_TAPS)
             sample, samples = _span(scratch.steps[1], rows, columns, SAMPLE_TAPS)
             stride = -(-samples // _RUN) * _RUN
@@ -102,9 +106,9 @@ def geocode_tile(
 
 
 @inline
-def _note_steps(frame: RadarFrame, scratch: Scratch, i: int, columns: int) -> int:
-    """Round a located row to the sinc's fractions, and count its valid pixels."""
-    lines, samples = scratch.located[0], scratch.located[1]
+def _store_steps(frame: RadarFrame, scratch: Scratch, i: int, columns: int) -> int:
+    """Round a row's positions to the sinc's fractions, and return the count of valid ones."""
+    lines, samples = scratch.positions[0], scratch.positions[1]
     line_steps, sample_steps = scratch.steps[0, i], scratch.steps[1, i]
     count = 0
     for j in range(columns):
@@ -117,11 +121,11 @@ def _note_steps(frame: RadarFrame, scratch: Scratch, i: int, columns: int) -> in
 
 
 @inline
-def _note_phases(
+def _store_phases(
     source: Source, scratch: Scratch, i: int, columns: int, out: Layers, start: tuple[int, int]
 ) -> None:
-    """The carrier at the corrected position, and the flattening of the geometric range."""
-    lines, samples, ranges_m = scratch.located[0], scratch.located[1], scratch.located[2]
+    """Store a row's carrier at the corrected position, and flattening of the geometric range."""
+    lines, samples, ranges_m = scratch.positions[0], scratch.positions[1], scratch.positions[2]
     steps, cosines, sines = scratch.steps[0, i], scratch.phasors[0, i], scratch.phasors[1, i]
     carrier_rad = out.carrier_rad[start[0], start[1] :]
     flattening_rad = out.flattening_rad[start[0], start[1] :]
@@ -137,7 +141,7 @@ def _note_phases(
 
 @inline
 def _span(steps: Array, rows: int, columns: int, taps: int) -> tuple[int, int]:
-    """The first line or sample that a block's taps touch, and how many they do."""
+    """Return the first line or sample that a block's taps touch, and how many they touch."""
     low, high = np.int32(_NOWHERE), np.int32(0)
     for i in range(rows):
         for j in range(columns):
@@ -151,7 +155,7 @@ def _span(steps: Array, rows: int, columns: int, taps: int) -> tuple[int, int]:
 def _deramp(
     source: Source, polarization: int, patch: tuple[int, int, int, int], scratch: Scratch
 ) -> None:
-    """Fill the patch (ATBD eq. 26); beyond the pixels at hand, with zeros."""
+    """Fill the patch with deramped pixels (ATBD eq. 26); beyond those at hand, with zeros."""
     first_line, lines, first_sample, stride = patch
     pixels, ramp = source.pixels[polarization], scratch.ramp
     offset = first_sample - source.first_sample
@@ -178,6 +182,7 @@ def _deramp(
 def _deramp_line(
     parts: Array, ramp: FloatArray, line: float, real: Array, imaginary: Array
 ) -> None:
+    """Remove the carrier from one line, and part it into real and imaginary runs."""
     for j in range(len(parts) // 2):
         cosine, sine = phasor(fma(fma(ramp[2, j], line, ramp[1, j]), line, ramp[0, j]))
         a, b = np.float32(parts[2 * j]), np.float32(parts[2 * j + 1])
@@ -188,6 +193,7 @@ def _deramp_line(
 def _interpolate_row(
     sinc: Sinc, scratch: Scratch, i: int, columns: int, patch: tuple[int, int, int]
 ) -> None:
+    """Fill `scratch.sums` with the sinc's value at each valid pixel of a row."""
     first_line, first_sample, stride = patch
     origin = 2 * stride * (first_line + LINE_TAPS // 2 - 1) + first_sample + SAMPLE_TAPS // 2 - 1
     line_steps, sample_steps, sums = scratch.steps[0, i], scratch.steps[1, i], scratch.sums

@@ -15,13 +15,14 @@ FRACTIONS = 1 << FRACTION_BITS  # positions tabulated within a pixel; rounding t
 
 
 class Sinc(NamedTuple):
-    """Weights as [fraction, tap]. A position lies just after tap `taps / 2 - 1`."""
+    """The sinc's weights as [fraction, tap]. A position lies just after tap `taps / 2 - 1`."""
 
     line_weights: Array
     sample_weights: Array
 
     @classmethod
     def of(cls, burst: Burst) -> Self:
+        """Return the weights that suit a burst's bandwidths."""
         return cls(
             _weights(LINE_TAPS, burst.azimuth_band.bandwidth_hz * burst.line_interval_s),
             _weights(SAMPLE_TAPS, burst.range_band.bandwidth_hz / burst.range_sampling_rate_hz),
@@ -29,7 +30,7 @@ class Sinc(NamedTuple):
 
 
 def _weights(taps: int, band_filled: float) -> Array:
-    """The sinc, tapered so that it errs least for a signal that fills this share of its band."""
+    """Return the sinc, tapered to err least for a signal that fills this share of its band."""
     places = np.arange(taps) - (taps // 2 - 1)
     correlation = np.sinc(band_filled * (places[:, None] - places))
     wanted = np.sinc(band_filled * (places[:, None] - np.arange(FRACTIONS) / FRACTIONS))
@@ -44,7 +45,7 @@ def _weights(taps: int, band_filled: float) -> Array:
 def tap_sum(
     sinc: Sinc, planes: Array, corner: int, stride: int, line_step: int, sample_step: int
 ) -> tuple[float, float]:
-    """The interpolated real and imaginary parts.
+    """Return the interpolated real and imaginary parts.
 
     Lines lie `2 * stride` apart in `planes`, each a run of real parts and then a run of imaginary
     ones. `corner` is the first tap, and the steps are the position's fractions.

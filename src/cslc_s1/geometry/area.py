@@ -20,7 +20,7 @@ _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError,
 
 
 def read_area(path: Path) -> shapely.Geometry:
-    """The union of the file's points, lines and polygons, in longitudes from -180 to 180."""
+    """Return the union of a file's points, lines and polygons, in longitudes from -180 to 180."""
     try:
         if path.stat().st_size > LARGEST_BYTES:
             raise InputError(f"{path} is over {LARGEST_BYTES / 1e6:.0f} MB. Simplify the area.")
@@ -41,12 +41,12 @@ def read_area(path: Path) -> shapely.Geometry:
 
 
 def box_area(west: float, south: float, east: float, north: float) -> shapely.Geometry:
-    """A box in degrees, as `read_area` gives areas; `west` > `east` crosses the antimeridian."""
+    """Return a box in degrees as an area; `west` > `east` crosses the antimeridian."""
     return cut_at_antimeridian(shapely.box(west, south, east + 360 * (east < west), north))
 
 
 def bounds_of(area: shapely.Geometry) -> LonLatBox:
-    """The narrowest box around an area, across the antimeridian if that is narrower."""
+    """Return the narrowest box around an area, across the antimeridian if that is narrower."""
     parts = shapely.get_parts(shapely.get_parts(area))
     spans = np.array(sorted(shapely.bounds(parts)[:, ::2].tolist()))
     reached = np.maximum.accumulate(spans[:, 1])
@@ -57,12 +57,14 @@ def bounds_of(area: shapely.Geometry) -> LonLatBox:
 
 
 def _cause(error: Exception) -> str:
+    """Return why a file is not GeoJSON, in a user's words."""
     if isinstance(error, TypeError | AttributeError):
         return "a type, list or coordinate is null or of the wrong kind"
     return f"it lacks the key {error}" if isinstance(error, KeyError) else str(error)
 
 
 def _shapes(node: Any) -> Iterator[shapely.Geometry]:
+    """Yield every geometry in a GeoJSON object."""
     if not isinstance(node, dict):
         raise ValueError("an object with a type is expected")
     if node["type"] in _LISTS:

@@ -11,27 +11,27 @@ _ECCENTRICITY_SQUARED = 1 - _AXIS_RATIO**2
 
 
 def stack_vector(x: Floats, y: Floats, z: Floats) -> FloatArray:
-    """Vectors from components that broadcast together."""
+    """Return vectors from components that broadcast together."""
     return np.stack(np.broadcast_arrays(x, y, z), axis=-1)
 
 
 def dot(a: FloatArray, b: FloatArray) -> FloatArray:
-    """Scalar products of vectors."""
+    """Return the scalar products of vectors."""
     return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] + a[..., 2] * b[..., 2]
 
 
 def length(vector: FloatArray) -> FloatArray:
-    """Euclidean lengths of vectors."""
+    """Return the Euclidean lengths of vectors."""
     return np.sqrt(dot(vector, vector))
 
 
 def unwrap_longitude(lon_deg: Floats, near_deg: float = 0.0) -> FloatArray:
-    """The same meridians, named within 180 degrees of `near_deg`."""
+    """Return the same meridians, named within 180 degrees of `near_deg`."""
     return np.asarray(lon_deg - 360 * np.floor((lon_deg - near_deg + 180) / 360))
 
 
 def to_earth_fixed(lon_deg: Floats, lat_deg: Floats, height_m: Floats) -> FloatArray:
-    """Earth-fixed positions of geodetic coordinates."""
+    """Return the Earth-fixed positions of geodetic coordinates."""
     lon, lat = np.radians(lon_deg), np.radians(lat_deg)
     sin_lat = np.sin(lat)
     normal_m = SEMI_MAJOR_AXIS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * sin_lat**2)
@@ -41,7 +41,7 @@ def to_earth_fixed(lon_deg: Floats, lat_deg: Floats, height_m: Floats) -> FloatA
 
 
 def to_geodetic(position_m: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Longitude and latitude in degrees, and height in metres, by Bowring's iteration."""
+    """Return longitude and latitude in degrees, and height in metres, by Bowring's iteration."""
     x, y, z = np.moveaxis(position_m, -1, 0)
     from_axis_m = np.hypot(x, y)
     focal_m = _ECCENTRICITY_SQUARED * SEMI_MAJOR_AXIS_M
@@ -58,7 +58,7 @@ def to_geodetic(position_m: FloatArray) -> tuple[FloatArray, FloatArray, FloatAr
 
 
 def local_axes(lon_deg: Floats, lat_deg: Floats) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Earth-fixed unit vectors east, north and up (ATBD eq. 14-16)."""
+    """Return the Earth-fixed unit vectors east, north and up (ATBD eq. 14-16)."""
     lon, lat = np.radians(lon_deg), np.radians(lat_deg)
     sin_lon, cos_lon, sin_lat, cos_lat = np.sin(lon), np.cos(lon), np.sin(lat), np.cos(lat)
     return (

@@ -11,7 +11,7 @@ GeometryArray = NDArray[np.object_]
 
 
 def footprint(lon_deg: FloatArray, lat_deg: FloatArray) -> shapely.Polygon | shapely.MultiPolygon:
-    """The anticlockwise polygon through a ring of points; a part for each side of 180 degrees."""
+    """Return the anticlockwise polygon through a ring of points, cut in two at 180 degrees."""
     lon_deg = np.unwrap(lon_deg, period=360)
     lon_deg -= 360 * np.floor((lon_deg.min() + 180) / 360)
     polygon = shapely.geometry.polygon.orient(shapely.Polygon(np.c_[lon_deg, lat_deg]))
@@ -24,7 +24,7 @@ def footprint(lon_deg: FloatArray, lat_deg: FloatArray) -> shapely.Polygon | sha
 
 
 def cut_at_antimeridian(area: shapely.Geometry) -> shapely.Geometry:
-    """An area that runs on past 180 degrees east or west, cut there and brought back."""
+    """Cut an area that runs on past 180 degrees east or west, and bring the rest back."""
     if area.bounds[0] >= -180 and area.bounds[2] <= 180:
         return area
     world = shapely.box(-180, -90, 180, 90)
@@ -32,7 +32,7 @@ def cut_at_antimeridian(area: shapely.Geometry) -> shapely.Geometry:
 
 
 def unwrapped(footprints: GeometryArray) -> GeometryArray:
-    """Footprints of which those across the antimeridian run on past 180 degrees instead."""
+    """Return footprints with those across the antimeridian running on past 180 degrees instead."""
     west, _, east, _ = shapely.bounds(footprints).T
     across = east - west > 180
     footprints = footprints.copy()

@@ -30,13 +30,13 @@ class MapBox:
             raise ValueError(f"a box must have an area, got {self}")
 
     def snapped(self, x_step_m: float | None, y_step_m: float | None) -> Self:
-        """Rounded outwards to multiples of each step that is given."""
+        """Return the box rounded outwards to multiples of each step that is given."""
         west_m, east_m = _round_outwards(self.west_m, self.east_m, x_step_m)
         south_m, north_m = _round_outwards(self.south_m, self.north_m, y_step_m)
         return replace(self, west_m=west_m, south_m=south_m, east_m=east_m, north_m=north_m)
 
     def grid(self, x_spacing_m: float, y_spacing_m: float) -> "MapGrid":
-        """Pixels laid from the north-west corner."""
+        """Return the grid of pixels of this size, laid from the box's north-west corner."""
         rows = max(round((self.north_m - self.south_m) / y_spacing_m), 1)
         columns = max(round((self.east_m - self.west_m) / x_spacing_m), 1)
         return MapGrid(
@@ -51,7 +51,7 @@ class MapBox:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class MapGrid:
-    """Rows run south and columns east from the outer corner of the first pixel."""
+    """A north-up grid: rows run south and columns east from the first pixel's outer corner."""
 
     epsg: int
     west_m: float
@@ -66,6 +66,7 @@ class MapGrid:
 
     @property
     def box(self) -> MapBox:
+        """The outer edges of the grid."""
         return MapBox(
             epsg=self.epsg,
             west_m=self.west_m,
@@ -75,13 +76,15 @@ class MapGrid:
         )
 
     def x_centres_m(self) -> FloatArray:
+        """Return the map x of each column's centre."""
         return self.west_m + (np.arange(self.shape[1]) + 0.5) * self.x_spacing_m
 
     def y_centres_m(self) -> FloatArray:
+        """Return the map y of each row's centre."""
         return self.north_m - (np.arange(self.shape[0]) + 0.5) * self.y_spacing_m
 
     def cut(self, window: Window) -> Self:
-        """The pixels inside `window`, where they were."""
+        """Return the grid of the pixels inside a window."""
         return replace(
             self,
             west_m=self.west_m + window.left * self.x_spacing_m,
@@ -100,17 +103,17 @@ class MapGrid:
         return Window(top, top + other.shape[0], left, left + other.shape[1])
 
     def pixel(self, lon_deg: FloatArray, lat_deg: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Fractional row and column; pixel (0, 0) spans 0 to 1 on each axis."""
+        """Return the fractional row and column of points; pixel (0, 0) spans 0 to 1 in both."""
         x_m, y_m = from_lon_lat(self.epsg, lon_deg, lat_deg)
         return (self.north_m - y_m) / self.y_spacing_m, (x_m - self.west_m) / self.x_spacing_m
 
     def outline(self) -> tuple[FloatArray, FloatArray]:
-        """Longitudes and latitudes of points along the four edges."""
+        """Return the longitudes and latitudes of points along the four edges."""
         box = self.box
         return to_lon_lat(self.epsg, *_perimeter(box.west_m, box.south_m, box.east_m, box.north_m))
 
     def window_over(self, area: LonLatBox) -> Window:
-        """The smallest window that holds this grid's share of an area; empty if it has none."""
+        """Return the smallest window that holds this grid's share of an area; it may be empty."""
         # Only the part near the grid is projected: far from its zone a projection folds over.
         lon_deg, lat_deg = self.outline()
         lon_deg = np.unwrap(lon_deg, period=360)
@@ -136,6 +139,7 @@ def _round_outwards(low: float, high: float, step: float | None) -> tuple[float,
 def _perimeter(
     west: float, south: float, east: float, north: float
 ) -> tuple[FloatArray, FloatArray]:
+    """Return x and y of points around the edges of a box."""
     along, corners = np.linspace(0, 4, 4 * _POINTS_A_SIDE + 1), np.arange(5)
     return (
         np.interp(along, corners, [west, east, east, west, west]),

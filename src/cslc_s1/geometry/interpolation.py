@@ -14,7 +14,7 @@ YEAR = timedelta(days=365.25)
 
 
 def bilinear(table: FloatArray, row: Floats, column: Floats) -> FloatArray:
-    """Values at fractional indices of a table of 2 x 2 or more; beyond it, those of its edge."""
+    """Interpolate a table of 2 x 2 or more at fractional indices; beyond it, hold its edge."""
     rows, columns = table.shape
     row, column = np.clip(row, 0, rows - 1), np.clip(column, 0, columns - 1)
     top = np.minimum(np.asarray(row, dtype=np.intp), rows - 2)
@@ -30,7 +30,7 @@ def bilinear(table: FloatArray, row: Floats, column: Floats) -> FloatArray:
 
 
 def lagrange_weights(nodes: Array, at: float) -> FloatArray:
-    """The share of each node's value in the polynomial through them all."""
+    """Return the share of each node's value in the polynomial through them all."""
     others = [np.delete(nodes, index) for index in range(len(nodes))]
     return np.array(
         [np.prod((at - rest) / (node - rest)) for node, rest in zip(nodes, others, strict=True)]
@@ -45,7 +45,7 @@ def epoch_weights(
     hold: timedelta,
     cubic: bool = False,
 ) -> dict[datetime, float]:
-    """Weights of some of the increasing `epochs`; empty if they do not cover `when`.
+    """Return the weights of some of the increasing `epochs`; empty if they do not cover `when`.
 
     Across a longer gap and beyond the ends, the nearest epoch serves for as long as `hold`.
     `cubic` adds a neighbour on each side that has one about a step away.

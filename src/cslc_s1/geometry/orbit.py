@@ -17,9 +17,14 @@ STENCIL = 4  # state vectors behind each interpolated value
 class Trajectory(Protocol):
     """Anything that gives Earth-fixed motion at times in seconds; vectors along the last axis."""
 
-    def position_m(self, time_s: Floats) -> FloatArray: ...
-    def velocity_m_s(self, time_s: Floats) -> FloatArray: ...
-    def acceleration_m_s2(self, time_s: Floats) -> FloatArray: ...
+    def position_m(self, time_s: Floats) -> FloatArray:
+        """Return the position at some times."""
+
+    def velocity_m_s(self, time_s: Floats) -> FloatArray:
+        """Return the velocity at some times."""
+
+    def acceleration_m_s2(self, time_s: Floats) -> FloatArray:
+        """Return the acceleration at some times."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,7 +43,7 @@ class Orbit:
             raise ValueError(f"an orbit needs {STENCIL} or more state vectors in order of time")
 
     def around(self, epoch: datetime, start_s: float, stop_s: float) -> Self:
-        """The vectors that span `start_s` to `stop_s` from `epoch`, with times counted from it."""
+        """Return the orbit from `start_s` to `stop_s` after `epoch`, with times counted from it."""
         times_s = np.round(self.times_s - (epoch - self.epoch).total_seconds(), 6)
         first = min(int(np.searchsorted(times_s, start_s, "right")) - 1, len(times_s) - STENCIL)
         first = max(first, 0)
@@ -52,17 +57,23 @@ class Orbit:
         )
 
     def position_m(self, time_s: Floats) -> FloatArray:
+        """Return the Earth-fixed position at seconds from the epoch."""
         return self._evaluate(self._polynomials[0], time_s)
 
     def velocity_m_s(self, time_s: Floats) -> FloatArray:
+        """Return the Earth-fixed velocity at seconds from the epoch."""
         return self._evaluate(self._polynomials[1], time_s)
 
     def acceleration_m_s2(self, time_s: Floats) -> FloatArray:
-        """From the velocities alone: annotated positions are too coarse to differentiate twice."""
+        """Return the Earth-fixed acceleration at seconds from the epoch.
+
+        It comes from the velocities alone: annotated positions are too coarse to differentiate
+        twice.
+        """
         return self._evaluate(self._polynomials[2], time_s)
 
     def misfits_m(self) -> FloatArray:
-        """How far each step between positions is from the integral of the velocities over it."""
+        """Return how far each step between positions is from the integral of the velocities."""
         step_s, velocities_m_s = np.diff(self.times_s)[:, None], self.velocities_m_s
         accelerations_m_s2 = np.gradient(velocities_m_s, self.times_s, axis=0, edge_order=2)
         flown_m = step_s / 2 * (velocities_m_s[:-1] + velocities_m_s[1:])
@@ -70,7 +81,7 @@ class Orbit:
         return np.linalg.norm(np.diff(self.positions_m, axis=0) - flown_m, axis=1)
 
     def last_ascending_node_s(self, before_s: float) -> float | None:
-        """When the satellite last crossed the equator northward, if the vectors show it."""
+        """Return when the satellite last crossed the equator northward, if the vectors show it."""
         z_m = self.positions_m[:, 2]
         rising = np.flatnonzero((z_m[:-1] < 0) & (z_m[1:] >= 0) & (self.times_s[:-1] <= before_s))
         for i in rising[::-1]:

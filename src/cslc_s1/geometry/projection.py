@@ -12,12 +12,12 @@ LON_LAT = 4326
 
 
 def to_lon_lat(crs: Crs, x: Floats, y: Floats) -> tuple[FloatArray, FloatArray]:
-    """Degrees of longitude and latitude on WGS 84."""
+    """Return the longitude and latitude of map coordinates, in degrees on WGS 84."""
     return _convert(crs, LON_LAT, x, y)
 
 
 def from_lon_lat(crs: Crs, lon_deg: Floats, lat_deg: Floats) -> tuple[FloatArray, FloatArray]:
-    """Easting and northing."""
+    """Return the map x and y of longitudes and latitudes."""
     return _convert(LON_LAT, crs, lon_deg, lat_deg)
 
 

@@ -24,7 +24,7 @@ _NEWTON_STEPS = 4
 def zero_doppler(
     orbit: Trajectory, position_m: FloatArray, guess_s: float
 ) -> tuple[FloatArray, FloatArray]:
-    """Time in seconds and slant range in metres of closest approach (ATBD eq. 3-4).
+    """Return the time in seconds and slant range in metres of closest approach (ATBD eq. 3-4).
 
     The guess must be within a minute or two of the answer.
     """
@@ -39,7 +39,7 @@ def zero_doppler(
 def ground_point(
     orbit: Trajectory, time_s: Floats, range_m: Floats, height_m: Floats
 ) -> tuple[FloatArray, FloatArray]:
-    """Longitude and latitude, in degrees, of the point at `height_m` seen at a time and range."""
+    """Return the longitude and latitude, in degrees, seen at a time, range and height."""
     sensor_m, velocity = orbit.position_m(time_s), orbit.velocity_m_s(time_s)
     forward = velocity / length(velocity)[..., None]
     down = forward * dot(sensor_m, forward)[..., None] - sensor_m
@@ -90,7 +90,10 @@ class LineOfSight:
         range_m: Floats,
         place: tuple[Floats, Floats, Floats],
     ) -> Self:
-        """For points whose time and range are known; `place` is longitude, latitude and height."""
+        """Return the geometry of points whose time and range are known.
+
+        `place` is their longitude, latitude and height.
+        """
         lon_deg, lat_deg, height_m = place
         to_sensor_m = orbit.position_m(time_s) - to_earth_fixed(lon_deg, lat_deg, height_m)
         velocity, acceleration = orbit.velocity_m_s(time_s), orbit.acceleration_m_s2(time_s)

@@ -1,4 +1,4 @@
-"""Finds a kernel's machine code on disk, or builds and stores it, and loads it."""
+"""The kernel cache, which finds machine code on disk, or builds and stores it, and loads it."""
 
 import contextlib
 import ctypes
@@ -90,6 +90,7 @@ def _read(path: Path) -> bytes | None:
 
 
 def _store(name: str, code: bytes) -> None:
+    """Write code and its checksum to the first cache folder that allows it, or warn."""
     for folder in _folders():
         draft = folder / f".{name}.{os.getpid()}"
         try:
@@ -131,6 +132,7 @@ def _build(
     inlined: Sequence[Callable[..., Any]],
     cpu: tuple[str, str],
 ) -> bytes:
+    """Compile a kernel to an object file that needs nothing of numba's runtime."""
     from cslc_s1.jit.compiler import to_llvm
 
     text, entry_name = to_llvm(function, arguments, inlined)

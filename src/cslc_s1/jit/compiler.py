@@ -1,4 +1,4 @@
-"""Compiles a kernel to LLVM's language. This relies on parts of numba that are private."""
+"""Compilation of a kernel to LLVM's language. It relies on parts of numba that are private."""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
@@ -69,6 +69,7 @@ def _unpacker(arguments_type: Any) -> Any:
 
 
 def _rebuild(context: Any, builder: Any, kind: Any, words: Iterator[Any]) -> Any:
+    """Emit the code that makes a value of a numba type from the next words."""
     if isinstance(kind, types.BaseTuple):
         members = [_rebuild(context, builder, member, words) for member in kind]
         return context.make_tuple(builder, kind, members)

@@ -1,4 +1,4 @@
-"""Teaches numba the operations of `vectors`. LLVM splits a vector to fit any CPU's registers."""
+"""The operations of `vectors` for numba. LLVM splits a vector to fit any CPU's registers."""
 
 import operator
 from collections.abc import Callable
@@ -39,18 +39,19 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _pick(builder: Any, vector: Any, lanes: list[int]) -> Any:
+    """Emit the code that makes a vector of some lanes of another."""
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(lanes))(lanes))
 
 
 def _common_type(*operands: Any) -> Any:
-    """The vector among the operands, or else the narrowest float."""
+    """Return the vector among the operands, or else the narrowest float."""
     found = [operand for operand in operands if isinstance(operand, VectorType)]
     floats = [operand for operand in operands if isinstance(operand, types.Float)]
     return found[0] if found else min(floats, key=lambda operand: operand.bitwidth)
 
 
 def _promoted(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """The arguments, each converted to the type of the result."""
+    """Return the arguments, each converted to the type of the result."""
     wanted = signature.return_type
 
     def promote(value: Any, given: Any) -> Any:

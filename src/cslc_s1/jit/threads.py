@@ -12,6 +12,8 @@ T = TypeVar("T")
 
 
 class _InPlace(Executor):
+    """An executor that does each task at once, on the caller's thread."""
+
     def submit(self, function: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
         future: Future[T] = Future()
         future.set_result(function(*args, **kwargs))
@@ -19,12 +21,15 @@ class _InPlace(Executor):
 
 
 def thread_pool(threads: int) -> Executor:
-    """With one thread, `submit` itself does the work, and raises what the work raises."""
+    """Return an executor of so many threads.
+
+    With one thread, `submit` itself does the work, and raises what the work raises.
+    """
     return ThreadPoolExecutor(threads) if threads > 1 else _InPlace()
 
 
 def available_cores() -> int:
-    """Those that it may run on, and no more than its container's CPU quota."""
+    """Return the number of cores that this process may use, within its container's CPU quota."""
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )

@@ -1,4 +1,4 @@
-"""Builds a burst database from sources of any kind, which are told apart by content."""
+"""Building a burst database from sources of any kind, which are told apart by content."""
 
 import logging
 import zipfile
@@ -50,6 +50,7 @@ def build_database(path: Path, sources: Sequence[Path]) -> Added:
 
 
 def _read_source(path: Path) -> Iterable[Records]:
+    """Return the bursts of a product, database, burst map or SAFE."""
     start = first_bytes(path)
     if start.startswith(HDF5_SIGNATURE):
         return [_read_product(path)]
@@ -64,6 +65,7 @@ def _read_source(path: Path) -> Iterable[Records]:
 
 
 def _map_in_zip(path: Path) -> str | None:
+    """Return the name of the burst map in a zip file, if it holds one."""
     try:
         with zipfile.ZipFile(path) as archive:
             return map_member(archive.namelist())
@@ -72,6 +74,7 @@ def _map_in_zip(path: Path) -> str | None:
 
 
 def _read_sqlite(path: Path) -> Iterable[Records]:
+    """Return the bursts of a burst database, or of ESA's map as SQLite."""
     with reading(path) as connection:
         has_grids = "xmin" in column_names(connection)
     if not has_grids:
@@ -81,6 +84,7 @@ def _read_sqlite(path: Path) -> Iterable[Records]:
 
 
 def _read_product(path: Path) -> Records:
+    """Return a product's burst and grid. A cropped product is refused."""
     from cslc_s1.product.read import describe_product, describe_stripped
 
     if stripped := describe_stripped(path):
@@ -97,6 +101,7 @@ def _read_product(path: Path) -> Records:
 
 
 def _checked(box: MapBox, product: Path) -> MapBox:
+    """Return a product's box, unless its projection is one that no grid may have."""
     if fault := epsg_fault(box.epsg):
         raise InputError(f"{product} is in EPSG:{box.epsg}, which {fault}. Give another product.")
     return box

@@ -1,4 +1,4 @@
-"""Tests every input of a runconfig as a run would use it, but geocodes and writes nothing."""
+"""The check of a runconfig, which tests each input as a run would use it, and writes nothing."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -42,7 +42,10 @@ _ANY_BURST = BurstId(1, 1, 1)
 
 @dataclass
 class CheckResult:
-    """Each problem and warning stands once, however many bursts it concerns."""
+    """The bursts, problems and warnings that a check found.
+
+    Each problem and warning stands once, however many bursts it concerns.
+    """
 
     bursts: list[str] = field(default_factory=list)  # ID and date
     problems: dict[str, CslcError] = field(default_factory=dict)  # by message
@@ -50,49 +53,53 @@ class CheckResult:
 
     @contextlib.contextmanager
     def trying(self) -> Iterator[None]:
-        """Notes the failure that ends the block."""
+        """Record the `CslcError` that ends the block as a problem, and go on."""
         try:
             yield
         except CslcError as error:
-            self.note(error)
+            self.add_problem(error)
 
-    def note(self, error: CslcError) -> None:
+    def add_problem(self, error: CslcError) -> None:
+        """Record a problem, unless one with the same message is there."""
         self.problems.setdefault(str(error), bare(error))
 
 
 def check_inputs(
     config: RunConfig, progress: Callable[[str, int, int], None] | None = None
 ) -> CheckResult:
-    """Goes on past each problem, as far as the other inputs allow."""
-    findings = CheckResult()
-    jobs = _jobs(config, findings)
-    _open_each_file(config, findings)
+    """Test every input, going on past each problem as far as the other inputs allow."""
+    result = CheckResult()
+    jobs = _jobs(config, result)
+    _open_each_file(config, result)
     with PixelReader() as reader:
         for done, job in enumerate(jobs):
             if progress:
                 progress(job.label, done, len(jobs))
-            findings.bursts.append(job.label)
-            _check_job(job, reader, findings)
+            result.bursts.append(job.label)
+            _check_job(job, reader, result)
     paths = config.product_path_group
     for key, folder in ("product_path", paths.product_path), ("scratch_path", paths.scratch_path):
         if folder:
-            with findings.trying():
+            with result.trying():
                 check_writable(folder, key)
     if asks_for_static(config):
-        with findings.trying():
+        with result.trying():
             check_some_layer(config)
-    return findings
+    return result
 
 
-def _jobs(config: RunConfig, findings: CheckResult) -> list[Job]:
-    """A burst that has no orbit file goes on with the annotation's orbit."""
+def _jobs(config: RunConfig, result: CheckResult) -> list[Job]:
+    """Return the jobs to check, and record why any could not be planned.
+
+    A burst that has no orbit file goes on with the annotation's orbit.
+    """
     try:
         planned = plan(config)
     except CslcError as error:
-        findings.note(error)
+        result.add_problem(error)
         return []
     for failure in planned.failures.values():
-        findings.note(failure)
+        result.add_problem(failure)
     jobs = {job.label: job for job in planned.jobs}
     for path in config.input_file_group.safe_file_path if planned.failures else ():
         with contextlib.suppress(CslcError):  # noted above
@@ -104,13 +111,13 @@ def _jobs(config: RunConfig, findings: CheckResult) -> list[Job]:
     return list(jobs.values())
 
 
-def _open_each_file(config: RunConfig, findings: CheckResult) -> None:
-    """What can be told of a file with no burst, so that a bad SAFE hides no other problem."""
-    ancillary, tables = config.dynamic_ancillary_file_group, config.processing.correction_luts
+def _open_each_file(config: RunConfig, result: CheckResult) -> None:
+    """Test what can be told of each file with no burst, so that a bad SAFE hides no problem."""
+    ancillary, luts = config.dynamic_ancillary_file_group, config.processing.correction_luts
     corrected = not asks_for_static(config)
 
     def attempt(read: Callable[[Path], object], path: Path | None, used: bool = True) -> None:
-        with findings.trying(), contextlib.suppress(CoverageError):
+        with result.trying(), contextlib.suppress(CoverageError):
             if path and used:
                 read(path)
 
@@ -119,54 +126,56 @@ def _open_each_file(config: RunConfig, findings: CheckResult) -> None:
     attempt(lambda path: read_dem_grid(path, 0.0), ancillary.dem_file)
     database = config.static_ancillary_file_group.burst_database_file
     attempt(lambda path: find_box(path, _ANY_BURST), database)
-    ionosphere = corrected and tables.applies("ionosphere")
+    ionosphere = corrected and luts.applies("ionosphere")
     attempt(lambda path: read_ionex(path, _ANY_TIME), ancillary.tec_file, ionosphere)
     attempt(
-        read_weather_time, ancillary.weather_model_file, corrected and tables.applies("troposphere")
+        read_weather_time, ancillary.weather_model_file, corrected and luts.applies("troposphere")
     )
     if ionosphere and not ancillary.tec_file:
-        findings.warnings["No tec_file is given, so the ionosphere will not be corrected."] = None
+        result.warnings["No tec_file is given, so the ionosphere will not be corrected."] = None
     if not database:
         warning = "No burst_database_file is given, so the grids may not be those of the archive."
-        findings.warnings[warning] = None
+        result.warnings[warning] = None
 
 
-def _check_job(job: Job, reader: PixelReader, findings: CheckResult) -> None:
+def _check_job(job: Job, reader: PixelReader, result: CheckResult) -> None:
+    """Test one burst's grid, DEM, corrections' inputs, annotation and last line of pixels."""
     burst, window, box = job.burst, job.burst.valid, _derived_box(job)
     grid = _stand_in_grid(box, job)
-    with findings.trying():
+    with result.trying():
         # Without a database, `grid_of` would keep the grid for later runs.
         given = job.config.static_ancillary_file_group.burst_database_file
         grid = grid_of(job) if given else grid_in(box, job)
         window &= pixels_needed(job, grid)
-    seen = LineOfSight.of(burst.orbit, *burst.outline(), 0.0, burst.mid_time_s)
-    with findings.trying():
-        ground = load_terrain(job, grid)
-        seen = ground.los
-        findings.warnings |= dict.fromkeys(input_warnings(job.product_context(grid), ground.dem))
+    los = LineOfSight.of(burst.orbit, *burst.outline(), 0.0, burst.mid_time_s)
+    with result.trying():
+        terrain = load_terrain(job, grid)
+        los = terrain.los
+        result.warnings |= dict.fromkeys(input_warnings(job.product_context(grid), terrain.dem))
     if asks_for_static(job.config):
         return
-    with findings.trying():
+    with result.trying():
         tec_of(job)
-    with findings.trying():
-        weather_of(job, seen)
-    with findings.trying():
+    with result.trying():
+        weather_of(job, los)
+    with result.trying():
         antenna_phase_rad(job, window)
     for each in job.bursts:
         for read in read_calibration, read_noise, read_rfi:
-            with findings.trying():
+            with result.trying():
                 read(SafeArchive.open(each.acquisition.path), each)
-        with findings.trying():  # a file that was cut short lacks its last lines
+        with result.trying():  # a file that was cut short lacks its last lines
             reader.read(each, Window(window.bottom - 1, window.bottom, window.left, window.right))
 
 
 def _derived_box(job: Job) -> MapBox:
+    """Return the box that the burst's own footprint gives."""
     epsg, west, south, east, north = boxes_of(np.array([footprint(*job.burst.outline())]))[0]
     return MapBox(epsg=int(epsg), west_m=west, south_m=south, east_m=east, north_m=north)
 
 
 def _stand_in_grid(box: MapBox, job: Job) -> MapGrid:
-    """Shows the ground that the product would, so that a bad grid hides no other problem."""
+    """Return a grid over the product's ground, so that a bad grid hides no other problem."""
     grid, bbox = box.grid(10.0, 10.0), job.config.processing.geocoding.bbox
     window = grid.window_over(bbox) if bbox else None
     return grid.cut(window) if window and not window.empty else grid

@@ -7,8 +7,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from cslc_s1.geocoding.geo2rdr import tiles_with_data
 from cslc_s1.geocoding.geocoder import Geocoder
-from cslc_s1.geocoding.radar_lattice import tiles_with_data
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.atomic import publishing
 from cslc_s1.io.hdf5 import create_hdf5
@@ -16,15 +16,15 @@ from cslc_s1.jit.threads import thread_pool
 from cslc_s1.processing.inputs import CslcInputs, gather_inputs
 from cslc_s1.processing.plan import Job, threads_of
 from cslc_s1.product.browse import browse_png, browse_shape, cell_side
-from cslc_s1.product.corrections import write_parameters, write_timing_tables
+from cslc_s1.product.corrections import write_correction_luts, write_parameters
 from cslc_s1.product.identification import ProductContext, write_identification
 from cslc_s1.product.image_layers import image_layers, stored_values
 from cslc_s1.product.metadata import write_metadata
 from cslc_s1.product.names import browse_path, product_path, quality_path
+from cslc_s1.product.overview import Overview, OverviewBuilder
 from cslc_s1.product.quality import quality_json, write_image_quality, write_rfi
 from cslc_s1.product.radiometry import write_radiometry
 from cslc_s1.product.rasters import Progress, RasterWriter, TileValues
-from cslc_s1.product.statistics import Overview, OverviewBuilder
 from cslc_s1.product.warnings import NO_DATA, pixel_warnings
 from cslc_s1.sentinel1.pixels import PixelReader
 
@@ -50,7 +50,7 @@ def _write_product(
     inputs: CslcInputs,
     progress: Progress | None,
 ) -> dict[Path, bytes]:
-    """Fill the file, and give the content of those that go beside it."""
+    """Fill the HDF5 file, and return the content of the files that go beside it, by path."""
     config, quality = context.config, context.config.quality_assurance
     threads = threads_of(config)
     write_identification(file, context)
@@ -79,9 +79,10 @@ def _write_images(
     threads: int,
     progress: Progress | None,
 ) -> tuple[dict[str, Overview], bool]:
-    """The geocoding pass.
+    """Geocode the burst into `/data`.
 
-    Gives an overview of each image that the browse or the QA needs, and whether any pixel has data.
+    Returns an overview of each image that the browse or the QA needs, and whether any pixel has
+    data.
     """
     config, grid, geometry = context.config, inputs.grid, inputs.geometry
     geocoder = Geocoder(
@@ -112,7 +113,7 @@ def _write_images(
     layers = image_layers(polarizations, config.output)
     writer = RasterWriter(file.create_group("data"), grid, layers, config.output)
     tiles = tiles_with_data(
-        writer.tiles(), grid, geometry.lattice, context.burst, inputs.ground.dem
+        writer.tiles(), grid, geometry.lattice, context.burst, inputs.terrain.dem
     )
     writer.write(tiles, compute, threads=threads, progress=progress)
     return {name: builder.finish() for name, builder in builders.items()}, has_data.is_set()
@@ -121,9 +122,10 @@ def _write_images(
 def _write_cslc_metadata(
     file: h5py.File, context: ProductContext, inputs: CslcInputs, threads: int, *, has_data: bool
 ) -> None:
+    """Write a CSLC's `/metadata`: the shared part, the corrections, calibration and noise."""
     warnings = pixel_warnings(context, inputs.pixels) if has_data else [NO_DATA]
-    write_metadata(file, context, inputs.ground.dem, warnings)
+    write_metadata(file, context, inputs.terrain.dem, warnings)
     antenna_phase_added = inputs.antenna_phase_rad is not None
     write_parameters(file, context, inputs.shifts, antenna_phase_added=antenna_phase_added)
-    write_timing_tables(file, context, inputs.ground.nodes, inputs.shifts)
+    write_correction_luts(file, context, inputs.terrain.nodes, inputs.shifts)
     write_radiometry(file, context, inputs.geometry, inputs.radiometry, threads)

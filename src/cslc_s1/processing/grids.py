@@ -20,14 +20,14 @@ _log = logging.getLogger(__name__)
 
 
 def grid_of(job: Job) -> MapGrid:
-    """The burst's box at the runconfig's posting, snapped and cropped as it asks."""
+    """Return a job's grid: its box at the runconfig's posting, snapped and cropped as it asks."""
     box, database = _box_of(job)
     _check_holds_burst(box, job, database)
     return grid_in(box, job)
 
 
 def grid_in(box: MapBox, job: Job) -> MapGrid:
-    """As `grid_of`, for a box that is in no database."""
+    """Return a job's grid in a given box, at the runconfig's posting, snapped and cropped."""
     settings = job.config.processing.geocoding
     _check_steps(box, settings)
     grid = box.snapped(settings.x_snap, settings.y_snap).grid(
@@ -50,7 +50,7 @@ def grid_in(box: MapBox, job: Job) -> MapGrid:
 
 
 def _box_of(job: Job) -> tuple[MapBox, Path]:
-    """With the database that it comes from."""
+    """Return the burst's box, and the database that it comes from."""
     if database := job.config.static_ancillary_file_group.burst_database_file:
         return read_box(database, job.burst_id), database
     from cslc_s1.burst_db.local import local_box, local_databases
@@ -61,7 +61,10 @@ def _box_of(job: Job) -> tuple[MapBox, Path]:
 
 
 def _check_holds_burst(box: MapBox, job: Job, database: Path) -> None:
-    """A wrong ID or a wrong row would otherwise give a product that is cut short or empty."""
+    """Refuse a box that the burst overhangs by much, and warn if by a little.
+
+    A wrong ID or a wrong row would otherwise give a product that is cut short or empty.
+    """
     beyond_m = overhang_m(box, *job.burst.outline())
     if not beyond_m <= TOLERATED_OVERHANG_M:
         raise CoverageError(
@@ -78,6 +81,7 @@ def _check_holds_burst(box: MapBox, job: Job, database: Path) -> None:
 
 
 def _check_steps(box: MapBox, settings: Geocoding) -> None:
+    """Refuse a posting or snap that is far too coarse or too fine."""
     for key in ("x_posting", "y_posting", "x_snap", "y_snap"):
         if (getattr(settings, key) or 0) > _LONGEST_STEP_M:
             raise ConfigError(

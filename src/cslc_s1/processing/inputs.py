@@ -14,9 +14,8 @@ from cslc_s1.corrections.antenna_phase import antenna_correction_rad, needs_ante
 from cslc_s1.corrections.shifts import Shifts, compute_shifts
 from cslc_s1.corrections.term import TermInputs
 from cslc_s1.geocoding.dem_interpolation import DemSpline
-from cslc_s1.geocoding.geo2rdr import Geo2RdrModel, RadarFrame
+from cslc_s1.geocoding.geo2rdr import Geo2RdrModel, RadarFrame, radar_lattice
 from cslc_s1.geocoding.lut import CorrectionLut
-from cslc_s1.geocoding.radar_lattice import radar_lattice
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import LineOfSight
@@ -33,10 +32,10 @@ from cslc_s1.sentinel1.rfi import RfiReport, read_rfi
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CslcInputs:
-    """Lists, and the first axis of arrays, go by polarization."""
+    """The inputs of one CSLC. Lists, and the first axis of arrays, go by polarization."""
 
     grid: MapGrid
-    ground: Terrain
+    terrain: Terrain
     shifts: Shifts
     geometry: Geo2RdrModel
     window: Window  # of the burst, that the pixels fill
@@ -47,19 +46,22 @@ class CslcInputs:
 
 
 def gather_inputs(job: Job, reader: PixelReader) -> CslcInputs:
-    """With two threads or more, the pixels are read while the geometry is solved."""
+    """Read and solve all that a job's CSLC is made from.
+
+    With two threads or more, the pixels are read while the geometry is solved.
+    """
     grid = grid_of(job)
     window = pixels_needed(job, grid) & job.burst.valid
     with thread_pool(threads_of(job.config)) as background:
         pixels = background.submit(_read_pixels, job, window, reader)
-        ground = load_terrain(job, grid)
-        shifts = shifts_of(job, ground)
+        terrain = load_terrain(job, grid)
+        shifts = shifts_of(job, terrain)
         archive = SafeArchive.open(job.burst.acquisition.path)
         return CslcInputs(
             grid=grid,
-            ground=ground,
+            terrain=terrain,
             shifts=shifts,
-            geometry=_geometry(job, grid, ground, shifts),
+            geometry=_geometry(job, grid, terrain, shifts),
             window=window,
             antenna_phase_rad=antenna_phase_rad(job, window),
             radiometry=[(read_calibration(archive, b), read_noise(archive, b)) for b in job.bursts],
@@ -108,7 +110,7 @@ def weather_of(job: Job, los: LineOfSight) -> dict[str, FloatArray]:
 
 
 def tec_of(job: Job) -> TecMaps | None:
-    """The ionosphere at the burst's time, if it is to be corrected."""
+    """Return the TEC maps at the burst's time, or None if the ionosphere is not to be corrected."""
     burst, settings = job.burst, job.config.processing.correction_luts
     path = job.config.dynamic_ancillary_file_group.tec_file
     if not (path and settings.applies("ionosphere")):
@@ -117,7 +119,7 @@ def tec_of(job: Job) -> TecMaps | None:
 
 
 def antenna_phase_rad(job: Job, window: Window) -> FloatArray | None:
-    """Phase to add to the pixels, as [polarization, sample of the window]; None if ESA did."""
+    """Return the antenna phase to add, as [polarization, sample of the window]; None if ESA did."""
     if not needs_antenna_phase(job.burst.acquisition.ipf_version):
         return None
     aux_cal = find_aux_cal(job.burst)
@@ -140,12 +142,13 @@ def _read_pixels(job: Job, window: Window, reader: PixelReader) -> Pixels:
     return pixels
 
 
-def _geometry(job: Job, grid: MapGrid, ground: Terrain, shifts: Shifts) -> Geo2RdrModel:
+def _geometry(job: Job, grid: MapGrid, terrain: Terrain, shifts: Shifts) -> Geo2RdrModel:
+    """Return the model by which geo2rdr finds each pixel of the grid."""
     return Geo2RdrModel(
-        lattice=radar_lattice(job.burst, grid, ground.dem.grid),
-        terrain=DemSpline.of(ground.dem),
-        shifts=CorrectionLut.of(
-            job.burst, ground.nodes, shifts.total_azimuth_s, shifts.total_range_m, shifts.end
+        lattice=radar_lattice(job.burst, grid, terrain.dem.grid),
+        spline=DemSpline.of(terrain.dem),
+        lut=CorrectionLut.of(
+            job.burst, terrain.nodes, shifts.total_azimuth_s, shifts.total_range_m, shifts.end
         ),
         frame=RadarFrame.of(job.burst),
     )

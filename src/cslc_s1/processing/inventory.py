@@ -27,6 +27,8 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ListedBurst:
+    """One burst of a SAFE, with its ID, polarizations and footprint."""
+
     burst_id: BurstId
     burst: Burst  # in the first of its polarizations
     polarizations: tuple[str, ...]
@@ -34,7 +36,7 @@ class ListedBurst:
 
 
 def list_bursts(path: Path, orbit_paths: Sequence[Path] = ()) -> list[ListedBurst]:
-    """The bursts of a SAFE in order of ID, on the annotation's orbit unless files are given."""
+    """Return a SAFE's bursts in order of ID, on the annotation's orbit unless files are given."""
     safe = Safe(path)
     by_place: dict[tuple[int, int], list[Burst]] = {}
     for polarization in safe.polarizations:
@@ -49,7 +51,7 @@ def list_bursts(path: Path, orbit_paths: Sequence[Path] = ()) -> list[ListedBurs
 
 
 def describe_input(path: Path, orbit_paths: Sequence[Path] = ()) -> list[dict[str, Any]]:
-    """Plain values for each burst of a SAFE, or for a product."""
+    """Return plain values for each burst of a SAFE, or for a product."""
     if first_bytes(path).startswith(HDF5_SIGNATURE) or path.suffix == ".h5":
         return [_describe_product(path)]
     return [_describe_burst(item) for item in list_bursts(path, orbit_paths)]
@@ -117,7 +119,7 @@ def _describe_product(path: Path) -> dict[str, Any]:
 
 
 def _describe_stripped(path: Path, burst_id: BurstId, grid: MapGrid) -> dict[str, Any]:
-    """Its footprint is that of the grid."""
+    """Return plain values for a product without `/identification`; its footprint is its grid's."""
     from cslc_s1.burst_db.lookup import epsg_fault
 
     if epsg_fault(grid.epsg) or not np.isfinite(outline := grid.outline()).all():
@@ -145,6 +147,7 @@ def _describe_grid(grid: MapGrid) -> dict[str, Any]:
 
 
 def parse_footprint(wkt: str, product: Path) -> shapely.Geometry:
+    """Return a product's bounding polygon as a geometry, or raise `InputError` if it is none."""
     shape = shapely.from_wkt(wkt, on_invalid="ignore")
     if shape is None or not shape.area > 0:
         raise InputError(

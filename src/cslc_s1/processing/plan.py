@@ -38,15 +38,16 @@ class Job:
 
     @property
     def burst(self) -> Burst:
-        """For all that the polarizations share."""
+        """The burst in its first polarization, for all that the polarizations share."""
         return self.bursts[0]
 
     @property
     def label(self) -> str:
+        """The burst's ID and date, by which messages name the job."""
         return _label(self.burst_id, self.burst)
 
     def product_context(self, grid: MapGrid) -> ProductContext:
-        """Of a product that is made now."""
+        """Return the context of this job's product on a grid, as made now."""
         return ProductContext(
             config=self.config,
             burst_id=self.burst_id,
@@ -65,7 +66,9 @@ class RunPlan:
 
 
 def plan(config: RunConfig) -> RunPlan:
-    """The jobs in the order of their pixels in the files. One bad SAFE does not stop the others.
+    """Return a runconfig's jobs, in the order of their pixels in the files.
+
+    One bad SAFE does not stop the others.
 
     A burst in two slices is made once, and from the same slice in whatever order they are given.
     """
@@ -86,12 +89,12 @@ def plan(config: RunConfig) -> RunPlan:
 
 
 def bare(error: CslcError) -> CslcError:
-    """Without its traceback and causes, which would keep a burst's arrays in memory."""
+    """Return an error without its traceback and causes, which would keep arrays in memory."""
     return type(error)(*error.args)
 
 
 def combined(errors: Collection[CslcError]) -> CslcError:
-    """One error, of the first one's kind, with each message once."""
+    """Return one error, of the first one's kind, with each message once."""
     messages = list(dict.fromkeys(map(str, errors)))
     if (more := len(messages) - _MOST_MESSAGES) > 0:
         messages[_MOST_MESSAGES:] = [f"And {more} more."]
@@ -99,7 +102,7 @@ def combined(errors: Collection[CslcError]) -> CslcError:
 
 
 def choose_polarizations(safe: Safe, choice: str) -> list[str]:
-    """What `co-pol`, `cross-pol` or `dual-pol` means for this SAFE."""
+    """Return the polarizations of a SAFE that `co-pol`, `cross-pol` or `dual-pol` means."""
     co_pol = [name for name in safe.polarizations if name[0] == name[1]]
     cross_pol = [name for name in safe.polarizations if name[0] != name[1]]
     kinds = {"co-pol": [co_pol], "cross-pol": [cross_pol], "dual-pol": [co_pol, cross_pol]}[choice]
@@ -112,11 +115,12 @@ def choose_polarizations(safe: Safe, choice: str) -> list[str]:
 
 
 def threads_of(config: RunConfig) -> int:
-    """For one burst."""
+    """Return the number of threads that one burst may use."""
     return config.worker.threads or available_cores()
 
 
 def _plan_safe(safe: Safe, config: RunConfig) -> RunPlan:
+    """Return the jobs and failures of the wanted bursts of one SAFE."""
     wanted = set(map(BurstId.parse, config.input_file_group.burst_id))
     swaths = sorted({burst_id.swath for burst_id in wanted}) or SWATHS
     first, *others = choose_polarizations(safe, config.processing.polarization)
@@ -140,6 +144,7 @@ def _plan_safe(safe: Safe, config: RunConfig) -> RunPlan:
 
 
 def _job(config: RunConfig, burst: Burst, partners: dict[str, dict[tuple[int, int], Burst]]) -> Job:
+    """Return a burst's job, with its other polarizations, on the orbit from the orbit files."""
     bursts, acquisition = [burst], burst.acquisition
     for polarization, by_place in partners.items():
         if (burst.swath, burst.index) not in by_place:
@@ -155,7 +160,10 @@ def _job(config: RunConfig, burst: Burst, partners: dict[str, dict[tuple[int, in
 
 
 def _may_show(burst: Burst, bbox: LonLatBox | None) -> bool:
-    """The annotated heights are coarse, so the near and far edges are given room."""
+    """Return whether a burst may reach a bbox.
+
+    The annotated heights are coarse, so the near and far edges are given room.
+    """
     if bbox is None:
         return True
     given_m = burst.terrain_heights_m
@@ -165,7 +173,7 @@ def _may_show(burst: Burst, bbox: LonLatBox | None) -> bool:
 
 
 def _one_of_each(candidates: list[Job]) -> list[Job]:
-    """The best slice of each burst, in the given order, with the others as its spares."""
+    """Return the best slice of each burst, in the given order, with the others as its spares."""
     ranked: dict[str, list[Job]] = {}
     for job in sorted(candidates, key=_merit, reverse=True):
         ranked.setdefault(job.label, []).append(job)
@@ -177,7 +185,7 @@ def _one_of_each(candidates: list[Job]) -> list[Job]:
 
 
 def _merit(job: Job) -> tuple[int, str, str]:
-    """Of two slices, the one that holds more of the burst; else the later by name."""
+    """Return a slice's rank: higher if it holds more of the burst, or else is later by name."""
     acquisition = job.burst.acquisition
     return math.prod(job.burst.valid.shape), acquisition.name, str(acquisition.path)
 
@@ -187,6 +195,7 @@ def _label(burst_id: BurstId, burst: Burst) -> str:
 
 
 def _report_missing(config: RunConfig, labels: list[str]) -> None:
+    """Raise if no burst was found, and warn of any wanted burst that was not."""
     inputs, bbox = config.input_file_group, config.processing.geocoding.bbox
     missing = " or ".join(sorted(set(inputs.burst_id) - {label.split()[0] for label in labels}))
     safes = ", ".join(map(str, inputs.safe_file_path))

@@ -41,7 +41,10 @@ def run(runconfig: str | Path) -> RunResult:
 def run_config(
     config: RunConfig, progress: Callable[[str, int, int], None] | None = None
 ) -> RunResult:
-    """As `run`; `progress` hears each job's label, its tiles done and its tiles in all."""
+    """Make the products of a loaded runconfig, as `run` does.
+
+    `progress` is called with each job's label, its tiles done and its tiles in all.
+    """
     planned = plan(config)
     jobs, failures = planned.jobs, dict(planned.failures)
     if not jobs:
@@ -70,7 +73,7 @@ def run_config(
 def make_product(
     job: Job, reader: PixelReader, progress: Progress | None = None
 ) -> tuple[Path, Job]:
-    """The product of the type that the runconfig names, and the job, or its spare, that gave it."""
+    """Make a job's product, and return its path and the job, or the spare, that gave it."""
     errors: list[CslcError] = []
     for each in job, *job.spares:
         try:
@@ -100,6 +103,7 @@ def _make_scratch(config: RunConfig) -> None:
 
 
 def _make(job: Job, reader: PixelReader, progress: Progress | None) -> Path:
+    """Make a CSLC or static layers, as the runconfig asks."""
     _make_scratch(job.config)
     if asks_for_static(job.config):
         from cslc_s1.processing.static_layers import make_static_layers

@@ -10,8 +10,7 @@ from cslc_s1.ancillary.dem import Dem, read_dem
 from cslc_s1.config.model import RunConfig
 from cslc_s1.errors import ConfigError
 from cslc_s1.geocoding.dem_interpolation import DemSpline
-from cslc_s1.geocoding.geo2rdr import RadarFrame
-from cslc_s1.geocoding.radar_lattice import radar_lattice, tiles_with_data
+from cslc_s1.geocoding.geo2rdr import RadarFrame, radar_lattice, tiles_with_data
 from cslc_s1.geocoding.static.layers import StaticGeometry, static_tile
 from cslc_s1.geocoding.static.layover_shadow import Mask
 from cslc_s1.geocoding.static.line_of_sight import line_of_sight_lattice
@@ -47,12 +46,12 @@ def make_static_layers(job: Job, progress: Progress | None = None) -> Path:
     config, quality = job.config, job.config.quality_assurance
     check_some_layer(config)
     grid = grid_of(job)
-    viewpoint, dem = _survey(job, grid)
+    geometry, dem = _static_geometry(job, grid)
     context = job.product_context(grid)
     path = product_path(config, job.burst_id, job.burst, context.made)
     with ExitStack() as drafts, create_hdf5(drafts.enter_context(publishing(path))) as file:
         write_identification(file, context)
-        _write_layers(file, context, viewpoint, dem, progress)
+        _write_layers(file, context, geometry, dem, progress)
         write_metadata(file, context, dem)
         if quality.perform_qa and quality.output_to_json:
             draft = drafts.enter_context(publishing(quality_path(path)))
@@ -61,61 +60,63 @@ def make_static_layers(job: Job, progress: Progress | None = None) -> Path:
 
 
 def check_some_layer(config: RunConfig) -> None:
+    """Refuse a runconfig that switches every static layer off."""
     if not static_layers(config.processing.rdr2geo):
         raise ConfigError("Every static layer is off. Switch one on under processing.rdr2geo.")
 
 
 def _shown(burst: Burst) -> Burst:
-    """With all its pixels valid, and a margin: the layers must serve other dates too."""
+    """Return the burst with all its pixels valid, and a margin: the layers serve other dates."""
     return replace(burst, valid=Window.whole(burst.shape).grown(*_MARGIN))
 
 
-def _survey(job: Job, grid: MapGrid) -> tuple[StaticGeometry, Dem]:
+def _static_geometry(job: Job, grid: MapGrid) -> tuple[StaticGeometry, Dem]:
+    """Return the geometry of the static layers, and the DEM that it was computed from."""
     config, burst = job.config, _shown(job.burst)
     dem = load_terrain(job, grid).dem  # refuses the DEMs that a CSLC would refuse
     dem_grid, void_count = dem.grid, dem.void_count
     profiles = Profiles(burst, grid, dem_grid)
     dem = read_dem(config.dynamic_ancillary_file_group.dem_file, dem_grid, profiles.dem_window())
     with_mask = config.processing.rdr2geo.compute_layover_shadow_mask
-    viewpoint = StaticGeometry(
+    geometry = StaticGeometry(
         radar=radar_lattice(burst, grid, dem_grid),
-        sight=line_of_sight_lattice(burst, grid, dem_grid),
+        los=line_of_sight_lattice(burst, grid, dem_grid),
         surface=Surface.of(DemSpline.of(dem)),
-        cover=DemExtent.of(dem),
+        extent=DemExtent.of(dem),
         frame=RadarFrame.of(burst),
         mask=Mask.of(profiles, dem, threads_of(config)) if with_mask else Mask.clear(),
     )
-    return viewpoint, replace(dem, void_count=void_count)
+    return geometry, replace(dem, void_count=void_count)
 
 
 def _write_layers(
     file: h5py.File,
     context: ProductContext,
-    viewpoint: StaticGeometry,
+    geometry: StaticGeometry,
     dem: Dem,
     progress: Progress | None,
 ) -> None:
-    """The rasters and their statistics."""
+    """Write the rasters and their statistics."""
     config, grid = context.config, context.grid
     layers = static_layers(config.processing.rdr2geo)
     with_quality = config.quality_assurance.perform_qa
     x_m, y_m = grid.x_centres_m(), grid.y_centres_m()
     with_place = any(layer.name in PLACE for layer in layers)
-    summaries: dict[Window, LayerStatistics] = {}
+    statistics: dict[Window, LayerStatistics] = {}
 
     def compute(tile: Window) -> TileValues:
         rows, columns = tile.slices
-        view = static_tile(viewpoint, x_m[columns], y_m[rows], with_place=with_place)
-        if view is None:
+        computed = static_tile(geometry, x_m[columns], y_m[rows], with_place=with_place)
+        if computed is None:
             return {}
-        values = stored_static_values(view, layers)
-        summaries[tile] = LayerStatistics.of(values if with_quality else {})
+        values = stored_static_values(computed, layers)
+        statistics[tile] = LayerStatistics.of(values if with_quality else {})
         return values
 
     writer = RasterWriter(file.create_group("data"), grid, layers, config.output)
-    tiles = tiles_with_data(writer.tiles(), grid, viewpoint.radar, _shown(context.burst), dem)
+    tiles = tiles_with_data(writer.tiles(), grid, geometry.radar, _shown(context.burst), dem)
     writer.write(tiles, compute, threads=threads_of(config), progress=progress)
-    if not summaries:
+    if not statistics:
         raise grid_misses(context.burst_id)
     if with_quality:
-        write_quality(file, layers, [summaries[tile] for tile in tiles if tile in summaries])
+        write_quality(file, layers, [statistics[tile] for tile in tiles if tile in statistics])

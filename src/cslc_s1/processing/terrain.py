@@ -1,4 +1,4 @@
-"""The ground under a job's grid: its DEM, and where the correction tables' nodes meet it."""
+"""The terrain under a job's grid: its DEM, and rdr2geo at the nodes of the correction LUT."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -21,20 +21,22 @@ from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.processing.plan import Job
 from cslc_s1.sentinel1.burst_id import BurstId
 
-_EDGE_POSTS = 10  # beyond the file: more than the spline reads, so further ones would add nothing
+_EDGE_PIXELS = 10  # beyond the file: more than the spline reads, so further ones would add nothing
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Terrain:
+    """A job's DEM, the nodes of its correction LUT, and the ground that each node sees."""
+
     dem: Dem
     nodes: LutGrid
     los: LineOfSight  # of the nodes
 
 
 def pixels_needed(job: Job, grid: MapGrid) -> Window:
-    """The part of the burst that the grid may show.
+    """Return the window of the burst that the grid may show.
 
     Reading it is long work, so a DEM whose header shows it to be unfit is refused here.
     """
@@ -42,22 +44,26 @@ def pixels_needed(job: Job, grid: MapGrid) -> Window:
 
 
 def load_terrain(job: Job, grid: MapGrid) -> Terrain:
-    """Refuses a DEM that does not hold all the ground that the product shows."""
-    burst, tables = job.burst, job.config.processing.correction_luts
+    """Read the DEM under a grid, and solve rdr2geo at the LUT's nodes.
+
+    A DEM that does not hold all the ground that the product shows is refused.
+    """
+    burst, luts = job.burst, job.config.processing.correction_luts
     window, dem_grid = _first_look(job, grid)
-    nodes = LutGrid.covering(burst, window, tables.azimuth_spacing, tables.range_spacing)
-    rays = RangeCircles(burst, nodes, dem_grid)
-    needed = dem_grid.near_file(rays.dem_window(), _EDGE_POSTS)
-    if min(needed.shape) < _EDGE_POSTS:
+    nodes = LutGrid.covering(burst, window, luts.azimuth_spacing, luts.range_spacing)
+    circles = RangeCircles(burst, nodes, dem_grid)
+    needed = dem_grid.near_file(circles.dem_window(), _EDGE_PIXELS)
+    if min(needed.shape) < _EDGE_PIXELS:
         raise _too_small(job, grid)
     dem = read_dem(job.config.dynamic_ancillary_file_group.dem_file, dem_grid, needed)
-    los = rays.meet(dem)
+    los = circles.meet(dem)
     if misses_nodes(dem, burst, grid, los):
         raise _too_small(job, grid)
     return Terrain(dem=_with_voids_counted(job, grid, dem, los), nodes=nodes, los=los)
 
 
 def _first_look(job: Job, grid: MapGrid) -> tuple[Window, DemGrid]:
+    """Return the burst's window and the DEM's grid, refusing what is unfit without any height."""
     window = radar_window(job.burst, grid)
     if (window & job.burst.valid).empty:
         raise grid_misses(job.burst_id)
@@ -70,7 +76,7 @@ def _first_look(job: Job, grid: MapGrid) -> tuple[Window, DemGrid]:
 
 
 def _with_voids_counted(job: Job, grid: MapGrid, dem: Dem, nodes: LineOfSight) -> Dem:
-    """Only the voids under the product count. Refuses a DEM that has nothing else there."""
+    """Return the DEM with its voids under the product counted; refuse it if all there are void."""
     path = job.config.dynamic_ancillary_file_group.dem_file
     if dem.voids is None:
         if not any(row.any() for row in dem.heights_m):
@@ -87,6 +93,7 @@ def _with_voids_counted(job: Job, grid: MapGrid, dem: Dem, nodes: LineOfSight) -
 
 
 def grid_misses(burst_id: BurstId) -> CoverageError:
+    """Return the error for a grid that holds none of its burst's pixels."""
     return CoverageError(
         f"The grid of {burst_id} misses the burst's pixels. "
         "Check processing.geocoding.bbox and the burst database."
@@ -94,11 +101,13 @@ def grid_misses(burst_id: BurstId) -> CoverageError:
 
 
 def _too_small(job: Job, grid: MapGrid) -> CoverageError:
+    """Return the error for a DEM that does not cover the burst."""
     path = job.config.dynamic_ancillary_file_group.dem_file
     return CoverageError(f"DEM {path} does not cover burst {job.burst_id}. {_remedy(job, grid)}")
 
 
 def _remedy(job: Job, grid: MapGrid) -> str:
+    """Return the sentence that gives the bounds which a DEM needs."""
     west, south, east, north = bounds_needed(job.burst, grid)
     return (
         f"Give one that spans longitude {west:.2f} to {east:.2f} "

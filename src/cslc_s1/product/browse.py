@@ -11,7 +11,7 @@ from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.config.model import BrowseImage, RunConfig
 from cslc_s1.geometry.grid import LonLatBox, MapGrid
 from cslc_s1.jit import inline, kernel
-from cslc_s1.product.statistics import Overview
+from cslc_s1.product.overview import Overview
 
 _LONGEST_SIDE = 2048
 _CROP_REDUCTION = 10  # about that of a whole burst
@@ -21,7 +21,10 @@ _EQUALIZING_BINS = 1 << 16
 
 
 def browse_shape(config: RunConfig, grid: MapGrid) -> tuple[int, int]:
-    """The grid's shape, scaled as OPERA's is. A crop's is smaller, so that its cost is too."""
+    """Return the browse image's shape: the grid's, scaled as OPERA's is.
+
+    A crop's is smaller, so that its cost is too.
+    """
     longest, side = max(grid.shape), _LONGEST_SIDE
     if config.processing.geocoding.bbox:
         side = min(side, max(longest // _CROP_REDUCTION, _SHORTEST_CROP_SIDE))
@@ -30,23 +33,26 @@ def browse_shape(config: RunConfig, grid: MapGrid) -> tuple[int, int]:
 
 
 def cell_side(config: RunConfig, grid: MapGrid) -> int:
-    """Pixels of the image along the side of one browse pixel."""
+    """Return the number of image pixels along the side of one browse pixel."""
     return max(round(max(grid.shape) / max(browse_shape(config, grid))), 1)
 
 
 def browse_png(overview: Overview, shape: tuple[int, int], settings: BrowseImage) -> bytes:
-    """Levels 1 to 255 show the data, and 0 is transparent. A text chunk gives the bounds."""
+    """Return the browse image as the bytes of a PNG.
+
+    Levels 1 to 255 show the data, and 0 is transparent. A text chunk gives the bounds.
+    """
     bounds = _bounds(overview.grid)
     pixels = np.empty(shape, np.uint8)
     _warp(_grey_levels(overview, settings), *_cells_of_nodes(overview, bounds, shape), pixels)
-    notes, content = PngImagePlugin.PngInfo(), io.BytesIO()
-    notes.add_text("bounds", " ".join(f"{edge_deg:.6f}" for edge_deg in bounds))
-    Image.fromarray(pixels).save(content, "PNG", transparency=0, compress_level=1, pnginfo=notes)
+    chunks, content = PngImagePlugin.PngInfo(), io.BytesIO()
+    chunks.add_text("bounds", " ".join(f"{edge_deg:.6f}" for edge_deg in bounds))
+    Image.fromarray(pixels).save(content, "PNG", transparency=0, compress_level=1, pnginfo=chunks)
     return content.getvalue()
 
 
 def _bounds(grid: MapGrid) -> LonLatBox:
-    """Across the antimeridian, east runs on past 180 degrees."""
+    """Return a grid's bounds in degrees. Across the antimeridian, east runs on past 180."""
     lon_deg, lat_deg = grid.outline()
     lon_deg = np.unwrap(lon_deg, period=360)
     lon_deg -= 360 * math.floor((lon_deg.min() + 180) / 360)
@@ -54,6 +60,7 @@ def _bounds(grid: MapGrid) -> LonLatBox:
 
 
 def _grey_levels(overview: Overview, settings: BrowseImage) -> NDArray[np.uint8]:
+    """Return the grey level of each cell of an overview; 0 where it has no data."""
     levels, inside = np.zeros(overview.counts.shape, np.uint8), overview.counts > 0
     power = overview.powers[inside] / overview.counts[inside]
     lit, brightness = power > 0, np.zeros_like(power)
@@ -64,7 +71,7 @@ def _grey_levels(overview: Overview, settings: BrowseImage) -> NDArray[np.uint8]
 
 
 def _brightness(power: Array, settings: BrowseImage) -> Array:
-    """From 0 to 1."""
+    """Return powers stretched to a brightness from 0 to 1."""
     to_real = {"intensity": np.positive, "amplitude": np.sqrt, "logamplitude": np.log}
     values = to_real[settings.complex_to_real](power)
     low, high = np.percentile(values, [settings.percent_low, settings.percent_high]).tolist()
@@ -81,7 +88,7 @@ def _brightness(power: Array, settings: BrowseImage) -> Array:
 def _cells_of_nodes(
     overview: Overview, bounds: LonLatBox, shape: tuple[int, int]
 ) -> tuple[FloatArray, FloatArray]:
-    """Fractional row and column among the overview's cells."""
+    """Return the fractional row and column, among the overview's cells, of each browse node."""
     west, south, east, north = bounds
     down, across = ((np.arange(0, n + _NODE_STEP, _NODE_STEP) + 0.5) / n for n in shape)
     lat_deg = np.clip(north + (south - north) * down, -90, 90)
@@ -91,6 +98,7 @@ def _cells_of_nodes(
 
 @inline
 def _between(nodes: FloatArray, i: int, j: int) -> float:
+    """Return the value at a browse pixel, bilinear between the nodes."""
     top, down = i // _NODE_STEP, i % _NODE_STEP / _NODE_STEP
     left, across = j // _NODE_STEP, j % _NODE_STEP / _NODE_STEP
     upper = nodes[top, left] + across * (nodes[top, left + 1] - nodes[top, left])
@@ -100,6 +108,7 @@ def _between(nodes: FloatArray, i: int, j: int) -> float:
 
 @kernel
 def _warp(levels: Array, rows: FloatArray, columns: FloatArray, out: Array) -> None:
+    """Fill each browse pixel with the level of the cell under it."""
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
             row, column = _between(rows, i, j), _between(columns, i, j)

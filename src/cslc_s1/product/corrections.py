@@ -1,8 +1,8 @@
-"""The record of a CSLC's corrections: each term's table, and a flag for whether it was applied.
+"""The record of a CSLC's corrections: each term's LUT, and a flag for whether it was applied.
 
-A stored table has the sign of the same table in OPERA's product under either convention. Its
-attribute `applied_factor` turns it into the shift that was added to the geometric time or range.
-A flag says what was done, not what was asked.
+A stored LUT has the sign of the same one in OPERA's product under either convention. Its attribute
+`applied_factor` turns it into the shift that was added to the geometric time or range. A flag says
+what was done, not what was asked.
 """
 
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ from cslc_s1.sentinel1.burst import Burst, RangePolynomial
 _AXES = {"range": ("slant range", "meters"), "azimuth": ("azimuth time", "seconds")}
 
 
-def write_timing_tables(
+def write_correction_luts(
     file: h5py.File, context: ProductContext, nodes: LutGrid, shifts: Shifts
 ) -> None:
     """Write `timing_corrections`, and its statistics if the runconfig asks for QA."""
@@ -77,7 +77,7 @@ def write_parameters(
         group,
         "elevation_antenna_pattern_correction_applied",
         "OPERA" if antenna_phase_added else "ESA",
-        "Who corrected the antenna's phase: ESA in the SAFE, or this processor (OPERA)",
+        "Processor that corrected the antenna pattern's phase: ESA's, or this one (OPERA)",
     )
     luts, in_range, offset = processing.correction_luts, shifts.applied("range"), TimingOffset()
     if "timing_offset" in in_range:
@@ -95,24 +95,25 @@ def write_parameters(
             model if "ionosphere" in in_range else "none",
             "Model that maps the ionosphere's vertical delay to the line of sight",
         ),
-        ("range_timing_offset", offset.range_s, "Constant added to two-way time", "seconds"),
+        ("range_timing_offset", offset.range_s, "Constant added to two-way range time", "seconds"),
         ("azimuth_timing_offset", offset.azimuth_s, "Constant added to azimuth time", "seconds"),
     )
 
 
 def _write_nodes(group: h5py.Group, nodes: LutGrid) -> None:
+    """Write the times and ranges of the LUTs' nodes."""
     times_s = nodes.times_s() + EPOCH_LEAD_S
     put_all(
         group,
-        ("slant_range", nodes.ranges_m(), "Slant range of each column of the tables", "meters"),
-        ("slant_range_spacing", nodes.range_step_m, "Slant range between columns", "meters"),
+        ("slant_range", nodes.ranges_m(), "Slant range of each column of the LUTs", "meters"),
+        ("slant_range_spacing", nodes.range_step_m, "Slant range between LUT columns", "meters"),
         (
             "zero_doppler_time",
             times_s,
-            "Zero-Doppler time of each row of the tables, from the orbit's epoch",
+            "Zero-Doppler time of each row of the LUTs, from the orbit's epoch",
             "seconds",
         ),
-        ("zero_doppler_time_spacing", nodes.time_step_s, "Time between rows", "seconds"),
+        ("zero_doppler_time_spacing", nodes.time_step_s, "Time between LUT rows", "seconds"),
     )
 
 

@@ -13,13 +13,14 @@ TIME_FORMAT = "%Y-%m-%d %H:%M:%S.%f"
 
 
 def stored(value: Any) -> Any:
-    """Text and times become fixed-length bytes; numbers and arrays stay."""
+    """Return a value as it is stored: text and times as fixed-length bytes, the rest unchanged."""
     if isinstance(value, datetime):
         value = value.strftime(TIME_FORMAT)
     return np.bytes_(value.encode(errors="backslashreplace")) if isinstance(value, str) else value
 
 
 def set_attributes(target: h5py.HLObject, **attributes: Any) -> None:
+    """Set attributes of a group or dataset, each in its stored type."""
     for name, value in attributes.items():
         target.attrs[name] = stored(value)
 
@@ -27,23 +28,23 @@ def set_attributes(target: h5py.HLObject, **attributes: Any) -> None:
 def put(
     group: h5py.Group, name: str, value: Any, description: str, **attributes: Any
 ) -> h5py.Dataset:
-    """A described dataset."""
+    """Write a dataset with its description and attributes, and return it."""
     dataset = group.create_dataset(name, data=stored(value))
     set_attributes(dataset, description=description, **attributes)
     return dataset
 
 
 def put_time(group: h5py.Group, name: str, value: Any, description: str) -> h5py.Dataset:
-    """A described time, or `texts` of times, that says how it is spelled."""
+    """Write a time, or `texts` of times, with its description and its format."""
     return put(group, name, value, description, format="YYYY-MM-DD HH:MM:SS.6f")
 
 
 def put_all(group: h5py.Group, *rows: tuple[Any, ...]) -> None:
-    """A dataset for each row of name, value, description and, where it has them, units."""
+    """Write a dataset for each row of name, value, description and, if it has them, units."""
     for name, value, description, *units in rows:
         put(group, name, value, description, **({"units": units[0]} if units else {}))
 
 
 def texts(values: str | list[str]) -> Array:
-    """Text of variable length, which OPERA uses for lists and for the runconfig."""
+    """Return text of variable length, which OPERA uses for lists and for the runconfig."""
     return np.array(values, dtype=h5py.string_dtype())

@@ -30,15 +30,17 @@ class ProductContext:
 
     @property
     def burst(self) -> Burst:
-        """For all that the polarizations share."""
+        """The burst in its first polarization, for all that the polarizations share."""
         return self.bursts[0]
 
     @property
     def is_static(self) -> bool:
+        """Whether the product holds static layers, and not an image."""
         return asks_for_static(self.config)
 
 
 def write_identification(file: h5py.File, context: ProductContext) -> None:
+    """Write the root's attributes and `/identification`."""
     config, burst = context.config, context.burst
     paths, acquisition = config.product_path_group, burst.acquisition
     set_attributes(
@@ -58,25 +60,45 @@ def write_identification(file: h5py.File, context: ProductContext) -> None:
     file["complex64"] = np.dtype(np.complex64)
     group = file.create_group("identification")
     polygon = footprint(*burst.outline()).wkt
-    put(group, "bounding_polygon", polygon, "Outline of the data, as WKT", units="degrees")
-    put(group, "track_number", context.burst_id.track, "Relative orbit, 1 to 175", units="unitless")
+    put(
+        group,
+        "bounding_polygon",
+        polygon,
+        "Outline of the burst in longitude and latitude, as WKT",
+        units="degrees",
+    )
+    put(
+        group,
+        "track_number",
+        context.burst_id.track,
+        "Relative orbit number, 1 to 175",
+        units="unitless",
+    )
     direction = "Ascending" if burst.ascending else "Descending"
     product_type = "Static layers CSLC-S1" if context.is_static else "CSLC-S1"
     for name, value, description in (
-        ("absolute_orbit_number", acquisition.absolute_orbit, "Orbits since launch"),
-        ("burst_id", str(context.burst_id), "Track, ESA's burst number and swath"),
-        ("instrument_name", "C-SAR", "The radar"),
-        ("is_geocoded", "True", "The layers are on a map grid"),
+        (
+            "absolute_orbit_number",
+            acquisition.absolute_orbit,
+            "Number of the orbit, counted from launch",
+        ),
+        ("burst_id", str(context.burst_id), "Burst ID: track, ESA's burst number and swath"),
+        ("instrument_name", "C-SAR", "Name of the radar instrument"),
+        ("is_geocoded", "True", "Whether the layers are on a map grid"),
         ("look_direction", "Right", "Side to which the radar looks"),
-        ("mission_id", acquisition.platform, "The satellite"),
-        ("orbit_pass_direction", direction, "Northward or southward pass"),
-        ("processing_center", config.output.institution, "Who made the product"),
-        ("processing_date_time", context.made, "When the product was made, UTC"),
-        ("product_level", "L2", "Level 2: focused and geocoded"),
-        ("product_specification_version", paths.product_specification_version, "Of the layout"),
-        ("product_type", product_type, "The kind of product"),
-        ("product_version", paths.product_version, "As the producer numbers its products"),
-        ("radar_band", "C", "Frequency band"),
+        ("mission_id", acquisition.platform, "Name of the satellite"),
+        ("orbit_pass_direction", direction, "Direction of the pass: Ascending is northward"),
+        ("processing_center", config.output.institution, "Institution that made the product"),
+        ("processing_date_time", context.made, "Time at which the product was made, UTC"),
+        ("product_level", "L2", "Processing level: L2 is focused and geocoded"),
+        (
+            "product_specification_version",
+            paths.product_specification_version,
+            "Version of the layout",
+        ),
+        ("product_type", product_type, "Type of the product: a CSLC or its static layers"),
+        ("product_version", paths.product_version, "Version that the producer gave the product"),
+        ("radar_band", "C", "Frequency band of the radar"),
         ("zero_doppler_start_time", burst.start, "Time of the burst's first line, UTC"),
         ("zero_doppler_end_time", burst.stop, "Time of the burst's last line, UTC"),
     ):

@@ -19,7 +19,7 @@ _PHASES = {
 
 
 def image_layers(polarizations: Sequence[str], output: Output) -> list[Layer]:
-    """An image for each polarization, and the two phases unless they are switched off."""
+    """Return a layer for each polarization, and the two phases unless they are switched off."""
     half = output.cslc_data_type == "complex32"
     layers = [
         Layer(
@@ -28,7 +28,8 @@ def image_layers(polarizations: Sequence[str], output: Output) -> list[Layer]:
             fill=(np.nan, np.nan) if half else complex(np.nan, np.nan),
             attributes={
                 "long_name": f"{name} geocoded single-look complex image",
-                "description": "Uncalibrated digital numbers; NaN outside the burst",
+                "description": f"Geocoded complex {name} image in uncalibrated digital numbers; "
+                "NaN outside the burst",
             },
         )
         for name in polarizations
@@ -46,7 +47,7 @@ def image_layers(polarizations: Sequence[str], output: Output) -> list[Layer]:
 def stored_values(
     tile: GeocodedTile, polarizations: Sequence[str], output: Output
 ) -> dict[str, Array]:
-    """A tile's layers as they go into the file. Its arrays may be changed in place."""
+    """Return a tile's layers as they go into the file. Its arrays may be changed in place."""
     images: Array = tile.images
     phases = (
         {CARRIER: tile.carrier_rad, FLATTENING: tile.flattening_rad} if output.phase_layers else {}

@@ -34,7 +34,9 @@ _METRES_A_SECOND = SPEED_OF_LIGHT_M_S / 2  # of two-way range time
 def write_metadata(
     file: h5py.File, context: ProductContext, dem: Dem, warnings: Sequence[str] = ()
 ) -> None:
-    """Orbit, algorithms, inputs, burst, runconfig and warnings, to which `warnings` are added.
+    """Write the orbit, algorithms, inputs, burst, runconfig and warnings.
+
+    `warnings` are added to those about the inputs. Each warning is also logged.
 
     Each warning is also logged.
     """
@@ -44,115 +46,176 @@ def write_metadata(
     write_inputs(group.create_group("inputs"), context, dem)
     write_burst_metadata(group.create_group("input_burst_metadata"), burst)
     put(
-        group, "runconfig", texts(_runconfig(context)), "The runconfig, with every default, as YAML"
+        group,
+        "runconfig",
+        texts(_runconfig(context)),
+        "Runconfig of this product, with every default, as YAML",
     )
     warnings = [*input_warnings(context, dem), *warnings]
-    put(group, "warnings", "\n".join(warnings), "Doubts about this product, one a line")
+    put(group, "warnings", "\n".join(warnings), "Warnings about this product, one a line")
     log_warnings(context, warnings)
     if context.config.quality_assurance.perform_qa:
         quality = file.require_group("quality_assurance/orbit_information")
-        put(quality, "orbit_type", _ORBIT_NAMES[burst.orbit.kind], "The kind of orbit, in words")
+        put(
+            quality,
+            "orbit_type",
+            _ORBIT_NAMES[burst.orbit.kind],
+            "Type of the orbit used, in words",
+        )
 
 
 def write_burst_metadata(group: h5py.Group, burst: Burst) -> None:
+    """Write `input_burst_metadata`: the burst's timing and the radar's parameters."""
     put_time(group, "sensing_start", burst.start, "Zero-Doppler time of the first line, UTC")
     put_time(group, "sensing_stop", burst.stop, "Zero-Doppler time of the last line, UTC")
     iw2_mid_range_m = math.nan if burst.iw2_mid_range_m is None else burst.iw2_mid_range_m
     near_time_s = burst.near_range_m / _METRES_A_SECOND
     put_all(
         group,
-        ("platform_id", burst.acquisition.platform, "The satellite"),
-        ("ipf_version", burst.acquisition.ipf_version, "Of the ESA processor that made the SAFE"),
-        ("polarization", burst.polarization, "Of the first image; transmitted, then received"),
-        ("shape", np.array(burst.shape, np.int64), "Lines and samples of the burst", "pixels"),
+        ("platform_id", burst.acquisition.platform, "Name of the satellite"),
+        (
+            "ipf_version",
+            burst.acquisition.ipf_version,
+            "Version of the ESA processor that made the SAFE",
+        ),
+        ("polarization", burst.polarization, "Polarization of the first image"),
+        ("shape", np.array(burst.shape, np.int64), "Burst's size in lines and samples", "pixels"),
         ("center", np.array(burst.centre()), "Longitude and latitude of mid-burst", "degrees"),
-        ("azimuth_time_interval", burst.line_interval_s, "From one line to the next", "seconds"),
+        ("azimuth_time_interval", burst.line_interval_s, "Time between lines", "seconds"),
         ("starting_range", burst.near_range_m, "Slant range of the first sample", "meters"),
         ("slant_range_time", near_time_s, "Two-way range time of the first sample", "seconds"),
-        ("range_pixel_spacing", burst.range_spacing_m, "From one sample to the next", "meters"),
+        ("range_pixel_spacing", burst.range_spacing_m, "Slant range between samples", "meters"),
         ("iw2_mid_range", iw2_mid_range_m, "Slant range of mid-IW2; NaN if unknown", "meters"),
-        ("radar_center_frequency", burst.radar_frequency_hz, "Of the carrier", "Hertz"),
-        ("wavelength", burst.wavelength_m, "Of the carrier", "meters"),
-        ("range_sampling_rate", burst.range_sampling_rate_hz, "Of the echoes", "Hertz"),
-        ("range_chirp_rate", burst.chirp_rate_hz_s, "Of the transmitted pulse", "Hertz/second"),
-        ("prf_raw_data", 1 / burst.pri_s, "Pulses a second", "Hertz"),
-        ("rank", burst.rank, "Pulses sent between a pulse and its echo"),
-        ("azimuth_steering_rate", burst.steering_rate_rad_s, "Of the beam", "radians/second"),
+        ("radar_center_frequency", burst.radar_frequency_hz, "Radar carrier frequency", "Hertz"),
+        ("wavelength", burst.wavelength_m, "Wavelength of the radar's carrier", "meters"),
+        ("range_sampling_rate", burst.range_sampling_rate_hz, "Echo sampling rate", "Hertz"),
+        ("range_chirp_rate", burst.chirp_rate_hz_s, "Chirp rate of the pulse", "Hertz/second"),
+        ("prf_raw_data", 1 / burst.pri_s, "Pulse repetition frequency of the raw data", "Hertz"),
+        ("rank", burst.rank, "Number of pulses sent between a pulse and its echo"),
+        (
+            "azimuth_steering_rate",
+            burst.steering_rate_rad_s,
+            "Beam steering rate",
+            "radians/second",
+        ),
     )
     _write_band(group, "range", burst.range_band)
     _write_band(group, "azimuth", burst.azimuth_band)
-    _write_polynomial(group.create_group("azimuth_fm_rate"), burst.fm_rate, "Hertz/second")
-    _write_polynomial(group.create_group("doppler"), burst.doppler_centroid, "Hertz")
+    _write_polynomial(
+        group.create_group("azimuth_fm_rate"), burst.fm_rate, "azimuth FM rate", "Hertz/second"
+    )
+    _write_polynomial(
+        group.create_group("doppler"), burst.doppler_centroid, "Doppler centroid", "Hertz"
+    )
 
 
 def write_inputs(group: h5py.Group, context: ProductContext, dem: Dem) -> None:
+    """Write `inputs`: the names and fingerprints of the files that the product is made from."""
     burst, ancillary = context.burst, context.config.dynamic_ancillary_file_group
     archive = SafeArchive.open(burst.acquisition.path)
     put_all(
         group,
-        ("l1_slc_files", burst.acquisition.name, "The SAFE"),
-        ("orbit_files", texts([path.name for path in burst.orbit.files]), "The orbit files used"),
-        ("dem_source", ancillary.dem_description, "The DEM, as the runconfig describes it"),
-        ("dem_vertical_datum", dem.datum, "What the heights in the DEM's file are above"),
-        ("dem_void_count", dem.void_count, "Posts under the product that had no height"),
+        ("l1_slc_files", burst.acquisition.name, "Name of the SAFE that holds the burst"),
+        (
+            "orbit_files",
+            texts([path.name for path in burst.orbit.files]),
+            "Names of the orbit files used",
+        ),
+        ("dem_source", ancillary.dem_description, "Description of the DEM, from the runconfig"),
+        ("dem_vertical_datum", dem.datum, "Vertical datum of the heights in the DEM's file"),
+        ("dem_void_count", dem.void_count, "Number of void DEM pixels under the product"),
     )
     for kind in ("calibration", "noise"):
         members = [companion_member(archive, each, kind) for each in context.bursts]
         names = ", ".join(PurePosixPath(member).name for member in members if member)
-        put(group, f"{kind}_files", names or "Not available", f"The SAFE's {kind} annotation")
+        put(group, f"{kind}_files", names or "Not available", f"Names of the SAFE's {kind} files")
     _write_location(group.create_group("burst_location_parameters"), burst, archive)
     fingerprints = group.create_group("fingerprints")
     for name, paths in _input_files(context).items():
         # GDAL's virtual paths, such as /vsizip/, name nothing that can be opened as a file.
         digests = [fingerprint(path) if path.exists() else "Not available" for path in paths]
-        put(fingerprints, name, " ".join(digests), f"Of {', '.join(path.name for path in paths)}")
+        names = ", ".join(path.name for path in paths)
+        put(fingerprints, name, " ".join(digests), f"Fingerprint of {names}")
 
 
 def _write_orbit(group: h5py.Group, burst: Burst) -> None:
     orbit, epoch = burst.orbit, burst.start - timedelta(seconds=EPOCH_LEAD_S)
-    put_time(group, "reference_epoch", epoch, "What times in seconds count from, UTC")
+    put_time(group, "reference_epoch", epoch, "Epoch from which times in seconds count, UTC")
     put_all(
         group,
-        ("time", orbit.times_s + EPOCH_LEAD_S, "Of each state vector, from the epoch", "seconds"),
-        ("orbit_direction", "Ascending" if burst.ascending else "Descending", "Of the pass"),
-        ("orbit_type", orbit.kind, "POEORB is precise, RESORB restituted, PREORB predicted"),
+        ("time", orbit.times_s + EPOCH_LEAD_S, "State vector times from the epoch", "seconds"),
+        ("orbit_direction", "Ascending" if burst.ascending else "Descending", "Direction of pass"),
+        (
+            "orbit_type",
+            orbit.kind,
+            "Orbit type: POEORB precise, RESORB restituted, PREORB predicted",
+        ),
     )
     for i, axis in enumerate("xyz"):
-        description = f"Of the satellite, along the Earth-fixed {axis} axis"
+        along = f"of the satellite along the Earth-fixed {axis} axis"
         put_all(
             group,
-            (f"position_{axis}", orbit.positions_m[:, i], description, "meters"),
-            (f"velocity_{axis}", orbit.velocities_m_s[:, i], description, "meters/second"),
+            (f"position_{axis}", orbit.positions_m[:, i], f"Position {along}", "meters"),
+            (f"velocity_{axis}", orbit.velocities_m_s[:, i], f"Velocity {along}", "meters/second"),
         )
 
 
 def _write_algorithms(group: h5py.Group, context: ProductContext) -> None:
-    kept = "Kept for OPERA's readers"
+    kept = "Placeholder for the version of {}, which OPERA's readers expect"
     put_all(
         group,
-        ("cslc_s1_version", __version__, "Of the processor"),
-        ("COMPASS_version", f"cslc-s1 {__version__}", f"{kept}: names the processor in its place"),
-        ("ISCE3_version", "not used", kept),
-        ("s1_reader_version", "not used", kept),
-        ("dem_interpolation", "biquintic", "isce3's name for a cubic spline through 6 x 6 posts"),
+        ("cslc_s1_version", __version__, "Version of cslc-s1 that made the product"),
+        (
+            "COMPASS_version",
+            f"cslc-s1 {__version__}",
+            "Name and version of the processor, where OPERA's readers expect COMPASS's",
+        ),
+        ("ISCE3_version", "not used", kept.format("isce3")),
+        ("s1_reader_version", "not used", kept.format("s1reader")),
+        (
+            "dem_interpolation",
+            "biquintic",
+            "DEM interpolator: isce3's name for a cubic spline through 6 x 6 pixels",
+        ),
     )
     if context.is_static:
         direct = "none: computed at each map pixel"
         put_all(
             group,
-            ("float_data_geocoding_interpolator", direct, "For the layers of real numbers"),
-            ("uint_data_geocoding_interpolator", "nearest neighbor interpolation", "For the mask"),
-            ("topography_algorithm", "cslc_s1.geocoding", "What found the terrain's geometry"),
+            (
+                "float_data_geocoding_interpolator",
+                direct,
+                "Interpolator of the floating-point layers",
+            ),
+            (
+                "uint_data_geocoding_interpolator",
+                "nearest neighbor interpolation",
+                "Interpolator of the layover and shadow mask",
+            ),
+            (
+                "topography_algorithm",
+                "cslc_s1.geocoding",
+                "Software that computed the terrain's geometry",
+            ),
         )
     else:
         put_all(
             group,
-            ("float_data_geocoding_interpolator", "linear interpolation", "For calibration, noise"),
-            ("complex_data_geocoding_interpolator", "sinc interpolation", "8 lines by 16 samples"),
+            (
+                "float_data_geocoding_interpolator",
+                "linear interpolation",
+                "Interpolator of the calibration and noise LUTs",
+            ),
+            (
+                "complex_data_geocoding_interpolator",
+                "sinc interpolation",
+                "Interpolator of the complex image, over 8 lines by 16 samples",
+            ),
         )
 
 
 def _runconfig(context: ProductContext) -> str:
+    """Return the runconfig as YAML, with every default."""
     groups = context.config.model_dump(mode="json")
     document = {"runconfig": {"name": "cslc_s1", "groups": groups}}
     try:
@@ -165,38 +228,55 @@ def _runconfig(context: ProductContext) -> str:
 def _write_band(group: h5py.Group, axis: str, band: Band) -> None:
     put_all(
         group,
-        (f"{axis}_bandwidth", band.bandwidth_hz, f"Processed band in {axis}", "Hertz"),
-        (f"{axis}_window_type", band.window, f"Weighting of the {axis} spectrum"),
-        (f"{axis}_window_coefficient", band.window_coefficient, "Parameter of that weighting"),
+        (f"{axis}_bandwidth", band.bandwidth_hz, f"Processed bandwidth in {axis}", "Hertz"),
+        (f"{axis}_window_type", band.window, f"Window that weights the {axis} spectrum"),
+        (f"{axis}_window_coefficient", band.window_coefficient, "Coefficient of the {axis} window"),
     )
 
 
-def _write_polynomial(group: h5py.Group, polynomial: RangePolynomial, units: str) -> None:
+def _write_polynomial(
+    group: h5py.Group, polynomial: RangePolynomial, quantity: str, units: str
+) -> None:
     terms = np.array(polynomial.coefficients)
     put_all(
         group,
-        ("coeffs", terms, f"Give {units} from (slant range - mean) / std; lowest power first"),
-        ("order", len(terms) - 1, "Highest power"),
-        ("mean", polynomial.origin_s * _METRES_A_SECOND, "Slant range of the origin, in meters"),
-        ("std", _METRES_A_SECOND, "Scale of the variable: half the speed of light"),
+        (
+            "coeffs",
+            terms,
+            f"Coefficients of the {quantity} in {units}, as a polynomial in "
+            "(slant range - mean) / std, lowest power first",
+        ),
+        ("order", len(terms) - 1, "Highest power of the {quantity} polynomial"),
+        (
+            "mean",
+            polynomial.origin_s * _METRES_A_SECOND,
+            "Slant range at the origin of the {quantity} polynomial, in meters",
+        ),
+        (
+            "std",
+            _METRES_A_SECOND,
+            "Scale of the {quantity} polynomial's variable: half the speed of light",
+        ),
     )
 
 
 def _write_location(group: h5py.Group, burst: Burst, archive: SafeArchive) -> None:
+    """Write where the burst and its valid pixels lie in the SAFE."""
     tiff = f"measurement/{PurePosixPath(burst.annotation_member).stem}.tif"
     tiff += "" if tiff in archive.members else "f"
     put_all(
         group,
-        ("tiff_path", archive.gdal_path(tiff), "The swath's pixels, as GDAL names them"),
-        ("burst_index", burst.index, "Place of the burst in its swath, from 0"),
-        ("first_valid_line", burst.valid.top, "Counted from the burst's first line"),
-        ("last_valid_line", burst.valid.bottom - 1, "Counted from the burst's first line"),
-        ("first_valid_sample", burst.valid.left, "Counted from 0"),
-        ("last_valid_sample", burst.valid.right - 1, "Counted from 0"),
+        ("tiff_path", archive.gdal_path(tiff), "Path of the swath's TIFF, as GDAL names it"),
+        ("burst_index", burst.index, "Index of the burst in its swath, from 0"),
+        ("first_valid_line", burst.valid.top, "First valid line of the burst, from 0"),
+        ("last_valid_line", burst.valid.bottom - 1, "Last valid line of the burst, from 0"),
+        ("first_valid_sample", burst.valid.left, "First valid sample of the burst, from 0"),
+        ("last_valid_sample", burst.valid.right - 1, "Last valid sample of the burst, from 0"),
     )
 
 
 def _input_files(context: ProductContext) -> dict[str, list[Path]]:
+    """Return the files to fingerprint, by the name of their dataset."""
     config = context.config
     ancillary = config.dynamic_ancillary_file_group
     files = {

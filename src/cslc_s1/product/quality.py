@@ -11,27 +11,28 @@ import numpy as np
 from cslc_s1.ancillary.land import is_land
 from cslc_s1.geometry.projection import to_lon_lat
 from cslc_s1.product.datasets import put, put_all
-from cslc_s1.product.statistics import Overview, write_statistics
+from cslc_s1.product.overview import Overview
+from cslc_s1.product.statistics import write_statistics
 from cslc_s1.sentinel1.rfi import RfiReport
 
 JSON_FORMAT_VERSION = 1
 
 _LAND_SAMPLES = 10_000  # at least: the share then holds to about 0.1 %
 _RFI_FIGURES = {
-    "in_band_out_band_power_ratio": "Power inside the chirp's band over that outside",
-    "percentage_affected_lines": "Share of the raw lines with such interference",
-    "avg_percentage_affected_samples": "Mean share of the samples hit, in a line with any",
-    "max_percentage_affected_samples": "Greatest share of the samples hit in one line",
-    "num_sub_blocks": "Blocks in which the burst was examined",
-    "sub_block_size": "Lines in each block",
-    "percentage_blocks_persistent_rfi": "Share of the blocks with lasting interference",
-    "max_percentage_bw_affected_persistent_rfi": "Greatest share of the band hit in one block",
-    "max_percentage_affected_bw": "Greatest share of the band hit in one line",
+    "in_band_out_band_power_ratio": "Ratio of the power inside the chirp's band to that outside",
+    "percentage_affected_lines": "Percentage of the raw lines with interference (RFI)",
+    "avg_percentage_affected_samples": "Mean percentage of samples with RFI, in lines with any",
+    "max_percentage_affected_samples": "Greatest percentage of one line's samples with RFI",
+    "num_sub_blocks": "Number of blocks in which the burst was examined for RFI",
+    "sub_block_size": "Number of lines in each block that was examined for RFI",
+    "percentage_blocks_persistent_rfi": "Percentage of the blocks with persistent RFI",
+    "max_percentage_bw_affected_persistent_rfi": "Greatest percentage of a block's band with RFI",
+    "max_percentage_affected_bw": "Greatest percentage of a line's band with RFI",
 }
 
 
 def write_image_quality(file: h5py.File, overviews: Mapping[str, Overview]) -> None:
-    """Statistics of each polarization; land and valid shares of the first."""
+    """Write the statistics of each polarization, and the land and valid shares of the first."""
     for polarization, overview in overviews.items():
         write_statistics(file, f"data/{polarization}/power", overview.power)
         write_statistics(file, f"data/{polarization}/phase", overview.phase)
@@ -40,13 +41,17 @@ def write_image_quality(file: h5py.File, overviews: Mapping[str, Overview]) -> N
     valid_percent = 100 * (count - first.zero_count) / count if count else 0.0
     put_all(
         file.create_group("quality_assurance/pixel_classification"),
-        ("percent_land_pixels", land_percent(first), "Share of the burst's pixels on land"),
-        ("percent_valid_pixels", valid_percent, "Share of the burst's pixels that are not zero"),
+        ("percent_land_pixels", land_percent(first), "Percentage of the burst's pixels on land"),
+        (
+            "percent_valid_pixels",
+            valid_percent,
+            "Percentage of the burst's pixels that are not zero",
+        ),
     )
 
 
 def land_percent(overview: Overview) -> float:
-    """Of the pixels inside the burst, judged at evenly spread cells."""
+    """Return the percentage of the burst's pixels on land, judged at evenly spread cells."""
     step = max(math.isqrt(int(np.count_nonzero(overview.counts)) // _LAND_SAMPLES), 1)
     counts = overview.counts[step // 2 :: step, step // 2 :: step]
     rows, columns = np.nonzero(counts)
@@ -58,23 +63,24 @@ def land_percent(overview: Overview) -> float:
 
 
 def write_rfi(file: h5py.File, polarization: str, report: RfiReport | None) -> None:
+    """Write ESA's report on radio-frequency interference (RFI), or that there is none."""
     group = file.create_group(f"quality_assurance/rfi_information/{polarization}")
     put(group, "is_rfi_info_available", report is not None, "Whether the SAFE reports on RFI")
     if report is None:
         return
     put_all(
         group,
-        ("rfi_mitigation_performed", report.mitigation_performed, "When ESA filters RFI out"),
-        ("rfi_mitigation_domain", report.mitigation_domain, "In time, in frequency or in both"),
-        ("rfi_burst_report/swath", report.swath, "Of the report"),
-        ("rfi_burst_report/azimuth_time", report.time, "Of the report, UTC"),
+        ("rfi_mitigation_performed", report.mitigation_performed, "Rule by which ESA removes RFI"),
+        ("rfi_mitigation_domain", report.mitigation_domain, "Domain in which ESA removes RFI"),
+        ("rfi_burst_report/swath", report.swath, "Swath of the RFI report"),
+        ("rfi_burst_report/azimuth_time", report.time, "Azimuth time of the RFI report, UTC"),
     )
     for path, value in report.figures.items():
         put(group, f"rfi_burst_report/{path}", value, _RFI_FIGURES[path.rpartition("/")[2]])
 
 
 def quality_json(file: h5py.File) -> str:
-    """All of `/quality_assurance`, of a CSLC or a static product, under OPERA's keys."""
+    """Return `/quality_assurance` of a CSLC or static product as JSON, under OPERA's keys."""
     groups = _plain(file["quality_assurance"])
     statistics = groups.get("statistics", {})
     document = {
@@ -88,6 +94,7 @@ def quality_json(file: h5py.File) -> str:
 
 
 def _plain(item: h5py.Group | h5py.Dataset) -> dict[str, Any]:
+    """Return a group or a scalar dataset as values that JSON can hold."""
     if isinstance(item, h5py.Group):
         return {name: _plain(member) for name, member in item.items()}
     value = item[()].item()

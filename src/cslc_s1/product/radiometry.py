@@ -1,4 +1,4 @@
-"""`calibration_information` and `noise_information`: ESA's tables on a coarse map grid."""
+"""`calibration_information` and `noise_information`: ESA's LUTs on a coarse map grid."""
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
@@ -19,7 +19,7 @@ from cslc_s1.sentinel1.radiometry import Calibration, Noise, Profile
 Table = Callable[[FloatArray, FloatArray], FloatArray]  # of line and sample
 
 _CELL_SHAPE = 5, 20  # rows and columns of the image in one cell
-_DIVISOR = "The image's power over the square of this is"
+_DIVISOR = "Calibration factor: the image's power over its square is"
 
 
 def write_radiometry(
@@ -29,7 +29,10 @@ def write_radiometry(
     annotated: Sequence[tuple[Calibration | None, Noise | None]],
     threads: int,
 ) -> None:
-    """`annotated` is by polarization. A second one's names end in it, as `gamma_VH` does."""
+    """Write the calibration and noise LUTs, geocoded.
+
+    `annotated` is by polarization. A second one's names end in it, as `gamma_VH` does.
+    """
     writer = _TableWriter(context, geometry, threads)
     endings = ["", *(f"_{burst.polarization}" for burst in context.bursts[1:])]
     calibrations = {end: c for end, (c, _) in zip(endings, annotated, strict=True) if c}
@@ -39,16 +42,28 @@ def write_radiometry(
         writer.write(group, _calibration_tables(calibrations))
         for end, calibration in calibrations.items():
             put(group, f"beta_naught{end}", calibration.beta_naught, f"{_DIVISOR} beta naught")
-            put_time(group, f"azimuth_time{end}", calibration.time, "Of the vector used, UTC")
+            put_time(
+                group,
+                f"azimuth_time{end}",
+                calibration.time,
+                "Time of the calibration vector used, UTC",
+            )
     if noises:
         group = file.create_group("metadata/noise_information")
         about = "Power of the thermal noise, in the image's digital numbers squared"
         writer.write(group, {f"thermal_noise_lut{end}": (n, about) for end, n in noises.items()})
         for end, noise in noises.items():
-            put_time(group, f"range_azimuth_time{end}", noise.time, "Of the range vector used, UTC")
+            put_time(
+                group,
+                f"range_azimuth_time{end}",
+                noise.time,
+                "Time of the range noise vector used, UTC",
+            )
 
 
 def _calibration_tables(calibrations: Mapping[str, Calibration]) -> dict[str, tuple[Table, str]]:
+    """Return each calibration LUT and its description, by the name of its dataset."""
+
     def table(profile: Profile) -> Table:
         return lambda _line, sample: profile(sample)
 
@@ -64,7 +79,7 @@ def _calibration_tables(calibrations: Mapping[str, Calibration]) -> dict[str, tu
 
 
 class _TableWriter:
-    """Geocodes tables, and locates each tile only once for all of them."""
+    """A writer of geocoded LUTs, which runs geo2rdr on each tile once for all of them."""
 
     def __init__(self, context: ProductContext, geometry: Geo2RdrModel, threads: int) -> None:
         self._grid = grid = _coarse_grid(context.grid)
@@ -90,13 +105,14 @@ class _TableWriter:
 
 
 def _valid_positions(geometry: Geo2RdrModel, grid: MapGrid) -> tuple[Array, FloatArray, FloatArray]:
+    """Return a mask of a grid's pixels in the burst, and their lines and samples."""
     lines, samples = radar_positions(geometry, grid)
     valid = ~np.isnan(lines)
     return valid, lines[valid], samples[valid]
 
 
 def _coarse_grid(grid: MapGrid) -> MapGrid:
-    """The whole cells that fit in the image's grid, from its corner."""
+    """Return the grid of the whole cells that fit in the image's grid, from its corner."""
     rows, columns = map(min, _CELL_SHAPE, grid.shape)
     return replace(
         grid,

@@ -38,7 +38,7 @@ class Layer:
 
 
 class RasterWriter:
-    """Makes a group's grid and layers, and fills them."""
+    """A writer that creates a group's grid and layers, and fills them tile by tile."""
 
     def __init__(
         self, group: h5py.Group, grid: MapGrid, layers: Sequence[Layer], output: Output
@@ -55,7 +55,7 @@ class RasterWriter:
         self._datasets = {layer.name: self._create(group, layer) for layer in layers}
 
     def tiles(self) -> list[Window]:
-        """The grid, in pieces of whole chunks."""
+        """Return the grid in pieces of whole chunks."""
         rows, columns = (
             max(wanted // side, 1) * side
             for wanted, side in zip(_TILE_SHAPE, self._storage.chunk_shape, strict=True)
@@ -93,6 +93,7 @@ class RasterWriter:
         return dataset
 
     def _encode(self, tile: Window, values: TileValues) -> list[tuple[str, tuple[int, int], bytes]]:
+        """Return the layer's name, the corner and the bytes of each chunk of a tile."""
         rows, columns = self._storage.chunk_shape
         whole_chunks = -(-tile.shape[0] // rows) * rows, -(-tile.shape[1] // columns) * columns
         encoded = []
@@ -106,7 +107,7 @@ class RasterWriter:
 
 
 def write_grid(group: h5py.Group, grid: MapGrid) -> None:
-    """Coordinates of pixel centres, spacings and projection."""
+    """Write a grid's coordinates of pixel centres, its spacings and its projection."""
     axes = ("x", grid.x_centres_m(), grid.x_spacing_m), ("y", grid.y_centres_m(), -grid.y_spacing_m)
     for axis, centres_m, spacing_m in axes:
         put(
@@ -133,7 +134,7 @@ def attach_grid(raster: h5py.Dataset) -> None:
 
 
 def _padded(values: Array, layer: Layer, shape: tuple[int, int]) -> Array:
-    """Chunks on the grid's far edges are stored whole."""
+    """Return values padded with the layer's fill, since edge chunks are stored whole."""
     if values.dtype != layer.dtype:
         raise TypeError(f"layer {layer.name} is {layer.dtype}, but was computed as {values.dtype}")
     if values.shape == shape:
@@ -144,7 +145,7 @@ def _padded(values: Array, layer: Layer, shape: tuple[int, int]) -> Array:
 
 
 def _in_order(work: Callable[[Window], T], tiles: Iterable[Window], threads: int) -> Iterator[T]:
-    """Like `Executor.map`, but a slow disk does not let results pile up in memory."""
+    """Yield each tile's result in order, without letting results pile up behind a slow disk."""
     pending: deque[Future[T]] = deque()
     pool = thread_pool(threads)
     try:
@@ -159,6 +160,7 @@ def _in_order(work: Callable[[Window], T], tiles: Iterable[Window], threads: int
 
 
 def _grid_mapping(epsg: int) -> dict[str, Any]:
+    """Return the attributes that describe a projection to CF, GDAL and OPERA's readers."""
     system = CRS.from_epsg(epsg)
     # OPERA names its UTM grids universal_transverse_mercator, which CF does not know.
     attributes = system.to_cf()

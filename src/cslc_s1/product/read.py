@@ -1,4 +1,4 @@
-"""Opens a finished product, ours or OPERA's, and reads what it says of itself."""
+"""The reader of a finished product, ours or OPERA's, and of what it says of itself."""
 
 import contextlib
 import os
@@ -51,12 +51,13 @@ class ProductInfo:
 
     @property
     def is_static(self) -> bool:
+        """Whether the product holds static layers, and not an image."""
         return self.kind == "CSLC_S1_STATIC"
 
 
 @contextlib.contextmanager
 def open_hdf5(path: str | Path) -> Iterator[h5py.File]:
-    """A product, to read. A part that the block finds missing or damaged is an `InputError`."""
+    """Open a product to read. A part that the block finds missing or damaged is an `InputError`."""
     with open_checked(Path(path)) as file:
         try:
             yield file
@@ -67,7 +68,7 @@ def open_hdf5(path: str | Path) -> Iterator[h5py.File]:
 
 
 def open_checked(path: Path) -> h5py.File:
-    """A product whose format we can read. The caller closes it."""
+    """Open a product, unless it is none or its format is too new. The caller closes it."""
     try:
         file = h5py.File(path, "r")
     except OSError as error:
@@ -87,13 +88,13 @@ def open_checked(path: Path) -> h5py.File:
 
 
 def describe_product(path: str | Path) -> ProductInfo:
-    """Reads no pixels."""
+    """Return what the product at a path shows and how it was made. No pixels are read."""
     with open_hdf5(path) as file:
         return describe(file)
 
 
 def describe(file: h5py.File) -> ProductInfo:
-    """As `describe_product`, for a product that is open."""
+    """Return what an open product shows and how it was made."""
     with _blaming(file.filename):
         identity, grid = file["identification"], read_grid(file["data"])
         layers = tuple(name for name, item in file["data"].items() if _is_raster(item))
@@ -124,9 +125,10 @@ def describe(file: h5py.File) -> ProductInfo:
 
 
 def describe_stripped(path: Path) -> tuple[BurstId, MapGrid] | None:
-    """A copy kept without `/identification` still has its coordinates, and its ID in its name.
+    """Return the burst ID and grid of a copy that was kept without `/identification`.
 
-    None for any other file; `describe_product` reads it, or names its fault.
+    Such a copy still has its coordinates, and its ID in its name. Any other file gives None;
+    `describe_product` reads it, or names its fault.
     """
     try:
         with h5py.File(path, "r") as file:
@@ -148,7 +150,7 @@ def describe_stripped(path: Path) -> tuple[BurstId, MapGrid] | None:
 
 
 def read_grid(group: h5py.Group) -> MapGrid:
-    """The grid of a group's rasters."""
+    """Return the grid of a group's rasters."""
     with _blaming(group.file.filename):
         x_m, y_m = group["x_coordinates"], group["y_coordinates"]
         width_m, height_m = float(group["x_spacing"][()]), abs(float(group["y_spacing"][()]))
@@ -166,7 +168,7 @@ def read_grid(group: h5py.Group) -> MapGrid:
 
 
 def read_product_orbit(file: h5py.File) -> Orbit:
-    """The stored state vectors, with times counted from the burst's first line."""
+    """Return the stored state vectors, with times counted from the burst's first line."""
     with _blaming(file.filename):
         group, start = file["metadata/orbit"], utc(file["identification/zero_doppler_start_time"])
         lead_s = (start - utc(group["reference_epoch"])).total_seconds()
@@ -180,7 +182,10 @@ def read_product_orbit(file: h5py.File) -> Orbit:
 
 
 def read_layer(layer: h5py.Dataset, key: Any) -> Array:
-    """Part of a raster. The pairs of half floats of a `complex32` image become `complex64`."""
+    """Return part of a raster.
+
+    The pairs of half floats of a `complex32` image become `complex64`.
+    """
     values = np.asarray(layer[key])
     if not layer.dtype.names:
         return values
@@ -189,18 +194,18 @@ def read_layer(layer: h5py.Dataset, key: Any) -> Array:
 
 
 def text(stored: Any) -> str:
-    """A string dataset or attribute, however it is stored."""
+    """Return a string dataset or attribute as text, however it is stored."""
     value = stored[()] if isinstance(stored, h5py.Dataset) else stored
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
 def utc(stored: Any) -> datetime:
-    """A stored time."""
+    """Return a stored time as a naive datetime in UTC."""
     return datetime.fromisoformat(text(stored)).replace(tzinfo=None)
 
 
 def _text_at(file: h5py.File, name: str) -> str:
-    """Empty where the processing information has no such entry."""
+    """Return the text of an entry of the processing information; empty if there is none."""
     return text(file.get(f"{PROCESSING}/{name}", ""))
 
 
@@ -210,7 +215,7 @@ def _is_raster(item: h5py.HLObject | None) -> bool:
 
 @contextlib.contextmanager
 def _blaming(path: str | Path) -> Iterator[None]:
-    """For blocks in which only the file's content can be at fault."""
+    """Report any failure in the block as damage to the file, where only that can be at fault."""
     try:
         yield
     except (LookupError, OSError, RuntimeError, TypeError, ValueError, AttributeError) as error:

@@ -21,25 +21,26 @@ _CLASSES = CLEAR, SHADOW, LAYOVER, SHADOW + LAYOVER
 
 
 def static_layers(wanted: Rdr2Geo) -> list[Layer]:
-    """The layers that a runconfig switches on."""
-    sight = "part of the unit vector from the ground to the sensor"
+    """Return the layers that a runconfig switches on."""
+    los = "part of the unit vector from the ground to the sensor"
     incidence = "Angle between the terrain's normal and the direction of the sensor"
     choices = (
-        (wanted.compute_ground_to_sat_east, _real("los_east", f"East {sight}", "1")),
-        (wanted.compute_ground_to_sat_north, _real("los_north", f"North {sight}", "1")),
+        (wanted.compute_ground_to_sat_east, _real("los_east", f"East {los}", "1")),
+        (wanted.compute_ground_to_sat_north, _real("los_north", f"North {los}", "1")),
         (
             wanted.compute_local_incidence_angle,
             _real("local_incidence_angle", incidence, "degrees"),
         ),
         (wanted.compute_layover_shadow_mask, _mask()),
-        (wanted.compute_longitude, _real("x", "Longitude", "degrees_east")),
-        (wanted.compute_latitude, _real("y", "Latitude", "degrees_north")),
+        (wanted.compute_longitude, _real("x", "Longitude of the pixel's centre", "degrees_east")),
+        (wanted.compute_latitude, _real("y", "Latitude of the pixel's centre", "degrees_north")),
         (wanted.compute_height, _real("z", "Height above the WGS 84 ellipsoid", "meters")),
     )
     return [layer for is_on, layer in choices if is_on]
 
 
 def _real(name: str, description: str, units: str) -> Layer:
+    """Return a float32 layer with its attributes."""
     attributes: dict[str, Any] = {
         "long_name": description,
         "description": description,
@@ -55,7 +56,7 @@ def _real(name: str, description: str, units: str) -> Layer:
 def _mask() -> Layer:
     attributes: dict[str, Any] = {
         "long_name": "Layover and shadow mask",
-        "description": "0 clear, 1 shadow, 2 layover, 3 both, 127 no data",
+        "description": "Layover and shadow mask: 0 clear, 1 shadow, 2 layover, 3 both, 127 no data",
         "flag_values": np.array(_CLASSES, np.int8),
         "flag_meanings": "clear shadow layover shadow_and_layover",
         "_FillValue": np.array([NO_DATA], np.int8),
@@ -63,14 +64,14 @@ def _mask() -> Layer:
     return Layer(name=MASK, dtype=np.dtype(np.int8), fill=NO_DATA, attributes=attributes)
 
 
-def stored_static_values(view: StaticTile, layers: Sequence[Layer]) -> dict[str, Array]:
-    """A tile's values by the names of these layers."""
+def stored_static_values(tile: StaticTile, layers: Sequence[Layer]) -> dict[str, Array]:
+    """Return a tile's values by the names of these layers."""
     values = {
-        "los_east": view.los_east,
-        "los_north": view.los_north,
-        "local_incidence_angle": view.local_incidence_deg,
-        MASK: view.mask,
-        **dict(zip(PLACE, (view.lon_deg, view.lat_deg, view.height_m), strict=True)),
+        "los_east": tile.los_east,
+        "los_north": tile.los_north,
+        "local_incidence_angle": tile.local_incidence_deg,
+        MASK: tile.mask,
+        **dict(zip(PLACE, (tile.lon_deg, tile.lat_deg, tile.height_m), strict=True)),
     }
     return {layer.name: values[layer.name] for layer in layers}
 
@@ -84,6 +85,7 @@ class LayerStatistics:
 
     @classmethod
     def of(cls, values: Mapping[str, Array]) -> Self:
+        """Return the statistics of a tile's values, which are by the name of their layer."""
         return cls(
             statistics={name: Statistics.of(values[name]) for name in values if name != MASK},
             class_counts=[
@@ -95,7 +97,7 @@ class LayerStatistics:
 def write_quality(
     file: h5py.File, layers: Sequence[Layer], tiles: Sequence[LayerStatistics]
 ) -> None:
-    """The statistics of each layer, and the mask's shares of the pixels that have data."""
+    """Write each layer's statistics, and the mask's shares of the pixels that have data."""
     for name in (layer.name for layer in layers):
         if name == MASK:
             _write_shares(file, np.sum([tile.class_counts for tile in tiles], axis=0))
@@ -112,4 +114,9 @@ def _write_shares(file: h5py.File, counts: Array) -> None:
         ("combined", SHADOW + LAYOVER, "both layover and shadow"),
     ):
         percent = 100 * counts[kind] / counts.sum()
-        put(group, f"percent_{name}_pixels", percent, f"Of the pixels with data, those in {words}")
+        put(
+            group,
+            f"percent_{name}_pixels",
+            percent,
+            f"Percentage of the pixels with data that are in {words}",
+        )

@@ -1,4 +1,4 @@
-"""What a user should be warned of in a product that could be made all the same."""
+"""Warnings about a product that could be made all the same."""
 
 import logging
 from collections.abc import Iterable
@@ -18,18 +18,18 @@ _log = logging.getLogger(__name__)
 
 
 def input_warnings(context: ProductContext, dem: Dem) -> list[str]:
-    """A sentence or two for each doubt about the inputs."""
+    """Return the warnings about a product's SAFE and DEM, each a sentence or two."""
     warnings = _safe_warnings(context)
     if dem.void_count:
         warnings.append(
-            f"{dem.void_count} posts of the DEM have no height and were filled. "
+            f"{dem.void_count} pixels of the DEM have no height and were filled. "
             "Where they are on land, location and phase are unreliable."
         )
     return warnings
 
 
 def log_warnings(context: ProductContext, warnings: Iterable[str]) -> None:
-    """What holds for a whole SAFE reads the same for each of its bursts, so it shows once."""
+    """Log warnings. One about a whole SAFE reads the same for each burst, so it shows once."""
     burst, of_safe = context.burst, _safe_warnings(context)
     safe = f"{burst.acquisition.path}: "
     for warning in warnings:
@@ -38,7 +38,8 @@ def log_warnings(context: ProductContext, warnings: Iterable[str]) -> None:
 
 
 def _safe_warnings(context: ProductContext) -> list[str]:
-    burst, tables = context.burst, context.config.processing.correction_luts
+    """Return the warnings that hold for every burst of a SAFE."""
+    burst, luts = context.burst, context.config.processing.correction_luts
     warnings = [warning] if (warning := track_warning(burst)) else []
     if burst.start < RANGE_BIAS_CORRECTED:
         warnings.append(
@@ -50,7 +51,7 @@ def _safe_warnings(context: ProductContext) -> list[str]:
             f"The data are from S1C before {S1C_TRUSTED:%F}, early in its mission. "
             "Check their location and phase before stacking them with other dates."
         )
-    wants_bistatic = tables.applies("bistatic") and not context.is_static
+    wants_bistatic = luts.applies("bistatic") and not context.is_static
     if wants_bistatic and burst.iw2_mid_range_m is None:
         warnings.append(
             "The SAFE has no IW2 annotation, so the bistatic delay is not corrected and the image "
@@ -60,7 +61,7 @@ def _safe_warnings(context: ProductContext) -> list[str]:
 
 
 def pixel_warnings(context: ProductContext, pixels: Array) -> list[str]:
-    """`pixels` is [polarization, line, ...]."""
+    """Return a warning for each polarization whose pixels, [polarization, line, ...], are all 0."""
     return [
         f"Every {burst.polarization} pixel read from the SAFE is zero, and so is the image. "
         "Leave this date out of a stack, or download the SAFE again."

@@ -18,7 +18,7 @@ _KEPT_ATTRIBUTES = ("long_name", "description", "units", "flag_meanings")
 
 
 def open_product(path: str | Path, *, chunks: Any = None) -> xarray.Dataset:
-    """The layers of a CSLC or static product, ours or OPERA's, on coordinates `y` and `x`.
+    """Open a CSLC or static product, ours or OPERA's, as layers on coordinates `y` and `x`.
 
     Coordinates are pixel centres in metres. `spatial_ref` holds the projection as CF and rioxarray
     expect it, and `time` the burst's first line. Pixels are read on use, and no file stays open.
@@ -36,7 +36,7 @@ class _Backend(BackendEntrypoint):
 
 
 class _LazyLayer(BackendArray):
-    """Holds only a path and a name, so it can be sent to a worker."""
+    """A raster that is read on use. It holds only a path and a name, so it can go to a worker."""
 
     def __init__(self, path: Path, layer: h5py.Dataset) -> None:
         self._path, self._name, self.shape = path, layer.name, layer.shape

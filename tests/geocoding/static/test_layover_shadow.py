@@ -38,7 +38,7 @@ class Plain:
         return metres * (1 + PLAIN_M / 6.38e6) * (1 if self.burst.ascending else -1)
 
     def write_ridge(self, path, crest_deg):
-        """Posts 2 m apart across the ridge keep its corners sharp."""
+        """Pixels 2 m apart across the ridge keep its corners sharp."""
         step_deg, west_deg = 2e-5, crest_deg - 0.2
         away_m = (np.arange(20_001) * step_deg - 0.2) * self.metres_a_degree
         heights_m = PLAIN_M + HEIGHT_M * np.maximum(1 - abs(away_m) / HALF_WIDTH_M, 0)

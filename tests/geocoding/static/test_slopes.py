@@ -8,15 +8,15 @@ from cslc_s1.geometry.window import Window
 
 
 @pytest.fixture
-def terrain(scene):
-    posts = read_dem_grid(scene.dem, scene.spec.lon_deg)
-    return DemSpline.of(read_dem(scene.dem, posts, Window(100, 140, 200, 240)))
+def spline(scene):
+    dem_grid = read_dem_grid(scene.dem, scene.spec.lon_deg)
+    return DemSpline.of(read_dem(scene.dem, dem_grid, Window(100, 140, 200, 240)))
 
 
-def test_slopes_are_central_differences_of_the_height_spline(terrain):
-    rng, surface = np.random.default_rng(0), Surface.of(terrain)
+def test_slopes_are_central_differences_of_the_height_spline(spline):
+    rng, surface = np.random.default_rng(0), Surface.of(spline)
     for row, column in rng.uniform((110, 210), (130, 230), (20, 2)):
-        here, south, north, east, west = terrain.at(
+        here, south, north, east, west = spline.at(
             row + np.array([0, 1, -1, 0, 0]), column + np.array([0, 0, 0, 1, -1])
         )
         expected_m = here, (south - north) / 2, (east - west) / 2

@@ -5,20 +5,21 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cslc_s1.arrays import Array, FloatArray
-from cslc_s1.geocoding import radar_lattice as radar
-from cslc_s1.geocoding.geo2rdr import RadarFrame, is_valid
-from cslc_s1.geocoding.lattice import Lattice, interpolate_row
-from cslc_s1.geocoding.polynomials import scaled_height
-from cslc_s1.geocoding.radar_lattice import (
+from cslc_s1.geocoding import geo2rdr
+from cslc_s1.geocoding.geo2rdr import (
     DEM_COLUMN,
     DEM_ROW,
     RANGE,
     RANGE_TERMS,
     TIME,
     TIME_TERMS,
+    RadarFrame,
     at_height,
+    is_valid,
 )
-from cslc_s1.geocoding.static import line_of_sight as sight
+from cslc_s1.geocoding.lattice import Lattice, interpolate_row
+from cslc_s1.geocoding.polynomials import scaled_height
+from cslc_s1.geocoding.static import line_of_sight
 from cslc_s1.geocoding.static.layover_shadow import NO_DATA, Mask, class_at
 from cslc_s1.geocoding.static.line_of_sight import (
     COLUMNS_EAST,
@@ -46,12 +47,12 @@ _RUN = 128  # pixels whose working arrays stay in the CPU's nearest cache
 
 
 class StaticGeometry(NamedTuple):
-    """All that decides a pixel's values. `frame` bounds the pixels that have any."""
+    """All that decides a pixel's static layers. `frame` bounds the pixels that have any."""
 
     radar: Lattice
-    sight: Lattice
+    los: Lattice
     surface: Surface
-    cover: DemExtent
+    extent: DemExtent
     frame: RadarFrame
     mask: Mask
 
@@ -69,19 +70,21 @@ class StaticTile(NamedTuple):
 
 
 def static_tile(
-    viewpoint: StaticGeometry, x_m: FloatArray, y_m: FloatArray, *, with_place: bool
+    geometry: StaticGeometry, x_m: FloatArray, y_m: FloatArray, *, with_place: bool
 ) -> StaticTile | None:
-    """The pixels at some coordinates of the lattices' grid; None if none is in the burst."""
+    """Return the static layers at some coordinates of the grid; None if none is in the burst."""
     shape = len(y_m), len(x_m)
     east, north, incidence_deg = np.empty((3, *shape), np.float32)
     place = np.empty((3, shape[0] * with_place, shape[1]), np.float32)
-    view = StaticTile(east, north, incidence_deg, np.empty(shape, np.int8), *place)
-    return view if _view_tile(viewpoint, x_m, y_m, _Scratch.allocate(), view) else None
+    tile = StaticTile(east, north, incidence_deg, np.empty(shape, np.int8), *place)
+    return tile if _fill_tile(geometry, x_m, y_m, _Scratch.allocate(), tile) else None
 
 
 class _Scratch(NamedTuple):
+    """Working arrays for one run of pixels."""
+
     radar: FloatArray
-    sight: FloatArray
+    los: FloatArray
     heights_m: FloatArray
     row_rises_m: FloatArray
     column_rises_m: FloatArray
@@ -93,23 +96,26 @@ class _Scratch(NamedTuple):
 
     @classmethod
     def allocate(cls) -> Self:
-        quantities = np.empty((radar.QUANTITIES, _RUN)), np.empty((sight.QUANTITIES, _RUN))
+        quantities = (
+            np.empty((geo2rdr.QUANTITIES, _RUN)),
+            np.empty((line_of_sight.QUANTITIES, _RUN)),
+        )
         stencils = np.empty(_RUN, np.int64), *np.empty((2, _RUN), np.float32)
         return cls(*quantities, *np.empty((5, _RUN)), *stencils)
 
 
 @kernel
-def _view_tile(
-    viewpoint: StaticGeometry, x_m: FloatArray, y_m: FloatArray, scratch: _Scratch, out: StaticTile
+def _fill_tile(
+    geometry: StaticGeometry, x_m: FloatArray, y_m: FloatArray, scratch: _Scratch, out: StaticTile
 ) -> int:
-    """Returns the count of pixels in the burst."""
+    """Fill `out` with a tile's layers, and return the count of its pixels in the burst."""
     inside = 0
     for row in range(len(y_m)):
         for start in range(0, len(x_m), _RUN):
             run = slice(start, start + _RUN)
-            _locate(viewpoint, x_m[run], y_m[row], scratch)
-            inside += _look_up_mask(viewpoint.mask, scratch, out.mask[row, run])
-            interpolate_row(viewpoint.sight, x_m[run], y_m[row], scratch.sight)
+            _geo2rdr_run(geometry, x_m[run], y_m[row], scratch)
+            inside += _look_up_mask(geometry.mask, scratch, out.mask[row, run])
+            interpolate_row(geometry.los, x_m[run], y_m[row], scratch.los)
             _line_of_sight(scratch, EAST, out.los_east[row, run])
             _line_of_sight(scratch, NORTH, out.los_north[row, run])
             _local_incidence(scratch, out.local_incidence_deg[row, run])
@@ -121,11 +127,12 @@ def _view_tile(
 
 
 @inline
-def _locate(viewpoint: StaticGeometry, x_m: FloatArray, y_m: float, scratch: _Scratch) -> None:
+def _geo2rdr_run(geometry: StaticGeometry, x_m: FloatArray, y_m: float, scratch: _Scratch) -> None:
+    """Fill `scratch` with the height, slopes, time and inverse range of a run of pixels."""
     quantities, _, heights_m, row_rises_m, column_rises_m, times_s, inverse_ranges = scratch[:7]
     corners, down, across = scratch[7:]
-    surface, frame = viewpoint.surface, viewpoint.frame
-    interpolate_row(viewpoint.radar, x_m, y_m, quantities)
+    surface, frame = geometry.surface, geometry.frame
+    interpolate_row(geometry.radar, x_m, y_m, quantities)
     for i in range(len(x_m)):
         row, column = quantities[DEM_ROW, i], quantities[DEM_COLUMN, i]
         corners[i], down[i], across[i] = wide_stencil_of(surface, row, column)
@@ -138,12 +145,13 @@ def _locate(viewpoint: StaticGeometry, x_m: FloatArray, y_m: float, scratch: _Sc
         range_m = at_height(quantities, RANGE, RANGE_TERMS, i, scaled_height(heights_m[i]))
         sample = (range_m - frame.near_range_m) * frame.samples_a_metre
         inside = is_valid(frame, times_s[i] * frame.lines_a_second, sample)
-        inside &= is_covered(viewpoint.cover, quantities[DEM_ROW, i], quantities[DEM_COLUMN, i])
+        inside &= is_covered(geometry.extent, quantities[DEM_ROW, i], quantities[DEM_COLUMN, i])
         inverse_ranges[i] = 1 / range_m if inside else np.nan
 
 
 @inline
 def _look_up_mask(mask: Mask, scratch: _Scratch, out: Array) -> int:
+    """Fill a run of the layover and shadow mask, and return its count of pixels in the burst."""
     count = 0
     for i in range(len(out)):
         inside = scratch.inverse_ranges[i] > 0
@@ -155,23 +163,24 @@ def _look_up_mask(mask: Mask, scratch: _Scratch, out: Array) -> int:
 
 @inline
 def _to_sensor(scratch: _Scratch, axis: int, i: int) -> float:
-    """One part of the unit vector."""
+    """Return one component of the unit vector from the ground to the sensor."""
     level = scaled_height(scratch.heights_m[i])
-    return at_height(scratch.sight, axis, TERMS, i, level) * scratch.inverse_ranges[i]
+    return at_height(scratch.los, axis, TERMS, i, level) * scratch.inverse_ranges[i]
 
 
 @inline
 def _line_of_sight(scratch: _Scratch, axis: int, out: Array) -> None:
+    """Fill a run of one component of the line of sight."""
     for i in range(len(out)):
         out[i] = _rounded(_to_sensor(scratch, axis, i), LINE_OF_SIGHT_STEP)
 
 
 @inline
 def _local_incidence(scratch: _Scratch, out_deg: Array) -> None:
-    """The angle from the terrain's normal to the sensor: over 90 degrees if it faces away."""
-    rates = scratch.sight
+    """Fill a run of the angle from the terrain's normal to the sensor; over 90 if facing away."""
+    rates = scratch.los
     for i in range(len(out_deg)):
-        shrink = 1 - scratch.heights_m[i] * (1 / SEMI_MAJOR_AXIS_M)  # posts spread with height
+        shrink = 1 - scratch.heights_m[i] * (1 / SEMI_MAJOR_AXIS_M)  # the DEM spreads with height
         row_m, column_m = scratch.row_rises_m[i] * shrink, scratch.column_rises_m[i] * shrink
         east = row_m * rates[ROWS_EAST, i] + column_m * rates[COLUMNS_EAST, i]
         north = row_m * rates[ROWS_NORTH, i] + column_m * rates[COLUMNS_NORTH, i]
@@ -182,23 +191,27 @@ def _local_incidence(scratch: _Scratch, out_deg: Array) -> None:
 
 @inline
 def _place(scratch: _Scratch, lon_deg: Array, lat_deg: Array, height_m: Array) -> None:
+    """Fill a run of longitude, latitude and height."""
     for i in range(len(height_m)):
         blank = 0 * scratch.inverse_ranges[i]
-        turns = np.floor((scratch.sight[LON, i] + 180) / 360)
-        lon_deg[i] = scratch.sight[LON, i] - 360 * turns + blank
-        lat_deg[i] = scratch.sight[LAT, i] + blank
+        turns = np.floor((scratch.los[LON, i] + 180) / 360)
+        lon_deg[i] = scratch.los[LON, i] - 360 * turns + blank
+        lat_deg[i] = scratch.los[LAT, i] + blank
         height_m[i] = scratch.heights_m[i] + blank
 
 
 @inline
 def _rounded(value: float, step: float) -> float:
-    """To the middle of a step, and so never to 0, which readers take for no data."""
+    """Round to the middle of a step, and so never to 0, which readers take for no data."""
     return (np.floor(value * (1 / step)) + 0.5) * step
 
 
 @inline
 def arccos(cosine: float) -> float:
-    """Radians, to 3e-8, in a form that vectorises (Abramowitz and Stegun, 4.4.46)."""
+    """Return the arc cosine in radians, to 3e-8, in a form that vectorises.
+
+    Abramowitz and Stegun, 4.4.46.
+    """
     x = abs(cosine)
     series = fma(fma(fma(-0.0012624911, x, 0.0066700901), x, -0.0170881256), x, 0.0308918810)
     series = fma(fma(fma(series, x, -0.0501743046), x, 0.0889789874), x, -0.2145988016)

@@ -11,9 +11,9 @@ import numpy as np
 from cslc_s1.ancillary.dem import Dem
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.geocoding.dem_interpolation import DemSpline, height_at, height_in, stencil_of
+from cslc_s1.geocoding.geo2rdr import at_height
 from cslc_s1.geocoding.lattice import Lattice, interpolate_row
 from cslc_s1.geocoding.polynomials import clamped, scaled_height
-from cslc_s1.geocoding.radar_lattice import at_height
 from cslc_s1.geocoding.static.profiles import (
     COLUMN,
     DOWN,
@@ -40,7 +40,7 @@ _POINTS_A_GUESS = 16  # 100 m of error in a guessed height moves a point by 0.5 
 
 
 class Mask(NamedTuple):
-    """For a window of the profiles, the class of the stretch from each point to the next."""
+    """The layover and shadow flag of each stretch between points, for a window of the profiles."""
 
     classes: Array
     top: int
@@ -48,15 +48,16 @@ class Mask(NamedTuple):
 
     @classmethod
     def of(cls, profiles: Profiles, dem: Dem, threads: int) -> Self:
+        """Classify the profiles over a DEM."""
         window = profiles.window_over(dem)
         classes = np.empty(window.shape, np.int8)
-        ground = _Ground(profiles.lattice, DemSpline.of(dem), DemExtent.of(dem))
+        model = _ProfileModel(profiles.lattice, DemSpline.of(dem), DemExtent.of(dem))
         plumb_m = np.arange(window.left, window.right) * RANGE_STEP_M
 
         def classify(part: Window) -> None:
             track_m = np.arange(part.top, part.bottom) * TRACK_STEP_M
             scratch = _Scratch.allocate(len(plumb_m))
-            _classify(ground, plumb_m, track_m, scratch, classes[part.within(window).slices])
+            _classify(model, plumb_m, track_m, scratch, classes[part.within(window).slices])
 
         with thread_pool(threads) as pool:
             list(pool.map(classify, window.split((_PROFILES_A_TASK, len(plumb_m)))))
@@ -64,26 +65,30 @@ class Mask(NamedTuple):
 
     @classmethod
     def clear(cls) -> Self:
-        """For when no mask is wanted."""
+        """Return a mask with no layover or shadow, for when none is wanted."""
         return cls(np.full((1, 1), CLEAR, np.int8), 0, 0)
 
 
 @inline
 def class_at(mask: Mask, time_s: float, plumb_m: float) -> int:
-    """That of the nearest profile."""
+    """Return the layover and shadow flag of the range profile nearest to a point."""
     rows, columns = mask.classes.shape
     row = clamped(np.rint(time_s * (1 / TIME_STEP_S)) - mask.top, 0.0, float(rows - 1))
     column = clamped(np.floor(plumb_m * (1 / RANGE_STEP_M)) - mask.left, 0.0, float(columns - 1))
     return mask.classes[int(row), int(column)]
 
 
-class _Ground(NamedTuple):
+class _ProfileModel(NamedTuple):
+    """All that decides where the points of a profile lie."""
+
     lattice: Lattice
-    terrain: DemSpline
-    cover: DemExtent
+    spline: DemSpline
+    extent: DemExtent
 
 
 class _Scratch(NamedTuple):
+    """Working arrays for one profile."""
+
     quantities: FloatArray
     rows: FloatArray
     columns: FloatArray
@@ -103,50 +108,55 @@ class _Scratch(NamedTuple):
 
 @kernel
 def _classify(
-    ground: _Ground, plumb_m: FloatArray, track_m: FloatArray, scratch: _Scratch, out: Array
+    model: _ProfileModel, plumb_m: FloatArray, track_m: FloatArray, scratch: _Scratch, out: Array
 ) -> None:
+    """Fill `out` with the flags of each profile."""
     for profile in range(len(track_m)):
         for start in range(0, len(plumb_m), RUN):
             run_m = plumb_m[start : start + RUN]
-            interpolate_row(ground.lattice, run_m, track_m[profile], scratch.quantities)
-            _find_terrain(ground.terrain, scratch)
-            _sight(ground.cover, scratch, start)
+            interpolate_row(model.lattice, run_m, track_m[profile], scratch.quantities)
+            _find_terrain(model.spline, scratch)
+            _range_and_look(model.extent, scratch, start)
         _walk(scratch.ranges_m2, scratch.looks, out[profile])
 
 
 @inline
-def _find_terrain(terrain: DemSpline, scratch: _Scratch) -> None:
-    """Posts and heights of a run. A rough height is enough to place a point on the plane."""
+def _find_terrain(spline: DemSpline, scratch: _Scratch) -> None:
+    """Fill `scratch` with the DEM pixels and heights of a run of points.
+
+    A rough height is enough to place a point on the plane.
+    """
     quantities, rows, columns, levels, corners, down, across = scratch[:7]
     for first in range(0, RUN, _POINTS_A_GUESS):
         middle = first + _POINTS_A_GUESS // 2
-        guess_m = height_at(terrain, quantities[ROW, middle], quantities[COLUMN, middle])
+        guess_m = height_at(spline, quantities[ROW, middle], quantities[COLUMN, middle])
         for i in range(_POINTS_A_GUESS):
             levels[first + i] = scaled_height(guess_m)
     for i in range(len(rows)):
         rows[i] = at_height(quantities, ROW, TERMS, i, levels[i])
         columns[i] = at_height(quantities, COLUMN, TERMS, i, levels[i])
     for i in range(len(rows)):
-        corners[i], down[i], across[i] = stencil_of(terrain, rows[i], columns[i])
+        corners[i], down[i], across[i] = stencil_of(spline, rows[i], columns[i])
     for i in range(len(rows)):
-        levels[i] = scaled_height(height_in(terrain, corners[i], down[i], across[i]))
+        levels[i] = scaled_height(height_in(spline, corners[i], down[i], across[i]))
 
 
 @inline
-def _sight(cover: DemExtent, scratch: _Scratch, start: int) -> None:
+def _range_and_look(extent: DemExtent, scratch: _Scratch, start: int) -> None:
+    """Fill in the squared range and the look angle's tangent of a run; NaN beyond the DEM."""
     quantities, rows, columns, levels = scratch[:4]
     ranges_m2, looks = scratch.ranges_m2[start:], scratch.looks[start:]
     for i in range(len(rows)):
         down_m = at_height(quantities, DOWN, TERMS, i, levels[i])
         side_m = at_height(quantities, SIDE, TERMS, i, levels[i])
-        side_m = side_m if is_covered(cover, rows[i], columns[i]) else np.nan
+        side_m = side_m if is_covered(extent, rows[i], columns[i]) else np.nan
         ranges_m2[i] = down_m * down_m + side_m * side_m
         looks[i] = side_m / down_m
 
 
 @inline
 def _walk(ranges_m2: FloatArray, looks: FloatArray, out: Array) -> None:
-    """Out from the sensor and back, judging each stretch at its middle.
+    """Flag each stretch of a profile at its middle, walking out from the sensor and back.
 
     NaN fails every comparison, and so touches no other stretch.
     """

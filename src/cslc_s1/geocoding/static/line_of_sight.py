@@ -1,4 +1,4 @@
-"""The lattice that takes a map position to the sensor's direction and the lie of the DEM."""
+"""The lattice that takes a map position to its line of sight and to the DEM's orientation."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from cslc_s1.sentinel1.burst import Burst
 # The quantities. Metres from the ground to the sensor, each with two terms in the scaled height:
 EAST, NORTH, UP = 0, 2, 4
 TERMS = 2
-# Posts passed in a metre on the ellipsoid, and the place in degrees, unwrapped about the burst:
+# DEM pixels in a metre on the ellipsoid, and the place in degrees, unwrapped about the burst:
 ROWS_EAST, COLUMNS_EAST, ROWS_NORTH, COLUMNS_NORTH, LON, LAT = range(6, 12)
 QUANTITIES = 12
 
@@ -27,18 +27,21 @@ _STEP_M = 10.0
 
 
 def line_of_sight_lattice(burst: Burst, grid: MapGrid, dem_grid: DemGrid) -> Lattice:
-    """East and north are the true ones at each point, not the map's."""
+    """Return the lattice of line of sight, DEM orientation and place over a grid.
+
+    East and north are the true ones at each point, not the map's.
+    """
     levels = chebyshev_nodes(TERMS)
     heights_m = MIDDLE_HEIGHT_M + HALF_HEIGHT_SPAN_M * levels
 
     def quantities(lon_deg: FloatArray, lat_deg: FloatArray) -> FloatArray:
         place = lon_deg[..., None], lat_deg[..., None], heights_m
-        seen = LineOfSight.of(burst.orbit, *place, burst.mid_time_s)
-        to_sensor_m = seen.to_sensor_enu * seen.range_m[..., None]
+        los = LineOfSight.of(burst.orbit, *place, burst.mid_time_s)
+        to_sensor_m = los.to_sensor_enu * los.range_m[..., None]
         terms = [through(to_sensor_m[..., axis], levels, axis=-1) for axis in range(3)]
         point_m = to_earth_fixed(lon_deg, lat_deg, 0.0)
         rates = [
-            _posts_a_metre(dem_grid, point_m, axis) for axis in local_axes(lon_deg, lat_deg)[:2]
+            _pixels_a_metre(dem_grid, point_m, axis) for axis in local_axes(lon_deg, lat_deg)[:2]
         ]
         degrees = np.stack([unwrap_longitude(lon_deg, burst.centre()[0]), lat_deg], axis=-1)
         return np.concatenate([*terms, *rates, degrees], axis=-1)
@@ -46,8 +49,8 @@ def line_of_sight_lattice(burst: Burst, grid: MapGrid, dem_grid: DemGrid) -> Lat
     return Lattice.over(grid, quantities)
 
 
-def _posts_a_metre(dem_grid: DemGrid, point_m: FloatArray, direction: FloatArray) -> FloatArray:
-    """Rows and columns, along a new last axis."""
+def _pixels_a_metre(dem_grid: DemGrid, point_m: FloatArray, direction: FloatArray) -> FloatArray:
+    """Return the DEM's rows and columns passed in a metre of a direction, on a new last axis."""
     behind, ahead = (
         np.stack(dem_grid.pixel(*to_geodetic(point_m + step_m * direction)[:2]), axis=-1)
         for step_m in (-_STEP_M, _STEP_M)

@@ -34,8 +34,8 @@ TRACK_STEP_M = 7.0  # about the ground that a time step covers: the lattice's me
 RANGE_STEP_M = 2.5  # 3.5 to 5 m of ground
 RUN = 256  # points that are worked on together; a profile is whole runs
 
-# The lattice's quantities, each with two terms in the scaled height: the DEM post, and the way from
-# the sensor, as metres down and metres to the side.
+# The lattice's quantities, each with two terms in the scaled height: the DEM pixel, and the way
+# from the sensor, as metres down and metres to the side.
 ROW, COLUMN, DOWN, SIDE = 0, 2, 4, 6
 TERMS = 2
 QUANTITIES = 4 * TERMS
@@ -46,7 +46,7 @@ _SPARE_STEPS = 8  # for rounding, and for the bending of a grid's edge between p
 
 
 class DemExtent(NamedTuple):
-    """The fractional posts between which a DEM's heights are its file's own."""
+    """The fractional pixels between which a DEM's heights are its file's own."""
 
     top: float
     bottom: float
@@ -55,6 +55,7 @@ class DemExtent(NamedTuple):
 
     @classmethod
     def of(cls, dem: Dem) -> Self:
+        """Return the extent of the part of a DEM's window that its file holds."""
         rows, columns = (np.arange(span.start, span.stop) for span in dem.window.slices)
         rows = rows[dem.grid.holds(rows, np.zeros(1))]
         columns = columns[dem.grid.holds(np.zeros(1), columns)]
@@ -64,9 +65,10 @@ class DemExtent(NamedTuple):
 
 
 @inline
-def is_covered(cover: DemExtent, row: float, column: float) -> bool:
-    in_rows = (row >= cover.top) & (row <= cover.bottom)
-    return in_rows & (column >= cover.left) & (column <= cover.right)
+def is_covered(extent: DemExtent, row: float, column: float) -> bool:
+    """Return whether a fractional pixel lies within a DEM's extent."""
+    in_rows = (row >= extent.top) & (row <= extent.bottom)
+    return in_rows & (column >= extent.left) & (column <= extent.right)
 
 
 class Profiles:
@@ -87,7 +89,7 @@ class Profiles:
         self.lattice = _profile_lattice(burst, self._widest, dem_grid)
 
     def dem_window(self) -> Window:
-        """The DEM under the profiles, out to where the highest mountain could still matter."""
+        """Return the DEM's window under the profiles, as far as the highest mountain matters."""
         window = self._widest
         track_m = np.linspace(window.top, window.bottom - 1, 16)[:, None] * TRACK_STEP_M
         plumb_m = np.linspace(window.left, window.right - 1, 64) * RANGE_STEP_M
@@ -97,12 +99,13 @@ class Profiles:
         return dem_window(rows, columns).grown(_SPARE_STEPS, _SPARE_STEPS)
 
     def window_over(self, dem: Dem) -> Window:
-        """The points that matter on this terrain. Those further out are too low to reach."""
+        """Return the window of points that matter on this terrain; others are too low to reach."""
         lowest_m, highest_m = float(dem.heights_m.min()), float(dem.heights_m.max())
         overshoot_m = _OVERSHOOT * (highest_m - lowest_m)
         return self._window_for(lowest_m - overshoot_m, highest_m + overshoot_m) & self._widest
 
     def _window_for(self, lowest_m: float, highest_m: float) -> Window:
+        """Return the window of points that matter for terrain between two heights."""
         # Plumb range is slant range + height above the middle one x cos(incidence).
         rises_m = np.array([lowest_m, highest_m]) - MIDDLE_HEIGHT_M
         plumb_m = np.add.outer(self._ranges_m, np.outer(rises_m, [_LEAST_COS_INCIDENCE, 1]))
@@ -115,12 +118,13 @@ class Profiles:
 
 
 def _steps_over(time_s: FloatArray, plumb_m: FloatArray) -> Window:
+    """Return the window of steps that covers some times and plumb ranges, with a margin."""
     steps = Window.covering(time_s / TIME_STEP_S, plumb_m / RANGE_STEP_M)
     return steps.grown(_SPARE_STEPS, _SPARE_STEPS)
 
 
 def _profile_lattice(burst: Burst, window: Window, dem_grid: DemGrid) -> Lattice:
-    """The quantities over plumb range as x and metres of track as y."""
+    """Return the profiles' lattice, with plumb range as x and metres of track as y."""
     orbit, levels = burst.orbit, chebyshev_nodes(TERMS)
     heights_m = MIDDLE_HEIGHT_M + HALF_HEIGHT_SPAN_M * levels
 

@@ -1,7 +1,7 @@
-"""The terrain's height and slopes at one point, from one read of the DEM's posts.
+"""The terrain's height and slopes at one point, from one read of the DEM's pixels.
 
-A slope is the difference of the height spline between one post ahead and one post behind, as isce3
-takes it for the local incidence angle.
+A slope is the difference of the height spline between one pixel ahead and one pixel behind, as
+isce3 takes it for the local incidence angle.
 """
 
 from typing import NamedTuple, Self
@@ -13,7 +13,7 @@ from cslc_s1.geocoding.dem_interpolation import DemSpline, stencil_in, weights_a
 from cslc_s1.jit import inline
 from cslc_s1.jit.vectors import element, fma, lane, load, total
 
-_POSTS = 8  # -2 to +5: the spline's six, and one more on each side
+_TAPS = 8  # -2 to +5: the spline's six, and one more on each side
 _HEIGHT, _SLOPE = 0, 4  # where each one's four powers start among the weights
 
 
@@ -23,37 +23,38 @@ class Surface(NamedTuple):
     heights_m: Array
     top: int
     left: int
-    weights: Array  # [power of the fraction, for height and then for slope, post]
+    weights: Array  # [power of the fraction, for height and then for slope, tap]
 
     @classmethod
-    def of(cls, terrain: DemSpline) -> Self:
-        behind, here, ahead = (np.roll(terrain.weights, posts, axis=1) for posts in range(3))
+    def of(cls, spline: DemSpline) -> Self:
+        """Return a DEM's spline with the weights of its slopes added."""
+        behind, here, ahead = (np.roll(spline.weights, shift, axis=1) for shift in range(3))
         weights = np.concatenate([here, (ahead - behind) / 2])
-        return cls(terrain.heights_m, terrain.top, terrain.left, weights)
+        return cls(spline.heights_m, spline.top, spline.left, weights)
 
 
 @inline
 def wide_stencil_of(surface: Surface, row: float, column: float) -> tuple[int, float, float]:
-    """Of posts -2 to +5."""
-    return stencil_in(surface.heights_m, (surface.top + 2, surface.left + 2), _POSTS, row, column)
+    """Return the corner and fractions of the stencil of DEM pixels -2 to +5 around a position."""
+    return stencil_in(surface.heights_m, (surface.top + 2, surface.left + 2), _TAPS, row, column)
 
 
 @inline
 def slopes_in(
     surface: Surface, corner: int, down: float, across: float
 ) -> tuple[float, float, float]:
-    """Height in a wide stencil, and its rise for each row and for each column, in metres."""
+    """Return the height in a wide stencil, and its rise a row and a column, in metres."""
     columns = surface.heights_m.shape[1]
     # With a nearby height taken off, level ground has no slope at all.
     base_m = element(surface.heights_m, corner + 2 * columns + 2)
     for_height = weights_at(surface.weights, _HEIGHT, down)
     for_slope = weights_at(surface.weights, _SLOPE, down)
-    posts_m = load(surface.heights_m, corner, _POSTS) - base_m
-    rise_m, row_rise_m = posts_m * lane(for_height, 0), posts_m * lane(for_slope, 0)
-    for post in range(1, _POSTS):
-        posts_m = load(surface.heights_m, corner + post * columns, _POSTS) - base_m
-        rise_m = fma(posts_m, lane(for_height, post), rise_m)
-        row_rise_m = fma(posts_m, lane(for_slope, post), row_rise_m)
+    row_m = load(surface.heights_m, corner, _TAPS) - base_m
+    rise_m, row_rise_m = row_m * lane(for_height, 0), row_m * lane(for_slope, 0)
+    for tap in range(1, _TAPS):
+        row_m = load(surface.heights_m, corner + tap * columns, _TAPS) - base_m
+        rise_m = fma(row_m, lane(for_height, tap), rise_m)
+        row_rise_m = fma(row_m, lane(for_slope, tap), row_rise_m)
     for_height = weights_at(surface.weights, _HEIGHT, across)
     for_slope = weights_at(surface.weights, _SLOPE, across)
     height_m = np.float64(base_m) + total(rise_m * for_height)

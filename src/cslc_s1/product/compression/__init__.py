@@ -1,1 +1,1 @@
-"""Compresses a product's chunks on our own threads, as HDF5's filters would."""
+"""Compression of a product's chunks on our own threads, as HDF5's filters would do it."""

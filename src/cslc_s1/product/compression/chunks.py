@@ -19,7 +19,7 @@ _LAST_FAST_LEVEL = 4
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Storage:
-    """How a raster lies in the file."""
+    """The chunking and filters with which a raster is stored."""
 
     chunk_shape: tuple[int, int]
     gzip_level: int | None  # None for no compression
@@ -27,14 +27,14 @@ class Storage:
 
 
 class ChunkEncoder:
-    """May be called from many threads."""
+    """An encoder of chunks of one storage, which many threads may call."""
 
     def __init__(self, storage: Storage) -> None:
         self._storage = storage
         self._threads = threading.local()
 
     def encode(self, values: Array, top: int = 0, left: int = 0) -> bytes:
-        """The bytes to store for the whole chunk that starts at a row and column of `values`."""
+        """Return the bytes to store for the chunk that starts at a row and column of `values`."""
         (rows, columns), level = self._storage.chunk_shape, self._storage.gzip_level
         chunk = values[top : top + rows, left : left + columns]
         if chunk.shape != (rows, columns):
@@ -48,11 +48,12 @@ class ChunkEncoder:
         return _zlib_stream(planes, level) if level else planes.tobytes()
 
     def _encode_noise(self, values: Array, corner: tuple[int, int]) -> bytes:
+        """Return a chunk of 8-byte values, shuffled and deflated by our own coder."""
         rows, columns = shape = self._storage.chunk_shape
         if not hasattr(self._threads, "work"):
-            self._threads.work = Workspace.allocate(rows * columns)
+            self._threads.work = Workspace.allocate(shape)
         work = self._threads.work
-        coded = shuffle_and_deflate(values.view(np.int64), corner, shape, work)
+        coded = shuffle_and_deflate(values.view(np.int64), corner, work)
         planes = np.ascontiguousarray(work.planes[:, : rows * columns])
         return _zlib_stream(planes, 1, work.out[: work.size[0]].data, coded)
 
@@ -60,7 +61,7 @@ class ChunkEncoder:
 def _zlib_stream(
     planes: Array, level: int, blocks: bytes | memoryview = b"", coded: int = 0
 ) -> bytes:
-    """The compressed planes, of which `blocks` already hold the first `coded`."""
+    """Return the planes as a zlib stream; `blocks` already hold the first `coded` of them."""
     pieces = [_ZLIB_HEADER, blocks]
     if coded < len(planes):
         fast = level <= _LAST_FAST_LEVEL

@@ -32,42 +32,68 @@ _EVERY_BYTE = 0x0101010101010101
 _HEADER_ORDER = (16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1)
 _SHORT_GAP, _LONG_GAP = LONGEST_CODE + 1, LONGEST_CODE + 2
 
+# The most bits that a block takes besides its data: with a code of its own, and stored.
+_BLOCK_BITS = 17 + 3 * len(_HEADER_ORDER) + 4 * SYMBOLS + 8 + LONGEST_CODE
+_STORED_BITS = 3 + 7 + 32
+
+
+def most_bytes(count: int) -> int:
+    """Return a bound on the bytes that coding a chunk of `count` values can touch.
+
+    The kernel writes unchecked, so the bound must hold for any data. For a block of n bytes:
+
+    1. No code is longer than `LONGEST_CODE` (13) bits: `build_code` returns no other.
+    2. A coded block's header is 17 bits, 3 for each of `_HEADER_ORDER`, at most 4 a symbol (a gap
+       takes 7 for 3 or more, or 11 for 11 or more), and 8 for the distances. With the code that
+       ends the block, that is `_BLOCK_BITS`.
+    3. A literal takes at most 13 bits for its byte, and a run at most 13 + 6 for 8 bytes or more.
+       So a coded block takes at most `_BLOCK_BITS` + 13 n bits.
+    4. A stored block takes at most `_STORED_BITS` + 8 n, which is less.
+
+    Each of at most 8 planes has `count` bytes, and an empty stored block ends the output. The
+    cursor never goes back, and `_put` stores 8 bytes at the cursor, whatever it appends.
+    """
+    plane_bits = -(-count // _BLOCK_BYTES) * _BLOCK_BITS + LONGEST_CODE * count
+    return (8 * plane_bits + _STORED_BITS) // 8 + 8
+
 
 class Workspace(NamedTuple):
-    """For chunks of one size. Planes are padded to whole words."""
+    """The coder's arrays for chunks of one shape. Planes are padded to whole words."""
 
+    shape: tuple[int, int]  # of a chunk: kept here, so that the arrays cannot be too small for it
     planes: Array  # uint8 [byte of the value, value]
     words: Array  # the same memory as int64
-    tallies: Array  # [place in the word, byte]: apart, so that counting does not wait on itself
+    histograms: Array  # [place in the word, byte]: apart, so that counting does not wait on itself
     code: Code
     seen: Array  # a hash table of strings
     out: Array
     size: Array  # one number: the bytes of `out` that are filled
 
     @classmethod
-    def allocate(cls, count: int) -> Self:
+    def allocate(cls, shape: tuple[int, int]) -> Self:
+        """Return arrays that are large enough for any chunk of a shape."""
+        count = shape[0] * shape[1]
         words = np.zeros((8, -(-count // 8)), np.int64)
         return cls(
+            shape=shape,
             planes=words.view(np.uint8),
             words=words,
-            tallies=np.zeros((4, 256), np.int32),
+            histograms=np.zeros((4, 256), np.int32),
             code=Code.allocate(),
             seen=np.empty(_SAMPLED_STRINGS, np.int64),
-            out=np.empty(2 * words.nbytes + 8 * 512, np.uint8),
+            out=np.empty(most_bytes(count), np.uint8),
             size=np.zeros(1, np.int64),
         )
 
 
 @kernel
-def shuffle_and_deflate(
-    values: Array, corner: tuple[int, int], shape: tuple[int, int], work: Workspace
-) -> int:
+def shuffle_and_deflate(values: Array, corner: tuple[int, int], work: Workspace) -> int:
     """Shuffle a chunk of int64 `values` into `work.planes`, and code the first planes as blocks.
 
     Returns how many: all, or all but the two of sign and exponent where those repeat strings, as a
     smooth phase does. The blocks end on a byte, and none is marked as the last.
     """
-    rows, columns = shape
+    rows, columns = work.shape
     for i in range(rows):
         row = values[corner[0] + i, corner[1] :]
         for plane in range(8):
@@ -93,7 +119,7 @@ def shuffle_and_deflate(
 
 @inline
 def _repeats_strings(data: Array, seen: Array) -> bool:
-    """Whether, in a sample, one string of four bytes in twenty has come before."""
+    """Return whether, in a sample, one string of four bytes in twenty has come before."""
     for slot in range(len(seen)):
         seen[slot] = -1
     sampled, string, repeats = min(len(data), len(seen)), 0, 0
@@ -116,7 +142,7 @@ def _put(out: Array, cursor: Cursor, bits: int, count: int) -> Cursor:
 
 @inline
 def _run_length(words: Array, start: int) -> int:
-    """Words from `start` on that repeat the byte before: none, one, or enough for a long run."""
+    """Return how many words from `start` on repeat the byte before: 0, 1 or a long run's."""
     if start == 0:
         return 0
     repeated = (element(words, start - 1) >> 56 & 0xFF) * _EVERY_BYTE
@@ -132,7 +158,8 @@ def _run_length(words: Array, start: int) -> int:
 
 @inline
 def _count_symbols(data: Array, words: Array, work: Workspace) -> None:
-    tallies, counts = work.tallies, work.code.counts
+    """Fill `work.code.counts` with how often each symbol occurs in a block."""
+    histograms, counts = work.histograms, work.code.counts
     for symbol in range(SYMBOLS):
         counts[symbol] = symbol == _END
     i = 0
@@ -142,19 +169,19 @@ def _count_symbols(data: Array, words: Array, work: Workspace) -> None:
             counts[_RUN_OF_8 if run == 1 else _RUN_OF_256] += 1
         else:
             for place in range(8):
-                tallies[place & 3, element(data, 8 * i + place)] += 1
+                histograms[place & 3, element(data, 8 * i + place)] += 1
         i += max(run, 1)
     for byte in data[8 * len(words) :]:
         counts[byte] += 1
     for place in range(4):
         for byte in range(256):
-            counts[byte] += tallies[place, byte]
-            tallies[place, byte] = 0
+            counts[byte] += histograms[place, byte]
+            histograms[place, byte] = 0
 
 
 @inline
 def _is_uniform(counts: Array, size: int) -> bool:
-    """Whether two bytes agree hardly more often than by chance, so that no code gains 1 %."""
+    """Return whether bytes agree hardly more often than by chance, so that no code gains 1 %."""
     agreeing = 0
     for byte in range(256):
         agreeing += counts[byte] * counts[byte]
@@ -164,6 +191,7 @@ def _is_uniform(counts: Array, size: int) -> bool:
 
 @inline
 def _store_block(data: Array, out: Array, cursor: Cursor) -> Cursor:
+    """Append a block without compression, which ends on a byte."""
     cursor = _put(out, cursor, 0, 3 + (5 - cursor[2]) % 8)
     position, _, _ = _put(out, cursor, len(data) | (len(data) ^ 0xFFFF) << 16, 32)
     copy = out[position:]
@@ -174,7 +202,10 @@ def _store_block(data: Array, out: Array, cursor: Cursor) -> Cursor:
 
 @inline
 def _write_header(lengths: Array, out: Array, cursor: Cursor) -> Cursor:
-    """Of a block with its own code, and two distances of one bit each: the first is 1."""
+    """Append the header of a block with its own code, and two distances of one bit each.
+
+    The first distance is 1.
+    """
     sizes = (SYMBOLS - 257) | 1 << 5 | (len(_HEADER_ORDER) - 4) << 10
     cursor = _put(out, cursor, 0b100 | sizes << 3, 17)
     for symbol in _HEADER_ORDER:
@@ -196,6 +227,7 @@ def _write_header(lengths: Array, out: Array, cursor: Cursor) -> Cursor:
 
 @inline
 def _write_symbols(data: Array, words: Array, code: Code, out: Array, cursor: Cursor) -> Cursor:
+    """Append a block's literals and runs, and the symbol that ends it."""
     codes, lengths = code.codes, code.lengths
     # A run's symbol is followed by its extra bits, and by a 0 for the distance.
     codes[_RUN_OF_256] |= _LONG_RUN_EXTRA << lengths[_RUN_OF_256]

@@ -13,7 +13,10 @@ _SYMBOL_BITS = 9
 
 
 class Code(NamedTuple):
-    """Fill `counts` and call `build_code`. Codes are bit-reversed, as deflate packs them."""
+    """A Huffman code, and the working arrays that build it.
+
+    Fill `counts` and call `build_code`. Codes are bit-reversed, as deflate packs them.
+    """
 
     counts: Array
     lengths: Array  # 0 for a symbol that does not occur
@@ -24,15 +27,20 @@ class Code(NamedTuple):
 
     @classmethod
     def allocate(cls) -> Self:
+        """Return a code with no counts."""
         sizes = (SYMBOLS,) * 4 + (2 * SYMBOLS,) * 2
         return cls(*(np.zeros(size, np.int64) for size in sizes))
 
 
 @inline
 def build_code(code: Code) -> None:
-    """For two symbols or more."""
+    """Fill in a code's lengths, of at most `LONGEST_CODE`, and codes.
+
+    It needs two symbols or more.
+    """
     used = _sort_leaves(code)
-    # Counting rare symbols as less rare shortens the longest code, at next to no cost.
+    # Counting rare symbols as less rare shortens the longest code, at next to no cost. The loop
+    # ends: once all weigh the same, the tree is balanced, and 9 bits deep at most.
     least = 4
     while _measure_depths(code, used, least) > LONGEST_CODE:
         least *= 2
@@ -41,6 +49,7 @@ def build_code(code: Code) -> None:
 
 @inline
 def _sort_leaves(code: Code) -> int:
+    """Sort the symbols that occur by their counts, and return how many there are."""
     leaves, used = code.leaves, 0
     for symbol in range(SYMBOLS):
         code.lengths[symbol] = 0
@@ -59,7 +68,11 @@ def _sort_leaves(code: Code) -> int:
 
 @inline
 def _measure_depths(code: Code, used: int, least: int) -> int:
-    """Join the two lightest of the leaves and the inner nodes, both in order, until one is left."""
+    """Set each symbol's length to its depth in the Huffman tree, and return the greatest.
+
+    Counts below `least` are raised to it. The two lightest of the leaves and the inner nodes, both
+    in order, are joined until one is left.
+    """
     weights, parents = code.weights, code.parents
     for i in range(used):
         weights[i] = max(code.leaves[i] >> _SYMBOL_BITS, least)
@@ -84,6 +97,7 @@ def _measure_depths(code: Code, used: int, least: int) -> int:
 
 @inline
 def _number_codes(code: Code) -> None:
+    """Give each symbol the canonical code of its length."""
     following = code.weights  # first the count of each length, then its next code
     for length in range(LONGEST_CODE + 1):
         following[length] = 0
@@ -102,7 +116,7 @@ def _number_codes(code: Code) -> None:
 
 @inline
 def reversed_bits(value: int, count: int) -> int:
-    """The low `count` bits, at most 16, in the other order."""
+    """Return the low `count` bits of a value, at most 16, in the other order."""
     value = (value & 0x5555) << 1 | (value >> 1) & 0x5555
     value = (value & 0x3333) << 2 | (value >> 2) & 0x3333
     value = (value & 0x0F0F) << 4 | (value >> 4) & 0x0F0F

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cslc_s1.geometry.window import Window
-from cslc_s1.product.tile_statistics import PHASE, POWER, tile_statistics
+from cslc_s1.product.overview import PHASE, POWER, tile_statistics
 
 
 def test_phase_of_single_pixels_is_numpys():

@@ -1,20 +1,26 @@
-"""What quality assurance and the browse image need of a tile, summed while it is in the cache."""
+"""An image's overview: its statistics and a small copy of its power, for the QA and the browse.
 
+Each tile is summed as it is geocoded, while it is in the CPU's cache.
+"""
+
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.jit import inline, kernel
 from cslc_s1.jit.vectors import fma
+from cslc_s1.product.statistics import Statistics
 
 POWER, PHASE = 0, 1
 
 
 class TileStatistics(NamedTuple):
-    """Of the pixels that are not NaN. Cells are squares of pixels, laid from the grid's corner."""
+    """Sums over a tile's pixels that are not NaN, in all and for each cell of the overview."""
 
     cells: Window
     counts: NDArray[np.float32]  # of each cell
@@ -23,6 +29,75 @@ class TileStatistics(NamedTuple):
     sums: FloatArray  # [POWER or PHASE, values or their squares]
     minima: Array  # [POWER or PHASE]
     maxima: Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Overview:
+    """The statistics of an image's pixels inside the burst, and their power in coarse cells.
+
+    Cells are squares of pixels, laid from the grid's corner.
+    """
+
+    grid: MapGrid
+    cell_side: int  # pixels
+    counts: NDArray[np.float32]  # of each cell
+    powers: NDArray[np.float32]  # summed over each cell
+    zero_count: int
+    power: Statistics
+    phase: Statistics
+
+    def cell_centres_m(self, rows: Array, columns: Array) -> tuple[FloatArray, FloatArray]:
+        """Return the map x and y of the centres of some cells."""
+        grid = self.grid
+        return (
+            grid.west_m + (columns + 0.5) * self.cell_side * grid.x_spacing_m,
+            grid.north_m - (rows + 0.5) * self.cell_side * grid.y_spacing_m,
+        )
+
+
+class OverviewBuilder:
+    """A builder of an overview, whose result does not depend on the tiles' order or threads."""
+
+    def __init__(self, grid: MapGrid, cell_side: int) -> None:
+        self._grid, self._cell_side = grid, cell_side
+        self._tiles: dict[tuple[int, int], TileStatistics] = {}
+
+    def add(self, tile: Window, image: NDArray[np.complex64]) -> None:
+        """Sum up the image of one tile."""
+        self._tiles[tile.top, tile.left] = tile_statistics(image, tile, self._cell_side)
+
+    def finish(self) -> Overview:
+        """Return the overview of all the tiles that were added."""
+        tiles = [self._tiles[corner] for corner in sorted(self._tiles)]
+        shape = [-(-side // self._cell_side) for side in self._grid.shape]
+        counts, powers = np.zeros((2, *shape), np.float32)
+        for part in tiles:
+            counts[part.cells.slices] += part.counts
+            powers[part.cells.slices] += part.powers
+        count = int(counts.sum(dtype=float))
+        return Overview(
+            grid=self._grid,
+            cell_side=self._cell_side,
+            counts=counts,
+            powers=powers,
+            zero_count=sum(part.zero_count for part in tiles),
+            power=_statistics(tiles, POWER, count),
+            phase=_statistics(tiles, PHASE, count),
+        )
+
+
+def _statistics(tiles: list[TileStatistics], quantity: int, count: int) -> Statistics:
+    """Return the statistics of the power or the phase over all tiles."""
+    if not count:
+        return Statistics()
+    total, squares = np.sum([part.sums[quantity] for part in tiles], axis=0).tolist()
+    return Statistics(
+        count=count,
+        minimum=float(min(part.minima[quantity] for part in tiles)),
+        maximum=float(max(part.maxima[quantity] for part in tiles)),
+        mean=total / count,
+        scatter=max(squares - total**2 / count, 0.0),
+    )
 
 
 class _Columns(NamedTuple):
@@ -63,7 +138,10 @@ def tile_statistics(image: NDArray[np.complex64], tile: Window, cell_side: int) 
 
 @kernel
 def _add_rows(parts: Array, rows_above: int, cell_side: int, columns: _Columns) -> None:
-    """`rows_above` are those of the first cell that lie above the tile."""
+    """Add each row's power and phase to the columns' totals.
+
+    `rows_above` are those of the first cell that lie above the tile.
+    """
     power, phase = columns.row[POWER], columns.row[PHASE]
     for i in range(len(parts)):
         row = parts[i]
@@ -78,6 +156,7 @@ def _add_rows(parts: Array, rows_above: int, cell_side: int, columns: _Columns) 
 
 @inline
 def _add_to_band(power: Array, band: Array) -> None:
+    """Add a row's counts, powers and zeros to those of its row of cells."""
     counts, powers, zeros = band[0], band[1], band[2]
     one, nothing = np.float32(1), np.float32(0)
     for j in range(len(power)):
@@ -89,6 +168,7 @@ def _add_to_band(power: Array, band: Array) -> None:
 
 @inline
 def _add_to_sums(values: Array, sums: FloatArray) -> None:
+    """Add a row's values and their squares to each column's sums, skipping NaN."""
     plain, squared = sums[0], sums[1]
     for j in range(len(values)):
         value = np.float64(values[j] if values[j] == values[j] else np.float32(0))
@@ -97,7 +177,7 @@ def _add_to_sums(values: Array, sums: FloatArray) -> None:
 
 @inline
 def _add_to_extremes(values: Array, extremes: Array) -> None:
-    """NaN fails both comparisons, and so changes nothing."""
+    """Update each column's least and greatest value. NaN changes neither."""
     least, greatest = extremes[0], extremes[1]
     for j in range(len(values)):
         value, low, high = values[j], least[j], greatest[j]
@@ -106,7 +186,10 @@ def _add_to_extremes(values: Array, extremes: Array) -> None:
 
 @inline
 def angle(real: float, imaginary: float) -> float:
-    """Radians in single precision, within 1e-6 and with no call (Abramowitz and Stegun 4.4.49)."""
+    """Return a complex number's phase in single precision, within 1e-6 rad and with no call.
+
+    Abramowitz and Stegun, 4.4.49.
+    """
     across, up = abs(real), abs(imaginary)
     steep = up > across
     short, long = (across if steep else up), (up if steep else across)
