@@ -99,7 +99,7 @@ def test_it_lies_on_the_cslcs_grid_and_covers_its_pixels(remake, whole):
 
 
 def test_ground_that_faces_away_is_in_shadow(whole):
-    # Not quite all: the incidence angle takes its slopes over two pixels.
+    # Not quite all: the incidence angle takes its slopes over two DEM pixels.
     away = whole[MASK][whole["local_incidence_angle"] > 92]
     assert away.size > 1000 and np.mean(away & 1) > 0.999
     assert set(np.unique(whole[MASK])) == {0, 1, 2, 3, 127}

@@ -20,7 +20,7 @@ def assert_described(file):
     assert not {
         name: text
         for name, text in descriptions.items()
-        if len(text.split()) < 3 or not text[0].isupper() or FRAGMENT.match(text)
+        if len(text.split()) < 3 or not text[0].isupper() or FRAGMENT.match(text) or "{" in text
     }
 
 

@@ -60,28 +60,12 @@ def write_identification(file: h5py.File, context: ProductContext) -> None:
     file["complex64"] = np.dtype(np.complex64)
     group = file.create_group("identification")
     polygon = footprint(*burst.outline()).wkt
-    put(
-        group,
-        "bounding_polygon",
-        polygon,
-        "Outline of the burst in longitude and latitude, as WKT",
-        units="degrees",
-    )
-    put(
-        group,
-        "track_number",
-        context.burst_id.track,
-        "Relative orbit number, 1 to 175",
-        units="unitless",
-    )
+    put(group, "bounding_polygon", polygon, "Outline of the burst, as WKT", units="degrees")
+    put(group, "track_number", context.burst_id.track, "Relative orbit number", units="unitless")
     direction = "Ascending" if burst.ascending else "Descending"
     product_type = "Static layers CSLC-S1" if context.is_static else "CSLC-S1"
     for name, value, description in (
-        (
-            "absolute_orbit_number",
-            acquisition.absolute_orbit,
-            "Number of the orbit, counted from launch",
-        ),
+        ("absolute_orbit_number", acquisition.absolute_orbit, "Number of orbits since launch"),
         ("burst_id", str(context.burst_id), "Burst ID: track, ESA's burst number and swath"),
         ("instrument_name", "C-SAR", "Name of the radar instrument"),
         ("is_geocoded", "True", "Whether the layers are on a map grid"),

@@ -45,23 +45,13 @@ def write_metadata(
     _write_algorithms(group.require_group("algorithms"), context)
     write_inputs(group.create_group("inputs"), context, dem)
     write_burst_metadata(group.create_group("input_burst_metadata"), burst)
-    put(
-        group,
-        "runconfig",
-        texts(_runconfig(context)),
-        "Runconfig of this product, with every default, as YAML",
-    )
+    put(group, "runconfig", texts(_runconfig(context)), "Runconfig with every default, as YAML")
     warnings = [*input_warnings(context, dem), *warnings]
     put(group, "warnings", "\n".join(warnings), "Warnings about this product, one a line")
     log_warnings(context, warnings)
     if context.config.quality_assurance.perform_qa:
         quality = file.require_group("quality_assurance/orbit_information")
-        put(
-            quality,
-            "orbit_type",
-            _ORBIT_NAMES[burst.orbit.kind],
-            "Type of the orbit used, in words",
-        )
+        put(quality, "orbit_type", _ORBIT_NAMES[burst.orbit.kind], "Type of orbit, in words")
 
 
 def write_burst_metadata(group: h5py.Group, burst: Burst) -> None:
@@ -73,11 +63,7 @@ def write_burst_metadata(group: h5py.Group, burst: Burst) -> None:
     put_all(
         group,
         ("platform_id", burst.acquisition.platform, "Name of the satellite"),
-        (
-            "ipf_version",
-            burst.acquisition.ipf_version,
-            "Version of the ESA processor that made the SAFE",
-        ),
+        ("ipf_version", burst.acquisition.ipf_version, "Version of ESA's processor for the SAFE"),
         ("polarization", burst.polarization, "Polarization of the first image"),
         ("shape", np.array(burst.shape, np.int64), "Burst's size in lines and samples", "pixels"),
         ("center", np.array(burst.centre()), "Longitude and latitude of mid-burst", "degrees"),
@@ -116,11 +102,7 @@ def write_inputs(group: h5py.Group, context: ProductContext, dem: Dem) -> None:
     put_all(
         group,
         ("l1_slc_files", burst.acquisition.name, "Name of the SAFE that holds the burst"),
-        (
-            "orbit_files",
-            texts([path.name for path in burst.orbit.files]),
-            "Names of the orbit files used",
-        ),
+        ("orbit_files", texts([path.name for path in burst.orbit.files]), "Orbit file names"),
         ("dem_source", ancillary.dem_description, "Description of the DEM, from the runconfig"),
         ("dem_vertical_datum", dem.datum, "Vertical datum of the heights in the DEM's file"),
         ("dem_void_count", dem.void_count, "Number of void DEM pixels under the product"),
@@ -230,7 +212,7 @@ def _write_band(group: h5py.Group, axis: str, band: Band) -> None:
         group,
         (f"{axis}_bandwidth", band.bandwidth_hz, f"Processed bandwidth in {axis}", "Hertz"),
         (f"{axis}_window_type", band.window, f"Window that weights the {axis} spectrum"),
-        (f"{axis}_window_coefficient", band.window_coefficient, "Coefficient of the {axis} window"),
+        (f"{axis}_window_coefficient", band.window_coefficient, f"Coefficient of {axis} window"),
     )
 
 
@@ -246,16 +228,16 @@ def _write_polynomial(
             f"Coefficients of the {quantity} in {units}, as a polynomial in "
             "(slant range - mean) / std, lowest power first",
         ),
-        ("order", len(terms) - 1, "Highest power of the {quantity} polynomial"),
+        ("order", len(terms) - 1, f"Highest power of the {quantity} polynomial"),
         (
             "mean",
             polynomial.origin_s * _METRES_A_SECOND,
-            "Slant range at the origin of the {quantity} polynomial, in meters",
+            f"Slant range at the origin of the {quantity} polynomial, in meters",
         ),
         (
             "std",
             _METRES_A_SECOND,
-            "Scale of the {quantity} polynomial's variable: half the speed of light",
+            f"Scale of the {quantity} polynomial's variable: half the speed of light",
         ),
     )
 
