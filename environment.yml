@@ -9,8 +9,8 @@ dependencies:
   # Running
   - numpy>=2
   - scipy
-  - numba
-  - llvmlite
+  - numba>=0.61,<0.69
+  - llvmlite>=0.44,<0.51
   - libgdal-hdf5
   - libgdal-netcdf
   - sqlite>=3.45 # an older one overwrites libsqlite, and GDAL no longer loads
@@ -18,7 +18,7 @@ dependencies:
   - shapely>=2.1
   - h5py
   - python-isal
-  - pysolid
+  - pysolid>=0.3.2,<0.3.5
   - sqlalchemy>=2
   - pydantic>=2
   - python-dateutil

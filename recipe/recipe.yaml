@@ -35,16 +35,16 @@ requirements:
     - jinja2
     - libgdal-hdf5 # with libgdal-netcdf, lets GDAL open the products
     - libgdal-netcdf
-    - llvmlite
+    - llvmlite >=0.44,<0.51
     - lxml
     - matplotlib-base
-    - numba
+    - numba >=0.61,<0.69
     - numpy >=2
     - pillow
     - platformdirs
     - pydantic >=2
     - pyproj >=3.7
-    - pysolid
+    - pysolid >=0.3.2,<0.3.5
     - pystac
     - python-dateutil
     - python-isal

@@ -1,12 +1,12 @@
 #!/usr/bin/env bash
 # Usage: check_delivery.sh [CHECK...]
 # Installs the last commit by each route, in a temporary folder, and runs it outside the checkout.
-# Needs micromamba, git and the package registries; `image` also needs root, for its namespaces.
+# Needs git and the package registries. All but `wheel` and `git` need micromamba; `image` also
+# needs root, for its namespaces.
 #
-#   wheel    the demo, from a wheel in an environment that has only Python 3.11, pip and GDAL
-#   git      the demo, from `pip install git+file://...` in such an environment of Python 3.12
+#   wheel    the demo and the other jobs, from a wheel in a plain venv of `python3`
+#   git      the same, from `pip install git+file://...`
 #   conda    the demo, from the package that rattler-build makes and tests
-#   no-gdal  in a plain venv, commands say how to get GDAL
 #   image    the Dockerfile's steps, then the PGE's call with no privileges, network or writable root
 #   env-micromamba, env-mamba, env-conda, env-none   `make demo` with only that installer
 set -euo pipefail
@@ -30,26 +30,32 @@ create() {
 }
 
 # Nothing is activated, and no setting of the caller's is passed on.
-demo() {
-  env -i PATH=/usr/bin:/bin "$work/$1/bin/cslc_s1" demo "$work/demo_$1"
+installed() {
+  env -i PATH=/usr/bin:/bin HOME="$work" "$work/$1/bin/$2" "${@:3}"
 }
 
-build_wheel() {
-  create python python=3.11 pip
-  [ -d dist ] || python/bin/pip wheel --quiet --no-deps --wheel-dir dist ./source
+demo() {
+  installed "$1" cslc_s1 demo "$work/demo_$1"
+}
+
+# Installs a requirement in a plain venv. What the demo leaves out runs on the demo's files.
+check_with_pip() {
+  local name=$1 requirement=$2 scene=$work/demo_$1
+  python3 -m venv "$name"
+  "$name/bin/pip" install --quiet --no-compile "$requirement"
+  demo "$name"
+  installed "$name" cslc_s1 check "$scene/runconfig.yaml"
+  installed "$name" s1_static_layers.py "$scene/runconfig.yaml"
 }
 
 check_wheel() {
-  build_wheel
-  create wheel python=3.11 pip gdal
-  wheel/bin/pip install --quiet dist/*.whl
-  demo wheel
+  python3 -m venv builder
+  builder/bin/pip wheel --quiet --no-deps --wheel-dir dist ./source
+  check_with_pip wheel dist/*.whl
 }
 
 check_git() {
-  create git python=3.12 pip gdal
-  git/bin/pip install --quiet "git+file://$checkout"
-  demo git
+  check_with_pip git "git+file://$checkout"
 }
 
 check_conda() {
@@ -58,23 +64,6 @@ check_conda() {
     --output-dir built
   create conda --channel "file://$work/built" cslc-s1
   demo conda
-}
-
-check_no-gdal() {
-  build_wheel
-  python/bin/python -m venv plain
-  plain/bin/pip install --quiet dist/*.whl
-  plain/bin/cslc_s1 init >runconfig.yaml
-  local command status example=runconfig.yaml
-  for command in "cslc_s1 demo plain_demo" "cslc_s1 $example" "cslc_s1 check $example" \
-    "s1_cslc.py $example" "s1_static_layers.py $example"; do
-    status=0
-    # shellcheck disable=SC2086 # the words are the command
-    plain/bin/$command 2>plain.log || status=$?
-    if [ "$status" = 0 ] || grep -q Traceback plain.log || ! grep -q "GDAL is not" plain.log; then
-      fail "$command, without GDAL: $(cat plain.log)"
-    fi
-  done
 }
 
 # As `docker run --read-only --network none --user 4321 --volume mounted:... IMAGE COMMAND...`
@@ -125,11 +114,11 @@ make_demo_with() {
   PATH=$path:/usr/bin:/bin make --directory "clone_$installer" env # an update works too
 }
 
-[ $# -gt 0 ] || set -- wheel git conda no-gdal image env-{micromamba,mamba,conda,none}
+[ $# -gt 0 ] || set -- wheel git conda image env-{micromamba,mamba,conda,none}
 for check in "$@"; do
   echo "== $check"
   case $check in
-    wheel | git | conda | no-gdal | image) "check_$check" ;;
+    wheel | git | conda | image) "check_$check" ;;
     env-*) make_demo_with "${check#env-}" ;;
     *) fail "there is no check called $check; the top of $0 lists them" ;;
   esac

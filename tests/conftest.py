@@ -31,6 +31,31 @@ if "GDAL_DRIVER_PATH" not in os.environ:  # the environment is not activated
     gdal.AllRegister()
 
 SHARED = Path(__file__).parents[2] / "shared"
+NO_SHARED = "the reference files are not beside the checkout"
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--no-skips", action="store_true", help="fail a skip, unless the reference files are absent"
+    )
+
+
+def _fail_skip(report, config):
+    if config.getoption("no_skips") and report.skipped and not hasattr(report, "wasxfail"):
+        reason = report.longrepr[-1]
+        if not reason.endswith(NO_SHARED):
+            report.outcome, report.longrepr = "failed", f"--no-skips forbids this. {reason}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport(item):
+    return _fail_skip((yield), item.config)
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report(collector):
+    return _fail_skip((yield), collector.config)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -45,7 +70,7 @@ def _private_data_folder(tmp_path_factory):
 def shared():
     """The folder of real files, and of the independent judge."""
     if not (SHARED / "data").is_dir():
-        pytest.skip("the reference files are not beside the checkout")
+        pytest.skip(NO_SHARED)
     return SHARED
 
 

@@ -2,11 +2,14 @@
 
 import ast
 import re
+import shutil
+import subprocess
 import sys
 import tomllib
 import zipfile
 from pathlib import Path
 
+import pytest
 import yaml
 from hatchling.builders.wheel import WheelBuilder
 
@@ -68,6 +71,33 @@ def test_the_recipe_has_the_version_and_commands_of_the_wheel():
     commands = dict(line.split(" = ") for line in RECIPE["build"]["python"]["entry_points"])
     assert commands == PROJECT["scripts"]
     assert RECIPE["package"] == {"name": PROJECT["name"], "version": __version__}
+
+
+def test_what_is_used_privately_has_both_bounds():
+    declared = bounds(PROJECT["dependencies"])
+    for name in ("numba", "llvmlite", "pysolid"):
+        assert re.fullmatch(r">=[\d.]+,<[\d.]+", declared[name]), name
+
+
+def test_ci_fails_every_skip_but_that_for_absent_reference_files(tmp_path):
+    folder = tmp_path / "checkout/tests"
+    folder.mkdir(parents=True)
+    shutil.copy(ROOT / "tests/conftest.py", folder)
+    (folder / "test_module.py").write_text("import pytest\npytest.importorskip('absent_module')")
+    (folder / "test_each.py").write_text(
+        "import pytest\ndef test_real(shared): pass\ndef test_other(): pytest.skip('no reason')"
+    )
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "--no-skips",
+        "--continue-on-collection-errors",
+    ]
+    ended = subprocess.run([*command, folder], cwd=folder, capture_output=True, text=True)
+    assert ended.returncode == pytest.ExitCode.TESTS_FAILED
+    assert re.search(r"1 failed, 1 skipped, .*1 error", ended.stdout)
 
 
 def test_the_wheel_holds_every_file_of_the_package(tmp_path):

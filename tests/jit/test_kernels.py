@@ -50,11 +50,29 @@ def test_a_strided_array_is_refused():
         _exercise(inputs, np.zeros(2), np.zeros(12, np.uint8))
 
 
-@pytest.mark.skipif(not os.environ.get("NUMBA_BOUNDSCHECK"), reason="checks are not compiled in")
-def test_bounds_checks_cover_vector_loads():
-    inputs = Inputs(np.zeros((2, 10), np.float32), (2.0, -3.0), 5)
-    with pytest.raises(IndexError):
-        _exercise(inputs, np.zeros(1), np.zeros(12, np.uint8))
+OVERRUN = """
+import numpy as np
+from cslc_s1.jit import kernel
+from cslc_s1.jit.vectors import load, total
+
+@kernel
+def last_sixteen(values, start) -> int:
+    return int(total(load(values, start, 16)))
+
+print(last_sixteen(np.ones((2, 10), np.float32), 4))
+try:
+    last_sixteen(np.ones((2, 10), np.float32), 5)
+except IndexError:
+    print("refused")
+"""
+
+
+def test_bounds_checks_cover_vector_loads(tmp_path):
+    """In a process of its own, since numba reads the setting once."""
+    (program := tmp_path / "overrun.py").write_text(OVERRUN)
+    environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "CSLC_S1_KERNEL_CACHE": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, program], env=environment, text=True)
+    assert printed.split() == ["16", "refused"]
 
 
 CALLER = """
