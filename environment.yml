@@ -18,7 +18,7 @@ dependencies:
   - shapely>=2.1
   - h5py
   - python-isal
-  - pysolid>=0.3.2,<0.3.5
+  - pysolid>=0.3.3,<0.3.5
   - sqlalchemy>=2
   - pydantic>=2
   - python-dateutil

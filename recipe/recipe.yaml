@@ -44,7 +44,7 @@ requirements:
     - platformdirs
     - pydantic >=2
     - pyproj >=3.7
-    - pysolid >=0.3.2,<0.3.5
+    - pysolid >=0.3.3,<0.3.5
     - pystac
     - python-dateutil
     - python-isal
