@@ -1,3 +1,4 @@
+from osgeo import gdal
 import json
 import shutil
 
@@ -69,12 +70,13 @@ def test_a_shift_of_the_ground_is_measured(compare, crop, make_product, tmp_path
 
 
 def test_mixed_conventions_and_dems_are_warned_of(scene, crop, make_product, tmp_path, capsys):
-    (dem := tmp_path / "dem.tif").write_bytes(scene.dem.read_bytes() + b"\0")
+    gdal.Translate(dem := tmp_path / "dem.tif", scene.dem, scaleParams=[[0, 1, 0.001, 1.001]])
     changes = {"processing.correction_luts.convention": "compass"}
     other = make_product(scene, BBOX | changes | {"dynamic_ancillary_file_group.dem_file": dem})
     assert main(["compare", str(crop), str(other)]) == 0
     out, err = capsys.readouterr()
-    assert "(papers and compass)" in err and "DEM files differ" in err
+    assert "convention is papers in the first and compass in the second" in err
+    assert "DEM heights" in err
     assert "coherence 0." in out and "Offset of B from A" in out and "correction_convention" in out
 
 

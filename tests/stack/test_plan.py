@@ -98,7 +98,7 @@ def test_ionex_files_are_ranked_final_first():
     ]
     for first in range(len(best_first)):
         chosen = ionex_by_day(dict.fromkeys(map(Path, best_first[first:]), ""))
-        assert chosen == {date(2024, 2, 29): Path(best_first[first])}
+        assert chosen == {date(2024, 2, 29): list(map(Path, best_first[first:]))}
 
 
 @given(

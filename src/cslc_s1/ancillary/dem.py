@@ -73,6 +73,7 @@ class Dem:
     voids: NDArray[np.bool_] | None = None  # pixels that had no height and were filled, if any
     void_count: int = 0  # of those that matter: under the product, or else in the window
     datum: str = "WGS 84 ellipsoid (assumed)"  # of the file
+    identity: str = ""  # a `DemIdentity` of the heights under a product, once that is known
 
 
 def read_dem_grid(path: Path, near_lon_deg: float) -> DemGrid:

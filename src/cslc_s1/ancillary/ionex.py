@@ -90,13 +90,15 @@ def read_ionex(path: Path, when: datetime) -> TecMaps:
     return maps
 
 
-def ionex_by_day(paths: Iterable[Path]) -> dict[date, Path]:
-    """Return the best IONEX file of each day, judged by name.
+def ionex_by_day(paths: Iterable[Path]) -> dict[date, list[Path]]:
+    """Return the IONEX files of each day, the best first as far as their names tell.
 
     Final maps come before rapid before predicted; then JPL's, which OPERA uses; then the IGS's.
     """
-    named = sorted((found, path) for path in paths if (found := ionex_day(path.name)))
-    return {day: path for (day, *_), path in reversed(named)}
+    by_day: dict[date, list[Path]] = {}
+    for (day, *_), path in sorted((found, p) for p in paths if (found := ionex_day(p.name))):
+        by_day.setdefault(day, []).append(path)
+    return by_day
 
 
 def ionex_day(name: str) -> tuple[date, int, bool, bool] | None:

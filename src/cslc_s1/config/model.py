@@ -1,5 +1,6 @@
 """OPERA's runconfig, with our optional keys, as one model."""
 
+import functools
 import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeGuard, cast
@@ -15,6 +16,7 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from pydantic_core import to_jsonable_python
 
 from cslc_s1.corrections import CORRECTIONS
 from cslc_s1.sentinel1.burst_id import BurstId
@@ -336,6 +338,10 @@ class RunConfig(Group):
     worker: Worker = _group(Worker, "The machine.")
     quality_assurance: QualityAssurance = _group(QualityAssurance, "Statistics and browse image.")
     output: Output = _group(Output, "How the product is stored.")
+
+    def setting(self, dotted: str) -> Any:
+        """Return the value of a dotted key, in JSON's types."""
+        return to_jsonable_python(functools.reduce(getattr, dotted.split("."), self))
 
     def changed(self, changes: dict[str, Any]) -> Self:
         """Return a checked copy with new values for dotted keys, such as `worker.threads`."""

@@ -1,5 +1,6 @@
 """One burst to one CSLC product (ATBD sections 2.2.1 to 2.2.8)."""
 
+import logging
 import threading
 from contextlib import ExitStack
 from pathlib import Path
@@ -7,8 +8,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from cslc_s1.errors import InputError
 from cslc_s1.geocoding.geo2rdr import tiles_with_data
 from cslc_s1.geocoding.geocoder import Geocoder
+from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.atomic import publishing
 from cslc_s1.io.hdf5 import create_hdf5
@@ -17,6 +20,7 @@ from cslc_s1.processing.inputs import CslcInputs, gather_inputs
 from cslc_s1.processing.plan import Job, threads_of
 from cslc_s1.product.browse import browse_png, browse_shape, cell_side
 from cslc_s1.product.corrections import write_correction_luts, write_parameters
+from cslc_s1.product.datasets import PROCESSING, put
 from cslc_s1.product.identification import ProductContext, write_identification
 from cslc_s1.product.image_layers import image_layers, stored_values
 from cslc_s1.product.metadata import write_metadata
@@ -25,8 +29,11 @@ from cslc_s1.product.overview import Overview, OverviewBuilder
 from cslc_s1.product.quality import quality_json, write_image_quality, write_rfi
 from cslc_s1.product.radiometry import write_radiometry
 from cslc_s1.product.rasters import Progress, RasterWriter, TileValues
+from cslc_s1.product.traits import GRID, config_traits, differences, grid_trait, read_traits
 from cslc_s1.product.warnings import NO_DATA, pixel_warnings
 from cslc_s1.sentinel1.pixels import PixelReader
+
+_log = logging.getLogger(__name__)
 
 
 def make_cslc(job: Job, reader: PixelReader, progress: Progress | None = None) -> Path:
@@ -35,12 +42,27 @@ def make_cslc(job: Job, reader: PixelReader, progress: Progress | None = None) -
     inputs = gather_inputs(job, reader)
     context = job.product_context(inputs.grid)
     path = product_path(config, job.burst_id, job.burst, context.made)
+    _warn_of_overwriting(path, job, inputs.grid)
     with ExitStack() as drafts:
         with create_hdf5(drafts.enter_context(publishing(path))) as file:
             companions = _write_product(file, path, context, inputs, progress)
         for companion, content in companions.items():
             drafts.enter_context(publishing(companion)).write_bytes(content)
     return path
+
+
+def _warn_of_overwriting(path: Path, job: Job, grid: MapGrid) -> None:
+    """Say so if the product that is there was made otherwise, and may belong to a stack."""
+    try:
+        earlier = read_traits(path)
+    except InputError:  # absent, or no product
+        return
+    wanted = config_traits(job.config, job.burst.acquisition.platform) | {GRID: grid_trait(grid)}
+    if changes := differences(earlier, wanted):
+        _log.warning(
+            "%s is replaced, and %s. Dates that were made like the old one no longer match it.",
+            *(path, "; ".join(map(str, changes))),
+        )
 
 
 def _write_product(
@@ -125,6 +147,8 @@ def _write_cslc_metadata(
     """Write a CSLC's `/metadata`: the shared part, the corrections, calibration and noise."""
     warnings = pixel_warnings(context, inputs.pixels) if has_data else [NO_DATA]
     write_metadata(file, context, inputs.terrain.dem, warnings)
+    about = "Checksum of the burst's annotation, and of all its pixels that were read"
+    put(file[f"{PROCESSING}/inputs/fingerprints"], "burst", inputs.checksum, about)
     antenna_phase_added = inputs.antenna_phase_rad is not None
     write_parameters(file, context, inputs.shifts, antenna_phase_added=antenna_phase_added)
     write_correction_luts(file, context, inputs.terrain.nodes, inputs.shifts)

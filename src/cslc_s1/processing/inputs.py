@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from isal import isal_zlib
 
 from cslc_s1.ancillary.dem import read_dem
 from cslc_s1.ancillary.ionex import TecMaps, read_ionex
@@ -15,7 +16,7 @@ from cslc_s1.corrections.shifts import Shifts, compute_shifts
 from cslc_s1.corrections.term import TermInputs
 from cslc_s1.geocoding.dem_interpolation import DemSpline
 from cslc_s1.geocoding.geo2rdr import Geo2RdrModel, RadarFrame, radar_lattice
-from cslc_s1.geocoding.lut import CorrectionLut
+from cslc_s1.geocoding.lut import CorrectionLut, radar_window
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import LineOfSight
@@ -24,7 +25,7 @@ from cslc_s1.processing.grids import grid_of
 from cslc_s1.processing.plan import Job, threads_of
 from cslc_s1.processing.terrain import Terrain, load_terrain, pixels_needed
 from cslc_s1.sentinel1.antenna import find_aux_cal, read_elevation_pattern, read_look_angles
-from cslc_s1.sentinel1.archive import SafeArchive
+from cslc_s1.sentinel1.archive import SafeArchive, companion_member
 from cslc_s1.sentinel1.pixels import PixelReader, Pixels
 from cslc_s1.sentinel1.radiometry import Calibration, Noise, read_calibration, read_noise
 from cslc_s1.sentinel1.rfi import RfiReport, read_rfi
@@ -40,6 +41,7 @@ class CslcInputs:
     geometry: Geo2RdrModel
     window: Window  # of the burst, that the pixels fill
     pixels: Pixels
+    checksum: str  # of the pixels and their annotation
     antenna_phase_rad: FloatArray | None
     radiometry: list[tuple[Calibration | None, Noise | None]]
     rfi: list[RfiReport | None]
@@ -66,7 +68,8 @@ def gather_inputs(job: Job, reader: PixelReader) -> CslcInputs:
             antenna_phase_rad=antenna_phase_rad(job, window),
             radiometry=[(read_calibration(archive, b), read_noise(archive, b)) for b in job.bursts],
             rfi=[read_rfi(archive, burst) for burst in job.bursts],
-            pixels=pixels.result(),
+            pixels=pixels.result()[0],
+            checksum=pixels.result()[1],
         )
 
 
@@ -135,11 +138,22 @@ def antenna_phase_rad(job: Job, window: Window) -> FloatArray | None:
     )
 
 
-def _read_pixels(job: Job, window: Window, reader: PixelReader) -> Pixels:
+def burst_checksum(job: Job, grid: MapGrid, reader: PixelReader) -> str:
+    """Return the checksum that a product of this job records of its pixels and annotation."""
+    return _read_pixels(job, radar_window(job.burst, grid) & job.burst.valid, reader)[1]
+
+
+def _read_pixels(job: Job, window: Window, reader: PixelReader) -> tuple[Pixels, str]:
+    """Return a window's pixels, and a checksum of every byte of them and of their annotation."""
     pixels = np.empty((len(job.bursts), *window.shape, 2), np.int16)
     for burst, out in zip(job.bursts, pixels, strict=True):
         reader.read(burst, window, out)
-    return pixels
+    archive, checksum = SafeArchive.open(job.burst.acquisition.path), 0
+    for burst in job.bursts:
+        companions = (companion_member(archive, burst, kind) for kind in ("calibration", "noise"))
+        for member in filter(None, (burst.annotation_member, *companions)):
+            checksum = isal_zlib.crc32(archive.read(member), checksum)
+    return pixels, f"crc32:{checksum:08x}{isal_zlib.crc32(pixels.data):08x}"
 
 
 def _geometry(job: Job, grid: MapGrid, terrain: Terrain, shifts: Shifts) -> Geo2RdrModel:

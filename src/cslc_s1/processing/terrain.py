@@ -2,10 +2,14 @@
 
 import logging
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
+import shapely
 
 from cslc_s1.ancillary.dem import Dem, DemGrid, read_dem, read_dem_grid
+from cslc_s1.ancillary.dem_identity import DemIdentity, whole_tiles
+from cslc_s1.arrays import FloatArray
 from cslc_s1.errors import CoverageError
 from cslc_s1.geocoding.dem_coverage import (
     bounds_needed,
@@ -55,11 +59,34 @@ def load_terrain(job: Job, grid: MapGrid) -> Terrain:
     needed = dem_grid.near_file(circles.dem_window(), _EDGE_PIXELS)
     if min(needed.shape) < _EDGE_PIXELS:
         raise _too_small(job, grid)
+    needed = dem_grid.near_file(whole_tiles(dem_grid, needed), _EDGE_PIXELS)
     dem = read_dem(job.config.dynamic_ancillary_file_group.dem_file, dem_grid, needed)
     los = circles.meet(dem)
     if misses_nodes(dem, burst, grid, los):
         raise _too_small(job, grid)
+    shown = _in_dem(dem_grid, los.lon_deg, los.lat_deg) & _in_dem(dem_grid, *grid.outline())
+    dem = replace(dem, identity=str(DemIdentity.of(dem, shown)))
     return Terrain(dem=_with_voids_counted(job, grid, dem, los), nodes=nodes, los=los)
+
+
+def dem_identity_under(path: Path, grid: MapGrid) -> DemIdentity | None:
+    """Return the identity of a DEM under a whole grid, or None if it lies elsewhere."""
+    lon_deg, lat_deg = grid.outline()
+    dem_grid = read_dem_grid(path, float(lon_deg[0]))
+    rows, columns = dem_grid.pixel(lon_deg, lat_deg)
+    if not np.isfinite([rows, columns]).all():
+        return None
+    window = dem_grid.near_file(whole_tiles(dem_grid, Window.covering(rows, columns)), 0)
+    if window.empty:
+        return None
+    return DemIdentity.of(read_dem(path, dem_grid, window), _in_dem(dem_grid, lon_deg, lat_deg))
+
+
+def _in_dem(dem_grid: DemGrid, lon_deg: FloatArray, lat_deg: FloatArray) -> shapely.Geometry:
+    """Return the hull, in a DEM's rows and columns, of a ring or a table of points."""
+    if lon_deg.ndim == 2:
+        lon_deg, lat_deg = (np.r_[v[0], v[-1], v[:, 0], v[:, -1]] for v in (lon_deg, lat_deg))
+    return shapely.linestrings(*dem_grid.pixel(lon_deg, lat_deg)).convex_hull
 
 
 def _first_look(job: Job, grid: MapGrid) -> tuple[Window, DemGrid]:

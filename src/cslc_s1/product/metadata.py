@@ -118,6 +118,12 @@ def write_inputs(group: h5py.Group, context: ProductContext, dem: Dem) -> None:
         digests = [fingerprint(path) if path.exists() else "Not available" for path in paths]
         names = ", ".join(path.name for path in paths)
         put(fingerprints, name, " ".join(digests), f"Fingerprint of {names}")
+    put(
+        fingerprints,
+        "dem_heights",
+        dem.identity,
+        "Checksums of the DEM's heights under the product",
+    )
 
 
 def _write_orbit(group: h5py.Group, burst: Burst) -> None:

@@ -137,7 +137,7 @@ class _Planner:
     def _task(self, seen: list[_Acquisition], size_bytes: int) -> Task:
         burst, platform = seen[0][0], seen[0][1].platform
         orbits = tuple(file.path for file in self._orbits.at(platform, burst.start))
-        tec_file = self._ionex.get(burst.start.date()) if self._needs_ionex else None
+        tec_file = self._ionex.get(burst.start.date(), [None])[0] if self._needs_ionex else None
         lacks = None
         if not orbits:
             lacks = f"an orbit file of {platform} for {burst.start:%F}"

@@ -161,7 +161,7 @@ class _IonexIndex:
     def _read(self, day: date) -> TecMaps | str:
         """Return the maps of a day, or why there are none."""
         refusal = ""
-        for path in filter(None, (self._by_day.get(day), *self._named)):
+        for path in (*self._by_day.get(day, [])[:1], *self._named):
             try:
                 return read_ionex(path, datetime.combine(day, time(12)))
             except CoverageError as error:

@@ -1,13 +1,16 @@
 """Warnings that a reader must know beside a validation's verdict."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from cslc_s1.compass.convention import CONVENTIONS
 from cslc_s1.io.fingerprint import fingerprint
 from cslc_s1.product.read import ProductInfo
+from cslc_s1.product.traits import mixes, read_traits
 from cslc_s1.reporting.pages import counted
+from cslc_s1.reporting.statistics import grouped
 from cslc_s1.validation.absolute import Measurement
 from cslc_s1.validation.relative import DateShift
 from cslc_s1.validation.summary import Inputs
@@ -16,12 +19,21 @@ _COARSE_CELLS = 1.8
 
 
 def product_warnings(products: Sequence[ProductInfo], inputs: Inputs) -> Iterator[str]:
-    """Yield warnings about the products' conventions, repeated dates and DEM."""
+    """Yield warnings about the products' conventions, mixed settings, repeated dates and DEM."""
     conventions = {info.convention for info in products}
     for name, convention in CONVENTIONS.items():
         if name in conventions and convention.accuracy_warning:
             yield convention.accuracy_warning
-    if len(conventions) > 1:
+    for burst_id, dates in grouped(products, lambda info: info.burst_id).items():
+        if len(dates) > 1:
+            names = Counter(info.path.name for info in dates)
+            labels = [i.path.name if names[i.path.name] == 1 else str(i.path) for i in dates]
+            traits = {
+                label: read_traits(info.path) for label, info in zip(labels, dates, strict=True)
+            }
+            for _, mix in mixes(traits):
+                yield f"The dates of {burst_id} are a mix, which shifts one against another: {mix}"
+    if len(conventions) > 1 and len({info.burst_id for info in products}) > 1:
         yield "The products mix two correction conventions, which shifts one against the other."
     if repeats := len(products) - len({(info.burst_id, info.start.date()) for info in products}):
         yield f"The same burst and date come again in {counted(repeats, 'product')}; each counts."

@@ -7,6 +7,7 @@ from pathlib import Path
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.product.read import ProductInfo, describe, open_hdf5
+from cslc_s1.product.traits import GRID, GRID_SETTINGS, Traits, differences, product_traits
 from cslc_s1.validation.comparison.layers import (
     ImageDifference,
     LayerDifference,
@@ -68,7 +69,9 @@ def compare_products(first_path: Path, second_path: Path) -> Comparison:
             first=first,
             second=second,
             overlap=grid,
-            warnings=_warnings(first, second),
+            warnings=_warnings(
+                first, second, (product_traits(first_file), product_traits(second_file))
+            ),
             offset=_offset(first, second) if images else None,
             images={name: compare_images(pair, name, grid) for name in images},
             layers={name: compare_layers(pair, name, grid) for name in others},
@@ -99,27 +102,21 @@ def _offset(first: ProductInfo, second: ProductInfo) -> ImageOffset | None:
         return measure_image_offset(first_cslc, second_cslc)
 
 
-def _warnings(first: ProductInfo, second: ProductInfo) -> list[str]:
-    warnings = []
-    if first.convention != second.convention and not first.is_static:
+def _warnings(first: ProductInfo, second: ProductInfo, traits: tuple[Traits, Traits]) -> list[str]:
+    warnings = [
+        "{} is {} in the first and {} in the second. ".format(each.name, *each.values)
+        + "An interferogram of such a mix has false fringes."
+        for each in differences(*traits)
+        if each.trait not in (GRID, *GRID_SETTINGS)  # the overlap is compared
+    ]
+    unrecorded = not (first.dem_fingerprint and second.dem_fingerprint)
+    if unrecorded and first.dem_description != second.dem_description:
+        described = f"{first.dem_description!r} and {second.dem_description!r}"
         warnings.append(
-            f"The conventions of the corrections differ ({first.convention} and "
-            f"{second.convention}). An interferogram of these two has false fringes: make one "
-            "again with the other's processing.correction_luts.convention."
+            f"The DEMs may differ ({described}). Their heights show as offsets and as phase."
         )
-    if dems := _different_dems(first, second):
-        warnings.append(f"{dems} Differences of height show as offsets and as phase.")
     if first.burst_id != second.burst_id:
         warnings.append(f"The bursts differ ({first.burst_id} and {second.burst_id}).")
     if unshared := sorted(set(first.layers) ^ set(second.layers)):
         warnings.append(f"Only one of the products has {', '.join(unshared)}.")
     return warnings
-
-
-def _different_dems(first: ProductInfo, second: ProductInfo) -> str | None:
-    """Return a warning if the DEMs differ: by fingerprint, or without both by description."""
-    if first.dem_fingerprint and second.dem_fingerprint:
-        return "The DEM files differ." if first.dem_fingerprint != second.dem_fingerprint else None
-    if first.dem_description == second.dem_description:
-        return None
-    return f"The DEMs may differ ({first.dem_description!r} and {second.dem_description!r})."
