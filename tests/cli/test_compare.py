@@ -1,10 +1,10 @@
-from osgeo import gdal
 import json
 import shutil
 
 import h5py
 import numpy as np
 import pytest
+from osgeo import gdal
 
 from cslc_s1.cli.main import main
 from cslc_s1.simulation.scene import SceneSpec, simulate

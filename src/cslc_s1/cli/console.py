@@ -48,7 +48,7 @@ class _StandardError(logging.Handler):
 
 
 def run_command(command: Callable[[], int]) -> int:
-    """The exit code of a command. Only a bug of ours escapes, with its traceback and code 1."""
+    """Return the exit code of a command. Only a bug of ours escapes, with its traceback."""
     _prepare_environment()
     _prepare_streams()
     handler, earlier = _StandardError(), signal.signal(signal.SIGTERM, _stop)
