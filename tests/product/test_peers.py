@@ -173,6 +173,7 @@ def cf_complaints(path, folder):
 
     # The checker looks only at a file's root, so the group is moved there.
     with h5py.File(shutil.copy(path, folder / "data.nc"), "r+") as file:
+        file.move("complex64", "Complex64")  # netCDF 4.9.2 must meet a type before its variables
         for name in list(file["data"]):
             file.move(f"data/{name}", name)
         for group in ("data", "identification", "metadata", "quality_assurance"):
