@@ -5,6 +5,7 @@ import random
 import shutil
 import tracemalloc
 import zipfile
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from cslc_s1.errors import InputError
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.xml import XmlNode
 from cslc_s1.sentinel1 import member_stream
-from cslc_s1.sentinel1.pixels import PixelReader
+from cslc_s1.sentinel1.pixels import PixelReader, verify_pixels
 from cslc_s1.sentinel1.safe import Safe
 from tests.burst_db.samples import REAL_SAFES, real_safe
 
@@ -53,9 +54,9 @@ def zipped(safe, name="safe.zip", root="x.SAFE/", method=zipfile.ZIP_DEFLATED, m
     return safe.parent / name
 
 
-def pixels_of(path, indices=range(BURSTS)):
+def pixels_of(path, indices=range(BURSTS), verify=True):
     burst = replace(Safe(path).bursts("VV")[0], shape=(LINES, SAMPLES))
-    with PixelReader() as reader:
+    with PixelReader(verify) as reader:
         return np.array([reader.read(replace(burst, index=i), WINDOW) for i in indices])
 
 
@@ -138,9 +139,7 @@ def test_a_truncated_tiff_is_refused_even_for_its_first_burst(safe, length):
         pixels_of(safe, [0])
 
 
-@pytest.mark.parametrize("tail_bytes", [1000, 15_000])
-def test_bursts_in_order_inflate_once_and_check_the_sum(safe, monkeypatch, tail_bytes):
-    monkeypatch.setattr(member_stream, "_TAIL_BYTES", tail_bytes)
+def test_a_tiff_is_inflated_once_for_its_crc_and_once_for_further_bursts(safe, monkeypatch):
     sizes, inflate = [], member_stream._DeflatedStream._inflate
 
     def counted(stream, most):
@@ -148,16 +147,35 @@ def test_bursts_in_order_inflate_once_and_check_the_sum(safe, monkeypatch, tail_
         return piece
 
     monkeypatch.setattr(member_stream._DeflatedStream, "_inflate", counted)
-    path = zipped(safe)
-    assert_same_pixels(path)
-    assert sum(sizes) == write_tiff(safe).stat().st_size
+    path, size = zipped(safe), write_tiff(safe).stat().st_size
+    for indices, verify, passes in ([1], True, 1), ([0, 1, 2], True, 2), ([0, 1, 2], False, 1):
+        sizes.clear()
+        pixels_of(path, indices, verify)
+        assert sum(sizes) / size == pytest.approx(passes, abs=0.03)
     assert np.array_equal(pixels_of(path, [2, 0, 1]), PIXELS[[2, 0, 1]][:, *WINDOW.slices])
 
-    with zipfile.ZipFile(path) as archive:
-        crc = archive.infolist()[-1].CRC.to_bytes(4, "little")
-    path.write_bytes(path.read_bytes().replace(crc, b"\0\0\0\0"))
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED])
+@pytest.mark.parametrize("options", [["BLOCKYSIZE=1"], ["ENDIANNESS=BIG"]], ids=str)
+def test_no_burst_is_read_from_a_member_with_one_wrong_bit(safe, method, options):
+    tiff = write_tiff(safe, options)
+    sound = tiff.read_bytes()
+    verify_pixels(Safe(zipped(safe, method=method)).bursts("VV")[0])
+    tiff.write_bytes(damaged := sound[:-9] + bytes([sound[-9] ^ 1]) + sound[-8:])
+    path = zipped(safe, "damaged.zip", method=method)
+    crcs = (zlib.crc32(content).to_bytes(4, "little") for content in (damaged, sound))
+    path.write_bytes(path.read_bytes().replace(*crcs))
+
+    burst = replace(Safe(path).bursts("VV")[0], shape=(LINES, SAMPLES))
+    with PixelReader() as reader:
+        for index in range(BURSTS):
+            with pytest.raises(InputError, match=r"\.tiff cannot be read"):
+                reader.read(replace(burst, index=index), WINDOW)
     with pytest.raises(InputError, match=r"\.tiff.*checksum is wrong"):
-        pixels_of(path, [2])
+        verify_pixels(burst)
+    verify_pixels(Safe(safe).bursts("VV")[0])  # a folder has no CRC
+    if options == ["BLOCKYSIZE=1"]:
+        assert np.array_equal(pixels_of(path, [0], verify=False)[0], PIXELS[0][WINDOW.slices])
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["anywhere", "list", "cut"]))

@@ -12,6 +12,11 @@ _log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument("runconfig", type=Path, help="a YAML file; `cslc_s1 init` prints one")
+    parser.add_argument(
+        "--checksums",
+        action="store_true",
+        help="also test every member of a zip by its CRC, and a folder by its manifest's MD5s",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -22,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     from cslc_s1.processing.check import check_inputs
 
     with progress_bar() as progress:
-        result = check_inputs(config, progress)
+        result = check_inputs(config, progress, checksums=arguments.checksums)
     for warning in result.warnings:
         _log.warning("%s", warning)
     for problem in sorted(result.problems):  # those of one file together

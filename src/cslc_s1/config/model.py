@@ -114,6 +114,7 @@ class InputFiles(Group):
     burst_id: Annotated[tuple[BurstName, ...], BeforeValidator(_listed)] = _key(
         (), "Bursts to process, like t064_135523_iw2. Empty for all."
     )
+    verify_checksums: bool = _key(True, "Check a zipped TIFF's CRC before its pixels are used.")
 
 
 class DynamicAncillaryFiles(Group):

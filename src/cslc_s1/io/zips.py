@@ -49,11 +49,15 @@ def zip_entries(path: Path) -> dict[str, zipfile.ZipInfo]:
 
 def read_entry(path: Path, entry: zipfile.ZipInfo, limit_bytes: int) -> bytes:
     """Return a member with its checksum checked; of a larger one, the limit and one byte more."""
-    # The standard library expands the other methods without any bound.
-    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise InputError(f"{path} is compressed by another method than deflate. Unzip it first.")
+    check_method(path, entry)  # the standard library expands the others without any bound
     with zipfile.ZipFile(path) as archive, archive.open(entry) as member:
         return member.read(limit_bytes + 1)
+
+
+def check_method(path: Path, entry: zipfile.ZipInfo) -> None:
+    """Refuse a member that is neither stored nor deflated."""
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError(f"{path} is compressed by another method than deflate. Unzip it first.")
 
 
 def _check(path: Path, name: str, entry: zipfile.ZipInfo) -> None:

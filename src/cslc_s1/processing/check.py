@@ -30,6 +30,7 @@ from cslc_s1.product.names import asks_for_static
 from cslc_s1.product.warnings import input_warnings
 from cslc_s1.sentinel1.archive import SafeArchive
 from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.sentinel1.checksums import data_members, manifest_md5s, verify_md5, verify_member
 from cslc_s1.sentinel1.orbit_files import select_orbit
 from cslc_s1.sentinel1.pixels import PixelReader
 from cslc_s1.sentinel1.radiometry import read_calibration, read_noise
@@ -65,13 +66,22 @@ class CheckResult:
 
 
 def check_inputs(
-    config: RunConfig, progress: Callable[[str, int, int], None] | None = None
+    config: RunConfig,
+    progress: Callable[[str, int, int], None] | None = None,
+    *,
+    checksums: bool = False,
 ) -> CheckResult:
-    """Test every input, going on past each problem as far as the other inputs allow."""
+    """Test every input, going on past each problem as far as the other inputs allow.
+
+    With `checksums`, every file of each SAFE is read whole, whether or not the run needs it.
+    """
     result = CheckResult()
     jobs = _jobs(config, result)
     _open_each_file(config, result)
-    with PixelReader() as reader:
+    for path in config.input_file_group.safe_file_path if checksums else ():
+        with result.trying():
+            _check_checksums(SafeArchive.open(path), result)
+    with PixelReader(config.input_file_group.verify_checksums and not checksums) as reader:
         for done, job in enumerate(jobs):
             if progress:
                 progress(job.label, done, len(jobs))
@@ -135,6 +145,23 @@ def _open_each_file(config: RunConfig, result: CheckResult) -> None:
         result.warnings["No tec_file is given, so the ionosphere will not be corrected."] = None
     if not database:
         warning = "No burst_database_file is given, so the grids may not be those of the archive."
+        result.warnings[warning] = None
+
+
+def _check_checksums(archive: SafeArchive, result: CheckResult) -> None:
+    """Test each member of a zip by its CRC, or each file of a folder by the manifest's MD5."""
+    md5s = {} if archive.zipped else manifest_md5s(archive)
+    for member in archive.members:
+        with result.trying():
+            verify_member(archive, member)
+            if member in md5s:
+                verify_md5(archive, member, md5s[member])
+    unlisted = [member for member in data_members(archive.members) if member not in md5s]
+    if unlisted and not archive.zipped:
+        warning = (
+            f"{archive.path}: the manifest has no MD5 for {len(unlisted)} of its files, such as "
+            f"{unlisted[0]}, so they were not compared."
+        )
         result.warnings[warning] = None
 
 

@@ -55,7 +55,7 @@ def run_config(
         config.processing.correction_luts.convention,
     )
     products = []
-    with PixelReader() as reader:
+    with PixelReader(config.input_file_group.verify_checksums) as reader:
         for job in jobs:
             began_s = time.monotonic()
             try:

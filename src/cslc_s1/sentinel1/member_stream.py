@@ -3,16 +3,18 @@
 import os
 import struct
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import cast
 
 from isal import igzip_lib, isal_zlib
 
 from cslc_s1.errors import InputError
+from cslc_s1.io.zips import check_method
 from cslc_s1.sentinel1.archive import SafeArchive
 
 _LOCAL_HEADER = struct.Struct("<4s22xHH")  # signature; lengths of the name and the extra field
 _STEP_BYTES = 1 << 18
-_TAIL_BYTES = 16 << 20  # 160 lines: more than follow the last valid one of a swath
 _INFLATE_ERROR = cast(type[Exception], igzip_lib.IsalError)
 
 
@@ -22,66 +24,70 @@ class MemberStream:
     def __init__(self, archive: SafeArchive, member: str, file: int, start: int, size: int) -> None:
         self._archive, self._member = archive, member
         self._file, self._start, self.size = file, start, size
+        status = os.fstat(file)
+        self.version = status.st_ino, status.st_size, status.st_ctime_ns  # tells a changed file
         self._fault = ""
 
     def read_into(self, buffer: memoryview, offset: int) -> None:
         """Fill `buffer` from `offset` on. Once a fault is found, every read fails."""
-        try:
+        with self._reading():
             if offset + len(buffer) > self.size:
                 raise EOFError
-            if not self._fault:
-                self._fill(buffer, offset)
-        except EOFError:
-            self._fault = "it is cut short"
-        except (OSError, zipfile.BadZipFile, _INFLATE_ERROR) as error:
-            self._fault = str(error)
-        if self._fault:
-            raise self._archive.damaged(self._member, self._fault)
+            self._fill(buffer, offset)
+
+    def verify(self) -> None:
+        """Raise `InputError` unless the whole member has the CRC that its zip lists, if any."""
+        if (entries := self._archive.entries) is None:
+            return
+        with self._reading():
+            if self._whole_crc() != entries[self._archive.root + self._member].CRC:
+                raise zipfile.BadZipFile("its checksum is wrong, so any part of it may be damaged")
 
     def close(self) -> None:
         """Close the underlying file."""
         os.close(self._file)
 
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        if self._fault:
+            raise self._archive.damaged(self._member, self._fault)
+        try:
+            yield
+        except (EOFError, OSError, zipfile.BadZipFile, _INFLATE_ERROR) as error:
+            self._fault = "it is cut short" if isinstance(error, EOFError) else str(error)
+            raise self._archive.damaged(self._member, self._fault) from None
+
     def _fill(self, buffer: memoryview, offset: int) -> None:
         if os.preadv(self._file, [buffer], self._start + offset) < len(buffer):
             raise EOFError
+
+    def _whole_crc(self) -> int:
+        buffer, crc = memoryview(bytearray(_STEP_BYTES)), 0
+        for offset in range(0, self.size, _STEP_BYTES):
+            self._fill(piece := buffer[: self.size - offset], offset)
+            crc = isal_zlib.crc32(piece, crc)
+        return crc
 
 
 class _DeflatedStream(MemberStream):
     """A reader of a deflated member. It inflates on from the last read; a step back starts over.
 
-    A zip has one checksum for a whole member, so it is compared when a read comes near the end.
+    The CRC grows as it goes, so that `verify` inflates only what follows the last read.
     """
 
-    def __init__(
-        self, archive: SafeArchive, member: str, file: int, start: int, entry: zipfile.ZipInfo
-    ) -> None:
-        super().__init__(archive, member, file, start, entry.file_size)
-        self._expected_crc = entry.CRC
-        self._tail = memoryview(b"")  # the member's last bytes, once they are checked
+    def __init__(self, archive: SafeArchive, member: str, file: int, start: int, size: int) -> None:
+        super().__init__(archive, member, file, start, size)
         self._rewind()
 
     def _rewind(self) -> None:
         self._inflater = igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_DEFLATE)
         self._consumed = self._position = self._crc = 0
 
+    def _whole_crc(self) -> int:
+        self._fill(memoryview(b""), self.size)
+        return self._crc
+
     def _fill(self, buffer: memoryview, offset: int) -> None:
-        tail_start = max(self.size - _TAIL_BYTES, 0)
-        before = min(max(tail_start - offset, 0), len(buffer))
-        if before:
-            self._inflate_into(buffer[:before], offset)
-        if rest := buffer[before:]:
-            self._tail = self._tail or self._checked_from(tail_start)
-            rest[:] = self._tail[offset + before - tail_start :][: len(rest)]
-
-    def _checked_from(self, offset: int) -> memoryview:
-        tail = memoryview(bytearray(self.size - offset))
-        self._inflate_into(tail, offset)
-        if self._crc != self._expected_crc:
-            raise zipfile.BadZipFile("its checksum is wrong, so any of its bursts may be damaged")
-        return tail
-
-    def _inflate_into(self, buffer: memoryview, offset: int) -> None:
         if offset < self._position:
             self._rewind()
         while self._position < offset:
@@ -104,15 +110,14 @@ class _DeflatedStream(MemberStream):
         return piece
 
 
-def open_member(archive: SafeArchive, member: str) -> MemberStream | None:
-    """Open a member for random access. Return None if it is zipped by any method but deflate."""
+def open_member(archive: SafeArchive, member: str) -> MemberStream:
+    """Open a member for random access."""
     try:
         if archive.entries is None:
             file = os.open(archive.path / archive.root / member, os.O_RDONLY)
             return MemberStream(archive, member, file, 0, os.fstat(file).st_size)
         entry = archive.entries[archive.root + member]
-        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            return None
+        check_method(archive.path, entry)
         start = _data_start(archive, member, entry)
         file = os.open(archive.path, os.O_RDONLY)
     except OSError as error:
@@ -120,7 +125,7 @@ def open_member(archive: SafeArchive, member: str) -> MemberStream | None:
         raise InputError(message) from error
     if entry.compress_type == zipfile.ZIP_STORED:
         return MemberStream(archive, member, file, start, entry.file_size)
-    return _DeflatedStream(archive, member, file, start, entry)
+    return _DeflatedStream(archive, member, file, start, entry.file_size)
 
 
 def _data_start(archive: SafeArchive, member: str, entry: zipfile.ZipInfo) -> int:

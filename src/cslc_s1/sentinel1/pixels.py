@@ -18,6 +18,7 @@ from cslc_s1.geometry.window import Window
 from cslc_s1.io.rasters import SMALL_CACHE, gdal_environment, open_dataset, raster_errors
 from cslc_s1.sentinel1.archive import SafeArchive
 from cslc_s1.sentinel1.burst import Burst
+from cslc_s1.sentinel1.checksums import verify_member
 from cslc_s1.sentinel1.member_stream import open_member
 
 Pixels = NDArray[np.int16]  # [line, sample, real or imaginary]
@@ -27,10 +28,16 @@ _REMEDY = "Download the SAFE again."
 
 
 class PixelReader:
-    """A reader that keeps its place in each file, so that bursts read in order inflate it once."""
+    """A reader that keeps its place in each file, so that bursts read in order inflate it once.
 
-    def __init__(self) -> None:
+    With `verify`, no pixel of a zip is returned before its whole TIFF is known to have its CRC. The
+    first read of a TIFF runs on to its end for that, and later reads pay nothing.
+    """
+
+    def __init__(self, verify: bool = True) -> None:
+        self._verify = verify
         self._files: dict[str, _Measurement] = {}
+        self._verified: set[tuple[str, tuple[int, ...]]] = set()
 
     def __enter__(self) -> Self:
         return self
@@ -44,7 +51,11 @@ class PixelReader:
     def read(self, burst: Burst, window: Window, out: Pixels | None = None) -> Pixels:
         """Return the digital numbers of a window that lies inside the burst."""
         pixels = np.empty((*window.shape, 2), np.int16) if out is None else out
-        self._file_of(burst).read(burst, window, pixels)
+        file = self._file_of(burst)
+        file.read(burst, window, pixels)
+        if self._verify and (key := (file.label, file.stream.version)) not in self._verified:
+            file.stream.verify()
+            self._verified.add(key)
         return pixels
 
     def _file_of(self, burst: Burst) -> "_Measurement":
@@ -62,7 +73,7 @@ class _Measurement:
 
     def __init__(self, archive: SafeArchive, member: str) -> None:
         self._archive, self._member, self.label = archive, member, archive.label(member)
-        self._stream = open_member(archive, member)
+        self.stream = open_member(archive, member)
         self._dataset: Any = None
         try:
             with raster_errors(self.label, _REMEDY):
@@ -77,8 +88,7 @@ class _Measurement:
     def close(self) -> None:
         if self._dataset is not None:
             self._dataset.close()
-        if self._stream:
-            self._stream.close()
+        self.stream.close()
 
     def read(self, burst: Burst, window: Window, pixels: Pixels) -> None:
         first_line = burst.index * burst.shape[0] + window.top
@@ -86,13 +96,13 @@ class _Measurement:
             _check_size(self._dataset, burst, self._archive, self._member)
             lines = range(first_line, first_line + len(pixels))
             offsets = _line_offsets(self._dataset, lines) if self._plain else None
-            if not (offsets and self._stream):
+            if not offsets:
                 with gdal_environment(**SMALL_CACHE):
                     for top in range(0, len(pixels), _LINES_A_READ):
                         self._decode(lines[top], window.left, pixels[top : top + _LINES_A_READ])
                 return
         for line, offset in zip(pixels, offsets, strict=True):
-            self._stream.read_into(line.data.cast("B"), offset + window.left * _BYTES_A_PIXEL)
+            self.stream.read_into(line.data.cast("B"), offset + window.left * _BYTES_A_PIXEL)
 
     def _decode(self, top: int, left: int, pixels: Pixels) -> None:
         lines, samples, _ = pixels.shape
@@ -106,8 +116,7 @@ class _Measurement:
 
     def _is_little_endian(self) -> bool:
         byte_order = bytearray(2)
-        if self._stream:
-            self._stream.read_into(memoryview(byte_order), 0)
+        self.stream.read_into(memoryview(byte_order), 0)
         return byte_order == b"II"
 
     def _check_whole(self) -> None:
@@ -116,8 +125,17 @@ class _Measurement:
         lines, samples = dataset.block_shapes[0]
         last = (dataset.width - 1) // samples, (dataset.height - 1) // lines
         start, size = (_block(dataset, item, *last) for item in ("OFFSET", "SIZE"))
-        if self._stream and start + size > self._stream.size:
+        if start + size > self.stream.size:
             raise self._archive.damaged(self._member, "it is cut short")
+
+
+def verify_pixels(burst: Burst) -> None:
+    """Raise `InputError` unless the whole zip member that holds a burst has its CRC.
+
+    Nothing is done for a folder.
+    """
+    if (archive := SafeArchive.open(burst.acquisition.path)).zipped:
+        verify_member(archive, measurement_member(archive, burst))
 
 
 def measurement_member(archive: SafeArchive, burst: Burst) -> str:
