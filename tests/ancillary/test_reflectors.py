@@ -14,6 +14,7 @@ SEVEN = (
     "Corner reflector ID,Latitude (deg),Longitude (deg),Height above ellipsoid (m),"
     "Azimuth (deg),Tilt / Elevation (deg),Side length (m)"
 )
+PLACE, ORIGIN = "Name,Latitude,Longitude,Height", "a,0.0000000,0,10"
 UAVSAR = f'{SEVEN}, "Epoch: 2021-03-04 05:06"\n007,10.1234567,250.5,100.25,170,12,2.4\n'
 NISAR = f"""{SEVEN},Survey Date,Validity,Velocity East (m/s),Velocity North (m/s),Velocity Up (m/s)
 # Knocked over in 2022, and set up again.
@@ -82,9 +83,78 @@ def test_a_doubtful_table_is_refused(read, text, message):
 
 
 def test_rounded_positions_and_unknown_columns_are_warned_of(read, caplog):
-    read("ID,lat,lon,height,Velocity East (mm/yr)\na,10.123,20.123,5,12\n")
+    read("ID,lat,lon,height,Owner,Speed\na,10.123,20.123,5,me,12\n")
     assert "may have rounded" in caplog.text
-    assert "'Velocity East (mm/yr)' is unknown" in caplog.text
+    assert "not used: 'Owner', 'Speed'." in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "warning"),
+    [
+        ("Azimuth,Elevation", "100,50", "may count from north or from east"),
+        ("Azimuth (deg),Elevation (deg)", "100,50", "may count from north or from east"),
+        ("corner_azimuth_deg,corner_elevation_deg", "0,0", "unknown pointing"),
+        ("Azimuth (deg),Tilt / Elevation (deg)", "0.0,0", "unknown pointing"),
+    ],
+)
+def test_pointing_that_is_ambiguous_or_absent_rejects_nothing(read, headings, cells, warning):
+    said = []
+    (reflector,) = read(f"{PLACE},{headings}\n{ORIGIN},{cells}\n", warn=said.append)
+    looks = [np.array([east, 0, 0.8]) for east in (-0.6, 0.6)]
+    assert all(map(reflector.positions[0].faces, looks))
+    assert warning in " ".join(said)
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells"),
+    [
+        ("veloX,veloY,veloZ", "0.01,0.02,0.03"),
+        ("Velocity East (mm/yr),Velocity North (mm/yr),Velocity Up (mm/yr)", "20,30,10"),
+        ("Velocity East (m/yr),Velocity North (m/yr),Velocity Up (m/yr)", ".02,.03,.01"),
+    ],
+)
+def test_velocities_are_read_and_need_a_date(read, headings, cells):
+    said = []
+    (reflector,) = read(f"{PLACE},{headings},Epoch\n{ORIGIN},{cells},2020.0\n", warn=said.append)
+    velocity_m_yr = np.array(reflector.positions[0].velocity_enu_m_s) * YEAR_S
+    assert (velocity_m_yr, said) == (pytest.approx([0.02, 0.03, 0.01]), [])
+    read(f"{PLACE},{headings}\n{ORIGIN},{cells}\n", warn=said.append)
+    assert "velocity cannot be applied in 1 of 1 rows" in said[0]
+
+
+def test_gecoris_layout(read, caplog):
+    first, second = read(
+        "ID,TYPE,STARTDATE,ENDDATE,LATITUDE,LONGITUDE,EL.HEIGHT,CRSHAPE,LEGLENGTH,AZIDIP\n"
+        "a,CREF,20200203T0000Z,99999999T9999Z,48.1234567,18,460.5,SQUARE,0.76,0\n"
+        "b,CREF,20200203T0000Z,20210101T1200Z,48.2234567,18,470.5,TRIANGULAR,1.5,0\n"
+    )
+    position = first.position_on(datetime(2030, 1, 1))
+    assert (position.height_m, position.shape, position.side_m) == (460.5, "square", 0.76)
+    assert first.position_on(datetime(2020, 2, 2)) is None
+    assert second.positions[0].valid_until == datetime(2021, 1, 1, 12)
+    assert "ETRS89" in caplog.text
+
+
+def test_shapes(read):
+    words = ["triangular", "Square", "trihedral", "", "dihedral"]
+    table = read(f"{PLACE},Shape\n" + "".join(f"{i}{ORIGIN},{w}\n" for i, w in enumerate(words)))
+    shapes = [reflector.positions[0].shape for reflector in table]
+    assert shapes == ["triangular", "square", "triangular", "triangular", "other"]
+
+
+def test_a_numbered_name_is_no_comment_and_a_row_commented_out_is_named(read):
+    said, cells = [], ",0.0000000,0,10\n"
+    text = f"{PLACE}\n#2{cells}#3 was stolen in 2021\n# 4{cells}#CR5{cells}"
+    assert [reflector.name for reflector in read(text, warn=said.append)] == ["#2"]
+    assert [each.split("line ")[1][0] for each in said] == ["2", "4", "5"]
+
+
+@pytest.mark.parametrize("name", ["bare_azimuth.txt", "gecoris.csv", "no_pointing.csv"])
+def test_other_groups_tables_are_read(shared, name):
+    (reflector,) = read_reflectors(shared / f"data/cases/survey_{name}")
+    position = reflector.position_on(datetime(2024, 1, 1))
+    assert (position.lat_deg, position.height_m) == pytest.approx((38.27, 500), abs=1e-3)
+    assert position.boresight_azimuth_deg is None
 
 
 def test_rosamond_faces_the_same_way_in_two_real_layouts(shared):

@@ -1,11 +1,13 @@
-"""Corner reflectors, from tables in the UAVSAR, NISAR and SCT layouts."""
+"""Corner reflectors, from tables in the UAVSAR, NISAR, SCT and GECORIS layouts."""
 
 import logging
 import re
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -15,41 +17,60 @@ from cslc_s1.constants import HIGHEST_HEIGHT_M, LOWEST_HEIGHT_M
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.ellipsoid import local_axes, to_earth_fixed, to_geodetic, unwrap_longitude
 from cslc_s1.io.spelling import parse_time
-from cslc_s1.io.tables import Row, read_table
+from cslc_s1.io.tables import Layout, Row, read_table
 
 # A triangular trihedral returns half its peak power 20 degrees off its boresight, and next to
 # nothing once the line of sight leaves the octant of its plates, 35 to 55 degrees off.
 _WIDEST_VIEW_DEG = 45.0
 
+Shape = Literal["triangular", "square", "other"]  # of a trihedral's plates
+
 _MOST_ROWS = 50_000
+_LOCAL_AXES = ("east", "north", "up")
+# The columns of a velocity, with their unit in m/s and the most that is believed, in m a year.
+_VELOCITIES = {
+    tuple(f"velocity_{axis}_m_s" for axis in _LOCAL_AXES): (1.0, 10.0),
+    tuple(f"velocity_{axis}_m_yr" for axis in _LOCAL_AXES): (1 / YEAR_S, 10.0),
+    tuple(f"velocity_{axis}_mm_yr" for axis in _LOCAL_AXES): (1e-3 / YEAR_S, 10.0),
+    tuple(f"drift_velocity_{axis}_my" for axis in "xyz"): (1 / YEAR_S, 10.0),
+    # These name no unit, so a value that could be in millimetres is refused.
+    tuple(f"velo_{axis}" for axis in "xyz"): (1 / YEAR_S, 0.3),
+}
 _COLUMNS = {
     "name": ("Corner reflector ID", "Corner ID", "target_name", "reflector", "ID", "CR ID"),
     "latitude": ("Latitude (deg)", "lat", "lat_deg"),
     "longitude": ("Longitude (deg)", "lon", "long", "lon_deg"),
-    "height": ("Height above ellipsoid (m)", "Height above ellipsoid", "altitude_m", "height_m"),
-    "side_length": ("Side length (m)", "target_size_m"),
+    "height": (
+        "Height above ellipsoid (m)",
+        "Height above ellipsoid",
+        "altitude_m",
+        "height_m",
+        "EL.HEIGHT",
+    ),
+    "side_length": ("Side length (m)", "target_size_m", "LEGLENGTH"),
+    "shape": ("target_shape", "CRSHAPE"),
+    **{key: () for keys in _VELOCITIES for key in keys},
     # UAVSAR and NISAR: clockwise from east, and the tilt of the base plate.
     "azimuth": ("Azimuth (deg)",),
     "tilt": ("Tilt / Elevation angle (deg)", "Tilt / Elevation (deg)", "Tilt (deg)"),
     # NISAR: a position holds from its date until the next.
     "survey_date": (),
     "validity": (),
-    **{f"velocity_{axis}_m_s": () for axis in ("east", "north", "up")},
-    # SCT: the boresight itself, clockwise from north; Earth-fixed metres, and metres a year.
+    # SCT: the boresight itself, clockwise from north, and Earth-fixed metres.
     "corner_azimuth_deg": (),
     "corner_elevation_deg": (),
     "measurement_date": ("epoch",),
-    "validity_start_date": (),
-    "validity_stop_date": ("validity_end_date",),
+    "validity_start_date": ("STARTDATE",),
+    "validity_stop_date": ("validity_end_date", "ENDDATE"),
     "plate": (),
     "delay_s": (),
     **{f"{axis}_coord_m": () for axis in "xyz"},
-    **{f"drift_velocity_{axis}_my": () for axis in "xyz"},
 }
 _REQUIRED = ("name", "latitude", "longitude", "height")
 _BORESIGHT_ABOVE_BASE_DEG = 35.2644
 _GEOMETRY_BIT = 4
-_FASTEST_M_YR = 10.0
+_EPOCH_HEADING = re.compile(r"epoch[\W_]+(\d.*)", re.IGNORECASE)
+_NO_END = "99999999"  # how GECORIS's end date begins while a reflector stands
 _POSITIONS_AGREE_M = 0.1
 _ENOUGH_DECIMALS = 6  # of a degree: 0.1 m
 
@@ -66,6 +87,7 @@ class ReflectorPosition:
     boresight_azimuth_deg: float | None = None  # clockwise from north
     boresight_elevation_deg: float | None = None
     side_m: float | None = None
+    shape: Shape = "triangular"
     delay_s: float = 0.0  # a transponder's own, two-way
     epoch: datetime | None = None  # when the position held, UTC
     valid_from: datetime | None = None
@@ -116,15 +138,22 @@ class Reflector:
         return in_force[-1] if in_force and in_force[-1].fit_for_geometry else None
 
 
-def read_reflectors(path: Path, plate: str | None = None) -> list[Reflector]:
-    """Read a reflector table, in its order. `plate` is for rows that name none."""
-    rows = read_table(path, "Reflector table", _COLUMNS, _REQUIRED, _MOST_ROWS)
-    _log_warnings(rows)
+def read_reflectors(
+    path: Path, plate: str | None = None, warn: Callable[[str], None] = _log.warning
+) -> list[Reflector]:
+    """Read a reflector table, in its order.
+
+    `plate` is for rows that name none. `warn` is told of each row and column that is not used.
+    """
+    rows = read_table(path, "Reflector table", _COLUMNS, _REQUIRED, _MOST_ROWS, warn)
     epoch = _epoch_in_header(rows[0])
+    read = [
+        replace(p, epoch=p.epoch or epoch, plate=p.plate or plate) for p in map(_position, rows)
+    ]
+    for warning in _warnings(rows, read):
+        warn(f"{rows[0].layout.source}: {warning}")
     by_name: dict[str, dict[datetime, ReflectorPosition]] = defaultdict(dict)
-    for row in rows:
-        position = _position(row)
-        position = replace(position, epoch=position.epoch or epoch, plate=position.plate or plate)
+    for row, position in zip(rows, read, strict=True):
         name, since = row.text("name"), position.valid_from or position.epoch or datetime.min
         if by_name[name].setdefault(since, position) != position:
             raise row.error(
@@ -149,6 +178,7 @@ def _position(row: Row) -> ReflectorPosition:
         boresight_azimuth_deg=azimuth_deg,
         boresight_elevation_deg=elevation_deg,
         side_m=row.number("side_length", 0, 100, unit="m") if row.has("side_length") else None,
+        shape=_shape(row),
         delay_s=row.number("delay_s", -1e-3, 1e-3) if row.has("delay_s") else 0.0,
         epoch=survey_date or _time(row, "measurement_date"),
         valid_from=survey_date or _time(row, "validity_start_date"),
@@ -160,7 +190,7 @@ def _position(row: Row) -> ReflectorPosition:
 
 
 def _time(row: Row, key: str) -> datetime | None:
-    return row.time(key) if row.has(key) else None
+    return row.time(key) if row.has(key) and not row.text(key).startswith(_NO_END) else None
 
 
 def _place(row: Row) -> tuple[float, float, float]:
@@ -194,31 +224,55 @@ def _geodetic(row: Row) -> tuple[float, float, float]:
 
 
 def _boresight_deg(row: Row) -> tuple[float | None, float | None]:
-    def angle_deg(own: str, other: str, offset_deg: float) -> float | None:
-        if row.has(own):
-            return row.angle_deg(own)
-        return row.angle_deg(other) + offset_deg if row.has(other) else None
+    """Return the boresight's azimuth from north and its elevation, where they are beyond doubt."""
+    if _has_zero_pointing(row):
+        return None, None
+    azimuth_deg = elevation_deg = None
+    if row.has("corner_azimuth_deg"):
+        azimuth_deg = row.angle_deg("corner_azimuth_deg") % 360
+    elif row.has("azimuth") and _counts_from_east(row.layout):
+        azimuth_deg = (row.angle_deg("azimuth") + 90) % 360
+    if row.has("corner_elevation_deg"):
+        elevation_deg = row.angle_deg("corner_elevation_deg")
+    elif row.has("tilt"):
+        elevation_deg = row.angle_deg("tilt") + _BORESIGHT_ABOVE_BASE_DEG
+    return azimuth_deg, elevation_deg
 
-    azimuth_deg = angle_deg("corner_azimuth_deg", "azimuth", 90.0)
-    elevation_deg = angle_deg("corner_elevation_deg", "tilt", _BORESIGHT_ABOVE_BASE_DEG)
-    return None if azimuth_deg is None else azimuth_deg % 360, elevation_deg
+
+def _has_zero_pointing(row: Row) -> bool:
+    """Return whether both angles are 0, as tables have them where nobody measured them."""
+    return any(
+        all(row.has(key) and not row.angle_deg(key) for key in keys)
+        for keys in (("corner_azimuth_deg", "corner_elevation_deg"), ("azimuth", "tilt"))
+    )
+
+
+def _counts_from_east(layout: Layout) -> bool:
+    """Return whether a table is UAVSAR's or NISAR's, the only ones whose azimuth is known to."""
+    name, tilt, azimuth = (layout.headings.get(k, "").lower() for k in ("name", "tilt", "azimuth"))
+    return "elevation" in tilt or (name.startswith("corner") and azimuth != "azimuth")
+
+
+def _shape(row: Row) -> Shape:
+    text = row.text("shape").lower() if row.has("shape") else "triangular"
+    if "square" in text:
+        return "square"
+    return "triangular" if "triang" in text or text == "trihedral" else "other"
 
 
 def _velocity_enu_m_s(
     row: Row, lon_deg: float, lat_deg: float
 ) -> tuple[float, float, float] | None:
-    local = [f"velocity_{axis}_m_s" for axis in ("east", "north", "up")]
-    earth_fixed = [f"drift_velocity_{axis}_my" for axis in "xyz"]
-    if any(map(row.has, local)):
-        fastest_m_s = _FASTEST_M_YR / YEAR_S
-        east, north = (row.number(key, -fastest_m_s, fastest_m_s) for key in local[:2])
-        up = row.number(local[2], -fastest_m_s, fastest_m_s) if row.has(local[2]) else 0.0
-    elif any(map(row.has, earth_fixed)):
-        velocity_m_yr = [row.number(key, -_FASTEST_M_YR, _FASTEST_M_YR) for key in earth_fixed]
-        east, north, up = (np.array(local_axes(lon_deg, lat_deg)) @ velocity_m_yr / YEAR_S).tolist()
-    else:
-        return None
-    return east, north, up
+    for keys, (unit_m_s, fastest_m_yr) in _VELOCITIES.items():
+        if not any(map(row.has, keys)):
+            continue
+        limit, local = fastest_m_yr / YEAR_S / unit_m_s, "east" in keys[0]
+        level = local and not row.has(keys[2])
+        given = [row.number(key, -limit, limit) * unit_m_s for key in keys[: 2 if level else 3]]
+        axes = np.eye(3)[:, : len(given)] if local else np.array(local_axes(lon_deg, lat_deg))
+        east, north, up = (axes @ given).tolist()
+        return east, north, up
+    return None
 
 
 def _plate(row: Row) -> str | None:
@@ -232,7 +286,7 @@ def _plate(row: Row) -> str | None:
 def _epoch_in_header(row: Row) -> datetime | None:
     """Return the date that a UAVSAR download was moved to, which its last heading names."""
     for heading in row.layout.header:
-        if found := re.fullmatch(r"epoch[\W_]+(\d.*)", heading.strip('" '), re.IGNORECASE):
+        if found := _EPOCH_HEADING.fullmatch(heading.strip('" ')):
             try:
                 return parse_time(found[1])
             except ValueError as error:
@@ -240,18 +294,42 @@ def _epoch_in_header(row: Row) -> datetime | None:
     return None
 
 
-def _log_warnings(rows: list[Row]) -> None:
-    """Warn of unknown columns that look as if they mattered, and of rounded latitudes."""
+def _warnings(rows: list[Row], positions: list[ReflectorPosition]) -> Iterator[str]:
+    """Yield what a table holds that is not used, or may not mean what it is taken to."""
     layout = rows[0].layout
-    for heading in layout.header:
-        known = heading.lstrip("# ") in layout.headings.values()
-        if not known and re.search("veloc|azimuth|date|valid", heading, re.IGNORECASE):
-            _log.warning("%s: the column %r is unknown and is not used.", layout.source, heading)
+    unused = [
+        repr(heading[:40])
+        for heading in layout.header
+        if heading.lstrip("# ") not in ("", *layout.headings.values())
+        and not _EPOCH_HEADING.fullmatch(heading.strip('" '))
+    ]
+    if unused:
+        yield f"these columns are not used: {', '.join(unused)}."
+    if "azimuth" in layout.headings and not _counts_from_east(layout):
+        yield (
+            f"{layout.headings['azimuth']!r} may count from north or from east, so it is not used. "
+            "If it is the boresight's, clockwise from north, name it corner_azimuth_deg."
+        )
+    if unpointed := sum(map(_has_zero_pointing, rows)):
+        yield (
+            f"the azimuth and elevation are both 0 in {unpointed} of {len(rows)} rows, "
+            "which is taken for unknown pointing."
+        )
+    if undated := sum(any(p.velocity_enu_m_s or ()) and not p.epoch for p in positions):
+        yield (
+            f"the velocity cannot be applied in {undated} of {len(rows)} rows, which have no date. "
+            "Add a column Epoch, with the date on which each position held."
+        )
+    if layout.headings["height"].upper() == "EL.HEIGHT":
+        yield (
+            "GECORIS's positions are usually in ETRS89, which lies 0.6 to 1 m from the orbits' "
+            "ITRF. They are used as they are: transform them first if they are in ETRS89."
+        )
     coarse = rf"[+-]?\d+([.,]\d{{0,{_ENOUGH_DECIMALS - 1}}})?"
-    if all(re.fullmatch(coarse, row.cells["latitude"]) for row in rows):
-        _log.warning(
-            "%s: latitudes have under %d decimals, so positions may be off by 0.5 m or more. "
-            "A spreadsheet may have rounded them.",
-            layout.source,
-            _ENOUGH_DECIMALS,
+    if all(
+        re.fullmatch(coarse, row.cells["latitude"]) and not row.has("x_coord_m") for row in rows
+    ):
+        yield (
+            f"latitudes have under {_ENOUGH_DECIMALS} decimals, so positions may be off by 0.5 m "
+            "or more. A spreadsheet may have rounded them."
         )

@@ -1,8 +1,8 @@
 """Delimited tables as people type them and spreadsheets save them.
 
 The encoding, the delimiter and the header's line are found from the content. Title lines, `#`
-comments, empty rows and repeated headers are passed over; so are remarks and rows of units or
-totals, with a warning.
+comments, empty rows and repeated headers are passed over; so are remarks, rows of units or
+totals and rows that are commented out, with a warning.
 """
 
 import codecs
@@ -12,7 +12,7 @@ import logging
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import islice
@@ -33,6 +33,8 @@ _LOOKALIKES = str.maketrans(
 )
 _NARROW = {0xFF00 + i: 0x20 + i for i in range(1, 95)}  # East Asian keyboards' full-width forms
 _SUMMARY = re.compile(r"(grand |sub)?total|sum|average|mean", re.IGNORECASE)
+_NAME_KEYS = ("name", "reflector")  # of the columns in which #2 is a name and starts no comment
+_NUMBERED_NAME = re.compile(r"#\d[\w-]*")
 
 _log = logging.getLogger(__name__)
 _Value = TypeVar("_Value")
@@ -113,12 +115,14 @@ def read_table(
     columns: Mapping[str, Sequence[str]],
     required: Collection[str],
     most_rows: int = MOST_TABLE_LINES,
+    warn: Callable[[str], None] = _log.warning,
 ) -> list[Row]:
     """Return the rows of a table, at least one.
 
     `label`, such as "Burst map", names the file in messages.
     `columns` gives the headings that each key may have; case, spaces and punctuation do not count,
     and the key itself is one. The header is the first line that has all the `required` keys.
+    `warn` is told of each row that is passed over.
     """
     source = f"{label} {path}"
     lines = _lines(_read_text(path, source), source)
@@ -126,7 +130,9 @@ def read_table(
     start, delimiter = _find_header(lines, keys, {key: columns[key] for key in required}, source)
     header = _split(lines[start], delimiter)
     places = _places(header, keys, source)
-    records = list(islice(_records(lines, start, delimiter, header, source), most_rows + 1))
+    named = keys.get(_bare(header[0])) in _NAME_KEYS
+    body = _without_comments(lines, start, delimiter, named, lambda text: warn(f"{source}, {text}"))
+    records = list(islice(_records(body, start, delimiter, header, source, warn), most_rows + 1))
     if len(records) > most_rows:
         raise InputError(f"{source} has over {most_rows:,} rows. Give a smaller table.")
     if not records:
@@ -221,11 +227,35 @@ def _places(header: Sequence[str], keys: Mapping[str, str], source: str) -> dict
     return places
 
 
+def _without_comments(
+    lines: Sequence[str], start: int, delimiter: str, named: bool, warn: Callable[[str], None]
+) -> Iterator[str]:
+    """Yield the lines below the header, with comments blank. `named` if rows begin with a name."""
+    for number, line in enumerate(lines[start + 1 :], start + 2):
+        if not line.lstrip(' \t"').startswith("#"):
+            yield line
+            continue
+        first, *rest = _split(line.expandtabs() if delimiter == " " else line, delimiter) or [""]
+        figures = sum(bool(re.match(r"[+-]?\d", cell)) for cell in rest)
+        is_row = figures >= max(len([cell for cell in rest if cell]) / 3, 2)
+        if is_row and named and _NUMBERED_NAME.fullmatch(first):
+            warn(f"line {number}: took {first[:60]!r} for a name. A comment has a space after #.")
+            yield line
+            continue
+        if is_row:
+            warn(f"line {number}: took {line.strip()[:30]!r} for a comment.")
+        yield "\n"
+
+
 def _records(
-    lines: Sequence[str], start: int, delimiter: str, header: Sequence[str], source: str
+    body: Iterable[str],
+    start: int,
+    delimiter: str,
+    header: Sequence[str],
+    source: str,
+    warn: Callable[[str], None],
 ) -> Iterator[tuple[int, list[str]]]:
     """Yield the line number and cells of each row below the header, padded to its width."""
-    body = ("\n" if line.lstrip(' \t"').startswith("#") else line for line in lines[start + 1 :])
     if delimiter == " ":
         body = (line.replace("\t", " ").strip() for line in body)
     reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True)
@@ -239,7 +269,7 @@ def _records(
                 if _is_data(filled, len(header)):
                     yield number, cells + [""] * (len(header) - len(cells))
                 else:
-                    _log.warning("%s, line %d: took %r for a note.", source, number, filled[0][:60])
+                    warn(f"{source}, line {number}: took {filled[0][:60]!r} for a note.")
             number = start + 2 + reader.line_num
     except csv.Error as error:
         raise InputError(f"{source}, line {number}: {error}. Check its quotes.") from error

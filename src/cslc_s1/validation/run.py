@@ -11,6 +11,7 @@ from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.io.files import check_writable
 from cslc_s1.product.image_layers import CARRIER
 from cslc_s1.product.read import ProductInfo
+from cslc_s1.reporting.files import publishing_report
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.reporting.tables import write_csv, write_json
 from cslc_s1.validation import warnings
@@ -87,12 +88,15 @@ def validate(
         method=method,
     )
     summary = _summarize(work, inputs)
-    _write_rows(out / "ale.csv", Measurement, work.measurements)
-    _write_rows(out / "rle.csv", DateShift, work.shifts)
-    write_json(out / "summary.json", summary.model_dump(by_alias=True))
     report = out / "report.html"
     chips = [work.chips[each.name] for each in table if each.name in work.chips]
-    write_report(report, summary, work.measured, work.measurements, work.shifts, chips)
+    with publishing_report(out) as draft:
+        _write_rows(draft / "ale.csv", Measurement, work.measurements)
+        _write_rows(draft / "rle.csv", DateShift, work.shifts)
+        write_json(draft / "summary.json", summary.model_dump(by_alias=True))
+        write_report(
+            draft / report.name, summary, work.measured, work.measurements, work.shifts, chips
+        )
     return Validation(
         summary=summary, measurements=work.measurements, shifts=work.shifts, report=report
     )
