@@ -10,6 +10,7 @@ from cslc_s1.config.loader import load_runconfig
 from cslc_s1.config.model import Switches
 from cslc_s1.processing.run import run_config
 from cslc_s1.product.read import describe_product
+from cslc_s1.product.traits import read_traits
 from cslc_s1.product.xarray_dataset import open_product
 from cslc_s1.simulation.scene import SceneSpec, simulate
 from tests.model_files import SCALE_HEIGHT_M, write_weather
@@ -154,6 +155,29 @@ def test_a_timing_offset_is_for_its_own_satellite(make, plain):
     moved = make({f"{LUTS}.timing_offsets": {"S1A": offset}})
     for name, expected in ("total_range_shift", 2.99792), ("total_azimuth_shift", 1e-4):
         assert table(moved, name) - table(plain, name) == pytest.approx(expected, rel=1e-4)
+
+
+def test_an_esd_offset_is_a_recorded_timing_offset_and_no_trait(make, plain):
+    moved = make({f"{LUTS}.esd_offset": {"azimuth_s": 5e-5, "deviation_s": 2e-7}})
+    assert same(image(moved), image(make({f"{LUTS}.timing_offsets": {"S1A": {"azimuth_s": 5e-5}}})))
+    assert read_traits(moved) == read_traits(plain)
+    for path, expected in (moved, [5e-5, 2e-7]), (plain, [0, np.nan]):
+        with h5py.File(path) as file:
+            stem = "metadata/processing_information/parameters/azimuth_esd_offset"
+            assert same([file[stem][()], file[f"{stem}_deviation"][()]], expected)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"esd_offset": {"azimuth_s": 50}}, "too large to be seconds"),
+        ({"esd_offset": {"deviation_s": -1e-6}}, "greater than or equal to 0"),
+        ({"esd_offset": {"azimuth_s": 5e-5}, "enabled": False}, "needs enabled: true"),
+    ],
+)
+def test_an_esd_offset_that_cannot_be_applied_is_refused(make, keys, message):
+    with pytest.raises(ValueError, match=message):
+        make({LUTS: keys})
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,6 @@ from pydantic import (
     Field,
     ValidationInfo,
     create_model,
-    field_validator,
     model_validator,
 )
 from pydantic_core import to_jsonable_python
@@ -50,6 +49,13 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | Path) else value
 
 
+def _check_offset(seconds: float, info: ValidationInfo) -> float:
+    largest_s = _LARGEST_OFFSET_S[str(info.field_name)]
+    if abs(seconds) > largest_s:
+        raise ValueError(f"it is too large to be seconds; give at most {largest_s:g} either way")
+    return seconds
+
+
 def _check_area(area: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
     west, south, east, north = area
     if not (-90 <= south < north <= 90 and west != east and max(abs(west), abs(east)) <= 360):
@@ -65,6 +71,7 @@ Area = Annotated[tuple[float, float, float, float], AfterValidator(_check_area)]
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 Percent = Annotated[float, Field(ge=0, le=100)]
+OffsetSeconds = Annotated[float, AfterValidator(_check_offset)]
 ChunkSide = Annotated[int, Field(ge=4)]
 
 
@@ -216,18 +223,17 @@ Switches = create_model(
 class TimingOffset(Group):
     """A satellite's timing calibration: at most 1 microsecond in range and 10 ms in azimuth."""
 
-    range_s: float = _key(0.0, "Two-way range time, measured minus predicted.")
-    azimuth_s: float = _key(0.0, "Azimuth time, measured minus predicted.")
+    range_s: OffsetSeconds = _key(0.0, "Two-way range time, measured minus predicted.")
+    azimuth_s: OffsetSeconds = _key(0.0, "Azimuth time, measured minus predicted.")
 
-    @field_validator("range_s", "azimuth_s")
-    @classmethod
-    def _check_size(cls, seconds: float, info: ValidationInfo) -> float:
-        largest_s = _LARGEST_OFFSET_S[str(info.field_name)]
-        if abs(seconds) > largest_s:
-            raise ValueError(
-                f"it is too large to be seconds; give at most {largest_s:g} either way"
-            )
-        return seconds
+
+class EsdOffset(Group):
+    """One date's azimuth timing error, as spectral diversity measures it: at most 10 ms."""
+
+    azimuth_s: OffsetSeconds = _key(0.0, "Positive where the image shows the ground late.")
+    deviation_s: Annotated[float, Field(ge=0)] | None = _key(
+        None, "Its standard deviation; recorded in the product."
+    )
 
 
 class CorrectionLuts(Group):
@@ -254,6 +260,15 @@ class CorrectionLuts(Group):
         {},
         "Calibration constants from `cslc_s1 survey` by satellite, as S1C: {range_s, azimuth_s}.",
     )
+    esd_offset: EsdOffset = _group(EsdOffset, "This date's measured azimuth timing error.")
+
+    @model_validator(mode="after")
+    def _check_esd_offset(self) -> Self:
+        if self.esd_offset.azimuth_s and not self.enabled:
+            raise ValueError(
+                "esd_offset needs enabled: true; to apply it alone, switch the others off in apply"
+            )
+        return self
 
     def applies(self, correction: str) -> bool:
         """Return whether one of `CORRECTIONS` is switched on."""

@@ -15,3 +15,6 @@ CORRECTIONS = {
     "ionosphere": "Ionospheric delay; needs tec_file.",
     "troposphere": "Tropospheric delay, static or from the weather model.",
 }
+
+# Those whose terms declare a phase, which `processing.phase_corrections` can take out of the image.
+PHASE_CORRECTIONS = ("solid_earth_tide", "ionosphere", "troposphere", "fm_rate_mismatch")

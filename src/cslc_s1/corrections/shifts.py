@@ -7,14 +7,16 @@ from importlib import import_module
 import numpy as np
 
 from cslc_s1.arrays import FloatArray
-from cslc_s1.corrections import CORRECTIONS, timing_offset
+from cslc_s1.corrections import CORRECTIONS, esd_offset, timing_offset
 from cslc_s1.corrections.term import Axis, LutEnd, Term, TermInputs
 
 Terms = Mapping[str, tuple[Term, ...]]  # by correction
 
 TERMS: Terms = {
     **{name: import_module(f"cslc_s1.corrections.{name}").TERMS for name in CORRECTIONS},
-    "timing_offset": timing_offset.TERMS,  # has no switch: it is off until constants are given
+    # These have no switch: they are off until constants are given.
+    "timing_offset": timing_offset.TERMS,
+    "esd_offset": esd_offset.TERMS,
 }
 
 

@@ -45,6 +45,7 @@ class TermInputs:
     wet_delay_m: FloatArray | None = None
     range_offset_s: float | None = None  # the satellite's calibration constants
     azimuth_offset_s: float | None = None
+    esd_offset_s: float | None = None  # the date's measured timing error
 
     @classmethod
     def of_burst(cls, burst: Burst, los: LineOfSight, **others: Any) -> Self:

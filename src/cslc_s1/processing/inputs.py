@@ -91,6 +91,7 @@ def shifts_of(job: Job, terrain: Terrain) -> Shifts:
         ionosphere_model=settings.ionosphere_model,
         range_offset_s=offset and offset.range_s,
         azimuth_offset_s=offset and offset.azimuth_s,
+        esd_offset_s=settings.esd_offset.azimuth_s,
         **weather_of(job, los),
     )
     off = [name for name in CORRECTIONS if not settings.applies(name)]

@@ -83,6 +83,7 @@ def write_parameters(
     if "timing_offset" in in_range:
         offset = luts.timing_offsets[context.burst.acquisition.platform]
     model = CONVENTIONS[luts.convention].ionosphere_model or luts.ionosphere_model
+    esd = luts.esd_offset
     put_all(
         group,
         (
@@ -97,6 +98,18 @@ def write_parameters(
         ),
         ("range_timing_offset", offset.range_s, "Constant added to two-way range time", "seconds"),
         ("azimuth_timing_offset", offset.azimuth_s, "Constant added to azimuth time", "seconds"),
+        (
+            "azimuth_esd_offset",
+            esd.azimuth_s,
+            "This date's timing error by spectral diversity, added to azimuth time",
+            "seconds",
+        ),
+        (
+            "azimuth_esd_offset_deviation",
+            np.nan if esd.deviation_s is None else esd.deviation_s,
+            "Standard deviation of azimuth_esd_offset; NaN if none was given",
+            "seconds",
+        ),
     )
 
 
