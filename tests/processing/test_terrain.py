@@ -1,5 +1,6 @@
 import re
 import shutil
+import zipfile
 
 import h5py
 import numpy as np
@@ -8,8 +9,10 @@ from osgeo import gdal
 
 from cslc_s1.config.loader import load_runconfig
 from cslc_s1.errors import CoverageError, InputError
+from cslc_s1.processing.check import check_inputs
 from cslc_s1.processing.grids import grid_of
 from cslc_s1.processing.terrain import load_terrain
+from cslc_s1.product.datasets import PROCESSING
 from cslc_s1.sentinel1.pixels import PixelReader
 from tests.jobs import plan_jobs
 
@@ -110,14 +113,43 @@ def test_a_crop_over_voids_keeps_the_whole_products_pixels(scene, make_product, 
     np.testing.assert_array_equal(image_of(crop), image_of(whole)[kept])
 
 
-def test_nothing_but_voids_is_refused_and_nothing_but_zeros_is_warned_of(scene, tmp_path, caplog):
+def test_nothing_but_voids_is_refused_and_nothing_but_zeros_is_warned_of(scene, tmp_path):
     path = with_voids(scene, tmp_path / "dem.tif", -118.05, 34.8, 120)
     with pytest.raises(CoverageError, match="only voids"):
         terrain_of(scene, {DEM: path, BBOX: CROP})
     with gdal.Open(str(path), gdal.GA_Update) as dem:
         dem.GetRasterBand(1).Fill(0)
-    terrain_of(scene, {DEM: path})
-    assert "is 0 m all over" in caplog.text
+    assert "is 0 m all over" in terrain_of(scene, {DEM: path}).dem.warnings[0]
+
+
+@pytest.fixture
+def in_feet(scene, tmp_path):
+    """The scene's DEM in feet, which it does not say."""
+    with gdal.Open(str(shutil.copy(scene.dem, tmp_path / "feet.tif")), gdal.GA_Update) as dem:
+        dem.WriteArray(dem.ReadAsArray() / 0.3048)
+    return tmp_path / "feet.tif"
+
+
+@pytest.mark.parametrize("crop", [{}, {BBOX: CROP}])
+def test_a_dem_far_from_the_annotated_terrain_is_warned_of(scene, in_feet, crop):
+    assert not terrain_of(scene, crop).dem.warnings
+    (warning,) = terrain_of(scene, crop | {DEM: in_feet}).dem.warnings
+    # The terrain is about 900 m high, and 900 / 0.3048 - 900 = 2,053.
+    assert float(re.search(r"feet\.tif lies (\d+) m above", warning)[1]) == pytest.approx(
+        2053, abs=500
+    )
+
+
+@pytest.mark.parametrize("kind", ["CSLC_S1", "CSLC_S1_STATIC"])
+def test_a_zipped_dem_serves_and_its_warning_is_recorded(scene, make_product, tmp_path, kind):
+    with zipfile.ZipFile(tmp_path / "dem.zip", "w") as archive:
+        archive.write(scene.dem, "srtm_13_06.tif")
+    changes = {DEM: f"/vsizip/{tmp_path}/dem.zip/srtm_13_06.tif", BBOX: CROP}
+    changes["primary_executable.product_type"] = kind
+    with h5py.File(make_product(scene, changes)) as file:
+        assert "srtm_13_06.tif is named like" in str(file[f"{PROCESSING}/warnings"][()])
+    checked = check_inputs(load_runconfig(scene.runconfig).changed(changes))
+    assert not checked.problems and any("is named like" in line for line in checked.warnings)
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from cslc_s1.ancillary.dem_sources import DemSources, read_sources, source_files
+from cslc_s1.ancillary.dem_warnings import undeclared_datum_warnings
 from cslc_s1.ancillary.vertical_datum import VerticalDatum, coordinate_system
 from cslc_s1.arrays import FloatArray
 from cslc_s1.constants import HIGHEST_HEIGHT_M, LOWEST_HEIGHT_M
@@ -19,6 +21,7 @@ from cslc_s1.errors import InputError
 from cslc_s1.geometry.ellipsoid import unwrap_longitude
 from cslc_s1.geometry.projection import LON_LAT, Crs, from_lon_lat
 from cslc_s1.geometry.window import Window
+from cslc_s1.io.locations import gdal_name
 from cslc_s1.io.rasters import open_raster
 
 MOST_DEM_PIXELS = 400_000_000  # in memory, at 4 bytes each; a burst on a 30 m DEM needs 7 million
@@ -74,12 +77,24 @@ class Dem:
     void_count: int = 0  # of those that matter: under the product, or else in the window
     datum: str = "WGS 84 ellipsoid (assumed)"  # of the file
     identity: str = ""  # a `DemIdentity` of the heights under a product, once that is known
+    warnings: tuple[str, ...] = ()  # signs that the heights are not what they are taken for
+
+
+def dem_files(path: Path) -> list[Path]:
+    """Return every local file whose change can change a DEM's heights, in a fixed order.
+
+    These are the file, a VRT's sources at any depth, their side files, and the geoid's grid. A
+    file that is absent is not listed, so the list itself changes when one comes or goes.
+    """
+    with _open_dem(path) as dataset:
+        datum = VerticalDatum(path, dataset, read_sources(path, dataset).declaration)
+        return sorted({*source_files(dataset), *datum.grid_files()})
 
 
 def read_dem_grid(path: Path, near_lon_deg: float) -> DemGrid:
     """Return a DEM's layout for work near a longitude, or refuse a DEM that cannot be used."""
     with _open_dem(path) as dataset:
-        VerticalDatum(path, dataset).check_conversion()
+        VerticalDatum(path, dataset, read_sources(path, dataset).declaration).check_conversion()
         system, transform = coordinate_system(dataset).to_2d(), dataset.transform.to_gdal()
         shape = dataset.shape
         is_lon_lat = system.equals(CRS.from_epsg(LON_LAT), ignore_axis_order=True)
@@ -105,18 +120,21 @@ def read_dem(path: Path, dem_grid: DemGrid, window: Window) -> Dem:
     """
     _check_size(path, window)
     heights_m, voids = np.empty(window.shape, np.float32), None
+    pieces = list(_pieces(dem_grid, window))
+    in_file = [Window.covering(rows, columns) for _, rows, columns in pieces]
     with _open_dem(path) as dataset:
-        datum = VerticalDatum(path, dataset)
-    for piece, rows, columns in _pieces(dem_grid, window):
-        held = Window.covering(rows, columns)
+        sources = read_sources(path, dataset, in_file)
+        datum = VerticalDatum(path, dataset, sources.declaration)
+    for (piece, rows, columns), held in zip(pieces, in_file, strict=True):
         with _open_dem(path) as dataset:  # anew, since only closing frees the blocks GDAL caches
-            block_m, void = _read_heights_m(dataset, held, datum)
+            block_m, void = _read_heights_m(dataset, held, datum, sources)
         whole = held.shape == piece.shape
         chosen = np.s_[:] if whole else np.ix_(rows - held.top, columns - held.left)
         heights_m[piece.slices] = block_m[chosen]
         if void.any():
             voids = np.zeros(window.shape, bool) if voids is None else voids
             voids[piece.slices] = void[chosen]
+    declared = sources.declaration.surface
     return Dem(
         grid=dem_grid,
         window=window,
@@ -124,12 +142,24 @@ def read_dem(path: Path, dem_grid: DemGrid, window: Window) -> Dem:
         voids=voids,
         void_count=0 if voids is None else int(np.count_nonzero(voids)),
         datum=datum.name,
+        warnings=()
+        if declared
+        else undeclared_datum_warnings(path, sources.names, heights_m, voids),
     )
+
+
+def read_dem_pixels_m(path: Path, pixels: list[Window]) -> FloatArray:
+    """Return the heights of a few scattered pixels, each a window in the file; NaN for a void."""
+    with _open_dem(path) as dataset:
+        sources = read_sources(path, dataset, pixels)
+        datum = VerticalDatum(path, dataset, sources.declaration)
+        read = [_read_heights_m(dataset, pixel, datum, sources) for pixel in pixels]
+    return np.array([np.nan if void.item() else height_m.item() for height_m, void in read])
 
 
 @contextmanager
 def _open_dem(path: Path) -> Iterator[Any]:
-    with open_raster(str(path), f"DEM {path}", _REMEDY, **_REPORT_DATUM) as dem:
+    with open_raster(gdal_name(path), f"DEM {path}", _REMEDY, **_REPORT_DATUM) as dem:
         if fault := _fault_of(dem):
             raise InputError(f"DEM {path} {fault}. {_REMEDY}")
         yield dem
@@ -163,6 +193,11 @@ def _fault_of(dataset: Any) -> str | None:
     is_picture = kind == "uint8" and dataset.colorinterp[0].name in ("red", "palette")
     if kind.startswith("complex") or is_picture:
         return "holds an image, not heights"
+    if kind in ("uint8", "int8") and (dataset.scales[0] or 1) == 1:
+        return (
+            "has 8-bit values, as a hillshade or another picture has (if they are heights, "
+            "convert them with `gdal_translate -ot Int16`)"
+        )
     if not system or not (system.is_geographic or system.is_projected):
         return "has no geographic or projected coordinate system"
     transform = dataset.transform.to_gdal()
@@ -196,7 +231,7 @@ def _file_columns(dem_grid: DemGrid, columns: np.ndarray) -> np.ndarray:
 
 
 def _read_heights_m(
-    dataset: Any, window: Window, datum: VerticalDatum
+    dataset: Any, window: Window, datum: VerticalDatum, sources: DemSources
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return ellipsoidal heights, and which of them were void."""
     place = (window.top, window.bottom), (window.left, window.right)
@@ -206,11 +241,13 @@ def _read_heights_m(
             heights_m[heights_m == np.float32(no_data)] = np.nan
         if [flag.name for flag in dataset.mask_flag_enums[0]] not in (["all_valid"], ["nodata"]):
             heights_m[dataset.read_masks([1], window=place)[0] == 0] = np.nan
-        scale, offset = dataset.scales[0] or 1, dataset.offsets[0] or 0
+        scale, offset = datum.scale, datum.offset
         if (scale, offset, datum.unit_m) != (1, 0, 1):
             heights_m *= scale * datum.unit_m
             heights_m += offset * datum.unit_m
     void = ~((heights_m >= LOWEST_HEIGHT_M) & (heights_m <= HIGHEST_HEIGHT_M))
+    if dataset.driver == "VRT":  # which reads as 0 where it has no source
+        void |= sources.holes(window)
     heights_m[void] = 0
     if datum.is_geoid:
         heights_m += datum.geoid_m(window)

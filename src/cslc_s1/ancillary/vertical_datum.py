@@ -2,21 +2,31 @@
 
 import math
 import os
+import re
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from pyproj import CRS, Transformer, datadir, network
+from pyproj.crs import CompoundCRS
 from pyproj.exceptions import ProjError
+from pyproj.transformer import TransformerGroup
 
 from cslc_s1.arrays import FloatArray
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.interpolation import bilinear
 from cslc_s1.geometry.window import Window
 
+DECLARING = (
+    "Declare the datum as in `gdal_translate -a_srs EPSG:4326+3855 DEM declared.vrt`: +3855 is "
+    "EGM2008 (Copernicus), +5773 is EGM96 (SRTM), and EPSG:4979 alone is the ellipsoid."
+)
+_ISCE_GEOIDS = {"EGM96": 5773, "EGM2008": 3855, "EGM08": 3855}
 _METRES = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
     **dict.fromkeys(("ft", "foot", "feet", "international foot"), 0.3048),
@@ -35,25 +45,117 @@ def coordinate_system(dataset: Any) -> CRS:
     return CRS.from_wkt(dataset.crs.to_wkt(version="WKT2_2019"))
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Declaration:
+    """What a raster says of its values. What it leaves unsaid is empty."""
+
+    surface: str = ""  # the name of the vertical datum
+    heights: CRS | None = None  # the vertical part of the coordinate system
+    unit: str = ""
+    scale: float = 1.0
+    offset: float = 0.0
+
+    @classmethod
+    def of(cls, dataset: Any) -> Self:
+        """Return what an open raster declares, in its coordinate system or its ISCE header."""
+        system = coordinate_system(dataset) if dataset.crs else None
+        parts = system.sub_crs_list if system else []
+        heights = next((part for part in parts if _unbound(part).is_vertical), None)
+        surface = "ellipsoid" if system and not heights and len(system.axis_info) == 3 else ""
+        if dataset.driver == "ISCE" and not (heights or surface):
+            header = {key.lower(): value for key, value in dataset.tags(ns="ISCE").items()}
+            surface = header.get("reference", "").strip()
+            if code := _ISCE_GEOIDS.get(surface.upper()):
+                heights = CRS.from_epsg(code)
+            elif surface.upper() == "WGS84":
+                surface = "ellipsoid"
+        if heights and (datum := _unbound(heights).datum):
+            surface = datum.name
+        unit = (dataset.units[0] or "").strip()
+        return cls(
+            surface="" if surface.lower() in _UNSTATED else surface,
+            heights=heights,
+            unit="" if unit.lower() in _UNSTATED else unit,
+            scale=dataset.scales[0] or 1.0,
+            offset=dataset.offsets[0] or 0.0,
+        )
+
+    def completed_by(self, source: Self) -> Self:
+        """Return a VRT's declaration, with what it leaves unsaid taken from a source's."""
+        whole = self
+        if not self.surface and (source.surface or not self.heights):
+            whole = replace(whole, surface=source.surface, heights=source.heights)
+        if not self.unit:
+            whole = replace(whole, unit=source.unit if self.unit_m == 1 else "")
+        if (self.scale, self.offset) == (1, 0):
+            whole = replace(whole, scale=source.scale, offset=source.offset)
+        return whole
+
+    @property
+    def is_geoid(self) -> bool:
+        """Whether the heights are above another surface than the ellipsoid."""
+        return bool(self.surface) and "ellips" not in self.surface.lower()
+
+    @property
+    def unit_m(self) -> float | None:
+        """The length of the unit, or None for a unit that is no known length."""
+        if self.unit:
+            return _METRES.get(self.unit.lower())
+        return _unbound(self.heights).axis_info[0].unit_conversion_factor if self.heights else 1
+
+    @property
+    def meaning(self) -> tuple[object, ...]:
+        """A value that is equal for declarations under which a number is the same height."""
+        return self.is_geoid and self.surface, round(self.unit_m or 0, 9), self.scale, self.offset
+
+    def __str__(self) -> str:
+        unit = self.unit or ("m" if self.unit_m == 1 else f"units of {self.unit_m:g} m")
+        scaled = (self.scale, self.offset) != (1, 0)
+        scaling = f" (scale {self.scale:g}, offset {self.offset:g})" if scaled else ""
+        return f"heights in {unit}{scaling} above {self.surface or 'no stated datum'}"
+
+
 class VerticalDatum:
     """The unit and reference surface of a DEM's heights: the ellipsoid, unless it names another."""
 
-    def __init__(self, path: Path, dataset: Any) -> None:
+    def __init__(self, path: Path, dataset: Any, declared: Declaration) -> None:
         self._path, self._transform = path, dataset.transform.to_gdal()
         self._system = system = coordinate_system(dataset)
         self._conversion: Any = None
-        parts = (part.source_crs if part.is_bound else part for part in system.sub_crs_list)
-        self._heights = heights = next((part for part in parts if part and part.is_vertical), None)
-        vertical = heights.datum.name if heights and heights.datum else ""
-        self._vertical = vertical
-        self.is_geoid = vertical.lower() not in _UNSTATED and "ellips" not in vertical.lower()
-        self.unit_m = self._unit_m((dataset.units[0] or "").strip())
-        if self.is_geoid:
-            self.name = f"{vertical} (converted to the WGS 84 ellipsoid)"
-        elif "ellips" in vertical.lower() or (len(system.axis_info) == 3 and not vertical):
-            self.name = "WGS 84 ellipsoid"
-        else:
-            self.name = "WGS 84 ellipsoid (assumed)"
+        self._vertical, self.is_geoid = declared.surface, declared.is_geoid
+        self.scale, self.offset = declared.scale, declared.offset
+        if declared.unit_m is None:
+            raise InputError(
+                f"DEM {path} has values in {declared.unit!r:.40}, not in metres or feet. "
+                "If they are heights, name their unit with `gdal_edit -units m`."
+            )
+        self.unit_m = declared.unit_m
+        if not self.is_geoid:
+            self.name = "WGS 84 ellipsoid" if declared.surface else "WGS 84 ellipsoid (assumed)"
+            return
+        self.name = f"{declared.surface} (converted to the WGS 84 ellipsoid)"
+        if not declared.heights:
+            raise InputError(
+                f"DEM {path} has heights above {declared.surface!r:.40}, which is no known "
+                f"datum. {DECLARING}"
+            )
+        if declared.heights not in system.sub_crs_list:
+            self._system = CRS(CompoundCRS(self.name, [system.to_2d(), declared.heights]).to_wkt())
+
+    def grid_files(self) -> list[Path]:
+        """Return the geoid grids at hand that PROJ may convert these heights with."""
+        if not self.is_geoid:
+            return []
+        self.check_conversion()
+        with self._offline(), warnings.catch_warnings(action="ignore"):  # of grids not at hand
+            group = TransformerGroup(self._system, _LON_LAT_HEIGHT, allow_ballpark=False)
+        pipelines = " ".join(each.definition for each in group.transformers)
+        names = re.split(",@?", ",".join(re.findall(r"grids=@?(\S+)", pipelines)))
+        # PROJ also finds a grid by its old name, which lacks the agency's prefix.
+        names += [re.sub(r"^[a-z]+_[a-z]+_(.*)\.tif$", r"\1.gtx", name) for name in names]
+        folders = [datadir.get_user_data_dir(), *_grid_folders()]
+        paths = (Path(folder, name) for folder in folders for name in names)
+        return list(dict.fromkeys(filter(os.path.isfile, paths)))
 
     def check_conversion(self) -> None:
         """Refuse a geoid that PROJ has no grid of."""
@@ -96,16 +198,6 @@ class VerticalDatum:
         spacing_m = unit_m * max(math.hypot(x_pixel, y_pixel), math.hypot(x_line, y_line))
         return max(int(_GEOID_STEP_M / spacing_m), 1)
 
-    def _unit_m(self, stated: str) -> float:
-        if stated.lower() in _UNSTATED:
-            return self._heights.axis_info[0].unit_conversion_factor if self._heights else 1
-        if stated.lower() not in _METRES:
-            raise InputError(
-                f"DEM {self._path} has values in {stated!r:.40}, not in metres or feet. "
-                "If they are heights, name their unit with `gdal_edit -units m`."
-            )
-        return _METRES[stated.lower()]
-
     @contextmanager
     def _offline(self) -> Iterator[None]:
         was_online = network.is_network_enabled()
@@ -124,6 +216,10 @@ class VerticalDatum:
             f"us_nga_egm08_25.tif for EGM2008) in {datadir.get_user_data_dir()} or "
             "in the folder that PROJ_DATA names, or give a DEM of ellipsoidal heights."
         )
+
+
+def _unbound(system: CRS) -> CRS:
+    return system.source_crs if system.is_bound and system.source_crs else system
 
 
 def _grid_folders() -> list[str]:

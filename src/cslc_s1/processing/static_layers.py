@@ -74,7 +74,7 @@ def _static_geometry(job: Job, grid: MapGrid) -> tuple[StaticGeometry, Dem]:
     """Return the geometry of the static layers, and the DEM that it was computed from."""
     config, burst = job.config, _shown(job.burst)
     dem = load_terrain(job, grid).dem  # refuses the DEMs that a CSLC would refuse
-    dem_grid, void_count, identity = dem.grid, dem.void_count, dem.identity
+    dem_grid, void_count, identity, warnings = dem.grid, dem.void_count, dem.identity, dem.warnings
     profiles = Profiles(burst, grid, dem_grid)
     dem = read_dem(config.dynamic_ancillary_file_group.dem_file, dem_grid, profiles.dem_window())
     with_mask = config.processing.rdr2geo.compute_layover_shadow_mask
@@ -86,7 +86,7 @@ def _static_geometry(job: Job, grid: MapGrid) -> tuple[StaticGeometry, Dem]:
         frame=RadarFrame.of(burst),
         mask=Mask.of(profiles, dem, threads_of(config)) if with_mask else Mask.clear(),
     )
-    return geometry, replace(dem, void_count=void_count, identity=identity)
+    return geometry, replace(dem, void_count=void_count, identity=identity, warnings=warnings)
 
 
 def _write_layers(

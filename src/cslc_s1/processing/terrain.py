@@ -1,16 +1,17 @@
 """The terrain under a job's grid: its DEM, and rdr2geo at the nodes of the correction LUT."""
 
-import logging
+import contextlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import shapely
 
-from cslc_s1.ancillary.dem import Dem, DemGrid, read_dem, read_dem_grid
+from cslc_s1.ancillary.dem import Dem, DemGrid, read_dem, read_dem_grid, read_dem_pixels_m
 from cslc_s1.ancillary.dem_identity import DemIdentity, whole_tiles
+from cslc_s1.ancillary.dem_warnings import FEWEST_ANNOTATED_POINTS, annotation_warnings
 from cslc_s1.arrays import FloatArray
-from cslc_s1.errors import CoverageError
+from cslc_s1.errors import CoverageError, InputError
 from cslc_s1.geocoding.dem_coverage import (
     bounds_needed,
     dem_pixels_under,
@@ -21,13 +22,12 @@ from cslc_s1.geocoding.lut import LutGrid, radar_window
 from cslc_s1.geocoding.rdr2geo import RangeCircles
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
-from cslc_s1.geometry.zero_doppler import LineOfSight
+from cslc_s1.geometry.zero_doppler import LineOfSight, ground_point
 from cslc_s1.processing.plan import Job
+from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.burst_id import BurstId
 
 _EDGE_PIXELS = 10  # beyond the file: more than the spline reads, so further ones would add nothing
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,12 +60,14 @@ def load_terrain(job: Job, grid: MapGrid) -> Terrain:
     if min(needed.shape) < _EDGE_PIXELS:
         raise _too_small(job, grid)
     needed = dem_grid.near_file(whole_tiles(dem_grid, needed), _EDGE_PIXELS)
-    dem = read_dem(job.config.dynamic_ancillary_file_group.dem_file, dem_grid, needed)
+    path = job.config.dynamic_ancillary_file_group.dem_file
+    dem = read_dem(path, dem_grid, needed)
     los = circles.meet(dem)
     if misses_nodes(dem, burst, grid, los):
         raise _too_small(job, grid)
     shown = _in_dem(dem_grid, los.lon_deg, los.lat_deg) & _in_dem(dem_grid, *grid.outline())
-    dem = replace(dem, identity=str(DemIdentity.of(dem, shown)))
+    warnings = dem.warnings + annotation_warnings(path, _above_annotation_m(path, dem, burst))
+    dem = replace(dem, identity=str(DemIdentity.of(dem, shown)), warnings=warnings)
     return Terrain(dem=_with_voids_counted(job, grid, dem, los), nodes=nodes, los=los)
 
 
@@ -80,6 +82,28 @@ def dem_identity_under(path: Path, grid: MapGrid) -> DemIdentity | None:
     if window.empty:
         return None
     return DemIdentity.of(read_dem(path, dem_grid, window), _in_dem(dem_grid, lon_deg, lat_deg))
+
+
+def _above_annotation_m(path: Path, dem: Dem, burst: Burst) -> FloatArray:
+    """Return the DEM's height less the annotated one, at the points along a burst's first line."""
+    annotated_m = np.array(burst.terrain_heights_m)
+    if not annotated_m.any():  # the annotation has no geolocation grid
+        return np.empty(0)
+    range_m = burst.range_m(np.linspace(0, burst.shape[1] - 1, len(annotated_m)))
+    row, column = dem.grid.pixel(*ground_point(burst.orbit, 0.0, range_m, annotated_m))
+    held = dem.grid.holds(row, column)
+    rows, columns = (np.floor(index[held] + 0.5).astype(int) for index in (row, column))
+    pixels = [Window(i, i + 1, j, j + 1) for i, j in zip(rows, columns, strict=True)]
+    heights_m = np.full(len(pixels), np.nan)
+    for n, pixel in enumerate(pixels):
+        if not (pixel & dem.window).empty:
+            at = pixel.within(dem.window).slices
+            is_void = dem.voids is not None and dem.voids[at].item()
+            heights_m[n] = np.nan if is_void else dem.heights_m[at].item()
+    if np.isfinite(heights_m).sum() < FEWEST_ANNOTATED_POINTS <= len(pixels):  # as for a crop
+        with contextlib.suppress(InputError, ValueError):  # the product needs none of these pixels
+            heights_m = read_dem_pixels_m(path, pixels)
+    return (heights_m - annotated_m[held])[np.isfinite(heights_m)]
 
 
 def _in_dem(dem_grid: DemGrid, lon_deg: FloatArray, lat_deg: FloatArray) -> shapely.Geometry:
@@ -106,8 +130,6 @@ def _with_voids_counted(job: Job, grid: MapGrid, dem: Dem, nodes: LineOfSight) -
     """Return the DEM with its voids under the product counted; refuse it if all there are void."""
     path = job.config.dynamic_ancillary_file_group.dem_file
     if dem.voids is None:
-        if not any(row.any() for row in dem.heights_m):
-            _log.warning("DEM %s is 0 m all over %s. Is a tile missing?", path, job.burst_id)
         return dem
     under = dem_pixels_under(dem, job.burst, grid, nodes)
     count = int(np.count_nonzero(under & dem.voids))

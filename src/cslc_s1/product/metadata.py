@@ -12,6 +12,7 @@ import yaml
 from cslc_s1.ancillary.dem import Dem
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.io.fingerprint import fingerprint
+from cslc_s1.io.locations import file_on_disk
 from cslc_s1.product.datasets import PROCESSING, put, put_all, put_time, texts
 from cslc_s1.product.identification import ProductContext
 from cslc_s1.product.warnings import input_warnings, log_warnings
@@ -270,7 +271,7 @@ def _input_files(context: ProductContext) -> dict[str, list[Path]]:
     files = {
         "safe_file": [context.burst.acquisition.path],
         "orbit_file": list(context.burst.orbit.files),
-        "dem_file": [ancillary.dem_file],
+        "dem_file": [file_on_disk(ancillary.dem_file)],
     }
     optional = {"burst_database_file": config.static_ancillary_file_group.burst_database_file}
     if not context.is_static:

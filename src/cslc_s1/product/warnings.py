@@ -20,6 +20,7 @@ _log = logging.getLogger(__name__)
 def input_warnings(context: ProductContext, dem: Dem) -> list[str]:
     """Return the warnings about a product's SAFE and DEM, each a sentence or two."""
     warnings = _safe_warnings(context)
+    warnings += dem.warnings
     if dem.void_count:
         warnings.append(
             f"{dem.void_count} pixels of the DEM have no height and were filled. "

@@ -1,0 +1,47 @@
+"""What a path that a user typed means: a local file, a member of a local archive, or a URL."""
+
+import os
+import re
+from pathlib import Path
+
+_URL = re.compile(
+    r"[a-z][a-z0-9+.-]+://"
+    r"|(s3|gs|az|https?|ftp|file):/"  # what `Path` leaves of one
+    r"|(/vsi\w+/\{?)*/?vsi(curl|s3|gs|az|adls|oss|swift|hdfs|webhdfs)(_streaming)?[/?]",
+    re.IGNORECASE,
+)
+_IN_ARCHIVE = re.compile(r"(/vsi(?:zip|gzip|tar)/)(.+)", re.DOTALL)
+
+
+def local_path(given: str | Path) -> Path:
+    """Return the path that a user gave. A URL raises `ValueError`, with the cause and a remedy."""
+    if _URL.match(text := str(given).lstrip()):
+        raise ValueError(
+            "it is a URL, and only local paths can be read and written. Give the path of a "
+            "local copy or of a mounted folder"
+        )
+    # `Path` drops the second slash that marks an absolute archive, so make every one absolute.
+    if isinstance(given, str) and (found := _IN_ARCHIVE.fullmatch(text)):
+        inner = Path(found[2]).absolute()
+        if _file_above(inner):
+            return Path(f"{found[1]}{inner}")
+    return Path(given)
+
+
+def gdal_name(path: Path) -> str:
+    """Return the name under which GDAL opens a path, which may lie in an archive (`/vsizip/`)."""
+    found = _IN_ARCHIVE.fullmatch(str(path))
+    return f"{found[1]}/{found[2]}" if found and _file_above(Path("/", found[2])) else str(path)
+
+
+def file_on_disk(path: Path) -> Path:
+    """Return the archive that a path such as `/vsizip/...` lies in; any other path as it is."""
+    if not (found := _IN_ARCHIVE.fullmatch(gdal_name(path))):
+        return path
+    inner = found[2][1:].rpartition("}")[0] if found[2].startswith("{") else found[2]
+    return _file_above(Path(inner).absolute()) or path
+
+
+def _file_above(path: Path) -> Path | None:
+    """Return the path, or the one of its parents, that is a file."""
+    return next(filter(os.path.isfile, (path, *path.parents)), None)
