@@ -23,6 +23,7 @@ COMMANDS = {
     "burst-db": "build or query a burst database",
     "stack": "make the products of a folder of SAFEs",
     "status": "show the state of a stack",
+    "interferogram": "mosaic the interferograms of a stack's bursts",
     "validate": "measure the location error of products on corner reflectors",
     "survey": "measure a sensor's timing errors on corner reflectors, in radar geometry",
 }

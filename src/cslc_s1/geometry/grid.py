@@ -75,6 +75,11 @@ class MapGrid:
             north_m=self.north_m,
         )
 
+    @property
+    def geotransform(self) -> tuple[float, ...]:
+        """The six numbers by which GDAL places the grid."""
+        return self.west_m, self.x_spacing_m, 0.0, self.north_m, 0.0, -self.y_spacing_m
+
     def x_centres_m(self) -> FloatArray:
         """Return the map x of each column's centre."""
         return self.west_m + (np.arange(self.shape[1]) + 0.5) * self.x_spacing_m

@@ -87,6 +87,44 @@ def create_geotiff(
         yield tiff
 
 
+@contextmanager
+def create_cog(
+    path: Path, shape: tuple[int, int], geotransform: tuple[float, ...], epsg: int, resampling: str
+) -> Iterator[Any]:
+    """Open a cloud-optimised GeoTIFF of floats for writing by windows; the rest of it is NaN.
+
+    GDAL can make one only as a copy, so the windows go to a plain file beside it and not to memory.
+    `resampling` makes the overviews. A failure of GDAL's raises `OSError`.
+    """
+    plain = path.with_name(f"{path.name}-plain")
+    layout = {"crs": f"EPSG:{epsg}", "nodata": float("nan"), "tiled": True, "sparse_ok": True}
+    packing = {"compress": "deflate", "level": 1, "predictor": "yes", "num_threads": "all_cpus"}
+    try:
+        with _write_errors():
+            with create_geotiff(plain, shape, "float32", geotransform, **layout) as tiff:
+                yield tiff
+            importlib.import_module("rasterio.shutil").copy(
+                plain, path, driver="COG", resampling=resampling, bigtiff="if_safer", **packing
+            )
+    finally:
+        plain.unlink(missing_ok=True)
+
+
+@contextmanager
+def _write_errors() -> Iterator[None]:
+    """Raise `OSError` for any failure of GDAL's in a block, even one that rasterio only logs."""
+    outer, _thread.failures = getattr(_thread, "failures", None), []
+    try:
+        with gdal_environment(**SMALL_CACHE):
+            yield
+        if _thread.failures:
+            raise OSError(_thread.failures[0])
+    except (_rasterio.errors.RasterioError, _rasterio._err.CPLE_BaseError) as error:
+        raise OSError(str(error.__cause__ or error)) from error
+    finally:
+        _thread.failures = outer
+
+
 def open_dataset(path: str, mode: str = "r", **settings: Any) -> Any:
     """Return `rasterio.open`'s dataset, with no warning if it lacks georeferencing."""
     with _process_settings, warnings.catch_warnings():

@@ -1,0 +1,1 @@
+"""Interferograms of products, and spectral diversity in the overlaps of bursts."""
