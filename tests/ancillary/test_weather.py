@@ -1,4 +1,6 @@
+import shutil
 from datetime import timedelta
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -6,7 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cslc_s1.ancillary.weather import read_weather
+from cslc_s1.ancillary.weather import read_weather, read_weather_time
+from cslc_s1.corrections.weather_model import weather_delays_m
 from cslc_s1.errors import CoverageError, InputError
 from tests.model_files import NOON, damages, read_damaged, write_weather
 
@@ -64,3 +67,55 @@ def test_a_missing_or_misshapen_variable_is_our_error(tmp_path, name, value):
 @given(damages)
 def test_damage_ends_in_our_own_error(tmp_path, damage):
     read_damaged(small_cube(tmp_path), damage, lambda path: read_weather(path, NOON, -118.0, 34.0))
+
+
+def air(warmer_k, vapour_pa):
+    return {
+        "t": lambda x, y, z: 280.0 + warmer_k,
+        "p": lambda x, y, z: 1e5 * np.exp(-z / (29.3 * (280 + warmer_k))),
+        "e": lambda x, y, z: vapour_pa * np.exp(-z / 2000),
+    }
+
+
+def blended(path, first, second):
+    """What RAiDER makes halfway between two epochs: the first, with blended refractivity."""
+
+    def mean(formula):
+        return lambda *at: (
+            sum(formula(*(each[k](*at) for k in "tpe")) for each in (first, second)) / 2
+        )
+
+    hydro = mean(lambda t, p, e: 0.776 * p / t)
+    wet = mean(lambda t, p, e: 0.233 * e / t + 3750 * e / t**2)
+    with h5py.File(write_weather(path, **first, hydro=hydro, wet=wet), "r+") as file:
+        file.attrs["Date1"] = file.attrs["Date2"] = 0
+    return path
+
+
+def delays_m(path):
+    one = np.ones(1)
+    up = SimpleNamespace(
+        lon_deg=-118 * one,
+        lat_deg=34 * one,
+        height_m=0 * one,
+        to_sensor_enu=np.array([[0, 0, 1.0]]),
+    )
+    return np.ravel(weather_delays_m(read_weather(path, NOON, -118.0, 34.0), up))
+
+
+def test_a_cube_interpolated_in_time_gives_the_mean_of_its_epochs(tmp_path, caplog):
+    epochs = air(0, 1000), air(3, 1500)
+    each_m = [delays_m(write_weather(tmp_path / "plain.nc", **epoch)) for epoch in epochs]
+    assert each_m[1][1] - each_m[0][1] > 0.04
+    path = blended(tmp_path / "ERA-5_2020_01_30T12_30_00_timeInterp_31N_37N_121W_115W.nc", *epochs)
+    np.testing.assert_allclose(delays_m(path), np.mean(each_m, axis=0), atol=1e-4)
+    assert read_weather_time(path) == NOON + timedelta(minutes=30) and not caplog.text
+    renamed = path.rename(tmp_path / "weather.nc")
+    np.testing.assert_allclose(delays_m(renamed), np.mean(each_m, axis=0), atol=1e-4)
+    assert "taken to be of its first epoch" in caplog.text
+
+
+def test_raiders_own_refractivities_give_back_its_own_pressures(shared, tmp_path):
+    (real,) = shared.glob("data/weather/*.nc")
+    marked = shutil.copyfile(real, tmp_path / "ERA-5_2020_01_30T13_52_45_timeInterp_.nc")
+    np.testing.assert_allclose(delays_m(marked), delays_m(real), atol=1e-6)

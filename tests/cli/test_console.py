@@ -1,14 +1,20 @@
 """What every command does when its output cannot be shown as it is."""
 
+import errno
 import logging
 import os
+import resource
+import signal
 import subprocess
 import sys
+from datetime import UTC, datetime
 
 import pytest
 
+from cslc_s1.cli.console import run_command
 from cslc_s1.cli.main import main
 from cslc_s1.config.loader import load_runconfig
+from cslc_s1.errors import InputError
 
 COMMAND = [sys.executable, "-m", "cslc_s1"]
 BUFFERED = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
@@ -65,3 +71,58 @@ def test_a_folder_whose_name_is_not_utf8_takes_products(scene, tmp_path, monkeyp
     (folder / "run.yaml").write_text(text.replace(absolute, "out"))
     assert main(["run.yaml"]) == 0
     assert main(["info", *map(str, folder.rglob("*.h5"))]) == 0
+
+
+def test_a_log_that_is_not_on_a_terminal_carries_utc():
+    before = datetime.now(UTC).replace(microsecond=0)
+    stamp = run("absent.yaml", env=BUFFERED | {"TZ": "PST8"}).stderr.split()[0].decode()
+    assert stamp.endswith("Z") and before <= datetime.fromisoformat(stamp) <= datetime.now(UTC)
+
+
+@pytest.mark.parametrize(
+    "cause",
+    [
+        MemoryError("Unable to allocate 250. MiB for an array"),
+        RuntimeError("can't start new thread"),
+        ImportError("Advice\n\nlibgdal.so: failed to map segment from shared object\n"),
+        OSError(errno.ENOMEM, os.strerror(errno.ENOMEM)),
+    ],
+)
+@pytest.mark.parametrize("blamed", [None, InputError("dem.tif cannot be read. Give another.")])
+def test_a_lack_of_memory_is_one_line_with_the_true_cause(capsys, cause, blamed):
+    def command():
+        if blamed:
+            raise blamed from cause
+        raise cause
+
+    assert run_command(command) == 3
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "not enough memory" in line and str(cause).splitlines()[-1] in line
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the limit")
+def test_too_little_address_space_for_the_libraries_is_named(scene):
+    limit = resource.RLIMIT_AS, (100 << 20, 100 << 20)
+    done = run("check", scene.runconfig, preexec_fn=lambda: resource.setrlimit(*limit))
+    assert done.returncode == 3 and done.stderr.count(b"\n") == 1
+    assert b"`ulimit -v`, which allows 100 MiB" in done.stderr
+
+
+@pytest.mark.parametrize("disguised", [False, True])
+def test_ctrl_c_during_an_import_is_one_line(capsys, monkeypatch, disguised):
+    def interrupted(name):
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            if not disguised:
+                raise
+        raise ImportError("initialization failed")
+
+    monkeypatch.setattr("cslc_s1.cli.main.import_module", interrupted)
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert main(["info", "a"]) == 130
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "Stopped" in line

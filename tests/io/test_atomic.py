@@ -3,6 +3,7 @@ import fcntl
 import os
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import h5py
@@ -10,6 +11,7 @@ import pytest
 
 from cslc_s1.errors import OutputError
 from cslc_s1.io.atomic import publish_text, publishing, remove_abandoned_drafts
+from cslc_s1.io.hdf5 import create_hdf5
 
 WRITER = """
 import sys
@@ -109,3 +111,38 @@ def test_writers_that_fail_do_not_take_the_folders_of_one_that_succeeds(tmp_path
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(write, range(800)))
     assert sorted(int(path.name) for path in tmp_path.glob("*/date/*")) == list(range(3, 800, 4))
+
+
+def test_content_reaches_the_disk_before_its_name_and_the_name_after(tmp_path, monkeypatch):
+    path, synced = tmp_path / "new/a.h5", []
+    monkeypatch.setattr(os, "fsync", lambda fd: synced.append((os.fstat(fd).st_ino, path.exists())))
+    with publishing(path) as draft:
+        draft.write_text("whole")
+    file, folder, above = (each.stat().st_ino for each in (path, path.parent, tmp_path))
+    assert synced == [(file, False), (folder, True), (above, True)]
+    publish_text(tmp_path / "item.json", "derived on every run")
+    assert len(synced) == 3
+
+
+def test_a_write_that_fails_on_its_way_to_the_disk_publishes_nothing(tmp_path, monkeypatch):
+    reported = threading.Event()
+
+    def fail_once(_):
+        if not reported.is_set():
+            reported.set()
+            raise OSError(errno.EIO, "")
+
+    monkeypatch.setattr(os, "fsync", fail_once)
+    failing = pytest.raises(OutputError, match="Input/output error")
+    with failing, publishing(tmp_path / "a.h5") as draft, create_hdf5(draft):
+        assert reported.wait(30)
+    assert names(tmp_path) == []
+
+
+def test_a_file_system_that_cannot_sync_still_takes_files(tmp_path, monkeypatch):
+    def refuse(_):
+        raise OSError(errno.EINVAL, "")
+
+    monkeypatch.setattr(os, "fsync", refuse)
+    publish_text(tmp_path / "a", "text", durable=True)
+    assert (tmp_path / "a").read_text() == "text"

@@ -102,3 +102,19 @@ def test_a_damaged_entry_ends_in_our_error(skeleton, tmp_path, data, value):
             read_product_orbit(file)
     except InputError as error:
         assert "damaged.h5" in str(error)
+
+
+def test_an_open_product_never_gives_the_pixels_of_its_replacement(scene, make_product, tmp_path):
+    boxes = [-118.06, 34.79, -118.05, 34.80], [-118.05, 34.80, -118.03, 34.82]
+    path = shutil.copy(
+        make_product(scene, {"processing.geocoding.bbox": boxes[0]}), tmp_path / "a.h5"
+    )
+    lazy, chunked = open_product(path), open_product(path, chunks={})
+    sent = pickle.dumps(chunked)
+    assert np.isfinite(pickle.loads(sent)["VV"][:2, :2].values).all()
+    other = make_product(scene, {"processing.geocoding.bbox": boxes[1]})
+    shutil.copy(other, tmp_path / "b.h5").replace(path)
+    for product in lazy, chunked, pickle.loads(sent):
+        with pytest.raises(InputError, match=r"a\.h5 was replaced after it was opened"):
+            product["VV"][:2, :2].load()
+    assert open_product(path, chunks={})["VV"].load().equals(open_product(other)["VV"])

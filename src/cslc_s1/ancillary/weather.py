@@ -1,9 +1,11 @@
 """A weather model's state of the air, from RAiDER's NetCDF cubes of t, p and e over z, y and x."""
 
+import logging
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -23,6 +25,12 @@ _REACH_DEG = 1.5  # of latitude; a ray at 55 degrees is 100 km up by then
 _MOST_VALUES = 100_000_000  # of a field, in the part that is read
 _LONGEST_AXIS = 100_000
 _REMEDY = "Give the processed NetCDF file that RAiDER leaves in its weather_files folder."
+_TIME_FORMAT = "%Y_%m_%dT%H_%M_%S"
+_INTERPOLATED_NAME = re.compile(r"(\d{4}_\d\d_\d\dT\d\d_\d\d_\d\d)_timeInterp")
+# RAiDER's refractivities are hydro = k1 p / t and wet = (k2 + k3 / t) e / t, with p and e in hPa.
+_RAIDER_K1, _RAIDER_K2, _RAIDER_K3 = 77.6, 23.3, 3.75e5
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +74,7 @@ def read_weather(path: Path, when: datetime, lon_deg: Floats, lat_deg: Floats) -
     It must cover them, within 3 hours of `when`.
     """
     with _opened(path) as file:
-        if abs((time := _time(file)) - when) > LONGEST_WAIT:
+        if abs((time := _time(path, file)) - when) > LONGEST_WAIT:
             raise CoverageError(
                 f"{path} has the weather of {time:%F %H:%M} UTC, but the scene is of "
                 f"{when:%F %H:%M} UTC. Give a weather model within 3 hours of the scene."
@@ -86,13 +94,18 @@ def read_weather(path: Path, when: datetime, lon_deg: Floats, lat_deg: Floats) -
             vapour_hpa=_field(file, "e", shape, window) / 100,
         )
         _check_air(cube)
+        if _is_interpolated(path, file):
+            cube = _with_refractivity(
+                cube, *(_field(file, n, shape, window) for n in ("hydro", "wet"))
+            )
+            _check_air(cube)
     return cube
 
 
 def read_weather_time(path: Path) -> datetime:
     """Return the UTC time that a cube describes."""
     with _opened(path) as file:
-        return _time(file)
+        return _time(path, file)
 
 
 @contextmanager
@@ -113,10 +126,48 @@ def _text(attribute: Any) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
-def _time(file: h5py.File) -> datetime:
+def _time(path: Path, file: h5py.File) -> datetime:
+    """Return a cube's time. One that RAiDER interpolated has its own only in its name."""
     if "datetime" not in file.attrs:
         raise ValueError("it has no datetime attribute")
-    return datetime.strptime(_text(file.attrs["datetime"]), "%Y_%m_%dT%H_%M_%S")
+    if named := _INTERPOLATED_NAME.search(path.name) or _INTERPOLATED_NAME.search(
+        path.resolve().name
+    ):
+        return datetime.strptime(named[1], _TIME_FORMAT)
+    time = datetime.strptime(_text(file.attrs["datetime"]), _TIME_FORMAT)
+    if _is_interpolated(path, file):
+        _log.warning(
+            "%s was interpolated to a time that only RAiDER's name for it gave, so it is taken "
+            "to be of its first epoch, %s UTC. Give it that name again.",
+            *(path, f"{time:%F %H:%M}"),
+        )
+    return time
+
+
+def _is_interpolated(path: Path, file: h5py.File) -> bool:
+    """Return whether RAiDER blended epochs in the cube, which it marks with `Date1`."""
+    return "Date1" in file.attrs or "_timeInterp" in path.name
+
+
+def _with_refractivity(cube: WeatherCube, hydro: FloatArray, wet: FloatArray) -> WeatherCube:
+    """Return the cube with the pressures that give RAiDER's refractivities at its temperatures.
+
+    RAiDER blends only `hydro` and `wet` between epochs, and leaves t, p and e as at the first.
+    Going back to pressures lets one set of constants serve blended and plain cubes alike.
+    """
+    if not np.isfinite(hydro + wet).all():
+        raise ValueError("hydro or wet has gaps around the scene")
+    temperature_k = cube.temperature_k
+    # A column's last level weighs the air above it, and may lie above the other epoch's top.
+    below_top = np.zeros(hydro.shape, bool)
+    below_top[..., :-1] = cube.pressure_hpa[..., 1:] > 0
+    pressure_hpa = hydro * temperature_k / _RAIDER_K1
+    vapour_hpa = wet * temperature_k / (_RAIDER_K2 + _RAIDER_K3 / temperature_k)
+    return replace(
+        cube,
+        pressure_hpa=np.where(below_top, pressure_hpa, cube.pressure_hpa),
+        vapour_hpa=np.where(below_top, vapour_hpa, cube.vapour_hpa),
+    )
 
 
 def _variable(file: h5py.File, name: str) -> h5py.Dataset:

@@ -7,13 +7,22 @@ import sys
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cslc_s1.errors import ConfigError
+from cslc_s1.io.locations import local_path
 from cslc_s1.sentinel1.burst_id import BurstId
 
 if TYPE_CHECKING:
     import shapely
+
+
+class Parser(argparse.ArgumentParser):
+    """A parser in which, as in its subcommands, every argument of `type=Path` refuses a URL."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.register("type", Path, typed_path)
 
 
 def typed_words(argv: Sequence[str] | None) -> list[str]:
@@ -22,10 +31,18 @@ def typed_words(argv: Sequence[str] | None) -> list[str]:
     return [re.sub(r"^(-?\d+(\.\d*)?),$", r"\1", word) for word in words]
 
 
+def typed_path(text: str) -> Path:
+    """Parse a path argument, which must not be a URL."""
+    try:
+        return local_path(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(f"{text}: {error}") from error
+
+
 def full_path(text: str) -> Path:
     """Parse a path argument: expand `~` and make it absolute."""
     # Path.expanduser raises for a ~name of no user, which the shell takes as a plain name.
-    return Path(os.path.expanduser(text)).absolute()  # noqa: PTH111
+    return Path(os.path.expanduser(typed_path(text))).absolute()  # noqa: PTH111
 
 
 def day(text: str) -> date:

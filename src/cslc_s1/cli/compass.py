@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from cslc_s1.cli.arguments import Parser
 from cslc_s1.cli.console import run_command
 from cslc_s1.cli.run import make_products
 from cslc_s1.errors import ConfigError
@@ -23,7 +24,7 @@ def s1_static_layers(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: Sequence[str] | None, name: str, summary: str, changes: dict[str, Any]) -> int:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog=name,
         description=f"{summary} Unless it says otherwise, the corrections are COMPASS's, "
         "so that the products fit a stack that COMPASS made. See also `cslc_s1 --help`.",

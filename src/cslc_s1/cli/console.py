@@ -5,8 +5,11 @@ import errno
 import io
 import logging
 import os
+import re
+import resource
 import signal
 import sys
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FrameType
@@ -16,6 +19,13 @@ from cslc_s1.errors import CslcError, OutputError
 
 EXIT_SOME_FAILED = 4
 EXIT_REQUIREMENT_MISSED = 5
+
+# How Python, the loader and libraries say that they got no memory, other than by `MemoryError`.
+_NO_MEMORY = re.compile(
+    r"can't start new thread|failed to map segment|cannot map zero-fill|bad_alloc"
+    r"|cannot allocate|out of memory|memory allocation failed|can't allocate (space|memory)",
+    re.IGNORECASE,
+)
 
 _log = logging.getLogger("cslc_s1")
 
@@ -40,7 +50,8 @@ class _StandardError(logging.Handler):
                 return
             self._warned.add(record.getMessage())
         level = "" if record.levelno == logging.INFO else f"{record.levelname.lower()}: "
-        stamp = "" if sys.stderr.isatty() else f"{logging.Formatter().formatTime(record, '%F %T')} "
+        utc = time.gmtime(record.created)
+        stamp = "" if sys.stderr.isatty() else time.strftime("%Y-%m-%dT%H:%M:%SZ ", utc)
         try:
             print(f"{stamp}{level}{record.getMessage()}", file=sys.stderr, flush=True)
         except OSError:  # nobody reads the log, which is no reason to lose the work
@@ -51,11 +62,12 @@ def run_command(command: Callable[[], int]) -> int:
     """Return the exit code of a command. Only a bug of ours escapes, with its traceback."""
     _prepare_environment()
     _prepare_streams()
-    handler, earlier = _StandardError(), signal.signal(signal.SIGTERM, _stop)
+    handler = _StandardError()
     _log.addHandler(handler)
     _log.setLevel(logging.INFO)
     try:
-        return _flushed(command)
+        with _stopping_on_signals(), _naming_lack_of_memory():
+            return _flushed(command)
     except CslcError as error:
         _log.error("%s", error)
         return error.exit_code
@@ -67,7 +79,65 @@ def run_command(command: Callable[[], int]) -> int:
         return 128 + signal.SIGPIPE
     finally:
         _log.removeHandler(handler)
-        signal.signal(signal.SIGTERM, earlier)
+
+
+@contextlib.contextmanager
+def _stopping_on_signals() -> Iterator[None]:
+    """End the block with `KeyboardInterrupt` on Ctrl-C or SIGTERM, whatever a library makes of it.
+
+    An extension module that is interrupted while it loads raises `ImportError` instead.
+    """
+    stops: list[type[KeyboardInterrupt]] = []
+
+    def stop(number: int, _frame: FrameType | None) -> None:
+        stops.append(Stopped if number == signal.SIGTERM else KeyboardInterrupt)
+        raise stops[-1]
+
+    numbers = [signal.SIGTERM]
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # a background job ignores it
+        numbers.append(signal.SIGINT)
+    earlier = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        yield
+    except Exception as error:
+        if stops:
+            raise stops[0] from error
+        raise
+    finally:
+        for number, action in earlier.items():
+            signal.signal(number, action)
+
+
+@contextlib.contextmanager
+def _naming_lack_of_memory() -> Iterator[None]:
+    """Report a failure that began with a lack of memory as that, and not as a bad file or a bug."""
+    try:
+        yield
+    except Exception as error:
+        if not (cause := _lack_of_memory(error)):
+            raise
+        limit_bytes = resource.getrlimit(resource.RLIMIT_AS)[0]
+        remedy = "Give the job more memory"
+        if limit_bytes != resource.RLIM_INFINITY:
+            remedy = f"Raise `ulimit -v`, which allows {limit_bytes >> 20:,} MiB of address space"
+        elif "thread" in cause:
+            remedy += " or a higher `ulimit -u`"
+        raise CslcError(
+            f"There is not enough memory ({cause}). {remedy}, or use fewer threads or workers."
+        ) from error
+
+
+def _lack_of_memory(error: BaseException | None) -> str | None:
+    """Return the earliest words among an error's causes that tell of a lack of memory, if any."""
+    cause, seen = None, set()
+    while error and id(error) not in seen:
+        seen.add(id(error))
+        if isinstance(error, MemoryError):
+            cause = str(error).partition("\n")[0] or "an allocation failed"
+        elif not isinstance(error, CslcError):  # ours quote users' text
+            cause = next(filter(_NO_MEMORY.search, str(error).splitlines()), cause)
+        error = error.__cause__ or error.__context__
+    return cause and cause.strip()
 
 
 def _prepare_environment() -> None:
@@ -110,10 +180,6 @@ def _flushed(command: Callable[[], int]) -> int:
 def _discard(stream: TextIO) -> None:
     with Path(os.devnull).open("wb") as nowhere:
         os.dup2(nowhere.fileno(), stream.fileno())
-
-
-def _stop(_number: int, _frame: FrameType | None) -> None:
-    raise Stopped
 
 
 @contextlib.contextmanager

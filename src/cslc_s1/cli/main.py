@@ -9,7 +9,7 @@ import os
 from collections.abc import Sequence
 from importlib import import_module
 
-from cslc_s1.cli.arguments import typed_words
+from cslc_s1.cli.arguments import Parser, typed_words
 from cslc_s1.cli.console import run_command
 from cslc_s1.version import __version__
 
@@ -36,10 +36,14 @@ exit codes:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the `cslc_s1` command and return its exit code."""
-    words = typed_words(argv)
+    return run_command(lambda: _run(typed_words(argv)))
+
+
+def _run(words: list[str]) -> int:
+    """Import the chosen command, parse its arguments and run it."""
     if words and words[0] not in COMMANDS and not words[0].startswith("-") and _is_path(words[0]):
         words.insert(0, "run")
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="cslc_s1",
         usage="cslc_s1 RUNCONFIG\n       cslc_s1 COMMAND ...",
         description="Geocoded, coregistered SLCs from Sentinel-1 IW bursts.",
@@ -58,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             module = import_module(f"cslc_s1.cli.{name.replace('-', '_')}")
             module.add_arguments(command)
     arguments = parser.parse_args(words)
-    return run_command(lambda: module.run(arguments))
+    return int(module.run(arguments))
 
 
 def _is_path(word: str) -> bool:

@@ -18,6 +18,7 @@ from pydantic import (
 from pydantic_core import to_jsonable_python
 
 from cslc_s1.corrections import CORRECTIONS
+from cslc_s1.io.locations import local_path
 from cslc_s1.sentinel1.burst_id import BurstId
 
 ConventionName = Literal["papers", "compass"]
@@ -25,6 +26,11 @@ IonosphereModel = Literal["atbd", "protocol"]
 ProductType = Literal["CSLC_S1", "CSLC_S1_STATIC"]
 
 _LARGEST_OFFSET_S = {"range_s": 1e-6, "azimuth_s": 1e-2}  # 150 m and 70 m
+
+
+def _local(value: Any) -> Any:
+    """Refuse a URL while it is still text, since `Path` would make a relative path of it."""
+    return local_path(value) if isinstance(value, str | Path) else value
 
 
 def _expanded(path: Path) -> Path:
@@ -63,9 +69,11 @@ def _check_area(area: tuple[float, float, float, float]) -> tuple[float, float, 
     return area
 
 
-InputPath = Annotated[Path, AfterValidator(_input_path)]
+InputPath = Annotated[Path, BeforeValidator(_local), AfterValidator(_input_path)]
 InputPaths = Annotated[tuple[InputPath, ...], BeforeValidator(_listed), Field(min_length=1)]
-OutputPath = Annotated[Path, AfterValidator(lambda path: _expanded(path).absolute())]
+OutputPath = Annotated[
+    Path, BeforeValidator(_local), AfterValidator(lambda path: _expanded(path).absolute())
+]
 BurstName = Annotated[str, AfterValidator(lambda text: str(BurstId.parse(text)))]
 Area = Annotated[tuple[float, float, float, float], AfterValidator(_check_area)]
 Positive = Annotated[float, Field(gt=0)]

@@ -1,4 +1,4 @@
-"""Atomic writes: a file appears under its final name whole, or not at all.
+"""Atomic writes: a file appears under its final name whole, or not at all, even after a power cut.
 
 A writer holds a lock on a small file beside its draft. The system releases it however the writer
 dies, so a draft whose lock can be taken is abandoned. The draft itself is left for HDF5 and SQLite
@@ -6,11 +6,13 @@ to lock.
 """
 
 import contextlib
+import errno
 import fcntl
 import glob
 import os
 import re
 import secrets
+import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -21,20 +23,28 @@ _LOCK_SUFFIX = "-lock"
 _LOCK_NAME = re.compile(rf"\..+\.[0-9a-f]{{8}}\.part{_LOCK_SUFFIX}", re.DOTALL)
 _ATTEMPTS = 20
 _ABANDONED_AFTER_S = 86400.0  # on a file system that has no locks
+_WRITE_BACK_EVERY_S = 0.25
+_CANNOT_SYNC = errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF, errno.EACCES
 
 
 @contextlib.contextmanager
-def publishing(path: Path) -> Iterator[Path]:
+def publishing(path: Path, *, durable: bool = True) -> Iterator[Path]:
     """Yield a hidden name beside `path` to write to, and rename it if the block ends well.
 
     On a failure an earlier file at `path` stays as it was, and folders made for it are removed.
+    If `durable`, the content reaches the disk before the name does, and the name before this ends.
     """
     made = [folder for folder in path.parents if not os.path.lexists(folder)]
     try:
         remove_abandoned_drafts(path.parent)
         with _locked_draft(path) as draft:
             yield draft
+            if durable:
+                _sync(draft)
             draft.replace(path)
+        if durable:
+            for folder in (path.parent, *(new.parent for new in made)):
+                _sync(folder)
     except BaseException as error:
         with contextlib.suppress(OSError):
             for folder in made:
@@ -47,14 +57,41 @@ def publishing(path: Path) -> Iterator[Path]:
         raise
 
 
-def publish_text(path: Path, text: str) -> None:
-    """Publish UTF-8 text, unless the file already holds it."""
+def publish_text(path: Path, text: str, *, durable: bool = False) -> None:
+    """Publish UTF-8 text, unless the file already holds it.
+
+    Text that every run derives anew mends itself that way, so it need not wait for the disk. Ask
+    for `durable` where the file is the only record of something.
+    """
     content = text.encode(errors="surrogateescape")
     with contextlib.suppress(OSError):
         if path.read_bytes() == content:
             return
-    with publishing(path) as draft:
+    with publishing(path, durable=durable) as draft:
         draft.write_bytes(content)
+
+
+@contextlib.contextmanager
+def writing_back(draft: Path) -> Iterator[None]:
+    """Send a large draft to the disk while the block writes it, so little is left for the end."""
+    done, failures = threading.Event(), []
+
+    def keep_up() -> None:
+        try:
+            while not done.wait(_WRITE_BACK_EVERY_S):
+                _sync(draft)
+        except OSError as error:  # the system reports a failed write only once
+            failures.append(error)
+
+    thread = threading.Thread(target=keep_up, name="write-back", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+    if failures:
+        raise failures[0]
 
 
 def remove_abandoned_drafts(folder: Path) -> None:
@@ -95,6 +132,19 @@ def _locked_draft(path: Path) -> Iterator[Path]:
             with contextlib.suppress(OSError), file:
                 _remove_draft(lock)
     raise OSError("other processes keep removing its draft")
+
+
+def _sync(path: Path) -> None:
+    """Wait until a file or a folder's names are on the disk, where the file system can tell."""
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC:
+            raise
 
 
 def _is_abandoned(lock: int) -> bool:

@@ -13,6 +13,8 @@ from pathlib import Path
 import h5py
 from h5py import h5f, h5p
 
+from cslc_s1.io.atomic import writing_back
+
 _ERRNO = re.compile(r"errno = (\d+)")
 
 
@@ -28,8 +30,9 @@ def create_hdf5(path: Path) -> Iterator[h5py.File]:
     creation.set_obj_track_times(False)
     file = h5py.File(h5f.create(os.fsencode(path), fcpl=creation, fapl=access))
     try:
-        yield file
-        file.flush()
+        with writing_back(path):
+            yield file
+            file.flush()
     except BaseException as error:
         _abandon(file)
         if isinstance(error, RuntimeError | ValueError) and (found := _ERRNO.search(str(error))):

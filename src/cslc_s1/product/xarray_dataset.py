@@ -11,6 +11,8 @@ from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing  # what xarray's guide to writing a backend prescribes
 
 from cslc_s1.arrays import Array
+from cslc_s1.errors import InputError
+from cslc_s1.io.locations import local_path
 from cslc_s1.product.read import ProductInfo, describe, open_hdf5, read_layer, text
 
 _GRID_MAPPING = "spatial_ref"
@@ -22,9 +24,14 @@ def open_product(path: str | Path, *, chunks: Any = None) -> xarray.Dataset:
 
     Coordinates are pixel centres in metres. `spatial_ref` holds the projection as CF and rioxarray
     expect it, and `time` the burst's first line. Pixels are read on use, and no file stays open.
-    `chunks` asks for Dask arrays, as in `xarray.open_dataset`. Raises `InputError`.
+    `chunks` asks for Dask arrays, as in `xarray.open_dataset`. Raises `InputError`, also when
+    pixels are read after another product has taken this one's place.
     """
-    return xarray.open_dataset(Path(path).expanduser().absolute(), engine=_Backend, chunks=chunks)
+    try:
+        local = local_path(path)
+    except ValueError as error:
+        raise InputError(f"{path} cannot be opened: {error}.") from error
+    return xarray.open_dataset(local.expanduser().absolute(), engine=_Backend, chunks=chunks)
 
 
 class _Backend(BackendEntrypoint):
@@ -36,11 +43,12 @@ class _Backend(BackendEntrypoint):
 
 
 class _LazyLayer(BackendArray):
-    """A raster that is read on use. It holds only a path and a name, so it can go to a worker."""
+    """A raster that is read on use. It holds no open file, so it can go to a worker."""
 
     def __init__(self, path: Path, layer: h5py.Dataset) -> None:
         self._path, self._name, self.shape = path, layer.name, layer.shape
         self.dtype = np.dtype(np.complex64) if layer.dtype.names else layer.dtype
+        self._edition = _edition(layer.file)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Array:
         support = indexing.IndexingSupport.OUTER_1VECTOR
@@ -48,7 +56,19 @@ class _LazyLayer(BackendArray):
 
     def _read(self, key: tuple[Any, ...]) -> Array:
         with open_hdf5(self._path) as file:
+            if _edition(file) != self._edition:
+                raise InputError(
+                    f"{self._path} was replaced after it was opened, so its pixels may not fit "
+                    "these coordinates. Open it again."
+                )
             return read_layer(file[self._name], key)
+
+
+def _edition(file: h5py.File) -> tuple[object, ...]:
+    """Return what tells a product from one made in its place, alike on every machine."""
+    axes = file["data/x_coordinates"], file["data/y_coordinates"]
+    made = text(file["identification/processing_date_time"])
+    return made, *((len(axis), float(axis[0])) for axis in axes)
 
 
 def _variable(path: Path, layer: h5py.Dataset) -> xarray.Variable:

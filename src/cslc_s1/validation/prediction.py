@@ -1,5 +1,6 @@
 """Where on its map a product should show each reflector, given the DEM that it was made with."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -66,7 +67,10 @@ class ReflectorDem:
         rows, columns = dem_grid.pixel(near.lon_deg + east, near.lat_deg + north)
         if not (np.isfinite([rows, columns]).all() and dem_grid.holds(rows, columns)[1, 1]):
             return None
-        return dem_grid, DemSpline.of(read_dem(self._path, dem_grid, dem_window(rows, columns)))
+        dem = read_dem(self._path, dem_grid, dem_window(rows, columns))
+        for warning in dem.warnings:
+            logging.getLogger(__name__).warning("%s", warning)
+        return dem_grid, DemSpline.of(dem)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
