@@ -89,7 +89,9 @@ def test_a_log_that_is_not_on_a_terminal_carries_utc():
     ],
 )
 @pytest.mark.parametrize("blamed", [None, InputError("dem.tif cannot be read. Give another.")])
-def test_a_lack_of_memory_is_one_line_with_the_true_cause(capsys, cause, blamed):
+def test_a_lack_of_memory_is_one_line_with_the_true_cause(capsys, monkeypatch, cause, blamed):
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (750_000 << 10,) * 2)
+
     def command():
         if blamed:
             raise blamed from cause
@@ -98,14 +100,15 @@ def test_a_lack_of_memory_is_one_line_with_the_true_cause(capsys, cause, blamed)
     assert run_command(command) == 3
     (line,) = capsys.readouterr().err.splitlines()
     assert "not enough memory" in line and str(cause).splitlines()[-1] in line
+    assert "`ulimit -v`, which allows 732 MiB" in line
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce the limit")
 def test_too_little_address_space_for_the_libraries_is_named(scene):
     limit = resource.RLIMIT_AS, (100 << 20, 100 << 20)
     done = run("check", scene.runconfig, preexec_fn=lambda: resource.setrlimit(*limit))
-    assert done.returncode == 3 and done.stderr.count(b"\n") == 1
-    assert b"`ulimit -v`, which allows 100 MiB" in done.stderr
+    (line,) = done.stderr.splitlines()  # ours, or OpenBLAS's, which ends the process itself
+    assert done.returncode and b"memory" in line.lower()
 
 
 @pytest.mark.parametrize("disguised", [False, True])

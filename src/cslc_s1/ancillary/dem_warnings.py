@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from cslc_s1.ancillary.vertical_datum import DECLARING
 from cslc_s1.arrays import FloatArray
 
+FAR_M = 120.0  # more than any geoid height, since the annotation puts the sea at 0 m
 FEWEST_ANNOTATED_POINTS = 8
 _GEOID_NAMES = re.compile(
     r"copernicus|cop[-_]?(dem|30|90)|glo[-_]?[39]0|srtm|nasadem|astgtm|alpsmlc|aw3d"
@@ -20,7 +21,6 @@ _CONVERTED_NAMES = re.compile(r"ellip|wgs_?84|gl1_e\b", re.IGNORECASE)
 _LEAST_SEA = 0.01  # of the pixels
 _SEA_TO_SHORE = 5  # land that merely passes through 0 m has as many pixels just beside it
 _SHORE_M = 1.5
-_FAR_M = 120.0  # more than any geoid height, since the annotation puts the sea at 0 m
 _CONSEQUENCE = (
     "It declares no vertical datum, so its heights were taken to be above the ellipsoid. If they "
     f"are above sea level, the image lies tens of metres off. {DECLARING}"
@@ -58,7 +58,7 @@ def annotation_warnings(path: Path, above_annotation_m: FloatArray) -> tuple[str
     if len(above_annotation_m) < FEWEST_ANNOTATED_POINTS:
         return ()
     median_m = float(np.median(above_annotation_m))
-    if abs(median_m) <= _FAR_M + np.median(np.abs(above_annotation_m - median_m)):
+    if abs(median_m) <= FAR_M + np.median(np.abs(above_annotation_m - median_m)):
         return ()
     return (
         f"DEM {path.name} lies {abs(median_m):.0f} m {'above' if median_m > 0 else 'below'} the "

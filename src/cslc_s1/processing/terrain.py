@@ -9,7 +9,7 @@ import shapely
 
 from cslc_s1.ancillary.dem import Dem, DemGrid, read_dem, read_dem_grid, read_dem_pixels_m
 from cslc_s1.ancillary.dem_identity import DemIdentity, whole_tiles
-from cslc_s1.ancillary.dem_warnings import FEWEST_ANNOTATED_POINTS, annotation_warnings
+from cslc_s1.ancillary.dem_warnings import FAR_M, FEWEST_ANNOTATED_POINTS, annotation_warnings
 from cslc_s1.arrays import FloatArray
 from cslc_s1.errors import CoverageError, InputError
 from cslc_s1.geocoding.dem_coverage import (
@@ -89,6 +89,10 @@ def _above_annotation_m(path: Path, dem: Dem, burst: Burst) -> FloatArray:
     annotated_m = np.array(burst.terrain_heights_m)
     if not annotated_m.any():  # the annotation has no geolocation grid
         return np.empty(0)
+    if not np.ptp(annotated_m):  # one height for the whole scene may be that of any part of it
+        lowest_m, highest_m = dem.heights_m.min() - FAR_M, dem.heights_m.max() + FAR_M
+        if lowest_m <= annotated_m[0] <= highest_m:
+            return np.empty(0)
     range_m = burst.range_m(np.linspace(0, burst.shape[1] - 1, len(annotated_m)))
     row, column = dem.grid.pixel(*ground_point(burst.orbit, 0.0, range_m, annotated_m))
     held = dem.grid.holds(row, column)
