@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from osgeo import gdal
 
 from cslc_s1.ancillary.dem import read_dem, read_dem_grid
+from cslc_s1.corrections.heights import Parabola
 from cslc_s1.geocoding.dem_interpolation import DemSpline
 from cslc_s1.geocoding.geo2rdr import Geo2RdrModel, RadarFrame, radar_lattice, tiles_with_data
 from cslc_s1.geocoding.geocoder import Geocoder
@@ -53,7 +54,10 @@ class Case:
 
     def lut(self, azimuth_s, range_m):
         ones = np.ones(self.nodes.window.shape)
-        return CorrectionLut.of(self.burst, self.nodes, azimuth_s * ones, range_m * ones)
+        shifts = (
+            Parabola(ones, shift * ones, 0 * ones, 0 * ones) for shift in (azimuth_s, range_m)
+        )
+        return CorrectionLut.of(self.burst, self.nodes, *shifts)
 
     def geocode(self, tile, **geometry):
         geometry = self.geometry._replace(**geometry)

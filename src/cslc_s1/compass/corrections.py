@@ -75,12 +75,17 @@ def _changed(correction: str, axis: Axis, **changes: Any) -> dict[str, tuple[Ter
     return {correction: tuple(replace(t, **changes) if t.axis == axis else t for t in terms)}
 
 
-COMPASS_TERMS: Terms = {
+_CHANGED: Terms = {
     **TERMS,
     **_changed("doppler", "range", shift=compass_doppler_shift_m, table_sign=1),
     **_changed("fm_rate_mismatch", "azimuth", shift=compass_fm_mismatch_shift_s, table_sign=-1),
     **_changed("solid_earth_tide", "azimuth", recorded_only=True),
     **_changed("ionosphere", "range", shift=compass_ionosphere_shift_m),
+}
+# COMPASS evaluates every shift on the ground of its nodes.
+COMPASS_TERMS: Terms = {
+    correction: tuple(replace(term, follows_height=False) for term in terms)
+    for correction, terms in _CHANGED.items()
 }
 
 

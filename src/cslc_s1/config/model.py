@@ -17,7 +17,7 @@ from pydantic import (
 )
 from pydantic_core import to_jsonable_python
 
-from cslc_s1.corrections import CORRECTIONS
+from cslc_s1.corrections import CORRECTIONS, PHASE_CORRECTIONS
 from cslc_s1.io.locations import local_path
 from cslc_s1.sentinel1.burst_id import BurstId
 
@@ -62,6 +62,11 @@ def _check_offset(seconds: float, info: ValidationInfo) -> float:
     return seconds
 
 
+def _phases_named(names: tuple[str, ...]) -> tuple[str, ...]:
+    """Spell out `all`, and give each name once and in one order, so that equal lists are equal."""
+    return tuple(name for name in PHASE_CORRECTIONS if name in names or "all" in names)
+
+
 def _check_area(area: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
     west, south, east, north = area
     if not (-90 <= south < north <= 90 and west != east and max(abs(west), abs(east)) <= 360):
@@ -80,6 +85,12 @@ Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 OffsetSeconds = Annotated[float, AfterValidator(_check_offset)]
+PhaseName = cast(Any, Literal)[(*PHASE_CORRECTIONS, "all")]
+PhaseNames = Annotated[
+    tuple[PhaseName, ...],  # type: ignore[valid-type]
+    BeforeValidator(_listed),
+    AfterValidator(_phases_named),
+]
 ChunkSide = Annotated[int, Field(ge=4)]
 
 
@@ -292,7 +303,16 @@ class Processing(Group):
     geocoding: Geocoding = _group(Geocoding, "The grid.")
     geo2rdr: Geo2Rdr = _group(Geo2Rdr, "Accepted for COMPASS's runconfigs.")
     correction_luts: CorrectionLuts = _group(CorrectionLuts, "Timing corrections.")
+    phase_corrections: PhaseNames = _key(
+        (),
+        f"Phases to take out of the image: all, or any of {', '.join(PHASE_CORRECTIONS)}. "
+        "A stack must not mix them.",
+    )
     rdr2geo: Rdr2Geo = _group(Rdr2Geo, "Which static layers to write.")
+
+    def corrects(self, correction: str) -> bool:
+        """Return whether the shift or the phase of one of `CORRECTIONS` is asked for."""
+        return self.correction_luts.applies(correction) or correction in self.phase_corrections
 
 
 class Worker(Group):

@@ -1,5 +1,7 @@
 """The azimuth shift from focusing with an FM rate that was computed for another height."""
 
+import numpy as np
+
 from cslc_s1.arrays import FloatArray
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.corrections.term import Term
@@ -23,12 +25,23 @@ def fm_mismatch_shift_s(
     return doppler_hz * (1 / true_rate_hz_s - 1 / fm_rate_hz_s)
 
 
+def fm_mismatch_phase_rad(shift: FloatArray, doppler_hz: FloatArray) -> FloatArray:
+    """Return the phase of a target that is read at its zero-Doppler time, without the shift.
+
+    The wrong rate leaves pi x Doppler x shift at the peak, and the carrier takes off twice that on
+    the way back.
+    """
+    return -np.pi * doppler_hz * shift
+
+
 TERMS = (
     Term(
         name="fm_rate_mismatch",
         axis="azimuth",
         shift=fm_mismatch_shift_s,
         effect="the FM-rate mismatch",
+        follows_height=True,
+        phase=fm_mismatch_phase_rad,
         table="azimuth_fm_rate_mismatch",
         flag="azimuth_fm_rate",
     ),

@@ -1,4 +1,4 @@
-"""The group delay in a thin-shell ionosphere."""
+"""The group delay and the phase advance in a thin-shell ionosphere."""
 
 from datetime import datetime
 from typing import Literal
@@ -7,7 +7,7 @@ import numpy as np
 
 from cslc_s1.ancillary.ionex import TecMaps
 from cslc_s1.arrays import FloatArray, Floats
-from cslc_s1.corrections.term import Term
+from cslc_s1.corrections.term import Term, path_phase_rad
 from cslc_s1.geometry.zero_doppler import LineOfSight
 
 _DELAY_M_HZ2_PER_TECU = 40.31e16
@@ -75,12 +75,26 @@ def ionosphere_shift_m(
     return protocol_slant_delay_m(vertical_m, sin_shell)
 
 
+def ionosphere_phase_rad(
+    los: LineOfSight, tec: TecMaps, when: datetime, *, frequency_hz: float
+) -> FloatArray:
+    """Return the phase by which the ionosphere advances the echo; positive.
+
+    It is always the plain shell's: ATBD eq. 20 would flatten the ramp across a swath.
+    """
+    delay_m = ionosphere_shift_m(
+        los, tec, when, frequency_hz=frequency_hz, ionosphere_model="protocol"
+    )
+    return path_phase_rad(-delay_m, frequency_hz)
+
+
 TERMS = (
     Term(
         name="ionosphere",
         axis="range",
         shift=ionosphere_shift_m,
         effect="the ionosphere's delay",
+        phase=ionosphere_phase_rad,
         table="los_ionospheric_delay",
         flag="ionosphere_tec",
     ),

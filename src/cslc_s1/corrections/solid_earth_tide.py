@@ -11,7 +11,7 @@ import numpy as np
 
 from cslc_s1.arrays import FloatArray, Floats
 from cslc_s1.corrections.displacement import displacement_shifts
-from cslc_s1.corrections.term import Term
+from cslc_s1.corrections.term import Term, path_phase_rad, timing_phase_rad
 from cslc_s1.geometry.ellipsoid import stack_vector, unwrap_longitude
 from cslc_s1.geometry.interpolation import bilinear
 from cslc_s1.geometry.window import Window
@@ -65,6 +65,7 @@ TERMS = (
         axis="range",
         shift=tide_range_shift_m,
         effect="the solid Earth tide along the line of sight",
+        phase=path_phase_rad,
         table="los_solid_earth_tides",
         flag="los_solid_earth_tides",
     ),
@@ -73,6 +74,7 @@ TERMS = (
         axis="azimuth",
         shift=tide_azimuth_shift_s,
         effect="the solid Earth tide along the track",
+        phase=timing_phase_rad,
         table="azimuth_solid_earth_tides",
         flag="azimuth_solid_earth_tides",
     ),

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal, Self
 
+import numpy as np
+
 from cslc_s1.ancillary.ionex import TecMaps
 from cslc_s1.arrays import FloatArray, Floats
+from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.tops import doppler_centroid_hz
@@ -68,13 +71,17 @@ class TermInputs:
 
 @dataclass(frozen=True, kw_only=True)
 class Term:
-    """One effect's shift along one axis, and how a product records it."""
+    """One effect's shift along one axis, its phase, and how a product records them."""
 
     name: str  # unique on its axis
     axis: Axis
     # Gives metres of range or seconds of azimuth. Its parameters are fields of `TermInputs`.
     shift: Callable[..., FloatArray]
     effect: str  # in words that can follow "corrected for"
+    follows_height: bool = False  # evaluated at each pixel's own height, and not at the nodes'
+    # Gives the radians that the effect leaves in a flattened pixel that is not shifted for it. Its
+    # parameters are `shift`, for the term's own, and fields of `TermInputs`.
+    phase: Callable[..., FloatArray] | None = None
     table: str | None = None  # its dataset under `timing_corrections`
     table_sign: int = 1  # of the applied shift, against that table
     always_stored: bool = True  # as zeros, where the term is not applied
@@ -93,6 +100,29 @@ class Term:
 
     def evaluate(self, inputs: TermInputs) -> FloatArray | None:
         """Return the shift, or None if an input is lacking or a better model's are at hand."""
-        if self.lacking(inputs) or any(getattr(inputs, n) is not None for n in self.replaced_by):
+        if not self._holds_for(inputs):
             return None
         return self.shift(**{name: getattr(inputs, name) for name in self.inputs})
+
+    def evaluate_phase(self, inputs: TermInputs) -> FloatArray | None:
+        """Return the phase, or None if the term has none, or `evaluate` would give None."""
+        if not (self.phase and self._holds_for(inputs)):
+            return None
+        names = inspect.signature(self.phase).parameters
+        return self.phase(
+            **{n: self.evaluate(inputs) if n == "shift" else getattr(inputs, n) for n in names}
+        )
+
+    def _holds_for(self, inputs: TermInputs) -> bool:
+        replaced = any(getattr(inputs, name) is not None for name in self.replaced_by)
+        return not (replaced or self.lacking(inputs))
+
+
+def path_phase_rad(shift: FloatArray, frequency_hz: float) -> FloatArray:
+    """Return the phase of a path that is longer by `shift`, in one-way metres; negative."""
+    return -4 * np.pi * frequency_hz / SPEED_OF_LIGHT_M_S * shift
+
+
+def timing_phase_rad(shift: FloatArray, doppler_hz: Floats) -> FloatArray:
+    """Return the carrier's phase where the image shows the ground late by `shift`, in seconds."""
+    return -2 * np.pi * doppler_hz * shift

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cslc_s1.arrays import FloatArray, Floats
-from cslc_s1.corrections.term import Term
+from cslc_s1.corrections.term import Term, path_phase_rad
 
 _ZENITH_DELAY_M = 2.3
 _SCALE_HEIGHT_M = 6000.0
@@ -20,6 +20,8 @@ TERMS = (
         axis="range",
         shift=lambda los: static_troposphere_shift_m(los.height_m, los.cos_incidence),
         effect="the static troposphere",
+        follows_height=True,
+        phase=path_phase_rad,
         table="static_los_troposphere_delay",
         flag="static_troposphere",
         replaced_by=("dry_delay_m", "wet_delay_m"),
@@ -29,6 +31,8 @@ TERMS = (
         axis="range",
         shift=lambda dry_delay_m: dry_delay_m,
         effect="the weather model's dry delay",
+        follows_height=True,
+        phase=path_phase_rad,
         table="dry_los_troposphere_delay",
         always_stored=False,
         flag="dry_troposphere_weather_model",
@@ -38,6 +42,8 @@ TERMS = (
         axis="range",
         shift=lambda wet_delay_m: wet_delay_m,
         effect="the weather model's wet delay",
+        follows_height=True,
+        phase=path_phase_rad,
         table="wet_los_troposphere_delay",
         always_stored=False,
         flag="wet_troposphere_weather_model",

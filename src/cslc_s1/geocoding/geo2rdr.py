@@ -12,7 +12,16 @@ from cslc_s1.ancillary.dem import Dem, DemGrid
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.geocoding.dem_interpolation import DemSpline, height_in, stencil_of
 from cslc_s1.geocoding.lattice import Lattice, interpolate_row
-from cslc_s1.geocoding.lut import CorrectionLut, cell_of, shift_in
+from cslc_s1.geocoding.lut import (
+    CYCLES,
+    CYCLES_OF_SHIFTS,
+    LINES,
+    SAMPLES,
+    CorrectionLut,
+    between,
+    cell_of,
+    sides_of,
+)
 from cslc_s1.geocoding.polynomials import (
     HALF_HEIGHT_SPAN_M,
     MIDDLE_HEIGHT_M,
@@ -122,7 +131,8 @@ class RowScratch(NamedTuple):
     """Working arrays for one row."""
 
     quantities: FloatArray
-    heights_m: FloatArray
+    levels: FloatArray  # scaled heights
+    cycles: Array  # of the phase corrections, if the LUT has any
     cells: Array
     down: Array
     across: Array
@@ -133,6 +143,7 @@ class RowScratch(NamedTuple):
         return cls(
             np.empty((QUANTITIES, columns)),
             np.empty(columns),
+            np.empty(columns, np.float32),
             np.empty(columns, np.int64),
             np.empty(columns, np.float32),
             np.empty(columns, np.float32),
@@ -152,7 +163,7 @@ def geo2rdr_row(
     Loops that gather from tables stand apart from those that only compute, which then vectorise.
     """
     lattice, spline, lut, frame = geometry
-    quantities, heights_m, cells, down, across = scratch
+    quantities, levels, cycles, cells, down, across = scratch
     lines, samples, ranges_m = out
     count = len(x_m)
     interpolate_row(lattice, x_m, y_m, quantities)
@@ -160,21 +171,26 @@ def geo2rdr_row(
         row, column = quantities[DEM_ROW, i], quantities[DEM_COLUMN, i]
         cells[i], down[i], across[i] = stencil_of(spline, row, column)
     for i in range(count):
-        heights_m[i] = height_in(spline, cells[i], down[i], across[i])
+        levels[i] = height_in(spline, cells[i], down[i], across[i])
     for i in range(count):
-        level = scaled_height(heights_m[i])
-        lines[i] = at_height(quantities, TIME, TIME_TERMS, i, level) * frame.lines_a_second
+        levels[i] = scaled_height(levels[i])
     for i in range(count):
-        ranges_m[i] = at_height(quantities, RANGE, RANGE_TERMS, i, scaled_height(heights_m[i]))
+        lines[i] = at_height(quantities, TIME, TIME_TERMS, i, levels[i]) * frame.lines_a_second
+    for i in range(count):
+        ranges_m[i] = at_height(quantities, RANGE, RANGE_TERMS, i, levels[i])
     for i in range(count):
         samples[i] = (ranges_m[i] - frame.near_range_m) * frame.samples_a_metre
     for i in range(count):
         cells[i], down[i], across[i] = cell_of(lut, lines[i], samples[i])
     for i in range(count):
-        line_shift, sample_shift = shift_in(lut, cells[i], down[i], across[i])
+        sides, fraction = sides_of(lut, cells[i], down[i], levels[i]), across[i]
         reached = (lines[i] <= lut.last_line) & (samples[i] <= lut.last_sample)
-        lines[i] += line_shift * reached
-        samples[i] += sample_shift * reached
+        lines[i] += between(sides, LINES, fraction) * reached
+        samples[i] += between(sides, SAMPLES, fraction) * reached
+        if lut.has_phase:
+            cycles[i] = between(sides, CYCLES, fraction)
+            if not reached:
+                cycles[i] -= between(sides, CYCLES_OF_SHIFTS, fraction)
 
 
 @inline

@@ -24,12 +24,14 @@ _FIRST_PATCH_SIZE = 1 << 18
 class GeocodedTile:
     """The images and phases of one tile.
 
-    NaN outside the burst. An image is baseband x exp(j carrier) x exp(j flattening).
+    NaN outside the burst. An image is baseband x exp(j carrier) x exp(j flattening), and with
+    phase corrections x exp(j correction).
     """
 
     images: NDArray[np.complex64]  # [polarization, row, column]
     carrier_rad: FloatArray
     flattening_rad: FloatArray
+    correction_steps: NDArray[np.int16] | None  # as `resampling.STEPS_A_CYCLE` says
 
 
 class Geocoder:
@@ -70,7 +72,9 @@ class Geocoder:
     def geocode(self, tile: Window) -> GeocodedTile | None:
         """Return a tile's images and phases, or None if none of its pixels is valid."""
         images = np.empty((len(self._source.pixels), *tile.shape), np.complex64)
-        out = Layers(images.view(np.float32), np.empty(tile.shape), np.empty(tile.shape))
+        corrected = self._geometry.lut.has_phase
+        steps = np.empty(tile.shape if corrected else (0, 0), np.int16)
+        out = Layers(images.view(np.float32), np.empty(tile.shape), np.empty(tile.shape), steps)
         x_m, y_m = self._x_m[tile.slices[1]], self._y_m[tile.slices[0]]
         count = -_FIRST_PATCH_SIZE
         while count < 0:
@@ -78,7 +82,10 @@ class Geocoder:
         if not count:
             return None
         return GeocodedTile(
-            images=images, carrier_rad=out.carrier_rad, flattening_rad=out.flattening_rad
+            images=images,
+            carrier_rad=out.carrier_rad,
+            flattening_rad=out.flattening_rad,
+            correction_steps=steps if corrected else None,
         )
 
     def _scratch(self, patch_size: int) -> Scratch:

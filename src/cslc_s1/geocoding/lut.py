@@ -1,4 +1,4 @@
-"""The look-up table (LUT) of timing corrections: its nodes, and its summed shifts for kernels.
+"""The look-up table (LUT) of corrections: its nodes, and its sums for kernels.
 
 Nodes are anchored to the burst's first line and sample, so a crop has the whole product's nodes.
 """
@@ -10,16 +10,21 @@ import numpy as np
 
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.constants import HIGHEST_HEIGHT_M, LOWEST_HEIGHT_M
+from cslc_s1.corrections.heights import Parabola
+from cslc_s1.corrections.phases import Phases
 from cslc_s1.corrections.term import LutEnd
-from cslc_s1.geocoding.polynomials import clamped
+from cslc_s1.geocoding.polynomials import HALF_HEIGHT_SPAN_M, MIDDLE_HEIGHT_M, clamped
 from cslc_s1.geometry.ellipsoid import to_earth_fixed
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import zero_doppler
 from cslc_s1.jit import inline
-from cslc_s1.jit.vectors import fma, lane, load
+from cslc_s1.jit.vectors import Vector, fma, lane, load
 from cslc_s1.sentinel1.burst import Burst
 
+# A node's quantities: the shifts, the phase to add, and the part of it that the shifts bring.
+LINES, SAMPLES, CYCLES, CYCLES_OF_SHIFTS = range(4)
+_QUANTITIES = 4
 _PIXEL_MARGIN = 64  # lines and samples for the sinc's taps and the corrections
 
 
@@ -72,9 +77,13 @@ class LutGrid:
 
 
 class CorrectionLut(NamedTuple):
-    """Shifts in lines and samples; bilinear between nodes, and level just beyond the outermost."""
+    """Shifts and phase; bilinear between nodes, and level just beyond the outermost.
 
-    shifts: Array  # [node's row, node's column, line or sample], with a spare row and column
+    At a node each quantity is a parabola in the scaled height.
+    """
+
+    terms: Array  # [power of height, node's row, node's column, quantity]; a spare row and column
+    has_phase: int
     top: int
     left: int
     rows_a_line: float
@@ -87,14 +96,21 @@ class CorrectionLut(NamedTuple):
         cls,
         burst: Burst,
         nodes: LutGrid,
-        azimuth_s: FloatArray,
-        range_m: FloatArray,
+        azimuth_s: Parabola,
+        range_m: Parabola,
         end: LutEnd | None = None,
+        phases: Phases | None = None,
     ) -> Self:
         """Return the LUT of shifts that are given in seconds and metres at the nodes."""
-        shifts = np.stack([azimuth_s / burst.line_interval_s, range_m / burst.range_spacing_m], -1)
+        terms = np.zeros((3, *nodes.window.shape, _QUANTITIES), np.float32)
+        terms[..., LINES] = _in_scaled_height(azimuth_s) / burst.line_interval_s
+        terms[..., SAMPLES] = _in_scaled_height(range_m) / burst.range_spacing_m
+        if phases:
+            terms[..., CYCLES] = _in_scaled_height(phases.total) / (2 * np.pi)
+            terms[0, ..., CYCLES_OF_SHIFTS] = phases.of_shifts_rad / (2 * np.pi)
         return cls(
-            np.pad(shifts.astype(np.float32), ((0, 1), (0, 1), (0, 0)), "edge"),
+            np.pad(terms, ((0, 0), (0, 1), (0, 1), (0, 0)), "edge"),
+            int(phases is not None),
             nodes.window.top,
             nodes.window.left,
             burst.line_interval_s / nodes.time_step_s,
@@ -104,10 +120,23 @@ class CorrectionLut(NamedTuple):
         )
 
 
+def _in_scaled_height(parabola: Parabola) -> FloatArray:
+    """Return a parabola's terms in the scaled height, lowest power first along a new first axis."""
+    height_m, value, linear, quadratic = parabola
+    rise_m = MIDDLE_HEIGHT_M - height_m
+    return np.array(
+        [
+            value + (linear + quadratic * rise_m) * rise_m,
+            (linear + 2 * quadratic * rise_m) * HALF_HEIGHT_SPAN_M,
+            quadratic * HALF_HEIGHT_SPAN_M**2,
+        ]
+    )
+
+
 @inline
 def cell_of(lut: CorrectionLut, line: float, sample: float) -> tuple[int, float, float]:
     """Return the cell that holds a geometric position, and the fractions down and across it."""
-    rows, columns, _ = lut.shifts.shape
+    _, rows, columns, _ = lut.terms.shape
     row = clamped(line * lut.rows_a_line, float(lut.top), float(lut.top + rows - 2))
     column = sample * lut.columns_a_sample
     column = clamped(column, float(lut.left), float(lut.left + columns - 2))
@@ -117,11 +146,22 @@ def cell_of(lut: CorrectionLut, line: float, sample: float) -> tuple[int, float,
 
 
 @inline
-def shift_in(lut: CorrectionLut, cell: int, down: float, across: float) -> tuple[float, float]:
-    """Return the lines and samples to add at a position that `cell_of` has described."""
-    upper = load(lut.shifts, 2 * cell, 4)
-    sides = fma(load(lut.shifts, 2 * (cell + lut.shifts.shape[1]), 4) - upper, down, upper)
-    return (
-        fma(lane(sides, 2) - lane(sides, 0), across, lane(sides, 0)),
-        fma(lane(sides, 3) - lane(sides, 1), across, lane(sides, 1)),
-    )
+def sides_of(lut: CorrectionLut, cell: int, down: float, level: float) -> Vector:
+    """Return the quantities at a scaled height on a cell's left side, and then on its right."""
+    upper = _two_nodes(lut.terms, cell, level)
+    return fma(_two_nodes(lut.terms, cell + lut.terms.shape[2], level) - upper, down, upper)
+
+
+@inline
+def between(sides: Vector, quantity: int, across: float) -> float:
+    """Return one quantity at a fraction of the way between the sides of a cell."""
+    left = lane(sides, quantity)
+    return fma(lane(sides, _QUANTITIES + quantity) - left, across, left)
+
+
+@inline
+def _two_nodes(terms: Array, node: int, level: float) -> Vector:
+    """Return the quantities of a node and of the next in its row, at a scaled height."""
+    first, power = _QUANTITIES * node, _QUANTITIES * terms.shape[1] * terms.shape[2]
+    slope = fma(load(terms, first + 2 * power, 8), level, load(terms, first + power, 8))
+    return fma(slope, level, load(terms, first, 8))

@@ -15,6 +15,11 @@ from cslc_s1.geocoding.sinc import FRACTION_BITS, FRACTIONS, LINE_TAPS, SAMPLE_T
 from cslc_s1.jit import inline, kernel
 from cslc_s1.jit.vectors import fma
 
+# The phase corrections are rounded to steps before they are added, so that the steps that a product
+# stores undo them exactly. Half a step is 0.0008 rad.
+STEPS_A_CYCLE = 4096
+NO_STEPS = -(2**15)  # outside the burst
+
 _NOWHERE = 2**31 - 1  # the position of a pixel outside the burst
 _RUN = 16  # lines of the patch hold a multiple of this many samples
 
@@ -37,6 +42,7 @@ class Layers(NamedTuple):
     images: Array  # float32 [polarization, row, real and imaginary part of each column]
     carrier_rad: FloatArray
     flattening_rad: FloatArray
+    correction_steps: Array  # int16; it has no rows without phase corrections
 
 
 class Scratch(NamedTuple):
@@ -45,7 +51,7 @@ class Scratch(NamedTuple):
     row: RowScratch
     positions: FloatArray  # [line, sample or range; column]
     steps: Array  # int32 [line or sample, row, column], in fractions of a pixel
-    phasors: Array  # [cosine or sine, row, column]: the carrier and the flattening together
+    phasors: Array  # [cosine or sine, row, column]: all the phases together
     sums: Array  # [real or imaginary, column]
     ramp: FloatArray  # [power of line, sample of the patch]
     patch: Array  # the deramped pixels under a block, laid out as `tap_sum` says
@@ -124,7 +130,10 @@ def _store_steps(frame: RadarFrame, scratch: Scratch, i: int, columns: int) -> i
 def _store_phases(
     source: Source, scratch: Scratch, i: int, columns: int, out: Layers, start: tuple[int, int]
 ) -> None:
-    """Store a row's carrier at the corrected position, and flattening of the geometric range."""
+    """Store a row's phases, and the phasor of their sum.
+
+    The carrier is that of the corrected position, and the flattening that of the geometric range.
+    """
     lines, samples, ranges_m = scratch.positions[0], scratch.positions[1], scratch.positions[2]
     steps, cosines, sines = scratch.steps[0, i], scratch.phasors[0, i], scratch.phasors[1, i]
     carrier_rad = out.carrier_rad[start[0], start[1] :]
@@ -135,8 +144,17 @@ def _store_phases(
     for j in range(columns):
         flattening = 2 * np.pi * wrapped_cycles(ranges_m[j] * source.flattening_cycles_m)
         flattening_rad[j] = np.nan if steps[j] == _NOWHERE else flattening
+    if not len(out.correction_steps):
+        for j in range(columns):
+            cosines[j], sines[j] = phasor((carrier_rad[j] + flattening_rad[j]) * (0.5 / np.pi))
+        return
+    cycles, correction = scratch.row.cycles, out.correction_steps[start[0], start[1] :]
     for j in range(columns):
-        cosines[j], sines[j] = phasor((carrier_rad[j] + flattening_rad[j]) * (0.5 / np.pi))
+        rounded = np.rint(wrapped_cycles(cycles[j]) * STEPS_A_CYCLE)
+        correction[j] = np.int16(NO_STEPS if steps[j] == _NOWHERE else rounded)
+    for j in range(columns):
+        held = (carrier_rad[j] + flattening_rad[j]) * (0.5 / np.pi)
+        cosines[j], sines[j] = phasor(fma(float(correction[j]), 1 / STEPS_A_CYCLE, held))
 
 
 @inline

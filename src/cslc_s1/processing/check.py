@@ -21,8 +21,9 @@ from cslc_s1.geometry.grid import MapBox, MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.io.files import check_writable
+from cslc_s1.processing.corrections import tec_of, weather_of
 from cslc_s1.processing.grids import grid_in, grid_of
-from cslc_s1.processing.inputs import antenna_phase_rad, tec_of, weather_of
+from cslc_s1.processing.inputs import antenna_phase_rad
 from cslc_s1.processing.plan import Job, bare, choose_polarizations, plan
 from cslc_s1.processing.static_layers import check_some_layer
 from cslc_s1.processing.terrain import load_terrain, pixels_needed
@@ -123,7 +124,7 @@ def _jobs(config: RunConfig, result: CheckResult) -> list[Job]:
 
 def _open_each_file(config: RunConfig, result: CheckResult) -> None:
     """Test what can be told of each file with no burst, so that a bad SAFE hides no problem."""
-    ancillary, luts = config.dynamic_ancillary_file_group, config.processing.correction_luts
+    ancillary, processing = config.dynamic_ancillary_file_group, config.processing
     corrected = not asks_for_static(config)
 
     def attempt(read: Callable[[Path], object], path: Path | None, used: bool = True) -> None:
@@ -136,12 +137,14 @@ def _open_each_file(config: RunConfig, result: CheckResult) -> None:
     attempt(lambda path: read_dem_grid(path, 0.0), ancillary.dem_file)
     database = config.static_ancillary_file_group.burst_database_file
     attempt(lambda path: find_box(path, _ANY_BURST), database)
-    ionosphere = corrected and luts.applies("ionosphere")
+    ionosphere = corrected and processing.corrects("ionosphere")
     attempt(lambda path: read_ionex(path, _ANY_TIME), ancillary.tec_file, ionosphere)
     attempt(
-        read_weather_time, ancillary.weather_model_file, corrected and luts.applies("troposphere")
+        read_weather_time,
+        ancillary.weather_model_file,
+        corrected and processing.corrects("troposphere"),
     )
-    if ionosphere and not ancillary.tec_file:
+    if ionosphere and not (ancillary.tec_file or "ionosphere" in processing.phase_corrections):
         result.warnings["No tec_file is given, so the ionosphere will not be corrected."] = None
     if not database:
         warning = "No burst_database_file is given, so the grids may not be those of the archive."
@@ -184,7 +187,7 @@ def _check_job(job: Job, reader: PixelReader, result: CheckResult) -> None:
     with result.trying():
         tec_of(job)
     with result.trying():
-        weather_of(job, los)
+        weather_of(job, [los])
     with result.trying():
         antenna_phase_rad(job, window)
     for each in job.bursts:

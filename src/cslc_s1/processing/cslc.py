@@ -19,7 +19,7 @@ from cslc_s1.jit.threads import thread_pool
 from cslc_s1.processing.inputs import CslcInputs, gather_inputs
 from cslc_s1.processing.plan import Job, threads_of
 from cslc_s1.product.browse import browse_png, browse_shape, cell_side
-from cslc_s1.product.corrections import write_correction_luts, write_parameters
+from cslc_s1.product.corrections import write_correction_luts, write_parameters, write_phase_luts
 from cslc_s1.product.datasets import PROCESSING, put
 from cslc_s1.product.identification import ProductContext, write_identification
 from cslc_s1.product.image_layers import image_layers, stored_values
@@ -132,7 +132,7 @@ def _write_images(
             builder.add(tile, image)
         return values
 
-    layers = image_layers(polarizations, config.output)
+    layers = image_layers(polarizations, config.output, corrected=inputs.phases is not None)
     writer = RasterWriter(file.create_group("data"), grid, layers, config.output)
     tiles = tiles_with_data(
         writer.tiles(), grid, geometry.lattice, context.burst, inputs.terrain.dem
@@ -152,4 +152,6 @@ def _write_cslc_metadata(
     antenna_phase_added = inputs.antenna_phase_rad is not None
     write_parameters(file, context, inputs.shifts, antenna_phase_added=antenna_phase_added)
     write_correction_luts(file, context, inputs.terrain.nodes, inputs.shifts)
+    if inputs.phases:
+        write_phase_luts(file, inputs.phases)
     write_radiometry(file, context, inputs.geometry, inputs.radiometry, threads)

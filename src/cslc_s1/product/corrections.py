@@ -13,7 +13,9 @@ import numpy as np
 from cslc_s1.arrays import Floats
 from cslc_s1.compass.convention import CONVENTIONS
 from cslc_s1.config.model import TimingOffset
+from cslc_s1.corrections.phases import Phases
 from cslc_s1.corrections.shifts import Shifts
+from cslc_s1.corrections.term import Axis
 from cslc_s1.geocoding.lut import LutGrid
 from cslc_s1.product.datasets import PROCESSING, put, put_all, put_time, stored, texts
 from cslc_s1.product.identification import ProductContext
@@ -21,7 +23,10 @@ from cslc_s1.product.metadata import EPOCH_LEAD_S
 from cslc_s1.product.statistics import Statistics, write_statistics
 from cslc_s1.sentinel1.burst import Burst, RangePolynomial
 
-_AXES = {"range": ("slant range", "meters"), "azimuth": ("azimuth time", "seconds")}
+_AXES: dict[Axis, tuple[str, str]] = {
+    "range": ("slant range", "meters"),
+    "azimuth": ("azimuth time", "seconds"),
+}
 
 
 def write_correction_luts(
@@ -50,11 +55,20 @@ def write_correction_luts(
     write("total_range_shift", shifts.total_range_m, total.format("range"), units="meters")
     write("total_azimuth_shift", shifts.total_azimuth_s, total.format("time"), units="seconds")
     _write_nodes(group, nodes)
+    _write_height_terms(group, shifts)
     coefficients, burst = group.create_group("extended_coefficients"), context.burst
     _write_records(coefficients, "fm_rate", "FM-rate", burst, burst.fm_rates)
     _write_records(
         coefficients, "doppler_centroid", "Doppler centroid", burst, burst.doppler_centroids
     )
+
+
+def write_phase_luts(file: h5py.File, phases: Phases) -> None:
+    """Write each phase correction's share of the total, on the nodes of `timing_corrections`."""
+    group = file.create_group(f"{PROCESSING}/phase_corrections")
+    for name, phase_rad in phases.by_correction.items():
+        description = f"Unwrapped phase that was added to the image for {name}, at each LUT node"
+        put(group, name, phase_rad.astype(np.float32), description, units="radians")
 
 
 def write_parameters(
@@ -90,6 +104,16 @@ def write_parameters(
             "correction_convention",
             luts.convention,
             "Convention of the corrections, papers or compass; a stack must not mix them",
+        ),
+        (
+            "correction_height",
+            "pixel" if shifts.around else "node",
+            "Height at which shifts were evaluated: each pixel's own, or that of the LUT's nodes",
+        ),
+        (
+            "phase_corrections",
+            " ".join(processing.phase_corrections) or "none",
+            "Effects whose phase was taken out of the image; a stack must not mix them",
         ),
         (
             "ionosphere_model",
@@ -128,6 +152,22 @@ def _write_nodes(group: h5py.Group, nodes: LutGrid) -> None:
         ),
         ("zero_doppler_time_spacing", nodes.time_step_s, "Time between LUT rows", "seconds"),
     )
+
+
+def _write_height_terms(group: h5py.Group, shifts: Shifts) -> None:
+    """Write the nodes' heights, and how the sums change from there to a pixel's height."""
+    height_m = shifts.levels[1].los.height_m.astype(np.float32)
+    about = "Height above the ellipsoid of the ground at which each node of the LUTs is evaluated"
+    put(group, "height", height_m, about, units="meters")
+    for axis, (_, units) in _AXES.items():
+        total, name = shifts.total(axis), f"total_{axis}_shift"
+        for kind, values, power in (
+            ("linear", total.linear, ""),
+            ("quadratic", total.quadratic, "^2"),
+        ):
+            about = f"Factor of (a pixel's height - the node's height){power} that adds to {name}"
+            table = values.astype(np.float32)
+            put(group, f"{name}_{kind}", table, about, units=f"{units}/meter{power}")
 
 
 def _write_records(

@@ -9,6 +9,8 @@ import numpy as np
 from cslc_s1.arrays import Array
 
 PROCESSING = "metadata/processing_information"
+# Neither under /data nor under PROCESSING, since OPERA's PGE loads every dataset there.
+CORRECTION_GROUP, CORRECTION = "metadata/phase_corrections", "correction_phase"
 TIME_FORMAT = "%Y-%m-%d %H:%M:%S.%f"
 
 

@@ -1,4 +1,4 @@
-"""The layers of a CSLC's `/data`, and the precision in which they are stored."""
+"""The rasters on a CSLC's grid, and the precision in which they are stored."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,8 @@ import numpy as np
 from cslc_s1.arrays import Array
 from cslc_s1.config.model import Output
 from cslc_s1.geocoding.geocoder import GeocodedTile
+from cslc_s1.geocoding.resampling import NO_STEPS, STEPS_A_CYCLE
+from cslc_s1.product.datasets import CORRECTION, CORRECTION_GROUP
 from cslc_s1.product.rasters import Layer
 
 COMPLEX32 = np.dtype([("r", np.float16), ("i", np.float16)])
@@ -16,10 +18,27 @@ _PHASES = {
     CARRIER: "Phase of the TOPS azimuth carrier that the image holds",
     FLATTENING: "Phase that was added to the image to remove that of the geometric range",
 }
+_CORRECTION_LAYER = Layer(
+    name=CORRECTION,
+    group=CORRECTION_GROUP,
+    dtype=np.dtype(np.int16),
+    fill=NO_STEPS,
+    attributes={
+        "long_name": "correction phase",
+        "description": "Phase that the phase corrections added to the image, once multiplied by "
+        "scale_factor",
+        "units": "radians",
+        "scale_factor": 2 * np.pi / STEPS_A_CYCLE,
+        "_FillValue": np.int16(NO_STEPS),
+    },
+)
 
 
-def image_layers(polarizations: Sequence[str], output: Output) -> list[Layer]:
-    """Return a layer for each polarization, and the two phases unless they are switched off."""
+def image_layers(polarizations: Sequence[str], output: Output, *, corrected: bool) -> list[Layer]:
+    """Return a layer for each polarization, and the two phases unless they are switched off.
+
+    An image whose phase is `corrected` always has the layer that undoes that.
+    """
     half = output.cslc_data_type == "complex32"
     layers = [
         Layer(
@@ -41,7 +60,7 @@ def image_layers(polarizations: Sequence[str], output: Output) -> list[Layer]:
             "units": "radians",
         }
         layers.append(Layer(name=name, dtype=np.dtype(np.float64), fill=np.nan, attributes=labels))
-    return layers
+    return [*layers, _CORRECTION_LAYER] if corrected else layers
 
 
 def stored_values(
@@ -60,7 +79,8 @@ def stored_values(
     elif output.cslc_data_type == "complex32":
         largest = np.finfo(np.float16).max
         images = images.view(np.float32).clip(-largest, largest).astype(np.float16).view(COMPLEX32)
-    return dict(zip(polarizations, images, strict=True)) | phases
+    correction = {} if tile.correction_steps is None else {CORRECTION: tile.correction_steps}
+    return dict(zip(polarizations, images, strict=True)) | phases | correction
 
 
 def trim_mantissa(values: Array) -> None:

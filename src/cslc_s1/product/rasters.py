@@ -35,6 +35,7 @@ class Layer:
     dtype: Any
     fill: Any
     attributes: Mapping[str, Any] = field(default_factory=dict)
+    group: str | None = None  # the path of a group of its own, which gets a copy of the grid
 
 
 class RasterWriter:
@@ -52,7 +53,7 @@ class RasterWriter:
         self._encoder = ChunkEncoder(self._storage)
         self._shape, self._layers = grid.shape, layers
         write_grid(group, grid)
-        self._datasets = {layer.name: self._create(group, layer) for layer in layers}
+        self._datasets = {layer.name: self._create(group, layer, grid) for layer in layers}
 
     def tiles(self) -> list[Window]:
         """Return the grid in pieces of whole chunks."""
@@ -78,7 +79,10 @@ class RasterWriter:
             if progress:
                 progress(done, len(tiles))
 
-    def _create(self, group: h5py.Group, layer: Layer) -> h5py.Dataset:
+    def _create(self, group: h5py.Group, layer: Layer, grid: MapGrid) -> h5py.Dataset:
+        if layer.group:
+            group = group.file.create_group(layer.group)
+            write_grid(group, grid)
         dataset = group.create_dataset(
             layer.name,
             self._shape,

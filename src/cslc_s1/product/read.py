@@ -181,12 +181,22 @@ def read_product_orbit(file: h5py.File) -> Orbit:
         )
 
 
+def correction_layers(file: h5py.File) -> dict[str, h5py.Dataset]:
+    """Return the raster of the phase corrections by its name, or nothing if there were none."""
+    if datasets.CORRECTION_GROUP not in file:
+        return {}
+    return {datasets.CORRECTION: file[datasets.CORRECTION_GROUP][datasets.CORRECTION]}
+
+
 def read_layer(layer: h5py.Dataset, key: Any) -> Array:
     """Return part of a raster.
 
-    The pairs of half floats of a `complex32` image become `complex64`.
+    The pairs of half floats of a `complex32` image become `complex64`, and the steps of the
+    correction phase become radians.
     """
     values = np.asarray(layer[key])
+    if values.dtype == np.int16 and "scale_factor" in layer.attrs:
+        return np.where(values == layer.fillvalue, np.nan, values * layer.attrs["scale_factor"])
     if not layer.dtype.names:
         return values
     pairs = np.stack([values[part] for part in layer.dtype.names], -1).astype(np.float32)

@@ -29,6 +29,7 @@ Traits = dict[str, Any]  # in JSON's types
 GRID, DEM_HEIGHTS, DEM_FILE = "grid", "DEM heights", "DEM file"
 LUTS = "processing.correction_luts"
 CONVENTION, WEATHER = f"{LUTS}.convention", "weather_model_file"
+PHASES = "processing.phase_corrections"
 _GEOCODING = "processing.geocoding"
 GRID_SETTINGS = tuple(
     f"{_GEOCODING}.{key}" for key in ("x_posting", "y_posting", "x_snap", "y_snap", "bbox")
@@ -75,6 +76,9 @@ def config_traits(config: RunConfig, platform: str) -> Traits:
     luts, files = config.processing.correction_luts, config.dynamic_ancillary_file_group
     for name in ("processing.polarization", f"{_GEOCODING}.flatten", "output.cslc_data_type"):
         traits[name] = config.setting(name)
+    traits[PHASES] = " ".join(config.processing.phase_corrections) or "none"
+    if config.processing.corrects("troposphere"):
+        traits[WEATHER] = luts.troposphere.delay_type if files.weather_model_file else None
     traits[f"{LUTS}.enabled"] = luts.enabled
     if not luts.enabled:
         return traits
@@ -85,8 +89,6 @@ def config_traits(config: RunConfig, platform: str) -> Traits:
         traits[f"{LUTS}.apply.{name}"] = luts.applies(name) and not lacks_maps
     if traits[f"{LUTS}.apply.ionosphere"] and not CONVENTIONS[luts.convention].ionosphere_model:
         traits[f"{LUTS}.ionosphere_model"] = luts.ionosphere_model
-    if luts.applies("troposphere"):
-        traits[WEATHER] = luts.troposphere.delay_type if files.weather_model_file else None
     offset = luts.timing_offsets.get(platform, TimingOffset())
     traits[f"{LUTS}.timing_offsets.{platform}"] = offset.model_dump()
     return traits
@@ -116,6 +118,7 @@ def product_traits(file: h5py.File) -> Traits:
     def applied(flag: str | None) -> bool:
         return f"{flag}_applied" in flags and bool(flags[f"{flag}_applied"][()])
 
+    traits[PHASES] = text(flags.get("phase_corrections", "none"))
     if config is None:
         traits[f"{_GEOCODING}.flatten"] = applied("ellipsoidal_flattening")
     if traits.get(f"{LUTS}.enabled", True):

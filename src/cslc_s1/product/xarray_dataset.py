@@ -13,7 +13,14 @@ from xarray.core import indexing  # what xarray's guide to writing a backend pre
 from cslc_s1.arrays import Array
 from cslc_s1.errors import InputError
 from cslc_s1.io.locations import local_path
-from cslc_s1.product.read import ProductInfo, describe, open_hdf5, read_layer, text
+from cslc_s1.product.read import (
+    ProductInfo,
+    correction_layers,
+    describe,
+    open_hdf5,
+    read_layer,
+    text,
+)
 
 _GRID_MAPPING = "spatial_ref"
 _KEPT_ATTRIBUTES = ("long_name", "description", "units", "flag_meanings")
@@ -38,7 +45,8 @@ class _Backend(BackendEntrypoint):
     def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xarray.Dataset:
         with open_hdf5(filename_or_obj) as file:
             info = describe(file)
-            layers = {name: _variable(info.path, file["data"][name]) for name in info.layers}
+            stored = {name: file["data"][name] for name in info.layers} | correction_layers(file)
+            layers = {name: _variable(info.path, layer) for name, layer in stored.items()}
         return xarray.Dataset(layers, _coordinates(info), _attributes(info))
 
 
@@ -47,8 +55,8 @@ class _LazyLayer(BackendArray):
 
     def __init__(self, path: Path, layer: h5py.Dataset) -> None:
         self._path, self._name, self.shape = path, layer.name, layer.shape
-        self.dtype = np.dtype(np.complex64) if layer.dtype.names else layer.dtype
         self._edition = _edition(layer.file)
+        self.dtype = read_layer(layer, np.s_[:0, :0]).dtype
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Array:
         support = indexing.IndexingSupport.OUTER_1VECTOR

@@ -18,6 +18,7 @@ from cslc_s1.product.image_layers import CARRIER, FLATTENING
 from cslc_s1.product.read import (
     PROCESSING,
     ProductInfo,
+    correction_layers,
     describe_product,
     open_hdf5,
     read_layer,
@@ -97,7 +98,7 @@ class Cslc:
         if not held.empty:
             values = read_layer(self.image, held.slices)
             for phase in self.phases if without_phases else ():
-                values = values * np.exp(-1j * phase[held.slices])
+                values = values * np.exp(-1j * read_layer(phase, held.slices))
             pixels[held.within(window).slices] = values
         return pixels
 
@@ -123,7 +124,9 @@ def open_cslc(info: ProductInfo) -> Iterator[Cslc]:
             range_tide_removed=bool(applied["los_solid_earth_tides_applied"][()]),
             azimuth_tide_removed=bool(applied["azimuth_solid_earth_tides_applied"][()]),
             image=data[info.polarizations[0]],
-            phases=tuple(data[name] for name in held) if CARRIER in info.layers else (),
+            phases=(*(data[name] for name in held), *correction_layers(file).values())
+            if CARRIER in info.layers
+            else (),
         )
 
 
