@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cslc_s1.ancillary.ionex import read_ionex
+from cslc_s1.ancillary.ionex import ionex_by_day, read_ionex
 from cslc_s1.errors import CoverageError, InputError
 from cslc_s1.io import lzw
 
@@ -121,8 +121,8 @@ def test_cells_without_a_value_take_their_neighbours(tmp_path):
 def test_the_nearest_map_serves_two_hours_of_its_day(tmp_path):
     text, late = ionex(hours=(1, 12, 23)), DAY + timedelta(seconds=86399)
     assert read(tmp_path, text, late).vertical_at(-90.0, 0.0, late) == pytest.approx(32.3)
-    with pytest.raises(CoverageError, match=r"2024-03-01.*2024-03-02 00:00 \(day 062\)"):
-        read(tmp_path, text, late + timedelta(seconds=2))
+    with pytest.raises(CoverageError, match=r"2024-03-01.*2024-03-02 00:10 \(day 062\)"):
+        read(tmp_path, text, late + timedelta(seconds=602))
     with pytest.raises(CoverageError, match="to 2024-03-01 12:00"):
         read(tmp_path, ionex(hours=(0, 12)), late)
 
@@ -182,3 +182,19 @@ def test_a_small_gzip_of_millions_of_lines_is_refused_before_it_is_split(tmp_pat
     path.write_bytes(gzip.compress(b"a\n" * 6_000_000))
     with pytest.raises(InputError, match="more than 5,000,000 lines"):
         read_ionex(path, datetime(2024, 1, 6))
+
+
+@pytest.mark.parametrize("hours", [(0, 12, 24), (1, 12, 23)])
+def test_the_last_map_serves_ten_minutes_of_the_next_day(tmp_path, hours):
+    when = DAY + timedelta(days=1, minutes=10)
+    maps = read(tmp_path, ionex(hours=hours), when)
+    assert maps.vertical_at(-135.0, 0.0, when) == pytest.approx(30 + hours[-1] / 10)
+    for other in when + timedelta(seconds=1), DAY - timedelta(seconds=1):
+        with pytest.raises(InputError, match="Give the IONEX file of that day"):
+            read(tmp_path, ionex(hours=hours), other)
+
+
+def test_jpls_rapid_name_ranks_after_final_maps_and_before_other_rapid_ones(tmp_path):
+    names = "jplg2270.26i", "codg2270.26i.Z", "JPLR2270.26I.gz", "igrg2270.26i", "c1pg2270.26i"
+    paths = [tmp_path / name for name in names]
+    assert ionex_by_day(paths[::-1]) == {datetime(2026, 8, 15).date(): paths}

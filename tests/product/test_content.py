@@ -242,17 +242,17 @@ def test_early_data_are_warned_of(make_product, tmp_path, platform, day, expecte
     assert expected in warnings if expected else not warnings
 
 
-def test_dem_voids_and_a_missing_iw2_are_warned_of(make_product, tmp_path):
+def test_dem_voids_and_a_derived_iw2_range_are_recorded(make_product, tmp_path):
     scene = small_scene(tmp_path, swaths=(1,))
     next(scene.safe.glob("annotation/*-iw2-*.xml")).unlink()
     with gdal.Open(str(scene.dem), gdal.GA_Update) as dem:
         dem.WriteArray(np.full((2, 3), -32768.0), dem.RasterXSize // 2, dem.RasterYSize // 2)
     path = make_product(scene, COARSE)
     stored = read(path, PI)
-    no_iw2, voids = stored["warnings"].decode().splitlines()
-    assert "no IW2 annotation" in no_iw2 and voids.startswith("6 pixels")
+    assert b"6 pixels of the DEM" in stored["warnings"] and b"IW2" not in stored["warnings"]
     assert stored["inputs/dem_void_count"] == 6
-    assert not stored["parameters/bistatic_delay_applied"]
+    assert stored["parameters/bistatic_delay_applied"]
+    assert stored["input_burst_metadata/iw2_mid_range_derived"]
 
 
 def test_an_antenna_phase_reaches_the_pixels_and_the_flag(scene, make_product, monkeypatch):

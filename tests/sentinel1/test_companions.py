@@ -3,6 +3,8 @@
 import re
 import shutil
 import zipfile
+from dataclasses import replace
+from datetime import timedelta
 from xml.etree import ElementTree
 
 import numpy as np
@@ -79,7 +81,9 @@ def editable(scene, tmp_path_factory):
     """A SAFE with all three files, its burst, and each file's path and content."""
     root = tmp_path_factory.mktemp("companions") / scene.safe.name
     shutil.copytree(scene.safe, root, ignore=shutil.ignore_patterns("*.tiff"))
-    (root / "annotation/rfi-s1a-iw2-slc-vv-001.xml").write_text(RFI)
+    (root / "annotation/rfi-s1a-iw2-slc-vv-001.xml").write_text(
+        RFI.replace("2024-01-01T00:00:00.000000", Safe(root).bursts("VV")[0].start.isoformat())
+    )
     paths = {kind: next(root.rglob(f"{kind}-*.xml")) for kind in READERS}
     safe = Safe(root)
     return safe.archive, safe.bursts("VV")[0], {k: (p, p.read_text()) for k, p in paths.items()}
@@ -108,3 +112,24 @@ def test_a_damaged_field_is_read_or_refused_by_name(editable, kind, data):
         assert READERS[kind](archive, burst).time.year == 2024
     except InputError as error:
         assert path.name in str(error)
+
+
+def test_another_bursts_rfi_report_is_not_taken(editable):
+    archive, burst, files = editable
+    files["rfi"][0].write_text(files["rfi"][1])
+    assert read_rfi(archive, burst).time == burst.start
+    assert read_rfi(archive, replace(burst, start=burst.start + timedelta(seconds=2.76))) is None
+
+
+@pytest.mark.parametrize("index", [0, 2])
+def test_an_azimuth_noise_vector_of_one_value_holds_for_every_burst(editable, index):
+    archive, burst, files = editable
+    path, text = files["noise"]
+    vector = (
+        "<noiseAzimuthVector><firstAzimuthLine>0</firstAzimuthLine>"
+        "<lastAzimuthLine>4499</lastAzimuthLine><line>0</line>"
+        "<noiseAzimuthLut>1.25</noiseAzimuthLut></noiseAzimuthVector>"
+    )
+    path.write_text(re.sub("(?s)<noiseAzimuthVector>.*</noiseAzimuthVector>", vector, text))
+    noise = read_noise(archive, replace(burst, index=index))
+    assert noise.along_lines(np.array([0, 700, 1499])).tolist() == [1.25] * 3

@@ -1,6 +1,7 @@
 import contextlib
 import re
 import zipfile
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -187,3 +188,25 @@ def test_the_index_reads_renamed_files_and_names_those_that_it_cannot(tmp_path, 
     assert (span.path, span.kind) == (renamed, "RESORB")
     assert (span.start, span.stop) == (EPOCH, EPOCH + timedelta(seconds=600))
     assert "broken.EOF is left out" in caplog.text
+
+
+@pytest.mark.parametrize(("start_s", "flown_s"), [(290, 290), (299, 299), (305, 306)])
+def test_a_leap_second_is_counted_from_either_side(tmp_path, start_s, flown_s):
+    def stamped(match):
+        time = datetime.fromisoformat(match[1])
+        if time == datetime(2024, 1, 2):
+            return "UTC=2024-01-01T23:59:60"
+        return f"UTC={time - timedelta(seconds=time.day - 1):%FT%T}"
+
+    path, start = write(tmp_path), EPOCH + timedelta(seconds=start_s)
+    path.write_text(re.sub(r"UTC=([-\dT:]+)", stamped, path.read_text()))
+    orbit = select_orbit([path], "S1A", start, start + timedelta(seconds=3)).around(start, -60, 63)
+    times_s = np.arange(4.0)
+    np.testing.assert_allclose(orbit.position_m(times_s), circle(flown_s + times_s)[0], 0, 1e-3)
+
+
+def test_files_that_do_not_meet_smoothly_are_not_joined(tmp_path):
+    second = read_orbit(write(tmp_path, 310, 600))
+    moved = write_orbit(tmp_path, replace(second, positions_m=second.positions_m + 300), "S1A")
+    with pytest.raises(InputError, match="smooth low orbit"):
+        selected(write(tmp_path, 0, 300), moved)

@@ -9,13 +9,14 @@ import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cslc_s1.burst_db.ids import identify
+from cslc_s1.burst_db.ids import identify, synchronisation_warning
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.footprint import footprint
 from cslc_s1.io.xml import XmlNode
 from cslc_s1.processing.inventory import list_bursts
 from cslc_s1.sentinel1.annotation import read_swath
 from cslc_s1.sentinel1.safe import Safe
+from cslc_s1.sentinel1.tops import lost_spectrum_share
 from tests.burst_db.samples import real_safe
 
 
@@ -126,3 +127,28 @@ def test_a_damaged_value_ends_in_our_own_error(copied, data, value):
             assert all(item.footprint.is_valid for item in list_bursts(copied))
     finally:
         path.write_text(whole)
+
+
+@pytest.mark.parametrize("tag", ["07B5", "F396", "93A7", "33AD"])
+def test_iw2s_mid_range_is_derived_to_230_m(shared, tag):
+    safe = Safe(real_safe(shared, tag))
+    for burst in {each.swath: each for each in safe.bursts("VV", [1, 3])}.values():
+        member = burst.annotation_member
+        alone = read_swath(safe.archive.xml(member), member, safe.acquisition, None)[0]
+        assert alone.iw2_mid_range_derived and not burst.iw2_mid_range_derived
+        assert alone.iw2_mid_range_m == pytest.approx(burst.iw2_mid_range_m, abs=230)
+
+
+def test_real_processing_times_flags_and_synchronisation(shared):
+    safe = Safe(real_safe(shared, "BA76"))
+    bursts = safe.bursts("VV")
+    assert safe.acquisition.processed.isoformat() == "2023-01-08T15:52:25"
+    assert [burst.doppler_centroid.unreliable for burst in bursts] == [False] * 8 + [True]
+    assert not any(map(synchronisation_warning, bursts))  # the farthest out of step, by 0.08 s
+
+
+def test_the_spectrum_lost_follows_the_doppler_sweep(shared):
+    burst = Safe(real_safe(shared, "7768")).bursts("VV", [1])[0]
+    # IW1 sweeps about 5.3 kHz in the 3.08 s of a burst, and 327 Hz are processed.
+    assert lost_spectrum_share(burst, -0.005) == pytest.approx(0.005 * 5300 / 3.08 / 327, rel=0.05)
+    assert (lost_spectrum_share(burst, 0), lost_spectrum_share(burst, 0.5)) == (0, 1)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from cslc_s1.errors import CoverageError
 from cslc_s1.geometry.interpolation import bilinear
 from cslc_s1.io.text import lines_of
 
+PAST_MIDNIGHT = timedelta(minutes=10)  # that a day's file serves; a slice takes half a minute
 _SUN_DEG_S = 360 / 86400
 
 _NO_VALUE = 9999
@@ -25,11 +26,18 @@ _REMEDY = "Give a global ionosphere map in IONEX format, such as IGS's for that 
 
 _Lines = Iterator[tuple[int, str]]  # with their numbers
 _PACKED = r"(?:\.gz|\.z)?"
-_OLD_IONEX = re.compile(rf"(\w{{3}})g(\d{{3}})0\.(\d\d)i{_PACKED}", re.IGNORECASE)
+_OLD_IONEX = re.compile(rf"(\w{{3}}g|jplr)(\d{{3}})0\.(\d\d)i{_PACKED}", re.IGNORECASE)
 _LONG_IONEX = re.compile(
     rf"(\w{{3}})\w{{4}}(\w{{3}})_(\d{{7}})\d{{4}}_\w+_GIM\.INX{_PACKED}", re.IGNORECASE
 )
-_RAPID_CENTRES = {"JPR": "JPL", "IGR": "IGS", "COR": "COD", "ESR": "ESA", "UPR": "UPC"}
+_RAPID_CENTRES = {
+    "JPLR": "JPL",
+    "JPR": "JPL",
+    "IGR": "IGS",
+    "COR": "COD",
+    "ESR": "ESA",
+    "UPR": "UPC",
+}
 _PREDICTED_CENTRES = ("C1P", "C2P", "E1P", "E2P", "U2P")
 
 
@@ -76,13 +84,18 @@ class TecMaps:
 
 
 def read_ionex(path: Path, when: datetime) -> TecMaps:
-    """Return the maps of an IONEX file, which must cover the time `when`."""
+    """Return the maps of an IONEX file, which must cover the time `when`.
+
+    A day's file also serves the first minutes of the next, for a slice across midnight.
+    """
     with lines_of(path, "a whole IONEX file", _REMEDY) as lines:
         maps = _parse(enumerate(lines, 1))
     first, last = maps.epoch, maps.epoch + timedelta(seconds=maps.times_s[-1])
     # Not every centre's maps run from midnight to midnight; the nearest serves the rest of the day.
-    reach = timedelta(seconds=_LONGEST_REACH_S if when.date() == first.date() else 0)
-    if not first - reach <= when <= last + reach:
+    reach, midnight = timedelta(seconds=_LONGEST_REACH_S), datetime.combine(first.date(), time())
+    start = max(first - reach, midnight)
+    stop = max(last, min(last + reach, midnight + timedelta(days=1))) + PAST_MIDNIGHT
+    if not start <= when <= stop:
         raise CoverageError(
             f"{path} has maps from {first:%F %R} to {last:%F %R}, but the scene is of "
             f"{when:%F %R} (day {when:%j}). Give the IONEX file of that day."
@@ -107,7 +120,7 @@ def ionex_day(name: str) -> tuple[date, int, bool, bool] | None:
         centre, day, pattern = match[1].upper(), match[3], "%Y%j"
         delay = {"FIN": 0, "RAP": 1}.get(match[2].upper(), 2)
     elif match := _OLD_IONEX.fullmatch(name):
-        centre, day, pattern = match[1].upper(), match[3] + match[2], "%y%j"
+        centre, day, pattern = match[1].upper().removesuffix("G"), match[3] + match[2], "%y%j"
         delay = 2 if centre in _PREDICTED_CENTRES else int(centre in _RAPID_CENTRES)
         centre = _RAPID_CENTRES.get(centre, centre)
     else:

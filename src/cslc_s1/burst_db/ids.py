@@ -7,6 +7,7 @@ from cslc_s1.errors import InputError
 from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.sentinel1.tops import lost_spectrum_share
 
 TRACKS = 175
 BURST_NUMBERS = 375_887
@@ -18,6 +19,7 @@ TO_MID_IW2_S = {1: 1.371, 2: 0.539, 3: -0.539}
 
 _FIRST_NODE_LON_DEG = 0.146
 _NODE_TOLERANCE_DEG = 0.1
+_USUAL_OFFSET_S = 0.2  # ten real products lie within 0.08 s of the nominal beam cycles
 
 
 def identify(burst: Burst, orbit: Orbit | None = None) -> BurstId:
@@ -36,12 +38,24 @@ def track_of(number: int) -> int:
 
 def number_from_timing(burst: Burst, orbit: Orbit | None = None) -> int:
     """Return ESA's burst number as the burst's timing gives it, ignoring the annotated one."""
-    node = last_node(burst, orbit)
-    track = track_at(node.lon_deg) or _manifest_track(burst, node)
-    since_node_s = burst.first_echo_s + TO_MID_IW2_S[burst.swath] - node.time_s
-    in_cycle_s = (since_node_s + (track - 1) * ORBIT_PERIOD_S - PREAMBLE_S) % (12 * 86400)
     # Twelve days are a second longer than the numbered beam cycles; that second goes to the first.
-    return 1 + math.floor(in_cycle_s / BEAM_CYCLE_S) % BURST_NUMBERS
+    return 1 + math.floor(_in_cycle_s(burst, orbit) / BEAM_CYCLE_S) % BURST_NUMBERS
+
+
+def synchronisation_warning(burst: Burst) -> str | None:
+    """Return a warning if a burst is far out of step with ESA's beam cycles, or else None."""
+    if abs(offset_s := synchronisation_offset_s(burst)) < _USUAL_OFFSET_S:
+        return None
+    return (
+        f"Poor burst synchronisation: the burst is {abs(offset_s):.2f} s out of step along the "
+        f"track, so {100 * lost_spectrum_share(burst, offset_s):.0f} % of its azimuth spectrum is "
+        "lost against dates that are in step. Leave this date out of interferograms."
+    )
+
+
+def synchronisation_offset_s(burst: Burst) -> float:
+    """Return how much later along the track a burst lies than ESA's nearest beam cycle."""
+    return _in_cycle_s(burst, None) % BEAM_CYCLE_S - BEAM_CYCLE_S / 2
 
 
 def track_at(node_lon_deg: float) -> int | None:
@@ -80,6 +94,14 @@ def last_node(burst: Burst, orbit: Orbit | None = None) -> Node:
             "of a Sentinel-1 orbit. Download the SAFE again."
         )
     return node
+
+
+def _in_cycle_s(burst: Burst, orbit: Orbit | None) -> float:
+    """Return the time from the first of the 12 days' beam cycles to the middle of the burst's."""
+    node = last_node(burst, orbit)
+    track = track_at(node.lon_deg) or _manifest_track(burst, node)
+    since_node_s = burst.first_echo_s + TO_MID_IW2_S[burst.swath] - node.time_s
+    return (since_node_s + (track - 1) * ORBIT_PERIOD_S - PREAMBLE_S) % (12 * 86400)
 
 
 def _annotated_number(burst: Burst) -> int | None:

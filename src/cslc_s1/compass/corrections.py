@@ -57,8 +57,11 @@ def compass_ionosphere_shift_m(
 ) -> FloatArray:
     """Return the delay straight above the target, over the cosine of its incidence: no shell.
 
-    The maps before and after are blended where they stand, not turned with the Sun.
+    The maps before and after are blended where they stand, not turned with the Sun. COMPASS looks
+    them up by the time of day alone, so past the file's last midnight it starts the day again.
     """
+    if when.date() > tec.epoch.date() and (when - tec.epoch).total_seconds() >= tec.times_s[-1]:
+        when -= timedelta(days=1)
     weights = _linear_weights(tec.times_s, (when - tec.epoch).total_seconds())
     tec_tecu = sum(
         weight

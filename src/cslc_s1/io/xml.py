@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from cslc_s1.errors import InputError
 T = TypeVar("T")
 
 LARGEST_XML_BYTES = 32 << 20  # a precise orbit file, the largest, has 4.4 MB
+LEAP = "T23:59:60"  # in the stamp of a time within a leap second
 _MOST_MARKS = 2_000_000  # tags and attributes, which take 30 times their size once parsed
 _YEARS = range(2000, 2200)
 
@@ -99,10 +100,14 @@ class XmlNode:
 
 
 def parse_xml_time(text: str) -> datetime:
-    """Parse a time as ESA's files write it, to UTC without a zone."""
-    time = datetime.fromisoformat(text.strip().removeprefix("UTC="))
+    """Parse a time as ESA's files write it, to UTC without a zone.
+
+    A time in a leap second, 23:59:60, is read as 00:00:00 of the next day.
+    """
+    time = datetime.fromisoformat(text.strip().removeprefix("UTC=").replace(LEAP, "T23:59:59"))
     if time.year not in _YEARS:
         raise ValueError(text)
+    time += timedelta(seconds=LEAP in text)
     return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
 
 

@@ -5,6 +5,7 @@ import math
 from pathlib import Path
 
 from cslc_s1.burst_db.grids import TOLERATED_OVERHANG_M, overhang_m
+from cslc_s1.burst_db.ids import synchronisation_offset_s, synchronisation_warning
 from cslc_s1.burst_db.lookup import read_box
 from cslc_s1.config.model import Geocoding
 from cslc_s1.errors import ConfigError, CoverageError
@@ -15,6 +16,7 @@ from cslc_s1.processing.plan import Job
 MOST_PIXELS = 10**10  # a hundred times a burst at 5 m by 10 m
 _MOST_PIXELS_A_SIDE = 10**6  # before any crop
 _LONGEST_STEP_M = 100_000.0
+_GROUND_SPEED_M_S = 6900.0
 
 _log = logging.getLogger(__name__)
 
@@ -67,6 +69,13 @@ def _check_holds_burst(box: MapBox, job: Job, database: Path) -> None:
     """
     beyond_m = overhang_m(box, *job.burst.outline())
     if not beyond_m <= TOLERATED_OVERHANG_M:
+        slipped_m = abs(synchronisation_offset_s(job.burst)) * _GROUND_SPEED_M_S
+        cause = synchronisation_warning(job.burst)
+        if cause and beyond_m - slipped_m <= TOLERATED_OVERHANG_M:
+            raise CoverageError(
+                f"{job.burst_id} in {job.burst.acquisition.path} lies {beyond_m / 1000:,.0f} km "
+                f"beyond its box. {cause}"
+            )
         raise CoverageError(
             f"The footprint of {job.burst_id} in {job.burst.acquisition.path} is not in its box in "
             f"{database}: it lies {beyond_m / 1000:,.0f} km beyond it. Give another database; "

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from cslc_s1.burst_db.ids import identify, track_warning
+from cslc_s1.burst_db.ids import identify, synchronisation_warning, track_warning
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.footprint import footprint
 from cslc_s1.geometry.grid import MapGrid
@@ -18,6 +18,7 @@ from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.orbit_files import select_orbit
 from cslc_s1.sentinel1.safe import Safe
+from cslc_s1.sentinel1.warnings import burst_warnings
 
 HDF5_SIGNATURE = b"\x89HDF"
 _DEGREE_DECIMALS = 6
@@ -54,7 +55,12 @@ def describe_input(path: Path, orbit_paths: Sequence[Path] = ()) -> list[dict[st
     """Return plain values for each burst of a SAFE, or for a product."""
     if first_bytes(path).startswith(HDF5_SIGNATURE) or path.suffix == ".h5":
         return [_describe_product(path)]
-    return [_describe_burst(item) for item in list_bursts(path, orbit_paths)]
+    listed = list_bursts(path, orbit_paths)
+    for item in listed:
+        warnings = *burst_warnings(item.burst), synchronisation_warning(item.burst)
+        for warning in filter(None, warnings):
+            _log.warning("%s %s: %s", item.burst_id, item.burst.start.date(), warning)
+    return [_describe_burst(item) for item in listed]
 
 
 def _listed(bursts: list[Burst], orbit_paths: Sequence[Path]) -> ListedBurst:

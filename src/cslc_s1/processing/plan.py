@@ -4,6 +4,9 @@ import logging
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from datetime import timedelta
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -23,6 +26,8 @@ from cslc_s1.sentinel1.safe import SWATHS, Safe
 
 _RELIEF_M = 500.0
 _MOST_MESSAGES = 5
+_NEARLY_WHOLE = 0.95  # of a burst's valid pixels, which differ a little between processings
+_ONE_PROCESSING = timedelta(days=1)  # within which ESA makes all the slices of a pass
 
 _log = logging.getLogger(__name__)
 
@@ -74,17 +79,19 @@ def plan(config: RunConfig) -> RunPlan:
     """
     candidates: list[Job] = []
     failures: dict[str, CslcError] = {}
+    all_read = True
     for path in dict.fromkeys(config.input_file_group.safe_file_path):
         try:
             found = _plan_safe(Safe(path), config)
         except CslcError as error:
-            found = RunPlan([], {str(path): error})
+            found, all_read = RunPlan([], {str(path): error}), False
         candidates += found.jobs
         failures |= found.failures
     jobs = _one_of_each(candidates)
     labels = [job.label for job in jobs]
     failures = {label: error for label, error in failures.items() if label not in labels}
-    _report_missing(config, [*labels, *failures])
+    if all_read:  # or else a missing burst may well be in the SAFE that failed
+        _report_missing(config, [*labels, *failures])
     return RunPlan(jobs, failures)
 
 
@@ -128,19 +135,33 @@ def _plan_safe(safe: Safe, config: RunConfig) -> RunPlan:
     partners = {p: {(b.swath, b.index): b for b in safe.bursts(p, swaths)} for p in others}
     if warning := bursts and track_warning(bursts[0]):
         _log.warning("%s", warning)
+
+    def is_wanted(burst: Burst) -> bool:
+        bbox = config.processing.geocoding.bbox
+        return identify(burst) in wanted if wanted else _may_show(burst, bbox)
+
     found = RunPlan([], {})
-    for burst in bursts:
-        # Selected before the orbit is read: an orbit file may well miss bursts that are not wanted.
-        burst_id = identify(burst)
-        if not (
-            burst_id in wanted if wanted else _may_show(burst, config.processing.geocoding.bbox)
-        ):
-            continue
+    # Selected before the orbit is read: an orbit file may well miss bursts that are not wanted.
+    for burst in filter(is_wanted, bursts):
         try:
             found.jobs.append(_job(config, burst, partners))
         except CslcError as error:
-            found.failures[_label(burst_id, burst)] = error
+            found.failures[_label(identify(burst), burst)] = error
+    for swath, other in safe.swaths_without(first).items():
+        lost = list(filter(is_wanted, safe.bursts(other, {swath} & set(swaths))))
+        lack = _lack_of(first, swath, safe.acquisition.path)
+        if wanted or not found.jobs:
+            found.failures.update({_label(identify(burst), burst): lack for burst in lost})
+        elif lost:
+            _log.warning("%s", lack)
     return found
+
+
+def _lack_of(polarization: str, swath: int, safe: Path) -> InputError:
+    return InputError(
+        f"{safe} has no {polarization} annotation for IW{swath}, only the other polarization's. "
+        "Download the whole SAFE, or change processing.polarization."
+    )
 
 
 def _job(config: RunConfig, burst: Burst, partners: dict[str, dict[tuple[int, int], Burst]]) -> Job:
@@ -148,10 +169,7 @@ def _job(config: RunConfig, burst: Burst, partners: dict[str, dict[tuple[int, in
     bursts, acquisition = [burst], burst.acquisition
     for polarization, by_place in partners.items():
         if (burst.swath, burst.index) not in by_place:
-            raise InputError(
-                f"{acquisition.path} has no {polarization} annotation for IW{burst.swath}. "
-                "Download the whole SAFE, or change processing.polarization."
-            )
+            raise _lack_of(polarization, burst.swath, acquisition.path)
         bursts.append(by_place[burst.swath, burst.index])
     orbit_files = config.input_file_group.orbit_file_path
     orbit = select_orbit(orbit_files, acquisition.platform, burst.start, burst.stop)
@@ -174,9 +192,13 @@ def _may_show(burst: Burst, bbox: LonLatBox | None) -> bool:
 
 def _one_of_each(candidates: list[Job]) -> list[Job]:
     """Return the best slice of each burst, in the given order, with the others as its spares."""
-    ranked: dict[str, list[Job]] = {}
-    for job in sorted(candidates, key=_merit, reverse=True):
-        ranked.setdefault(job.label, []).append(job)
+    rivals: dict[str, list[Job]] = {}
+    for job in candidates:
+        rivals.setdefault(job.label, []).append(job)
+    ranked = {
+        label: sorted(jobs, key=partial(_merit, rivals=jobs), reverse=True)
+        for label, jobs in rivals.items()
+    }
     return [
         replace(job, spares=tuple(ranked[job.label][1:]))
         for job in candidates
@@ -184,10 +206,24 @@ def _one_of_each(candidates: list[Job]) -> list[Job]:
     ]
 
 
-def _merit(job: Job) -> tuple[int, str, str]:
-    """Return a slice's rank: higher if it holds more of the burst, or else is later by name."""
-    acquisition = job.burst.acquisition
-    return math.prod(job.burst.valid.shape), acquisition.name, str(acquisition.path)
+def _merit(job: Job, rivals: list[Job]) -> tuple[int, int, str, str]:
+    """Return a slice's rank among those that hold the same burst; the highest is best.
+
+    The newest processing comes first, then the slice that holds more, then the later by name.
+    """
+    burst, acquisition = job.burst, job.burst.acquisition
+    newer = sum(_supersedes(rival.burst, burst) for rival in rivals)
+    return -newer, math.prod(burst.valid.shape), acquisition.name, str(acquisition.path)
+
+
+def _supersedes(new: Burst, old: Burst) -> bool:
+    """Return whether a burst is a later processing of another, and not just the next slice's."""
+    new_time, old_time = new.acquisition.processed, old.acquisition.processed
+    if not (new_time and old_time):
+        return False
+    whole = math.prod(new.valid.shape) >= _NEARLY_WHOLE * math.prod(old.valid.shape)
+    same_slice = new.index == old.index
+    return whole and new_time - old_time > (timedelta(0) if same_slice else _ONE_PROCESSING)
 
 
 def _label(burst_id: BurstId, burst: Burst) -> str:

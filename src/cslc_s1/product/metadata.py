@@ -1,6 +1,5 @@
 """The `/metadata` that CSLC and static products share: orbit, inputs, burst and runconfig."""
 
-import math
 from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path, PurePosixPath
@@ -18,6 +17,7 @@ from cslc_s1.product.identification import ProductContext
 from cslc_s1.product.warnings import input_warnings, log_warnings
 from cslc_s1.sentinel1.archive import SafeArchive, companion_member
 from cslc_s1.sentinel1.burst import Band, Burst, RangePolynomial
+from cslc_s1.sentinel1.state_vectors import evenly_spaced
 from cslc_s1.version import __version__
 
 EPOCH_LEAD_S = 172_800.0  # OPERA counts times from two days before the burst's first line
@@ -59,7 +59,6 @@ def write_burst_metadata(group: h5py.Group, burst: Burst) -> None:
     """Write `input_burst_metadata`: the burst's timing and the radar's parameters."""
     put_time(group, "sensing_start", burst.start, "Zero-Doppler time of the first line, UTC")
     put_time(group, "sensing_stop", burst.stop, "Zero-Doppler time of the last line, UTC")
-    iw2_mid_range_m = math.nan if burst.iw2_mid_range_m is None else burst.iw2_mid_range_m
     near_time_s = burst.near_range_m / _METRES_A_SECOND
     put_all(
         group,
@@ -72,7 +71,12 @@ def write_burst_metadata(group: h5py.Group, burst: Burst) -> None:
         ("starting_range", burst.near_range_m, "Slant range of the first sample", "meters"),
         ("slant_range_time", near_time_s, "Two-way range time of the first sample", "seconds"),
         ("range_pixel_spacing", burst.range_spacing_m, "Slant range between samples", "meters"),
-        ("iw2_mid_range", iw2_mid_range_m, "Slant range of mid-IW2; NaN if unknown", "meters"),
+        ("iw2_mid_range", burst.iw2_mid_range_m, "Slant range of mid-IW2", "meters"),
+        (
+            "iw2_mid_range_derived",
+            burst.iw2_mid_range_derived,
+            "Whether that range is derived from this swath's, for lack of IW2's annotation",
+        ),
         ("radar_center_frequency", burst.radar_frequency_hz, "Radar carrier frequency", "Hertz"),
         ("wavelength", burst.wavelength_m, "Wavelength of the radar's carrier", "meters"),
         ("range_sampling_rate", burst.range_sampling_rate_hz, "Echo sampling rate", "Hertz"),
@@ -128,7 +132,7 @@ def write_inputs(group: h5py.Group, context: ProductContext, dem: Dem) -> None:
 
 
 def _write_orbit(group: h5py.Group, burst: Burst) -> None:
-    orbit, epoch = burst.orbit, burst.start - timedelta(seconds=EPOCH_LEAD_S)
+    orbit, epoch = evenly_spaced(burst.orbit), burst.start - timedelta(seconds=EPOCH_LEAD_S)
     put_time(group, "reference_epoch", epoch, "Epoch from which times in seconds count, UTC")
     put_all(
         group,

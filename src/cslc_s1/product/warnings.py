@@ -5,21 +5,24 @@ from collections.abc import Iterable
 
 from cslc_s1.ancillary.dem import Dem
 from cslc_s1.arrays import Array
-from cslc_s1.burst_db.ids import track_warning
+from cslc_s1.burst_db.ids import synchronisation_warning, track_warning
 from cslc_s1.product.identification import ProductContext
 from cslc_s1.sentinel1.burst import RANGE_BIAS_CORRECTED, S1C_TRUSTED
+from cslc_s1.sentinel1.warnings import burst_warnings
 
 NO_DATA = (
     "No pixel has data: the grid lies just beside the burst. "
     "Leave this burst out, or widen processing.geocoding.bbox."
 )
+_FIRST_SAMPLES = 8  # of a line, which nearly always show that it has data
 
 _log = logging.getLogger(__name__)
 
 
 def input_warnings(context: ProductContext, dem: Dem) -> list[str]:
     """Return the warnings about a product's SAFE and DEM, each a sentence or two."""
-    warnings = _safe_warnings(context)
+    warnings = _safe_warnings(context) + burst_warnings(context.burst)
+    warnings += filter(None, [synchronisation_warning(context.burst)])
     warnings += dem.warnings
     if dem.void_count:
         warnings.append(
@@ -40,7 +43,7 @@ def log_warnings(context: ProductContext, warnings: Iterable[str]) -> None:
 
 def _safe_warnings(context: ProductContext) -> list[str]:
     """Return the warnings that hold for every burst of a SAFE."""
-    burst, luts = context.burst, context.config.processing.correction_luts
+    burst = context.burst
     warnings = [warning] if (warning := track_warning(burst)) else []
     if burst.start < RANGE_BIAS_CORRECTED:
         warnings.append(
@@ -52,20 +55,23 @@ def _safe_warnings(context: ProductContext) -> list[str]:
             f"The data are from S1C before {S1C_TRUSTED:%F}, early in its mission. "
             "Check their location and phase before stacking them with other dates."
         )
-    wants_bistatic = luts.applies("bistatic") and not context.is_static
-    if wants_bistatic and burst.iw2_mid_range_m is None:
-        warnings.append(
-            "The SAFE has no IW2 annotation, so the bistatic delay is not corrected and the image "
-            "lies 1 to 4 m off along the track. Use a SAFE that includes IW2's annotation."
-        )
     return warnings
 
 
 def pixel_warnings(context: ProductContext, pixels: Array) -> list[str]:
-    """Return a warning for each polarization whose pixels, [polarization, line, ...], are all 0."""
-    return [
-        f"Every {burst.polarization} pixel read from the SAFE is zero, and so is the image. "
-        "Leave this date out of a stack, or download the SAFE again."
-        for burst, lines in zip(context.bursts, pixels, strict=True)
-        if not any(line.any() for line in lines)
-    ]
+    """Return a warning for each polarization of [polarization, line, ...] with lines of zeros."""
+    warnings = []
+    for burst, lines in zip(context.bursts, pixels, strict=True):
+        zeros = sum(not (line[:_FIRST_SAMPLES].any() or line.any()) for line in lines)
+        if zeros == len(lines):
+            warnings.append(
+                f"Every {burst.polarization} pixel read from the SAFE is zero, and so is the "
+                "image. Leave this date out of a stack, or download the SAFE again."
+            )
+        elif zeros:
+            warnings.append(
+                f"{zeros} of the {len(lines)} valid {burst.polarization} lines read from the SAFE "
+                "are all zero, and so is the image there. Test the SAFE with "
+                "`cslc_s1 check --checksums`, or download it again."
+            )
+    return warnings

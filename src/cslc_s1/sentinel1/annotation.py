@@ -7,16 +7,18 @@ name and IW2 in the same polarization. The tests hold our values to its.
 import logging
 import math
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
 from cslc_s1.arrays import FloatArray
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
+from cslc_s1.errors import InputError
 from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.geometry.window import Window
-from cslc_s1.io.xml import XmlNode
+from cslc_s1.io.xml import LEAP, XmlNode
 from cslc_s1.sentinel1.burst import Acquisition, Band, Burst, RangePolynomial
+from cslc_s1.sentinel1.state_vectors import Clock, without_leap, without_outlier
 
 _PRODUCT = "generalAnnotation/productInformation"
 _DOWNLINK = "generalAnnotation/downlinkInformationList/downlinkInformation/downlinkValues"
@@ -24,6 +26,7 @@ _IMAGE = "imageAnnotation/imageInformation"
 _PROCESSING = "imageAnnotation/processingInformation/swathProcParamsList/swathProcParams"
 _FM_RATES = "generalAnnotation/azimuthFmRateList/azimuthFmRate"
 _CENTROIDS = "dopplerCentroid/dcEstimateList/dcEstimate"
+_POOR_FIT = "dataDcRmsErrorAboveThreshold"
 _TERRAIN_POINTS = 21
 _FARTHEST_VECTOR_S = 60.0
 _SWATHS = {"IW1": 1, "IW2": 2, "IW3": 3}
@@ -47,7 +50,9 @@ _PLAUSIBLE = {
 _FM_RATES_HZ_S, _CENTROIDS_HZ = (-1e4, -500.0), (-5e3, 5e3)
 _MOST_PIXELS = 2 * 10**8  # a burst has 40 million
 _MOST_RECORDS = 1000  # bursts of a swath, and records of each kind; a slice has about ten
-_USUAL_RECORD_S, _FARTHEST_RECORD_S = 3.0, 30.0  # from a burst's middle: one burst, and one slice
+_FARTHEST_RECORD_S = 30.0  # from a burst's middle: one slice
+# From a swath's mid range to IW2's. Real products keep within 230 m, or 5 mm of bistatic shift.
+_TO_IW2_MID_RANGE_M = {1: 50_940.0, 2: 0.0, 3: -54_520.0}
 
 _log = logging.getLogger(__name__)
 
@@ -62,25 +67,38 @@ def mid_range_m(root: XmlNode) -> float:
 def read_swath(
     root: XmlNode, member: str, acquisition: Acquisition, iw2_mid_range_m: float | None
 ) -> list[Burst]:
-    """Return every burst of a swath's annotation that has valid pixels."""
-    epoch = root.time("adsHeader/startTime")
+    """Return every burst of a swath's annotation that has valid pixels.
+
+    Without `iw2_mid_range_m`, it is derived from the swath's own mid range.
+    """
+    derived = iw2_mid_range_m is None and _swath(root) != 2
+    if iw2_mid_range_m is None:
+        iw2_mid_range_m = mid_range_m(root) + _TO_IW2_MID_RANGE_M[_swath(root)]
     shape = _count(root, "linesPerBurst"), _count(root, "samplesPerBurst")
     if math.prod(shape) > _MOST_PIXELS:
         raise root.invalid(f"its bursts are {shape[0]} x {shape[1]} pixels")
     product, downlink = root.one(_PRODUCT), root.one(_DOWNLINK)
-    orbit = _orbit(root, epoch)
-    fm_rates = _polynomials(root, _FM_RATES, "azimuthFmRatePolynomial", epoch)
-    centroids = _polynomials(root, _CENTROIDS, "dataDcPolynomial", epoch)
-    terrain = _terrain_rows(root, epoch)
+    orbit, clock = _orbit(root, root.time("adsHeader/startTime"))
+    fm_rates = _polynomials(root, _FM_RATES, "azimuthFmRatePolynomial", clock)
+    centroids = _polynomials(root, _CENTROIDS, "dataDcPolynomial", clock)
+    terrain = _terrain_rows(root, clock)
 
     bursts = []
     for index, node in enumerate(_records(root, "swathTiming/burstList/burst")):
         start = node.time("azimuthTime")
-        start_s = (start - epoch).total_seconds()
+        start_s = clock.seconds(start)
         valid = _valid_window(node, shape[0]) & Window.whole(shape)
         if valid.empty:
             continue
+        if LEAP in node.text("azimuthTime"):
+            _log.warning(
+                "%s: the burst of %s starts within a leap second, a time that no product can "
+                "record, and is left out.",
+                *(root.source, node.text("azimuthTime")),
+            )
+            continue
         _check_times(node, orbit)
+        first_echo_s = replace(clock, epoch=start).seconds(node.time("sensingTime"))
         burst = Burst(
             acquisition=acquisition,
             annotation_member=member,
@@ -90,13 +108,14 @@ def read_swath(
             annotated_number=node.integer("burstId") if node.has("burstId") else None,
             ascending=product.text("pass").lower() == "ascending",
             start=start,
-            first_echo_s=(node.time("sensingTime") - start).total_seconds(),
+            first_echo_s=first_echo_s - (LEAP in node.text("sensingTime") and bool(clock.leap)),
             shape=shape,
             valid=valid,
             line_interval_s=_setting(root, f"{_IMAGE}/azimuthTimeInterval"),
             near_range_m=_setting(root, f"{_IMAGE}/slantRangeTime") * SPEED_OF_LIGHT_M_S / 2,
             range_sampling_rate_hz=_setting(product, "rangeSamplingRate"),
             iw2_mid_range_m=iw2_mid_range_m,
+            iw2_mid_range_derived=derived,
             radar_frequency_hz=_setting(product, "radarFrequency"),
             steering_rate_rad_s=math.radians(_setting(product, "azimuthSteeringRate")),
             chirp_rate_hz_s=_setting(downlink, "txPulseRampRate"),
@@ -109,7 +128,8 @@ def read_swath(
             orbit=orbit,
             terrain_heights_m=min(terrain, key=lambda row: abs(row[0] - start_s))[1],
         )
-        bursts.append(burst.with_orbit(orbit))
+        on_its_utc = replace(orbit, epoch=start - timedelta(seconds=start_s))
+        bursts.append(burst.with_orbit(on_its_utc))
     _check_polynomials(root, "FM-rate", [(b, b.fm_rate) for b in bursts], _FM_RATES_HZ_S)
     _check_polynomials(root, "Doppler", [(b, b.doppler_centroid) for b in bursts], _CENTROIDS_HZ)
     return bursts
@@ -127,24 +147,15 @@ def _check_polynomials(
     nearest: list[tuple[Burst, RangePolynomial]],
     limits: tuple[float, float],
 ) -> None:
-    """Refuse a burst's nearest record if it is impossible or a slice away; warn if a burst away."""
-    distant = []
+    """Refuse a burst's nearest record if it is impossible or a slice away."""
     for burst, record in nearest:
         gap_s = abs(record.time_s - burst.mid_time_s)
         if gap_s > _FARTHEST_RECORD_S:
             raise root.invalid(f"its nearest {kind} record is {gap_s:.0f} s from a burst")
-        if gap_s > _USUAL_RECORD_S:
-            distant.append(f"{burst.start:%T}")
         with np.errstate(all="ignore"):
             values = record(burst.range_m(np.array([0, 0.5, 1]) * burst.shape[1]))
         if not (record.coefficients and limits[0] <= values.min() <= values.max() <= limits[1]):
             raise root.invalid(f"its {kind} record for {burst.start:%T} is empty or impossible")
-    if distant:
-        _log.warning(
-            "%s has no %s record for the bursts of %s UTC. The nearest one stands in, so their "
-            "phase and corrections may be off.",
-            *(root.source, kind, ", ".join(distant)),
-        )
 
 
 def _swath(root: XmlNode) -> int:
@@ -171,36 +182,49 @@ def _check_times(burst: XmlNode, orbit: Orbit) -> None:
             raise burst.invalid(f"no state vector is near a burst's {name}, {burst.text(name)}")
 
 
-def _orbit(root: XmlNode, epoch: datetime) -> Orbit:
-    by_time = {node.time("time"): node for node in root.all("generalAnnotation/orbitList/orbit")}
-    times = sorted(by_time)
-    positions_m, velocities_m_s = (
-        np.array([[by_time[time].number(f"{vector}/{axis}") for axis in "xyz"] for time in times])
-        for vector in ("position", "velocity")
-    )
+def _orbit(root: XmlNode, epoch: datetime) -> tuple[Orbit, Clock]:
+    """Return the annotated orbit, less one damaged state vector, and the clock of its times."""
+    nodes, states, unread = root.all("generalAnnotation/orbitList/orbit"), {}, 0
+    for node in nodes:
+        try:
+            states[node.time("time")] = _state(node)
+        except InputError:
+            if (unread := unread + 1) > 1:
+                raise
+    times = sorted(states)
     try:
-        if not all(map(_in_low_orbit, positions_m, velocities_m_s)):
-            raise ValueError("its state vectors are not those of a low orbit")
-        return Orbit(
+        stamped = Orbit(
             epoch=epoch,
             times_s=np.array([(time - epoch).total_seconds() for time in times]),
-            positions_m=positions_m,
-            velocities_m_s=velocities_m_s,
+            positions_m=np.array([states[time][0] for time in times]),
+            velocities_m_s=np.array([states[time][1] for time in times]),
             kind="ANNOTATION",
         )
     except ValueError as error:
         raise root.invalid(str(error)) from error
+    orbit = without_outlier(without_leap(stamped, epoch))
+    if unread or len(orbit.times_s) < len(times):
+        _log.warning("%s has a damaged state vector, which is left out.", root.source)
+    return orbit, Clock.of(stamped)
+
+
+def _state(node: XmlNode) -> FloatArray:
+    """Return a state vector's position and velocity."""
+    state = np.array([[node.number(f"{v}/{x}") for x in "xyz"] for v in ("position", "velocity")])
+    if not _in_low_orbit(*state):
+        raise node.invalid("its state vectors are not those of a low orbit")
+    return state
 
 
 def _in_low_orbit(position_m: FloatArray, velocity_m_s: FloatArray) -> bool:
     return 6.9e6 < math.hypot(*position_m) < 7.2e6 and 7.3e3 < math.hypot(*velocity_m_s) < 7.9e3
 
 
-def _polynomials(root: XmlNode, path: str, field: str, epoch: datetime) -> list[RangePolynomial]:
+def _polynomials(root: XmlNode, path: str, field: str, clock: Clock) -> list[RangePolynomial]:
     root.one(path)
     return [
         RangePolynomial(
-            time_s=(node.time("azimuthTime") - epoch).total_seconds(),
+            time_s=clock.seconds(node.time("azimuthTime")),
             origin_s=_setting(node, "t0"),
             # Before IPF 2.43, each coefficient of the FM rate had an element of its own.
             coefficients=tuple(
@@ -208,6 +232,7 @@ def _polynomials(root: XmlNode, path: str, field: str, epoch: datetime) -> list[
                 if node.has(field)
                 else (node.number(f"c{power}") for power in range(3))
             ),
+            unreliable=node.has(_POOR_FIT) and node.text(_POOR_FIT).lower() in ("true", "1"),
         )
         for node in _records(root, path)
     ]
@@ -239,7 +264,7 @@ def _band(node: XmlNode) -> Band:
     )
 
 
-def _terrain_rows(root: XmlNode, epoch: datetime) -> list[tuple[float, tuple[float, ...]]]:
+def _terrain_rows(root: XmlNode, clock: Clock) -> list[tuple[float, tuple[float, ...]]]:
     """Return the time and heights of each row of the geolocation grid; sea level without one."""
     rows: dict[int, list[XmlNode]] = {}
     for point in root.all("geolocationGrid/geolocationGridPointList/geolocationGridPoint"):
@@ -251,6 +276,6 @@ def _terrain_rows(root: XmlNode, epoch: datetime) -> list[tuple[float, tuple[flo
         return tuple(np.interp(places, np.arange(len(points)), given_m).tolist())
 
     return [
-        ((points[0].time("azimuthTime") - epoch).total_seconds(), heights_m(points))
+        (clock.seconds(points[0].time("azimuthTime")), heights_m(points))
         for points in rows.values()
     ] or [(0.0, (0.0,) * _TERRAIN_POINTS)]

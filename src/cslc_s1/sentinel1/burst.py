@@ -30,6 +30,7 @@ class RangePolynomial:
     time_s: float
     origin_s: float
     coefficients: tuple[float, ...]
+    unreliable: bool = False  # ESA flags its fit's RMS error as above the threshold
 
     def __call__(self, range_m: Floats) -> FloatArray:
         """Return the polynomial's value at a one-way slant range."""
@@ -58,6 +59,7 @@ class Acquisition:
     absolute_orbit: int  # at the start
     track: int  # at the start, as the manifest has it
     ascending_node: datetime  # as annotated: it may be seconds off, or an orbit old
+    processed: datetime | None = None  # when ESA's processor made it, if the manifest says
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -79,7 +81,8 @@ class Burst:
     line_interval_s: float
     near_range_m: float
     range_sampling_rate_hz: float
-    iw2_mid_range_m: float | None  # None where the SAFE has no IW2 annotation
+    iw2_mid_range_m: float
+    iw2_mid_range_derived: bool = False  # from this swath's, since the SAFE has no IW2 annotation
 
     radar_frequency_hz: float
     steering_rate_rad_s: float
@@ -92,12 +95,17 @@ class Burst:
     doppler_centroids: tuple[RangePolynomial, ...]  # likewise, Hz
 
     orbit: Orbit  # the annotation's, until `with_orbit`; its epoch is `start`
+    orbit_distance_m: float = 0.0  # of an orbit file's from the annotation's, at mid-burst
     terrain_heights_m: tuple[float, ...]  # as annotated, evenly from near range to far
 
     def with_orbit(self, orbit: Orbit) -> Self:
         """Return the same burst on another orbit, cut to its time and counted from its start."""
         span_s = -_ORBIT_MARGIN_S, self.duration_s + _ORBIT_MARGIN_S
-        return replace(self, orbit=orbit.around(self.start, *span_s))
+        orbit, distance_m = orbit.around(self.start, *span_s), 0.0
+        if self.orbit.kind == "ANNOTATION" and orbit.kind != "ANNOTATION":
+            ours_m, theirs_m = (each.position_m(self.mid_time_s) for each in (self.orbit, orbit))
+            distance_m = float(length(ours_m - theirs_m))
+        return replace(self, orbit=orbit, orbit_distance_m=distance_m)
 
     def utc(self, time_s: float) -> datetime:
         """Return the UTC time that lies some seconds after the first line."""

@@ -15,16 +15,16 @@ import numpy as np
 from cslc_s1.errors import CoverageError, InputError
 from cslc_s1.geometry.orbit import Orbit, OrbitKind
 from cslc_s1.io.files import walk
-from cslc_s1.io.xml import LARGEST_XML_BYTES, XmlNode
+from cslc_s1.io.xml import LARGEST_XML_BYTES, LEAP, XmlNode
 from cslc_s1.io.zips import ZIP_ERRORS, read_entry, zip_entries
+from cslc_s1.sentinel1.state_vectors import LARGEST_MISFIT_M, LONGEST_STEP_S, without_leap
 
 _PREFERENCE = ("POEORB", "RESORB", "PREORB")
 _ESA_NAME = re.compile(r"(S1[A-Z])_.*_AUX_(\w{3}ORB)_.*_V(\d{8}T\d{6})_(\d{8}T\d{6})")
-_JOINING_REACH = timedelta(seconds=10)  # a burst, or a step between state vectors
+_NAME_SLACK = timedelta(seconds=10)  # a burst, or a step between state vectors
+_JOINING_REACH = timedelta(seconds=65)  # a burst, its comfortable margin and the longest step
 _VECTORS = "Data_Block/List_of_OSVs/OSV"
-_LONGEST_STEP_S = 31.0
 _COMFORTABLE_MARGIN_S = 30.0
-_LARGEST_MISFIT_M = 1.0  # real files fit to 4 mm, and to 0.2 m where two arcs meet
 _RADII_M = 6.9e6, 7.2e6
 
 _log = logging.getLogger(__name__)
@@ -70,8 +70,13 @@ class OrbitIndex:
     def at(self, platform: str, time: datetime) -> list[OrbitSpan]:
         """Return the files among which `select_orbit` is to choose, the best kind first."""
         spans = reversed(self._by_day.get(time.date(), ()))
-        serving = (span for span in spans if span.may_serve(platform, time, time))
-        return sorted(serving, key=lambda span: _PREFERENCE.index(span.kind))
+        near, serving = [span for span in spans if span.may_serve(platform, time, time)], []
+        for kind in _PREFERENCE:
+            alike = [span for span in near if span.kind == kind]
+            begun = any(span.start - _NAME_SLACK <= time for span in alike)
+            if begun and any(time <= span.stop + _NAME_SLACK for span in alike):
+                serving += alike
+        return serving
 
 
 def is_orbit_file(path: Path) -> bool:
@@ -91,12 +96,15 @@ def select_orbit(paths: Sequence[Path], platform: str, start: datetime, stop: da
         orbits = [file.orbit for file in ours if file.orbit.kind == kind]
         if len(orbits) > 1:
             orbits.append(_joined(orbits, start, stop))
+        orbits = [without_leap(orbit, start) for orbit in orbits]
         for margin in (timedelta(seconds=_COMFORTABLE_MARGIN_S), timedelta(0)):
             for orbit in orbits:
                 if _covers(orbit, start - margin, stop + margin):
                     for file in ours:
                         if file.orbit.files[0] in orbit.files:
                             _check_near(file, start, stop)
+                    if len(orbit.files) > 1:
+                        _check_smooth(orbit, start, stop)
                     return orbit
     found = "; ".join(map(_describe, files[:5])) or f"none in {', '.join(map(str, paths))} fits"
     raise CoverageError(
@@ -152,25 +160,31 @@ def _covers(orbit: Orbit, start: datetime, stop: datetime) -> bool:
     span_s = (stop - start).total_seconds()
     times_s = orbit.around(start, 0, span_s).times_s
     return bool(
-        times_s[0] <= 0 and times_s[-1] >= span_s and np.diff(times_s).max() < _LONGEST_STEP_S
+        times_s[0] <= 0 and times_s[-1] >= span_s and np.diff(times_s).max() < LONGEST_STEP_S
     )
 
 
-def _check_near(file: _OrbitFile, start: datetime, stop: datetime) -> None:
-    """Refuse damaged state vectors near a span, and warn of flagged ones. Others do no harm."""
-    path, margin_s = file.orbit.files[0], _COMFORTABLE_MARGIN_S
-    near = file.orbit.around(start, -margin_s, (stop - start).total_seconds() + margin_s)
+def _check_smooth(orbit: Orbit, start: datetime, stop: datetime) -> None:
+    """Refuse damaged state vectors near a span, or files that do not meet. Others do no harm."""
+    margin_s = _COMFORTABLE_MARGIN_S
+    near = orbit.around(start, -margin_s, (stop - start).total_seconds() + margin_s)
     radii_m = np.linalg.norm(near.positions_m, axis=1)
-    misfits_m = np.where(np.diff(near.times_s) < _LONGEST_STEP_S, near.misfits_m(), 0)
-    if np.ptp(np.diff(near.times_s)) > _LONGEST_STEP_S:  # beside a gap, the test itself is coarse
+    misfits_m = np.where(np.diff(near.times_s) < LONGEST_STEP_S, near.misfits_m(), 0)
+    if np.ptp(np.diff(near.times_s)) > LONGEST_STEP_S:  # beside a gap, the test itself is coarse
         misfits_m /= 1000
-    if misfits_m.max() > _LARGEST_MISFIT_M or np.any(radii_m.clip(*_RADII_M) != radii_m):
+    if misfits_m.max() > LARGEST_MISFIT_M or np.any(radii_m.clip(*_RADII_M) != radii_m):
         when = start + timedelta(seconds=near.times_s[misfits_m.argmax()])
         raise InputError(
-            f"{path} is damaged: its state vectors near {when:%F %T} UTC are not those of a "
-            "smooth low orbit, in metres and seconds. Download it again."
+            f"{' or '.join(map(str, orbit.files))} is damaged: its state vectors near "
+            f"{when:%F %T} UTC are not those of a smooth low orbit, in metres and seconds. "
+            "Download it again."
         )
-    margin = timedelta(seconds=margin_s)
+
+
+def _check_near(file: _OrbitFile, start: datetime, stop: datetime) -> None:
+    """Refuse a file's damaged state vectors near a span, and warn of flagged ones."""
+    _check_smooth(without_leap(file.orbit, start), start, stop)
+    path, margin = file.orbit.files[0], timedelta(seconds=_COMFORTABLE_MARGIN_S)
     if flags := {flag for time, flag in file.degraded if start - margin <= time <= stop + margin}:
         _log.warning(
             "%s flags its state vectors near %s UTC as %s. The image may be displaced.",
@@ -261,8 +275,10 @@ def _orbit(root: XmlNode, kind: OrbitKind, path: Path) -> Orbit:
     )
     if not stamps or any(len(column) != len(stamps) for column in columns):
         raise ValueError("a state vector is incomplete")
-    times = np.array([text.strip().removeprefix("UTC=").removesuffix("Z") for text in stamps])
-    times, states = times.astype("M8[us]"), np.array(columns, float).T
+    stamps = [text.strip().removeprefix("UTC=").removesuffix("Z") for text in stamps]
+    times = np.array([text.replace(LEAP, "T23:59:59") for text in stamps]).astype("M8[us]")
+    times += np.array([LEAP in text for text in stamps]) * np.timedelta64(1, "s")
+    states = np.array(columns, float).T
     if not np.all((times > np.datetime64("2000")) & (times < np.datetime64("2200"))):
         raise ValueError("a state vector's time is impossible")
     if not np.all(np.abs(states) < 1e9):

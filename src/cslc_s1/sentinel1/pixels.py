@@ -5,8 +5,11 @@ into the array. Any other layout is left to GDAL.
 """
 
 from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from itertools import pairwise
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
 from types import TracebackType
 from typing import Any, Self
 
@@ -45,8 +48,12 @@ class PixelReader:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
-        while self._files:
-            self._files.popitem()[1].close()
+        with ExitStack() as files:
+            for file in self._files.values():
+                files.callback(file.close)
+            left, self._files = self._files, {}
+            for file in () if error else left.values():
+                self._finish(file)
 
     def read(self, burst: Burst, window: Window, out: Pixels | None = None) -> Pixels:
         """Return the digital numbers of a window that lies inside the burst."""
@@ -62,10 +69,27 @@ class PixelReader:
         archive, name = SafeArchive.open(burst.acquisition.path), burst.polarization
         member = measurement_member(archive, burst)
         if name in self._files and self._files[name].label != archive.label(member):
-            self._files.pop(name).close()
+            with closing(self._files.pop(name)) as file:
+                self._finish(file)
         if name not in self._files:
             self._files[name] = _Measurement(archive, member)
         return self._files[name]
+
+    def _finish(self, file: "_Measurement") -> None:
+        """Do what is left to do with a file that was read; here, nothing."""
+
+
+class OnePassReader(PixelReader):
+    """A reader that checks each zipped TIFF as it leaves it, and so inflates it only once.
+
+    Nothing that comes of its pixels may be published before its `with` block has ended.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(verify=False)
+
+    def _finish(self, file: "_Measurement") -> None:
+        file.stream.verify()
 
 
 class _Measurement:
@@ -73,12 +97,13 @@ class _Measurement:
 
     def __init__(self, archive: SafeArchive, member: str) -> None:
         self._archive, self._member, self.label = archive, member, archive.label(member)
-        self.stream = open_member(archive, member)
-        self._dataset: Any = None
+        self.stream, self._opened = open_member(archive, member), ExitStack()
+        self._opened.callback(self.stream.close)
         try:
             with raster_errors(self.label, _REMEDY):
-                path = archive.gdal_path(member)
+                path = self._gdal_path()
                 self._dataset = open_dataset(path, driver="GTiff", GEOREF_SOURCES="NONE")
+                self._opened.callback(self._dataset.close)
                 self._check_whole()
                 self._plain = _has_plain_lines(self._dataset) and self._is_little_endian()
         except InputError:
@@ -86,9 +111,7 @@ class _Measurement:
             raise
 
     def close(self) -> None:
-        if self._dataset is not None:
-            self._dataset.close()
-        self.stream.close()
+        self._opened.close()
 
     def read(self, burst: Burst, window: Window, pixels: Pixels) -> None:
         first_line = burst.index * burst.shape[0] + window.top
@@ -103,6 +126,22 @@ class _Measurement:
                 return
         for line, offset in zip(pixels, offsets, strict=True):
             self.stream.read_into(line.data.cast("B"), offset + window.left * _BYTES_A_PIXEL)
+
+    def _gdal_path(self) -> str:
+        """Return the TIFF's name for GDAL: through a link, if rasterio cannot spell its own."""
+        archive, member = self._archive, self._member
+        path = archive.gdal_path(member)
+        if path == path.encode(errors="replace").decode():
+            return path
+        try:
+            link = Path(self._opened.enter_context(TemporaryDirectory()), "link")
+            target = archive.path if archive.zipped else archive.path / archive.root / member
+            link.symlink_to(target.absolute())
+        except OSError as error:
+            raise InputError(
+                f"{archive.path} has a name that is not UTF-8, which GDAL cannot open. Rename it."
+            ) from error
+        return replace(archive, path=link).gdal_path(member) if archive.zipped else str(link)
 
     def _decode(self, top: int, left: int, pixels: Pixels) -> None:
         lines, samples, _ = pixels.shape

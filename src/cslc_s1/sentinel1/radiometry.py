@@ -88,12 +88,28 @@ def _azimuth_noise(root: XmlNode, burst: Burst) -> Profile:
     """Return the noise along a burst's own lines; the annotation counts through the swath."""
     first_line = burst.index * burst.shape[0]
     for vector in root.all("noiseAzimuthVectorList/noiseAzimuthVector"):
-        swath = _profile(vector, "line", "noiseAzimuthLut")
+        if len(values := vector.numbers("noiseAzimuthLut")) == 1:
+            swath = Profile(np.full(1, first_line, float), values)
+        else:
+            swath = _profile(vector, "line", "noiseAzimuthLut")
+        if not _serves(vector, first_line + burst.shape[0] // 2):
+            continue
         lines = swath.places - first_line
         own = (lines >= 0) & (lines < burst.shape[0])
-        if own.any():
-            return Profile(lines[own], swath.values[own])
+        # The noise jumps from one burst to the next, so a burst's own values are best alone.
+        return (
+            Profile(lines[own], swath.values[own])
+            if own.sum() > 1
+            else Profile(lines, swath.values)
+        )
     return Profile(np.zeros(1), np.ones(1))
+
+
+def _serves(vector: XmlNode, line: int) -> bool:
+    """Return whether an azimuth vector's block holds a line. One without bounds holds all."""
+    first, last = "firstAzimuthLine", "lastAzimuthLine"
+    bounded = vector.has(first) and vector.has(last)
+    return not bounded or vector.integer(first) <= line <= vector.integer(last)
 
 
 def _profile(vector: XmlNode, places: str, values: str) -> Profile:

@@ -8,6 +8,7 @@ from cslc_s1.sentinel1.archive import SafeArchive, nearest_record
 from cslc_s1.sentinel1.burst import Burst
 
 _PROCESSING = "imageAnnotation/processingInformation"
+_FARTHEST_REPORT_S = 1.3  # half a beam cycle; real reports bear their burst's own time
 _TIME, _FREQUENCY = "timeDomainRfiReport", "frequencyDomainRfiBurstReport"
 _COUNTS = {
     "frequency_domain_rfi_report/num_sub_blocks": f"{_FREQUENCY}/numSubBlocks",
@@ -49,11 +50,13 @@ class RfiReport:
 
 
 def read_rfi(archive: SafeArchive, burst: Burst) -> RfiReport | None:
-    """Return a burst's RFI report, or None if its swath and polarization have none."""
+    """Return a burst's RFI report, or None if the SAFE has none for that very burst."""
     found = nearest_record(archive, burst, "rfi", "rfiBurstReportList/rfiBurstReport")
     if found is None:
         return None
     _, report = found
+    if abs((report.time("azimuthTime") - burst.start).total_seconds()) > _FARTHEST_REPORT_S:
+        return None
     processing = archive.xml(burst.annotation_member).one(_PROCESSING)
     performed, domain = (
         processing.text(field) if processing.has(field) else "Not available"

@@ -1,10 +1,13 @@
 """A Sentinel-1 IW SLC product: its manifest, and which swaths and polarizations it holds."""
 
+import contextlib
 import re
 from collections.abc import Iterable
+from datetime import datetime
 from pathlib import Path
 
 from cslc_s1.errors import InputError
+from cslc_s1.io.xml import XmlNode, parse_xml_time
 from cslc_s1.sentinel1.annotation import mid_range_m, read_swath
 from cslc_s1.sentinel1.archive import MANIFEST, SafeArchive
 from cslc_s1.sentinel1.burst import Acquisition, Burst
@@ -30,6 +33,14 @@ class Safe:
         """The polarizations that have annotation, co-polarization first."""
         present = {polarization for _, polarization in self._annotations}
         return tuple(sorted(present, key=lambda name: (name[0] != name[1], name)))
+
+    def swaths_without(self, polarization: str) -> dict[int, str]:
+        """Return the swaths that have annotation only in another polarization, and which."""
+        return {
+            swath: other
+            for swath, other in self._annotations
+            if (swath, polarization) not in self._annotations
+        }
 
     def bursts(self, polarization: str, swaths: Iterable[int] = SWATHS) -> list[Burst]:
         """Return the bursts of those swaths that are present, on the annotation's orbit."""
@@ -71,4 +82,14 @@ def _read_manifest(archive: SafeArchive) -> Acquisition:
         absolute_orbit=manifest.integer(".//{*}orbitNumber[@type='start']"),
         track=manifest.integer(".//{*}relativeOrbitNumber[@type='start']"),
         ascending_node=manifest.time(".//{*}ascendingNodeTime"),
+        processed=_processing_time(manifest),
     )
+
+
+def _processing_time(manifest: XmlNode) -> datetime | None:
+    """Return when the last step of processing, which the manifest lists first, ended or began."""
+    for step in manifest.all(".//{*}processing")[:1]:
+        for name in ("stop", "start"):
+            with contextlib.suppress(ValueError):
+                return parse_xml_time(step.attribute(name))
+    return None

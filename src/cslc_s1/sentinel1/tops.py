@@ -34,3 +34,14 @@ def doppler_centroid_hz(burst: Burst, time_s: Floats, range_m: Floats) -> FloatA
     """Return the carrier's frequency: about -2 kHz early in a burst and +2 kHz late."""
     _, linear, quadratic = carrier_terms(burst, range_m)
     return linear + 2 * quadratic * (time_s - burst.mid_time_s)
+
+
+def lost_spectrum_share(burst: Burst, offset_s: float) -> float:
+    """Return the share of the azimuth spectrum, 0 to 1, that two bursts out of step do not share.
+
+    `offset_s` is how far one lies along the track from the other, in seconds of flight. A target's
+    Doppler centroid then differs by that times the carrier's rate (ATBD eq. 24), so 5 ms cost about
+    2.5 % of the processed band, and 0.2 s all of it. Coherence falls with the share lost.
+    """
+    rate_hz_s = 2 * float(carrier_terms(burst, burst.mid_range_m)[2])
+    return min(abs(rate_hz_s * offset_s) / burst.azimuth_band.bandwidth_hz, 1.0)

@@ -37,7 +37,6 @@ class Echo:
 
 def echo_of(site: Site, burst: Burst, spec: SceneSpec) -> Echo:
     """Return where and with what phase a burst shows a site: ATBD section 2.2.4, run forward."""
-    assert burst.iw2_mid_range_m is not None  # a simulated SAFE always has IW2
     place = site.lon_deg, site.lat_deg, site.height_m
     seen = LineOfSight.of(burst.orbit, *place, burst.mid_time_s)
     moved_enu_m = _solid_tide_m(site, burst) + np.array([*spec.ground_shift_m, 0.0])

@@ -1,6 +1,7 @@
 """The inputs of a survey's corrections, read once and applied to each look."""
 
 import functools
+import logging
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -9,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cslc_s1.ancillary.ionex import TecMaps, ionex_by_day, read_ionex
+from cslc_s1.ancillary.ionex import PAST_MIDNIGHT, TecMaps, ionex_by_day, read_ionex
 from cslc_s1.ancillary.reflectors import Reflector
 from cslc_s1.corrections.plate_motion import drift_enu_m
-from cslc_s1.errors import CoverageError
+from cslc_s1.errors import CoverageError, InputError
 from cslc_s1.io.files import walk
 from cslc_s1.survey.calibration import read_timing_offsets
 from cslc_s1.survey.look import Look
@@ -25,6 +26,8 @@ from cslc_s1.survey.request import SurveyRequest
 from cslc_s1.survey.result import Result
 
 _DAYS_KEPT = 8
+
+_log = logging.getLogger(__name__)
 
 
 class Predictor:
@@ -98,7 +101,7 @@ class Predictor:
             return "the table gives no electron_share, and the protocol none for this sensor"
         return ionosphere_delay(
             look.los,
-            self._tec.maps_of(look.when.date()),
+            self._tec.maps_at(look.when),
             look.when,
             frequency_hz=radar.frequency_hz,
             model=model,
@@ -153,19 +156,29 @@ class _IonexIndex:
         self._by_day |= ionex_by_day(self._named)
         self._search = functools.lru_cache(_DAYS_KEPT)(self._read)
 
-    def maps_of(self, day: date) -> TecMaps:
-        if isinstance(found := self._search(day), str):
-            raise CoverageError(found)
-        return found
+    def maps_at(self, when: datetime) -> TecMaps:
+        """Return the maps of a time's day, or just after midnight those of the day before."""
+        for day in when.date(), (when - PAST_MIDNIGHT).date():
+            if not isinstance(found := self._search(day), str):
+                return found
+        raise CoverageError(self._search(when.date()))
 
     def _read(self, day: date) -> TecMaps | str:
         """Return the maps of a day, or why there are none."""
-        refusal = ""
-        for path in (*self._by_day.get(day, [])[:1], *self._named):
+        refusal, damaged = "", []
+        for path in dict.fromkeys((*self._by_day.get(day, []), *self._named)):
             try:
-                return read_ionex(path, datetime.combine(day, time(12)))
+                maps = read_ionex(path, datetime.combine(day, time(12)))
             except CoverageError as error:
                 refusal = refusal or str(error)
+            except InputError as error:
+                damaged.append(error)
+            else:
+                for passed_over in damaged:
+                    _log.warning("%s is used, since another failed: %s", path, passed_over)
+                return maps
+        if damaged:
+            raise damaged[0]
         return (
             f"No IONEX file in {', '.join(map(str, self._paths[:3]))} has maps of {day} "
             f"(day {day:%j}). {refusal or 'Add it to --tec.'} Or use --skip ionosphere."

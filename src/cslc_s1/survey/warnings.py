@@ -63,7 +63,5 @@ def _correction_warnings(results: Sequence[Result]) -> Iterator[str]:
         )
     if lacking("ionosphere", results):
         yield "The ionosphere is left in some range errors, and so in the constants. See --tec."
-    if lacking("bistatic", of_bursts):
-        yield "Some SAFEs lack IW2's annotation, so their bistatic shift of metres is not removed."
     if any(result.shift_m("antenna_offset") for result in of_bursts):
         yield "Geocoding applies no antenna offset. Survey without one for a runconfig's constants."

@@ -1,5 +1,6 @@
 """The results of one Sentinel-1 SAFE: find the reflectors, predict them, read and measure chips."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,10 +18,11 @@ from cslc_s1.geometry.zero_doppler import LineOfSight, zero_doppler
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.orbit_files import select_orbit
-from cslc_s1.sentinel1.pixels import PixelReader, read_chips
+from cslc_s1.sentinel1.pixels import OnePassReader, PixelReader, read_chips
 from cslc_s1.sentinel1.radiometry import read_calibration
 from cslc_s1.sentinel1.safe import Safe
 from cslc_s1.sentinel1.tops import carrier_phase_rad, doppler_centroid_hz
+from cslc_s1.sentinel1.warnings import burst_warnings
 from cslc_s1.survey.cross_section import expected_rcs_m2
 from cslc_s1.survey.look import Look, Radar
 from cslc_s1.survey.orbit import ChebyshevOrbit
@@ -34,6 +36,8 @@ _REACH_M = 100_000.0  # from a burst's centre: past its corners, short of its mi
 _SEARCH_PIXELS = 4  # 9 m in range, 56 m in azimuth
 _HALF_CHIP = 32
 _LEAST_HALF_CHIP = 20
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -50,7 +54,9 @@ def survey_safe(
     limits = _Limits(
         least_scr_db=request.least_scr_db, largest_energy_drop_db=request.largest_energy_drop_db
     )
-    with PixelReader() as reader:
+    for swath, other in safe.swaths_without(safe.polarizations[0]).items():
+        _log.warning("%s has only %s for IW%d, so that swath is left out.", path, other, swath)
+    with OnePassReader() as reader:
         for burst in safe.bursts(safe.polarizations[0]):  # in the order of their pixels
             if found := _reflectors_in(burst, reflectors):
                 burst, predicted = _predict(burst, found, predictor, request.orbits)
@@ -90,6 +96,10 @@ def _predict(
     """
     orbit = select_orbit(orbits, burst.acquisition.platform, burst.start, burst.stop)
     burst_id, burst = identify(burst, orbit), burst.with_orbit(orbit)
+    for warning in burst_warnings(burst):
+        _log.warning("%s %s: %s", burst_id, burst.start.date(), warning)
+    if burst.iw2_mid_range_derived:
+        _log.info("%s has no IW2 annotation, so IW2's range is derived.", burst.acquisition.path)
     results = []
     for reflector, time_s in found:
         try:
