@@ -50,6 +50,7 @@ requirements:
     - python-isal
     - pyyaml
     - rasterio >=1.4
+    - requests
     - rich
     - scipy
     - shapely >=2.1

@@ -24,6 +24,7 @@ COMMANDS = {
     "stack": "make the products of a folder of SAFEs",
     "status": "show the state of a stack",
     "interferogram": "mosaic the interferograms of a stack's bursts",
+    "download": "fetch the inputs of a stack without processing them",
     "validate": "measure the location error of products on corner reflectors",
     "survey": "measure a sensor's timing errors on corner reflectors, in radar geometry",
 }

@@ -1,0 +1,1 @@
+"""Finds and fetches a stack's inputs from public services. Nothing else uses the network."""

@@ -1,0 +1,42 @@
+"""Fetches OPERA's burst database, whose boxes give OPERA's grids."""
+
+import hashlib
+import logging
+from pathlib import Path
+
+from cslc_s1.burst_db.lookup import check_layout
+from cslc_s1.burst_db.schema import reading
+from cslc_s1.download.services import Service
+from cslc_s1.download.transfer import Transfer
+from cslc_s1.errors import InputError
+from cslc_s1.io.cache_folder import cache_folder
+
+RELEASE = "v0.10.0"  # the last that has this file
+SHA256_START = "cef180ef"
+_NAME = "opera-burst-bbox-only.sqlite3"
+
+_log = logging.getLogger(__name__)
+
+
+def database_transfer() -> Transfer:
+    """Return the transfer of the database into the cache."""
+    return Transfer(
+        service=Service.BURST_DB,
+        source=f"{RELEASE}/{_NAME}",
+        path=cache_folder("burst_db") / RELEASE / _NAME,
+        check=_check,
+    )
+
+
+def _check(path: Path) -> None:
+    with path.open("rb") as file:
+        if hashlib.file_digest(file, "sha256").hexdigest().startswith(SHA256_START):
+            return
+    with reading(path) as connection:
+        check_layout(connection, path)
+        if connection.exec_driver_sql("PRAGMA quick_check(1)").scalar() != "ok":
+            raise InputError("the database that it sent is damaged")
+    _log.warning(
+        "%s is sound, but lacks the SHA-256 known for %s, so its grids may not be OPERA's.",
+        *(_NAME, RELEASE),
+    )

@@ -1,0 +1,100 @@
+"""Fetches bursts from ASF's extractor: a TIFF each, and one XML for a parent and polarization."""
+
+import contextlib
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from cslc_s1.download.search import Granule, Offer
+from cslc_s1.download.services import Service
+from cslc_s1.download.session import Session
+from cslc_s1.download.transfer import Transfer, fetch
+from cslc_s1.errors import InputError
+from cslc_s1.io.rasters import open_raster
+from cslc_s1.io.xml import LARGEST_XML_BYTES, XmlNode
+
+XML_BYTES = 6_000_000  # about
+_HEADER_BYTES = 1 << 24  # far more than a TIFF's headers take
+
+
+def tiff_path(folder: Path, granule: Granule) -> Path:
+    """Return where a burst's TIFF is kept: under ASF's name, in a folder for its parent."""
+    return folder / granule.parent / f"{granule.name}.tiff"
+
+
+def xml_path(folder: Path, granule: Granule) -> Path:
+    """Return where the XML of a burst's parent and polarization is kept."""
+    return folder / granule.parent / f"{granule.parent}_{granule.polarization}.xml"
+
+
+def extractor_path(granule: Granule, suffix: str) -> str:
+    """Return the extractor's path of a burst's `tiff` or `xml`."""
+    swath = f"IW{granule.burst_id.swath}"
+    return f"{granule.parent}/{swath}/{granule.polarization}/{granule.index}.{suffix}"
+
+
+def missing_files(folder: Path, offer: Offer) -> dict[Path, int]:
+    """Return the files of a burst that are still to be fetched, with their sizes in bytes."""
+    sizes = {xml_path(folder, granule): XML_BYTES for granule in offer}
+    sizes |= {tiff_path(folder, granule): granule.size_bytes for granule in offer}
+    return {path: size for path, size in sizes.items() if not path.exists()}
+
+
+def fetch_burst(
+    session: Session, folder: Path, offer: Offer, received: Callable[[Path, int], None]
+) -> Path:
+    """Fetch what is missing of a burst, and return the TIFF of its first polarization.
+
+    That TIFF comes last, so whoever sees it finds the rest. `received` is told each draft's size.
+    """
+    for granule in reversed(offer):
+        xml = Transfer(
+            service=Service.BURSTS,
+            source=extractor_path(granule, "xml"),
+            path=xml_path(folder, granule),
+            check=partial(_check_xml, granule),
+            most_bytes=LARGEST_XML_BYTES,
+        )
+        tiff = Transfer(
+            service=Service.BURSTS,
+            source=extractor_path(granule, "tiff"),
+            path=tiff_path(folder, granule),
+            check=partial(_check_tiff, granule),
+            most_bytes=2 * granule.size_bytes + _HEADER_BYTES,
+            served_name=f"{granule.name}.tiff",
+        )
+        for transfer in xml, tiff:
+            fetch(session, transfer, partial(received, transfer.path))
+    return tiff_path(folder, offer[0])
+
+
+def discard_burst(folder: Path, offer: Offer, *, with_xml: bool) -> None:
+    """Delete a burst's TIFFs and, if asked and no other burst is left, its XMLs and folder."""
+    for granule in offer:
+        tiff_path(folder, granule).unlink(missing_ok=True)
+    parent = folder / offer[0].parent
+    if with_xml and not any(parent.glob("*.tiff")):
+        for granule in offer:
+            xml_path(folder, granule).unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            parent.rmdir()
+
+
+def _check_xml(granule: Granule, path: Path) -> None:
+    """Refuse any XML but one that lists the burst at its place."""
+    root, swath = XmlNode.parse(path.read_bytes(), str(path)), granule.burst_id.swath
+    product = f"metadata/product[swath='IW{swath}'][polarisation='{granule.polarization}']"
+    bursts = root.all(f"{product}/content/swathTiming/burstList/burst")[granule.index :]
+    if not (bursts and abs(bursts[0].time("azimuthTime") - granule.start).total_seconds() < 0.5):
+        raise InputError("the XML that it sent does not list the burst")
+
+
+def _check_tiff(granule: Granule, path: Path) -> None:
+    """Refuse a TIFF of another shape or type, and one whose last line cannot be read."""
+    lines, samples = granule.shape
+    with open_raster(str(path), "its TIFF", "") as tiff:
+        if tiff.driver != "GTiff" or tiff.shape != granule.shape or "complex" not in tiff.dtypes[0]:
+            raise InputError(
+                f"the file that it sent is no TIFF of {lines} x {samples} complex pixels"
+            )
+        tiff.read([1], window=((lines - 1, lines), (0, samples)))

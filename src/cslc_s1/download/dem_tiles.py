@@ -1,0 +1,87 @@
+"""The one-degree tiles of Copernicus GLO-30 and of NISAR's DEM: which exist, and where."""
+
+import re
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+
+from cslc_s1.download.services import Service
+from cslc_s1.download.session import Session
+from cslc_s1.download.transfer import Transfer, fetch
+from cslc_s1.errors import InputError
+from cslc_s1.io.cache_folder import cache_folder
+from cslc_s1.io.rasters import SMALL_CACHE, open_raster
+
+Cell = tuple[int, int]  # the longitude, from -180 to 179, and latitude of its south-west corner
+
+FEWEST_LAND_TILES = 26_000  # GLO-30 has 26,450 and GLO-90 has 26,475
+_COPERNICUS_NAME = re.compile(r"Copernicus_DSM_COG_[13]0_[NS]\d\d_00_[EW]\d{3}_00_DEM")
+
+
+def tile_transfers(session: Session, source: str, cells: Iterable[Cell]) -> dict[Cell, Transfer]:
+    """Return the transfer of each cell's tile from `glo30` or `nisar`. Sea has none in `glo30`.
+
+    The buckets' own lists tell sea from land, so that a failed request never makes land into sea.
+    Where GLO-30 is not public, GLO-90 stands in.
+    """
+    if source == "nisar":
+        return {cell: _transfer(Service.NISAR_DEM, nisar_path(cell), cell) for cell in cells}
+    transfers, left = {}, set(cells)
+    for service in Service.GLO30, Service.GLO90:
+        land = _names(fetch(session, list_transfer(service))) if left else set()
+        for cell in sorted(left):
+            if (path := copernicus_path(service, cell)).partition("/")[0] in land:
+                transfers[cell] = _transfer(service, path, cell)
+                left.remove(cell)
+    return transfers
+
+
+def copernicus_path(service: Service, cell: Cell) -> str:
+    """Return a tile's path in the bucket of GLO-30 or GLO-90."""
+    tenths_arcsec = 10 if service is Service.GLO30 else 30
+    name = f"Copernicus_DSM_COG_{tenths_arcsec}_{_lat(cell[1])}_00_{_lon(cell[0])}_00_DEM"
+    return f"{name}/{name}.tif"
+
+
+def nisar_path(cell: Cell) -> str:
+    """Return a tile's path in NISAR's DEM. Folders span 20 by 10 degrees, or 5 near a pole."""
+    west, south = cell
+    band = _lat(south - south % (10 if -80 <= south < 80 else 5))
+    folder = f"{band}/{band}_{_lon(west - west % 20)}"
+    return f"EPSG4326/{folder}/DEM_{_lat(south)}_00_{_lon(west)}_00_C01.tif"
+
+
+def list_transfer(service: Service) -> Transfer:
+    """Return the transfer of a Copernicus bucket's list of tiles."""
+    path = cache_folder("dem") / service.name.lower() / "tileList.txt"
+    return Transfer(service=service, source=path.name, path=path, check=_names)
+
+
+def _transfer(service: Service, source: str, cell: Cell) -> Transfer:
+    path = cache_folder("dem") / service.name.lower() / source.rpartition("/")[2]
+    return Transfer(service=service, source=source, path=path, check=partial(_check_tile, cell))
+
+
+def _lat(degrees: int) -> str:
+    return f"{'NS'[degrees < 0]}{abs(degrees):02d}"
+
+
+def _lon(degrees: int) -> str:
+    return f"{'EW'[degrees < 0]}{abs(degrees):03d}"
+
+
+def _names(path: Path) -> set[str]:
+    names = set(_COPERNICUS_NAME.findall(path.read_text("ascii", "replace")))
+    if len(names) < FEWEST_LAND_TILES:
+        raise InputError(f"{path} lists only {len(names):,} tiles. Delete it, and run again.")
+    return names
+
+
+def _check_tile(cell: Cell, path: Path) -> None:
+    """Refuse a tile that cannot be read whole, or that leaves more than a pixel of its cell."""
+    with open_raster(str(path), "its tile", "", **SMALL_CACHE) as tile:
+        (west, south, east, north), (across, down) = tile.bounds, tile.res
+        spans_lon = west - across < cell[0] and cell[0] + 1 < east + across
+        if not (spans_lon and south - down < cell[1] and cell[1] + 1 < north + down):
+            raise InputError("the tile that it sent lies elsewhere")
+        tile.read([1])

@@ -1,0 +1,204 @@
+"""Finds bursts in NASA's Common Metadata Repository (CMR), which needs no login."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any
+
+import numpy as np
+import shapely
+
+from cslc_s1.download.services import DownloadError, Service, TransientError
+from cslc_s1.download.session import Session
+from cslc_s1.geometry.area import bounds_of
+from cslc_s1.geometry.footprint import footprint
+from cslc_s1.io.xml import parse_xml_time
+from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.sentinel1.extracted import BURST_NAME, PARENT_NAME
+
+Form = list[tuple[str, str]]
+
+PAGE_SIZE = 1000
+MOST_RECORDS = 200_000  # of one query: some 30 TB of bursts
+_POLARIZATIONS = {
+    "co-pol": (("VV",), ("HH",)),
+    "cross-pol": (("VH",), ("HV",)),
+    "dual-pol": (("VV", "VH"), ("HH", "HV")),
+}
+_LAUNCH, _FAR_FUTURE = date(2014, 4, 3), date(2100, 1, 1)
+_BOX_MARGIN_DEG = 0.001  # CMR takes no box without an inside
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BurstQuery:
+    """The bursts to look for. Days are UTC, and both ends count."""
+
+    area: shapely.Geometry | None = None
+    burst_ids: frozenset[str] = frozenset()
+    track: int | None = None
+    first_day: date = date.min
+    last_day: date = date.max
+    polarization: str = "co-pol"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Granule:
+    """One burst of one parent product in one polarization. Its names are safe as file names."""
+
+    name: str
+    parent: str
+    burst_id: BurstId
+    index: int  # in the parent's swath
+    polarization: str
+    start: datetime
+    ascending: bool
+    shape: tuple[int, int]
+    footprint: str  # WKT
+    revised: str  # ISO 8601
+
+    @property
+    def platform(self) -> str:
+        """The satellite, such as `S1A`."""
+        return self.parent[:3]
+
+    @property
+    def size_bytes(self) -> int:
+        """The size of the pixels, without the TIFF's headers."""
+        return 4 * self.shape[0] * self.shape[1]
+
+
+Offer = tuple[Granule, ...]  # a burst of one parent, in each polarization that is wanted
+
+
+def search_bursts(session: Session, query: BurstQuery) -> list[Offer]:
+    """Return the bursts that a query finds, by day and ID.
+
+    A burst that several parents hold comes once for each, the latest record first.
+    """
+    sets = _POLARIZATIONS[query.polarization]
+    found: dict[tuple[BurstId, str], dict[str, Granule]] = defaultdict(dict)
+    for form in _forms(query, [name for names in sets for name in names]):
+        for granule in sorted(_granules(_records(session, form)), key=lambda each: each.revised):
+            if query.first_day <= granule.start.date() <= query.last_day:
+                found[granule.burst_id, granule.parent][granule.polarization] = granule
+    offers = [
+        tuple(held[name] for name in names)
+        for held in found.values()
+        for names in sets
+        if held.keys() >= set(names)
+    ]
+    if lacking := len(found) - len(offers):
+        _log.warning("Bursts left out since they are not %s: %d.", query.polarization, lacking)
+    offers.sort(key=lambda offer: (offer[0].revised, offer[0].parent), reverse=True)
+    return sorted(offers, key=lambda offer: (offer[0].start.date(), offer[0].burst_id))
+
+
+def parse_granule(record: Any) -> Granule:
+    """Return the burst in a UMM-G record. Raise `ValueError` for any other record."""
+    try:
+        umm = record["umm"]
+        values = {item["Name"]: item["Values"][0] for item in umm["AdditionalAttributes"]}
+        name, parent = umm["GranuleUR"], umm["InputGranules"][0].removesuffix("-SLC")
+        named, burst_id = BURST_NAME.fullmatch(name), BurstId.parse(f"t{values['BURST_ID_FULL']}")
+        if not (named and PARENT_NAME.fullmatch(parent) and parent.endswith(named["parent"])):
+            raise ValueError("its name or its parent's is not that of a burst")
+        rings = umm["SpatialExtent"]["HorizontalSpatialDomain"]["Geometry"]["GPolygons"]
+        return Granule(
+            name=name,
+            parent=parent,
+            burst_id=burst_id,
+            index=int(values["BURST_INDEX"]),
+            polarization=named["polarization"],
+            start=parse_xml_time(values["AZIMUTH_TIME"]),
+            ascending=values["ASCENDING_DESCENDING"] == "ASCENDING",
+            shape=(int(values["LINES_PER_BURST"]), int(values["SAMPLES_PER_BURST"])),
+            footprint=shapely.to_wkt(shapely.union_all([_outline(ring) for ring in rings]), 6),
+            revised=str(record["meta"].get("revision-date", "")),
+        )
+    except (LookupError, TypeError, AttributeError, shapely.errors.ShapelyError) as error:
+        raise ValueError(f"a field is missing or malformed: {error!s:.60}") from error
+
+
+def read_page(session: Session, form: Form, after: str | None) -> tuple[int, list[Any], str | None]:
+    """Return the number of hits, one page of records, and the mark after which the next begins."""
+    headers = {"Client-Id": "cslc-s1"} | ({"CMR-Search-After": after} if after else {})
+    with session.open(Service.SEARCH, "granules.umm_json", headers=headers, form=form) as answer:
+        if "true" in (answer.headers.get("CMR-Timed-Out"), answer.headers.get("CMR-Time-Out")):
+            raise TransientError("its search timed out")
+        try:
+            page = answer.json()
+            return int(page["hits"]), list(page["items"]), answer.headers.get("CMR-Search-After")
+        except (ValueError, LookupError, TypeError):
+            raise TransientError("its answer is no list of bursts") from None
+
+
+def base_form(page_size: int) -> Form:
+    """Return the fields that every search for IW bursts has."""
+    return [
+        ("provider", "ASF"),
+        ("short_name", "SENTINEL-1_BURSTS"),
+        ("page_size", str(page_size)),
+        ("sort_key[]", "-end_date"),
+        ("sort_key[]", "granule_ur"),
+        ("attribute[]", "string,BEAM_MODE,IW"),
+    ]
+
+
+def _forms(query: BurstQuery, polarizations: Sequence[str]) -> Iterator[Form]:
+    """Yield a form for each polarization and named burst, since all attributes must match."""
+    first, last = (min(max(day, _LAUNCH), _FAR_FUTURE) for day in (query.first_day, query.last_day))
+    # A record's time is that of the first echo, a second after the burst's own.
+    after = date.fromordinal(last.toordinal() + 1)
+    form = [*base_form(PAGE_SIZE), ("temporal", f"{first}T00:00:00Z,{after}T00:00:10Z")]
+    if query.track is not None:
+        form.append(("attribute[]", f"int,PATH_NUMBER,{query.track}"))
+    if query.area is not None:
+        box = np.array(bounds_of(query.area)) + np.array([-1, -1, 1, 1]) * _BOX_MARGIN_DEG
+        box = box.clip([-180, -90, -180, -90], [180, 90, 180, 90])
+        form.append(("bounding_box", ",".join(f"{value:.6f}" for value in box)))
+    named = [[f"string,BURST_ID_FULL,{name[1:].upper()}"] for name in sorted(query.burst_ids)]
+    for attributes in named or [[]]:
+        for polarization in polarizations:
+            wanted = (*attributes, f"string,POLARIZATION,{polarization}")
+            yield form + [("attribute[]", attribute) for attribute in wanted]
+
+
+def _records(session: Session, form: Form) -> Iterator[Any]:
+    """Yield the records of every page. The last page has a mark too, so the hits are counted."""
+    count, after = 0, None
+
+    def next_page() -> tuple[int, list[Any], str | None]:
+        hits, records, mark = page = read_page(session, form, after)
+        if count + len(records) < hits and not (records and mark):
+            raise TransientError(f"it lists {count + len(records)} of the {hits} that it counts")
+        return page
+
+    while True:
+        hits, records, after = session.retrying(Service.SEARCH.title, "the bursts", next_page)
+        if hits > MOST_RECORDS:
+            raise DownloadError(
+                f"The search finds {hits:,} bursts, over the limit of {MOST_RECORDS:,}. "
+                "Give a smaller area, fewer dates or a --track."
+            )
+        yield from records
+        if (count := count + len(records)) >= hits:
+            return
+
+
+def _granules(records: Iterable[Any]) -> Iterator[Granule]:
+    for record in records:
+        try:
+            yield parse_granule(record)
+        except ValueError as error:
+            _log.warning("A record of %s is left out: %s.", Service.SEARCH.title, error)
+
+
+def _outline(ring: Any) -> shapely.Geometry:
+    points = np.array([(p["Longitude"], p["Latitude"]) for p in ring["Boundary"]["Points"]], float)
+    if not (len(points) > 3 and (np.abs(points) <= (180, 90)).all()):
+        raise ValueError("its footprint is not on the Earth")
+    return footprint(*points.T)

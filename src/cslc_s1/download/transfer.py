@@ -1,0 +1,178 @@
+"""One file from a service to the disk. It resumes, is checked, and gets its name by rename.
+
+Unlike the drafts of `io/atomic.py`, this one has a fixed name and outlives a killed writer, so that
+the next run finds it.
+"""
+
+import contextlib
+import fcntl
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from email.message import Message
+from pathlib import Path
+from typing import BinaryIO
+
+import requests
+
+from cslc_s1.download.services import Service, TransientError
+from cslc_s1.download.session import Session
+from cslc_s1.errors import InputError, OutputError
+
+_CHUNK_BYTES = 1 << 18
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transfer:
+    """A file to fetch, and how to tell that it is the right one."""
+
+    service: Service
+    source: str  # the path at the service
+    path: Path
+    check: Callable[[Path], object]  # of the whole draft; raises `InputError`
+    most_bytes: int = 1 << 29
+    served_name: str | None = None  # that `Content-Disposition` must give, if it gives one
+
+
+def fetch(
+    session: Session, transfer: Transfer, received: Callable[[int], None] = lambda _: None
+) -> Path:
+    """Return a transfer's file, which is fetched unless it is there.
+
+    `received` is told the size of the draft as it grows.
+    """
+    path = transfer.path
+    if path.exists():
+        return path
+    try:
+        with _locked_draft(path) as (draft, file):
+            if not path.exists():  # another process may have held the lock
+                session.retrying(
+                    transfer.service.title,
+                    path.name,
+                    lambda: _attempt(session, transfer, draft, file, received),
+                )
+                draft.replace(path)
+    except OSError as error:
+        raise OutputError(
+            f"{path} cannot be written ({error.strerror}). Free some space, or check its access."
+        ) from error
+    return path
+
+
+def _attempt(
+    session: Session,
+    transfer: Transfer,
+    draft: Path,
+    file: BinaryIO,
+    received: Callable[[int], None],
+) -> None:
+    """Complete the draft and check it. A cut connection is no failure while each brings more."""
+    while True:
+        held = file.seek(0, os.SEEK_END)
+        try:
+            if _receive(session, transfer, _version_path(draft), file, received):
+                break
+        except requests.RequestException:
+            if file.tell() <= held:
+                raise
+    os.fsync(file.fileno())
+    try:
+        transfer.check(draft)
+    except InputError as error:
+        file.truncate(0)
+        cause = str(error).replace(str(draft), "the file").partition(". ")[0]
+        raise TransientError(cause.rstrip(".")) from None
+
+
+def _receive(
+    session: Session,
+    transfer: Transfer,
+    version_path: Path,
+    file: BinaryIO,
+    received: Callable[[int], None],
+) -> bool:
+    """Write what one request brings. Return False if the draft was of another version."""
+    held = file.tell() if version_path.exists() else 0
+    headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={held}-"} if held else {})
+    accepted = (200, 206, 416) if held else (200,)
+    with session.open(
+        transfer.service, transfer.source, headers=headers, accepted=accepted
+    ) as answer:
+        version = _version(answer)
+        if answer.status_code == 200:
+            _check_name(answer, transfer.served_name)
+            file.truncate(file.seek(0))
+            version_path.unlink(missing_ok=True)
+            if version:
+                version_path.write_bytes(version)
+        elif not (
+            answer.headers.get("Content-Range", "").startswith(f"bytes {held}-")
+            and version == version_path.read_bytes()
+        ):
+            file.truncate(0)
+            return False
+        for chunk in answer.iter_content(_CHUNK_BYTES):
+            session.check_open()
+            if not file.tell() and chunk.lstrip(b"\xef\xbb\xbf \r\n\t")[:14].lower().startswith(
+                (b"<!doctype html", b"<html", b"{")
+            ):
+                raise TransientError("it sent a web page or a message in place of the file")
+            file.write(chunk)
+            file.flush()
+            received(file.tell())
+            if file.tell() > transfer.most_bytes:
+                file.truncate(0)
+                raise TransientError(f"it sent more than {transfer.most_bytes:,} bytes")
+    return True
+
+
+def _version(answer: requests.Response) -> bytes:
+    """Return what tells one version of a file from another, or nothing if it cannot be resumed."""
+    if answer.headers.get("Content-Encoding", "identity") != "identity":
+        return b""
+    return (answer.headers.get("ETag") or answer.headers.get("Last-Modified", "")).encode()
+
+
+def _version_path(draft: Path) -> Path:
+    return draft.with_name(f"{draft.name}-version")
+
+
+def _check_name(answer: requests.Response, expected: str | None) -> None:
+    """Refuse another file than was asked for, as the extractor has been seen to send."""
+    header = Message()
+    header["Content-Disposition"] = answer.headers.get("Content-Disposition", "")
+    if expected and header.get_filename(expected) != expected:
+        raise TransientError(f"it sent {header.get_filename()!r:.80} in its place")
+
+
+@contextlib.contextmanager
+def _locked_draft(path: Path) -> Iterator[tuple[Path, BinaryIO]]:
+    """Yield a file's draft, open for appending, once no other thread or process has it.
+
+    A draft is left behind only if it holds bytes from which to resume.
+    """
+    draft = path.with_name(f".{path.name}.download")
+    while True:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("ab") as file:
+            with contextlib.suppress(OSError):  # a file system that has no locks
+                fcntl.flock(file, fcntl.LOCK_EX)
+            if not _is_at(file, draft):
+                continue
+            try:
+                yield draft, file
+            finally:
+                if not (_is_at(file, draft) and draft.stat().st_size):
+                    _version_path(draft).unlink(missing_ok=True)
+                    if _is_at(file, draft):
+                        draft.unlink()
+            return
+
+
+def _is_at(file: BinaryIO, path: Path) -> bool:
+    """Return whether an open file still has a name, which the lock's last holder may have moved."""
+    try:
+        return os.path.samestat(os.fstat(file.fileno()), path.stat())
+    except FileNotFoundError:
+        return False
