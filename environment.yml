@@ -24,6 +24,7 @@ dependencies:
   - python-dateutil
   - pyyaml
   - rasterio>=1.4
+  - requests
   - rich
   - lxml
   - pillow
@@ -49,6 +50,9 @@ dependencies:
   - psycopg
   - selenium
   - psutil
+  - trustme
+  - asf_search
+  - types-requests
   - types-python-dateutil
   - types-pyyaml
   - pytest

@@ -60,8 +60,9 @@ def pytest_make_collect_report(collector):
 
 @pytest.fixture(scope="session", autouse=True)
 def _private_data_folder(tmp_path_factory):
-    """Keeps derived burst databases out of the user's own."""
+    """Keeps derived burst databases and downloads out of the user's own."""
     with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CSLC_S1_DOWNLOAD_CACHE", str(tmp_path_factory.mktemp("downloads")))
         patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("user_data")))
         yield
 

@@ -290,10 +290,10 @@ def _span(umm):
 def _matches(umm, query):
     """Whether a record has all the attributes, the time and the place that a query asks for."""
     values = {item["Name"]: item["Values"][0] for item in umm["AdditionalAttributes"]}
-    for attribute in query.get("attribute[]", ()):
-        _, name, value = attribute.split(",")
-        if values.get(name) != value:
-            return False
+    wanted = [attribute.split(",")[1:] for attribute in query.get("attribute[]", ())]
+    enough = any if query.get("options[attribute][or]") == ["true"] else all
+    if not enough(values.get(name) == value for name, value in wanted):
+        return False
     for temporal in query.get("temporal", ()):
         (first, last, *_), (start, stop) = temporal.split(","), _span(umm)
         if not (first[:19] <= stop and start <= last[:19]):

@@ -1,18 +1,25 @@
 """The DEM that is made from tiles: on the ellipsoid, and without seams."""
 
+import os
+import sys
+
 import numpy as np
 import pytest
 import shapely
 from osgeo import gdal
+from pyproj import datadir
 from scipy.interpolate import RegularGridInterpolator
 
+from cslc_s1.ancillary.dem import read_dem, read_dem_grid
+from cslc_s1.cli.main import main
 from cslc_s1.download.ancillary import fetch_dem
-from cslc_s1.download.dem import DemExtent, write_dem
+from cslc_s1.download.dem import MosaicExtent, write_dem
 from cslc_s1.download.dem_tiles import nisar_path
 from cslc_s1.download.services import DownloadError
-from cslc_s1.errors import ConfigError
+from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.geometry.area import box_area
-from tests.download.holdings import GLO30, GLO90, NISAR, geoid_m, write_tile
+from cslc_s1.geometry.window import Window
+from tests.download.holdings import GEOID, GLO30, GLO90, NISAR, geoid_m, write_tile
 from tests.download.stand_in import Answer
 
 
@@ -31,7 +38,7 @@ def slope(lon0, lat0):
 
 
 def extent_at(lon, lat, reach=100):
-    return DemExtent(lon * 3600 - reach, lat * 3600 - reach, lon * 3600 + reach, lat * 3600 + reach)
+    return MosaicExtent(lon * 3600 - reach, lat * 3600 - reach, lon * 3600 + reach, lat * 3600 + reach)
 
 
 @pytest.mark.parametrize(
@@ -58,7 +65,7 @@ def test_real_tiles_match_their_ellipsoidal_versions(shared, tmp_path, cell, nam
     tile, geoid, reference = (shared / f"data/{name}.tif" for name in names)
     expected_m, lon, lat = read(reference)
     low, high = np.array([[lon[0], lat[-1, 0]], [lon[-1], lat[0, 0]]]).round(8) * 3600
-    extent = DemExtent(*np.floor(low + 0.01).astype(int), *np.ceil(high - 0.01).astype(int))
+    extent = MosaicExtent(*np.floor(low + 0.01).astype(int), *np.ceil(high - 0.01).astype(int))
     tiles = {(cell[0] + east, cell[1] - south): tile for east in (0, 1) for south in (0, 1)}
     write_dem(tmp_path / "dem.tif", extent, tiles, geoid)
     heights_m, our_lon, our_lat = read(tmp_path / "dem.tif")
@@ -131,8 +138,32 @@ def test_a_dem_grows_only_when_it_must_and_keeps_its_heights(services, session, 
 
 
 def test_an_extent_holds_its_margin_across_180_degrees_and_has_a_limit():
-    extent = DemExtent.around(box_area(179.5, 59.5, -179.5, 60), 11.12)
+    extent = MosaicExtent.around(box_area(179.5, 59.5, -179.5, 60), 11.12)
     assert (extent.south, extent.north) == pytest.approx((59.4 * 3600, 60.1 * 3600), abs=360)
     assert (extent.west, extent.east) == pytest.approx((179.3 * 3600, 180.7 * 3600), abs=360)
     with pytest.raises(ConfigError, match="over the limit"):
-        DemExtent.around(box_area(0, 0, 30, 30), 0).cells()
+        MosaicExtent.around(box_area(0, 0, 30, 30), 0).cells()
+
+
+@pytest.mark.parametrize(("code", "grid"), [(3855, "egm08_25"), (5773, "egm96_15")])
+def test_a_declared_geoid_is_refused_until_its_grid_is_downloaded(
+    services, tmp_path, monkeypatch, code, grid
+):
+    own, files = datadir.get_data_dir(), services.holdings.files
+    (tmp_path / "proj.db").symlink_to(f"{own.split(os.pathsep)[0]}/proj.db")
+    monkeypatch.setattr(sys, "prefix", str(tmp_path))
+    monkeypatch.delenv("PROJ_DATA", raising=False)
+    files["cdn.proj.org/us_nga_egm96_15.tif"] = files[GEOID]
+    path = tmp_path / "dem.tif"
+    tile = write_tile(tmp_path / "tile.tif", (10, 0), lambda lon, lat: 100.0, (20, 20))
+    gdal.Translate(str(path), str(tile), outputSRS=f"EPSG:4326+{code}")
+    datadir.set_data_dir(tmp_path)
+    try:
+        with pytest.raises(InputError, match="run `cslc_s1 download --geoid`"):
+            read_dem_grid(path, 10)
+        assert main(["download", "--geoid"]) == 0
+        dem = read_dem(path, read_dem_grid(path, 10), Window(0, 20, 0, 20))
+    finally:
+        datadir.set_data_dir(own)
+    assert (tmp_path / f"cache/geoid/us_nga_{grid}.tif").exists()
+    assert dem.heights_m == pytest.approx(100 + geoid_m(*read(path)[1:]), abs=0.001)

@@ -154,8 +154,8 @@ def test_a_search_keeps_to_its_days_track_and_polarization(session, records):
 
     assert count(first_day=day, last_day=day + timedelta(12)) == 2
     assert count(first_day=day + timedelta(1), last_day=day + timedelta(11)) == 0
-    assert (count(track=track), count(track=track + 1)) == (7, 0)
-    assert count(burst_ids=frozenset([str(first.burst_id)])) == 7
+    assert (count(tracks={track, 1}), count(tracks={track + 1})) == (7, 0)
+    assert count(burst_ids={str(first.burst_id), "t001_000001_iw1"}) == 7
     assert count(polarization="dual-pol") == count(area=shapely.Point(0, 0)) == 0
 
 

@@ -21,6 +21,7 @@ from cslc_s1.arrays import FloatArray
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.interpolation import bilinear
 from cslc_s1.geometry.window import Window
+from cslc_s1.io.cache_folder import cache_folder
 
 DECLARING = (
     "Declare the datum as in `gdal_translate -a_srs EPSG:4326+3855 DEM declared.vrt`: +3855 is "
@@ -212,9 +213,9 @@ class VerticalDatum:
     def _no_grid(self) -> InputError:
         return InputError(
             f"DEM {self._path} has heights above {self._vertical}, and PROJ has no grid that takes "
-            "them to the ellipsoid here. Put the grid (us_nga_egm96_15.tif for EGM96, "
-            f"us_nga_egm08_25.tif for EGM2008) in {datadir.get_user_data_dir()} or "
-            "in the folder that PROJ_DATA names, or give a DEM of ellipsoidal heights."
+            "them to the ellipsoid here. For EGM96 or EGM2008, run `cslc_s1 download --geoid`. "
+            f"Otherwise put the grid in {datadir.get_user_data_dir()} or in the folder that "
+            "PROJ_DATA names, or give a DEM of ellipsoidal heights."
         )
 
 
@@ -223,7 +224,8 @@ def _unbound(system: CRS) -> CRS:
 
 
 def _grid_folders() -> list[str]:
-    """Return pyproj's folders, and those that its wheel overlooks. PROJ adds the user's own."""
+    """Return pyproj's folders, those that its wheel overlooks, and ours. PROJ adds the user's."""
     named = os.environ.get("PROJ_DATA") or os.environ.get("PROJ_LIB", "")
-    folders = os.pathsep.join([datadir.get_data_dir(), f"{sys.prefix}/share/proj", named])
+    ours = f"{sys.prefix}/share/proj", named, str(cache_folder("geoid"))
+    folders = os.pathsep.join([datadir.get_data_dir(), *ours])
     return list(dict.fromkeys(filter(None, folders.split(os.pathsep))))

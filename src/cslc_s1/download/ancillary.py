@@ -9,7 +9,7 @@ from typing import Any
 
 import shapely
 
-from cslc_s1.download.dem import MARGIN_KM, DemExtent, write_dem
+from cslc_s1.download.dem import MARGIN_KM, MosaicExtent, write_dem
 from cslc_s1.download.dem_tiles import tile_transfers
 from cslc_s1.download.geoid import geoid_transfer
 from cslc_s1.download.ionex import fetch_ionex
@@ -50,11 +50,11 @@ def fetch_dem(
     session: Session, pool: Executor, path: Path, area: shapely.Geometry, source: str
 ) -> None:
     """Make the DEM of an area from `glo30` or `nisar`, or enlarge the one that is there."""
-    held = DemExtent.of_file(path) if path.exists() else None
+    held = MosaicExtent.of_file(path) if path.exists() else None
     # Footprints differ a little from date to date, which is no reason for another DEM.
-    if held and held.joined(DemExtent.around(area, 0.8 * MARGIN_KM)) == held:
+    if held and held.joined(MosaicExtent.around(area, 0.8 * MARGIN_KM)) == held:
         return
-    extent = DemExtent.around(area, MARGIN_KM)
+    extent = MosaicExtent.around(area, MARGIN_KM)
     extent = held.joined(extent) if held else extent
     transfers = tile_transfers(session, source, extent.cells())
     _log.info("%s %s from DEM tiles: %d.", "Enlarging" if held else "Making", path, len(transfers))

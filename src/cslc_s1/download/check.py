@@ -10,7 +10,7 @@ from cslc_s1.download.burst_database import database_transfer
 from cslc_s1.download.dem_tiles import list_transfer, nisar_path
 from cslc_s1.download.geoid import geoid_transfer
 from cslc_s1.download.ionex import ionex_transfer
-from cslc_s1.download.search import base_form, parse_granule, read_page
+from cslc_s1.download.search import IW_MODE, base_form, parse_granule, read_page
 from cslc_s1.download.services import DownloadError, LoginError, Service, TransientError
 from cslc_s1.download.session import Session
 
@@ -55,7 +55,7 @@ def _fault(call: Callable[[], None]) -> str | None:
 
 def _try_search(session: Session) -> None:
     try:
-        parse_granule(read_page(session, base_form(1), None)[1][0])
+        parse_granule(read_page(session, [*base_form(1), IW_MODE], None)[1][0])
     except (ValueError, IndexError) as error:
         raise TransientError(f"its record is not understood ({error})") from None
 

@@ -34,7 +34,7 @@ _REMEDY = "Delete it, and run the command again."
 
 
 @dataclass(frozen=True, slots=True)
-class DemExtent:
+class MosaicExtent:
     """The first and last pixel centres of a DEM in arcseconds. `east` may pass 180 degrees."""
 
     west: int
@@ -65,10 +65,10 @@ class DemExtent:
             return None
         return cls(*map(round, edges.tolist()))
 
-    def joined(self, other: "DemExtent") -> "DemExtent":
+    def joined(self, other: "MosaicExtent") -> "MosaicExtent":
         """Return the least extent that holds this one and another."""
         turn = round((self.west - other.west) / (360 * DEGREE)) * 360 * DEGREE
-        return DemExtent(
+        return MosaicExtent(
             min(self.west, other.west + turn),
             min(self.south, other.south),
             max(self.east, other.east + turn),
@@ -88,7 +88,7 @@ class DemExtent:
 
 
 def write_dem(
-    path: Path, extent: DemExtent, tiles: Mapping[Cell, Path], geoid: Path | None
+    path: Path, extent: MosaicExtent, tiles: Mapping[Cell, Path], geoid: Path | None
 ) -> None:
     """Write the DEM of an extent. A cell with no tile is sea, at 0 m.
 

@@ -20,6 +20,7 @@ from cslc_s1.sentinel1.extracted import BURST_NAME, PARENT_NAME
 
 Form = list[tuple[str, str]]
 
+IW_MODE = "attribute[]", "string,BEAM_MODE,IW"
 PAGE_SIZE = 1000
 MOST_RECORDS = 200_000  # of one query: some 30 TB of bursts
 _POLARIZATIONS = {
@@ -27,6 +28,7 @@ _POLARIZATIONS = {
     "cross-pol": (("VH",), ("HV",)),
     "dual-pol": (("VV", "VH"), ("HH", "HV")),
 }
+_IDS_A_FORM = 100
 _LAUNCH, _FAR_FUTURE = date(2014, 4, 3), date(2100, 1, 1)
 _BOX_MARGIN_DEG = 0.001  # CMR takes no box without an inside
 
@@ -35,11 +37,11 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class BurstQuery:
-    """The bursts to look for. Days are UTC, and both ends count."""
+    """The bursts to look for: by their IDs, or else by area and track. Both end days count."""
 
     area: shapely.Geometry | None = None
     burst_ids: frozenset[str] = frozenset()
-    track: int | None = None
+    tracks: frozenset[int] = frozenset()
     first_day: date = date.min
     last_day: date = date.max
     polarization: str = "co-pol"
@@ -81,9 +83,11 @@ def search_bursts(session: Session, query: BurstQuery) -> list[Offer]:
     """
     sets = _POLARIZATIONS[query.polarization]
     found: dict[tuple[BurstId, str], dict[str, Granule]] = defaultdict(dict)
-    for form in _forms(query, [name for names in sets for name in names]):
+    polarizations = [name for names in sets for name in names]
+    for form in _forms(query, polarizations):
         for granule in sorted(_granules(_records(session, form)), key=lambda each: each.revised):
-            if query.first_day <= granule.start.date() <= query.last_day:
+            in_time = query.first_day <= granule.start.date() <= query.last_day
+            if in_time and granule.polarization in polarizations:
                 found[granule.burst_id, granule.parent][granule.polarization] = granule
     offers = [
         tuple(held[name] for name in names)
@@ -137,34 +141,39 @@ def read_page(session: Session, form: Form, after: str | None) -> tuple[int, lis
 
 
 def base_form(page_size: int) -> Form:
-    """Return the fields that every search for IW bursts has."""
+    """Return the fields that every search for bursts has."""
     return [
         ("provider", "ASF"),
         ("short_name", "SENTINEL-1_BURSTS"),
         ("page_size", str(page_size)),
         ("sort_key[]", "-end_date"),
         ("sort_key[]", "granule_ur"),
-        ("attribute[]", "string,BEAM_MODE,IW"),
     ]
 
 
 def _forms(query: BurstQuery, polarizations: Sequence[str]) -> Iterator[Form]:
-    """Yield a form for each polarization and named burst, since all attributes must match."""
+    """Yield forms that together find a query's bursts, and perhaps others.
+
+    A form's attributes must all match, or else any one: named bursts come in every polarization.
+    """
     first, last = (min(max(day, _LAUNCH), _FAR_FUTURE) for day in (query.first_day, query.last_day))
     # A record's time is that of the first echo, a second after the burst's own.
     after = date.fromordinal(last.toordinal() + 1)
     form = [*base_form(PAGE_SIZE), ("temporal", f"{first}T00:00:00Z,{after}T00:00:10Z")]
-    if query.track is not None:
-        form.append(("attribute[]", f"int,PATH_NUMBER,{query.track}"))
+    names = [f"string,BURST_ID_FULL,{name[1:].upper()}" for name in sorted(query.burst_ids)]
+    for start in range(0, len(names), _IDS_A_FORM):
+        wanted = [("attribute[]", name) for name in names[start : start + _IDS_A_FORM]]
+        yield [*form, *wanted, ("options[attribute][or]", "true")]
+    if names:
+        return
     if query.area is not None:
         box = np.array(bounds_of(query.area)) + np.array([-1, -1, 1, 1]) * _BOX_MARGIN_DEG
         box = box.clip([-180, -90, -180, -90], [180, 90, 180, 90])
         form.append(("bounding_box", ",".join(f"{value:.6f}" for value in box)))
-    named = [[f"string,BURST_ID_FULL,{name[1:].upper()}"] for name in sorted(query.burst_ids)]
-    for attributes in named or [[]]:
+    tracks = [[("attribute[]", f"int,PATH_NUMBER,{track}")] for track in sorted(query.tracks)]
+    for track in tracks or [[]]:
         for polarization in polarizations:
-            wanted = (*attributes, f"string,POLARIZATION,{polarization}")
-            yield form + [("attribute[]", attribute) for attribute in wanted]
+            yield [*form, IW_MODE, *track, ("attribute[]", f"string,POLARIZATION,{polarization}")]
 
 
 def _records(session: Session, form: Form) -> Iterator[Any]:
