@@ -38,7 +38,9 @@ def slope(lon0, lat0):
 
 
 def extent_at(lon, lat, reach=100):
-    return MosaicExtent(lon * 3600 - reach, lat * 3600 - reach, lon * 3600 + reach, lat * 3600 + reach)
+    return MosaicExtent(
+        lon * 3600 - reach, lat * 3600 - reach, lon * 3600 + reach, lat * 3600 + reach
+    )
 
 
 @pytest.mark.parametrize(

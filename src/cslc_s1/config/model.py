@@ -135,7 +135,9 @@ class PgeName(Group):
 class InputFiles(Group):
     """The SAFEs, orbit files and bursts to process."""
 
-    safe_file_path: InputPaths = _key(..., "IW SLC products, each a SAFE folder or a zip.")
+    safe_file_path: InputPaths = _key(
+        ..., "IW SLC products: SAFE folders, zips, or bursts' TIFFs from ASF."
+    )
     orbit_file_path: InputPaths = _key(..., "Orbit files (.EOF), or folders of them.")
     burst_id: Annotated[tuple[BurstName, ...], BeforeValidator(_listed)] = _key(
         (), "Bursts to process, like t064_135523_iw2. Empty for all."

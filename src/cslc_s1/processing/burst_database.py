@@ -19,6 +19,7 @@ from cslc_s1.geometry.grid import MapBox
 from cslc_s1.io.files import first_bytes
 from cslc_s1.processing.inventory import HDF5_SIGNATURE, list_bursts, parse_footprint
 from cslc_s1.sentinel1.archive import MANIFEST
+from cslc_s1.sentinel1.extracted import extract_path
 
 _PRECEDENCE = ("product", "database", "map", "safe")
 
@@ -58,7 +59,7 @@ def _read_source(path: Path) -> Iterable[Records]:
         return _read_sqlite(path)
     if start.startswith(b"PK") and (member := _map_in_zip(path)):
         return read_zipped_map(path, member)
-    if start.startswith(b"PK") or path.is_dir() or path.name == MANIFEST:
+    if start.startswith(b"PK") or path.is_dir() or path.name == MANIFEST or extract_path(path):
         bursts = list_bursts(path)
         return [Records.of("safe", [b.burst_id for b in bursts], [b.footprint for b in bursts])]
     return read_csv_map(path)

@@ -153,6 +153,9 @@ def _open_each_file(config: RunConfig, result: CheckResult) -> None:
 
 def _check_checksums(archive: SafeArchive, result: CheckResult) -> None:
     """Test each member of a zip by its CRC, or each file of a folder by the manifest's MD5."""
+    if archive.extract:
+        result.warnings[f"{archive.path}: ASF's extractor gives no checksums to compare."] = None
+        return
     md5s = {} if archive.zipped else manifest_md5s(archive)
     for member in archive.members:
         with result.trying():

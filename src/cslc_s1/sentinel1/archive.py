@@ -1,4 +1,7 @@
-"""The files of a SAFE, folder or zip, and which belong to a burst. Nothing is unpacked to disk."""
+"""The files of a SAFE, and which belong to a burst. Nothing is unpacked to disk.
+
+A SAFE is a folder, a zip, or what ASF's extractor gives of one.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -12,8 +15,7 @@ from cslc_s1.io.files import walk
 from cslc_s1.io.xml import LARGEST_XML_BYTES, XmlNode
 from cslc_s1.io.zips import MOST_MEMBERS, ZIP_ERRORS, read_entry, zip_entries
 from cslc_s1.sentinel1.burst import Burst
-
-MANIFEST = "manifest.safe"
+from cslc_s1.sentinel1.extracted import MANIFEST, Extract, extract_path
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -24,12 +26,20 @@ class SafeArchive:
     entries: dict[str, ZipInfo] | None  # of a zip, by their whole names
     root: str  # the manifest's folder inside the zip, with its closing slash
     members: tuple[str, ...]
+    extract: Extract | None = None
 
     @classmethod
     def open(cls, path: Path) -> Self:
-        """List a SAFE, given its zip, its folder, its manifest or a folder that holds only it."""
+        """List a SAFE, given its zip, its folder, its manifest or a folder that holds only it.
+
+        A burst's TIFF from the extractor gives that burst, and an XML all the bursts beside it.
+        """
         path = path.parent if path.name == MANIFEST else path
         try:
+            if file := extract_path(path):
+                extract = Extract.open(file)
+                held = tuple(sorted([*extract.members, *extract.measurements()]))
+                return cls(path=file, entries=None, root="", members=held, extract=extract)
             entries = None if path.is_dir() else zip_entries(path)
             names = list(filter(_is_data, _folder_names(path) if entries is None else entries))
         except FileNotFoundError as error:
@@ -55,14 +65,18 @@ class SafeArchive:
     @property
     def name(self) -> str:
         """The product's name, as far as file names tell it."""
+        if self.extract:
+            return self.extract.name
         return (PurePosixPath(self.root).name or self.path.name).split(".")[0]
 
     def read(self, member: str) -> bytes:
         """Return an XML member's bytes, or just enough to show that it is over the limit."""
         try:
+            if self.extract:
+                return self.extract.members[member][1]
             if self.entries is not None:
                 return read_entry(self.path, self.entries[self.root + member], LARGEST_XML_BYTES)
-            with (self.path / self.root / member).open("rb") as file:
+            with self.file(member).open("rb") as file:
                 return file.read(LARGEST_XML_BYTES + 1)
         except (OSError, KeyError, *ZIP_ERRORS) as error:
             raise self.damaged(member, str(error) or "it is cut short") from error
@@ -71,14 +85,27 @@ class SafeArchive:
         """Return the root element of an XML member."""
         return XmlNode.parse(self.read(member), self.label(member))
 
+    def file(self, member: str) -> Path:
+        """Return the file of a member that is not in a zip. An extract has one only for pixels."""
+        return (
+            self.extract.measurements()[member] if self.extract else self.path / self.root / member
+        )
+
+    def first_line(self, burst: Burst) -> int:
+        """Return the line of its TIFF at which a burst begins."""
+        return 0 if self.extract else burst.index * burst.shape[0]
+
     def label(self, member: str) -> str:
         """Return a member's name in messages."""
+        if self.extract:
+            held = self.extract.members.get(member)
+            return f"{held[0]} ({member})" if held else str(self.file(member))
         return f"{self.path}/{self.root}{member}"
 
     def gdal_path(self, member: str) -> str:
         """Return the name by which GDAL opens a member."""
         if not self.zipped:
-            return str(self.path.absolute() / self.root / member)
+            return str(self.file(member).absolute())
         # Braces let a zip have any name, but GDAL cannot escape those in the name itself.
         path = str(self.path)
         quoted = path if "{" in path or "}" in path else f"{{{path}}}"
@@ -86,9 +113,8 @@ class SafeArchive:
 
     def damaged(self, member: str, cause: str) -> InputError:
         """Return an error that names a member as unreadable, for a cause."""
-        return InputError(
-            f"{self.label(member)} cannot be read ({cause}). Download the SAFE again."
-        )
+        what = "it" if self.extract else "the SAFE"
+        return InputError(f"{self.label(member)} cannot be read ({cause}). Download {what} again.")
 
 
 def companion_member(archive: SafeArchive, burst: Burst, kind: str) -> str | None:

@@ -30,7 +30,7 @@ def verify_member(archive: SafeArchive, member: str) -> None:
 def verify_md5(archive: SafeArchive, member: str, expected: str) -> None:
     """Raise `InputError` unless a folder's file has the MD5 that the manifest gives."""
     try:
-        with (archive.path / archive.root / member).open("rb") as file:
+        with archive.file(member).open("rb") as file:
             found = hashlib.file_digest(file, lambda: hashlib.md5(usedforsecurity=False))
     except OSError as error:
         raise archive.damaged(member, error.strerror or str(error)) from error

@@ -6,8 +6,8 @@ here under their names in the SAFE. Only a TIFF's name tells which burst it is.
 
 import os
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
@@ -17,6 +17,7 @@ from lxml import etree
 
 from cslc_s1.errors import InputError
 from cslc_s1.io.xml import LARGEST_XML_BYTES, XmlNode
+from cslc_s1.sentinel1.burst import Burst
 
 MANIFEST = "manifest.safe"
 _TIME = r"(?P<time>20\d\d[01]\d[0-3]\dT\d{6})"
@@ -136,20 +137,25 @@ class Extract:
             if f"-iw{file.swath}-slc-{file.polarization.lower()}-" in member
         }
 
-    def tiffs_of(
-        self, swath: int, polarization: str, starts: Iterable[datetime]
-    ) -> dict[datetime, Path]:
-        """Return the TIFFs of a swath and polarization, by the starts of its annotated bursts."""
-        found, starts = {}, list(starts)
-        for file in self.tiffs:
-            if (file.swath, file.polarization) == (swath, polarization):
-                if not (matching := [start for start in starts if file.shows(swath, start)]):
-                    raise InputError(
-                        f"{file.path} is not among the bursts with data that "
-                        f"{self.members[MANIFEST][0]} lists. Download both again."
-                    )
-                found[matching[0]] = file.path
-        return found
+    @property
+    def swaths(self) -> set[int | None]:
+        """The swaths that have a TIFF."""
+        return {file.swath for file in self.tiffs}
+
+    def held(self, annotated: Sequence[Burst]) -> list[Burst]:
+        """Return those bursts of one polarization that have a TIFF, which becomes their path."""
+        held, kinds = {}, {(burst.swath, burst.polarization) for burst in annotated}
+        for file in (file for file in self.tiffs if (file.swath, file.polarization) in kinds):
+            burst = next((each for each in annotated if file.shows(each.swath, each.start)), None)
+            if burst is None:
+                raise InputError(
+                    f"{file.path} is not among the bursts with data that "
+                    f"{self.members[MANIFEST][0]} lists. Download both again."
+                )
+            if not is_burst_tiff(burst.acquisition.path):
+                burst = replace(burst, acquisition=replace(burst.acquisition, path=file.path))
+            held[burst.swath, burst.index] = burst
+        return [held[place] for place in sorted(held)]
 
 
 def is_burst_tiff(path: Path) -> bool:

@@ -114,7 +114,7 @@ def open_member(archive: SafeArchive, member: str) -> MemberStream:
     """Open a member for random access."""
     try:
         if archive.entries is None:
-            file = os.open(archive.path / archive.root / member, os.O_RDONLY)
+            file = os.open(archive.file(member), os.O_RDONLY)
             return MemberStream(archive, member, file, 0, os.fstat(file).st_size)
         entry = archive.entries[archive.root + member]
         check_method(archive.path, entry)

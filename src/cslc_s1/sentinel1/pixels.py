@@ -22,6 +22,7 @@ from cslc_s1.io.rasters import SMALL_CACHE, gdal_environment, open_dataset, rast
 from cslc_s1.sentinel1.archive import SafeArchive
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.checksums import verify_member
+from cslc_s1.sentinel1.extracted import is_burst_tiff
 from cslc_s1.sentinel1.member_stream import open_member
 
 Pixels = NDArray[np.int16]  # [line, sample, real or imaginary]
@@ -114,7 +115,7 @@ class _Measurement:
         self._opened.close()
 
     def read(self, burst: Burst, window: Window, pixels: Pixels) -> None:
-        first_line = burst.index * burst.shape[0] + window.top
+        first_line = self._archive.first_line(burst) + window.top
         with raster_errors(self.label, _REMEDY):
             _check_size(self._dataset, burst, self._archive, self._member)
             lines = range(first_line, first_line + len(pixels))
@@ -135,7 +136,7 @@ class _Measurement:
             return path
         try:
             link = Path(self._opened.enter_context(TemporaryDirectory()), "link")
-            target = archive.path if archive.zipped else archive.path / archive.root / member
+            target = archive.path if archive.zipped else archive.file(member)
             link.symlink_to(target.absolute())
         except OSError as error:
             raise InputError(
@@ -191,7 +192,7 @@ def measurement_member(archive: SafeArchive, burst: Burst) -> str:
 
 def read_chips(reader: PixelReader, burst: Burst, windows: Sequence[Window]) -> list[Pixels]:
     """Return the pixels of each window. Windows may overlap, and come in any order."""
-    if not burst.acquisition.path.is_file():
+    if not burst.acquisition.path.is_file() or is_burst_tiff(burst.acquisition.path):
         return [reader.read(burst, window) for window in windows]
     # A zip only inflates forward, so chips that share lines are cut from one band of those lines.
     chips = [np.empty((*window.shape, 2), np.int16) for window in windows]
@@ -210,10 +211,11 @@ def read_chips(reader: PixelReader, burst: Burst, windows: Sequence[Window]) -> 
 
 
 def _check_size(dataset: Any, burst: Burst, archive: SafeArchive, member: str) -> None:
-    lines, samples = (burst.index + 1) * burst.shape[0], burst.shape[1]
+    lines, samples = archive.first_line(burst) + burst.shape[0], burst.shape[1]
     if not dataset.dtypes[0].startswith("complex"):
         raise archive.damaged(member, "its pixels are not complex")
-    if dataset.height < lines or dataset.width != samples:
+    too_long = archive.extract and dataset.height > lines
+    if dataset.height < lines or too_long or dataset.width != samples:
         found = f"{dataset.height} x {dataset.width}"
         raise archive.damaged(member, f"it is {found} pixels, and {lines} x {samples} are needed")
 

@@ -44,14 +44,14 @@ class Safe:
 
     def bursts(self, polarization: str, swaths: Iterable[int] = SWATHS) -> list[Burst]:
         """Return the bursts of those swaths that are present, on the annotation's orbit."""
-        bursts = []
-        for swath in swaths:
+        bursts, extract = [], self.archive.extract
+        for swath in (swath for swath in swaths if not extract or swath in extract.swaths):
             if member := self._annotations.get((swath, polarization)):
                 root = self.archive.xml(member)
                 if swath == 2:
                     self._iw2_mid_range_m = mid_range_m(root)
                 bursts += read_swath(root, member, self.acquisition, self._iw2_range_m())
-        return bursts
+        return extract.held(bursts) if extract else bursts
 
     def _iw2_range_m(self) -> float | None:
         """Return IW2's mid range, from any polarization, for every swath's bistatic correction."""
