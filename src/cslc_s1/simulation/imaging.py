@@ -21,6 +21,7 @@ PEAK_DN, CLUTTER_DN = 24_000.0, 60.0
 _CROSS_POL_GAIN = 0.3
 _CHIP = 36, 60  # lines and samples on each side of a target
 _STRIP_LINES = 100
+_BOWL_RADIUS_M = 3000.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -55,7 +56,7 @@ def echo_of(site: Site, burst: Burst, spec: SceneSpec) -> Echo:
     return Echo(
         time_s=float(seen.time_s),
         range_m=float(seen.range_m),
-        peak_time_s=float(time_s + misfocus_s - travel_s),
+        peak_time_s=float(time_s + misfocus_s - travel_s + spec.timing_error_s),
         peak_range_m=float(range_m - chirp_m + troposphere_m + ionosphere_m),
         # The ionosphere delays the pulse and advances its phase.
         phase_rad=float(-4 * np.pi / burst.wavelength_m * (range_m + troposphere_m - ionosphere_m)),
@@ -79,6 +80,8 @@ def make_image(burst: Burst, echoes: Sequence[Echo], spec: SceneSpec) -> Array:
         phase_rad -= carrier_phase_rad(burst, echo.peak_time_s, range_m)
         image[chip.slices] *= spec.clutter
         image[chip.slices] += PEAK_DN * envelope * np.exp(1j * phase_rad)
+    if spec.subsidence_m:
+        image *= np.exp(1j * _bowl_phase_rad(burst, spec))
     if burst.polarization[0] != burst.polarization[1]:
         image *= _CROSS_POL_GAIN
     valid = np.zeros(burst.shape, bool)
@@ -97,6 +100,10 @@ def _speckle(burst: Burst, spec: SceneSpec) -> Array:
 
     lines, samples = burst.shape
     scatterers = rng.standard_normal((lines, samples, 2), np.float32).view(np.complex64)[..., 0]
+    if spec.coherence < 1:
+        own = np.random.default_rng([spec.seed, burst.swath, burst.index, spec.cycle])
+        changed = own.standard_normal((lines, samples, 2), np.float32).view(np.complex64)[..., 0]
+        scatterers = spec.coherence * scatterers + (1 - spec.coherence**2) ** 0.5 * changed
     fields = np.exp(0.4 * rng.standard_normal((lines // 30 + 1, samples // 110 + 1), np.float32))
     scatterers *= fields.repeat(30, axis=0).repeat(110, axis=1)[:lines, :samples]
     spectrum = fft.fft2(scatterers, overwrite_x=True)
@@ -112,6 +119,18 @@ def _speckle(burst: Burst, spec: SceneSpec) -> Array:
             CLUTTER_DN / np.sqrt(2) * np.exp(1j * phase_rad.astype(np.float32))
         )
     return image
+
+
+def _bowl_phase_rad(burst: Burst, spec: SceneSpec) -> FloatArray:
+    """Return each pixel's phase from a Gaussian bowl of subsidence, as level ground shows it."""
+    place = spec.lon_deg, spec.lat_deg, burst.terrain_heights_m[0]
+    middle = LineOfSight.of(burst.orbit, *place, burst.mid_time_s)
+    lines, samples = np.ogrid[Window.whole(burst.shape).slices]
+    along_m = (burst.time_s(lines) - middle.time_s) * middle.beam_speed_m_s
+    across_m = (burst.range_m(samples) - middle.range_m) / np.sqrt(1 - middle.cos_incidence**2)
+    down, across = (np.exp(-((m / _BOWL_RADIUS_M) ** 2)) for m in (along_m, across_m))
+    deepest_rad = -4 * np.pi / burst.wavelength_m * spec.subsidence_m * middle.cos_incidence
+    return (deepest_rad * down).astype(np.float32) * across.astype(np.float32)
 
 
 def _filter(band: Band, count: int, step_s: float, delay_s: float) -> Array:
