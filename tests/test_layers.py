@@ -8,6 +8,7 @@ import cslc_s1
 
 LAYERS = [
     "cli",
+    "demo",
     "stack",
     "download",
     "insar",

@@ -8,8 +8,12 @@ def test_the_demo_names_its_results_and_can_be_run_again(tmp_path, capsys):
     folder = tmp_path / 'l\'été de "démo"'
     for _ in range(2):
         assert main(["demo", str(folder)]) == 0
-    named = [Path(line.split(maxsplit=1)[1]) for line in capsys.readouterr().out.splitlines()[-4:]]
-    assert [path.suffix for path in named if path.is_file()] == [".yaml", ".h5", ".png", ".html"]
+    named = [Path(line.split(maxsplit=1)[1]) for line in capsys.readouterr().out.splitlines()[-5:]]
+    suffixes = [path.suffix for path in named if path.is_file()]
+    assert suffixes == [".yaml", ".h5", ".png", ".html", ".png"]
+    # The dates' speckle has a coherence of 0.85, and the steepest fringes cost a little of it.
+    fringes = json.loads(named[-1].with_name("interferogram.json").read_text())
+    assert 0.8 < fringes["mean_coherence"] < 0.88
     assert json.loads((folder / "validation/summary.json").read_text())["verdict"] == "pass"
 
 

@@ -1,4 +1,4 @@
-"""`cslc_s1 demo`: simulate a burst, geocode it and validate the product."""
+"""`cslc_s1 demo`: simulate a burst, geocode it, validate the product and show fringes."""
 
 import argparse
 from pathlib import Path
@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Run the demo, print its verdict and files, and return the exit code."""
-    from cslc_s1.validation.demo import run_demo
+    from cslc_s1.demo.run import run_demo
 
     with progress_bar() as progress:
         demo = run_demo(arguments.folder, progress)
@@ -23,4 +23,5 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"Product    {demo.product}")
     print(f"Picture    {demo.product.with_suffix('.png')}")
     print(f"Report     {demo.validation.report}")
+    print(f"Fringes    {demo.fringes}")
     return 0 if demo.validation.passed else EXIT_REQUIREMENT_MISSED

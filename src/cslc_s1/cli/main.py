@@ -15,7 +15,7 @@ from cslc_s1.version import __version__
 
 COMMANDS = {
     "run": "make the products of a runconfig; the word `run` may be left out",
-    "demo": "simulate a small scene, geocode it and validate the result",
+    "demo": "simulate a small scene, geocode it, validate the result and show its fringes",
     "init": "print a commented runconfig",
     "check": "test a runconfig's inputs without processing",
     "info": "list the bursts of SAFEs, or describe products",

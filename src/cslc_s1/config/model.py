@@ -281,10 +281,15 @@ class CorrectionLuts(Group):
         {},
         "Calibration constants from `cslc_s1 survey` by satellite, as S1C: {range_s, azimuth_s}.",
     )
+    esd: bool = _key(
+        False, "Has `cslc_s1 stack` measure each date's esd_offset. A stack must not mix it."
+    )
     esd_offset: EsdOffset = _group(EsdOffset, "This date's measured azimuth timing error.")
 
     @model_validator(mode="after")
     def _check_esd_offset(self) -> Self:
+        if self.esd and not self.enabled:
+            raise ValueError("esd (--esd) needs enabled: true")
         if self.esd_offset.azimuth_s and not self.enabled:
             raise ValueError(
                 "esd_offset needs enabled: true; to apply it alone, switch the others off in apply"

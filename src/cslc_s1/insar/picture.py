@@ -4,6 +4,7 @@ import io
 import math
 
 import numpy as np
+from PIL import Image
 
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.geometry.grid import MapGrid
@@ -14,6 +15,7 @@ from cslc_s1.reporting.plots import drawing
 
 _NO_DATA = "#f3f5f7"
 _CLEAR_COHERENCE = 0.25, 0.6  # fringes fade from full colour to grey as it falls through these
+_PRIMARIES_RAD = np.radians([180, -60, 60])  # the phases that are red, green and blue
 _PANEL_IN = 4.6  # on its longer side
 
 
@@ -46,14 +48,13 @@ class FringePicture:
         return float(self._coherences.sum() / count) if count else None
 
     def png(self, pair: DatePair) -> bytes:
-        """Return the part that has data as the bytes of a PNG. There must be some."""
-        from matplotlib import cm, colormaps, colors
+        """Return a PNG of the part that has data, with axes and scales. There must be some."""
+        from matplotlib import cm, colors
 
-        shown = Window.covering(*np.array(np.nonzero(self._counts), float))
-        with np.errstate(invalid="ignore"):
-            coherence = (self._coherences / self._counts)[shown.slices]
-        cyclic = colormaps["hsv"]
-        fringes = _faded(cyclic(np.angle(self._phasors[shown.slices]) / math.tau + 0.5), coherence)
+        shown, fringes, coherence = self._shown()
+        cyclic = colors.ListedColormap(
+            _colours(np.linspace(-math.pi, math.pi, 256), np.ones(256)) / 255
+        )
         rows, columns = shown.shape
         height_in, width_in = (max(_PANEL_IN * n / max(rows, columns), 1.6) for n in shown.shape)
         stacked = columns > 1.6 * rows
@@ -84,6 +85,19 @@ class FringePicture:
             )
         return content.getvalue()
 
+    def bare_pngs(self) -> tuple[bytes, bytes]:
+        """Return a PNG of the fringes and one of the coherence, with nothing around them."""
+        _, fringes, coherence = self._shown()
+        grey = np.dstack([(255 * np.nan_to_num(coherence)).astype(np.uint8), fringes[..., 3]])
+        return _png(fringes), _png(grey)
+
+    def _shown(self) -> tuple[Window, Array, FloatArray]:
+        """Return the window that has data, and its colours and coherence."""
+        shown = Window.covering(*np.array(np.nonzero(self._counts), float))
+        with np.errstate(invalid="ignore"):
+            coherence = (self._coherences / self._counts)[shown.slices]
+        return shown, _colours(np.angle(self._phasors[shown.slices]), coherence), coherence
+
     def _extent_km(self, shown: Window) -> FloatArray:
         """Return the west, east, south and north edges of a window of the picture."""
         grid, step_m = self._grid, self._grid.x_spacing_m * self._factor
@@ -91,9 +105,14 @@ class FringePicture:
         return np.r_[x_m, grid.north_m - step_m * np.array([shown.bottom, shown.top])] / 1000
 
 
-def _faded(colours: Array, coherence: FloatArray) -> Array:
-    """Return colours as bytes: grey where the coherence is low, and clear where there is none."""
-    strength = np.interp(np.nan_to_num(coherence), _CLEAR_COHERENCE, (0.15, 0.85))[..., None]
-    colours[..., :3] = strength * colours[..., :3] + (1 - strength) * 0.55
-    colours[..., 3] = np.isfinite(coherence)
-    return (255 * colours).astype(np.uint8)
+def _colours(phase_rad: FloatArray, coherence: FloatArray) -> Array:
+    """Return bytes of red, green, blue and opacity: a hue for the phase, grey if it is noise."""
+    strength = np.interp(np.nan_to_num(coherence), _CLEAR_COHERENCE, (0.08, 0.44))[..., None]
+    hues = 0.55 + strength * np.cos(phase_rad[..., None] - _PRIMARIES_RAD)
+    return (255 * np.concatenate([hues, np.isfinite(coherence)[..., None]], -1)).astype(np.uint8)
+
+
+def _png(pixels: Array) -> bytes:
+    content = io.BytesIO()
+    Image.fromarray(pixels).save(content, "PNG")
+    return content.getvalue()

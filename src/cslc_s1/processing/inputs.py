@@ -61,7 +61,7 @@ def gather_inputs(job: Job, reader: PixelReader) -> CslcInputs:
             terrain=terrain,
             shifts=shifts,
             phases=phases,
-            geometry=_geometry(job, grid, terrain, shifts, phases),
+            geometry=geometry_of(job, grid, terrain, shifts, phases),
             window=window,
             antenna_phase_rad=antenna_phase_rad(job, window),
             radiometry=[(read_calibration(archive, b), read_noise(archive, b)) for b in job.bursts],
@@ -106,7 +106,7 @@ def _read_pixels(job: Job, window: Window, reader: PixelReader) -> tuple[Pixels,
     return pixels, f"crc32:{checksum:08x}{isal_zlib.crc32(pixels.data):08x}"
 
 
-def _geometry(
+def geometry_of(
     job: Job, grid: MapGrid, terrain: Terrain, shifts: Shifts, phases: Phases | None = None
 ) -> Geo2RdrModel:
     """Return the model by which geo2rdr finds each pixel of the grid."""

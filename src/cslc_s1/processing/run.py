@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from cslc_s1.config.loader import load_runconfig
-from cslc_s1.config.model import RunConfig
+from cslc_s1.config.model import EsdOffset, RunConfig
 from cslc_s1.errors import CslcError, InputError, OutputError
 from cslc_s1.processing.cslc import make_cslc
 from cslc_s1.processing.plan import Job, bare, combined, plan
@@ -54,6 +54,9 @@ def run_config(
         len(jobs),
         config.processing.correction_luts.convention,
     )
+    luts = config.processing.correction_luts
+    if luts.esd and luts.esd_offset == EsdOffset():
+        _log.warning("esd is set, but only `cslc_s1 stack` measures offsets, so none is applied.")
     products = []
     with PixelReader(config.input_file_group.verify_checksums) as reader:
         for job in jobs:

@@ -29,7 +29,7 @@ Traits = dict[str, Any]  # in JSON's types
 GRID, DEM_HEIGHTS, DEM_FILE = "grid", "DEM heights", "DEM file"
 LUTS = "processing.correction_luts"
 CONVENTION, WEATHER = f"{LUTS}.convention", "weather_model_file"
-PHASES = "processing.phase_corrections"
+PHASES, ESD = "processing.phase_corrections", f"{LUTS}.esd"
 _GEOCODING = "processing.geocoding"
 GRID_SETTINGS = tuple(
     f"{_GEOCODING}.{key}" for key in ("x_posting", "y_posting", "x_snap", "y_snap", "bbox")
@@ -39,6 +39,8 @@ _OTHER_NAMES = {
     f"{LUTS}.apply.ionosphere": " (with tec_file, or --tec-dir)",
     f"{_GEOCODING}.bbox": " (--crop)",
     WEATHER: " (--weather-dir)",
+    PHASES: " (--phase-corrections)",
+    ESD: " (--esd)",
     DEM_HEIGHTS: " (dem_file, or --dem-file)",
     DEM_FILE: " (dem_file, or --dem-file)",
     GRID: " (from the burst database)",
@@ -79,7 +81,7 @@ def config_traits(config: RunConfig, platform: str) -> Traits:
     traits[PHASES] = " ".join(config.processing.phase_corrections) or "none"
     if config.processing.corrects("troposphere"):
         traits[WEATHER] = luts.troposphere.delay_type if files.weather_model_file else None
-    traits[f"{LUTS}.enabled"] = luts.enabled
+    traits[f"{LUTS}.enabled"], traits[ESD] = luts.enabled, luts.esd
     if not luts.enabled:
         return traits
     for name in (CONVENTION, f"{LUTS}.range_spacing", f"{LUTS}.azimuth_spacing"):
@@ -120,6 +122,7 @@ def product_traits(file: h5py.File) -> Traits:
 
     traits[PHASES] = text(flags.get("phase_corrections", "none"))
     if config is None:
+        traits[ESD] = False
         traits[f"{_GEOCODING}.flatten"] = applied("ellipsoidal_flattening")
     if traits.get(f"{LUTS}.enabled", True):
         traits[CONVENTION] = info.convention
