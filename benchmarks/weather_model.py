@@ -5,6 +5,7 @@ python benchmarks/weather_model.py
 
 import tempfile
 import time
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import h5py
 import numpy as np
 
 from cslc_s1.ancillary.weather import read_weather
+from cslc_s1.corrections.heights import HEIGHT_STEP_M
 from cslc_s1.corrections.weather_model import weather_delays_m
 from cslc_s1.geometry.ellipsoid import stack_vector
 from cslc_s1.geometry.zero_doppler import LineOfSight
@@ -59,7 +61,9 @@ def main() -> None:
         write_cube(path := Path(folder, "cube.nc"))
         for run in ("first run, which may compile", "second run"):
             wall_s, cpu_s = time.perf_counter(), time.process_time()
-            weather_delays_m(read_weather(path, WHEN, nodes.lon_deg, nodes.lat_deg), nodes)
+            cube = read_weather(path, WHEN, nodes.lon_deg, nodes.lat_deg)
+            for rise_m in (-HEIGHT_STEP_M, 0.0, HEIGHT_STEP_M):
+                weather_delays_m(cube, replace(nodes, height_m=nodes.height_m + rise_m))
             wall_s, cpu_s = time.perf_counter() - wall_s, time.process_time() - cpu_s
             print(f"{run}: {wall_s:.2f} s, {cpu_s:.2f} s of CPU")
 

@@ -10,11 +10,13 @@ from osgeo import gdal
 
 from cslc_s1.ancillary.dem import read_dem, read_dem_grid
 from cslc_s1.corrections.heights import Parabola
+from cslc_s1.corrections.phases import Phases
 from cslc_s1.geocoding.dem_interpolation import DemSpline
 from cslc_s1.geocoding.geo2rdr import Geo2RdrModel, RadarFrame, radar_lattice, tiles_with_data
 from cslc_s1.geocoding.geocoder import Geocoder
 from cslc_s1.geocoding.lut import CorrectionLut, LutGrid
 from cslc_s1.geocoding.rdr2geo import RangeCircles
+from cslc_s1.geocoding.resampling import NO_STEPS
 from cslc_s1.geometry.grid import MapBox
 from cslc_s1.geometry.projection import from_lon_lat
 from cslc_s1.geometry.window import Window
@@ -52,12 +54,12 @@ class Case:
         )
         self.whole = self.geocode(Window.whole(self.grid.shape))
 
-    def lut(self, azimuth_s, range_m):
+    def lut(self, azimuth_s, range_m, phases=None):
         ones = np.ones(self.nodes.window.shape)
         shifts = (
             Parabola(ones, shift * ones, 0 * ones, 0 * ones) for shift in (azimuth_s, range_m)
         )
-        return CorrectionLut.of(self.burst, self.nodes, *shifts)
+        return CorrectionLut.of(self.burst, self.nodes, *shifts, phases=phases)
 
     def geocode(self, tile, **geometry):
         geometry = self.geometry._replace(**geometry)
@@ -175,12 +177,15 @@ def test_wild_heights_and_shifts_never_leave_the_arrays(
         % every
         == 0
     )
+    wild = np.where(spoilt, range_m, 0)
+    phases = Phases(by_correction={}, total=Parabola(wild, wild, wild, wild), of_shifts_rad=wild)
     part = simulated.geocode(
         data.draw(tiles(simulated.grid.shape)),
         spline=simulated.geometry.spline._replace(heights_m=heights_m),
-        lut=simulated.lut(np.where(spoilt, azimuth_s, 0), np.where(spoilt, range_m, 0)),
+        lut=simulated.lut(np.where(spoilt, azimuth_s, 0), wild, phases),
     )
     if part is not None:
         valid = np.isfinite(part.images[0])
         assert (valid == np.isfinite(part.carrier_rad)).all()
+        assert (part.correction_steps[~valid] == NO_STEPS).all()
         assert (abs(part.images[0][valid]) < 40_000).all()

@@ -59,7 +59,9 @@ def test_each_target_is_brightest_in_the_pixel_beside_its_true_position(spec, tm
 
 
 @pytest.mark.parametrize(
-    "options", ["", "--swath IW1", "--swath IW3 --zip", "--turn -63"], ids=lambda o: o or "default"
+    "options",
+    ["", "--swath IW1", "--swath IW3 --zip", "--turn -63", "--steepness 3"],
+    ids=lambda o: o or "default",
 )
 def test_the_judge_passes_a_full_burst(shared, tmp_path, options):
     scene = tmp_path / "scene"
@@ -72,6 +74,8 @@ def test_the_judge_passes_a_full_burst(shared, tmp_path, options):
     )
     shutil.rmtree(scene)
     assert score.returncode == 0, score.stdout + score.stderr
+    figures = dict(figure.split() for figure in score.stdout.split(","))
+    assert float(figures["slant_range_rms_m"]) <= 0.001 and float(figures["azimuth_rms_m"]) <= 0.005
 
 
 @pytest.mark.parametrize("product_type", ["CSLC_S1", "CSLC_S1_STATIC"])

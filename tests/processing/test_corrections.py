@@ -6,6 +6,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from osgeo import gdal
 
 from cslc_s1.ancillary.dem import read_dem, read_dem_grid
 from cslc_s1.config.loader import load_runconfig
@@ -216,6 +217,20 @@ def test_the_manuals_way_gives_back_the_uncorrected_image(corrected, plain):
     exec(code, names)
     assert not np.allclose(open_product(corrected).VV, open_product(plain).VV, 0.1, equal_nan=True)
     np.testing.assert_allclose(names["uncorrected"], open_product(plain).VV, rtol=1e-5)
+
+
+def test_gdal_reads_the_correction_on_the_images_grid(corrected):
+    image, phase = (
+        gdal.Open(f'NETCDF:"{corrected}"://{name}')
+        for name in ("data/VV", "metadata/phase_corrections/correction_phase")
+    )
+    assert phase.GetGeoTransform() == image.GetGeoTransform()
+    assert phase.GetSpatialRef().IsSame(image.GetSpatialRef())
+    band = phase.GetRasterBand(1)
+    steps = np.ma.masked_equal(band.ReadAsArray(), band.GetNoDataValue())
+    assert (steps.mask == np.isnan(image.ReadAsArray())).all()
+    expected_rad = open_product(corrected).correction_phase
+    np.testing.assert_allclose((steps * band.GetScale()).filled(np.nan), expected_rad)
 
 
 def test_validation_reads_the_same_baseband_with_and_without(corrected, plain):

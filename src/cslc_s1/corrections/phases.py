@@ -27,7 +27,7 @@ def compute_phases(corrections: Iterable[str], shifts: Shifts) -> Phases:
     An effect's own phase is physics, and so the papers' in any convention. A shift in azimuth then
     turns the carrier by as much as it was applied, be that rightly, wrongly or not at all.
     """
-    ground, none = shifts.levels[1], np.zeros((3, *shifts.shape))
+    ground, none = shifts.ground, np.zeros((3, *shifts.shape))
     assert ground.doppler_hz is not None  # a burst's annotation always tells it
     added_rad, of_shifts_rad = {}, none[1]
     for name in corrections:

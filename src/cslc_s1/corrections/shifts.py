@@ -30,14 +30,19 @@ class Shifts:
     around: Mapping[Term, list[FloatArray | None]]  # below and above, of those that follow height
 
     @property
+    def ground(self) -> TermInputs:
+        """All that is known at the points themselves."""
+        return self.levels[1]
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the points."""
-        return self.levels[1].los.cos_incidence.shape
+        return self.ground.los.cos_incidence.shape
 
     @property
     def end(self) -> LutEnd | None:
         """The last point that is shifted, if the LUT stops short."""
-        return self.levels[1].lut_end
+        return self.ground.lut_end
 
     def is_applied(self, term: Term) -> bool:
         """Return whether a term counts in the sum."""
@@ -67,7 +72,7 @@ class Shifts:
 
     def total(self, axis: Axis) -> Parabola:
         """Return the sum of the shifts along an axis, as it changes with height."""
-        return Parabola.through(self.levels[1].los.height_m, self.at_levels(axis))
+        return Parabola.through(self.ground.los.height_m, self.at_levels(axis))
 
     @property
     def total_range_m(self) -> FloatArray:

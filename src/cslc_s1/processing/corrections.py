@@ -29,11 +29,8 @@ def shifts_of(job: Job, terrain: Terrain) -> Shifts:
         lut_end = convention.lut_end(burst, terrain.nodes)
         off = [name for name in CORRECTIONS if not settings.applies(name)]
     sights = [los]
-    if job.config.processing.phase_corrections or any(
-        term.follows_height
-        for name in convention.terms.keys() - off
-        for term in convention.terms[name]
-    ):
+    terms_on = (term for name in convention.terms.keys() - off for term in convention.terms[name])
+    if job.config.processing.phase_corrections or any(term.follows_height for term in terms_on):
         sights += [raised(los, burst.orbit, rise_m) for rise_m in (-HEIGHT_STEP_M, HEIGHT_STEP_M)]
     offset = settings.timing_offsets.get(burst.acquisition.platform)
     inputs_at = partial(

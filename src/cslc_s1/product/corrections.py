@@ -156,7 +156,7 @@ def _write_nodes(group: h5py.Group, nodes: LutGrid) -> None:
 
 def _write_height_terms(group: h5py.Group, shifts: Shifts) -> None:
     """Write the nodes' heights, and how the sums change from there to a pixel's height."""
-    height_m = shifts.levels[1].los.height_m.astype(np.float32)
+    height_m = shifts.ground.los.height_m.astype(np.float32)
     about = "Height above the ellipsoid of the ground at which each node of the LUTs is evaluated"
     put(group, "height", height_m, about, units="meters")
     for axis, (_, units) in _AXES.items():
