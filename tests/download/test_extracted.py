@@ -186,6 +186,6 @@ def test_a_recorded_name_finds_its_burst_in_the_real_safe(shared, tmp_path):
     tiff.touch()
     tiff.with_suffix(".xml").write_bytes(extractor_xml(safe, "VV"))
     (listed,) = list_bursts(tiff)
-    found = listed.burst_id, listed.burst.shape, listed.burst.acquisition.name[:-4]
+    found = listed.burst_id, listed.burst.shape, listed.burst.acquisition.name
     assert abs(listed.burst.start - granule.start).total_seconds() < 0.01
-    assert found == (granule.burst_id, granule.shape, safe.stem[:-4])
+    assert found == (granule.burst_id, granule.shape, granule.parent)

@@ -90,8 +90,9 @@ class Extract:
         given = _NamedFile.of(path)
         if given is None:
             raise InputError(
-                f"{path} is no SAFE folder or zip. If it is a burst from ASF's extractor, give it "
-                f"back its name, such as {_EXAMPLE}: nothing else tells which burst it is."
+                f"{path} is not a zip file or a SAFE folder. If it is a burst from ASF's "
+                f"extractor, give it back its name, such as {_EXAMPLE}: nothing else tells which "
+                "burst it is."
             )
         path.stat()
         kin = [
