@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from cslc_s1.geometry.window import Window
 from cslc_s1.validation.impulse_response import ImpulseResponse, point_response
 from cslc_s1.validation.point_target import analyse_point_target
 
@@ -13,7 +14,7 @@ def sinc_chip(line=0.0, sample=0.0, bands=(0.64, 0.75)):
 
 
 def analysed(chip):
-    return analyse_point_target(chip, (32, 32), 4)
+    return analyse_point_target(chip, Window(28, 37, 28, 37))
 
 
 def speckle(seed):

@@ -3,6 +3,7 @@
 import argparse
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 
 _MODEL_FILES = [field for field in fields(ModelInputs) if field.metadata]
 _LONGEST_OFFSET_M = 20.0
+_MOST_NAMED, _MOST_DATES_NAMED = 50, 10  # in one line of the console
 _PATHS: dict[str, Any] = {"type": Path, "nargs": "+", "action": "extend", "default": []}
 _WORDS: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
 
@@ -35,12 +37,24 @@ _log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `cslc_s1 survey`."""
     parser.usage = (
-        "%(prog)s SAFE... --orbit PATH... --reflectors FILE --out DIR [options]\n"
+        "%(prog)s PRODUCT... [--orbit PATH...] --reflectors FILE --out DIR [options]\n"
         "       %(prog)s --observations FILE... --reflectors FILE --out DIR [options]"
     )
     add = parser.add_argument
-    add("safes", nargs="*", type=Path, metavar="SAFE", help="Sentinel-1 IW SLC folders or zips")
-    add("--orbit", **_PATHS, metavar="PATH", help="orbit files (.EOF), or folders of them")
+    add(
+        "safes",
+        nargs="*",
+        type=Path,
+        metavar="PRODUCT",
+        help="Sentinel-1 IW or stripmap SLCs, or SSCs of TerraSAR-X, TanDEM-X or PAZ; "
+        "as folders or archives",
+    )
+    add(
+        "--orbit",
+        **_PATHS,
+        metavar="PATH",
+        help="Sentinel-1 orbit files (.EOF), or folders of them; default: each product's own",
+    )
     add("--observations", **_PATHS, metavar="FILE", help="any sensor's times and state vectors")
     add("--reflectors", type=Path, required=True, metavar="FILE", help="UAVSAR, NISAR or SCT table")
     add("--out", type=Path, required=True, metavar="DIR", help="for the tables and the report")
@@ -136,20 +150,39 @@ def run(arguments: argparse.Namespace) -> int:
         _log.error("%s was left out: %s", source, cause)
     for warning in summary.warnings:
         _log.warning("%s", warning)
+    _log_left_out(summary)
     rows = ", ".join(f"{count} {status}" for status, count in summary.statuses.items())
     if not summary.calibration:
         _log.error("No reflector could be measured (%s). See %s", rows, request.out / "survey.csv")
         return EXIT_SOME_FAILED
     _log.info("Rows: %s. Outliers: %d. See %s", rows, summary.outliers, request.out / "report.html")
     _print(summary)
-    return EXIT_SOME_FAILED if summary.failures or "no_model" in summary.statuses else 0
+    return 0 if summary.is_whole else EXIT_SOME_FAILED
+
+
+def _log_left_out(summary: "SurveySummary") -> None:
+    for cause, rows in summary.left_out.items():
+        named = [
+            f"{name} ({_some([*map(str, dict.fromkeys(days))], _MOST_DATES_NAMED)})"
+            for name, days in rows.dates_by_reflector.items()
+        ]
+        _log.warning("Left out as %s: %d. %s.", cause, rows.count, _some(named, _MOST_NAMED))
+    if unseen := summary.reflectors_not_seen:
+        _log.warning("Reflectors in no pass: %d. %s.", len(unseen), _some(unseen, _MOST_NAMED))
+
+
+def _some(names: Sequence[str], most: int) -> str:
+    more = f" and {len(names) - most} more in summary.json" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def _request(arguments: argparse.Namespace) -> SurveyRequest:
     if not (arguments.safes or arguments.observations):
-        raise ConfigError("Name SAFEs, before the options, or give --observations.")
-    if bool(arguments.safes) != bool(arguments.orbit):
-        raise ConfigError("SAFEs and --orbit go together; --observations hold their own orbit.")
+        raise ConfigError("Name products, before the options, or give --observations.")
+    if arguments.orbit and not arguments.safes:
+        raise ConfigError(
+            "--orbit serves products, which go before the options; --observations hold their own."
+        )
     models, *others = _model_inputs(arguments)
     return SurveyRequest(
         reflectors=arguments.reflectors,
@@ -192,13 +225,15 @@ def _model_inputs(arguments: argparse.Namespace) -> list[ModelInputs]:
 def _print(summary: "SurveySummary") -> None:
     """Print errors and constants as YAML, to paste into a runconfig or save for --calibration."""
     from cslc_s1.survey.calibration import calibration_yaml
+    from cslc_s1.survey.prediction import REMOVED
 
     print("# Measured minus predicted, in metres, without outliers: mean +- deviation")
     for group in summary.groups["sensor"]:
         kept, sensor = group.without_outliers, ascii(group.sensor)[1:-1]
         errors = f"range {_spread(kept.range_m)}, azimuth {_spread(kept.azimuth_m)}"
         print(f"# {sensor}: {errors}, N = {kept.count}")
-    if lacking := [name for name, use in summary.corrections.items() if use.not_applied]:
+    uses = summary.corrections.items()
+    if lacking := [name for name, use in uses if use.not_applied.keys() - {REMOVED}]:
         print(f"# Not applied: {', '.join(lacking)}")
     print(calibration_yaml(summary.calibration), end="")
 

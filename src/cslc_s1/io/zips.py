@@ -54,6 +54,14 @@ def read_entry(path: Path, entry: zipfile.ZipInfo, limit_bytes: int) -> bytes:
         return member.read(limit_bytes + 1)
 
 
+def gdal_zip_path(path: Path, member: str) -> str:
+    """Return the name by which GDAL opens a member of a zip."""
+    # Braces let a zip have any name, but GDAL cannot escape those in the name itself.
+    name = str(path)
+    quoted = name if "{" in name or "}" in name else f"{{{name}}}"
+    return f"/vsizip/{quoted}/{member}"
+
+
 def check_method(path: Path, entry: zipfile.ZipInfo) -> None:
     """Refuse a member that is neither stored nor deflated."""
     if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):

@@ -20,9 +20,9 @@ from cslc_s1.io.xml import LEAP, XmlNode
 from cslc_s1.sentinel1.burst import Acquisition, Band, Burst, RangePolynomial
 from cslc_s1.sentinel1.state_vectors import Clock, without_leap, without_outlier
 
-_PRODUCT = "generalAnnotation/productInformation"
-_DOWNLINK = "generalAnnotation/downlinkInformationList/downlinkInformation/downlinkValues"
-_IMAGE = "imageAnnotation/imageInformation"
+PRODUCT = "generalAnnotation/productInformation"
+DOWNLINK = "generalAnnotation/downlinkInformationList/downlinkInformation/downlinkValues"
+IMAGE = "imageAnnotation/imageInformation"
 _PROCESSING = "imageAnnotation/processingInformation/swathProcParamsList/swathProcParams"
 _FM_RATES = "generalAnnotation/azimuthFmRateList/azimuthFmRate"
 _CENTROIDS = "dopplerCentroid/dcEstimateList/dcEstimate"
@@ -38,6 +38,8 @@ _PLAUSIBLE = {
     "radarFrequency": (1e9, 2e10),
     "linesPerBurst": (1, 2e4),
     "samplesPerBurst": (1, 1e5),
+    "numberOfLines": (1, 1e7),
+    "numberOfSamples": (1, 1e5),
     "height": (-1e4, 2e4),
     "azimuthSteeringRate": (0.1, 10),
     "txPulseRampRate": (1e10, 1e14),
@@ -60,8 +62,8 @@ _log = logging.getLogger(__name__)
 def mid_range_m(root: XmlNode) -> float:
     """Return the slant range of the middle of the swath (ATBD eq. 9)."""
     half_swath = (_count(root, "samplesPerBurst") - 1) / 2
-    half_swath_s = half_swath / _setting(root, f"{_PRODUCT}/rangeSamplingRate")
-    return (_setting(root, f"{_IMAGE}/slantRangeTime") + half_swath_s) * SPEED_OF_LIGHT_M_S / 2
+    half_swath_s = half_swath / setting(root, f"{PRODUCT}/rangeSamplingRate")
+    return (setting(root, f"{IMAGE}/slantRangeTime") + half_swath_s) * SPEED_OF_LIGHT_M_S / 2
 
 
 def read_swath(
@@ -77,10 +79,8 @@ def read_swath(
     shape = _count(root, "linesPerBurst"), _count(root, "samplesPerBurst")
     if math.prod(shape) > _MOST_PIXELS:
         raise root.invalid(f"its bursts are {shape[0]} x {shape[1]} pixels")
-    product, downlink = root.one(_PRODUCT), root.one(_DOWNLINK)
-    orbit, clock = _orbit(root, root.time("adsHeader/startTime"))
-    fm_rates = _polynomials(root, _FM_RATES, "azimuthFmRatePolynomial", clock)
-    centroids = _polynomials(root, _CENTROIDS, "dataDcPolynomial", clock)
+    product, downlink = root.one(PRODUCT), root.one(DOWNLINK)
+    orbit, clock, fm_rates, centroids = read_records(root, root.time("adsHeader/startTime"))
     terrain = _terrain_rows(root, clock)
 
     bursts = []
@@ -111,16 +111,16 @@ def read_swath(
             first_echo_s=first_echo_s - (LEAP in node.text("sensingTime") and bool(clock.leap)),
             shape=shape,
             valid=valid,
-            line_interval_s=_setting(root, f"{_IMAGE}/azimuthTimeInterval"),
-            near_range_m=_setting(root, f"{_IMAGE}/slantRangeTime") * SPEED_OF_LIGHT_M_S / 2,
-            range_sampling_rate_hz=_setting(product, "rangeSamplingRate"),
+            line_interval_s=setting(root, f"{IMAGE}/azimuthTimeInterval"),
+            near_range_m=setting(root, f"{IMAGE}/slantRangeTime") * SPEED_OF_LIGHT_M_S / 2,
+            range_sampling_rate_hz=setting(product, "rangeSamplingRate"),
             iw2_mid_range_m=iw2_mid_range_m,
             iw2_mid_range_derived=derived,
-            radar_frequency_hz=_setting(product, "radarFrequency"),
-            steering_rate_rad_s=math.radians(_setting(product, "azimuthSteeringRate")),
-            chirp_rate_hz_s=_setting(downlink, "txPulseRampRate"),
-            pri_s=_setting(downlink, "pri"),
-            rank=round(_setting(downlink, "rank")),
+            radar_frequency_hz=setting(product, "radarFrequency"),
+            steering_rate_rad_s=math.radians(setting(product, "azimuthSteeringRate")),
+            chirp_rate_hz_s=setting(downlink, "txPulseRampRate"),
+            pri_s=setting(downlink, "pri"),
+            rank=round(setting(downlink, "rank")),
             range_band=_band(root.one(f"{_PROCESSING}/rangeProcessing")),
             azimuth_band=_band(root.one(f"{_PROCESSING}/azimuthProcessing")),
             fm_rates=_counted_from(start_s, fm_rates),
@@ -133,6 +133,15 @@ def read_swath(
     _check_polynomials(root, "FM-rate", [(b, b.fm_rate) for b in bursts], _FM_RATES_HZ_S)
     _check_polynomials(root, "Doppler", [(b, b.doppler_centroid) for b in bursts], _CENTROIDS_HZ)
     return bursts
+
+
+def read_records(
+    root: XmlNode, epoch: datetime
+) -> tuple[Orbit, Clock, list[RangePolynomial], list[RangePolynomial]]:
+    """Return any mode's orbit, clock, and FM-rate and Doppler records, timed from `epoch`."""
+    orbit, clock = _orbit(root, epoch)
+    fm_rates = _polynomials(root, _FM_RATES, "azimuthFmRatePolynomial", clock)
+    return orbit, clock, fm_rates, _polynomials(root, _CENTROIDS, "dataDcPolynomial", clock)
 
 
 def _records(root: XmlNode, path: str) -> list[XmlNode]:
@@ -165,10 +174,11 @@ def _swath(root: XmlNode) -> int:
 
 
 def _count(root: XmlNode, name: str) -> int:
-    return round(_setting(root, f"swathTiming/{name}"))
+    return round(setting(root, f"swathTiming/{name}"))
 
 
-def _setting(node: XmlNode, path: str) -> float:
+def setting(node: XmlNode, path: str) -> float:
+    """Return the number at a path, and refuse one that no product can have."""
     name, value = path.rpartition("/")[2], node.number(path)
     if not _PLAUSIBLE[name][0] <= value <= _PLAUSIBLE[name][1]:
         raise node.invalid(f"its {name} is {value:g}")
@@ -225,7 +235,7 @@ def _polynomials(root: XmlNode, path: str, field: str, clock: Clock) -> list[Ran
     return [
         RangePolynomial(
             time_s=clock.seconds(node.time("azimuthTime")),
-            origin_s=_setting(node, "t0"),
+            origin_s=setting(node, "t0"),
             # Before IPF 2.43, each coefficient of the FM rate had an element of its own.
             coefficients=tuple(
                 node.numbers(field).tolist()
@@ -258,9 +268,9 @@ def _valid_window(burst: XmlNode, line_count: int) -> Window:
 
 def _band(node: XmlNode) -> Band:
     return Band(
-        bandwidth_hz=_setting(node, "processingBandwidth"),
+        bandwidth_hz=setting(node, "processingBandwidth"),
         window=node.text("windowType"),
-        window_coefficient=_setting(node, "windowCoefficient"),
+        window_coefficient=setting(node, "windowCoefficient"),
     )
 
 
@@ -271,7 +281,7 @@ def _terrain_rows(root: XmlNode, clock: Clock) -> list[tuple[float, tuple[float,
         rows.setdefault(point.integer("line"), []).append(point)
 
     def heights_m(points: list[XmlNode]) -> tuple[float, ...]:
-        given_m = [_setting(point, "height") for point in points]
+        given_m = [setting(point, "height") for point in points]
         places = np.linspace(0, len(points) - 1, _TERRAIN_POINTS)
         return tuple(np.interp(places, np.arange(len(points)), given_m).tolist())
 

@@ -13,7 +13,7 @@ from zipfile import ZipInfo
 from cslc_s1.errors import InputError
 from cslc_s1.io.files import walk
 from cslc_s1.io.xml import LARGEST_XML_BYTES, XmlNode
-from cslc_s1.io.zips import MOST_MEMBERS, ZIP_ERRORS, read_entry, zip_entries
+from cslc_s1.io.zips import MOST_MEMBERS, ZIP_ERRORS, gdal_zip_path, read_entry, zip_entries
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.extracted import MANIFEST, Extract, extract_path
 
@@ -106,10 +106,7 @@ class SafeArchive:
         """Return the name by which GDAL opens a member."""
         if not self.zipped:
             return str(self.file(member).absolute())
-        # Braces let a zip have any name, but GDAL cannot escape those in the name itself.
-        path = str(self.path)
-        quoted = path if "{" in path or "}" in path else f"{{{path}}}"
-        return f"/vsizip/{quoted}/{self.root}{member}"
+        return gdal_zip_path(self.path, self.root + member)
 
     def damaged(self, member: str, cause: str) -> InputError:
         """Return an error that names a member as unreadable, for a cause."""

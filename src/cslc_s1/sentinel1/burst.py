@@ -128,6 +128,11 @@ class Burst:
         return (np.asarray(range_m) - self.near_range_m) / self.range_spacing_m
 
     @property
+    def swath_name(self) -> str:
+        """The swath as ESA names it, such as "IW2"."""
+        return f"IW{self.swath}"
+
+    @property
     def duration_s(self) -> float:
         """The time from the first line to the last."""
         return (self.shape[0] - 1) * self.line_interval_s

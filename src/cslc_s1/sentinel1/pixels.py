@@ -24,7 +24,9 @@ from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.checksums import verify_member
 from cslc_s1.sentinel1.extracted import is_burst_tiff
 from cslc_s1.sentinel1.member_stream import open_member
+from cslc_s1.sentinel1.stripmap import Stripmap
 
+Image = Burst | Stripmap  # a stripmap reads as one long burst
 Pixels = NDArray[np.int16]  # [line, sample, real or imaginary]
 _BYTES_A_PIXEL = 4
 _LINES_A_READ = 256  # of GDAL's
@@ -56,7 +58,7 @@ class PixelReader:
             for file in () if error else left.values():
                 self._finish(file)
 
-    def read(self, burst: Burst, window: Window, out: Pixels | None = None) -> Pixels:
+    def read(self, burst: Image, window: Window, out: Pixels | None = None) -> Pixels:
         """Return the digital numbers of a window that lies inside the burst."""
         pixels = np.empty((*window.shape, 2), np.int16) if out is None else out
         file = self._file_of(burst)
@@ -66,7 +68,7 @@ class PixelReader:
             self._verified.add(key)
         return pixels
 
-    def _file_of(self, burst: Burst) -> "_Measurement":
+    def _file_of(self, burst: Image) -> "_Measurement":
         archive, name = SafeArchive.open(burst.acquisition.path), burst.polarization
         member = measurement_member(archive, burst)
         if name in self._files and self._files[name].label != archive.label(member):
@@ -114,8 +116,8 @@ class _Measurement:
     def close(self) -> None:
         self._opened.close()
 
-    def read(self, burst: Burst, window: Window, pixels: Pixels) -> None:
-        first_line = self._archive.first_line(burst) + window.top
+    def read(self, burst: Image, window: Window, pixels: Pixels) -> None:
+        first_line = _first_line(self._archive, burst) + window.top
         with raster_errors(self.label, _REMEDY):
             _check_size(self._dataset, burst, self._archive, self._member)
             lines = range(first_line, first_line + len(pixels))
@@ -169,7 +171,7 @@ class _Measurement:
             raise self._archive.damaged(self._member, "it is cut short")
 
 
-def verify_pixels(burst: Burst) -> None:
+def verify_pixels(burst: Image) -> None:
     """Raise `InputError` unless the whole zip member that holds a burst has its CRC.
 
     Nothing is done for a folder.
@@ -178,19 +180,19 @@ def verify_pixels(burst: Burst) -> None:
         verify_member(archive, measurement_member(archive, burst))
 
 
-def measurement_member(archive: SafeArchive, burst: Burst) -> str:
+def measurement_member(archive: SafeArchive, burst: Image) -> str:
     """Return the name of the TIFF that holds a burst."""
     stem = PurePosixPath(burst.annotation_member).stem
     for member in (f"measurement/{stem}.tiff", f"measurement/{stem}.tif"):
         if member in archive.members:
             return member
     raise InputError(
-        f"{archive.path} has no pixels for IW{burst.swath} {burst.polarization}: "
+        f"{archive.path} has no pixels for {burst.swath_name} {burst.polarization}: "
         f"measurement/{stem}.tiff is missing. Download the whole SAFE."
     )
 
 
-def read_chips(reader: PixelReader, burst: Burst, windows: Sequence[Window]) -> list[Pixels]:
+def read_chips(reader: PixelReader, burst: Image, windows: Sequence[Window]) -> list[Pixels]:
     """Return the pixels of each window. Windows may overlap, and come in any order."""
     if not burst.acquisition.path.is_file() or is_burst_tiff(burst.acquisition.path):
         return [reader.read(burst, window) for window in windows]
@@ -210,8 +212,12 @@ def read_chips(reader: PixelReader, burst: Burst, windows: Sequence[Window]) -> 
     return chips
 
 
-def _check_size(dataset: Any, burst: Burst, archive: SafeArchive, member: str) -> None:
-    lines, samples = archive.first_line(burst) + burst.shape[0], burst.shape[1]
+def _first_line(archive: SafeArchive, image: Image) -> int:
+    return archive.first_line(image) if isinstance(image, Burst) else 0
+
+
+def _check_size(dataset: Any, burst: Image, archive: SafeArchive, member: str) -> None:
+    lines, samples = _first_line(archive, burst) + burst.shape[0], burst.shape[1]
     if not dataset.dtypes[0].startswith("complex"):
         raise archive.damaged(member, "its pixels are not complex")
     too_long = archive.extract and dataset.height > lines

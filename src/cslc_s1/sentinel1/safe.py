@@ -21,7 +21,12 @@ class Safe:
 
     def __init__(self, path: Path) -> None:
         self.archive = SafeArchive.open(path)
-        self.acquisition = _read_manifest(self.archive)
+        if (kind := product_kind(self.archive)) != "IW SLC":
+            raise InputError(
+                f"{self.archive.path} is a {kind} product. Only IW SLC products have the "
+                "bursts that can be geocoded: download the one named S1?_IW_SLC_."
+            )
+        self.acquisition = read_acquisition(self.archive)
         matches = filter(None, map(_ANNOTATION_NAME.fullmatch, self.archive.members))
         self._annotations = {(int(match[1]), match[2].upper()): match[0] for match in matches}
         if not self._annotations:
@@ -61,15 +66,15 @@ class Safe:
         return self._iw2_mid_range_m
 
 
-def _read_manifest(archive: SafeArchive) -> Acquisition:
+def product_kind(archive: SafeArchive) -> str:
+    """Return a SAFE's mode and product type, such as "IW SLC"."""
     manifest = archive.xml(MANIFEST)
-    mode = manifest.text(".//{*}instrumentMode/{*}mode")
-    product_type = manifest.text(".//{*}productType")
-    if (mode, product_type) != ("IW", "SLC"):
-        raise InputError(
-            f"{archive.path} is a {mode} {product_type} product. Only IW SLC products have the "
-            "bursts that can be geocoded: download the one named S1?_IW_SLC_."
-        )
+    return f"{manifest.text('.//{*}instrumentMode/{*}mode')} {manifest.text('.//{*}productType')}"
+
+
+def read_acquisition(archive: SafeArchive) -> Acquisition:
+    """Read the manifest of a SAFE of any mode."""
+    manifest = archive.xml(MANIFEST)
     major, _, minor = manifest.one(".//{*}software").attribute("version").partition(".")
     return Acquisition(
         path=archive.path,

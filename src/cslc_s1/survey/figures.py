@@ -1,7 +1,7 @@
 """The protocol's plots, as images for a page."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from cslc_s1.reporting.plots import (
 )
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.survey.result import Result
-from cslc_s1.survey.statistics import applied_terms, by_sensor, errors_m
-from cslc_s1.survey.terms import survey_terms
+from cslc_s1.survey.statistics import Step, applied_terms, by_sensor, errors_m, without_outliers
+from cslc_s1.validation.point_target import decibels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,30 +50,78 @@ def error_plots(results: Sequence[Result]) -> list[Plot]:
     return plots
 
 
-def stage_plots(results: Sequence[Result]) -> Iterator[Plot]:
-    """Yield the protocol's figure 33: the scatter as groups of corrections are added."""
-    waiting = applied_terms(results)
-    yield Plot(_scatter(results, _sensor, waiting), "No correction.")
-    for stage, terms in grouped(waiting, lambda term: survey_terms()[term].stage).items():
-        waiting = waiting[len(terms) :]
-        yield Plot(_scatter(results, _sensor, waiting), f"+ {stage}.")
+def step_plots(results: Sequence[Result], steps: Sequence[Step]) -> list[Plot]:
+    """Return the protocol's figure 33: the scatter at each row of its table 12, on one scale."""
+    terms = applied_terms(results)
+    shown = [(results, terms[done:]) for done in range(len(terms) + 1)]
+    shown.append((without_outliers(results), []))
+    every_m = np.concatenate([errors_m(*each) for each in shown] + [np.zeros((1, 2))])
+    middle_m = (every_m.min(axis=0) + every_m.max(axis=0)) / 2
+    half_m = max(0.55 * np.ptp(every_m, axis=0).max(), 1e-3)
+    with drawing(3.0, 3.0) as figure:
+        axes = scatter_axes(figure, *_AXES)
+        axes.set(xlim=middle_m[0] + [-half_m, half_m], ylim=middle_m[1] + [-half_m, half_m])
+        colours = {_sensor(own[0]): colour for colour, own in _coloured(figure, results, _sensor)}
+        plots = []
+        for step, (kept, without) in zip(steps, shown, strict=True):
+            for line in list(axes.lines):
+                line.remove()
+            for sensor, own in by_sensor(kept).items():
+                range_m, azimuth_m = errors_m(own, without).T
+                _points(axes, range_m, azimuth_m, own, colours[sensor])
+            plots.append(Plot(figure_uri(figure), step.label))
+            figure.set_layout_engine("none")  # the first layout serves all, at half the time
+        return plots
+
+
+def cross_section_plots(results: Sequence[Result]) -> list[Plot]:
+    """Return, for each sensor, the measured and the expected cross sections over time."""
+    calibrated = [result for result in results if result.quality and result.quality.rcs_m2]
+    return [
+        Plot(_cross_sections(own), f"{sensor}: radar cross section of each reflector over time.")
+        for sensor, own in by_sensor(calibrated).items()
+    ]
+
+
+def _cross_sections(results: Sequence[Result]) -> str:
+    from matplotlib import dates
+
+    days = dates.date2num([result.look.when for result in results])
+    pairs_m2 = [(r.quality.rcs_m2, r.quality.expected_rcs_m2) for r in results if r.quality]
+    found_db, expected_db = np.array(
+        [[decibels(m2) if m2 else np.nan for m2 in p] for p in pairs_m2]
+    ).T
+    ok = np.array([result.status == "ok" for result in results])
+    with drawing() as figure:
+        upper, lower = error_panels(figure, ["RCS (dBm²)", "Difference (dB)"])
+        upper.plot(days, expected_db, "_", color="black", markersize=12, label="Expected")
+        lower.axhline(0, color="black", linewidth=1)
+        for chosen, marker, colour, label in (
+            (ok, "o", COLOURS[0], "Measured"),
+            (~ok, "x", COLOURS[1], "Left out"),
+        ):
+            if chosen.any():
+                style: dict[str, Any] = {"color": colour, "markersize": 4, "alpha": 0.7}
+                upper.plot(days[chosen], found_db[chosen], marker, label=label, **style)
+                lower.plot(days[chosen], (found_db - expected_db)[chosen], marker, **style)
+        figure.legend(loc="outside upper center", ncols=3, handletextpad=0.1)
+        set_date_axis(lower, [result.look.when for result in results])
+        return figure_uri(figure)
 
 
 def _sensor(result: Result) -> str:
-    return result.look.sensor
+    return result.look.origin.sensor
 
 
 def _swath(result: Result) -> str:
-    return result.look.swath or "other"
+    return result.look.origin.swath or "other"
 
 
-def _scatter(
-    results: Sequence[Result], name_of: Callable[[Result], str], without: Collection[str] = ()
-) -> str:
+def _scatter(results: Sequence[Result], name_of: Callable[[Result], str]) -> str:
     with drawing() as figure:
         axes = scatter_axes(figure, *_AXES)
         for colour, own in _coloured(figure, results, name_of):
-            range_m, azimuth_m = errors_m(own, without).T
+            range_m, azimuth_m = errors_m(own).T
             _points(axes, range_m, azimuth_m, own, colour)
         return figure_uri(figure)
 

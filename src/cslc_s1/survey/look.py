@@ -10,6 +10,31 @@ from cslc_s1.survey.orbit import ChebyshevOrbit
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Origin:
+    """The image or table that a look comes from, as results are labelled and grouped."""
+
+    sensor: str
+    source: str  # the name of the product or the table
+    stack: str  # the same for passes of one geometry
+    swath: str | None
+    processor: str | None
+    polarization: str | None = None
+    burst_id: str | None = None
+    orbit_kind: str | None = None
+    orbit_frame: str | None = None
+    orbit_files: tuple[str, ...] = ()
+    own_orbit: bool = False  # whether the state vectors are the product's
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class InstrumentDelay:
+    """The two-way delay that a processor has subtracted from range times."""
+
+    setting: str  # of the instrument, on which the true delay depends
+    delay_s: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Radar:
     """The instrument's parameters at a target, as the corrections need them. None is unknown."""
 
@@ -21,6 +46,8 @@ class Radar:
     rank: int | None = None
     pri_s: float | None = None
     mid_range_m: float | None = None  # at which the processor allowed for the travel time
+    removed: frozenset[str] = frozenset()  # corrections that the processor has made in full
+    instrument_delay: InstrumentDelay | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,17 +59,11 @@ class Look:
 
     reflector: str
     position: ReflectorPosition
-    sensor: str
-    source: str  # the SAFE or the table
-    stack: str  # the same for passes of one geometry
-    swath: str | None
-    processor: str | None
-    burst_id: str | None = None
+    origin: Origin
     burst_fraction: float | None = None  # 0 at the first line, 1 at the last
 
     epoch: datetime
     orbit: ChebyshevOrbit
-    orbit_kind: str | None = None
     los: LineOfSight
     radar: Radar
 

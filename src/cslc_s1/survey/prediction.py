@@ -15,6 +15,7 @@ from cslc_s1.survey.look import Look
 from cslc_s1.survey.terms import SHARED_CORRECTIONS, TERM_NAMES
 
 SKIPPED = "skipped"
+REMOVED = "the processor has removed it"
 
 
 class Shift(NamedTuple):
@@ -65,6 +66,7 @@ def predict_in_image(
     range_m = float(look.los.range_m) + sum(s.range_m for s in applied(every).values())
     # The echo's travel time includes its delays, as in row 14 of the protocol's table 17.
     every |= _shared_effects(replace(inputs, range_m=np.asarray(range_m)))
+    every |= dict.fromkeys(look.radar.removed, REMOVED)
     shifts = applied({name: every[name] for name in TERM_NAMES})
     return RadarPrediction(
         time_s=float(look.los.time_s) + sum(s.azimuth_s for s in shifts.values()),

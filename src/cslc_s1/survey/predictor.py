@@ -116,7 +116,7 @@ class Predictor:
             "transponder_delay": "the survey gives no delay",
             "reference_frame": "no --frames were given, so survey and orbit are taken to share one",
         }
-        if constants_s := self._constants.get(look.sensor):
+        if constants_s := self._constants.get(look.origin.sensor):
             effects["calibration"] = Shift.of_times(*constants_s)
         if antenna_m := self._request.antenna_offset_m:
             # Moving the antenna one way is moving the reflector the other.

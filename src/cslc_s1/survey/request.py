@@ -15,6 +15,12 @@ ITRF_EPSG = {
 }
 LEAST_SCR_DB = 10.0
 LARGEST_ENERGY_DROP_DB = 6.0
+OPTIONS = {  # of the fields that are not spelt as their options
+    "orbits": "--orbit",
+    "antenna_offset_m": "--antenna-offset",
+    "least_scr_db": "--min-scr",
+    "largest_energy_drop_db": "--max-energy-drop",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +29,7 @@ class SurveyRequest:
 
     reflectors: Path
     out: Path
-    safes: tuple[Path, ...] = ()
+    safes: tuple[Path, ...] = ()  # the products, of any sensor
     orbits: tuple[Path, ...] = ()
     observations: tuple[Path, ...] = ()
 

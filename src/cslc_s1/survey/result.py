@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
 
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.survey.look import Look
 from cslc_s1.survey.prediction import RadarPrediction
-from cslc_s1.validation.point_target import PointTarget
+from cslc_s1.validation.point_target import PointTarget, RadarChip
 
 Status = Literal[
     "ok",
@@ -24,13 +27,31 @@ Status = Literal[
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Quality:
-    """A target's response and cross section. Its line and sample count in the burst."""
+    """A target's response and cross section. Its line and sample count in the image."""
 
     response: PointTarget
     line_m: float
     sample_m: float
     rcs_m2: float | None  # None without calibration annotation
-    expected_rcs_m2: float | None  # None without the reflector's size
+    expected_rcs_m2: float | None  # None without the reflector's size and shape
+
+
+@dataclass(frozen=True, slots=True, kw_only=True, eq=False)
+class ChipPicture:
+    """A chip's power, kept small for the report. Pairs are azimuth, then range."""
+
+    power_db: NDArray[np.float16]  # over the brightest pixel's
+    predicted: tuple[float, float]  # line and sample in the chip
+    pixel_m: tuple[float, float]
+
+    @classmethod
+    def of(
+        cls, chip: RadarChip, predicted: tuple[float, float], pixel_m: tuple[float, float]
+    ) -> Self:
+        """Return the picture of a chip that is not all zero."""
+        amplitude = np.maximum(np.abs(chip) / np.abs(chip).max(), 1e-6)
+        power_db = (20 * np.log10(amplitude)).astype(np.float16)
+        return cls(power_db=power_db, predicted=predicted, pixel_m=pixel_m)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,6 +68,7 @@ class Result:
     measured_time_s: float = math.nan
     measured_range_m: float = math.nan
     quality: Quality | None = None
+    picture: ChipPicture | None = None
     outlier: bool | None = None  # None unless the status is "ok" and the test has been made
 
     @property

@@ -1,24 +1,29 @@
-"""The survey protocol from end to end: SAFEs or measured times in, tables and a report out."""
+"""The survey protocol from end to end: images or measured times in, tables and a report out."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from cslc_s1.ancillary.reflectors import Reflector, read_reflectors
 from cslc_s1.errors import CoverageError, InputError
 from cslc_s1.io.files import check_writable
 from cslc_s1.reporting.statistics import grouped
+from cslc_s1.survey.instrument_delay import with_one_instrument_delay
+from cslc_s1.survey.measuring import survey_image
 from cslc_s1.survey.predictor import Predictor
 from cslc_s1.survey.report import write_survey
 from cslc_s1.survey.request import SurveyRequest
 from cslc_s1.survey.result import Result
 from cslc_s1.survey.sensors.observations import survey_observations
-from cslc_s1.survey.sensors.sentinel1 import survey_safe
+from cslc_s1.survey.sensors.products import open_images
+from cslc_s1.survey.sources import SurveyInput
 from cslc_s1.survey.statistics import mark_outliers, measured
 from cslc_s1.survey.summary import SurveySummary, summarise
 
-Progress = Callable[[str, int, int], None]  # a label, SAFEs done and SAFEs in all
+Progress = Callable[[str, int, int], None]  # a label, products done and products in all
 
 _log = logging.getLogger(__name__)
 
@@ -26,33 +31,39 @@ _log = logging.getLogger(__name__)
 def run_survey(request: SurveyRequest, progress: Progress | None = None) -> SurveySummary:
     """Run a survey, write its files and return its summary.
 
-    A SAFE that fails is left out and listed, unless nothing else is left.
+    A product that fails is left out and listed, unless nothing else is left.
     """
     check_writable(request.out)
-    reflectors = read_reflectors(request.reflectors, request.plate)
+    warnings: list[str] = []
+    reflectors = read_reflectors(request.reflectors, request.plate, warnings.append)
     predictor = Predictor(request, reflectors)
-    results = []
+    results, sources = [], []
     if request.observations:
-        results += survey_observations(request.observations, reflectors, predictor)
-    failures: dict[str, InputError] = {}
-    of_safes: dict[tuple[object, ...], Result] = {}
-    for done, path in enumerate(request.safes):
-        if progress:
-            progress(path.name, done, len(request.safes))
-        try:
-            for result in survey_safe(path, reflectors, predictor, request):
-                _keep_once(of_safes, result)
-        except InputError as error:
-            failures[str(path)] = error
-    results += of_safes.values()
+        results = survey_observations(request.observations, reflectors, predictor)
+        sources = [
+            SurveyInput.of(path, own)
+            for path in dict.fromkeys(request.observations)
+            if (own := [result for result in results if result.look.origin.source == path.name])
+        ]
+    of_products, failures = _survey_products(
+        request, reflectors, predictor, progress, warnings.append
+    )
+    counted = _each_once([result for _, own in of_products for result in own])
+    for path, own in of_products:
+        kept = [result for result in own if result in counted]
+        sources.append(SurveyInput.of(path, kept, repeats=len(own) - len(kept)))
+        results += kept
     _refuse_if_empty(results, failures, request)
 
+    results = with_one_instrument_delay(results, warnings.append)
     results = mark_outliers(_in_order(results, reflectors))
     summary = summarise(
         results,
         settings=_settings(request),
+        sources=sources,
         reflectors=[reflector.name for reflector in reflectors],
         failures={source: str(error) for source, error in failures.items()},
+        warnings=warnings,
     )
     write_survey(request.out, results, summary)
     for reason, lacking in grouped(_without_model(results), lambda result: result.reason).items():
@@ -60,15 +71,43 @@ def run_survey(request: SurveyRequest, progress: Progress | None = None) -> Surv
     return summary
 
 
-def _keep_once(kept: dict[tuple[object, ...], Result], result: Result) -> None:
-    """Add a result unless its burst, which may be in two slices, already gave one as good.
+def _survey_products(
+    request: SurveyRequest,
+    reflectors: Sequence[Reflector],
+    predictor: Predictor,
+    progress: Progress | None,
+    warn: Callable[[str], None],
+) -> tuple[list[tuple[Path, list[Result]]], dict[str, InputError]]:
+    """Return each product with its results, and the errors of those that failed."""
+    surveyed: list[tuple[Path, list[Result]]] = []
+    failures = {}
+    for done, path in enumerate(request.safes):
+        if progress:
+            progress(path.name, done, len(request.safes))
+        try:
+            with open_images(path, warn) as images:
+                found: dict[Path, list[Result]] = defaultdict(list)  # a delivery may hold several
+                for image in images:
+                    found[image.product] += survey_image(image, reflectors, predictor, request)
+            surveyed += found.items() or [(path, [])]
+        except InputError as error:
+            failures[str(path)] = error
+    return surveyed, failures
 
-    A burst that another processor version made counts again.
+
+def _each_once(results: Sequence[Result]) -> set[Result]:
+    """Return the best result of each look, which two slices or two copies may both show.
+
+    A pass that another processor version made counts again.
     """
-    look = result.look
-    key = look.sensor, look.when.date(), look.burst_id, look.processor, look.reflector
-    if key not in kept or (kept[key].status != "ok" and result.status == "ok"):
-        kept[key] = result
+
+    def look_of(result: Result) -> tuple[object, ...]:
+        look, origin = result.look, result.look.origin
+        image = origin.stack, origin.burst_id, origin.processor
+        return origin.sensor, look.when.date(), *image, look.reflector
+
+    repeated = grouped(results, look_of).values()
+    return {min(own, key=lambda result: result.status != "ok") for own in repeated}
 
 
 def _without_model(results: Sequence[Result]) -> list[Result]:
@@ -86,8 +125,8 @@ def _refuse_if_empty(
         raise CoverageError(lacking[0].reason)
     if not results:
         raise CoverageError(
-            f"No reflector of {request.reflectors} lies in a burst of "
-            f"{request.safes[0] if len(request.safes) == 1 else 'the SAFEs'}. "
+            f"No reflector of {request.reflectors} lies in an image of "
+            f"{request.safes[0] if len(request.safes) == 1 else 'the products'}. "
             "Check the signs of its coordinates; `cslc_s1 info` shows what a SAFE covers."
         )
 
@@ -97,7 +136,7 @@ def _in_order(results: Sequence[Result], reflectors: Sequence[Reflector]) -> lis
     rank = {reflector.name: index for index, reflector in enumerate(reflectors)}
     return sorted(
         results,
-        key=lambda r: (r.look.when.date(), rank[r.look.reflector], r.look.burst_id or ""),
+        key=lambda r: (r.look.when.date(), rank[r.look.reflector], r.look.origin.burst_id or ""),
     )
 
 

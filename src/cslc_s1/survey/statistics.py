@@ -13,8 +13,12 @@ from cslc_s1.reporting.statistics import ErrorStatistics, grouped
 from cslc_s1.survey.result import Result
 from cslc_s1.survey.terms import survey_terms
 
-GROUPINGS = ("stack", "swath", "processor", "burst_position", "reflector")  # fields of a look
+GROUPINGS = {  # each with the attribute of a result that names its group
+    **{by: f"look.origin.{by}" for by in ("stack", "swath", "processor")},
+    **{by: f"look.{by}" for by in ("burst_position", "reflector")},
+}
 _OUTLIER_SIGMAS = 2.0
+_GROSS_M, _GROSS_DEVIATIONS = 3.0, 15.0  # the latter is ten sigmas of a normal distribution
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -122,16 +126,23 @@ def without_outliers(results: Iterable[Result]) -> list[Result]:
 
 def by_sensor(results: Iterable[Result]) -> dict[str, list[Result]]:
     """Return the results of each sensor, in order of name."""
-    return dict(sorted(grouped(results, lambda result: result.look.sensor).items()))
+    return dict(sorted(grouped(results, lambda result: result.look.origin.sensor).items()))
 
 
 def mark_outliers(results: Sequence[Result]) -> list[Result]:
-    """Return the results marked by one 2-sigma test for each sensor, in range or in azimuth."""
+    """Return the results marked by one 2-sigma test for each sensor, in range or in azimuth.
+
+    That test passes any error that a fifth of the rows share, such as one date's of three. So an
+    error of metres, far beyond the median deviation from the median, is an outlier too.
+    """
     verdicts: dict[Result, bool] = {}
     for own in by_sensor(measured(results)).values():
         errors = errors_m(own)
         limits = _OUTLIER_SIGMAS * errors.std(axis=0, ddof=1) if len(own) > 1 else np.inf
         beyond = (np.abs(errors - errors.mean(axis=0)) > limits).any(axis=1)
+        apart_m = np.abs(errors - np.median(errors, axis=0))
+        gross_m = np.maximum(_GROSS_DEVIATIONS * np.median(apart_m, axis=0), _GROSS_M)
+        beyond |= (apart_m > gross_m).any(axis=1)
         verdicts.update(zip(own, beyond.tolist(), strict=True))
     return [replace(result, outlier=verdicts.get(result)) for result in results]
 

@@ -8,9 +8,10 @@ from typing import Any
 
 from cslc_s1.survey import statistics
 from cslc_s1.survey.result import Result
+from cslc_s1.survey.sources import LeftOut, SurveyInput, left_out
 from cslc_s1.survey.statistics import Constants, ErrorGroup, Step, TimingErrors
 from cslc_s1.survey.terms import TERM_NAMES
-from cslc_s1.survey.warnings import protocol_warnings
+from cslc_s1.survey.warnings import protocol_warnings, source_warnings
 from cslc_s1.version import __version__
 
 FORMAT_VERSION = 1
@@ -35,8 +36,10 @@ class SurveySummary:
     format_version: int = FORMAT_VERSION
     software_version: str = __version__
     settings: Mapping[str, Any]
+    inputs: Sequence[SurveyInput]
     statuses: Mapping[str, int]
     outliers: int
+    left_out: Mapping[str, LeftOut]
     reflectors_not_seen: Sequence[str]
     failures: Mapping[str, str]
     warnings: Sequence[str] = field(metadata={"json_key": "cautions"})
@@ -47,29 +50,40 @@ class SurveySummary:
     troposphere_sources: Mapping[str, TimingErrors]
     calibration: Sequence[Constants]
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether there are constants, and no product failed, lacked a model or every peak."""
+        failed = self.failures or any(source.lacks_every_peak for source in self.inputs)
+        return bool(self.calibration) and not failed and "no_model" not in self.statuses
+
 
 def summarise(
     results: Sequence[Result],
     *,
     settings: Mapping[str, Any],
+    sources: Sequence[SurveyInput],
     reflectors: Sequence[str],
     failures: Mapping[str, str],
+    warnings: Sequence[str],
 ) -> SurveySummary:
-    """Return the summary of results whose outliers are marked."""
+    """Return the summary of results whose outliers are marked, after `warnings` of the inputs."""
     good, seen = statistics.measured(results), {result.look.reflector for result in results}
     sensors = [
         ErrorGroup.of(sensor, None, own) for sensor, own in statistics.by_sensor(good).items()
     ]
     groups = {
-        by: statistics.groups_by(good, attrgetter(f"look.{by}")) for by in statistics.GROUPINGS
+        by: statistics.groups_by(good, attrgetter(label))
+        for by, label in statistics.GROUPINGS.items()
     }
     return SurveySummary(
         settings=settings,
+        inputs=sources,
         statuses=Counter(result.status for result in results),
         outliers=sum(bool(result.outlier) for result in results),
+        left_out=left_out(results),
         reflectors_not_seen=[name for name in reflectors if name not in seen],
         failures=failures,
-        warnings=list(protocol_warnings(good)),
+        warnings=[*source_warnings(sources), *warnings, *protocol_warnings(results)],
         corrections={term: _use(term, good) for term in TERM_NAMES},
         overall=ErrorGroup.of(None, None, good),
         groups={"sensor": sensors, **groups},

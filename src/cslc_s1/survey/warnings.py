@@ -2,39 +2,84 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from cslc_s1.reporting.pages import counted
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.sentinel1.burst import RANGE_BIAS_CORRECTED, S1C_TRUSTED
 from cslc_s1.survey.prediction import SKIPPED
 from cslc_s1.survey.result import Result
-from cslc_s1.survey.statistics import by_sensor
+from cslc_s1.survey.sources import SurveyInput
+from cslc_s1.survey.statistics import by_sensor, errors_m, measured, without_outliers
 
 _FEWEST_PASSES = 10
+_PRECISE_ORBITS = {None, "POEORB", "SCIE", "CALB"}  # a table's is not known; the last two are DLR's
+_WIDEST_SCATTER_M = 2.0  # IW's azimuth scatters by under a metre
+
+
+def source_warnings(sources: Sequence[SurveyInput]) -> Iterator[str]:
+    """Yield a warning for each product that gave fewer measurements than it should."""
+    for source in sources:
+        if source.lacks_every_peak:
+            yield (
+                f"{source.path} should show reflectors, but none was found. Its pixels, its orbit "
+                "or their positions are off, and the constants do not hold for it."
+            )
+        if source.repeats:
+            yield f"{source.path} repeats {counted(source.repeats, 'row')}, counted only once."
+        elif not source.statuses:
+            yield f"{source.path} covers no reflector, and is not used."
 
 
 def protocol_warnings(results: Sequence[Result]) -> Iterator[str]:
-    """Yield warnings about where measured results fall short of what the protocol asks for."""
+    """Yield warnings about where results fall short of what the protocol asks for."""
+    yield from _orbit_warnings(results)
+    results = measured(results)
     for sensor, own in by_sensor(results).items():
         yield from _sensor_warnings(sensor, own)
-    if kinds := sorted({r.look.orbit_kind or "POEORB" for r in results} - {"POEORB"}):
-        yield f"Some orbits are {' or '.join(kinds)}. Centimetre work needs POEORB."
     yield from _correction_warnings(results)
     qualities = [result.quality for result in results if result.quality]
     if any(None in (quality.rcs_m2, quality.expected_rcs_m2) for quality in qualities):
         yield (
             "Some targets were not checked for low energy, which needs the reflector's side "
-            "length and the SAFE's calibration annotation."
+            "length, a triangular or square shape, and the product's calibration annotation."
+        )
+
+
+def _orbit_warnings(results: Sequence[Result]) -> Iterator[str]:
+    origins = {result.look.origin for result in results}
+    for sensor, own in sorted(grouped(origins, lambda origin: origin.sensor).items()):
+        if names := {origin.source for origin in own if origin.own_orbit}:
+            remedy = "Give --orbit for ESA's precise ones." if sensor.startswith("S1") else ""
+            yield (
+                f"{sensor}: the product's own state vectors were used for "
+                f"{counted(len(names), 'product')}. {remedy or '--orbit serves Sentinel-1 only.'}"
+            )
+    if kinds := sorted(map(str, {origin.orbit_kind for origin in origins} - _PRECISE_ORBITS)):
+        yield (
+            f"Some orbits are {' or '.join(kinds)}. Centimetre work needs POEORB, or DLR's SCIE."
         )
 
 
 def _sensor_warnings(sensor: str, results: Sequence[Result]) -> Iterator[str]:
     looks = [result.look for result in results]
-    for stack, members in grouped(looks, lambda look: look.stack).items():
+    if len(kept := without_outliers(results)) > 1:
+        scatter_m = np.std(errors_m(kept), axis=0, ddof=1).max()
+        if scatter_m > _WIDEST_SCATTER_M:
+            yield (
+                f"{sensor}'s errors scatter by {scatter_m:.1f} m even without outliers, so its "
+                "constants mean little. Look in survey.csv for dates or reflectors that are off."
+            )
+    for stack, members in grouped(looks, lambda look: look.origin.stack).items():
         if (passes := len({look.when.date() for look in members})) < _FEWEST_PASSES:
             yield (
                 f"{sensor}, stack {stack}, has {passes} of the {_FEWEST_PASSES} or more passes "
                 "that the protocol asks for."
             )
-    if len(versions := sorted({look.processor for look in looks if look.processor})) > 1:
+    if (
+        len(versions := sorted({look.origin.processor for look in looks if look.origin.processor}))
+        > 1
+    ):
         yield (
             f"{sensor} mixes processor versions {', '.join(versions)}. Compare their statistics "
             "before you trust one set of constants."
@@ -55,7 +100,7 @@ def _correction_warnings(results: Sequence[Result]) -> Iterator[str]:
         reasons = (r.prediction.not_applied.get(term, SKIPPED) for r in among if r.prediction)
         return any(reason != SKIPPED for reason in reasons)
 
-    of_bursts = [result for result in results if result.look.burst_id]
+    of_bursts = [result for result in results if result.look.origin.burst_id]
     if lacking("secular_motion", results):
         yield (
             "Some positions were used as surveyed, for want of a survey date with a velocity or "

@@ -29,6 +29,17 @@ class OversampledChip:
         return float(row + steps[i]), float(column + steps[j]), float(power[i, j])
 
 
+def centred_spectrum(pixels: Array) -> Array:
+    """Return a chip with the centroid of its spectrum moved to zero on both axes.
+
+    Each centroid is the phase of the correlation between neighbouring pixels.
+    """
+    down_rad = np.angle(np.vdot(pixels[:-1], pixels[1:]))
+    across_rad = np.angle(np.vdot(pixels[:, :-1], pixels[:, 1:]))
+    rows, columns = np.ogrid[: pixels.shape[0], : pixels.shape[1]]
+    return pixels * np.exp(-1j * (down_rad * rows + across_rad * columns))
+
+
 def _waves(positions: FloatArray, size: int) -> Array:
     """Return the inverse transform's terms, as [position, frequency]."""
     waves = np.exp(2j * np.pi * np.outer(positions, np.fft.fftfreq(size)))

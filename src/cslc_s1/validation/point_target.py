@@ -4,12 +4,13 @@ Areas are sized in 3 dB widths. The protocol's figure 16 gives their sizes; its 
 those that the text leaves open are our choice.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cslc_s1.arrays import FloatArray
+from cslc_s1.geometry.window import Window
 from cslc_s1.validation.oversampling import OversampledChip
 
 RadarChip = NDArray[np.complex128]  # [line, sample], with its spectrum centred on zero
@@ -21,6 +22,7 @@ _CLUTTER_FROM_WIDTHS = 3
 _PEAK_SIDE_LOBE_WIDTHS = 5
 _ARM_WIDTHS = 10
 _STEPS_A_WIDTH = 16
+CUT_WIDTHS = np.linspace(-8, 8, 129)  # from the peak, where a response's cuts are kept
 _TAPER_PIXELS = 6
 _WIDEST_PIXELS = 4  # a wider response is no point target's
 
@@ -45,6 +47,13 @@ class PointTarget:
     pslr_late_db: float
     pslr_near_db: float
     pslr_far_db: float
+    azimuth_cut: FloatArray = field(compare=False)  # power over the peak's, at `CUT_WIDTHS`
+    range_cut: FloatArray = field(compare=False)
+
+    @property
+    def pslr_db(self) -> float:
+        """The highest of the four peak side lobe ratios."""
+        return max(self.pslr_early_db, self.pslr_late_db, self.pslr_near_db, self.pslr_far_db)
 
     @property
     def energy(self) -> float:
@@ -85,19 +94,15 @@ def signal_to_clutter_db(
     return decibels(main_lobe_energy / area) - decibels(clutter_power)
 
 
-def analyse_point_target(
-    chip: RadarChip, near: tuple[int, int], search_pixels: int
-) -> PointTarget | None:
-    """Measure the brightest point within `search_pixels` of a line and sample.
+def analyse_point_target(chip: RadarChip, searched: Window) -> PointTarget | None:
+    """Measure the brightest point in a window of a chip, or return None if it is no narrow peak.
 
-    Returns None if it is not the peak of a point target.
+    A side lobe of a target outside the window is such a peak too: `pslr_db` tells it apart.
     """
     # Cutting the side lobes off sharply would move the peak by up to 8 mm in azimuth.
     image = OversampledChip(chip * np.outer(*map(_taper, chip.shape)))
-    top, left = near[0] - search_pixels, near[1] - search_pixels
-    searched = np.abs(chip[top:, left:][: 2 * search_pixels + 1, : 2 * search_pixels + 1])
-    row, column = np.unravel_index(searched.argmax(), searched.shape)
-    if (peak := _peak(image, top + int(row), left + int(column))) is None:
+    row, column = np.unravel_index(np.abs(chip[searched.slices]).argmax(), searched.shape)
+    if (peak := _peak(image, searched.top + int(row), searched.left + int(column))) is None:
         return None
     line, sample, power = peak
 
@@ -124,6 +129,8 @@ def analyse_point_target(
         pslr_late_db=ratios_db[1],
         pslr_near_db=ratios_db[2],
         pslr_far_db=ratios_db[3],
+        azimuth_cut=image.power(line + CUT_WIDTHS * widths[0], np.array([sample]))[:, 0] / power,
+        range_cut=image.power(np.array([line]), sample + CUT_WIDTHS * widths[1])[0] / power,
     )
 
 

@@ -191,14 +191,14 @@ def test_a_bad_safe_is_left_out_unless_it_is_the_only_one(tmp_path, scene, capsy
 def test_a_survey_of_another_place_is_refused(tmp_path, scene, capsys):
     far = write_table(tmp_path / "far.csv", [{"ID": 1, "lat": 1.0, "lon": 2.0, "height_m": 3}])
     assert survey_scene(tmp_path / "out", scene, reflectors=far).code == 3
-    assert "lies in a burst of" in capsys.readouterr().err
+    assert "lies in an image of" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ([], "Name SAFEs"),
-        (["a.zip"], "SAFEs and --orbit go together"),
+        ([], "Name products"),
+        (["--observations", "o.csv", "--orbit", "a.EOF"], "--orbit serves products"),
         (["--observations", "o.csv", "--troposphere", "vmf"], "needs --vmf"),
         (["--observations", "o.csv", "--compare", "gnss"], "needs --zenith-delays"),
     ],

@@ -14,7 +14,7 @@ from cslc_s1.corrections.ionosphere import (
 from cslc_s1.geometry.zero_doppler import LineOfSight
 
 _TERRASAR_X_SHARE = 0.75  # protocol table 6
-_TERRASAR_X_NAMES = ("TSX", "TDX", "TERRASAR", "TANDEM")
+_TERRASAR_X_NAMES = ("TSX", "TDX", "TERRASAR", "TANDEM", "PAZ")  # all at the same height
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -1,1 +1,1 @@
-"""The sources of a survey's measured times: a sensor's images, or a table."""
+"""The sources of measurements: each sensor's images, and tables of times measured elsewhere."""

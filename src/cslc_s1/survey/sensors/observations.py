@@ -19,7 +19,7 @@ from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.errors import CoverageError, InputError
 from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.io.tables import Row, read_table
-from cslc_s1.survey.look import Look, Radar
+from cslc_s1.survey.look import Look, Origin, Radar
 from cslc_s1.survey.models.ionosphere import electron_share
 from cslc_s1.survey.orbit import ChebyshevOrbit
 from cslc_s1.survey.predictor import Predictor
@@ -253,11 +253,13 @@ def _look(observation: Observation, orbit: ChebyshevOrbit, position: ReflectorPo
     return Look(
         reflector=observation.reflector,
         position=position,
-        sensor=observation.sensor,
-        source=observation.source,
-        stack=labels.get("stack", f"{heading} {labels.get('swath', '')}".strip()),
-        swath=labels.get("swath"),
-        processor=labels.get("processor"),
+        origin=Origin(
+            sensor=observation.sensor,
+            source=observation.source,
+            stack=labels.get("stack", f"{heading} {labels.get('swath', '')}".strip()),
+            swath=labels.get("swath"),
+            processor=labels.get("processor"),
+        ),
         epoch=observation.day,
         orbit=orbit,
         los=los,
