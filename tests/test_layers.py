@@ -8,11 +8,13 @@ import cslc_s1
 
 LAYERS = [
     "cli",
+    "api",
     "demo",
     "stack",
     "download",
     "insar",
     "survey",
+    "crosscheck",
     "validation",
     "reporting",
     "processing",

@@ -36,7 +36,7 @@ def local_box(
 ) -> tuple[MapBox, Path]:
     """Return a burst's stored box, or else derive and store one; and the database's path."""
     for path in databases:
-        if box := _kept_box(path, burst_id):
+        if box := kept_box(path, burst_id):
             _log.info("The grid of %s is the one kept in %s. %s", burst_id, path, _GRID_WARNING)
             return box, path
     causes = []
@@ -62,7 +62,8 @@ def local_box(
     )
 
 
-def _kept_box(path: Path, burst_id: BurstId) -> MapBox | None:
+def kept_box(path: Path, burst_id: BurstId) -> MapBox | None:
+    """Return a burst's box from a local database, or None if it has none."""
     try:
         return find_box(path, burst_id)
     except (InputError, OSError):  # absent, or still being made; adding to it tells which

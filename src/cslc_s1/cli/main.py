@@ -18,6 +18,7 @@ COMMANDS = {
     "demo": "simulate a small scene, geocode it, validate the result and show its fringes",
     "init": "print a commented runconfig",
     "check": "test a runconfig's inputs without processing",
+    "crosscheck": "test our pixels and metadata against isce3 and s1reader, on your own data",
     "info": "list the bursts of SAFEs, or describe products",
     "compare": "measure how two products differ",
     "burst-db": "build or query a burst database",

@@ -6,23 +6,19 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
-import numpy as np
-
 from cslc_s1.ancillary.dem import read_dem_grid
 from cslc_s1.ancillary.ionex import read_ionex
 from cslc_s1.ancillary.weather import read_weather_time
-from cslc_s1.burst_db.grids import boxes_of
 from cslc_s1.burst_db.ids import identify
 from cslc_s1.burst_db.lookup import find_box
 from cslc_s1.config.model import RunConfig
 from cslc_s1.errors import CoverageError, CslcError
-from cslc_s1.geometry.footprint import footprint
 from cslc_s1.geometry.grid import MapBox, MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.io.files import check_writable
 from cslc_s1.processing.corrections import tec_of, weather_of
-from cslc_s1.processing.grids import grid_in, grid_of
+from cslc_s1.processing.grids import derived_box, grid_in, grid_of
 from cslc_s1.processing.inputs import antenna_phase_rad
 from cslc_s1.processing.plan import Job, bare, choose_polarizations, plan
 from cslc_s1.processing.static_layers import check_some_layer
@@ -173,7 +169,7 @@ def _check_checksums(archive: SafeArchive, result: CheckResult) -> None:
 
 def _check_job(job: Job, reader: PixelReader, result: CheckResult) -> None:
     """Test one burst's grid, DEM, corrections' inputs, annotation and last line of pixels."""
-    burst, window, box = job.burst, job.burst.valid, _derived_box(job)
+    burst, window, box = job.burst, job.burst.valid, derived_box(job)
     grid = _stand_in_grid(box, job)
     with result.trying():
         # Without a database, `grid_of` would keep the grid for later runs.
@@ -199,12 +195,6 @@ def _check_job(job: Job, reader: PixelReader, result: CheckResult) -> None:
                 read(SafeArchive.open(each.acquisition.path), each)
         with result.trying():  # a file that was cut short lacks its last lines
             reader.read(each, Window(window.bottom - 1, window.bottom, window.left, window.right))
-
-
-def _derived_box(job: Job) -> MapBox:
-    """Return the box that the burst's own footprint gives."""
-    epsg, west, south, east, north = boxes_of(np.array([footprint(*job.burst.outline())]))[0]
-    return MapBox(epsg=int(epsg), west_m=west, south_m=south, east_m=east, north_m=north)
 
 
 def _stand_in_grid(box: MapBox, job: Job) -> MapGrid:

@@ -10,13 +10,12 @@ import numpy as np
 
 from cslc_s1.errors import InputError
 from cslc_s1.geocoding.geo2rdr import tiles_with_data
-from cslc_s1.geocoding.geocoder import Geocoder
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.atomic import publishing
 from cslc_s1.io.hdf5 import create_hdf5
 from cslc_s1.jit.threads import thread_pool
-from cslc_s1.processing.inputs import CslcInputs, gather_inputs
+from cslc_s1.processing.inputs import CslcInputs, gather_inputs, geocoder_of
 from cslc_s1.processing.plan import Job, threads_of
 from cslc_s1.product.browse import browse_png, browse_shape, cell_side
 from cslc_s1.product.corrections import write_correction_luts, write_parameters, write_phase_luts
@@ -107,15 +106,7 @@ def _write_images(
     data.
     """
     config, grid, geometry = context.config, inputs.grid, inputs.geometry
-    geocoder = Geocoder(
-        context.burst,
-        grid,
-        geometry,
-        inputs.pixels,
-        inputs.window,
-        flatten=config.processing.geocoding.flatten,
-        added_phase_rad=0.0 if inputs.antenna_phase_rad is None else inputs.antenna_phase_rad,
-    )
+    geocoder = geocoder_of(context, inputs)
     polarizations, quality = [b.polarization for b in context.bursts], config.quality_assurance
     watched = polarizations if quality.perform_qa else polarizations[: quality.browse_image.enabled]
     builders = {name: OverviewBuilder(grid, cell_side(config, grid)) for name in watched}

@@ -4,7 +4,9 @@ import logging
 import math
 from pathlib import Path
 
-from cslc_s1.burst_db.grids import TOLERATED_OVERHANG_M, overhang_m
+import numpy as np
+
+from cslc_s1.burst_db.grids import TOLERATED_OVERHANG_M, boxes_of, overhang_m
 from cslc_s1.burst_db.ids import synchronisation_offset_s, synchronisation_warning
 from cslc_s1.burst_db.lookup import read_box
 from cslc_s1.config.model import Geocoding
@@ -26,6 +28,26 @@ def grid_of(job: Job) -> MapGrid:
     box, database = _box_of(job)
     _check_holds_burst(box, job, database)
     return grid_in(box, job)
+
+
+def unkept_grid_of(job: Job) -> MapGrid:
+    """Return the grid that `grid_of` would, but write nothing: a derived one is not kept."""
+    if job.config.static_ancillary_file_group.burst_database_file:
+        return grid_of(job)
+    from cslc_s1.burst_db.local import kept_box, local_databases
+
+    paths = job.config.product_path_group
+    for database in local_databases(paths.scratch_path, paths.product_path):
+        if box := kept_box(database, job.burst_id):
+            _check_holds_burst(box, job, database)
+            return grid_in(box, job)
+    return grid_in(derived_box(job), job)
+
+
+def derived_box(job: Job) -> MapBox:
+    """Return the box that the burst's own footprint gives."""
+    epsg, west, south, east, north = boxes_of(np.array([footprint(*job.burst.outline())]))[0]
+    return MapBox(epsg=int(epsg), west_m=west, south_m=south, east_m=east, north_m=north)
 
 
 def grid_in(box: MapBox, job: Job) -> MapGrid:

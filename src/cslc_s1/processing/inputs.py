@@ -11,6 +11,7 @@ from cslc_s1.corrections.phases import Phases
 from cslc_s1.corrections.shifts import Shifts
 from cslc_s1.geocoding.dem_interpolation import DemSpline
 from cslc_s1.geocoding.geo2rdr import Geo2RdrModel, RadarFrame, radar_lattice
+from cslc_s1.geocoding.geocoder import Geocoder
 from cslc_s1.geocoding.lut import CorrectionLut, radar_window
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
@@ -19,6 +20,7 @@ from cslc_s1.processing.corrections import phases_of, shifts_of
 from cslc_s1.processing.grids import grid_of
 from cslc_s1.processing.plan import Job, threads_of
 from cslc_s1.processing.terrain import Terrain, load_terrain, pixels_needed
+from cslc_s1.product.identification import ProductContext
 from cslc_s1.sentinel1.antenna import find_aux_cal, read_elevation_pattern, read_look_angles
 from cslc_s1.sentinel1.archive import SafeArchive, companion_member
 from cslc_s1.sentinel1.pixels import PixelReader, Pixels
@@ -43,12 +45,12 @@ class CslcInputs:
     rfi: list[RfiReport | None]
 
 
-def gather_inputs(job: Job, reader: PixelReader) -> CslcInputs:
-    """Read and solve all that a job's CSLC is made from.
+def gather_inputs(job: Job, reader: PixelReader, grid: MapGrid | None = None) -> CslcInputs:
+    """Read and solve all that a job's CSLC is made from, on its own grid unless one is given.
 
     With two threads or more, the pixels are read while the geometry is solved.
     """
-    grid = grid_of(job)
+    grid = grid or grid_of(job)
     window = pixels_needed(job, grid) & job.burst.valid
     with thread_pool(threads_of(job.config)) as background:
         pixels = background.submit(_read_pixels, job, window, reader)
@@ -69,6 +71,19 @@ def gather_inputs(job: Job, reader: PixelReader) -> CslcInputs:
             pixels=pixels.result()[0],
             checksum=pixels.result()[1],
         )
+
+
+def geocoder_of(job: Job | ProductContext, inputs: CslcInputs) -> Geocoder:
+    """Return the geocoder that makes a CSLC's pixels from its inputs."""
+    return Geocoder(
+        job.burst,
+        inputs.grid,
+        inputs.geometry,
+        inputs.pixels,
+        inputs.window,
+        flatten=job.config.processing.geocoding.flatten,
+        added_phase_rad=0.0 if inputs.antenna_phase_rad is None else inputs.antenna_phase_rad,
+    )
 
 
 def antenna_phase_rad(job: Job, window: Window) -> FloatArray | None:

@@ -228,7 +228,7 @@ def _read(path: Path) -> _OrbitFile:
 
 @lru_cache(maxsize=8)
 def _parse(path: Path, _version: tuple[int, int]) -> _OrbitFile:
-    root = XmlNode.parse(_content(path), str(path))
+    root = XmlNode.parse(orbit_content(path), str(path))
     if not root.has(_VECTORS):
         raise InputError(f"{path} holds no state vectors. Give a Sentinel-1 orbit file (.EOF).")
     header = root.one("*/Fixed_Header")
@@ -251,7 +251,7 @@ def _parse(path: Path, _version: tuple[int, int]) -> _OrbitFile:
     return _OrbitFile("S1" + satellite[1], created, orbit, degraded)
 
 
-def _content(path: Path) -> bytes:
+def orbit_content(path: Path) -> bytes:
     """Return the bytes of an orbit file, or of the one .EOF in it if it is a zip."""
     with path.open("rb") as file:
         content = file.read(LARGEST_XML_BYTES + 1)
