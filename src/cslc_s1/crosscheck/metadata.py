@@ -36,7 +36,10 @@ def metadata_mismatches(
         for name, (ours, theirs) in pairs.items():
             if not np.allclose(ours, theirs, rtol=relative, atol=absolute):
                 unlike[name] = np.asarray(ours).tolist(), np.asarray(theirs).tolist()
-    found = [MetadataMismatch(name, str(a), str(b), _EXCUSES.get(name)) for name, (a, b) in unlike.items()]
+    found = [
+        MetadataMismatch(name, str(a), str(b), _EXCUSES.get(name))
+        for name, (a, b) in unlike.items()
+    ]
     if (their_id := str(reference.burst_id)) != str(burst_id):
         excuse = _id_excuse(burst, burst_id)
         found.insert(0, MetadataMismatch("burst ID", str(burst_id), their_id, excuse))

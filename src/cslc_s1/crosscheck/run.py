@@ -87,7 +87,8 @@ def crosscheck(
             "Set primary_executable.product_type to CSLC_S1."
         )
     versions, planned = _library_versions(), plan(config)
-    bursts, failures = [], dict(planned.failures)
+    bursts: list[BurstCrosscheck] = []
+    failures = dict(planned.failures)
     with PixelReader(config.input_file_group.verify_checksums) as reader:
         for done, job in enumerate(planned.jobs):
             if progress:
