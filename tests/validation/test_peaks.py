@@ -4,9 +4,9 @@ from scipy.signal import resample
 
 from cslc_s1.validation.impulse_response import (
     ImpulseResponse,
+    brightness_spectrum,
     half_power_width_cells,
     point_response,
-    speckle_correlation,
 )
 from cslc_s1.validation.peaks import Chip, clutter_power, fitted_peak, oversampled_peak
 
@@ -44,7 +44,11 @@ def brightest(pixels):
 def test_closed_forms_equal_the_transforms_of_the_window():
     cells = np.linspace(-4, 4, 33)
     assert point_response(cells, 0.75) == pytest.approx(transform(WEIGHTS, cells), abs=1e-4)
-    assert speckle_correlation(cells, 0.75) == pytest.approx(transform(WEIGHTS**2, cells), abs=1e-4)
+
+
+def test_the_brightness_of_an_unweighted_band_has_a_triangular_spectrum():
+    spectrum = brightness_spectrum(np.array([0, -0.25, 0.5, 1, 1.2]), 1.0)
+    assert spectrum == pytest.approx([1, 0.75, 0.5, 0, 0], abs=0.01)
 
 
 def test_half_power_widths_are_the_textbook_ones():

@@ -183,7 +183,7 @@ def test_other_places_and_kinds_of_product(validate, make_product, tmp_path, pla
     result = validate(product, twin, reflectors=scene.reflectors, dem=scene.dem)
     assert result.summary.absolute.statuses == {"ok": 2 * len(scene.targets)}
     assert np.abs(errors(result.measurements)).max() < 0.02
-    assert [row.status for row in result.shifts] == ["reference", "ok"]
+    assert [row.status for row in result.shifts] == ["reference", "same_date"]
     assert np.abs(errors(result.shifts)).max() < 0.005
 
 
@@ -204,7 +204,8 @@ def test_shifts_between_dates_are_recovered_without_reflectors(validate, stack):
     truth_m = np.array([on_grid(scene, *shift_m) for shift_m in SHIFTS_M])
     result = validate(*products)
     assert (result.summary.absolute, result.summary.verdict) == (None, "fail")
-    assert np.abs(errors(result.shifts, AXES[:2]) - truth_m).max() < 0.05
+    # Slopes that face away alias every frequency, which here adds up to 0.1 m in azimuth.
+    assert (np.abs(errors(result.shifts, AXES[:2]) - truth_m) < [0.05, 0.1]).all()
     rebased = validate(*products[:2], reference_date=result.shifts[1].date)
     assert [row.status for row in rebased.shifts] == ["ok", "reference"]
     assert errors(rebased.shifts, AXES[:2])[0] == pytest.approx(-truth_m[1], abs=0.05)
@@ -304,7 +305,7 @@ def test_the_report_in_a_browser(stack, browser, tmp_path):
         0,
         [],
     ]
-    assert run("return [...document.images].map(image => image.naturalWidth > 0)") == [True] * 7
+    assert run("return [...document.images].map(image => image.naturalWidth > 0)") == [True] * 8
     assert run("return document.querySelectorAll('.chips svg').length") == len(scene.targets)
     for width in (360, 1200):
         size = {"width": width, "height": 700, "deviceScaleFactor": 1, "mobile": False}

@@ -49,7 +49,7 @@ def _lines(comparison: "Comparison") -> Iterator[str]:
             f"range, {offset.azimuth_m:+.3f} +/- {offset.azimuth_sigma_m:.3f} m in azimuth)"
         )
     elif comparison.images:
-        yield "Offset of B from A: unknown, since they share too little speckle"
+        yield "Offset of B from A: unknown, since they share too little speckle within 500 m"
     for name, image in comparison.images.items():
         yield f"\n{name}: {_cover(image.cover)}"
         yield from _image_lines(image)

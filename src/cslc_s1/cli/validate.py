@@ -17,7 +17,7 @@ _log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `cslc_s1 validate`."""
-    parser.epilog = "Exits with 5 unless the products are shown to meet OPERA's requirements."
+    parser.epilog = "Exits with 5 unless every product is shown to meet OPERA's requirements."
     parser.add_argument(
         "products",
         nargs="+",
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--reflectors",
         type=Path,
         metavar="FILE",
-        help="a UAVSAR, NISAR or SCT reflector table; without one, dates are only compared",
+        help="a UAVSAR, NISAR, SCT or GECORIS table; without one, dates are only compared",
     )
     parser.add_argument(
         "--out", type=Path, required=True, metavar="DIR", help="for the report and the tables"
@@ -57,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--reference-date",
         type=day,
         metavar="DATE",
-        help="what the other dates are compared with (default: the first)",
+        help="what the other dates are compared with (default: the first that is no outlier)",
     )
 
 
@@ -86,6 +86,6 @@ def show(result: "Validation") -> int:
     for problem in result.summary.unreadable.values():
         _log.error("Passed over: %s", problem)
     print(*result.verdict_lines, f"Report: {result.report}", sep="\n")
-    if not result.passed:
+    if not result.readable_passed:
         return EXIT_REQUIREMENT_MISSED
     return EXIT_SOME_FAILED if result.summary.unreadable else 0

@@ -60,14 +60,20 @@ def error_panels(figure: "Figure", labels: Sequence[str]) -> list["Axes"]:
 
 
 def set_date_axis(axes: "Axes", times: Sequence[date]) -> None:
-    """Label the x axis with dates, and span the times with a margin of three days or more."""
+    """Label the x axis with up to four whole dates, and span the times with a margin."""
     from matplotlib import dates
 
     first, last = min(times), max(times)
-    margin = max((last - first) / 20, timedelta(days=3))
+    margin = max((last - first) / 12, timedelta(days=3))
     axes.set_xlim(*dates.date2num([first - margin, last + margin]))
-    locator = dates.AutoDateLocator(minticks=3, maxticks=6)
-    axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    days = sorted({time.toordinal() for time in times})
+    # Ticks stand on the dates themselves, as far apart as a label is wide.
+    ticks, room = days[:1], (last - first + 2 * margin).days * 0.27
+    for day in days:
+        if day - ticks[-1] >= room:
+            ticks.append(day)
+    labelled = [date.fromordinal(day) for day in ticks]
+    axes.set_xticks(dates.date2num(labelled), map(str, labelled), fontsize=9)
 
 
 def figure_uri(figure: "Figure") -> str:

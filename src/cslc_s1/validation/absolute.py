@@ -26,6 +26,7 @@ from cslc_s1.validation.prediction import (
     predict_on_map,
 )
 from cslc_s1.validation.products import Cslc
+from cslc_s1.validation.requirements import ABSOLUTE
 
 ReflectorStatus = Literal[
     "ok", "no_survey", "outside", "faces_away", "off_dem", "weak", "crowded", "saturated"
@@ -38,6 +39,7 @@ WEAKEST_PEAK_DB = 15.0  # over the clutter's mean power, as in OPERA's validatio
 _CHIP_REACH_M = 120.0
 _UNKNOWN = np.full(3, nan)
 _NEAR_EDGE = "too near the edge of the data"
+_BLANK_REACH_M = 100.0  # resampling fills in the first 30 to 60 m of a block of zeros
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -81,6 +83,17 @@ class Measurement:
     height_east_m: float = nan
     height_north_m: float = nan
     peak_to_clutter_db: float = nan
+    off_boresight_deg: float = nan
+
+    @property
+    def is_inside(self) -> bool:
+        """Whether the reflector lies in the product's data, or may do."""
+        return self.status != "outside" or math.isfinite(self.predicted_x_m)
+
+    @property
+    def is_beyond_limit(self) -> bool:
+        """Whether the error was measured, and exceeds the requirement on either axis."""
+        return ABSOLUTE.is_exceeded(self.ground_range_m, self.azimuth_m)
 
     @classmethod
     def blank(cls, reflector: str, info: ProductInfo) -> Self:
@@ -99,8 +112,10 @@ class Measurement:
         """Return the row with the predicted position and its parts filled in."""
         drift_m = _UNKNOWN if prediction.drift_enu_m is None else prediction.drift_enu_m
         height_m = _UNKNOWN if prediction.height_part_m is None else prediction.height_part_m
+        angle_deg = prediction.position.off_boresight_deg(prediction.to_sensor_enu)
         return replace(
             self,
+            off_boresight_deg=nan if angle_deg is None else angle_deg,
             burst_time_s=prediction.burst_time_s,
             slant_range_m=prediction.slant_range_m,
             predicted_x_m=prediction.map_m[0],
@@ -156,12 +171,12 @@ class ReflectorCheck:
         places_m = np.array([each.map_m for each in facing])
         for reflector, position in zip(reflectors, positions, strict=True):
             row = Measurement.blank(reflector.name, info)
-            if position is None:
+            if position is None and self._on_grid(reflector.positions):
                 yield (
                     row.left_out("no_survey", "no position fit for geometry holds on the date"),
                     None,
                 )
-            elif (prediction := predictions.get(position)) is None:
+            elif position is None or (prediction := predictions.get(position)) is None:
                 yield row.left_out("outside", "beyond the product's grid"), None
             else:
                 yield self._measure(
@@ -190,8 +205,8 @@ class ReflectorCheck:
             return row.left_out("outside", "beyond the burst's data"), None
         row = row.predicted(prediction or without_dem)
         if others_m is None or not position.faces(without_dem.to_sensor_enu):
-            angle_deg = position.off_boresight_deg(without_dem.to_sensor_enu)
-            return row.left_out("faces_away", f"seen {angle_deg:.0f} degrees off its axis"), chip
+            reason = f"seen {row.off_boresight_deg:.0f} degrees off its axis"
+            return row.left_out("faces_away", reason), chip
         if prediction is None:
             reason = f"the DEM has no ground within {DEM_WITHIN_M:.0f} m of its height there"
             return row.left_out("off_dem", reason), chip
@@ -223,8 +238,10 @@ class ReflectorCheck:
         clutter = peaks.clutter_power(chip, response, brightest)
         if clutter is None or not np.isfinite(lobe).all():
             return row.left_out("outside", _NEAR_EDGE)
-        if not (top := float(amplitudes[brightest])):
-            return row.left_out("weak", "the image is blank there")
+        near = amplitudes[np.hypot(chip.x_m, chip.y_m) <= _BLANK_REACH_M]
+        if not (near.all() and lobe.all()):
+            return row.left_out("weak", "the image is blank there or beside it")
+        top = float(amplitudes[brightest])
         peak = (
             peaks.fitted_peak(chip, response, brightest, clutter)
             if self.method == "fit"
@@ -242,7 +259,7 @@ class ReflectorCheck:
         # Between pixels a fit can raise a tall peak out of clutter, so a pixel must show it too.
         if decibels(min(power, 2 * top**2) / clutter) < WEAKEST_PEAK_DB:
             return row.left_out("weak", f"under {WEAKEST_PEAK_DB:.0f} dB above the clutter")
-        if lobe.max() > top:
+        if lobe.max() > top or peaks.is_side_lobe(chip, response, brightest):
             return row.left_out("crowded", "a brighter target lies beside it")
         if row.peak_db >= SATURATION_DB:
             return row.left_out("saturated", f"peak power of {SATURATION_DB:.0f} dB or more")

@@ -1,16 +1,19 @@
 """The figures of the validation report, each as the `src` of an image."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import shapely
 from matplotlib import dates
 from matplotlib.axes import Axes
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Polygon, Rectangle
 from PIL import Image
 
 from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.geometry.sampling import on_map
+from cslc_s1.product.read import ProductInfo
 from cslc_s1.reporting.plots import (
     COLOURS,
     drawing,
@@ -29,7 +32,12 @@ _AXES = {"ground_range_m": "Ground range", "azimuth_m": "Azimuth"}
 _GRID_AXES = {"east_m": "Grid east", "north_m": "Grid north"}
 _MARKERS = "os^D"
 _LIMIT_COLOUR = "#11683f"
+_OFFENDER_COLOUR = "#b3261e"
+_GREY = "#566170"
 _HALF_BURST_S = 1.6
+_MOST_LABELS = 60
+
+_Label = tuple[str, FloatArray, str]  # text, point and colour
 
 
 def scatter(rows: Sequence[Any], requirement: Requirement | None) -> str:
@@ -47,8 +55,46 @@ def scatter(rows: Sequence[Any], requirement: Requirement | None) -> str:
             box.set(facecolor="#ebf7f0", edgecolor=_LIMIT_COLOUR, zorder=0.4)
             axes.add_patch(box)
         axes.set_aspect("equal", adjustable="datalim")
-        axes.margins(0.1)
-        figure.legend(loc="outside upper center", ncols=3)
+        axes.margins(0.12)
+        places_m = np.column_stack([_values(rows, axis) for axis in names])
+        beyond = np.array([row.is_beyond_limit for row in rows])
+        _ring(axes, *places_m[beyond].T)
+        figure.legend(loc="outside upper center", ncols=3, columnspacing=1, handletextpad=0.4)
+        _label(axes, _offender_labels(rows, places_m))
+        return figure_uri(figure)
+
+
+def reflector_map(rows: Sequence[Measurement], products: Sequence[ProductInfo]) -> str:
+    """Map the reflectors of one projection with their median errors, on the bursts' outlines."""
+    by_name = grouped(rows, lambda row: row.reflector)
+    places_km = np.array([(r.predicted_x_m, r.predicted_y_m) for r, *_ in by_name.values()]) / 1e3
+    x_km, y_km = places_km.T
+    measured = [[row for row in each if row.status == "ok"] for each in by_name.values()]
+    used = np.array([bool(each) for each in measured])
+    beyond = np.array([_is_mostly_beyond(each) for each in measured])
+    errors_m = [
+        [np.median(_values(each, axis)) for axis in _GRID_AXES] for each in measured if each
+    ]
+    with drawing(4.6, 3.7) as figure:
+        axes = scatter_axes(figure, "Grid east (km)", "Grid north (km)")
+        for info in {info.burst_id: info for info in products}.values():
+            if (outline := shapely.from_wkt(info.footprint, on_invalid="ignore")) is not None:
+                corners_km = shapely.get_coordinates(on_map(outline, info.grid)) / 1e3
+                # As an artist it leaves the view to the reflectors.
+                axes.add_artist(Polygon(corners_km, fc="#0072b214", ec=_GREY, lw=0.6))
+        if used.any():
+            axes.scatter(x_km[used], y_km[used], s=18, label="Used", zorder=3)
+            _arrows(axes, places_km[used], np.array(errors_m))
+        if not used.all():
+            axes.scatter(x_km[~used], y_km[~used], s=24, marker="x", color=_GREY, label="Not used")
+        _ring(axes, *places_km[beyond].T)
+        margin_km = max(np.ptp(places_km, axis=0).max() / 6, 0.5)
+        axes.update_datalim([places_km.min(0) - margin_km, places_km.max(0) + margin_km])
+        axes.set_aspect("equal", adjustable="datalim")
+        figure.legend(loc="outside upper center", ncols=3, columnspacing=1, handletextpad=0.2)
+        names, first = list(by_name), np.lexsort([used, ~beyond])
+        colours = np.where(beyond, _OFFENDER_COLOUR, _GREY)
+        _label(axes, ((names[i], places_km[i], colours[i]) for i in first))
         return figure_uri(figure)
 
 
@@ -64,8 +110,13 @@ def against_date(rows: Sequence[Any], requirement: Requirement) -> str:
                 means_m, spreads_m = [s.mean for s in each], np.nan_to_num([s.std for s in each])
                 style = {"fmt": _MARKERS[i % 4], "ms": 3.5, "elinewidth": 0.8, "label": satellite}
                 axes.errorbar(dates.date2num(list(days)), means_m, spreads_m, **style)
+        times = dates.date2num([row.date for row in rows])
+        marked = _ring_each_axis(panels, rows, requirement, times)
         set_date_axis(panels[1], [row.date for row in rows])
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+        legend = {n: h for p in panels for h, n in zip(*p.get_legend_handles_labels(), strict=True)}
+        figure.legend(legend.values(), legend, loc="outside upper center", ncols=3)
+        for axes, labels in zip(panels, marked, strict=True):
+            _label(axes, labels)
         return figure_uri(figure)
 
 
@@ -106,6 +157,10 @@ def _against(
         panels[1].set(xlabel=label, xlim=span)
         panels[1].ticklabel_format(axis="x", useOffset=False)
         panels[1].locator_params(axis="x", nbins=6)
+        for axes, labels in zip(
+            panels, _ring_each_axis(panels, rows, requirement, places), strict=True
+        ):
+            _label(axes, labels)
         return figure_uri(figure)
 
 
@@ -113,12 +168,88 @@ def _panels(figure: Any, rows: Sequence[Any], requirement: Requirement) -> list[
     """Add a ground range panel above an azimuth one, with any limit that the errors come near."""
     panels = error_panels(figure, [f"{name} (m)" for name in _AXES.values()])
     for axes, axis, limit_m in zip(panels, _AXES, requirement.limits_m, strict=True):
-        axes.axhline(0, color="#566170", linewidth=0.8)
-        axes.margins(y=0.12)
+        axes.axhline(0, color=_GREY, linewidth=0.8)
+        axes.margins(y=0.2)
         if np.abs(_values(rows, axis)).max() > limit_m / 3:
             for level_m in (-limit_m, limit_m):
                 axes.axhline(level_m, color=_LIMIT_COLOUR, linewidth=1, linestyle="--")
     return panels
+
+
+def _arrows(axes: Axes, places: FloatArray, errors_m: FloatArray) -> None:
+    """Draw errors as arrows, the longest an eighth of the axes' width, with a key."""
+    longest_m = max(float(np.hypot(*errors_m.T).max()), 0.01)
+    arrows = axes.quiver(*places.T, *errors_m.T, scale=8 * longest_m, width=0.005, zorder=4)
+    key_m = float(f"{longest_m:.1g}")
+    axes.quiverkey(
+        arrows, 0.12, 0.04, key_m, f"{key_m:g} m", fontproperties={"size": 8}, labelsep=0.05
+    )
+
+
+def _ring(axes: Axes, x: FloatArray, y: FloatArray) -> None:
+    if len(x):
+        axes.scatter(x, y, s=70, fc="none", ec=_OFFENDER_COLOUR, label="Beyond the limit", zorder=5)
+
+
+def _ring_each_axis(
+    panels: Sequence[Axes], rows: Sequence[Any], requirement: Requirement, places: FloatArray
+) -> list[list[_Label]]:
+    """Ring the errors beyond the limit in each panel, and return the labels for them."""
+    labels = []
+    for axes, axis, limit_m in zip(panels, _AXES, requirement.limits_m, strict=True):
+        points = np.column_stack([places, _values(rows, axis)])
+        beyond = np.abs(points[:, 1]) > limit_m
+        _ring(axes, *points[beyond].T)
+        labels.append(_offender_labels(rows, points, beyond))
+    return labels
+
+
+def _offender_labels(
+    rows: Sequence[Any], points: FloatArray, only: Array | None = None
+) -> list[_Label]:
+    """Return a label for each offender: a product's date if most of it is off, else a reflector."""
+    several = len({row.product for row in rows}) > 1
+    displaced = {
+        product: _is_mostly_beyond(each)
+        for product, each in grouped(rows, lambda row: row.product).items()
+    }
+    labels = {}
+    for i, row in enumerate(rows):
+        if row.is_beyond_limit and (only is None or only[i]):
+            whole = several and displaced[row.product]
+            labels[str(row.date) if whole or not hasattr(row, "reflector") else row.reflector] = i
+    return [(text, points[i], _OFFENDER_COLOUR) for text, i in labels.items()]
+
+
+def _is_mostly_beyond(rows: Sequence[Any]) -> bool:
+    return 2 * sum(row.is_beyond_limit for row in rows) > len(rows)
+
+
+def _label(axes: Axes, labels: Iterable[_Label]) -> None:
+    """Write labels beside their points, in order, leaving out any that would cover another."""
+    wanted = list(labels)[:_MOST_LABELS]
+    if not wanted:
+        return
+    axes.figure.draw_without_rendering()  # type: ignore[union-attr]
+    taken: list[Any] = []
+    for text, point, colour in wanted:
+        side = -1 if axes.transLimits.transform(point)[0] > 0.6 else 1
+        note = axes.annotate(
+            text if len(text) <= 16 else f"{text[:15]}\N{HORIZONTAL ELLIPSIS}",
+            tuple(point),
+            (6 * side, 3),
+            textcoords="offset points",
+            ha="left" if side > 0 else "right",
+            fontsize=8,
+            color=colour,
+            zorder=6,
+            in_layout=False,
+        )
+        box = note.get_window_extent()
+        if box.count_overlaps(taken):
+            note.remove()
+        else:
+            taken.append(box)
 
 
 def _values(rows: Sequence[Any], name: str) -> FloatArray:

@@ -15,6 +15,8 @@ from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.sentinel1.burst import Band
 from cslc_s1.validation.point_target import MAIN_LOBE_WIDTHS, signal_to_clutter_db
 
+COARSE_CELLS = 1.8  # a longer pixel misses so much of the response that positions are ambiguous
+
 
 def point_response(cells: Floats, window: float) -> FloatArray:
     """Return the amplitude of a point target's response, 1 at the peak.
@@ -29,12 +31,11 @@ def point_response(cells: Floats, window: float) -> FloatArray:
     return sine / np.pi * (1 / x + (1 - window) / window * x / ((1 - x) * (1 + x)))
 
 
-def speckle_correlation(cells: Floats, window: float) -> FloatArray:
-    """Return the correlation of complex clutter at a lag: the squared weighting's transform."""
-    side = (1 - window) / 2
-    middle = window**2 + 2 * side**2
-    wings = 2 * window * side * (np.sinc(cells - 1) + np.sinc(cells + 1))
-    return np.sinc(cells) + (wings + side**2 * (np.sinc(cells - 2) + np.sinc(cells + 2))) / middle
+def brightness_spectrum(bandwidths: FloatArray, window: float) -> FloatArray:
+    """Return the power spectrum of speckle's brightness: 1 at zero, and 0 from one bandwidth on."""
+    band = (window + (1 - window) * np.cos(2 * np.pi * np.linspace(-0.5, 0.5, 101))) ** 2
+    spectrum = np.convolve(band, band) / (band @ band)
+    return np.interp(bandwidths, np.linspace(-1, 1, len(spectrum)), spectrum, 0, 0)
 
 
 @cache

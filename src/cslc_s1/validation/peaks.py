@@ -16,6 +16,7 @@ FFT_PIXELS = 32
 OVERSAMPLING = 128
 _FITTED_CELLS = np.array([3.5, 2.0])  # each way, in range and azimuth
 _CROSS_CELLS = 3.0  # half the width of the arms in which a target's side lobes lie
+_HIGHEST_ARM = 0.35  # of the peak's amplitude: a target's side lobes reach 0.09, and clutter 0.18
 _FEWEST_CLUTTER_PIXELS = 30
 _ROUNDING_POWER = 1 / 6  # of an SLC's complex integers
 _USUAL_SLOPE = 0.1
@@ -66,6 +67,16 @@ def main_lobe(chip: Chip, response: ImpulseResponse, brightest: tuple[int, int])
     """Return a mask of the pixels to fit: the main lobe, the first side lobes and a pixel more."""
     reach = (_FITTED_CELLS + response.pixel_cells(chip.step_m))[:, None, None]
     return (np.abs(chip.cells(response, brightest)) <= reach).all(0)
+
+
+def is_side_lobe(chip: Chip, response: ImpulseResponse, brightest: tuple[int, int]) -> bool:
+    """Return whether a peak is one of a row in range or azimuth, as a target's side lobes are."""
+    cells, amplitudes = np.abs(chip.cells(response, brightest)), np.abs(chip.pixels)
+    for along, across in (cells, cells[::-1]):
+        arm = amplitudes[(along > 1.5) & (along < 5) & (across <= 0.5) & np.isfinite(amplitudes)]
+        if len(arm) > 3 and np.median(arm) > _HIGHEST_ARM * amplitudes[brightest]:
+            return True
+    return False
 
 
 def clutter_power(

@@ -63,6 +63,15 @@ def find_cslcs(paths: Sequence[Path]) -> tuple[list[ProductInfo], dict[str, str]
     return sorted(cslcs, key=lambda info: (info.burst_id, info.start, info.made)), unreadable
 
 
+def may_be_product(path: Path) -> bool:
+    """Return whether an unreadable file may be a damaged product, and is not some other HDF5."""
+    try:
+        with h5py.File(path) as file:
+            return "identification" in file or PROCESSING in file
+    except (OSError, RuntimeError, KeyError):
+        return True
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Cslc:
     """An open CSLC. Its image is the co-polarized one, if it has one."""

@@ -1,6 +1,6 @@
 """The validation's `report.html`: the verdict first, then the evidence."""
 
-from collections import Counter
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +10,7 @@ import numpy as np
 
 from cslc_s1.product.read import ProductInfo
 from cslc_s1.reporting.pages import counted, write_page
-from cslc_s1.reporting.statistics import ErrorStatistics
+from cslc_s1.reporting.statistics import ErrorStatistics, grouped
 from cslc_s1.validation import figures
 from cslc_s1.validation.absolute import SEARCH_RADIUS_M, Measurement
 from cslc_s1.validation.peaks import Chip
@@ -60,9 +60,11 @@ def write_report(
 ) -> None:
     """Write the validation's page, with its figures and a chip of each reflector."""
     used = [row for row in measurements if row.status == "ok"]
-    left_out = Counter(
-        (row.reflector, row.status, row.reason) for row in measurements if row.status != "ok"
-    )
+    placed = (row for row in measurements if math.isfinite(row.predicted_x_m))
+    maps = {
+        epsg: figures.reflector_map(rows, [info for info in products if info.grid.epsg == epsg])
+        for epsg, rows in grouped(placed, lambda row: row.epsg).items()
+    }
     write_page(
         path,
         Path(__file__).with_name("report.html"),
@@ -72,7 +74,7 @@ def write_report(
         counted=counted,
         figures=_absolute_figures(used) | _relative_figures(shifts),
         parts={name: ErrorStatistics.of(getattr(row, name) for row in used) for name in _PARTS},
-        left_out=left_out,
+        maps=maps,
         shifts=shifts,
         pictures=[_Picture.of(row, chip) for row, chip in chips],
         reach_m=SEARCH_RADIUS_M,

@@ -10,6 +10,10 @@ class Requirement:
     limits_m: tuple[float, float]  # ground range, azimuth
     exactly_80_passes: bool
 
+    def is_exceeded(self, ground_range_m: float, azimuth_m: float) -> bool:
+        """Return whether an error lies beyond the limit on either axis."""
+        return bool(abs(ground_range_m) > self.limits_m[0] or abs(azimuth_m) > self.limits_m[1])
+
     def is_met(self, inside: int, count: int) -> bool:
         """Return whether enough of `count` errors lie inside the limit."""
         return 5 * inside > 4 * count or (self.exactly_80_passes and 5 * inside == 4 * count)

@@ -16,9 +16,10 @@ from cslc_s1.reporting.statistics import grouped
 from cslc_s1.reporting.tables import write_csv, write_json
 from cslc_s1.validation import warnings
 from cslc_s1.validation.absolute import Measurement, Method, ReflectorCheck
+from cslc_s1.validation.evidence import Evidence, Mention
 from cslc_s1.validation.peaks import Chip
 from cslc_s1.validation.prediction import ReflectorDem
-from cslc_s1.validation.products import find_cslcs, open_cslc
+from cslc_s1.validation.products import find_cslcs, may_be_product, open_cslc
 from cslc_s1.validation.relative import DateShift, Network
 from cslc_s1.validation.report import write_report
 from cslc_s1.validation.summary import (
@@ -49,8 +50,15 @@ class Validation:
         return self.summary.verdict == "pass"
 
     @property
+    def readable_passed(self) -> bool:
+        """Whether the products would pass without the files that cannot be read."""
+        summary = self.summary
+        unproven = [each for each in summary.unproven if each.product not in summary.unreadable]
+        return overall_verdict(summary.absolute, summary.relative, unproven) == "pass"
+
+    @property
     def verdict_lines(self) -> list[str]:
-        """The verdict in words: a headline, then a line for each requirement."""
+        """The verdict in words: a headline, each requirement, and all that it names."""
         return verdict_lines(self.summary)
 
 
@@ -67,7 +75,8 @@ def validate(
 ) -> Validation:
     """Measure CSLCs, or folders of them; write ale.csv, rle.csv, summary.json and report.html."""
     check_writable(out)
-    table = read_reflectors(reflectors, plate) if reflectors else []
+    table_warnings: list[str] = []
+    table = read_reflectors(reflectors, plate, table_warnings.append) if reflectors else []
     cslcs, unreadable = find_cslcs(products)
     _check_request(cslcs, bool(table), method, reference_date)
     work = _Work(table, method, ReflectorDem(dem) if dem else None, unreadable)
@@ -87,7 +96,7 @@ def validate(
         plate=plate,
         method=method,
     )
-    summary = _summarize(work, inputs)
+    summary = _summarize(work, inputs, table_warnings)
     report = out / "report.html"
     chips = [work.chips[each.name] for each in table if each.name in work.chips]
     with publishing_report(out) as draft:
@@ -133,13 +142,18 @@ class _Work:
         for row, chip in found:
             self.measurements.append(row)
             shown = self.chips.get(row.reflector)
-            if chip and (row.status == "ok" or not shown or shown[0].status != "ok"):
+            if chip and (not shown or _interest(row) >= _interest(shown[0])):
                 self.chips[row.reflector] = row, chip
 
     def finish_burst(self, reference_date: date | None) -> None:
         if self.network:
             self.shifts += self.network.solve(reference_date)
         self.network = None
+
+
+def _interest(row: Measurement) -> tuple[bool, bool]:
+    """Return the order in which a reflector's chips deserve its one place in the report."""
+    return row.is_beyond_limit, row.status == "ok"
 
 
 def _check_request(
@@ -167,21 +181,37 @@ def _check_request(
         )
 
 
-def _summarize(work: _Work, inputs: Inputs) -> ValidationSummary:
+def _summarize(work: _Work, inputs: Inputs, table_warnings: list[str]) -> ValidationSummary:
     absolute = check_absolute(work.measurements) if work.reflectors else None
     relative = check_relative(work.shifts) if work.shifts else None
+    evidence = Evidence(
+        products=work.measured, measurements=work.measurements, shifts=work.shifts, dem=inputs.dem
+    )
+    if absolute and evidence.against_reflectors:
+        absolute = absolute.short_of_a_pass()
+    elif relative and evidence.unproven:
+        relative = relative.short_of_a_pass()
+    unproven = evidence.unproven + [
+        Mention(name=path, product=path, reason="it cannot be read")
+        for path in work.unreadable
+        if may_be_product(Path(path))
+    ]
     return ValidationSummary(
         software=f"cslc-s1 {__version__}",
-        verdict=overall_verdict(absolute, relative),
+        verdict=overall_verdict(absolute, relative, unproven),
         absolute=absolute,
         relative=relative,
         warnings=[
+            *table_warnings,
             *warnings.product_warnings(work.measured, inputs),
             *(warnings.absolute_warnings(work.measurements, inputs) if absolute else ()),
-            *warnings.relative_warnings(work.shifts),
         ],
         unreadable=work.unreadable,
         inputs=inputs,
+        offenders=list(evidence.offenders()),
+        unproven=unproven,
+        left_out=list(evidence.left_out()),
+        reflectors_elsewhere=evidence.elsewhere(),
     )
 
 

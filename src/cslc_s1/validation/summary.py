@@ -10,6 +10,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from cslc_s1.reporting.pages import counted
 from cslc_s1.reporting.statistics import ErrorStatistics, burst_third, grouped
 from cslc_s1.validation.absolute import Measurement
+from cslc_s1.validation.evidence import Mention
 from cslc_s1.validation.relative import DateShift
 from cslc_s1.validation.requirements import ABSOLUTE, RELATIVE, Requirement
 
@@ -18,7 +19,7 @@ _NOMINAL_BURST_S = 3.0
 HEADLINES = {
     "pass": "Pass: the location error meets OPERA's requirements",
     "fail": "Fail: the location error misses OPERA's requirements",
-    "undecided": "Undecided: nothing could be measured",
+    "undecided": "Undecided: not every product was shown to meet OPERA's requirements",
 }
 
 Verdict = Literal["pass", "fail", "undecided"]
@@ -66,7 +67,7 @@ class AxisCheck(_Part):
 
 
 class Check(_Part):
-    """The verdict on one requirement, and its statistics. Undecided if no row could be used."""
+    """The verdict on one requirement, and its statistics. Undecided where evidence is lacking."""
 
     verdict: Verdict
     ground_range: AxisCheck
@@ -74,6 +75,10 @@ class Check(_Part):
     statuses: dict[str, int] = Field(description="How many rows of the CSV have each status")
     overall: Errors
     by: dict[str, dict[str, Errors]] = Field(description="By each grouping, then by its groups")
+
+    def short_of_a_pass(self) -> Self:
+        """Return the check as undecided, unless it fails."""
+        return self if self.verdict == "fail" else self.model_copy(update={"verdict": "undecided"})
 
 
 class Inputs(_Part):
@@ -99,6 +104,33 @@ class ValidationSummary(_Part):
     )
     unreadable: dict[str, str] = Field(description="Files that were passed over, and why")
     inputs: Inputs
+    offenders: list[Mention] = Field(
+        default_factory=list, description="Products and reflectors beyond a limit"
+    )
+    unproven: list[Mention] = Field(
+        default_factory=list, description="Products without the evidence for a pass"
+    )
+    left_out: list[Mention] = Field(
+        default_factory=list, description="What else one of the checks could not use"
+    )
+    reflectors_elsewhere: list[str] = Field(
+        default_factory=list, description="Those that lie in no product"
+    )
+
+    @property
+    def mentions(self) -> dict[str, list[Mention]]:
+        """The lists of what the verdict names, by their headings. Empty ones are omitted."""
+        lists = {
+            "Beyond the limit": self.offenders,
+            "Without evidence": self.unproven,
+            "Left out": self.left_out,
+        }
+        return {heading: mentions for heading, mentions in lists.items() if mentions}
+
+    @property
+    def shift_noun(self) -> str:
+        """What a row of the relative error is: a date, or a burst-date if there are several."""
+        return "burst-date" if self.relative and len(self.relative.by["burst"]) > 1 else "date"
 
 
 def json_schema() -> dict[str, Any]:
@@ -125,24 +157,34 @@ def check_relative(rows: Sequence[DateShift]) -> Check:
     return _check(rows, used, RELATIVE, _usual_groups(used))
 
 
-def overall_verdict(absolute: Check | None, relative: Check | None) -> Verdict:
-    """Return the verdict on both requirements together.
+def overall_verdict(
+    absolute: Check | None, relative: Check | None, unproven: Sequence[Mention] = ()
+) -> Verdict:
+    """Return the verdict on both requirements together. Any unproven product forbids a pass.
 
     Dates that do not correlate leave it to the reflectors, but not the reverse.
     """
     checks = [check for check in (absolute, relative) if check]
     if any(check.verdict == "fail" for check in checks):
         return "fail"
-    return checks[0].verdict if checks else "undecided"
+    return checks[0].verdict if checks and not unproven else "undecided"
 
 
 def verdict_lines(summary: ValidationSummary) -> list[str]:
-    """Return the verdict in words: a headline, then a line for each requirement."""
+    """Return the verdict in words: a headline, each requirement, and all that it names."""
     lines = [f"{HEADLINES[summary.verdict]}."]
     if summary.absolute:
         lines.append(f"Absolute: {_outcome(summary.absolute, 'measurement')}.")
     if summary.relative:
-        lines.append(f"Relative: {_outcome(summary.relative, 'date')}.")
+        lines.append(f"Relative: {_outcome(summary.relative, summary.shift_noun)}.")
+    if not summary.absolute:
+        lines.append("Absolute: not checked, without reflectors.")
+    for heading, mentions in summary.mentions.items():
+        lines.append(f"{heading} ({len(mentions)}):")
+        for reason, alike in grouped(mentions, lambda each: each.reason).items():
+            lines.append(f"  {', '.join(each.name for each in alike)}: {reason}.")
+    if elsewhere := summary.reflectors_elsewhere:
+        lines.append(f"In no product: {counted(len(elsewhere), 'reflector')} of the table.")
     return lines
 
 

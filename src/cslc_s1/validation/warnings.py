@@ -1,21 +1,22 @@
 """Warnings that a reader must know beside a validation's verdict."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, partial
 from pathlib import Path
 
+from cslc_s1.ancillary.dem_identity import DemIdentity
 from cslc_s1.compass.convention import CONVENTIONS
 from cslc_s1.io.fingerprint import fingerprint
+from cslc_s1.processing.terrain import dem_identity_under
 from cslc_s1.product.read import ProductInfo
-from cslc_s1.product.traits import mixes, read_traits
+from cslc_s1.product.traits import DEM_HEIGHTS, Traits, listed, mixes, read_traits
 from cslc_s1.reporting.pages import counted
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.validation.absolute import Measurement
-from cslc_s1.validation.relative import DateShift
+from cslc_s1.validation.evidence import product_names
+from cslc_s1.validation.impulse_response import COARSE_CELLS
 from cslc_s1.validation.summary import Inputs
-
-_COARSE_CELLS = 1.8
 
 
 def product_warnings(products: Sequence[ProductInfo], inputs: Inputs) -> Iterator[str]:
@@ -24,24 +25,20 @@ def product_warnings(products: Sequence[ProductInfo], inputs: Inputs) -> Iterato
     for name, convention in CONVENTIONS.items():
         if name in conventions and convention.accuracy_warning:
             yield convention.accuracy_warning
+    names = product_names(products)
+    traits = {info.path: read_traits(info.path) for info in products}
     for burst_id, dates in grouped(products, lambda info: info.burst_id).items():
-        if len(dates) > 1:
-            names = Counter(info.path.name for info in dates)
-            labels = [i.path.name if names[i.path.name] == 1 else str(i.path) for i in dates]
-            traits = {
-                label: read_traits(info.path) for label, info in zip(labels, dates, strict=True)
-            }
-            for _, mix in mixes(traits):
-                yield f"The dates of {burst_id} are a mix, which shifts one against another: {mix}"
+        for _, mix in mixes({names[info.path]: traits[info.path] for info in dates}):
+            yield f"The dates of {burst_id} are a mix, which shifts one against another: {mix}"
     if len(conventions) > 1 and len({info.burst_id for info in products}) > 1:
         yield "The products mix two correction conventions, which shifts one against the other."
     if repeats := len(products) - len({(info.burst_id, info.start.date()) for info in products}):
-        yield f"The same burst and date come again in {counted(repeats, 'product')}; each counts."
+        yield f"The same burst and date come again in {counted(repeats, 'product')}."
     if inputs.dem and inputs.reflectors:
-        recorded = {info.dem_fingerprint for info in products if info.dem_fingerprint}
-        if recorded and recorded != {fingerprint(Path(inputs.dem))}:
+        others = _made_with_another_dem(Path(inputs.dem), products, traits)
+        if other_names := [names[info.path] for info in others]:
             yield (
-                "The file given as --dem is not the one that every product was made with. "
+                f"The DEM given as --dem is not the one that made {listed(other_names)}. "
                 "Where their heights differ, so will the errors."
             )
 
@@ -65,7 +62,7 @@ def absolute_warnings(rows: Sequence[Measurement], inputs: Inputs) -> Iterator[s
             f"Plate motion is not applied to {counted(len(dated), 'reflector')} with neither a "
             "velocity nor a plate. Name the plate with --plate."
         )
-    if any(row.pixel_range_cells > _COARSE_CELLS for row in used):
+    if any(row.pixel_range_cells > COARSE_CELLS for row in used):
         yield (
             "The grid's pixels are nearly twice as long as the resolution in range, or more, as on "
             "some polar grids. Some peaks may then be misplaced by metres. Products with a "
@@ -78,13 +75,15 @@ def absolute_warnings(rows: Sequence[Measurement], inputs: Inputs) -> Iterator[s
         )
 
 
-def relative_warnings(rows: Sequence[DateShift]) -> Iterator[str]:
-    """Yield a warning for each reason that keeps products out of the relative error."""
-    reasons = {
-        "uncorrelated": "too little correlation with the reference date or its neighbours",
-        "uncertain": "a deviation of over half the requirement",
-        "other_grid": "a grid whose pixels are not those of the burst's first product",
-    }
-    for status, reason in reasons.items():
-        if count := sum(row.status == status for row in rows):
-            yield f"The relative error leaves out {counted(count, 'product')} with {reason}."
+def _made_with_another_dem(
+    dem: Path, products: Sequence[ProductInfo], traits: Mapping[Path, Traits]
+) -> Iterator[ProductInfo]:
+    """Yield the products that record other heights than a DEM's or, lacking those, another file."""
+    identity_under, file = cache(partial(dem_identity_under, dem)), cache(partial(fingerprint, dem))
+    for info in products:
+        if recorded := DemIdentity.parse(traits[info.path].get(DEM_HEIGHTS, "")):
+            given = identity_under(info.grid)
+            if not (given and given.matches(recorded)):
+                yield info
+        elif info.dem_fingerprint and info.dem_fingerprint != file():
+            yield info
