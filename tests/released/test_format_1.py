@@ -4,11 +4,13 @@ import hashlib
 import json
 import tarfile
 
+import h5py
 import numpy as np
 import pytest
 
 import cslc_s1
 from cslc_s1.cli.main import main
+from cslc_s1.product.traits import read_traits
 from tests.released.make_format_1 import ARCHIVE, add_date, stack_command
 
 BURST = "t064_135523_iw2"
@@ -53,6 +55,29 @@ def test_a_date_is_added_to_the_stack_and_nothing_is_remade(site, capsys):
     # The dates share their speckle, so a new date that is coregistered with the old is coherent.
     assert [pair["coherence"] > 0.9 for pair in status["pairs"]] == [True, True]
     assert status["doubts"] == []
+    # The new date is made as the old ones were, although the default has changed.
+    assert read_traits(max(after))["processing.correction_luts.height"] == "node"
+
+
+def test_the_working_folder_alone_extends_the_stack(site):
+    before = contents(site / "stack")
+    add_date(site, 2)
+    assert main(["stack", "--working-dir", str(site / "stack"), "--workers=1"]) == 0
+    after = contents(site / "stack")
+    assert before.items() < after.items() and len(after) == len(before) + 1
+    assert main(["status", str(site / "stack"), "--strict"]) == 0
+
+
+def test_made_again_with_its_own_settings_a_date_has_the_same_pixels(site):
+    path = min(site.glob("stack/t*/*/t*.h5"))
+    with h5py.File(path) as file:
+        released = file["data/VV"][()]
+    words = "--force", "--end-date=20240106", "--no-static-layers", "--workers=1"
+    assert main(["stack", "--working-dir", str(site / "stack"), *words]) == 0
+    with h5py.File(path) as file:
+        assert "dem_heights" in file["metadata/processing_information/inputs/fingerprints"]
+        # Another CPU or library may round a few values the other way, in the last of 10 bits.
+        np.testing.assert_allclose(file["data/VV"][()], released, rtol=2e-3, atol=1e-3)
 
 
 def test_the_burst_database_gives_its_grid_and_keeps_it(site, capsys, scene):

@@ -18,6 +18,8 @@ from distributed import LocalCluster
 
 from cslc_s1.cli.main import main
 from cslc_s1.simulation.scene import SceneSpec, simulate
+from cslc_s1.stack.cluster import Cluster
+from tests.stack.small import DAYS, SmallSite
 
 SPEC = SceneSpec(bursts=2, samples=256, target_rows=0, dem_margin_deg=0.04)
 SETTINGS = "runconfig: {groups: {processing: {geocoding: {x_posting: 10, y_posting: 15}}}}"
@@ -182,3 +184,48 @@ def listening():
         return found
 
     return addresses
+
+
+def _in_this_thread(patch):
+    """No cluster, page or STAC, each of which takes longer than the small stack's products."""
+
+    def in_turn(self, function, calls, here_up_to=0):
+        return ((place, function(*call)) for place, call in enumerate(calls))
+
+    patch.setattr(Cluster, "map", in_turn)
+    patch.setattr(Cluster, "start", lambda self, calls: 1)
+    patch.setattr("cslc_s1.stack.run.write_stack_page", lambda state: "no page")
+    patch.setattr("cslc_s1.stack.run.write_stac", lambda state: None)
+
+
+@pytest.fixture
+def quickly(monkeypatch):
+    _in_this_thread(monkeypatch)
+
+
+@pytest.fixture(scope="package")
+def small_inputs(tmp_path_factory):
+    """Tests must not change it."""
+    return SmallSite.simulate(tmp_path_factory.mktemp("small"))
+
+
+@pytest.fixture(scope="package")
+def small_begun(small_inputs, tmp_path_factory):
+    """Tests must not change it."""
+    site = small_inputs.copied_to(tmp_path_factory.mktemp("begun"))
+    with pytest.MonkeyPatch.context() as patch:
+        _in_this_thread(patch)
+        assert site.first_run("--end-date", DAYS[1]) == 0
+    return site
+
+
+@pytest.fixture
+def unbegun(small_inputs, tmp_path, quickly):
+    """The small stack's inputs."""
+    return small_inputs.copied_to(tmp_path)
+
+
+@pytest.fixture
+def small(small_begun, tmp_path, quickly):
+    """The small stack with its first two dates, moved with its inputs to another folder."""
+    return small_begun.copied_to(tmp_path)

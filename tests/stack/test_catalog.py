@@ -2,6 +2,7 @@ import contextlib
 import os
 import pwd
 import shutil
+import sqlite3
 import subprocess
 import sys
 import tempfile
@@ -67,15 +68,19 @@ def url(request, tmp_path):
 def test_stacks_that_start_together_on_one_database_keep_apart(url, tmp_path):
     def write(name):
         with open_catalog(tmp_path / name, url, create=True) as catalog:
-            catalog.put_jobs([JobRecord(burst_id="b", day=name, state="pending")])
+            catalog.put_jobs(
+                [JobRecord(burst_id=JOB.burst_id, day=f"2024010{name}", state="pending")]
+            )
             return list(catalog.jobs())
 
     with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(write, "1234")) == [[("b", name)] for name in "1234"]
+        assert list(pool.map(write, "1234")) == [
+            [(JOB.burst_id, f"2024010{name}")] for name in "1234"
+        ]
 
 
 def test_records_come_back_as_they_went_in(url, tmp_path):
-    bursts = (IndexedBurst(JOB.burst_id, JOB.finished, "POINT (1 2)"),)
+    bursts = (IndexedBurst(JOB.burst_id, JOB.finished, "POLYGON ((0 0, 1 0, 1 1, 0 0))"),)
     safe = IndexedSafe(path=Path(f"/{HOSTILE}\udcff.zip"), stamp="1:2", bursts=bursts)
     with open_catalog(tmp_path, url, create=True) as catalog:
         catalog.put_jobs(
@@ -95,11 +100,36 @@ def test_a_newer_format_is_refused(url, tmp_path):
         pass
     engine = sql.create_engine(url.replace("ql:", "ql+psycopg:"), isolation_level="AUTOCOMMIT")
     with engine.connect() as connection:
-        connection.exec_driver_sql("UPDATE cslc_format SET version = 2")
+        connection.exec_driver_sql("UPDATE cslc_format SET version = 3")
         with pytest.raises(InputError, match="Upgrade"), open_catalog(tmp_path, url, create=True):
             pass
-        connection.exec_driver_sql("UPDATE cslc_format SET version = 1")
+        connection.exec_driver_sql("UPDATE cslc_format SET version = 2")
     engine.dispose()
+
+
+def test_format_1_is_read_as_it_is_and_migrated_by_a_run(url, tmp_path):
+    with open_catalog(tmp_path, url, create=True) as catalog:
+        catalog.put_jobs([JOB])
+    engine = sql.create_engine(url.replace("ql:", "ql+psycopg:"), isolation_level="AUTOCOMMIT")
+    with engine.connect() as connection:
+        connection.exec_driver_sql("ALTER TABLE cslc_jobs DROP COLUMN stamps")
+        connection.exec_driver_sql("UPDATE cslc_format SET version = 1")
+        for create, version in (False, 1), (True, 2):
+            with open_catalog(tmp_path, url, create=create) as catalog:
+                assert catalog.jobs() == {JOB.key: JOB}
+            assert connection.exec_driver_sql("SELECT version FROM cslc_format").scalar() == version
+    engine.dispose()
+
+
+@pytest.mark.parametrize("table", ["safes", "jobs"])
+def test_a_damaged_footprint_is_named(site, capsys, table):
+    column = {"safes": "bursts", "jobs": "product"}[table]
+    with contextlib.closing(sqlite3.connect(site.out / "catalog.sqlite3")) as catalog, catalog:
+        catalog.execute(
+            f"UPDATE cslc_{table} SET {column} = replace({column}, 'POLYGON', 'POLYGAN')"
+        )
+    assert site.run() == 3
+    assert f"has a damaged row in cslc_{table} (a footprint" in capsys.readouterr().err
 
 
 def test_a_stack_runs_on_postgresql(fresh, postgresql, monkeypatch):

@@ -10,12 +10,14 @@ from cslc_s1.ancillary.ionex import ionex_by_day
 from cslc_s1.errors import ConfigError
 from cslc_s1.geometry.area import bounds_of, box_area
 from cslc_s1.sentinel1.orbit_files import OrbitIndex
+from cslc_s1.stack.definition import Definition
 from cslc_s1.stack.inputs import IndexedBurst, IndexedSafe, Listing, index_safe
 from cslc_s1.stack.plan import plan_stack
-from cslc_s1.stack.request import Selection, StackRequest, make_template, settings_digest
+from cslc_s1.stack.request import Selection, StackRequest
+from cslc_s1.stack.settings import given_settings
+from cslc_s1.stack.spec import StackSpec
 
-FILES = {"dynamic_ancillary_file_group.dem_file": "/dem", "product_path_group.product_path": "/out"}
-A, B, C = "t001_000001_iw1", "t001_000002_iw1", "t090_191000_iw1"
+A, B, C = "t001_000001_iw1", "t001_000002_iw1", "t090_191000_iw3"
 
 
 def safe_of(start, *burst_ids):
@@ -25,18 +27,24 @@ def safe_of(start, *burst_ids):
         return IndexedBurst(name, start + timedelta(seconds=3 * number), outline)
 
     path, bursts = Path(f"/{start}.zip"), tuple(map(burst, burst_ids))
-    return IndexedSafe(path=path, stamp="", platform="S1A", bursts=bursts)
+    return IndexedSafe(
+        path=path, stamp="", platform="S1A", ascending=start.hour == 18, bursts=bursts
+    )
 
 
-def plan_of(safes, **selection):
+def spec_of(slc_dir=Path("/"), orbit_dir=Path("/"), **selection):
     request = StackRequest(
-        slc_dir=Path("/"),
-        orbit_dir=Path("/"),
-        template=make_template(None, FILES),
+        folder=Path("/out"),
+        slc_dir=slc_dir,
+        orbit_dir=orbit_dir,
         selection=Selection(**selection),
         static_layers=False,
     )
-    return plan_stack(request, Listing(safes={}, orbits={}, ionex={}), safes)
+    return StackSpec(request, Definition(folder=request.folder))
+
+
+def plan_of(safes, **selection):
+    return plan_stack(spec_of(**selection), Listing(safes={}, orbits={}, ionex={}), safes)
 
 
 SAFES = [
@@ -54,6 +62,10 @@ SAFES = [
         ({"excluded_days": {date(2024, 1, 1)}}, [(C, 7), (A, 13)]),
         ({"burst_ids": frozenset([B, C])}, [(B, 1), (C, 7)]),
         ({"area": shapely.Point(0.5, 1.5)}, [(A, 1), (A, 13)]),
+        ({"tracks": {90, 91}}, [(C, 7)]),
+        ({"swaths": {1}}, [(A, 1), (B, 1), (A, 13)]),
+        ({"ascending": False}, [(C, 7)]),
+        ({"ascending": True, "tracks": {90}}, []),
         ({"common_only": True}, [(A, 1), (C, 7), (A, 13)]),
     ],
 )
@@ -113,9 +125,7 @@ def test_names_with_impossible_dates_are_passed_over(ionex, orbit):
 
 
 def test_an_input_counts_once_two_looks_find_it_the_same(fresh):
-    request = StackRequest(
-        slc_dir=fresh.root / "slc", orbit_dir=fresh.root, template=make_template(None, FILES)
-    )
+    request = spec_of(fresh.root / "slc", fresh.root)
     first, second, third = (fresh.file("slc", date) for date in range(3))
     for other in (".S1A.zip", "S1A.zip.part", "S1A_IW_GRDH_1SDV_20240101T000000.zip"):
         (request.slc_dir / other).touch()
@@ -135,18 +145,20 @@ def test_an_old_safe_is_indexed_again_once_its_orbit_is_there(shared, tmp_path):
     assert not index_safe(path, "", orbits).provisional
 
 
-def test_settings_count_by_value_and_paths_do_not():
-    plain = make_template(None, FILES)
-    same = {"processing.geocoding.x_posting": 5, "worker.threads": 3} | dict.fromkeys(FILES, "/x")
-    other = plain.changed({"processing.correction_luts.apply.doppler": False})
-    digests = [settings_digest(c, static=False) for c in (plain, plain.changed(same), other)]
-    assert digests[0] == digests[1] != digests[2]
-    assert settings_digest(plain, static=True) == settings_digest(other, static=True)
+def test_only_stated_settings_are_given(tmp_path):
+    (runconfig := tmp_path / "settings.yaml").write_text(
+        "runconfig: {groups: {processing: {geocoding: {x_posting: 5, bbox: }}}}"
+    )
+    given = given_settings(runconfig, {"tec_dir": Path("/tec")})
+    assert given == {"processing.geocoding.x_posting": 5, "tec_dir": "/tec"}
 
 
-def test_one_dates_weather_is_refused_for_a_stack():
-    with pytest.raises(ConfigError, match="for one date"):
-        make_template(None, FILES | {"dynamic_ancillary_file_group.weather_model_file": "/w.nc"})
+def test_one_dates_weather_is_refused_for_a_stack(tmp_path):
+    (runconfig := tmp_path / "settings.yaml").write_text(
+        "runconfig: {groups: {dynamic_ancillary_file_group: {weather_model_file: w.nc}}}"
+    )
+    with pytest.raises(ConfigError, match=r"for one date.*--weather-dir"):
+        given_settings(runconfig, {})
 
 
 @pytest.mark.parametrize("box", [(-10, 0, 20, 5), (179, -18, -179, -16), (-180, 0, 180, 1)])

@@ -1,6 +1,7 @@
 """Real processes, stopped and killed."""
 
 import os
+import re
 import shutil
 import signal
 import socket
@@ -134,14 +135,16 @@ def test_watch_waits_for_whole_copies_and_orbits_and_stops_on_sigterm(fresh, sta
     assert fresh.litter() == []
 
 
-def test_sigterm_in_the_middle_leaves_no_draft_and_no_worker(fresh, start, until):
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
+def test_a_stop_in_the_middle_leaves_no_draft_and_no_worker(fresh, start, until, stop):
     shutil.rmtree(fresh.root / "tec")
     run = start("cslc_s1", *fresh.words("--workers", 1))
     until(lambda: run.poll() is not None or drafts(fresh))
     children = psutil.Process(run.pid).children(recursive=True)
     workers = [child for child in children if "spawn_main" in " ".join(child.cmdline())]
-    run.terminate()
-    assert run.wait() == 143
+    (os.killpg if stop == signal.SIGINT else os.kill)(run.pid, stop)  # as a terminal sends Ctrl-C
+    assert run.wait() == 128 + stop
+    assert re.split(r"Workers on this.*\n", run.log())[1].count("error") == 1
     assert "Traceback" not in run.log()
     assert fresh.litter() == []
     assert [worker.is_running() for worker in workers] == [False]

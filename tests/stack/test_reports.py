@@ -19,6 +19,7 @@ from selenium.webdriver.common.by import By
 
 from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.io.rasters import open_raster
+from cslc_s1.product.read import describe_product
 from cslc_s1.stack.pairs import measure_pair, perpendicular_baseline_m, plan_pairs
 from cslc_s1.stack.status import read_state
 
@@ -99,9 +100,9 @@ def test_the_stac_catalog_is_valid_and_leads_to_the_products(finished):
     assert SarExtension.ext(item).polarizations == ["VV"]
     assert SatExtension.ext(item).orbit_state == "ascending"
     with open_raster(f'NETCDF:"{finished.product(0, 0)}":/data/VV', "the product", "") as raster:
-        c, a, b, f, d, e = raster.GetGeoTransform()
+        c, a, b, f, d, e = raster.get_transform()
         assert ProjectionExtension.ext(item).transform == [a, b, c, d, e, f]
-        assert ProjectionExtension.ext(item).shape == [raster.RasterYSize, raster.RasterXSize]
+        assert ProjectionExtension.ext(item).shape == [raster.height, raster.width]
 
 
 def test_a_removed_burst_leaves_the_stac_catalog(site):
@@ -121,7 +122,10 @@ def test_the_page_shows_a_bad_date_and_keeps_names_as_text(site, browser):
         return [element.text for element in browser.find_elements(By.CSS_SELECTOR, selector)]
 
     assert texts("h1") == [f"Stack {site.out.name}"]
-    assert texts(".states td") == ["done"] * 8
+    assert texts(".states td") == ["done", "doubtful", "doubtful"] + ["done"] * 5
+    assert texts(".verdict strong") == ["8 of 8 products are done, and 2 are in doubt."]
+    assert f"tec_dir {site.root / 'tec'}" in texts("#settings tr")
+    assert "pixels of 10 x 15 m" in texts("#bursts tbody tr")[1]
     warning, unreadable = texts(".verdict.fail li")
     assert warning.startswith(f"{site.burst_ids[0]}, {site.days[1]} to {site.days[2]}: coherence")
     assert "<img src=x>.zip" in unreadable
@@ -131,6 +135,13 @@ def test_the_page_shows_a_bad_date_and_keeps_names_as_text(site, browser):
         "i => (i.loading = 'eager', i.decode().then(() => i.naturalWidth))))"
     )
     assert [width > 100 for width in widths] == [True] * (4 + 6)
+    # The grid is all but north-up, so its own sides give the proportions of the ground.
+    box, shown = (
+        describe_product(site.product(0, 0)).grid.box,
+        browser.find_element(By.CSS_SELECTOR, ".browse img").size,
+    )
+    aspect = (box.east_m - box.west_m) / (box.north_m - box.south_m)
+    assert shown["width"] / shown["height"] == pytest.approx(aspect, rel=0.05)
     assert len(texts(".pairs tbody tr")) == 4
     assert browser.get_log("browser") == []
     size = browser.get_window_size()

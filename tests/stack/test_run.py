@@ -36,7 +36,7 @@ def test_the_catalog_holds_each_jobs_inputs_and_timing(finished):
 
 def test_a_second_run_has_nothing_to_do(finished, capsys):
     assert finished.remade_by() == set()
-    assert "to make: 0; to check for changes: 0" in capsys.readouterr().err
+    assert "to make: 0, of which 0 again; checked and kept: 0" in capsys.readouterr().err
 
 
 def test_only_what_is_lost_damaged_or_changed_is_made_again(site):
@@ -51,8 +51,8 @@ def test_only_what_is_lost_damaged_or_changed_is_made_again(site):
 def test_a_setting_of_the_image_spares_the_static_layers(site):
     settings = site.root / "settings.yaml"
     settings.write_text(settings.read_text().replace("x_posting", "flatten: no, x_posting"))
-    chosen = "--burst-id", site.burst_ids[0], "--start-date", site.days[2]
-    assert site.remade_by(*chosen) == {site.product(0, 2)}
+    remade = site.remade_by("--burst-id", site.burst_ids[0])
+    assert remade == {site.product(0, date) for date in range(3)}
     assert set(site.states().values()) == {"done"}
 
 
@@ -61,7 +61,7 @@ def test_archive_names_replace_the_products_that_they_supersede(site):
     assert site.run("--burst-id", site.burst_ids[0], "--end-date", site.days[0]) == 0
     names = [path.name for path in site.product(0, 0).parent.iterdir()]
     assert [name[:16] for name in names] == ["OPERA_L2_CSLC-S1"] * 3
-    assert "lie on different grids" in site.status()["doubts"][0]
+    assert site.status()["doubts"] == []  # the posting that was left out is the stack's own
 
 
 @pytest.mark.parametrize("content", [None, b"no database" * 100])
@@ -79,7 +79,7 @@ def test_another_processors_product_is_never_replaced(site):
         del file["metadata/processing_information/parameters/correction_convention"]
         del file["metadata/processing_information/inputs/fingerprints"]
     assert site.remade_by("--end-date", site.days[0]) == set()
-    assert "some `compass`" in site.status()["doubts"][0]
+    assert f"convention is compass in {site.days[0]}, and papers" in site.status()["doubts"][0]
 
 
 def test_bad_safes_and_missing_files_do_not_stop_the_rest(fresh, capsys):

@@ -69,6 +69,12 @@ def boxes_of(footprints: GeometryArray) -> FloatArray:
     return np.column_stack([codes, low * LATTICE_M, high * LATTICE_M])
 
 
+def derived_box(outline: shapely.Geometry) -> MapBox:
+    """Return the box that one burst's own footprint gives."""
+    epsg, west, south, east, north = boxes_of(np.array([outline]))[0]
+    return MapBox(epsg=int(epsg), west_m=west, south_m=south, east_m=east, north_m=north)
+
+
 def overhang_m(box: MapBox, lon_deg: FloatArray, lat_deg: FloatArray) -> float:
     """Return how far the farthest point lies beyond an edge of a box; negative if none does."""
     x_m, y_m = from_lon_lat(box.epsg, lon_deg, lat_deg)

@@ -34,9 +34,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     add("-exd", "--exclude-dates", type=day, nargs="+", metavar="DATE")
     add("-b", "--burst-id", type=burst_id, nargs="+", metavar="ID")
     add("--common-bursts-only", action="store_true", help="only bursts that every date has")
-    add("-p", "--pol", nargs="+", default=["co-pol"], choices=("co-pol", "cross-pol", "dual-pol"))
-    add("-dx", "--x-spac", type=float, default=5.0, help="pixel width in metres (5)")
-    add("-dy", "--y-spac", type=float, default=10.0, help="pixel height in metres (10)")
+    add("-p", "--pol", nargs="+", choices=("co-pol", "cross-pol", "dual-pol"))
+    add("-dx", "--x-spac", type=float, help="pixel width in metres (5)")
+    add("-dy", "--y-spac", type=float, help="pixel height in metres (10)")
     corners = "XMIN", "YMIN", "XMAX", "YMAX"
     add("--bbox", type=float, nargs=4, metavar=corners, help="selects bursts; does not crop")
     add("--bbox-epsg", type=int, default=4326, help="the system of --bbox (4326)")
@@ -45,37 +45,38 @@ def main(argv: Sequence[str] | None = None) -> int:
     add("-nf", "--no-flatten", action="store_true", help="keep the phase of the geometric range")
     add("-nc", "--no-corrections", action="store_true", help="apply no timing corrections")
     add("--unzipped", action="store_true", help="has no effect: both forms are always taken")
-    add("--convention", choices=("compass", "papers"), default="compass", help="(compass)")
+    add("--convention", choices=("compass", "papers"), help="(compass)")
     add("--version", action="version", version=f"cslc_s1 {__version__}")
     arguments = parser.parse_args(typed_words(argv))
     return run_command(lambda: _write(arguments))
 
 
 def _write(arguments: argparse.Namespace) -> int:
-    from cslc_s1.stack.request import StackRequest, make_template
+    from cslc_s1.stack.request import StackRequest
     from cslc_s1.stack.run_files import write_run_files
+    from cslc_s1.stack.settings import given_settings
 
     orbit_dir = arguments.orbit_dir or arguments.working_dir / "orbits"
     if not (arguments.orbit_dir or orbit_dir.is_dir()):
         raise ConfigError("Orbit files are not downloaded. Give their folder with --orbit-dir.")
     if arguments.output_epsg:
         _log.warning("--output-epsg has no effect: each burst's grid is its burst database's.")
-    polarizations = set(arguments.pol)
+    polarizations = set(arguments.pol or [None])
     changes = {
         "dynamic_ancillary_file_group.dem_file": arguments.dem_file,
         "static_ancillary_file_group.burst_database_file": arguments.burst_db_file,
-        "product_path_group.product_path": arguments.working_dir,
         "processing.polarization": polarizations.pop() if len(polarizations) == 1 else "dual-pol",
-        "processing.geocoding.flatten": not arguments.no_flatten,
+        "processing.geocoding.flatten": False if arguments.no_flatten else None,
         "processing.geocoding.x_posting": arguments.x_spac,
         "processing.geocoding.y_posting": arguments.y_spac,
-        "processing.correction_luts.enabled": not arguments.no_corrections,
+        "processing.correction_luts.enabled": False if arguments.no_corrections else None,
         "processing.correction_luts.convention": arguments.convention,
     }
     request = StackRequest(
         slc_dir=arguments.slc_dir,
         orbit_dir=orbit_dir,
-        template=make_template(None, changes),
+        folder=arguments.working_dir,
+        settings=given_settings(None, {k: v for k, v in changes.items() if v is not None}),
         selection=selection_of(arguments, _area(arguments.bbox, arguments.bbox_epsg)),
         static_layers=False,
     )

@@ -18,21 +18,36 @@ if TYPE_CHECKING:
 
     from cslc_s1.stack.request import Selection, StackRequest
 
+_REMOVABLE = ("crop", "tec-dir", "weather-dir", "burst-db-file")
+
 _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `cslc_s1 stack`."""
-    add = parser.add_argument_group("files").add_argument
+    add = parser.add_argument_group(
+        "files and settings", "Whatever is left out is the stack's own."
+    ).add_argument
     folder: dict[str, Any] = {"type": full_path, "metavar": "DIR"}
     file: dict[str, Any] = {"type": full_path, "metavar": "FILE"}
-    add("--slc-dir", **folder, required=True, help="SAFE folders and zips, here or below")
-    add("--orbit-dir", **folder, required=True, help="orbit files (.EOF)")
-    add("--dem-file", **file, required=True, help="any GDAL raster of heights")
-    add("--working-dir", **folder, required=True, help="for the products and their catalog")
+    add(
+        "--working-dir", **folder, required=True, help="the stack; alone, this brings it up to date"
+    )
+    add("--slc-dir", **folder, help="SAFE folders and zips, here or below")
+    add("--orbit-dir", **folder, help="orbit files (.EOF)")
+    add("--dem-file", **file, help="any GDAL raster of heights")
     add("--tec-dir", **folder, help="IONEX files; without it the ionosphere is not corrected")
+    add("--weather-dir", **folder, help="a RAiDER cube for each date, for the troposphere")
     add("--burst-db-file", **file, help="the bursts' grids; without it they are derived")
     add("--runconfig", **file, help="other settings; it need name no files")
+    add(
+        "--without",
+        nargs="+",
+        action="extend",
+        choices=_REMOVABLE,
+        metavar="NAME",
+        help=f"drop a setting that the stack has: {', '.join(_REMOVABLE)}",
+    )
     add_catalog_argument(add)
 
     add = parser.add_argument_group("selection").add_argument
@@ -40,14 +55,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--end-date", type=day, metavar="DATE", help="last day")
     add("--exclude-dates", type=day, nargs="+", action="extend", metavar="DATE")
     add("--burst-id", type=burst_id, nargs="+", action="extend", metavar="ID")
+    add("--track", type=int, nargs="+", action="extend", metavar="N", help="from 1 to 175")
+    add("--swath", type=_swath, nargs="+", action="extend", metavar="N", help="1, 2 or 3, or IW1")
+    add("--pass", type=str.lower, choices=("ascending", "descending"), dest="direction")
     add("--bbox", type=degrees, nargs=4, metavar=("W", "S", "E", "N"), help="an area, in degrees")
     add("--geojson", "--area", **file, help="an area, in place of --bbox")
     add("--crop", action="store_true", help="cut the products to the box around the area")
     add("--common-bursts-only", action="store_true", help="only bursts that every date has")
-    add("--no-static-layers", action="store_true", help="make only the images")
+    add("--static-layers", action=argparse.BooleanOptionalAction, help="make those too (default)")
 
     add = parser.add_argument_group("running").add_argument
     add("--dry-run", action="store_true", help="print the plan, and write nothing")
+    add("--force", action="store_true", help="make the selected products again")
     add("--watch", action="store_true", help="keep taking new inputs until stopped")
     add("--interval", type=float, default=60.0, metavar="S", help="seconds between looks (60)")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of a local cluster")
@@ -76,7 +95,7 @@ def run(arguments: argparse.Namespace) -> int:
     with progress_bar() as progress:
         result = run_stack(request, options, progress)
     planned, done = sum(result.counts.values()), result.counts["done"]
-    if not planned:
+    if not planned and (request.slc_dir or not result.state.jobs):
         raise _nothing_selected(request)
     if done == planned and not result.state.unreadable:
         return 0
@@ -87,14 +106,24 @@ def selection_of(arguments: argparse.Namespace, area: "shapely.Geometry | None")
     """Return the selection that the date and burst options make within an area."""
     from cslc_s1.stack.request import Selection
 
+    direction = getattr(arguments, "direction", None)
     return Selection(
         first_day=arguments.start_date or date.min,
         last_day=arguments.end_date or date.max,
         excluded_days=frozenset(arguments.exclude_dates or ()),
         burst_ids=frozenset(map(str, arguments.burst_id or ())),
+        tracks=frozenset(getattr(arguments, "track", None) or ()),
+        swaths=frozenset(getattr(arguments, "swath", None) or ()),
+        ascending=direction and direction == "ascending",
         area=area,
         common_only=arguments.common_bursts_only,
     )
+
+
+def _swath(text: str) -> int:
+    if (number := text.lower().removeprefix("iw")) not in ("1", "2", "3"):
+        raise argparse.ArgumentTypeError(f"{text!r} is not 1, 2 or 3")
+    return int(number)
 
 
 def _check(arguments: argparse.Namespace) -> None:
@@ -105,6 +134,14 @@ def _check(arguments: argparse.Namespace) -> None:
             arguments.crop and not (arguments.bbox or arguments.geojson),
             "--crop needs an area. Give --bbox or --geojson.",
         ),
+        *(
+            (
+                getattr(arguments, name.replace("-", "_")),
+                f"Give --{name} or --without it, not both.",
+            )
+            for name in arguments.without or ()
+        ),
+        (not all(1 <= track <= 175 for track in arguments.track or ()), "Give --track 1 to 175."),
         (arguments.watch and arguments.dry_run, "Give --watch or --dry-run, not both."),
         (
             arguments.scheduler and local,
@@ -120,58 +157,78 @@ def _check(arguments: argparse.Namespace) -> None:
 
 def _request(arguments: argparse.Namespace) -> "StackRequest":
     from cslc_s1.geometry.area import bounds_of, read_area
-    from cslc_s1.stack.request import StackRequest, make_template
+    from cslc_s1.stack import settings
+    from cslc_s1.stack.request import StackRequest
 
     area = read_area(arguments.geojson) if arguments.geojson else None
     area = area_of_box(*arguments.bbox) if arguments.bbox else area
     crop = bounds_of(area) if arguments.crop else None
     if crop and (crop[0] == crop[2] or crop[1] == crop[3]):
         raise ConfigError(f"{arguments.geojson} encloses no area to crop to. Give a polygon.")
-    changes = {
-        "dynamic_ancillary_file_group.dem_file": arguments.dem_file,
-        "static_ancillary_file_group.burst_database_file": arguments.burst_db_file,
-        "product_path_group.product_path": arguments.working_dir,
-        "processing.geocoding.bbox": crop,
+    flags = {
+        "dem-file": (settings.DEM, arguments.dem_file),
+        "burst-db-file": (settings.DATABASE, arguments.burst_db_file),
+        "tec-dir": (settings.TEC_DIR, arguments.tec_dir),
+        "weather-dir": (settings.WEATHER_DIR, arguments.weather_dir),
+        "crop": (settings.CROP, crop),
     }
-    template = make_template(arguments.runconfig, {k: v for k, v in changes.items() if v})
-    if area is None and template.processing.geocoding.bbox:
-        area = area_of_box(*template.processing.geocoding.bbox)
+    given = settings.given_settings(arguments.runconfig, {k: v for k, v in flags.values() if v})
+    given |= {flags[name][0]: None for name in arguments.without or ()}
+    if area is None and arguments.slc_dir and given.get(settings.CROP):
+        area = area_of_box(*given[settings.CROP])
     return StackRequest(
+        folder=arguments.working_dir,
         slc_dir=arguments.slc_dir,
         orbit_dir=arguments.orbit_dir,
-        tec_dir=arguments.tec_dir,
-        template=template,
+        settings=given,
         selection=selection_of(arguments, area),
-        static_layers=not arguments.no_static_layers,
+        static_layers=arguments.static_layers,
+        force=arguments.force,
         catalog_url=arguments.catalog,
     )
 
 
 def _print_plan(request: "StackRequest") -> int:
+    from cslc_s1.stack.coverage import bounds_in_words
+    from cslc_s1.stack.inputs import Listing
     from cslc_s1.stack.review import preview_stack
+    from cslc_s1.stack.spec import StackSpec
     from cslc_s1.stack.status import StackState
 
-    review = preview_stack(request)
+    spec = StackSpec.of(request)
+    review = preview_stack(spec, Listing.of(spec, lenient=True))
     plan = review.plan
     jobs = {task.key: review.jobs[task.key] for task in plan.tasks}
     unreadable = tuple(safe.error for safe in plan.unreadable if safe.error)
-    print_state(StackState(folder=request.folder, jobs=jobs, unreadable=unreadable))
+    print_state(
+        StackState(
+            folder=spec.folder, jobs=jobs, unreadable=unreadable, definition=review.definition
+        )
+    )
+    for warning in plan.warnings():
+        print(f"Gap: {warning}")
     if not plan.tasks:
         raise _nothing_selected(request)
+
     images = [task for task in plan.tasks if not task.static]
-    files = {(task.key[1], (task.safes[0], *task.orbits[:1], task.tec_file)) for task in images}
-    inputs = ("  ".join([day, *(path.name for path in paths if path)]) for day, paths in files)
+    files = {
+        (t.key[1], (t.safes[0], *t.orbits[:1], *t.tec_files[:1], *t.cubes[:1])) for t in images
+    }
+    inputs = ("  ".join([day, *(path.name for path in paths)]) for day, paths in files)
     print("\nInputs:", *sorted(inputs), sep="\n  ")
     for name, missing in plan.gaps:
         print(f"Gap: no SAFE holds {name} on {missing}.")
     for track, earlier, later in plan.pauses():
         print(f"Gap: track {track} has no date between {earlier:%Y%m%d} and {later:%Y%m%d}.")
-    for name in plan.absent_ids:
-        print(f"Gap: no SAFE of the chosen dates and area holds {name}.")
+    if plan.dem_bounds:
+        print(
+            f"Missing: a DEM that spans {bounds_in_words(plan.dem_bounds)}. Give it as --dem-file."
+        )
     free_bytes = shutil.disk_usage(next(filter(Path.exists, (request.folder / "_").parents))).free
+    print("", *review.remakes(), sep="\n")
     print(
-        f"\nTo make: {len(review.to_do) - review.to_check}, about {_size(review.new_bytes)} "
-        f"({_size(free_bytes)} free). To check for changes: {review.to_check}."
+        f"To make: {len(review.to_do)}, about {_size(review.new_bytes)} more "
+        f"({_size(free_bytes)} free). Of those, made again: {len(review.reasons)}."
     )
     return 0
 
@@ -182,5 +239,6 @@ def _size(size_bytes: int) -> str:
 
 def _nothing_selected(request: "StackRequest") -> InputError:
     return InputError(
-        f"No burst in {request.slc_dir} fits the selection. `cslc_s1 info` lists a SAFE's bursts."
+        f"No burst in {request.slc_dir or 'the stack'} fits the selection. "
+        "`cslc_s1 info` lists a SAFE's bursts."
     )

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from cslc_s1.cli.console import EXIT_SOME_FAILED
+
 if TYPE_CHECKING:
     from cslc_s1.stack.status import StackState
 
@@ -19,6 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `cslc_s1 status`."""
     parser.add_argument("folder", type=Path, metavar="DIR", help="the stack's working folder")
     parser.add_argument("--json", action="store_true", help="print every record as JSON")
+    parser.add_argument(
+        "--strict", action="store_true", help="exit 4 if anything failed, waits or is in doubt"
+    )
     add_catalog_argument(parser.add_argument)
 
 
@@ -41,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(json.dumps(state.as_json(), indent=2))
     else:
         print_state(state)
-    return 0
+    return EXIT_SOME_FAILED if arguments.strict and not state.is_sound else 0
 
 
 def print_state(state: "StackState") -> None:
@@ -61,8 +66,8 @@ def print_state(state: "StackState") -> None:
         print(f"{word.capitalize()}, {' '.join(keys[0])}{more}: {message}")
     for message in state.unreadable:
         print(f"Unreadable: {message}")
-    for warning in state.warnings():
-        print(f"Warning: {warning}")
+    for warning in state.warnings:
+        print(f"Warning: {warning.text}")
 
 
 def _print_row(name: str, cells: list[str]) -> None:

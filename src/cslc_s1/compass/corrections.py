@@ -18,7 +18,7 @@ from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.corrections.doppler import doppler_shift_m
 from cslc_s1.corrections.fm_rate_mismatch import fm_mismatch_shift_s
 from cslc_s1.corrections.ionosphere import vertical_delay_m
-from cslc_s1.corrections.shifts import TERMS, Terms
+from cslc_s1.corrections.shifts import TERMS, Terms, at_node_height
 from cslc_s1.corrections.term import Axis, LutEnd, Term
 from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.sentinel1.burst import Burst, RangePolynomial
@@ -86,10 +86,7 @@ _CHANGED: Terms = {
     **_changed("ionosphere", "range", shift=compass_ionosphere_shift_m),
 }
 # COMPASS evaluates every shift on the ground of its nodes.
-COMPASS_TERMS: Terms = {
-    correction: tuple(replace(term, follows_height=False) for term in terms)
-    for correction, terms in _CHANGED.items()
-}
+COMPASS_TERMS = at_node_height(_CHANGED)
 
 
 def _annotated(burst: Burst, time_s: Floats, range_m: Floats) -> tuple[FloatArray, FloatArray]:

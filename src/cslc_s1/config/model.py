@@ -1,6 +1,7 @@
 """OPERA's runconfig, with our optional keys, as one model."""
 
 import functools
+import json
 import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeGuard, cast
@@ -15,7 +16,6 @@ from pydantic import (
     create_model,
     model_validator,
 )
-from pydantic_core import to_jsonable_python
 
 from cslc_s1.corrections import CORRECTIONS, PHASE_CORRECTIONS
 from cslc_s1.io.locations import local_path
@@ -277,6 +277,11 @@ class CorrectionLuts(Group):
     ionosphere_model: IonosphereModel = _key(
         "atbd", "Mapping from vertical to slant delay. The compass convention has its own."
     )
+    height: Literal["pixel", "node"] = _key(
+        "pixel",
+        "Where the troposphere and the FM-rate term are evaluated: at each pixel's height, or at "
+        "the LUT's nodes. The compass convention always takes the nodes.",
+    )
     timing_offsets: dict[Annotated[str, Field(pattern="^S1[A-Z]$")], TimingOffset] = _key(
         {},
         "Calibration constants from `cslc_s1 survey` by satellite, as S1C: {range_s, azimuth_s}.",
@@ -392,7 +397,7 @@ class RunConfig(Group):
 
     def setting(self, dotted: str) -> Any:
         """Return the value of a dotted key, in JSON's types."""
-        return to_jsonable_python(functools.reduce(getattr, dotted.split("."), self))
+        return json.loads(json.dumps(functools.reduce(getattr, dotted.split("."), self)))
 
     def changed(self, changes: dict[str, Any]) -> Self:
         """Return a checked copy with new values for dotted keys, such as `worker.threads`."""

@@ -1,7 +1,7 @@
 """The terms of every correction, and their sum at a set of points."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 
 import numpy as np
@@ -83,6 +83,14 @@ class Shifts:
     def total_azimuth_s(self) -> FloatArray:
         """The sum of the shifts that are added to the zero-Doppler time."""
         return sum(self.applied("azimuth").values(), np.zeros(self.shape))
+
+
+def at_node_height(terms: Terms) -> Terms:
+    """Return the same terms, each evaluated on the ground of the LUT's nodes alone."""
+    return {
+        correction: tuple(replace(term, follows_height=False) for term in group)
+        for correction, group in terms.items()
+    }
 
 
 def compute_shifts(

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from cslc_s1.errors import InputError
@@ -31,21 +32,53 @@ def fingerprint(path: Path) -> str:
         ) from error
 
 
+def stamp(path: Path) -> str:
+    """Return a mark of the size and time of a file, or of a folder's files; empty if absent."""
+    try:
+        if not path.is_dir():
+            status = path.stat()
+            return f"{status.st_size}:{status.st_mtime_ns}"
+    except OSError:
+        return ""
+    return digest(sorted((file.name, stamp(file)) for file in walk(path)))
+
+
+def digest(*parts: object) -> str:
+    """Return a short hash of some values, the same in every process."""
+    return hashlib.blake2b(ascii(parts).encode(), digest_size=12).hexdigest()
+
+
+def may_have_changed(
+    paths: Iterable[Path], recorded: str, product: Path, stamp_then: str | None = None
+) -> bool:
+    """Return whether inputs may have changed, although they have the fingerprint `recorded`.
+
+    Only a whole checksum rules that out. Otherwise an input counts as changed if its stamp has or,
+    where that is not known, if it was written after the product.
+    """
+    if recorded.startswith("sha256:"):
+        return False
+    if stamp_then is not None:
+        return any(stamp(path) != stamp_then for path in paths)
+    files = (file for path in paths for file in (walk(path) if path.is_dir() else [path]))
+    return any(f.exists() and f.stat().st_mtime > product.stat().st_mtime for f in files)
+
+
 def _folder_digest(path: Path) -> str:
-    digest = hashlib.sha256()
+    checksum = hashlib.sha256()
     for file in sorted(walk(path)):
         if file.is_file():
-            digest.update(os.fsencode(file.relative_to(path)))
-            digest.update(_sampled_digest(file, _PIECES_IN_A_FOLDER).encode())
-    return digest.hexdigest()
+            checksum.update(os.fsencode(file.relative_to(path)))
+            checksum.update(_sampled_digest(file, _PIECES_IN_A_FOLDER).encode())
+    return checksum.hexdigest()
 
 
 def _sampled_digest(path: Path, pieces: int) -> str:
     size = path.stat().st_size
-    digest = hashlib.sha256(str(size).encode())
+    checksum = hashlib.sha256(str(size).encode())
     last_start = max(size - _PIECE_BYTES, 0)
     with path.open("rb", buffering=0) as file:
         for start in sorted({last_start * piece // (pieces - 1) for piece in range(pieces)}):
             file.seek(start)
-            digest.update(file.read(_PIECE_BYTES))
-    return digest.hexdigest()
+            checksum.update(file.read(_PIECE_BYTES))
+    return checksum.hexdigest()

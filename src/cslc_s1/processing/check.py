@@ -9,16 +9,18 @@ from pathlib import Path
 from cslc_s1.ancillary.dem import read_dem_grid
 from cslc_s1.ancillary.ionex import read_ionex
 from cslc_s1.ancillary.weather import read_weather_time
+from cslc_s1.burst_db.grids import derived_box
 from cslc_s1.burst_db.ids import identify
 from cslc_s1.burst_db.lookup import find_box
 from cslc_s1.config.model import RunConfig
 from cslc_s1.errors import CoverageError, CslcError
+from cslc_s1.geometry.footprint import footprint
 from cslc_s1.geometry.grid import MapBox, MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.io.files import check_writable
 from cslc_s1.processing.corrections import tec_of, weather_of
-from cslc_s1.processing.grids import derived_box, grid_in, grid_of
+from cslc_s1.processing.grids import grid_in, grid_of
 from cslc_s1.processing.inputs import antenna_phase_rad
 from cslc_s1.processing.plan import Job, bare, choose_polarizations, plan
 from cslc_s1.processing.static_layers import check_some_layer
@@ -169,12 +171,14 @@ def _check_checksums(archive: SafeArchive, result: CheckResult) -> None:
 
 def _check_job(job: Job, reader: PixelReader, result: CheckResult) -> None:
     """Test one burst's grid, DEM, corrections' inputs, annotation and last line of pixels."""
-    burst, window, box = job.burst, job.burst.valid, derived_box(job)
+    burst, window, box = job.burst, job.burst.valid, derived_box(footprint(*job.burst.outline()))
     grid = _stand_in_grid(box, job)
     with result.trying():
         # Without a database, `grid_of` would keep the grid for later runs.
         given = job.config.static_ancillary_file_group.burst_database_file
-        grid = grid_of(job) if given else grid_in(box, job)
+        grid = (
+            grid_of(job) if given else grid_in(box, job.config.processing.geocoding, job.burst_id)
+        )
         window &= pixels_needed(job, grid)
     los = LineOfSight.of(burst.orbit, *burst.outline(), 0.0, burst.mid_time_s)
     with result.trying():

@@ -10,7 +10,7 @@ from cslc_s1.compass.convention import CONVENTIONS
 from cslc_s1.corrections import CORRECTIONS
 from cslc_s1.corrections.heights import HEIGHT_STEP_M, raised
 from cslc_s1.corrections.phases import Phases, compute_phases
-from cslc_s1.corrections.shifts import Shifts, compute_shifts
+from cslc_s1.corrections.shifts import Shifts, at_node_height, compute_shifts
 from cslc_s1.corrections.term import TermInputs
 from cslc_s1.errors import ConfigError
 from cslc_s1.geometry.zero_doppler import LineOfSight
@@ -29,7 +29,8 @@ def shifts_of(job: Job, terrain: Terrain) -> Shifts:
         lut_end = convention.lut_end(burst, terrain.nodes)
         off = [name for name in CORRECTIONS if not settings.applies(name)]
     sights = [los]
-    terms_on = (term for name in convention.terms.keys() - off for term in convention.terms[name])
+    terms = convention.terms if settings.height == "pixel" else at_node_height(convention.terms)
+    terms_on = (term for name in terms.keys() - off for term in terms[name])
     if job.config.processing.phase_corrections or any(term.follows_height for term in terms_on):
         sights += [raised(los, burst.orbit, rise_m) for rise_m in (-HEIGHT_STEP_M, HEIGHT_STEP_M)]
     offset = settings.timing_offsets.get(burst.acquisition.platform)
@@ -47,7 +48,7 @@ def shifts_of(job: Job, terrain: Terrain) -> Shifts:
         inputs_at(sight, **delays_m)
         for sight, delays_m in zip(sights, weather_of(job, sights), strict=True)
     )
-    return compute_shifts(convention.terms, ground, off, around)
+    return compute_shifts(terms, ground, off, around)
 
 
 def phases_of(job: Job, shifts: Shifts) -> Phases | None:

@@ -41,7 +41,8 @@ def make_cslc(job: Job, reader: PixelReader, progress: Progress | None = None) -
     inputs = gather_inputs(job, reader)
     context = job.product_context(inputs.grid)
     path = product_path(config, job.burst_id, job.burst, context.made)
-    _warn_of_overwriting(path, job, inputs.grid)
+    if not job.announced:
+        _warn_of_overwriting(path, job, inputs.grid)
     with ExitStack() as drafts:
         with create_hdf5(drafts.enter_context(publishing(path))) as file:
             companions = _write_product(file, path, context, inputs, progress)

@@ -4,9 +4,7 @@ import logging
 import math
 from pathlib import Path
 
-import numpy as np
-
-from cslc_s1.burst_db.grids import TOLERATED_OVERHANG_M, boxes_of, overhang_m
+from cslc_s1.burst_db.grids import TOLERATED_OVERHANG_M, derived_box, overhang_m
 from cslc_s1.burst_db.ids import synchronisation_offset_s, synchronisation_warning
 from cslc_s1.burst_db.lookup import read_box
 from cslc_s1.config.model import Geocoding
@@ -14,6 +12,7 @@ from cslc_s1.errors import ConfigError, CoverageError
 from cslc_s1.geometry.footprint import footprint
 from cslc_s1.geometry.grid import MapBox, MapGrid
 from cslc_s1.processing.plan import Job
+from cslc_s1.sentinel1.burst_id import BurstId
 
 MOST_PIXELS = 10**10  # a hundred times a burst at 5 m by 10 m
 _MOST_PIXELS_A_SIDE = 10**6  # before any crop
@@ -27,7 +26,7 @@ def grid_of(job: Job) -> MapGrid:
     """Return a job's grid: its box at the runconfig's posting, snapped and cropped as it asks."""
     box, database = _box_of(job)
     _check_holds_burst(box, job, database)
-    return grid_in(box, job)
+    return grid_in(box, job.config.processing.geocoding, job.burst_id)
 
 
 def unkept_grid_of(job: Job) -> MapGrid:
@@ -40,19 +39,14 @@ def unkept_grid_of(job: Job) -> MapGrid:
     for database in local_databases(paths.scratch_path, paths.product_path):
         if box := kept_box(database, job.burst_id):
             _check_holds_burst(box, job, database)
-            return grid_in(box, job)
-    return grid_in(derived_box(job), job)
+            return grid_in(box, job.config.processing.geocoding, job.burst_id)
+    return grid_in(
+        derived_box(footprint(*job.burst.outline())), job.config.processing.geocoding, job.burst_id
+    )
 
 
-def derived_box(job: Job) -> MapBox:
-    """Return the box that the burst's own footprint gives."""
-    epsg, west, south, east, north = boxes_of(np.array([footprint(*job.burst.outline())]))[0]
-    return MapBox(epsg=int(epsg), west_m=west, south_m=south, east_m=east, north_m=north)
-
-
-def grid_in(box: MapBox, job: Job) -> MapGrid:
-    """Return a job's grid in a given box, at the runconfig's posting, snapped and cropped."""
-    settings = job.config.processing.geocoding
+def grid_in(box: MapBox, settings: Geocoding, burst_id: BurstId) -> MapGrid:
+    """Return a burst's grid in a given box, at the runconfig's posting, snapped and cropped."""
     _check_steps(box, settings)
     grid = box.snapped(settings.x_snap, settings.y_snap).grid(
         settings.x_posting, settings.y_posting
@@ -62,7 +56,7 @@ def grid_in(box: MapBox, job: Job) -> MapGrid:
         if window.empty:
             raise CoverageError(
                 f"processing.geocoding.bbox {list(settings.bbox)} lies outside burst "
-                f"{job.burst_id}. Give it as [west, south, east, north] in degrees."
+                f"{burst_id}. Give it as [west, south, east, north] in degrees."
             )
         grid = grid.cut(window)
     if math.prod(grid.shape) > MOST_PIXELS:

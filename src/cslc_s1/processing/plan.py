@@ -40,6 +40,7 @@ class Job:
     burst_id: BurstId
     bursts: tuple[Burst, ...]  # one for each polarization, on the orbit from the orbit file
     spares: tuple["Job", ...] = ()  # the same burst in other slices, should this one be damaged
+    announced: bool = False  # the user has been told what its product replaces
 
     @property
     def burst(self) -> Burst:

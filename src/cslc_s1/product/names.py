@@ -58,6 +58,12 @@ def product_type_of(name: str) -> ProductType | None:
     return next((kind for (_, kind), form in _NAMES.items() if _fits(name, form)), None)
 
 
+def naming_of(name: str, version: str) -> str | None:
+    """Return the naming under which a product of some version has a file name, if any does."""
+    fitting = (naming for (naming, _), form in _NAMES.items() if _fits(name, form))
+    return next((n for n in fitting if n == "sas" or name.endswith(f"_v{version}.h5")), None)
+
+
 def browse_path(config: RunConfig, product: Path) -> Path:
     """Return the path of the PNG beside a product."""
     return product.with_name(product.stem + _BROWSE_ENDINGS[config.output.naming])

@@ -30,6 +30,7 @@ GRID, DEM_HEIGHTS, DEM_FILE = "grid", "DEM heights", "DEM file"
 LUTS = "processing.correction_luts"
 CONVENTION, WEATHER = f"{LUTS}.convention", "weather_model_file"
 PHASES, ESD = "processing.phase_corrections", f"{LUTS}.esd"
+HEIGHT = f"{LUTS}.height"
 _GEOCODING = "processing.geocoding"
 GRID_SETTINGS = tuple(
     f"{_GEOCODING}.{key}" for key in ("x_posting", "y_posting", "x_snap", "y_snap", "bbox")
@@ -70,10 +71,10 @@ class Difference:
         return "{} changes from {} to {}".format(self.name, *self.values)
 
 
-def config_traits(config: RunConfig, platform: str) -> Traits:
+def config_traits(config: RunConfig, platform: str, *, static: bool = False) -> Traits:
     """Return the traits that a runconfig gives a satellite's product, but for grid and DEM."""
     traits: Traits = {name: config.setting(name) for name in GRID_SETTINGS}
-    if asks_for_static(config):
+    if static or asks_for_static(config):
         return traits
     luts, files = config.processing.correction_luts, config.dynamic_ancillary_file_group
     for name in ("processing.polarization", f"{_GEOCODING}.flatten", "output.cslc_data_type"):
@@ -91,6 +92,11 @@ def config_traits(config: RunConfig, platform: str) -> Traits:
         traits[f"{LUTS}.apply.{name}"] = luts.applies(name) and not lacks_maps
     if traits[f"{LUTS}.apply.ionosphere"] and not CONVENTIONS[luts.convention].ionosphere_model:
         traits[f"{LUTS}.ionosphere_model"] = luts.ionosphere_model
+    terms = CONVENTIONS[luts.convention].terms
+    if any(
+        term.follows_height for name in CORRECTIONS if luts.applies(name) for term in terms[name]
+    ):
+        traits[HEIGHT] = luts.height
     offset = luts.timing_offsets.get(platform, TimingOffset())
     traits[f"{LUTS}.timing_offsets.{platform}"] = offset.model_dump()
     return traits
@@ -145,7 +151,10 @@ def recorded_runconfig(file: h5py.File) -> RunConfig | None:
         # COMPASS's runconfig has no convention, and its commands overrule the product type.
         info = describe(file)
         kind = "primary_executable.product_type"
-        return config.changed({CONVENTION: info.convention, kind: info.kind})
+        changes = {CONVENTION: info.convention, kind: info.kind}
+        if "height" not in config.processing.correction_luts.model_fields_set:
+            changes[HEIGHT] = "node"  # as all products were made that record no such key
+        return config.changed(changes)
     return None
 
 
@@ -163,9 +172,10 @@ def differences(first: Traits, second: Traits) -> list[Difference]:
 
 
 def usual_traits(products: Mapping[str, Traits]) -> str:
-    """Return the label of the first product in the largest group of products that are alike."""
+    """Return the label of the first of the most images that are alike, or of static layers."""
+    images = {label: t for label, t in products.items() if not t.keys() <= set(_STATIC_TRAITS)}
     groups: list[list[str]] = []
-    for label, traits in products.items():
+    for label, traits in (images or products).items():
         group = next((g for g in groups if not differences(products[g[0]], traits)), None)
         if group is None:
             groups.append([label])

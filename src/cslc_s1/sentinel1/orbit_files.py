@@ -19,7 +19,7 @@ from cslc_s1.io.xml import LARGEST_XML_BYTES, LEAP, XmlNode
 from cslc_s1.io.zips import ZIP_ERRORS, read_entry, zip_entries
 from cslc_s1.sentinel1.state_vectors import LARGEST_MISFIT_M, LONGEST_STEP_S, without_leap
 
-_PREFERENCE = ("POEORB", "RESORB", "PREORB")
+ORBIT_KINDS = ("POEORB", "RESORB", "PREORB")
 _ESA_NAME = re.compile(r"(S1[A-Z])_.*_AUX_(\w{3}ORB)_.*_V(\d{8}T\d{6})_(\d{8}T\d{6})")
 _NAME_SLACK = timedelta(seconds=10)  # a burst, or a step between state vectors
 _JOINING_REACH = timedelta(seconds=65)  # a burst, its comfortable margin and the longest step
@@ -71,7 +71,7 @@ class OrbitIndex:
         """Return the files among which `select_orbit` is to choose, the best kind first."""
         spans = reversed(self._by_day.get(time.date(), ()))
         near, serving = [span for span in spans if span.may_serve(platform, time, time)], []
-        for kind in _PREFERENCE:
+        for kind in ORBIT_KINDS:
             alike = [span for span in near if span.kind == kind]
             begun = any(span.start - _NAME_SLACK <= time for span in alike)
             if begun and any(time <= span.stop + _NAME_SLACK for span in alike):
@@ -92,7 +92,7 @@ def select_orbit(paths: Sequence[Path], platform: str, start: datetime, stop: da
     """
     files = [_read(path) for path in _candidates(paths, platform, start, stop)]
     ours = sorted((f for f in files if f.platform == platform), key=lambda f: f.created)[::-1]
-    for kind in _PREFERENCE:
+    for kind in ORBIT_KINDS:
         orbits = [file.orbit for file in ours if file.orbit.kind == kind]
         if len(orbits) > 1:
             orbits.append(_joined(orbits, start, stop))
@@ -135,7 +135,7 @@ def _candidates(
 def _named_span(path: Path) -> OrbitSpan | None:
     """Return what ESA's name for an orbit file says, or None for any other name."""
     match = _ESA_NAME.match(path.name)
-    if not (match and match[2] in _PREFERENCE):
+    if not (match and match[2] in ORBIT_KINDS):
         return None
     try:
         return OrbitSpan(path, match[2], match[1], *map(datetime.fromisoformat, match.groups()[2:]))
@@ -235,7 +235,7 @@ def _parse(path: Path, _version: tuple[int, int]) -> _OrbitFile:
     kind, mission = header.text("File_Type").removeprefix("AUX_"), header.text("Mission")
     frame = next((node.text() for node in root.all("*/Variable_Header/Ref_Frame")), "EARTH_FIXED")
     satellite = re.fullmatch(r"S(?:ENTINEL)?[- ]?1([A-Z])", mission.upper())
-    if kind not in _PREFERENCE or frame != "EARTH_FIXED" or not satellite:
+    if kind not in ORBIT_KINDS or frame != "EARTH_FIXED" or not satellite:
         raise InputError(
             f"{path} is of type {kind!r:.40}, for {mission!r:.40}, in the frame {frame!r:.40}. "
             "Give an Earth-fixed POEORB or RESORB file of Sentinel-1."

@@ -12,16 +12,17 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
+import shapely
 import sqlalchemy as sql
 
 from cslc_s1.errors import ConfigError, InputError, OutputError
+from cslc_s1.io.fingerprint import digest
 from cslc_s1.stack.inputs import IndexedBurst, IndexedSafe
-from cslc_s1.stack.records import JobRecord, PairRecord, Product
-from cslc_s1.stack.request import digest
+from cslc_s1.stack.records import STATIC, JobRecord, PairRecord, Product, is_key
 
 T = TypeVar("T")
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # has all the columns of 1, and more
 CATALOG_NAME = "catalog.sqlite3"
 _BUSY_TIMEOUT_S = 60
 _DAMAGED = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
@@ -51,6 +52,8 @@ _SAFES = _table(
     platform=sql.Text,
     bursts=sql.JSON,
     provisional=sql.Boolean,
+    ascending=sql.Boolean,
+    verified=sql.JSON,
     error=sql.Text,
 )
 _JOBS = _table(
@@ -59,6 +62,7 @@ _JOBS = _table(
     state=sql.Text,
     signature=sql.Text,
     inputs=sql.JSON,
+    stamps=sql.JSON,
     product=sql.JSON(none_as_null=True),
     error=sql.Text,
     worker=sql.Text,
@@ -71,6 +75,9 @@ _PAIRS = _table(
     signature=sql.Text,
     baseline_m=sql.Double,
     coherence=sql.Double,
+    noise_coherence=sql.Double,
+    burst_offset_s=sql.Double,
+    spectrum_lost=sql.Double,
     overlap_step_rad=sql.Double,
     error=sql.Text,
 )
@@ -81,6 +88,7 @@ class Catalog:
 
     def __init__(self, engine: sql.Engine, name: str, stack: str) -> None:
         self._engine, self._name, self._stack = engine, name, stack
+        self._absent: set[sql.Column[Any]] = set()  # in an earlier format that is only read
 
     def safes(self) -> dict[Path, IndexedSafe]:
         """Return the indexed SAFEs by path."""
@@ -109,7 +117,7 @@ class Catalog:
 
     def pairs(self) -> dict[tuple[str, str, str], PairRecord]:
         """Return the pair records by burst ID, first day and second day."""
-        return {pair.key: pair for pair in self._read(_PAIRS, lambda row: PairRecord(**row))}
+        return {pair.key: pair for pair in self._read(_PAIRS, _pair_of)}
 
     def put_pairs(
         self, pairs: Iterable[PairRecord], *, drop: Iterable[tuple[str, ...]] = ()
@@ -136,15 +144,27 @@ class Catalog:
             if create and not version:
                 _schema.create_all(connection)
                 connection.execute(_FORMAT.insert().values(version=FORMAT_VERSION))
+            elif version:
+                self._absent = _absent_columns(connection)
+                if create and version < FORMAT_VERSION:
+                    self._migrate(connection)
         return bool(create or version)
 
+    def _migrate(self, connection: sql.Connection) -> None:
+        """Add the columns that an earlier format lacks. They are empty in the rows that it has."""
+        for column in self._absent:
+            definition = sql.schema.CreateColumn(column).compile(connection)
+            connection.exec_driver_sql(f"ALTER TABLE {column.table.name} ADD COLUMN {definition}")
+        connection.execute(_FORMAT.update().values(version=FORMAT_VERSION))
+        self._absent = set()
+
     def _read(self, table: sql.Table, record_of: Callable[[dict[str, Any]], T]) -> list[T]:
-        stack, *columns = table.columns
+        stack, *columns = (column for column in table.columns if column not in self._absent)
         query = sql.select(*columns).where(stack == self._stack).order_by(*table.primary_key)
         try:
             with self._transaction() as connection:
                 return [record_of(dict(row)) for row in connection.execute(query).mappings()]
-        except (ValueError, TypeError) as error:
+        except (ValueError, TypeError, AttributeError) as error:
             raise InputError(
                 f"Catalog {self._name} has a damaged row in {table.name} ({error}). "
                 "Delete the catalog, and the next run rebuilds it from the products."
@@ -208,6 +228,27 @@ def open_catalog(folder: Path, url: str | None, *, create: bool) -> Iterator[Cat
         yield catalog
 
 
+def _absent_columns(connection: sql.Connection) -> set[sql.Column[Any]]:
+    inspector, absent = sql.inspect(connection), set()
+    for table in (_SAFES, _JOBS, _PAIRS):
+        present = {column["name"] for column in inspector.get_columns(table.name)}
+        absent |= {column for column in table.columns if column.name not in present}
+    return absent
+
+
+def _check(keys: Iterable[tuple[str, str]], footprints: Sequence[str] = ()) -> None:
+    """Raise a `ValueError` if a row's text is damaged, which SQLite's own check does not see."""
+    if not all(map(is_key, keys)):
+        raise ValueError("a burst ID or a day is none")
+    if not (shapely.area(shapely.from_wkt(footprints, on_invalid="ignore")) > 0).all():
+        raise ValueError("a footprint is no polygon")
+
+
+def _pair_of(row: dict[str, Any]) -> PairRecord:
+    _check((row["burst_id"], row[day]) for day in ("first_day", "second_day"))
+    return PairRecord(**row)
+
+
 def _safe_of(row: dict[str, Any]) -> IndexedSafe:
     del row["path_digest"]
     row["path"] = Path(row["path"])
@@ -215,11 +256,15 @@ def _safe_of(row: dict[str, Any]) -> IndexedSafe:
         IndexedBurst(burst_id, datetime.fromisoformat(start), outline)
         for burst_id, start, outline in row["bursts"]
     )
+    row["verified"] = tuple(row.get("verified") or ())
+    _check({(b.burst_id, STATIC) for b in row["bursts"]}, [b.footprint for b in row["bursts"]])
     return IndexedSafe(**row)
 
 
 def _job_of(row: dict[str, Any]) -> JobRecord:
     row["product"] = row["product"] and Product(**row["product"])
+    row["stamps"] = row.get("stamps") or {}
+    _check([(row["burst_id"], row["day"])], [row["product"].footprint] if row["product"] else [])
     return JobRecord(**row)
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -53,17 +54,22 @@ class Cluster:
         """Start or connect for a number of calls, and return the threads that each may use."""
         if self._client is None:
             address = self._options.scheduler
-            self._client = self._connect(address) if address else self._start_local(calls)
+            if address:
+                self._client = self._connect(address)
+            else:
+                with _deaf_to_ctrl_c():
+                    self._client = self._start_local(calls)
         return self._threads
 
     def map(
-        self, function: Callable[..., T], calls: Sequence[tuple[Any, ...]]
+        self, function: Callable[..., T], calls: Sequence[tuple[Any, ...]], here_up_to: int = 0
     ) -> Iterator[tuple[int, T | str]]:
         """Yield each call's index and result as it ends; a message stands for one that broke.
 
         Dask gives the calls of a lost worker to the others.
         """
-        if not calls:
+        if len(calls) <= here_up_to:  # quicker than starting a cluster
+            yield from ((place, function(*call)) for place, call in enumerate(calls))
             return
         from distributed import as_completed
 
@@ -152,6 +158,22 @@ class _Call:
         if self._version != __version__:
             return f"A worker has cslc-s1 {__version__}. Install {self._version} on all of them."
         return self._function(*self._arguments)
+
+
+@contextlib.contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Start threads and processes that never hear Ctrl-C; this thread hears it after the block.
+
+    A terminal sends it to the workers too, and each would print a traceback of its own.
+    """
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # which, left to start later, lets the signal through again
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _local_settings(*, dashboard: bool) -> dict[str, Any]:

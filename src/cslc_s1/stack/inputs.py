@@ -6,8 +6,8 @@ A listing reads only names, sizes and times. A SAFE is indexed once, and the cat
 import logging
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Self
@@ -16,15 +16,17 @@ import shapely
 
 from cslc_s1.ancillary.ionex import ionex_day
 from cslc_s1.burst_db.ids import identify
-from cslc_s1.errors import CslcError, InputError
+from cslc_s1.errors import ConfigError, CslcError, InputError
 from cslc_s1.geometry.footprint import footprint
 from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.io.files import walk
+from cslc_s1.io.fingerprint import stamp
 from cslc_s1.sentinel1.archive import MANIFEST
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.orbit_files import OrbitIndex, is_orbit_file, select_orbit
 from cslc_s1.sentinel1.safe import Safe
-from cslc_s1.stack.request import StackRequest, digest
+from cslc_s1.stack.settings import TEC_DIR, WEATHER_DIR
+from cslc_s1.stack.spec import StackSpec
 
 Stamps = Mapping[Path, str]
 
@@ -40,24 +42,33 @@ class Listing:
     safes: Stamps
     orbits: Stamps
     ionex: Stamps
+    cubes: Stamps = field(default_factory=dict)
 
     @classmethod
-    def of(cls, request: StackRequest) -> Self:
-        """List the SAFEs, orbit files and IONEX files in a request's folders."""
+    def of(cls, spec: StackSpec, *, lenient: bool = False) -> Self:
+        """List the SAFEs, orbit files, IONEX files and weather cubes in a stack's folders.
 
-        def stamped(folder: Path, wanted: Callable[[Path], object]) -> Stamps:
-            if not (folder.is_dir() and os.access(folder, os.R_OK)):
-                raise InputError(f"{folder} is not a folder that can be read. Check its path.")
-            return {
-                path: stamp(path) for path in sorted(walk(folder, _is_safe_folder)) if wanted(path)
-            }
+        If `lenient`, only the folder of SAFEs must be there.
+        """
 
+        def stamped(
+            folders: Iterable[str | Path | None], wanted: Callable[[Path], object]
+        ) -> Stamps:
+            found: list[Path] = []
+            for folder in (Path(each) for each in folders if each):
+                if folder.is_dir() and os.access(folder, os.R_OK):
+                    found += filter(wanted, walk(folder, _is_safe_folder))
+                elif not lenient or folder == spec.slc_dir:
+                    raise InputError(f"{folder} is not a folder that can be read. Check its path.")
+            return {path: stamp(path) for path in sorted(found)}
+
+        if not (spec.orbit_dir or lenient):
+            raise ConfigError(f"The stack in {spec.folder} has no orbit files. Give --orbit-dir.")
         return cls(
-            safes=stamped(request.slc_dir, _is_safe),
-            orbits=stamped(request.orbit_dir, is_orbit_file),
-            ionex=stamped(request.tec_dir, lambda path: ionex_day(path.name))
-            if request.tec_dir
-            else {},
+            safes=stamped([spec.slc_dir], _is_safe),
+            orbits=stamped([spec.orbit_dir], is_orbit_file),
+            ionex=stamped(spec.values(TEC_DIR), lambda path: ionex_day(path.name)),
+            cubes=stamped(spec.values(WEATHER_DIR), lambda path: path.suffix.lower() == ".nc"),
         )
 
     def unchanged_since(self, earlier: "Listing") -> "Listing":
@@ -70,6 +81,7 @@ class Listing:
             safes=same(self.safes, earlier.safes),
             orbits=same(self.orbits, earlier.orbits),
             ionex=same(self.ionex, earlier.ionex),
+            cubes=same(self.cubes, earlier.cubes),
         )
 
 
@@ -89,8 +101,10 @@ class IndexedSafe:
     path: Path
     stamp: str
     platform: str = ""
+    ascending: bool | None = None  # not known in a catalog of format 1
     bursts: tuple[IndexedBurst, ...] = ()
     provisional: bool = False  # its IDs were timed without an orbit file, and may be one off
+    verified: tuple[str, ...] = ()  # swaths of a zip whose checksums are right, as "IW2 co-pol"
     error: str | None = None
 
     def is_current(self, stamp: str, orbits: OrbitIndex) -> bool:
@@ -100,31 +114,22 @@ class IndexedSafe:
         read, since its access may have been mended.
         """
         can_be_timed = self.provisional and orbits.at(self.platform, self.bursts[0].start)
-        return stamp == self.stamp and not (can_be_timed or self.error)
+        is_whole = self.ascending is not None or not self.bursts
+        return stamp == self.stamp and is_whole and not (can_be_timed or self.error)
 
 
-def stamp(path: Path) -> str:
-    """Return a mark of the size and time of a file, or of a folder's files; empty if absent."""
-    try:
-        if not path.is_dir():
-            status = path.stat()
-            return f"{status.st_size}:{status.st_mtime_ns}"
-    except OSError:
-        return ""
-    return digest(sorted((file.name, stamp(file)) for file in walk(path)))
-
-
-def index_safe(path: Path, stamp: str, orbit_dir: Path) -> IndexedSafe:
+def index_safe(path: Path, stamp: str, orbit_dir: Path | None) -> IndexedSafe:
     """Return the index entry of a SAFE, from the annotation of one polarization."""
     try:
         safe = Safe(path)
         bursts = safe.bursts(safe.polarizations[0])
         unnumbered = [burst for burst in bursts if burst.annotated_number is None]
-        orbit = _orbit_of(unnumbered, orbit_dir) if unnumbered else None
+        orbit = _orbit_of(unnumbered, orbit_dir) if unnumbered and orbit_dir else None
         return IndexedSafe(
             path=path,
             stamp=stamp,
             platform=safe.acquisition.platform,
+            ascending=bursts[0].ascending if bursts else None,
             bursts=tuple(
                 IndexedBurst(str(identify(burst, orbit)), burst.start, _outline(burst))
                 for burst in bursts

@@ -13,15 +13,20 @@ from urllib.parse import quote
 import numpy as np
 import shapely
 
+from cslc_s1.ancillary.dem_identity import DemIdentity
+from cslc_s1.geometry.area import box_area
 from cslc_s1.geometry.ellipsoid import unwrap_longitude
 from cslc_s1.io.atomic import publish_text
 from cslc_s1.io.clock import utc_now
+from cslc_s1.product.traits import CONVENTION
 from cslc_s1.reporting.pages import render_page
 from cslc_s1.reporting.plots import COLOURS, drawing, figure_uri
-from cslc_s1.stack.plan import STATIC
+from cslc_s1.stack.definition import DEFINITION_NAME, Definition
 from cslc_s1.stack.products import browse_image
-from cslc_s1.stack.records import PairRecord
-from cslc_s1.stack.status import LARGE_STEP_RAD, StackState
+from cslc_s1.stack.records import STATIC, PairRecord, Product
+from cslc_s1.stack.settings import CROP, PATHS, completed
+from cslc_s1.stack.status import StackState
+from cslc_s1.stack.warnings import LARGE_STEP_RAD
 
 PAGE_NAME = "index.html"
 _TEMPLATE = Path(__file__).with_name("page.html")
@@ -48,12 +53,15 @@ def write_stack_page(state: StackState) -> Path:
     images = defaultdict(list)
     for (burst_id, day), job in sorted(state.jobs.items()):
         if job.product and day != STATIC and (png := browse_image(state.folder / job.product.path)):
-            images[burst_id].append((day, quote(png.relative_to(state.folder).as_posix())))
+            address = quote(png.relative_to(state.folder).as_posix())
+            images[burst_id].append((day, address, _true_aspect(job.product)))
     path = state.folder / PAGE_NAME
     page = render_page(
         _TEMPLATE,
         state=state,
-        warnings=state.warnings(),
+        definition=state.definition and _definition_rows(state.definition),
+        burst_rows=state.definition and _burst_rows(state.definition),
+        definition_name=DEFINITION_NAME,
         tracks=tracks,
         images=images,
         pairs=pairs,
@@ -61,6 +69,42 @@ def write_stack_page(state: StackState) -> Path:
     )
     publish_text(path, page)
     return path
+
+
+def _definition_rows(definition: Definition) -> dict[str, str]:
+    """Return a definition's inputs and dates, and its settings that are not the default."""
+    defaults = completed({}, definition.folder)
+    rows = {
+        "SAFEs": definition.slc_dir,
+        "Orbit files": definition.orbit_dir,
+        "First date": definition.first_date,
+        "Excluded dates": ", ".join(map(str, definition.excluded_dates)) or None,
+        "Static layers": definition.static_layers,
+    }
+    shown = (*PATHS, CROP, CONVENTION)
+    rows |= {k: v for k, v in definition.settings.items() if k in shown or v != defaults.get(k)}
+    return {name: _in_words(value) for name, value in rows.items()}
+
+
+def _burst_rows(definition: Definition) -> list[tuple[str, str, str, str]]:
+    """Return each burst's ID, grid and DEM, and the settings in which it differs from the rest."""
+    rows = []
+    for name, burst in definition.bursts.items():
+        dem = DemIdentity.parse(burst.dem_heights or "")
+        own = "; ".join(f"{key}: {_in_words(value)}" for key, value in burst.settings.items())
+        rows.append((name, _in_words(burst.grid), _in_words(dem and dem.digest), own or "none"))
+    return rows
+
+
+def _in_words(value: object) -> str:
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
+
+
+def _true_aspect(product: Product) -> float:
+    """Return the width over the height, on the ground, of what a browse image in degrees shows."""
+    lon_deg, lat_deg = product.grid.outline()
+    across_deg = np.ptp(np.unwrap(lon_deg, period=360)) * math.cos(math.radians(lat_deg.mean()))
+    return float(across_deg / np.ptp(lat_deg))
 
 
 def _figures(
@@ -112,11 +156,25 @@ def _coverage(state: StackState, burst_ids: list[str]) -> str | None:
                 points = np.concatenate(rings)
                 x, y = (points.min(axis=0) + points.max(axis=0)) / 2
                 axes.text(x, y, burst_id[5:], ha="center", va="center", fontsize=7)
+        if area := _users_area(state.definition):
+            for place, part in enumerate(shapely.get_parts(shapely.get_parts(area))):
+                ring = shapely.get_coordinates(getattr(part, "exterior", part))
+                x, y = unwrap_longitude(ring[:, 0], near_deg), ring[:, 1]
+                style = "k--" if len(ring) > 1 else "k+"
+                axes.plot(x, y, style, lw=1.2, label=None if place else "Your area")
+            figure.legend(loc="outside upper right", fontsize=8)
         axes.set_aspect(1 / math.cos(math.radians(lat_deg)), adjustable="datalim")
         axes.set(xlabel="Longitude (\N{DEGREE SIGN})", ylabel="Latitude (\N{DEGREE SIGN})")
         axes.ticklabel_format(useOffset=False)
         axes.locator_params(nbins=5)
         return figure_uri(figure)
+
+
+def _users_area(definition: Definition | None) -> shapely.Geometry | None:
+    if definition and definition.area:
+        return shapely.from_wkt(definition.area)
+    crop = definition and definition.settings.get(CROP)
+    return box_area(*crop) if crop else None
 
 
 def _chart(

@@ -13,6 +13,7 @@ import numpy as np
 import shapely
 
 from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.corrections.fm_rate_mismatch import true_fm_rate_hz_s
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.ellipsoid import dot, length, to_earth_fixed
 from cslc_s1.geometry.grid import MapGrid
@@ -20,14 +21,15 @@ from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.geometry.projection import to_lon_lat
 from cslc_s1.geometry.sampling import on_map, sample_blocks
 from cslc_s1.geometry.window import Window
-from cslc_s1.geometry.zero_doppler import zero_doppler
-from cslc_s1.product.read import describe, open_hdf5, read_layer, read_product_orbit
+from cslc_s1.geometry.zero_doppler import LineOfSight, zero_doppler
+from cslc_s1.io.fingerprint import digest
+from cslc_s1.product.read import PROCESSING, describe, open_hdf5, read_layer, read_product_orbit
 from cslc_s1.sentinel1.burst_id import BurstId
-from cslc_s1.stack.plan import STATIC, Key
-from cslc_s1.stack.records import JobRecord, PairRecord, Product
-from cslc_s1.stack.request import digest
+from cslc_s1.stack.records import STATIC, JobRecord, Key, PairRecord, Product
 
 LOOKS = 8, 16  # rows and columns in one estimate: 80 m square at the usual posting
+_METHOD = 2  # raised when a figure is added or changed, so that all pairs are measured again
+_USUAL_BANDWIDTH_HZ = 314.0  # in azimuth, for OPERA's products, which record none
 _PATCH_SIDE = 128  # the usual chunk
 _PATCHES = 48
 _SIGNIFICANCE = 3.0  # noise passes this test once in exp(9), or 8,000, overlaps
@@ -56,7 +58,7 @@ def plan_pairs(folder: Path, records: Mapping[Key, JobRecord]) -> list[Pair]:
         for days in pairwise(stack):
             read = [stack[day] for day in days]
             read += [following[day] for day in days] if set(days) <= following.keys() else []
-            signature = digest([(product.path, product.stamp) for product in read])
+            signature = digest(_METHOD, [(product.path, product.stamp) for product in read])
             paths = tuple(folder / product.path for product in read)
             pair = PairRecord(
                 burst_id=name, first_day=days[0], second_day=days[1], signature=signature
@@ -70,7 +72,12 @@ def measure_pair(pair: Pair) -> PairRecord:
     record = pair.record
     try:
         with _interferogram(pair.paths) as ours:
-            record = replace(record, baseline_m=ours.baseline_m(), coherence=_coherence(ours))
+            offset_s, lost = ours.synchronisation()
+            record = replace(
+                record, baseline_m=ours.baseline_m(), burst_offset_s=offset_s, spectrum_lost=lost
+            )
+            coherence, noise = _coherence(ours)
+            record = replace(record, coherence=coherence, noise_coherence=noise)
             # If the next burst's dates do not match, its own record says so.
             with contextlib.suppress(InputError), contextlib.ExitStack() as files:
                 if pair.beside:
@@ -112,12 +119,35 @@ class _Interferogram:
         first, second = map(read_product_orbit, self._files)
         return perpendicular_baseline_m(first, second, ground_m)
 
+    def synchronisation(self) -> tuple[float, float]:
+        """Return how much later over the ground the second burst starts, and the spectrum lost."""
+        ground_m, orbits = to_earth_fixed(*self._centre, 0.0), map(read_product_orbit, self._files)
+        first, second = ((orbit, *zero_doppler(orbit, ground_m, 0.0)) for orbit in orbits)
+        (orbit, time_s, range_m), offset_s = first, float(first[1] - second[1])
+        burst = self._files[0][f"{PROCESSING}/input_burst_metadata"]
+        velocity, wavelength_m = orbit.velocity_m_s(time_s), float(burst["wavelength"][()])
+        los = LineOfSight.at(orbit, time_s, range_m, (*self._centre, 0.0))
+        fm_rate = float(true_fm_rate_hz_s(los, wavelength_m=wavelength_m))
+        steering = 2 * float(length(velocity)) * burst["azimuth_steering_rate"][()] / wavelength_m
+        sweep_hz_s = fm_rate * steering / (fm_rate - steering)  # ATBD eq. 24
+        band_hz = (
+            burst["azimuth_bandwidth"][()] if "azimuth_bandwidth" in burst else _USUAL_BANDWIDTH_HZ
+        )
+        return offset_s, min(float(abs(sweep_hz_s * offset_s) / band_hz), 1.0)
+
+    def images(self, window: Window) -> tuple[Array, Array]:
+        """Return a window of each image. An error names the file that is at fault."""
+        images = []
+        for image, file in zip(self._images, self._files, strict=True):
+            try:
+                images.append(read_layer(image, window.slices).astype(complex))
+            except OSError as error:
+                raise InputError(f"{file.filename} is damaged ({error}).") from error
+        return images[0], images[1]
+
     def coherence(self, window: Window) -> Array:
-        """Return the complex coherence of each cell of `LOOKS`; NaN where one lacks a pixel."""
-        first, second = (read_layer(image, window.slices).astype(complex) for image in self._images)
-        power = _summed(np.abs(first) ** 2) * _summed(np.abs(second) ** 2)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return (_summed(first * second.conj()) / np.sqrt(power)).ravel()
+        """Return the complex coherence of each cell of `LOOKS` in a window."""
+        return _cells(*self.images(window))
 
 
 @contextlib.contextmanager
@@ -126,9 +156,25 @@ def _interferogram(paths: Sequence[Path]) -> Iterator[_Interferogram]:
         yield _Interferogram((first, second))
 
 
-def _coherence(pair: _Interferogram) -> float | None:
-    cells = _finite([pair.coherence(window) for window in _patches(pair.grid, pair.area)])
-    return float(np.abs(cells).mean()) if cells.size else None
+def _cells(first: Array, second: Array) -> Array:
+    """Return the complex coherence of each cell of `LOOKS`; NaN where one lacks a pixel."""
+    power = _summed(np.abs(first) ** 2) * _summed(np.abs(second) ** 2)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return (_summed(first * second.conj()) / np.sqrt(power)).ravel()
+
+
+def _coherence(pair: _Interferogram) -> tuple[float | None, float | None]:
+    """Return the mean coherence, and that of the same images with one moved aside by a cell."""
+    aligned, aside = [], []
+    for window in _patches(pair.grid, pair.area):
+        first, second = pair.images(window)
+        aligned.append(_cells(first, second))
+        aside.append(_cells(first[:, LOOKS[1] :], second[:, : -LOOKS[1]]))
+    coherence, noise = (np.abs(_finite(parts)) for parts in (aligned, aside))
+    return (
+        float(coherence.mean()) if coherence.size else None,
+        float(noise.mean()) if noise.size else None,
+    )
 
 
 def _overlap_step_rad(earlier: _Interferogram, later: _Interferogram) -> float | None:

@@ -1,151 +1,279 @@
-"""Sets a stack's plan beside what is already there, to find what is left to do."""
+"""Sets a stack's plan beside what is already there, to find what is left to do, and why."""
 
 import contextlib
 import logging
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
-from cslc_s1.ancillary.dem import read_dem_grid
-from cslc_s1.burst_db.lookup import check_layout
-from cslc_s1.burst_db.schema import reading
+from cslc_s1.errors import ConfigError, InputError
+from cslc_s1.geometry.grid import MapBox
+from cslc_s1.product.traits import listed
 from cslc_s1.sentinel1.orbit_files import OrbitIndex
 from cslc_s1.stack.catalog import Catalog, open_catalog
+from cslc_s1.stack.changes import (
+    asked_departures,
+    next_definition,
+    refuse_mixes,
+    without_settled_dates,
+)
 from cslc_s1.stack.cluster import Cluster, ClusterOptions
+from cslc_s1.stack.coverage import bounds_in_words, is_there
+from cslc_s1.stack.definition import Definition, write_definition
 from cslc_s1.stack.inputs import IndexedSafe, Listing, index_safe
-from cslc_s1.stack.plan import Key, StackPlan, Task, plan_stack
+from cslc_s1.stack.plan import StackPlan, Task, plan_stack
 from cslc_s1.stack.products import reconcile
-from cslc_s1.stack.records import JobRecord
-from cslc_s1.stack.request import StackRequest
+from cslc_s1.stack.records import STATIC, JobRecord, Key, State
+from cslc_s1.stack.remakes import reasons_to_remake
+from cslc_s1.stack.settings import DEM
+from cslc_s1.stack.spec import StackSpec
 from cslc_s1.stack.worker import record_of
 
-_FEW_SAFES = 40  # quicker to index here than to start a cluster for
+_FEW_SAFES, _FEW_CHECKS = 40, 16  # quicker to do here than to start a cluster for
+_FORCED = "--force is given"
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Review:
-    """The tasks left to do, and the catalog as it should stand before they start."""
+    """The tasks left to do, and the definition and catalog as they should stand before those."""
 
     plan: StackPlan
-    to_do: tuple[Task, ...]  # to make, or to check where a product is there
+    definition: Definition
+    boxes: Mapping[str, MapBox]  # of the bursts that have work
+    to_do: tuple[Task, ...]
+    reasons: Mapping[Key, list[str]]  # for those of them that have a product
+    checked: tuple[Key, ...]  # were looked at again, and are kept
     jobs: Mapping[Key, JobRecord]
     stored_jobs: Mapping[Key, JobRecord]
-    new_safes: tuple[IndexedSafe, ...]
-    gone_safes: tuple[Path, ...]
-
-    @property
-    def to_check(self) -> int:
-        """The number of tasks left whose product exists, and may only need checking."""
-        return sum(self.jobs[task.key].product is not None for task in self.to_do)
+    safes: Mapping[Path, IndexedSafe]
+    stored_safes: Mapping[Path, IndexedSafe]
 
     @property
     def new_bytes(self) -> int:
         """The estimated size of the products that do not exist yet."""
-        return sum(task.size_bytes for task in self.to_do if not self.jobs[task.key].product)
+        return sum(task.size_bytes for task in self.to_do if task.key not in self.reasons)
+
+    def remakes(self) -> Iterator[str]:
+        """Yield a sentence for each reason to make products again, with their number."""
+        labels: dict[str, list[str]] = {}
+        for key, reasons in sorted(self.reasons.items()):
+            for reason in reasons:
+                labels.setdefault(reason, []).append(" ".join(key))
+        for reason, names in labels.items():
+            yield f"To make again: {len(names)}, because {reason} ({listed(names)})."
 
     def save(self, catalog: Catalog) -> None:
-        """Write to the catalog the SAFEs and jobs that changed, and drop those that are gone."""
-        catalog.put_safes(self.new_safes, drop=self.gone_safes)
+        """Store the jobs and then the definition, so that a kill never leaves old products done."""
+        new_safes = [
+            safe for path, safe in self.safes.items() if safe != self.stored_safes.get(path)
+        ]
         changed = [job for key, job in self.jobs.items() if job != self.stored_jobs.get(key)]
         catalog.put_jobs(changed, drop=self.stored_jobs.keys() - self.jobs.keys())
+        catalog.put_safes(new_safes, drop=self.stored_safes.keys() - self.safes.keys())
+        if self.definition.bursts:
+            write_definition(self.definition)
+
+    def require_dem(self) -> None:
+        """Refuse a run whose DEM is not there at all, with the bounds that one needs."""
+        if not (bounds := self.plan.dem_bounds):
+            return
+        remedy = f"Give --dem-file one that spans {bounds_in_words(bounds)}."
+        for task in self.plan.tasks:
+            dem = self.definition.settings_of(task.burst_id)[DEM]
+            if not dem:
+                raise ConfigError(f"The stack in {task.folder} has no DEM. {remedy}")
+            if not is_there(dem):
+                raise InputError(f"DEM {dem} does not exist. {remedy}")
 
     def log(self) -> None:
-        """Log unreadable SAFEs, missing inputs and the amount of work."""
+        """Log unreadable SAFEs, missing inputs, what is made again, and the amount of work."""
         for safe in self.plan.unreadable:
             _log.error("%s", safe.error)
-        for burst_id in self.plan.absent_ids:
-            _log.warning("No SAFE of the chosen dates and area holds %s.", burst_id)
-        for lack, count in Counter(task.lacks for task in self.plan.tasks if task.lacks).items():
-            _log.warning("Waiting for %s (products: %d).", lack, count)
-        counts = len(self.plan.tasks), len(self.to_do) - self.to_check, self.to_check
-        _log.info("Products planned: %d; to make: %d; to check for changes: %d.", *counts)
+        for warning in self.plan.warnings():
+            _log.warning("%s", warning)
+        waiting = Counter(job.error for job in self.jobs.values() if job.state == "waiting")
+        for need, count in waiting.items():
+            _log.warning("Products that wait: %d. %s", count, need)
+        for sentence in self.remakes():
+            _log.warning("%s", sentence)
+        _log.info(
+            "Products planned: %d; to make: %d, of which %d again; checked and kept: %d.",
+            *(len(self.plan.tasks), len(self.to_do), len(self.reasons), len(self.checked)),
+        )
 
 
-def check_shared_inputs(request: StackRequest) -> None:
-    """Refuse a bad DEM or burst database with one message, in place of one for each job."""
-    read_dem_grid(request.template.dynamic_ancillary_file_group.dem_file, 0.0)
-    if database := request.template.static_ancillary_file_group.burst_database_file:
-        with reading(database) as connection:
-            check_layout(connection, database)
-
-
-def preview_stack(request: StackRequest) -> Review:
+def preview_stack(spec: StackSpec, listing: Listing) -> Review:
     """Return what a run would do, without writing anything."""
-    check_shared_inputs(request)
     with (
-        open_catalog(request.folder, request.catalog_url, create=False) as catalog,
+        open_catalog(spec.folder, spec.request.catalog_url, create=False) as catalog,
         contextlib.closing(Cluster(ClusterOptions())) as cluster,
     ):
-        return review_stack(request, Listing.of(request), catalog, cluster, datetime.max)
+        return review_stack(spec, listing, catalog, cluster, datetime.max)
 
 
 def review_stack(
-    request: StackRequest,
-    listing: Listing,
-    catalog: Catalog,
-    cluster: Cluster,
-    retry_before: datetime,
+    spec: StackSpec, listing: Listing, catalog: Catalog, cluster: Cluster, retry_before: datetime
 ) -> Review:
     """Index new SAFEs, plan the stack, and compare the plan with the catalog and the products.
 
     A job whose inputs have not changed is tried again only if it failed before `retry_before`.
+    Raises a `ConfigError` if the run would leave a burst's dates unlike each other.
     """
-    known, orbits = catalog.safes(), OrbitIndex(listing.orbits)
-    current = {
+    stored_safes, stored = catalog.safes(), catalog.jobs()
+    safes = _indexed(spec, listing, stored_safes, cluster)
+    plan = plan_stack(spec, listing, safes.values())
+    found = {
+        key: _with_stamp(job, stored_safes) for key, job in reconcile(spec.folder, stored).items()
+    }
+    unsettled = [
+        _no_worse(task, found.get(task.key))
+        for task in plan.tasks
+        if not _is_settled(spec, task, found.get(task.key), retry_before)
+    ]
+    wanted, boxes = next_definition(spec, plan, found, {task.burst_id for task in unsettled})
+    held = {t.key: t for t in unsettled if t.key in found and found[t.key].product}
+    ours = {key: task for key, task in held.items() if (p := found[key].product) and p.ours}
+    reasons = {key: list(map(str, asked_departures(spec, wanted, found[key]))) for key in ours}
+    growing = {task.burst_id for task in unsettled if task.key not in held and not task.lacks}
+    refuse_mixes(spec.stored, wanted, _staying(found, plan, ours), growing)
+
+    if spec.request.force:
+        reasons = {key: listed_ or [_FORCED] for key, listed_ in reasons.items()}
+    unlike = {key for key in ours if key[1] in wanted.bursts[key[0]].unlike_dates}
+    doubtful = [key for key in ours if not reasons[key] and key not in unlike]
+    checked = _checked([(ours[key], found[key]) for key in doubtful], cluster)
+    reasons |= {key: each for key, each in checked.items() if each}
+
+    jobs = {key: _outside(job) for key, job in found.items() if job.product}
+    jobs |= {task.key: found[task.key] for task in plan.tasks if task.key in found}
+    to_do, kept = [], []
+    for task in unsettled:
+        jobs[task.key] = _before_work(task, found.get(task.key), reasons.get(task.key, []))
+        if checked.get(task.key) == []:
+            jobs[task.key] = _with_inputs_of(task, jobs[task.key])
+        if jobs[task.key].state == "pending":
+            earlier = stored[task.key].product if task.key in stored else None
+            to_do.append(replace(task, replaces=spec.folder / earlier.path if earlier else None))
+        elif jobs[task.key].state == "done":
+            kept.append(task.key)
+    again = {task.key: reasons[task.key] for task in to_do if task.key in ours}
+    again |= {
+        task.key: [f"{task.replaces.relative_to(spec.folder)} is damaged"]
+        for task in to_do
+        if task.key not in ours and task.replaces and task.replaces.exists()
+    }
+    return Review(
+        plan=plan,
+        definition=without_settled_dates(
+            wanted, {k: j for k, j in found.items() if k not in again}
+        ),
+        boxes=boxes,
+        to_do=tuple(to_do),
+        reasons=again,
+        checked=tuple(kept),
+        jobs=jobs,
+        stored_jobs=stored,
+        safes=safes,
+        stored_safes=stored_safes,
+    )
+
+
+def _indexed(
+    spec: StackSpec, listing: Listing, known: Mapping[Path, IndexedSafe], cluster: Cluster
+) -> dict[Path, IndexedSafe]:
+    """Return the index entry of each SAFE, from the catalog where that still holds."""
+    orbits = OrbitIndex(listing.orbits)
+    safes = {
         path: known[path]
         for path, stamp in listing.safes.items()
         if path in known and known[path].is_current(stamp, orbits)
     }
-    calls = [
-        (p, stamp, request.orbit_dir) for p, stamp in listing.safes.items() if p not in current
-    ]
-    new_safes = _index(calls, cluster)
-    plan = plan_stack(request, listing, [*current.values(), *new_safes])
-    stored = catalog.jobs()
-    found = reconcile(request.folder, stored)
-    jobs = {task.key: _before_work(task, found.get(task.key), retry_before) for task in plan.tasks}
-    for key in found.keys() - jobs.keys():
-        if found[key].product:  # of another selection, or of a SAFE that has been removed
-            jobs[key] = replace(found[key], state="done", error=None)
-            if found[key].state != "done":
-                jobs[key] = replace(jobs[key], signature=None)
-    return Review(
-        plan=plan,
-        to_do=tuple(task for task in plan.tasks if jobs[task.key].state == "pending"),
-        jobs=jobs,
-        stored_jobs=stored,
-        new_safes=tuple(new_safes),
-        gone_safes=tuple(known.keys() - listing.safes.keys()),
-    )
+    calls = [(p, stamp, spec.orbit_dir) for p, stamp in listing.safes.items() if p not in safes]
+    if len(calls) > _FEW_SAFES:
+        _log.info("SAFEs to index: %d.", len(calls))
+    for place, result in cluster.map(index_safe, calls, here_up_to=_FEW_SAFES):
+        path = calls[place][0]
+        if isinstance(result, str):
+            result = IndexedSafe(path=path, stamp="", error=f"{path}: {result}")
+        safes[path] = result
+    return safes
 
 
-def _index(calls: list[tuple[Path, str, Path]], cluster: Cluster) -> list[IndexedSafe]:
-    if len(calls) <= _FEW_SAFES:
-        return [index_safe(*call) for call in calls]
-    _log.info("SAFEs to index: %d.", len(calls))
-    return [
-        IndexedSafe(path=calls[place][0], stamp="", error=f"{calls[place][0]}: {result}")
+def _with_stamp(job: JobRecord, safes: Mapping[Path, IndexedSafe]) -> JobRecord:
+    """Return a record of catalog format 1 with the stamp of its SAFE, which only the index has."""
+    path = job.inputs.get("safe", "")
+    if job.stamps or job.state != "done" or Path(path) not in safes:
+        return job
+    return replace(job, stamps={path: safes[Path(path)].stamp})
+
+
+def _is_settled(
+    spec: StackSpec, task: Task, known: JobRecord | None, retry_before: datetime
+) -> bool:
+    """Return whether the catalog's record of a task still holds, so that nothing need be read."""
+    if not known or known.signature != task.signature or spec.request.force:
+        return False
+    if known.state == "done":
+        return task.burst_id in spec.stored.bursts and not spec.stored.departures(known)
+    return known.state == "failed" and (known.finished or retry_before) > retry_before
+
+
+def _no_worse(task: Task, known: JobRecord | None) -> Task:
+    product = known and known.product
+    return task.no_worse_than(product.orbit_kind, product.ionex) if product else task
+
+
+def _staying(
+    found: Mapping[Key, JobRecord], plan: StackPlan, ours: Mapping[Key, Task]
+) -> Iterator[tuple[JobRecord, str]]:
+    """Yield each product that this run cannot make again, and why."""
+    planned = {task.key for task in plan.tasks}
+    for key, job in sorted(found.items()):
+        if job.product and not job.product.ours:
+            yield job, "a product that another program made or renamed is never replaced"
+        elif key in ours and ours[key].lacks:
+            yield job, f"making it again needs {ours[key].lacks}"
+        elif key not in planned and key[1] == STATIC:
+            yield job, "static layers are not selected (--static-layers)"
+        elif key not in planned:
+            yield job, "it is not selected, or no readable SAFE holds it"
+
+
+def _checked(calls: list[tuple[Task, JobRecord]], cluster: Cluster) -> dict[Key, list[str] | None]:
+    """Return the reasons, if any, to make again each product whose inputs have been touched."""
+    if len(calls) > _FEW_CHECKS:
+        _log.info("Products to check against their inputs: %d.", len(calls))
+    return {
+        calls[place][0].key: [f"it cannot be checked: {result}"]
         if isinstance(result, str)
         else result
-        for place, result in cluster.map(index_safe, calls)
-    ]
+        for place, result in cluster.map(reasons_to_remake, calls, here_up_to=_FEW_CHECKS)
+    }
 
 
-def _before_work(task: Task, known: JobRecord | None, retry_before: datetime) -> JobRecord:
-    if known and known.signature == task.signature:
-        failed_lately = known.state == "failed" and (known.finished or retry_before) > retry_before
-        if known.state == "done" or failed_lately:
-            return known
-    record = record_of(
-        task,
-        state="waiting" if task.lacks else "pending",
-        error=task.lacks and f"It needs {task.lacks}.",
-    )
-    if not (known and known.product):
-        return record
-    made = {name: getattr(known, name) for name in ("product", "worker", "finished", "wall_s")}
-    return replace(record, **made)
+def _outside(job: JobRecord) -> JobRecord:
+    """Return the record of a product outside the selection; the next look at it starts afresh."""
+    return job if job.state == "done" else replace(job, state="done", error=None, signature=None)
+
+
+def _before_work(task: Task, known: JobRecord | None, reasons: list[str]) -> JobRecord:
+    """Return a task's record: done if its product is kept, and else pending or waiting."""
+    if known and known.product and not reasons:
+        return replace(known, state="done", error=None, signature=task.signature)
+    state: State = "waiting" if task.lacks else "pending"
+    error = f"It needs {task.lacks}." if task.lacks else None
+    if known and known.product:  # the record stays that of the product, until another is there
+        return replace(known, state=state, error=error, signature=None)
+    return record_of(task, state=state, error=error)
+
+
+def _with_inputs_of(task: Task, kept: JobRecord) -> JobRecord:
+    """Return the record of a product that has been found to be made from a task's inputs."""
+    if task.static or kept.stamps == task.stamps:
+        return kept
+    fresh = record_of(task, state="done")
+    return replace(kept, inputs=fresh.inputs, stamps=fresh.stamps)

@@ -3,6 +3,7 @@
 import logging
 import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,12 @@ import yaml
 from cslc_s1.config.model import RunConfig
 from cslc_s1.errors import InputError
 from cslc_s1.io.atomic import publish_text, publishing
+from cslc_s1.product.traits import CONVENTION
+from cslc_s1.stack.inputs import Listing
 from cslc_s1.stack.plan import Task
 from cslc_s1.stack.request import StackRequest
 from cslc_s1.stack.review import preview_stack
+from cslc_s1.stack.spec import StackSpec
 
 _log = logging.getLogger(__name__)
 
@@ -21,16 +25,26 @@ _log = logging.getLogger(__name__)
 def write_run_files(request: StackRequest) -> tuple[list[Path], bool]:
     """Write a runconfig and a script for each job, and process nothing.
 
-    Return the scripts, and whether every SAFE and date could be given one.
+    Return the scripts, and whether every SAFE and date could be given one. A new stack follows
+    COMPASS's convention unless the request names another.
     """
-    plan = preview_stack(request).plan
+    spec = StackSpec.of(request)
+    if not spec.stored.bursts:
+        spec = replace(
+            spec, request=replace(request, settings={CONVENTION: "compass"} | request.settings)
+        )
+    review = preview_stack(spec, Listing.of(spec))
+    review.require_dem()
+    plan = review.plan
     problems = [safe.error for safe in plan.unreadable]
-    problems += [f"{request.orbit_dir} lacks {task.lacks}." for task in plan.tasks if task.lacks]
+    problems += [
+        f"A date is left out, since it lacks {task.lacks}." for task in plan.tasks if task.lacks
+    ]
     for problem in dict.fromkeys(problems):
         _log.error("%s", problem)
-    for burst_id in plan.absent_ids:
-        _log.warning("No SAFE of the chosen dates and area holds %s.", burst_id)
-    scripts = [_write(task, request) for task in plan.tasks if not task.lacks]
+    for warning in (*plan.warnings(), *review.remakes()):
+        _log.warning("%s", warning)
+    scripts = [_write(task) for task in plan.tasks if not task.lacks]
     if not scripts:
         raise InputError(
             f"No burst in {request.slc_dir} is selected and has an orbit file. "
@@ -39,15 +53,15 @@ def write_run_files(request: StackRequest) -> tuple[list[Path], bool]:
     return scripts, not problems
 
 
-def _write(task: Task, request: StackRequest) -> Path:
-    folder, name = request.folder, f"{task.key[1]}_{task.burst_id}"
+def _write(task: Task) -> Path:
+    folder, name = task.folder, f"{task.key[1]}_{task.burst_id}"
     runconfig = folder / "runconfigs" / f"geo_runconfig_{name}.yaml"
-    groups = _groups(task.runconfig(request.template))
+    groups = _groups(task.runconfig())
     document = {"runconfig": {"name": "cslc_s1_workflow_default", "groups": groups}}
     publish_text(runconfig, yaml.safe_dump(document, sort_keys=False, allow_unicode=True))
     script = folder / "run_files" / f"run_{name}.sh"
     command = shlex.join([sys.executable, "-m", "cslc_s1", str(runconfig)])
-    with publishing(script) as draft:
+    with publishing(script, durable=False) as draft:
         draft.write_bytes(f"#!/bin/sh\nexec {command}\n".encode(errors="surrogateescape"))
         draft.chmod(draft.stat().st_mode | 0o100)
     return script

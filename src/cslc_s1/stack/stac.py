@@ -13,9 +13,8 @@ import shapely
 
 from cslc_s1.geometry.area import bounds_of
 from cslc_s1.io.atomic import publish_text
-from cslc_s1.stack.plan import STATIC
 from cslc_s1.stack.products import browse_image
-from cslc_s1.stack.records import JobRecord, Product
+from cslc_s1.stack.records import STATIC, JobRecord, Product
 from cslc_s1.stack.status import StackState
 
 STAC_FOLDER = "stac"

@@ -1,21 +1,20 @@
 """A stack at one moment, as the status table, the page and the JSON report show it."""
 
-import statistics
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, get_args
 
 from cslc_s1.errors import InputError
 from cslc_s1.stack.catalog import CATALOG_NAME, Catalog, open_catalog
-from cslc_s1.stack.plan import STATIC, Key
+from cslc_s1.stack.definition import Definition, read_definition
 from cslc_s1.stack.products import reconcile
-from cslc_s1.stack.records import JobRecord, PairRecord, State
+from cslc_s1.stack.records import STATIC, JobRecord, Key, PairRecord, State
+from cslc_s1.stack.warnings import StackWarning, stack_warnings
 
 REPORT_FORMAT_VERSION = 1
-LOW_COHERENCE_SHARE = 0.5  # of the burst's median
-LARGE_STEP_RAD = 0.5  # about 12 cm of misregistration along the track
 _ORBIT_WORDS = {"RESORB": "restituted", "PREORB": "predicted"}
 
 
@@ -27,6 +26,7 @@ class StackState:
     jobs: Mapping[Key, JobRecord]
     pairs: tuple[PairRecord, ...] = ()
     unreadable: tuple[str, ...] = ()  # a message for each SAFE
+    definition: Definition | None = None
 
     @property
     def counts(self) -> dict[str, int]:
@@ -43,8 +43,10 @@ class StackState:
             yield track, sorted({cell[0] for cell in cells}), sorted({cell[1] for cell in cells})
 
     def word(self, burst_id: str, day: str) -> str:
-        """Return a job's state; for a product that awaits a precise orbit, the kind that it has."""
+        """Return a job's state, unless its product is in doubt or awaits a precise orbit."""
         job = self.jobs.get((burst_id, day))
+        if job and job.state == "done" and job.key in self.in_doubt:
+            return "doubtful"
         if job and job.state == "done" and job.product and day != STATIC:
             return _ORBIT_WORDS.get(job.product.orbit_kind, "done")
         return job.state if job else "-"
@@ -57,29 +59,34 @@ class StackState:
                 grouped[job.state, job.error].append(key)
         return dict(grouped)
 
-    def warnings(self) -> list[str]:
-        """Return warnings of bad pairs and mixed conventions, to read before using the stack."""
-        by_burst = defaultdict(list)
-        for pair in self.pairs:
-            by_burst[pair.burst_id].append(pair)
-        warnings = [warning for pairs in by_burst.values() for warning in _warnings_of_burst(pairs)]
-        images = [job.product for job in self.jobs.values() if job.product and job.day != STATIC]
-        if len({product.convention for product in images}) > 1:
-            warnings.append(
-                "Some products follow the convention `papers` and some `compass`, so they lie up "
-                "to a metre apart. Set processing.correction_luts.convention to match the earlier."
-            )
-        return warnings
+    @cached_property
+    def warnings(self) -> list[StackWarning]:
+        """All that a person should read before using the stack."""
+        return stack_warnings(self.jobs, self.pairs, self.definition)
+
+    @cached_property
+    def in_doubt(self) -> set[Key]:
+        """The products that some warning concerns."""
+        return {key for warning in self.warnings for key in warning.keys}
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether every job is done, every SAFE can be read, and nothing is in doubt."""
+        return self.counts["done"] == len(self.jobs) and not (self.unreadable or self.warnings)
 
     def as_json(self) -> dict[str, Any]:
         """Return the report that `cslc_s1 status --json` prints."""
-        jobs = [
+        jobs: list[dict[str, Any]] = [
             asdict(job) | {"finished": job.finished and f"{job.finished.isoformat()}Z"}
             for _, job in sorted(self.jobs.items())
         ]
         pairs = list(map(asdict, self.pairs))
         for record in (*jobs, *pairs):
             del record["signature"]
+        for job in jobs:
+            del job["stamps"]
+            if job["product"]:
+                del job["product"]["traits"]
         return {
             "format_version": REPORT_FORMAT_VERSION,
             "folder": str(self.folder),
@@ -87,15 +94,17 @@ class StackState:
             "jobs": jobs,
             "pairs": pairs,
             "unreadable_safes": self.unreadable,
-            "doubts": self.warnings(),  # the key's name in format 1
+            "doubts": [warning.text for warning in self.warnings],  # the key's name in format 1
         }
 
 
 def state_of(folder: Path, catalog: Catalog) -> StackState:
     """Return a stack's state from an open catalog, set right by the products on disk."""
+    definition, jobs = read_definition(folder), reconcile(folder, catalog.jobs())
     return StackState(
         folder=folder,
-        jobs=reconcile(folder, catalog.jobs()),
+        definition=definition,
+        jobs={key: _judged(job, definition) for key, job in jobs.items()} if definition else jobs,
         pairs=tuple(sorted(catalog.pairs().values(), key=lambda pair: pair.key)),
         unreadable=tuple(sorted(safe.error for safe in catalog.safes().values() if safe.error)),
     )
@@ -114,16 +123,11 @@ def read_state(folder: Path, catalog_url: str | None = None) -> StackState:
     return state
 
 
-def _warnings_of_burst(pairs: list[PairRecord]) -> Iterator[str]:
-    coherences = [pair.coherence for pair in pairs if pair.coherence is not None]
-    usual = statistics.median_high(coherences) if coherences else 0.0
-    for pair in pairs:
-        name = f"{pair.burst_id}, {pair.first_day} to {pair.second_day}"
-        if pair.error:
-            yield f"{name}: {pair.error}"
-        elif pair.coherence is None:
-            yield f"{name}: no pixels with data on both dates."
-        elif pair.coherence < LOW_COHERENCE_SHARE * usual:
-            yield f"{name}: coherence is {pair.coherence:.2f}, where {usual:.2f} is usual."
-        if abs(pair.overlap_step_rad or 0) > LARGE_STEP_RAD:
-            yield f"{name}: the phase steps by {pair.overlap_step_rad:+.2f} rad to the next burst."
+def _judged(job: JobRecord, definition: Definition) -> JobRecord:
+    """Return a record that is done only if its product is what the definition asks for."""
+    if job.state != "done" or not (job.product and job.product.ours):
+        return job
+    departures = definition.departures(job)
+    if not departures or job.day in definition.bursts[job.burst_id].unlike_dates:
+        return job
+    return replace(job, state="pending", error=f"It is to be made again, since {departures[0]}.")

@@ -6,116 +6,150 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from cslc_s1.config.model import RunConfig
+import shapely
+
+from cslc_s1.ancillary.ionex import read_ionex
+from cslc_s1.ancillary.weather import read_weather
 from cslc_s1.errors import CslcError, InputError
 from cslc_s1.io.clock import utc_now
-from cslc_s1.processing.plan import Job, combined, plan
+from cslc_s1.io.fingerprint import stamp
+from cslc_s1.processing.plan import Job, choose_polarizations, combined, plan
 from cslc_s1.processing.run import make_product
 from cslc_s1.sentinel1.orbit_files import read_orbit
-from cslc_s1.sentinel1.pixels import PixelReader
+from cslc_s1.sentinel1.pixels import PixelReader, verify_pixels
+from cslc_s1.sentinel1.safe import Safe
 from cslc_s1.stack import products
+from cslc_s1.stack.coverage import shown_area
 from cslc_s1.stack.plan import Task
 from cslc_s1.stack.records import JobRecord
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """The result of a task, as a worker sends it back."""
+    """The record of a task that has ended, and what the command should say of it."""
 
     record: JobRecord
-    made: bool  # False if the product that was there has been kept, or the task failed
-    warnings: tuple[str, ...] = ()  # for the command to show, since a worker's log is elsewhere
+    warnings: tuple[str, ...] = ()  # a worker's own log is elsewhere
+    removed: tuple[Path, ...] = ()
 
 
 def record_of(task: Task, **fields: Any) -> JobRecord:
     """Return the record of a task with its likely inputs, and with the state in `fields`."""
-    inputs = _inputs(task.safes[0], task.orbits[:1], task.tec_file)
-    return JobRecord(
-        burst_id=task.burst_id, day=task.key[1], signature=task.signature, inputs=inputs, **fields
-    )
+    inputs = _inputs(task.safes[0], task.orbits[:1], next(iter(task.tec_files), None))
+    known: dict[str, Any] = {
+        "signature": task.signature,
+        "inputs": inputs,
+        "stamps": dict(task.stamps),
+    }
+    return JobRecord(burst_id=task.burst_id, day=task.key[1], **known | fields)
 
 
-def do_task(task: Task, template: RunConfig) -> Outcome:
-    """Make the task's product, unless the one that is there is what would be made."""
-    began_s, folder = time.monotonic(), template.product_path_group.product_path
+def do_task(task: Task) -> Outcome:
+    """Make a task's product, and remove those of ours that it supersedes.
+
+    The checksums of its zips must have been verified by `verify_swath`.
+    """
+    began_s, removed = time.monotonic(), []
     warnings: list[str] = []
     try:
-        with _collecting(warnings):
-            path, job, made = _ensure_product(task, template, folder)
-        record = record_of(task, state="done", product=products.read_product(folder, path))
-        inputs = job and _inputs(job.burst.acquisition.path, job.burst.orbit.files, task.tec_file)
-        record = replace(record, inputs=inputs or {})
+        if path := products.later_format(task.folder, task.key):
+            products.read_product(task.folder, path)  # which refuses it
+        rewritten = any(stamp(safe) != task.stamps[str(safe)] for safe in task.safes)
+        verify = rewritten and task.template.input_file_group.verify_checksums
+        with _noting(warnings), PixelReader(verify=verify) as reader:
+            path, job = make_product(job_of(task), reader)
+        removed = products.remove_superseded(task.folder, task.key, path, task.replaces)
+        tec_file = job.config.dynamic_ancillary_file_group.tec_file
+        record = record_of(
+            task,
+            state="done",
+            product=products.read_product(task.folder, path),
+            inputs=_inputs(job.burst.acquisition.path, job.burst.orbit.files, tec_file),
+        )
     except CslcError as error:
-        record, made = record_of(task, state="failed", error=str(error)), False
+        record = record_of(task, state="failed", error=str(error))
     worker = f"{socket.gethostname()}:{os.getpid()}"
     record = replace(record, worker=worker, finished=utc_now(), wall_s=time.monotonic() - began_s)
-    return Outcome(record, made, tuple(warnings))
+    return Outcome(record, tuple(warnings), tuple(removed))
+
+
+def verify_swath(path: Path, swath: int, polarization: str) -> CslcError | None:
+    """Return what is wrong with the checksums of a zip's swath, if anything."""
+    try:
+        safe = Safe(path)
+        for name in choose_polarizations(safe, polarization):
+            for burst in safe.bursts(name, [swath])[:1]:
+                verify_pixels(burst)
+    except CslcError as error:
+        return InputError(str(error))
+    return None
+
+
+def job_of(task: Task) -> Job:
+    """Return the job of a task, with the best of its orbit, IONEX and weather files that serves."""
+    area = shapely.get_coordinates(shown_area(task.template, task.footprint))
+    task = replace(
+        task,
+        orbits=tuple(_sound(task.orbits, read_orbit, "orbit file")),
+        tec_files=tuple(
+            _sound(task.tec_files, lambda p: read_ionex(p, task.start), "IONEX file", 1)
+        ),
+        cubes=tuple(
+            _sound(task.cubes, lambda p: read_weather(p, task.start, *area.T), "weather cube", 1)
+        ),
+    )
+    planned = plan(task.runconfig())
+    if not planned.jobs:
+        raise combined(planned.failures.values())
+    best = planned.jobs[0]
+    spares = tuple(replace(spare, announced=True) for spare in best.spares)
+    return replace(best, announced=True, spares=spares)
+
+
+def _sound(
+    paths: Sequence[Path], read: Callable[[Path], object], kind: str, most: int | None = None
+) -> list[Path]:
+    """Return the first files that can be read. One that cannot is passed over if another can."""
+    if len(paths) < 2:
+        return list(paths)
+    sound, errors = [], []
+    for path in paths:
+        try:
+            read(path)
+            sound.append(path)
+        except InputError as error:
+            errors.append(error)
+        if len(sound) == most:
+            break
+    if not sound:
+        raise errors[0]
+    for passed_over in errors:
+        _log.warning("Another %s is used: %s", kind, passed_over)
+    return sound
 
 
 @contextlib.contextmanager
-def _collecting(warnings: list[str]) -> Iterator[None]:
-    """Append to a list the warnings that this thread logs; other threads run other tasks."""
+def _noting(warnings: list[str]) -> Iterator[None]:
+    """Collect the warnings of this thread only: a worker may run other tasks beside it."""
     thread, log = threading.get_ident(), logging.getLogger("cslc_s1")
 
-    class Collector(logging.Handler):
+    class Noter(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             if record.thread == thread:
                 warnings.append(record.getMessage())
 
-    log.addHandler(collector := Collector(logging.WARNING))
+    log.addHandler(noter := Noter(logging.WARNING))
     try:
         yield
     finally:
-        log.removeHandler(collector)
-
-
-def _ensure_product(task: Task, template: RunConfig, folder: Path) -> tuple[Path, Job | None, bool]:
-    """Make the product unless it is current.
-
-    Return its path, its job if known, and whether it is new.
-    """
-    earlier = [path for _, path in products.product_files(folder, task.key)]
-    if foreign := [path for path in earlier if not products.is_ours_to_replace(path)]:
-        return foreign[0], None, False
-    best = _job(task, template)
-    slices = best, *best.spares
-    job = next((job for job in slices if earlier and products.is_current(earlier[0], job)), None)
-    if job:
-        path, job, made = earlier[0], None if task.static else job, False
-    else:
-        with PixelReader() as reader:
-            (path, job), made = make_product(best, reader), True
-    for superseded in set(earlier) - {path}:
-        products.remove_product(superseded)
-    return path, job, made
-
-
-def _job(task: Task, template: RunConfig) -> Job:
-    planned = plan(replace(task, orbits=_readable(task.orbits)).runconfig(template))
-    if not planned.jobs:
-        raise combined(planned.failures.values())
-    return planned.jobs[0]
-
-
-def _readable(orbits: tuple[Path, ...]) -> tuple[Path, ...]:
-    """Return the orbit files that can be read. Raise the first one's error if none can."""
-    readable, errors = [], []
-    for path in orbits:
-        try:
-            read_orbit(path)
-            readable.append(path)
-        except InputError as error:
-            errors.append(error)
-    if not readable:
-        raise errors[0]
-    for passed_over in errors:
-        logging.getLogger(__name__).warning("Another orbit file is used: %s", passed_over)
-    return tuple(readable)
+        log.removeHandler(noter)
 
 
 def _inputs(safe: Path, orbits: tuple[Path, ...], tec_file: Path | None) -> dict[str, Any]:

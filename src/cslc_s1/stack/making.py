@@ -1,0 +1,134 @@
+"""Has a review's tasks done on the cluster, and records each as it ends."""
+
+import logging
+import shutil
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from cslc_s1.io.clock import utc_now
+from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.stack.catalog import Catalog
+from cslc_s1.stack.cluster import Cluster
+from cslc_s1.stack.grids import pin_grids
+from cslc_s1.stack.plan import Task
+from cslc_s1.stack.products import remove_superseded
+from cslc_s1.stack.review import Review
+from cslc_s1.stack.settings import DATABASE
+from cslc_s1.stack.worker import Outcome, do_task, record_of, verify_swath
+
+Progress = Callable[[str, int, int], None]  # a label, jobs done and jobs in all
+_Swath = tuple[Path, int, str]  # a zip, a swath's number, and the choice of polarization
+
+_log = logging.getLogger(__name__)
+
+
+def make_tasks(
+    review: Review, catalog: Catalog, cluster: Cluster, progress: Progress | None
+) -> int:
+    """Make the products that a review asks for, and return how many were made."""
+    folder, tasks = review.definition.folder, review.to_do
+    for key in review.checked:  # a run that was killed may have left the older of two
+        if (product := review.jobs[key].product) and product.ours:
+            _log_removals(remove_superseded(folder, key, folder / product.path, None))
+    if not tasks:
+        return 0
+    if review.new_bytes > (free_bytes := shutil.disk_usage(folder).free):
+        sizes_gb = review.new_bytes / 1e9, free_bytes / 1e9
+        _log.warning("The products need about %.1f GB, and %.1f GB are free.", *sizes_gb)
+    ready = _with_run_settings(review, cluster.start(len(tasks)))
+    damaged, calls, ended, made = _verify_zips(review, catalog, cluster), [], 0, 0
+
+    def record(task: Task, outcome: Outcome) -> None:
+        nonlocal ended, made
+        ended, made = ended + 1, made + (outcome.record.state == "done")
+        _record(task, outcome, review, catalog, f"{ended} of {len(tasks)}")
+        if progress:
+            progress(" ".join(task.key), ended, len(tasks))
+
+    for task in ready:
+        errors = {swath[0]: damaged[swath] for swath in _swaths(task) if swath in damaged}
+        if sound := tuple(safe for safe in task.safes if safe not in errors):
+            for error in errors.values():
+                _log.warning("Another SAFE is used: %s", error)
+            calls.append((replace(task, safes=sound),))
+        else:
+            record(task, _failure(task, errors[task.safes[0]]))
+    for place, result in cluster.map(do_task, calls):
+        (task,) = calls[place]
+        record(task, _failure(task, result) if isinstance(result, str) else result)
+    return made
+
+
+def _with_run_settings(review: Review, threads: int) -> list[Task]:
+    """Return the tasks with their number of threads, and a database of the stack's if need be."""
+    tasks, folder = review.to_do, review.definition.folder
+    derived = {
+        task.burst_id: (task.footprint, review.boxes[task.burst_id])
+        for task in tasks
+        if not task.template.static_ancillary_file_group.burst_database_file
+    }
+    held = {burst_id for (burst_id, _), job in review.jobs.items() if job.product}
+    grids, templates = pin_grids(folder, derived, held), {}
+    for task in tasks:
+        if task.burst_id not in templates:
+            changes: dict[str, object] = {"worker.threads": task.template.worker.threads or threads}
+            changes |= {DATABASE: grids} if task.burst_id in derived else {}
+            templates[task.burst_id] = task.template.changed(changes)
+    return [replace(task, template=templates[task.burst_id]) for task in tasks]
+
+
+def _verify_zips(review: Review, catalog: Catalog, cluster: Cluster) -> dict[_Swath, str]:
+    """Check each swath of a zip that the tasks need and no run has checked; return the faults."""
+    safes = dict(review.safes)
+    needed = dict.fromkeys(swath for task in review.to_do for swath in _swaths(task))
+    calls = [swath for swath in needed if _name(swath) not in safes[swath[0]].verified]
+    if calls:
+        _log.info("Swaths of zips whose checksums are to be verified: %d.", len(calls))
+    damaged = {}
+    for place, error in cluster.map(verify_swath, calls):
+        swath = calls[place]
+        if error:
+            damaged[swath] = str(error)
+        else:
+            safe = safes[swath[0]]
+            safes[safe.path] = replace(safe, verified=(*safe.verified, _name(swath)))
+            catalog.put_safes([safes[safe.path]])
+    return damaged
+
+
+def _swaths(task: Task) -> list[_Swath]:
+    """Return the swaths of zips whose checksums a task depends on."""
+    if task.static or not task.template.input_file_group.verify_checksums:
+        return []
+    swath, polarization = BurstId.parse(task.burst_id).swath, task.template.processing.polarization
+    return [(safe, swath, polarization) for safe in task.safes if safe.is_file()]
+
+
+def _name(swath: _Swath) -> str:
+    return f"IW{swath[1]} {swath[2]}"
+
+
+def _failure(task: Task, error: str) -> Outcome:
+    return Outcome(record_of(task, state="failed", error=error, finished=utc_now()))
+
+
+def _record(task: Task, outcome: Outcome, review: Review, catalog: Catalog, count: str) -> None:
+    record, earlier = outcome.record, review.jobs[task.key]
+    if record.product is None and earlier.product:  # whose inputs are still to be remembered
+        record = replace(
+            record, product=earlier.product, inputs=earlier.inputs, stamps=earlier.stamps
+        )
+    catalog.put_jobs([record])
+    for warning in outcome.warnings:
+        _log.warning("%s", warning)
+    if outcome.record.product:
+        _log.info("%s: Wrote %s in %.1f s.", count, outcome.record.product.path, record.wall_s)
+    else:
+        _log.error("%s: %s was not made: %s", count, " ".join(task.key), record.error)
+    _log_removals(outcome.removed)
+
+
+def _log_removals(paths: Iterable[Path]) -> None:
+    for path in paths:
+        _log.info("Removed %s, which a newer product supersedes.", path)
