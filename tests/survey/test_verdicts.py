@@ -17,7 +17,14 @@ from cslc_s1.simulation.scene import SceneSpec, simulate
 from cslc_s1.survey.chips import judged_response
 from tests import other_sensors as made
 from tests.other_sensors import SENTINEL_STRIPMAP, SPOTLIGHT
-from tests.surveying import NO_TIDES, survey, survey_scene, write_table
+from tests.surveying import (
+    NO_TIDES,
+    straight_pass,
+    survey,
+    survey_passes,
+    survey_scene,
+    write_table,
+)
 
 pytestmark = pytest.mark.usefixtures("no_plots")
 
@@ -151,6 +158,12 @@ def test_a_copy_and_a_product_of_another_place_are_named(tmp_path, scene):
     assert summary["statuses"] == {"ok": 15}
     assert f"{copy} repeats 15 rows, counted only once." in summary["cautions"]
     assert f"{elsewhere} covers no reflector, and is not used." in summary["cautions"]
+
+
+def test_a_repeated_measurement_counts_once_and_is_reported(tmp_path):
+    summary = survey_passes(tmp_path, straight_pass("2020-01-01") * 2, *NO_TIDES).summary
+    assert summary["statuses"] == {"ok": 1}
+    assert summary["cautions"][0].endswith("observations.csv repeats 1 row, counted only once.")
 
 
 def test_an_iw_product_without_an_orbit_file_uses_its_own_and_says_so(tmp_path, scene, capsys):

@@ -14,7 +14,6 @@ from cslc_s1.survey.result import ChipPicture, Quality, Result, Status
 from cslc_s1.survey.sensors.image import RadarGrid
 from cslc_s1.validation.point_target import PointTarget, RadarChip, analyse_point_target, decibels
 
-HALF_CHIP, LEAST_HALF_CHIP = 32, 20  # pixels, at the narrowest search
 # A main lobe stands 13 dB or more above its neighbours, and a side lobe at most 2 dB.
 _HIGHEST_SIDE_LOBE_DB = -6.0
 _FAINTEST_DN = 8.0  # below it, rounding to whole numbers makes peaks and zeros of its own

@@ -13,7 +13,7 @@ from cslc_s1.geometry.ellipsoid import dot, length
 from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import LineOfSight, zero_doppler
-from cslc_s1.survey.chips import HALF_CHIP, LEAST_HALF_CHIP, measure_chip
+from cslc_s1.survey.chips import measure_chip
 from cslc_s1.survey.look import Look, Origin
 from cslc_s1.survey.orbit import ChebyshevOrbit
 from cslc_s1.survey.predictor import Predictor
@@ -22,8 +22,9 @@ from cslc_s1.survey.result import Result
 from cslc_s1.survey.sensors.image import RadarGrid, RadarImage
 
 _SEARCH_PIXELS = 4  # in IW, 9 m in range and 56 m in azimuth
+_MARGIN, _LEAST_MARGIN = 28, 16  # pixels of a chip around those that are searched
 _LEAST_SEARCH_M = 5.0  # holds an uncorrected troposphere, however fine the pixels
-_BEYOND_S = 5.0  # an image's ends, within which a reflector's time is worth solving for
+_BEYOND_S = 5.0  # how far past an image's ends a reflector's time is still solved for
 
 
 def survey_image(
@@ -108,12 +109,9 @@ def _measured(
             results.append(result)
             continue
         searched = _searched(grid, result)
-        least = searched.grown(*[LEAST_HALF_CHIP - _SEARCH_PIXELS] * 2)
+        least = searched.grown(_LEAST_MARGIN, _LEAST_MARGIN)
         if least & grid.valid == least:
-            waiting[result] = (
-                searched,
-                searched.grown(*[HALF_CHIP - _SEARCH_PIXELS] * 2) & grid.valid,
-            )
+            waiting[result] = searched, searched.grown(_MARGIN, _MARGIN) & grid.valid
         else:
             results.append(replace(result, status="edge", reason="too near the edge of the image"))
     if not waiting:

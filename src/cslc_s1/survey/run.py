@@ -39,7 +39,7 @@ def run_survey(request: SurveyRequest, progress: Progress | None = None) -> Surv
     predictor = Predictor(request, reflectors)
     results, sources = [], []
     if request.observations:
-        results = survey_observations(request.observations, reflectors, predictor)
+        results = survey_observations(request.observations, reflectors, predictor, warnings.append)
         sources = [
             SurveyInput.of(path, own)
             for path in dict.fromkeys(request.observations)

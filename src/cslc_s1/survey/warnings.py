@@ -50,10 +50,10 @@ def _orbit_warnings(results: Sequence[Result]) -> Iterator[str]:
     origins = {result.look.origin for result in results}
     for sensor, own in sorted(grouped(origins, lambda origin: origin.sensor).items()):
         if names := {origin.source for origin in own if origin.own_orbit}:
-            remedy = "Give --orbit for ESA's precise ones." if sensor.startswith("S1") else ""
+            remedy = "Give --orbit" if sensor.startswith("S1") else "--orbit is only"
             yield (
                 f"{sensor}: the product's own state vectors were used for "
-                f"{counted(len(names), 'product')}. {remedy or '--orbit serves Sentinel-1 only.'}"
+                f"{counted(len(names), 'product')}. {remedy} for ESA's orbit files."
             )
     if kinds := sorted(map(str, {origin.orbit_kind for origin in origins} - _PRECISE_ORBITS)):
         yield (
@@ -76,10 +76,8 @@ def _sensor_warnings(sensor: str, results: Sequence[Result]) -> Iterator[str]:
                 f"{sensor}, stack {stack}, has {passes} of the {_FEWEST_PASSES} or more passes "
                 "that the protocol asks for."
             )
-    if (
-        len(versions := sorted({look.origin.processor for look in looks if look.origin.processor}))
-        > 1
-    ):
+    versions = sorted({look.origin.processor for look in looks if look.origin.processor})
+    if len(versions) > 1:
         yield (
             f"{sensor} mixes processor versions {', '.join(versions)}. Compare their statistics "
             "before you trust one set of constants."

@@ -71,7 +71,7 @@ def test_a_stripmaps_grid_refers_its_bistatic_shift_to_its_own_middle(shared, pa
     safe, root = annotation.parents[1], etree.parse(annotation).getroot()
     with open_images(safe, pytest.fail) as (image,):
         grid, ours = esa_grid(root, image.grid.epoch), image.grid
-        mid_s = 2 * image.stripmap.mid_range_m / LIGHT_M_S
+        mid_s = 2 * image.radar_at(SimpleNamespace(time_s=0, range_m=8e5)).mid_range_m / LIGHT_M_S
     lines, samples = grid.pixels
     skew_s = (grid.ranges_s - mid_s) / 2
     assert grid.times_s == pytest.approx(ours.time_s(lines) + skew_s, abs=1.5e-6)

@@ -6,7 +6,7 @@ A row with a reflector is a measurement, and a row with a position is a state ve
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from pathlib import Path
@@ -19,6 +19,7 @@ from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.errors import CoverageError, InputError
 from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.io.tables import Row, read_table
+from cslc_s1.reporting.pages import counted
 from cslc_s1.survey.look import Look, Origin, Radar
 from cslc_s1.survey.models.ionosphere import electron_share
 from cslc_s1.survey.orbit import ChebyshevOrbit
@@ -84,7 +85,9 @@ class StateVectors:
         return (self.days - day.toordinal()) * 86400 + self.times_s
 
 
-def read_observations(paths: Sequence[Path]) -> tuple[list[Observation], dict[str, StateVectors]]:
+def read_observations(
+    paths: Sequence[Path], warn: Callable[[str], None] = _log.warning
+) -> tuple[list[Observation], dict[str, StateVectors]]:
     """Read the measurements of one or more tables, and each sensor's state vectors."""
     observations: dict[tuple[object, ...], Observation] = {}
     states: dict[str, dict[tuple[int, float], list[float]]] = defaultdict(dict)
@@ -93,6 +96,7 @@ def read_observations(paths: Sequence[Path]) -> tuple[list[Observation], dict[st
         rows = read_table(path, "Observations", columns, _REQUIRED)
         _check_headings(rows[0])
         _warn_if_rounded(rows)
+        repeats = 0
         for row in rows:
             _check_version(row)
             is_state = any(map(row.has, _POSITION + _VELOCITY))
@@ -101,7 +105,9 @@ def read_observations(paths: Sequence[Path]) -> tuple[list[Observation], dict[st
             if row.has("range_time_s") or row.cells.get("reflector") or not is_state:
                 new = _observation(row, path)
                 key = new.sensor, new.reflector, new.day, new.time_s, new.range_time_s
-                observations.setdefault(key, new)
+                repeats += observations.setdefault(key, new) is not new
+        if repeats:
+            warn(f"{path} repeats {counted(repeats, 'row')}, counted only once.")
     if not observations:
         raise InputError(
             f"Observations {', '.join(map(str, paths))}: there are only state vectors. "
@@ -111,10 +117,13 @@ def read_observations(paths: Sequence[Path]) -> tuple[list[Observation], dict[st
 
 
 def survey_observations(
-    paths: Sequence[Path], reflectors: Sequence[Reflector], predictor: Predictor
+    paths: Sequence[Path],
+    reflectors: Sequence[Reflector],
+    predictor: Predictor,
+    warn: Callable[[str], None],
 ) -> list[Result]:
     """Return a result for each measurement in the tables."""
-    observations, states = read_observations(paths)
+    observations, states = read_observations(paths, warn)
     by_name = {reflector.name: reflector for reflector in reflectors}
     return [_result(observation, states, by_name, predictor) for observation in observations]
 

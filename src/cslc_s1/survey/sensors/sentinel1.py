@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,8 @@ from cslc_s1.survey.look import Origin, Radar
 from cslc_s1.survey.sensors.image import RadarGrid, RadarImage
 from cslc_s1.validation.point_target import RadarChip
 
+_Annotated = TypeVar("_Annotated", Burst, Stripmap)
+
 _log = logging.getLogger(__name__)
 
 
@@ -50,10 +53,10 @@ def safe_images(
 
 
 @dataclass(frozen=True, eq=False)
-class BurstImage:
-    """An IW burst, as a `RadarImage`."""
+class _SafeImage(Generic[_Annotated]):
+    """What both modes share of a `RadarImage`."""
 
-    burst: Burst
+    image: _Annotated
     archive: SafeArchive
     reader: PixelReader
 
@@ -65,17 +68,27 @@ class BurstImage:
     @property
     def grid(self) -> RadarGrid:
         """The times and ranges of the pixels."""
-        return _grid(self.burst)
+        return RadarGrid(
+            epoch=self.image.start,
+            line_interval_s=self.image.line_interval_s,
+            near_range_m=self.image.near_range_m,
+            range_spacing_m=self.image.range_spacing_m,
+            valid=self.image.valid,
+        )
 
     @property
     def orbit(self) -> Orbit:
         """The annotation's state vectors."""
-        return self.burst.orbit
+        return self.image.orbit
+
+
+class BurstImage(_SafeImage[Burst]):
+    """An IW burst, as a `RadarImage`."""
 
     def located(self, orbit_files: Sequence[Path]) -> tuple[Orbit, Origin]:
         """Return the orbit to predict with, and the burst's labels."""
-        orbit = _chosen_orbit(self.burst, orbit_files)
-        burst_id, burst = identify(self.burst, orbit), self.burst.with_orbit(orbit)
+        orbit = _chosen_orbit(self.image, orbit_files)
+        burst_id, burst = identify(self.image, orbit), self.image.with_orbit(orbit)
         for warning in burst_warnings(burst):
             _log.warning("%s %s: %s", burst_id, burst.start.date(), warning)
         if burst.iw2_mid_range_derived:
@@ -86,66 +99,46 @@ class BurstImage:
     def radar_at(self, los: LineOfSight) -> Radar:
         """Return the instrument's parameters at a target. The mid range is IW2's."""
         return replace(
-            _radar(self.burst),
-            doppler_hz=float(doppler_centroid_hz(self.burst, los.time_s, los.range_m)),
-            fm_rate_hz_s=float(self.burst.fm_rate(los.range_m)),
-            mid_range_m=self.burst.iw2_mid_range_m,
+            _radar(self.image),
+            doppler_hz=float(doppler_centroid_hz(self.image, los.time_s, los.range_m)),
+            fm_rate_hz_s=float(self.image.fm_rate(los.range_m)),
+            mid_range_m=self.image.iw2_mid_range_m,
         )
 
     def burst_fraction(self, time_s: float) -> float:
         """Return a time as a share of the burst's duration."""
-        return time_s / self.burst.duration_s
+        return time_s / self.image.duration_s
 
     def beta_naught(self) -> float | None:
         """Return the digital number of a radar brightness of 1, or None if it is not annotated."""
-        calibration = read_calibration(self.archive, self.burst)
+        calibration = read_calibration(self.archive, self.image)
         return calibration.beta_naught if calibration else None
 
     def chips(self, windows: Sequence[Window]) -> list[RadarChip]:
         """Return the pixels of each window, deramped."""
         grid, chips = self.grid, []
         for window, pixels in zip(
-            windows, read_chips(self.reader, self.burst, windows), strict=True
+            windows, read_chips(self.reader, self.image, windows), strict=True
         ):
             lines, samples = np.ogrid[window.slices]
-            phase_rad = carrier_phase_rad(self.burst, grid.time_s(lines), grid.range_m(samples))
+            phase_rad = carrier_phase_rad(self.image, grid.time_s(lines), grid.range_m(samples))
             chips.append(_at_baseband(pixels, phase_rad))
         return chips
 
 
-@dataclass(frozen=True, eq=False)
-class StripmapImage:
+class StripmapImage(_SafeImage[Stripmap]):
     """A stripmap swath, as a `RadarImage`."""
-
-    stripmap: Stripmap
-    archive: SafeArchive
-    reader: PixelReader
-
-    @property
-    def product(self) -> Path:
-        """The SAFE."""
-        return self.archive.path
-
-    @property
-    def grid(self) -> RadarGrid:
-        """The times and ranges of the pixels."""
-        return _grid(self.stripmap)
-
-    @property
-    def orbit(self) -> Orbit:
-        """The annotation's state vectors."""
-        return self.stripmap.orbit
 
     def located(self, orbit_files: Sequence[Path]) -> tuple[Orbit, Origin]:
         """Return the orbit to predict with, and the swath's labels."""
-        stripmap = self.stripmap
+        stripmap = self.image
         orbit = _chosen_orbit(stripmap, orbit_files)
         stack = f"t{stripmap.acquisition.track:03d} {stripmap.swath_name}"
         return stripmap.own_part_of(orbit), _origin(stripmap, orbit, stack=stack)
 
     def radar_at(self, los: LineOfSight) -> Radar:
         """Return the instrument's parameters at a target. The mid range is the swath's own."""
-        stripmap, time_s = self.stripmap, float(los.time_s)
+        stripmap, time_s = self.image, float(los.time_s)
         return replace(
             _radar(stripmap),
             doppler_hz=float(stripmap.doppler_centroid(time_s)(los.range_m)),
@@ -158,27 +151,17 @@ class StripmapImage:
 
     def beta_naught(self) -> float | None:
         """Return the digital number of a radar brightness of 1, or None if it is not annotated."""
-        return read_beta_naught(self.archive, self.stripmap)
+        return read_beta_naught(self.archive, self.image)
 
     def chips(self, windows: Sequence[Window]) -> list[RadarChip]:
         """Return the pixels of each window, less the Doppler centroid."""
-        grid, stripmap, chips = self.grid, self.stripmap, []
+        grid, stripmap, chips = self.grid, self.image, []
         for window, pixels in zip(windows, read_chips(self.reader, stripmap, windows), strict=True):
             lines, samples = np.ogrid[window.slices]
             times_s, range_m = grid.time_s(lines), grid.range_m(samples.mean())
             centroid_hz = stripmap.doppler_centroid(float(times_s.mean()))(range_m)
             chips.append(_at_baseband(pixels, 2 * np.pi * centroid_hz * times_s))
         return chips
-
-
-def _grid(image: Image) -> RadarGrid:
-    return RadarGrid(
-        epoch=image.start,
-        line_interval_s=image.line_interval_s,
-        near_range_m=image.near_range_m,
-        range_spacing_m=image.range_spacing_m,
-        valid=image.valid,
-    )
 
 
 def _chosen_orbit(image: Image, files: Sequence[Path]) -> Orbit:
