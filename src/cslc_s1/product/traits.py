@@ -151,7 +151,7 @@ def recorded_runconfig(file: h5py.File) -> RunConfig | None:
         # COMPASS's runconfig has no convention, and its commands overrule the product type.
         info = describe(file)
         kind = "primary_executable.product_type"
-        changes = {CONVENTION: info.convention, kind: info.kind}
+        changes: dict[str, str] = {CONVENTION: info.convention, kind: info.kind}
         if "height" not in config.processing.correction_luts.model_fields_set:
             changes[HEIGHT] = "node"  # as all products were made that record no such key
         return config.changed(changes)
