@@ -2,13 +2,22 @@
 
 import argparse
 import contextlib
+import logging
 
-from cslc_s1.errors import InputError
+from cslc_s1.cli import stack, stack_download
+from cslc_s1.cli.console import EXIT_SOME_FAILED
+from cslc_s1.errors import ConfigError, InputError
+
+_log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `cslc_s1 download`."""
-    add = parser.add_mutually_exclusive_group(required=True).add_argument
+    stack.add_input_arguments(parser, required=False)
+    stack.add_selection_arguments(parser)
+    stack_download.add_arguments(parser, switch=False)
+    parser.set_defaults(force=False)
+    add = parser.add_argument_group("in place of a stack").add_argument
     add("--check", action="store_true", help="try each service with one small request")
     add(
         "--geoid",
@@ -22,7 +31,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Fetch or check what is asked for, and return the exit code."""
-    return _check_services() if arguments.check else _fetch_geoids(arguments.geoid)
+    if [*map(bool, (arguments.working_dir, arguments.geoid, arguments.check))].count(True) != 1:
+        raise ConfigError("Give one of --working-dir with a selection, --geoid and --check.")
+    if not arguments.working_dir:
+        return _check_services() if arguments.check else _fetch_geoids(arguments.geoid)
+    with stack_download.download_of(arguments, stack.request_of(arguments)) as download:
+        download.fetch()
+    if download.failures:
+        _log.error("Downloads that failed: %d. Run the command again.", download.failures)
+        return EXIT_SOME_FAILED
+    _log.info("To make the products, run: cslc_s1 stack --working-dir %s", arguments.working_dir)
+    return 0
 
 
 def _check_services() -> int:

@@ -25,6 +25,7 @@ COMMANDS = {
     "stack": "make the products of a folder of SAFEs",
     "status": "show the state of a stack",
     "interferogram": "mosaic the interferograms of a stack's bursts",
+    "search": "list the tracks, dates and sizes that the archive has for an area",
     "download": "fetch the inputs of a stack without processing them",
     "validate": "measure the location error of products on corner reflectors",
     "survey": "measure a sensor's timing errors on corner reflectors, in radar geometry",

@@ -8,16 +8,23 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cslc_s1.cli import stack_download
 from cslc_s1.cli.arguments import area_of_box, burst_id, day, degrees, full_path
 from cslc_s1.cli.console import EXIT_SOME_FAILED, progress_bar
 from cslc_s1.cli.status import add_catalog_argument, print_state
 from cslc_s1.errors import ConfigError, InputError
+from cslc_s1.io.sizes import size_in_words
 
 if TYPE_CHECKING:
     import shapely
 
     from cslc_s1.stack.request import Selection, StackRequest
+    from cslc_s1.stack.run import StackResult
 
+INPUTS = (
+    *("slc_dir", "orbit_dir", "dem_file", "tec_dir", "weather_dir", "burst_db_file"),
+    *("without", "catalog", "force"),
+)
 _REMOVABLE = ("crop", "tec-dir", "weather-dir", "burst-db-file")
 
 _log = logging.getLogger(__name__)
@@ -25,13 +32,24 @@ _log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `cslc_s1 stack`."""
+    add_input_arguments(parser)
+    add_selection_arguments(parser)
+    stack_download.add_arguments(parser, switch=True)
+    _add_running_arguments(parser)
+
+
+def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+    """Add the options that name a stack's folder, inputs and settings."""
     add = parser.add_argument_group(
         "files and settings", "Whatever is left out is the stack's own."
     ).add_argument
     folder: dict[str, Any] = {"type": full_path, "metavar": "DIR"}
     file: dict[str, Any] = {"type": full_path, "metavar": "FILE"}
     add(
-        "--working-dir", **folder, required=True, help="the stack; alone, this brings it up to date"
+        "--working-dir",
+        **folder,
+        required=required,
+        help="the stack; alone, this brings it up to date",
     )
     add("--slc-dir", **folder, help="SAFE folders and zips, here or below")
     add("--orbit-dir", **folder, help="orbit files (.EOF)")
@@ -50,6 +68,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_catalog_argument(add)
 
+
+def add_selection_arguments(
+    parser: argparse.ArgumentParser, area_flags: tuple[str, ...] = ("--geojson", "--area")
+) -> None:
+    """Add the options that select dates, bursts and an area."""
     add = parser.add_argument_group("selection").add_argument
     add("--start-date", type=day, metavar="DATE", help="first day, as YYYYMMDD or YYYY-MM-DD")
     add("--end-date", type=day, metavar="DATE", help="last day")
@@ -59,16 +82,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--swath", type=_swath, nargs="+", action="extend", metavar="N", help="1, 2 or 3, or IW1")
     add("--pass", type=str.lower, choices=("ascending", "descending"), dest="direction")
     add("--bbox", type=degrees, nargs=4, metavar=("W", "S", "E", "N"), help="an area, in degrees")
-    add("--geojson", "--area", **file, help="an area, in place of --bbox")
+    add(
+        *area_flags,
+        type=full_path,
+        metavar="FILE",
+        dest="geojson",
+        help="an area, in place of --bbox",
+    )
     add("--crop", action="store_true", help="cut the products to the box around the area")
     add("--common-bursts-only", action="store_true", help="only bursts that every date has")
     add("--static-layers", action=argparse.BooleanOptionalAction, help="make those too (default)")
 
+
+def _add_running_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("running").add_argument
     add("--dry-run", action="store_true", help="print the plan, and write nothing")
     add("--force", action="store_true", help="make the selected products again")
     add("--watch", action="store_true", help="keep taking new inputs until stopped")
-    add("--interval", type=float, default=60.0, metavar="S", help="seconds between looks (60)")
+    add(
+        "--interval",
+        type=float,
+        metavar="S",
+        help="seconds between looks (60; 900 with --download)",
+    )
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of a local cluster")
     add("--workers", type=int, metavar="N", help="local workers (default: by cores and memory)")
     add("--dashboard", type=int, metavar="PORT", help="serve the local dashboard on 127.0.0.1")
@@ -76,10 +112,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Plan, update or watch a stack, and return the exit code."""
+    if arguments.interval is None:
+        arguments.interval = 900.0 if arguments.download else 60.0
     _check(arguments)
-    request = _request(arguments)
+    stack_download.check(arguments)
+    request = request_of(arguments)
     if arguments.dry_run:
-        return _print_plan(request)
+        return (
+            stack_download.preview(arguments, request)
+            if arguments.download
+            else _print_plan(request)
+        )
     from cslc_s1.stack.cluster import ClusterOptions
     from cslc_s1.stack.run import run_stack, watch_stack
 
@@ -88,16 +131,24 @@ def run(arguments: argparse.Namespace) -> int:
     )
     if arguments.watch:
         try:
-            watch_stack(request, options, arguments.interval)
+            if arguments.download:
+                stack_download.watch(arguments, request, options)
+            else:
+                watch_stack(request, options, arguments.interval)
         except KeyboardInterrupt:
             _log.info("Stopped. What was finished is whole; the next run goes on from there.")
         return 0
-    with progress_bar() as progress:
-        result = run_stack(request, options, progress)
+    if arguments.download:
+        result, failures = stack_download.update(arguments, request, options)
+    else:
+        with progress_bar() as progress:
+            result, failures = run_stack(request, options, progress), 0
     planned, done = sum(result.counts.values()), result.counts["done"]
+    if not (planned or arguments.download) and (request.settings or request.force):
+        _refuse_discarded(result)
     if not planned and (request.slc_dir or not result.state.jobs):
         raise _nothing_selected(request)
-    if done == planned and not result.state.unreadable:
+    if done == planned and not (result.state.unreadable or failures):
         return 0
     return EXIT_SOME_FAILED if done else InputError.exit_code
 
@@ -126,8 +177,7 @@ def _swath(text: str) -> int:
     return int(number)
 
 
-def _check(arguments: argparse.Namespace) -> None:
-    local = arguments.workers is not None or arguments.dashboard is not None
+def _check_selection(arguments: argparse.Namespace) -> None:
     for wrong, message in (
         (arguments.bbox and arguments.geojson, "Give --bbox or --geojson, not both."),
         (
@@ -142,6 +192,14 @@ def _check(arguments: argparse.Namespace) -> None:
             for name in arguments.without or ()
         ),
         (not all(1 <= track <= 175 for track in arguments.track or ()), "Give --track 1 to 175."),
+    ):
+        if wrong:
+            raise ConfigError(message)
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    local = arguments.workers is not None or arguments.dashboard is not None
+    for wrong, message in (
         (arguments.watch and arguments.dry_run, "Give --watch or --dry-run, not both."),
         (
             arguments.scheduler and local,
@@ -155,7 +213,9 @@ def _check(arguments: argparse.Namespace) -> None:
             raise ConfigError(message)
 
 
-def _request(arguments: argparse.Namespace) -> "StackRequest":
+def request_of(arguments: argparse.Namespace) -> "StackRequest":
+    """Return what the options for inputs and selection ask of a stack."""
+    _check_selection(arguments)
     from cslc_s1.geometry.area import bounds_of, read_area
     from cslc_s1.stack import settings
     from cslc_s1.stack.request import StackRequest
@@ -174,7 +234,11 @@ def _request(arguments: argparse.Namespace) -> "StackRequest":
     }
     given = settings.given_settings(arguments.runconfig, {k: v for k, v in flags.values() if v})
     given |= {flags[name][0]: None for name in arguments.without or ()}
-    if area is None and arguments.slc_dir and given.get(settings.CROP):
+    if (
+        area is None
+        and (arguments.slc_dir or getattr(arguments, "download", True))
+        and given.get(settings.CROP)
+    ):
         area = area_of_box(*given[settings.CROP])
     return StackRequest(
         folder=arguments.working_dir,
@@ -227,14 +291,19 @@ def _print_plan(request: "StackRequest") -> int:
     free_bytes = shutil.disk_usage(next(filter(Path.exists, (request.folder / "_").parents))).free
     print("", *review.remakes(), sep="\n")
     print(
-        f"To make: {len(review.to_do)}, about {_size(review.new_bytes)} more "
-        f"({_size(free_bytes)} free). Of those, made again: {len(review.reasons)}."
+        f"To make: {len(review.to_do)}, about {size_in_words(review.new_bytes)} more "
+        f"({size_in_words(free_bytes)} free). Of those, made again: {len(review.reasons)}."
     )
     return 0
 
 
-def _size(size_bytes: int) -> str:
-    return f"{size_bytes / 1e9:,.1f} GB" if size_bytes >= 1e9 else f"{size_bytes / 1e6:.0f} MB"
+def _refuse_discarded(result: "StackResult") -> None:
+    """Refuse a change that could not be made, since the stack's downloaded bursts are gone."""
+    if (definition := result.state.definition) and definition.download:
+        raise InputError(
+            f"None of the selected bursts of {definition.folder} is on disk, so nothing was "
+            "changed. Give --download to fetch them again."
+        )
 
 
 def _nothing_selected(request: "StackRequest") -> InputError:

@@ -80,6 +80,8 @@ def _names(path: Path) -> set[str]:
 def _check_tile(cell: Cell, path: Path) -> None:
     """Refuse a tile that cannot be read whole, or that leaves more than a pixel of its cell."""
     with open_raster(str(path), "its tile", "", **SMALL_CACHE) as tile:
+        if tile.driver != "GTiff":
+            raise InputError("the tile that it sent is no GeoTIFF")
         (west, south, east, north), (across, down) = tile.bounds, tile.res
         spans_lon = west - across < cell[0] and cell[0] + 1 < east + across
         if not (spans_lon and south - down < cell[1] and cell[1] + 1 < north + down):

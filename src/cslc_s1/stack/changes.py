@@ -93,6 +93,7 @@ def next_definition(
         excluded_dates=tuple(sorted(excluded)),
         area=stored.area if area is None else _outline(area),
         static_layers=spec.static_layers,
+        download=spec.request.download or stored.download,
         settings=stored.settings or spec.settings(None),
     )
     return definition.with_bursts(bursts), boxes

@@ -85,6 +85,23 @@ class Cluster:
             yield places[future.key], self._result(future)
             future.release()
 
+    def submit(
+        self,
+        function: Callable[..., T],
+        call: tuple[Any, ...],
+        priority: int,
+        ended: Callable[[Callable[[], T | str]], None],
+    ) -> None:
+        """Start one call. When it ends, another thread gives `ended` a getter of its result."""
+        assert self._client is not None
+        future = self._client.submit(_Call(function, call), pure=False, priority=priority)
+        future.add_done_callback(lambda done: ended(lambda: self._result(done)))
+
+    def slots(self) -> int:
+        """Return the number of calls that the workers can run at once, and at least 1."""
+        assert self._client is not None
+        return max(sum(self._client.nthreads().values()), 1)
+
     def _result(self, future: Any) -> Any:
         from distributed import KilledWorker
 

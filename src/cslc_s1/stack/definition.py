@@ -5,7 +5,7 @@ import os
 from collections import Counter
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import shapely
 import yaml
@@ -64,6 +64,16 @@ class BurstDefinition(_Section):
     adopted_dem: AdoptedDem | None = None
 
 
+class DownloadDefinition(_Section):
+    """What `--download` keeps beside the area and the bursts, whose IDs hold the tracks."""
+
+    first_day: date = date.min
+    last_day: date = date.max
+    dem_source: Literal["glo30", "nisar"] = "glo30"
+    discard_slcs: bool = False
+    cache: Path | None = None  # inputs below it are downloads
+
+
 class Definition(_Section):
     """A stack's input folders, area, dates, settings and bursts."""
 
@@ -75,6 +85,7 @@ class Definition(_Section):
     excluded_dates: tuple[date, ...] = ()
     area: Annotated[str, AfterValidator(_checked_area)] | None = None
     static_layers: bool = True
+    download: DownloadDefinition | None = None
     settings: Settings = {}
     bursts: dict[BurstName, BurstDefinition] = {}
 

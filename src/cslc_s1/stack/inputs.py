@@ -23,6 +23,7 @@ from cslc_s1.io.files import walk
 from cslc_s1.io.fingerprint import stamp
 from cslc_s1.sentinel1.archive import MANIFEST
 from cslc_s1.sentinel1.burst import Burst
+from cslc_s1.sentinel1.extracted import is_burst_tiff
 from cslc_s1.sentinel1.orbit_files import OrbitIndex, is_orbit_file, select_orbit
 from cslc_s1.sentinel1.safe import Safe
 from cslc_s1.stack.settings import TEC_DIR, WEATHER_DIR
@@ -43,6 +44,7 @@ class Listing:
     orbits: Stamps
     ionex: Stamps
     cubes: Stamps = field(default_factory=dict)
+    index: Mapping[Path, "IndexedSafe"] = field(default_factory=dict)  # known without the catalog
 
     @classmethod
     def of(cls, spec: StackSpec, *, lenient: bool = False) -> Self:
@@ -147,6 +149,8 @@ def _is_safe_folder(path: Path) -> bool:
 
 
 def _is_safe(path: Path) -> bool:
+    if is_burst_tiff(path):
+        return True
     if "_OPER_AUX_" in path.name or not (path.suffix.lower() == ".zip" or _is_safe_folder(path)):
         return False
     if other := _OTHER_PRODUCT.match(path.name):

@@ -2,12 +2,14 @@
 
 import logging
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Protocol
 
 from cslc_s1.io.clock import utc_now
 from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.sentinel1.extracted import is_burst_tiff
 from cslc_s1.stack.catalog import Catalog
 from cslc_s1.stack.cluster import Cluster
 from cslc_s1.stack.grids import pin_grids
@@ -23,8 +25,24 @@ _Swath = tuple[Path, int, str]  # a zip, a swath's number, and the choice of pol
 _log = logging.getLogger(__name__)
 
 
+class Supply(Protocol):
+    """A source of SAFEs that are planned before they are there."""
+
+    def approve(self, review: Review) -> None:
+        """Raise unless the SAFEs of a review's tasks may be fetched."""
+
+    def do_tasks(
+        self, tasks: Sequence[Task], review: Review, cluster: Cluster
+    ) -> Iterator[tuple[Task, Outcome | str]]:
+        """Yield each task with its result as it ends; a message stands for one that broke."""
+
+
 def make_tasks(
-    review: Review, catalog: Catalog, cluster: Cluster, progress: Progress | None
+    review: Review,
+    catalog: Catalog,
+    cluster: Cluster,
+    progress: Progress | None,
+    supply: Supply | None = None,
 ) -> int:
     """Make the products that a review asks for, and return how many were made."""
     folder, tasks = review.definition.folder, review.to_do
@@ -54,8 +72,8 @@ def make_tasks(
             calls.append((replace(task, safes=sound),))
         else:
             record(task, _failure(task, errors[task.safes[0]]))
-    for place, result in cluster.map(do_task, calls):
-        (task,) = calls[place]
+    results = ((calls[place][0], result) for place, result in cluster.map(do_task, calls))
+    for task, result in supply.do_tasks(ready, review, cluster) if supply else results:
         record(task, _failure(task, result) if isinstance(result, str) else result)
     return made
 
@@ -102,7 +120,11 @@ def _swaths(task: Task) -> list[_Swath]:
     if task.static or not task.template.input_file_group.verify_checksums:
         return []
     swath, polarization = BurstId.parse(task.burst_id).swath, task.template.processing.polarization
-    return [(safe, swath, polarization) for safe in task.safes if safe.is_file()]
+    return [
+        (safe, swath, polarization)
+        for safe in task.safes
+        if safe.is_file() and not is_burst_tiff(safe)
+    ]
 
 
 def _name(swath: _Swath) -> str:

@@ -69,9 +69,14 @@ class Task:
     has_dem: bool  # one that does not plainly miss it
     needs: tuple[str, ...]  # the inputs for which it must wait
     stamps: Mapping[str, str]  # of its own files, by path
-    signature: str  # changes with its settings, and with the stamp of any input
+    shared: str  # changes with its settings, and with the stamp of its DEM or burst database
     size_bytes: int  # an estimate
     replaces: Path | None = None  # the product that the catalog has for it
+
+    @property
+    def signature(self) -> str:
+        """A digest of its settings and the stamps of its inputs. Static layers serve every date."""
+        return self.shared if self.static else digest(self.shared, self.stamps)
 
     @property
     def lacks(self) -> str:
@@ -96,6 +101,11 @@ class Task:
                 "primary_executable.product_type": "CSLC_S1_STATIC" if self.static else "CSLC_S1",
             }
         )
+
+    def with_safe(self, path: Path) -> "Task":
+        """Return this task as it is planned once its SAFE has arrived, at a path."""
+        others = {name: mark for name, mark in self.stamps.items() if Path(name) not in self.safes}
+        return replace(self, safes=(path,), stamps={str(path): stamp(path)} | others)
 
     def no_worse_than(self, orbit_kind: str, ionex: str | None) -> "Task":
         """Return this task without the orbit and IONEX files that are worse than a product's."""
@@ -218,7 +228,6 @@ class _Planner:
             tec_files=(),
             cubes=(),
             needs=first.needs[: not first.orbits] + dem,
-            signature=shared,
             size_bytes=_METADATA_BYTES + round(pixels * _STATIC_BYTES),
         )
         return [*tasks, static]
@@ -263,7 +272,7 @@ class _Planner:
             cubes=cubes,
             needs=(*needs, *dem),
             stamps=stamps,
-            signature=digest(shared, stamps),
+            shared=shared,
             **for_all,
         )
 

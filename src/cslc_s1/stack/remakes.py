@@ -64,7 +64,11 @@ def _changed_settings(file: h5py.File, task: Task) -> Iterator[str]:
 
 
 def _changed_inputs(file: h5py.File, task: Task, record: JobRecord) -> Iterator[str]:
-    job, prints = job_of(task), file[f"{PROCESSING}/inputs/fingerprints"]
+    prints = file[f"{PROCESSING}/inputs/fingerprints"]
+    if not any(map(Path.exists, task.safes)):
+        yield from _changed_without_safe(prints, task)
+        return
+    job = job_of(task)
     files = job.config.dynamic_ancillary_file_group
     for name, kind, paths in (
         ("orbit_file", "orbit file", job.burst.orbit.files),
@@ -79,6 +83,18 @@ def _changed_inputs(file: h5py.File, task: Task, record: JobRecord) -> Iterator[
             yield f"its {kind} is new or has changed"
     if _safe_differs(job, file, task, record):
         yield "its SAFE is new or has changed"
+
+
+def _changed_without_safe(prints: h5py.Group, task: Task) -> Iterator[str]:
+    """Yield the inputs that are new since a product's burst was discarded, without fetching it."""
+    best_orbits = task.orbits[: task.orbit_kinds.count(next(iter(task.orbit_kinds), ""))]
+    for name, kind, paths in (
+        ("orbit_file", "orbit file", best_orbits),
+        ("tec_file", "IONEX file", task.tec_files[:1]),
+        ("weather_model_file", "weather cube", task.cubes),
+    ):
+        if paths and set(text(prints.get(name, "")).split()).isdisjoint(map(fingerprint, paths)):
+            yield f"its {kind} is new or has changed"
 
 
 def _safe_differs(best: Job, file: h5py.File, task: Task, record: JobRecord) -> bool:

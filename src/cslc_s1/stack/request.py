@@ -8,6 +8,7 @@ import shapely
 
 from cslc_s1.errors import ConfigError
 from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.stack.definition import DownloadDefinition
 from cslc_s1.stack.settings import Settings
 
 
@@ -58,3 +59,4 @@ class StackRequest:
     static_layers: bool | None = None
     force: bool = False
     catalog_url: str | None = None
+    download: DownloadDefinition | None = None  # to store, in a run that downloads

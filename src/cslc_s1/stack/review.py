@@ -124,7 +124,7 @@ def review_stack(
     Raises a `ConfigError` if the run would leave a burst's dates unlike each other.
     """
     stored_safes, stored = catalog.safes(), catalog.jobs()
-    safes = _indexed(spec, listing, stored_safes, cluster)
+    safes = indexed_safes(spec, listing, {**stored_safes, **listing.index}, cluster)
     plan = plan_stack(spec, listing, safes.values())
     found = {
         key: _with_stamp(job, stored_safes) for key, job in reconcile(spec.folder, stored).items()
@@ -182,7 +182,7 @@ def review_stack(
     )
 
 
-def _indexed(
+def indexed_safes(
     spec: StackSpec, listing: Listing, known: Mapping[Path, IndexedSafe], cluster: Cluster
 ) -> dict[Path, IndexedSafe]:
     """Return the index entry of each SAFE, from the catalog where that still holds."""

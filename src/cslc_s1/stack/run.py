@@ -18,7 +18,7 @@ from cslc_s1.stack.catalog import Catalog, open_catalog
 from cslc_s1.stack.cluster import Cluster, ClusterOptions
 from cslc_s1.stack.coverage import is_there
 from cslc_s1.stack.inputs import Listing
-from cslc_s1.stack.making import Progress, make_tasks
+from cslc_s1.stack.making import Progress, Supply, make_tasks
 from cslc_s1.stack.page import write_stack_page
 from cslc_s1.stack.pairs import measure_pair, plan_pairs
 from cslc_s1.stack.products import reconcile
@@ -30,7 +30,7 @@ from cslc_s1.stack.stac import STAC_FOLDER, write_stac
 from cslc_s1.stack.status import StackState, state_of
 
 LOCK_NAME = ".lock"
-_RETRY_AFTER = timedelta(hours=1)
+RETRY_AFTER = timedelta(hours=1)
 _MOST_WARNINGS = 5
 _FEW_PAIRS = 8  # quicker to measure here than to start a cluster for
 
@@ -57,7 +57,7 @@ def run_stack(
             raise InputError(f"{spec.slc_dir} holds no SAFE folder or zip. Check --slc-dir.")
         if not is_there(spec.settings(None)[DEM]):
             preview_stack(spec, listing).require_dem()
-    return _update(spec, options, Listing.of, datetime.max, progress)
+    return update_stack(spec, options, Listing.of, datetime.max, progress)
 
 
 def watch_stack(
@@ -78,9 +78,9 @@ def watch_stack(
         try:
             earlier, seen = seen, Listing.of(spec)
             settled = seen.unchanged_since(earlier)
-            if updated is None or settled != used or utc_now() - updated > _RETRY_AFTER:
-                retry_before = datetime.max if updated is None else utc_now() - _RETRY_AFTER
-                _update(spec, options, lambda _, found=settled: found, retry_before, progress)  # type: ignore[misc]
+            if updated is None or settled != used or utc_now() - updated > RETRY_AFTER:
+                retry_before = datetime.max if updated is None else utc_now() - RETRY_AFTER
+                update_stack(spec, options, lambda _, found=settled: found, retry_before, progress)  # type: ignore[misc]
                 used, updated = settled, utc_now()
                 spec = replace(spec, request=replace(request, force=False)).refreshed()
         except CslcError as error:
@@ -90,25 +90,32 @@ def watch_stack(
 
 
 def _checked_spec(request: StackRequest) -> StackSpec:
-    if found := BurstId.find(str(request.folder)):
+    check_folder_name(request.folder)
+    return StackSpec.of(request)
+
+
+def check_folder_name(folder: Path) -> None:
+    """Warn of a working folder whose path would mislead dolphin."""
+    if found := BurstId.find(str(folder)):
         _log.warning(
             "The working folder's path holds %s, and dolphin would take every product for that "
             "burst. Choose a path without a burst ID.",
             found,
         )
-    return StackSpec.of(request)
 
 
-def _update(
+def update_stack(
     spec: StackSpec,
     options: ClusterOptions,
     list_inputs: Callable[[StackSpec], Listing],
     retry_before: datetime,
     progress: Progress | None,
+    supply: Supply | None = None,
 ) -> StackResult:
+    """Review a stack under its lock, make what is to do, and write its reports."""
     folder = spec.folder
     with (
-        _locked(folder),
+        locked(folder),
         open_catalog(folder, spec.request.catalog_url, create=True) as catalog,
         _swept(folder),
         contextlib.closing(Cluster(options)) as cluster,
@@ -119,8 +126,10 @@ def _update(
             review = review_stack(spec, list_inputs(spec), catalog, cluster, retry_before)
             review.require_dem()
             review.log()
+            if supply:
+                supply.approve(review)
             review.save(catalog)
-            made += make_tasks(review, catalog, cluster, progress)
+            made += make_tasks(review, catalog, cluster, progress, supply)
             if not _measure(folder, catalog, cluster):
                 break
             spec, retry_before = (
@@ -170,7 +179,7 @@ def _measure(folder: Path, catalog: Catalog, cluster: Cluster) -> bool:
 
 
 @contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path) -> Iterator[None]:
     """Hold the folder's lock, so that runs take turns. The system frees a killed run's."""
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -30,8 +30,8 @@ class StackSpec:
                 "does not tell where its SAFEs are" if spec.stored.bursts else "holds no stack yet"
             )
             raise ConfigError(
-                f"{request.folder} {held}. Give --slc-dir, --orbit-dir and --dem-file, or check "
-                "--working-dir."
+                f"{request.folder} {held}. Give --slc-dir, --orbit-dir and --dem-file, or "
+                "--download with an area, or check --working-dir."
             )
         return spec
 
