@@ -12,11 +12,16 @@ env: .conda/.ready
 	$(BIN)/python -m pip install --quiet --root-user-action=ignore --no-build-isolation --editable ".[survey,test]"
 	touch $@
 
+# The tests' S3 server. It is kept apart, since it slows the main environment's solver badly.
+.conda/seaweedfs/bin/weed: tests/seaweedfs.yml | env
+	bash scripts/create_environment.sh "$(CURDIR)/.conda/seaweedfs" $<
+	touch $@
+
 demo: env
 	$(BIN)/cslc_s1 demo demo
 
 # The kernels do not check bounds, so their tests run a second time with checks compiled in.
-test: env
+test: env .conda/seaweedfs/bin/weed
 	$(PYTEST)
 	NUMBA_BOUNDSCHECK=1 $(PYTEST) tests/jit tests/geocoding tests/compass tests/corrections tests/product
 

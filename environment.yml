@@ -38,6 +38,7 @@ dependencies:
   - astropy-iers-data
   - basemap-data
   - s1reader # for the antenna patterns that data from before March 2015 needs
+  - s3fs # for object storage; it brings fsspec and aiohttp
   # Testing
   - isce3 * *cpu*
   - gdal>=3.8,<3.11 # with 3.11 comes rasterio 1.4.4, which fails on the Float16 that dolphin then writes

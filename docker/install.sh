@@ -20,11 +20,16 @@ create "$work/tools" rattler-build
 
 create "$root" python=3.12 conda
 echo "channels: [conda-forge]" >"$root/.condarc"
-# s1reader has the antenna patterns for data from before March 2015, and it requires isce3.
-micromamba create --yes --quiet --prefix "$environment" \
-  --override-channels --channel "file://$work/built" --channel conda-forge --strict-channel-priority \
-  cslc-s1 python=3.12 pip psycopg s1reader 'isce3=*=*cpu*'
+install() {
+  micromamba "$1" --yes --quiet --prefix "$environment" --strict-channel-priority \
+    --override-channels --channel "file://$work/built" --channel conda-forge "${@:2}"
+  # This also leaves the bytecode of conda and of a run, which a read-only root could not keep.
+  "$root/condabin/conda" run --no-capture-output --name COMPASS \
+    python "$checkout/docker/warm_kernels.py"
+}
 
-# This also leaves the bytecode of conda and of a run, which a read-only root could not keep.
-"$root/condabin/conda" run --no-capture-output --name COMPASS \
-  python "$checkout/docker/warm_kernels.py"
+# The PGE's build has pip put NumPy 1 in place of ours. So the libraries are chosen for NumPy 1,
+# in builds that serve NumPy 2 as well, and the kernels are compiled for both.
+# s1reader has the antenna patterns for data from before March 2015, and it requires isce3.
+install create cslc-s1 python=3.12 'numpy<2' pip psycopg s3fs s1reader 'isce3=*=*cpu*'
+install install --freeze-installed 'numpy>=2'

@@ -18,12 +18,11 @@ import h5py
 import numpy as np
 
 import cslc_s1
-from cslc_s1.ancillary.reflectors import ReflectorPosition
 from cslc_s1.config.loader import load_runconfig
+from cslc_s1.demo.run import run_demo
 from cslc_s1.jit.cache import _suitable_cpus
 from cslc_s1.processing.run import run_config
 from cslc_s1.simulation.scene import Scene, SceneSpec, simulate
-from cslc_s1.validation.prediction import Relief
 
 _CACHE = Path(sys.prefix, "var/cache/cslc_s1/kernels")
 _STATIC = {"primary_executable.product_type": "CSLC_S1_STATIC"}
@@ -63,9 +62,7 @@ def run_jobs(folder: Path) -> None:
     for number, changes in enumerate(jobs):
         output = {"product_path_group.product_path": folder / f"product_{number}"}
         run_config(config.changed(changes | output))
-    # As `cslc_s1 validate` does when it is given a DEM.
-    near = ReflectorPosition(lon_deg=scene.spec.lon_deg, lat_deg=scene.spec.lat_deg, height_m=0.0)
-    Relief(scene.dem).heights_m(near, np.array([near.lon_deg]), np.array([near.lat_deg]))
+    run_demo(folder / "demo")  # for validation and interferograms
 
 
 def _write_weather(path: Path, scene: Scene) -> Path:

@@ -39,7 +39,7 @@ requirements:
     - lxml
     - matplotlib-base
     - numba >=0.61,<0.69
-    - numpy >=2
+    - numpy >=1.26
     - pillow
     - platformdirs
     - pydantic >=2

@@ -11,6 +11,7 @@ from typing import Any
 
 import h5py
 
+from cslc_s1.cli.result import result_schema
 from cslc_s1.config.loader import load_runconfig
 from cslc_s1.config.model import RunConfig
 from cslc_s1.processing.run import run_config
@@ -29,6 +30,7 @@ def all_schemas(folder: Path) -> dict[str, Schema]:
     scene = simulate(folder, SceneSpec(samples=512, target_rows=0))
     schemas = {
         "runconfig.schema.json": runconfig_schema(),
+        "result.schema.json": result_schema(),
         "validation_summary.schema.json": json_schema(),
     }
     for name, kind in ("cslc", "CSLC_S1"), ("static_layers", "CSLC_S1_STATIC"):

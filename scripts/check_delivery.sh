@@ -8,6 +8,7 @@
 #   git      the same, from `pip install git+file://...`
 #   conda    the demo, from the package that rattler-build makes and tests
 #   image    the Dockerfile's steps, then the PGE's call with no privileges, network or writable root
+#   pge      the Dockerfile's steps, then the PGE's, which put NumPy 1 in place of ours
 #   env-micromamba, env-mamba, env-conda, env-none   `make demo` with only that installer
 set -euo pipefail
 checkout=$(realpath "$(dirname "$0")/..")
@@ -99,6 +100,34 @@ check_image() {
   fi
 }
 
+check_pge() {
+  local environment=pge/envs/COMPASS same_pixels='
+import sys, h5py, numpy
+one, two = (h5py.File(f)["data/VV"][()] for f in (sys.argv[1], "numpy2/product" + sys.argv[1][5:]))
+assert (numpy.isnan(one) == numpy.isnan(two)).all()
+print("Share of pixels that differ between NumPy 1 and 2:", share := (abs(one - two) > 0).mean())
+assert share < 1e-3'
+  bash source/docker/install.sh pge
+  installed "$environment" cslc_s1 demo numpy2
+  pge/condabin/conda run --name COMPASS python -m pip install --quiet 'numpy<2' h5py jinja2 pyyaml
+  installed "$environment" python -c 'import numpy; assert numpy.__version__ < "2"'
+  {
+    installed "$environment" cslc_s1 demo numpy1
+    installed "$environment" cslc_s1 validate numpy1/product --reflectors numpy1/reflectors.csv --out report
+    installed "$environment" cslc_s1 numpy2/runconfig.yaml --set product_path_group.product_path=again
+    installed "$environment" python -c "$same_pixels" again/*/*/*.h5
+    installed "$environment" python source/docker/warm_kernels.py --jobs
+    pge/condabin/conda run -n COMPASS s1_cslc.py --log-format opera numpy1/runconfig.yaml
+    pge/condabin/conda run -n COMPASS s1_static_layers.py numpy1/runconfig.yaml
+  } 2>&1 | tee pge.log
+  if grep -E "Compiling kernels|kernel cache" pge.log; then
+    fail "the kernels are not warm"
+  fi
+  if grep -E "(Future|Deprecation|Runtime)Warning" pge.log; then
+    fail "a library warns"
+  fi
+}
+
 make_demo_with() {
   local installer=$1 path=$work/path_$1
   mkdir "$path"
@@ -114,11 +143,11 @@ make_demo_with() {
   PATH=$path:/usr/bin:/bin make --directory "clone_$installer" env # an update works too
 }
 
-[ $# -gt 0 ] || set -- wheel git conda image env-{micromamba,mamba,conda,none}
+[ $# -gt 0 ] || set -- wheel git conda image pge env-{micromamba,mamba,conda,none}
 for check in "$@"; do
   echo "== $check"
   case $check in
-    wheel | git | conda | image) "check_$check" ;;
+    wheel | git | conda | image | pge) "check_$check" ;;
     env-*) make_demo_with "${check#env-}" ;;
     *) fail "there is no check called $check; the top of $0 lists them" ;;
   esac

@@ -64,6 +64,7 @@ def test_the_environment_holds_what_the_recipe_needs():
     environment = bounds(yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"])
     recipe = bounds(RECIPE["requirements"]["run"])
     del recipe["python"]
+    recipe["numpy"] = ">=2"  # NumPy 1 is for the PGE's image, which check_delivery.sh tries
     assert {name: environment.get(name) for name in recipe} == recipe
 
 

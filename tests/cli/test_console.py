@@ -107,7 +107,7 @@ def test_a_lack_of_memory_is_one_line_with_the_true_cause(capsys, monkeypatch, c
 def test_too_little_address_space_for_the_libraries_is_named(scene):
     limit = resource.RLIMIT_AS, (100 << 20, 100 << 20)
     done = run("check", scene.runconfig, preexec_fn=lambda: resource.setrlimit(*limit))
-    (line,) = done.stderr.splitlines()  # ours, or OpenBLAS's, which ends the process itself
+    _version, line = done.stderr.splitlines()  # ours, or OpenBLAS's, which ends the process itself
     assert done.returncode and b"memory" in line.lower()
 
 

@@ -193,7 +193,7 @@ def test_a_dual_pol_product_with_archive_names_and_json(make_product, tmp_path):
     changes |= {"quality_assurance.output_to_json": True, "output.institution": "Université"}
     path = make_product(scene, COARSE | changes)
     endings = {file.name.removeprefix(path.stem) for file in path.parent.iterdir()}
-    assert endings == {".h5", ".json", "_BROWSE.png"}
+    assert endings == {".h5", ".json", "_BROWSE.png", "_BROWSE.png.aux.xml"}
     report = json.loads(path.with_suffix(".json").read_text())
     for name in ("HH", "HV"):
         assert_statistics_fit(path, name)

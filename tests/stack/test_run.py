@@ -60,7 +60,7 @@ def test_archive_names_replace_the_products_that_they_supersede(site):
     (site.root / "settings.yaml").write_text("runconfig: {groups: {output: {naming: archive}}}")
     assert site.run("--burst-id", site.burst_ids[0], "--end-date", site.days[0]) == 0
     names = [path.name for path in site.product(0, 0).parent.iterdir()]
-    assert [name[:16] for name in names] == ["OPERA_L2_CSLC-S1"] * 3
+    assert [name[:16] for name in names] == ["OPERA_L2_CSLC-S1"] * 4
     assert site.status()["doubts"] == []  # the posting that was left out is the stack's own
 
 

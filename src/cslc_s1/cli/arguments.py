@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from cslc_s1.errors import ConfigError
 from cslc_s1.io.locations import local_path
+from cslc_s1.io.urls import without_secrets
 from cslc_s1.sentinel1.burst_id import BurstId
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ def typed_path(text: str) -> Path:
     try:
         return local_path(text)
     except ValueError as error:
-        raise argparse.ArgumentTypeError(f"{text}: {error}") from error
+        raise argparse.ArgumentTypeError(f"{without_secrets(text)}: {error}") from error
 
 
 def full_path(text: str) -> Path:

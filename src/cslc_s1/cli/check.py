@@ -5,6 +5,8 @@ import logging
 from pathlib import Path
 
 from cslc_s1.cli.console import progress_bar
+from cslc_s1.cli.operation import Operation, add_operator_arguments, operate
+from cslc_s1.cli.run import config_of
 
 _log = logging.getLogger(__name__)
 
@@ -17,13 +19,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="also test every member of a zip by its CRC, and a folder by its manifest's MD5s",
     )
+    add_operator_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Print every problem and warning, and return the exit code."""
-    from cslc_s1.config.loader import load_runconfig
+    return operate("check", arguments, lambda operation: _check(arguments, operation))
 
-    config = load_runconfig(arguments.runconfig)
+
+def _check(arguments: argparse.Namespace, operation: Operation) -> int:
+    config = config_of(arguments)
     from cslc_s1.processing.check import check_inputs
 
     with progress_bar() as progress:
@@ -32,6 +37,8 @@ def run(arguments: argparse.Namespace) -> int:
         _log.warning("%s", warning)
     for problem in sorted(result.problems):  # those of one file together
         _log.error("%s", problem)
+        operation.add_failure(result.problems[problem])
+    operation.planned = result.bursts
     if result.problems:
         print(f"Problems: {len(result.problems)}. Bursts checked: {len(result.bursts)}.")
         return min(problem.exit_code for problem in result.problems.values())

@@ -2,12 +2,14 @@
 
 import argparse
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cslc_s1.cli.arguments import Parser
 from cslc_s1.cli.console import run_command
-from cslc_s1.cli.run import make_products
+from cslc_s1.cli.operation import Operation, operate
+from cslc_s1.cli.run import add_run_options, config_of, make_products
 from cslc_s1.errors import ConfigError
 from cslc_s1.version import __version__
 
@@ -37,17 +39,15 @@ def _run(argv: Sequence[str] | None, name: str, summary: str, changes: dict[str,
         help="only geo, the default, is supported",
     )
     parser.add_argument("--version", action="version", version=f"cslc_s1 {__version__}")
+    add_run_options(parser)
     arguments = parser.parse_args(argv)
-    return run_command(lambda: _make(arguments, changes))
+    return run_command(lambda: operate("run", arguments, partial(_make, arguments, changes)))
 
 
-def _make(arguments: argparse.Namespace, changes: dict[str, Any]) -> int:
+def _make(arguments: argparse.Namespace, changes: dict[str, Any], operation: Operation) -> int:
     if arguments.grid == "radar":
         raise ConfigError(
             "--grid radar is not supported: cslc-s1 makes only geocoded products. "
             "Leave the option out, or use COMPASS for a stack in radar geometry."
         )
-    from cslc_s1.config.loader import load_runconfig
-
-    config = load_runconfig(arguments.runconfig, default_convention="compass")
-    return make_products(config.changed(changes))
+    return make_products(config_of(arguments, "compass").changed(changes), arguments, operation)

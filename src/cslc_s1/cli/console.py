@@ -1,4 +1,4 @@
-"""What every command shows: its log, its progress, and its failures with their exit codes."""
+"""What every command shows: its progress, and its failures with their exit codes."""
 
 import contextlib
 import errno
@@ -9,12 +9,11 @@ import re
 import resource
 import signal
 import sys
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FrameType
-from typing import TextIO
 
+from cslc_s1.cli.log import default_logging, discard, is_plain_terminal
 from cslc_s1.errors import CslcError, OutputError
 
 EXIT_SOME_FAILED = 4
@@ -34,51 +33,30 @@ class Stopped(KeyboardInterrupt):
     """SIGTERM, raised in the main thread as Ctrl-C is, so that the same clean-up runs."""
 
 
-class _StandardError(logging.Handler):
-    """Says each warning once, however many bursts or passes over an input give rise to it.
+def run_command(
+    command: Callable[[], int], on_failure: Callable[[BaseException], None] = lambda _: None
+) -> int:
+    """Return the exit code of a command. Only a bug of ours escapes, with its traceback.
 
-    Looks the stream up for each line, since a progress bar replaces it while it shows.
+    `on_failure` is given the error or the stop that ends the command.
     """
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._warned: set[str] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno == logging.WARNING:
-            if record.getMessage() in self._warned:
-                return
-            self._warned.add(record.getMessage())
-        level = "" if record.levelno == logging.INFO else f"{record.levelname.lower()}: "
-        utc = time.gmtime(record.created)
-        stamp = "" if sys.stderr.isatty() else time.strftime("%Y-%m-%dT%H:%M:%SZ ", utc)
-        try:
-            print(f"{stamp}{level}{record.getMessage()}", file=sys.stderr, flush=True)
-        except OSError:  # nobody reads the log, which is no reason to lose the work
-            _discard(sys.stderr)
-
-
-def run_command(command: Callable[[], int]) -> int:
-    """Return the exit code of a command. Only a bug of ours escapes, with its traceback."""
     _prepare_environment()
     _prepare_streams()
-    handler = _StandardError()
-    _log.addHandler(handler)
-    _log.setLevel(logging.INFO)
-    try:
-        with _stopping_on_signals(), _naming_lack_of_memory():
-            return _flushed(command)
-    except CslcError as error:
-        _log.error("%s", error)
-        return error.exit_code
-    except KeyboardInterrupt as stop:
-        _log.error("Stopped. What was finished is whole; nothing else was left behind.")
-        return 128 + (signal.SIGTERM if isinstance(stop, Stopped) else signal.SIGINT)
-    except BrokenPipeError:  # the reader of our output has seen enough, as `head` does
-        _discard(sys.stdout)
-        return 128 + signal.SIGPIPE
-    finally:
-        _log.removeHandler(handler)
+    with default_logging():
+        try:
+            with _stopping_on_signals(), _naming_lack_of_memory():
+                return _flushed(command)
+        except CslcError as error:
+            on_failure(error)
+            _log.error("%s", error)
+            return error.exit_code
+        except KeyboardInterrupt as stop:
+            on_failure(stop)
+            _log.error("Stopped. What was finished is whole; nothing else was left behind.")
+            return 128 + (signal.SIGTERM if isinstance(stop, Stopped) else signal.SIGINT)
+        except BrokenPipeError:  # the reader of our output has seen enough, as `head` does
+            discard(sys.stdout)
+            return 128 + signal.SIGPIPE
 
 
 @contextlib.contextmanager
@@ -170,22 +148,17 @@ def _flushed(command: Callable[[], int]) -> int:
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT):
             raise
-        _discard(sys.stdout)
+        discard(sys.stdout)
         raise OutputError(
             f"{error.filename or 'The output'} cannot be written ({error.strerror}). "
             "Free some space."
         ) from error
 
 
-def _discard(stream: TextIO) -> None:
-    with Path(os.devnull).open("wb") as nowhere:
-        os.dup2(nowhere.fileno(), stream.fileno())
-
-
 @contextlib.contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None] | None]:
     """On a terminal, a function that shows a label, a count done and a total; elsewhere None."""
-    if not sys.stderr.isatty():
+    if not is_plain_terminal():
         yield None
         return
     from rich.console import Console

@@ -44,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(words: list[str]) -> int:
     """Import the chosen command, parse its arguments and run it."""
-    if words and words[0] not in COMMANDS and not words[0].startswith("-") and _is_path(words[0]):
+    if _leaves_out_run(words):
         words.insert(0, "run")
     parser = Parser(
         prog="cslc_s1",
@@ -66,6 +66,15 @@ def _run(words: list[str]) -> int:
             module.add_arguments(command)
     arguments = parser.parse_args(words)
     return int(module.run(arguments))
+
+
+def _leaves_out_run(words: list[str]) -> bool:
+    """Return whether words are those of `run`. The PGE puts options before the runconfig."""
+    if not words or words[0] in (*COMMANDS, "-h", "--help", "--version"):
+        return False
+    if words[0].startswith("-"):
+        return _is_path(words[-1]) and not COMMANDS.keys() & words
+    return _is_path(words[0])
 
 
 def _is_path(word: str) -> bool:

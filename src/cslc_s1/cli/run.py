@@ -7,9 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cslc_s1.cli.console import EXIT_SOME_FAILED, progress_bar
+from cslc_s1.cli.operation import Operation, add_operator_arguments, operate
+from cslc_s1.errors import ConfigError, CslcError
 
 if TYPE_CHECKING:
-    from cslc_s1.config.model import RunConfig
+    from cslc_s1.config.model import ConventionName, RunConfig
+
+_BURST_ID = "input_file_group.burst_id"
 
 _log = logging.getLogger(__name__)
 
@@ -17,25 +21,68 @@ _log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `cslc_s1 run`."""
     parser.add_argument("runconfig", type=Path, help="a YAML file; `cslc_s1 init` prints one")
+    add_run_options(parser)
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `cslc_s1 run` shares with COMPASS's commands."""
+    parser.add_argument(
+        "--burst-id",
+        action="append",
+        metavar="ID[,ID...]",
+        help="process these bursts in place of the runconfig's; may be repeated",
+    )
+    parser.add_argument(
+        "--skip-existing",
+        action="store_true",
+        help="keep each product that is whole and was made from these inputs and settings",
+    )
+    add_operator_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Load a runconfig, make its products and return the exit code."""
+    return operate("run", arguments, lambda to: make_products(config_of(arguments), arguments, to))
+
+
+def config_of(
+    arguments: argparse.Namespace, convention: "ConventionName" = "papers"
+) -> "RunConfig":
+    """Return the runconfig of a command, with the changes of `--set` and `--burst-id`."""
+    from cslc_s1.config.assignments import parse_assignments
     from cslc_s1.config.loader import load_runconfig
 
-    return make_products(load_runconfig(arguments.runconfig))
+    changes = parse_assignments(arguments.assignments)
+    if given := getattr(arguments, "burst_id", None):
+        if _BURST_ID in changes:
+            raise ConfigError(f"Give --burst-id or --set {_BURST_ID}, not both.")
+        changes[_BURST_ID] = " ".join(given).replace(",", " ").split()
+        if not changes[_BURST_ID]:
+            raise ConfigError("--burst-id is empty. Give an ID like t064_135523_iw2.")
+    config = load_runconfig(arguments.runconfig, default_convention=convention, changes=changes)
+    if _log.isEnabledFor(logging.DEBUG):
+        for key, value in config.flat(exclude_defaults=True).items():
+            _log.debug("%s: %s", key, value)
+    return config
 
 
-def make_products(config: "RunConfig") -> int:
+def make_products(config: "RunConfig", arguments: argparse.Namespace, operation: Operation) -> int:
     """Make the products of a checked runconfig, and return the exit code."""
     # Libraries leave no garbage as they load. Not looking for any, then or at exit, saves 0.1 s.
     gc.disable()
-    from cslc_s1.processing.run import run_config
+    from cslc_s1.processing.run import Finished, run_config
+
+    def note(label: str, outcome: Finished | CslcError) -> None:
+        if isinstance(outcome, CslcError):
+            operation.add_failure(outcome, label)
+        else:
+            burst_id, day = label.split()
+            operation.add_product(outcome.path, burst_id, day, outcome.wall_s)
 
     gc.freeze()
     gc.enable()
     with progress_bar() as progress:
-        result = run_config(config, progress)
+        result = run_config(config, progress, skip_existing=arguments.skip_existing, watcher=note)
     for label, error in result.failures.items():
         _log.error("%s was not made: %s", label, error)
     return EXIT_SOME_FAILED if result.failures else 0

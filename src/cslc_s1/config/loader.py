@@ -7,8 +7,10 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from cslc_s1.config.assignments import assign
 from cslc_s1.config.model import ConventionName, Group, RunConfig, is_group
 from cslc_s1.errors import ConfigError
+from cslc_s1.io.urls import without_secrets
 from cslc_s1.io.yaml_document import MAX_BYTES, parse_yaml
 
 _CONVENTION = "processing.correction_luts.convention"
@@ -20,10 +22,16 @@ _PLAIN_CAUSES = {  # where pydantic's words are Python's
 }
 
 
-def load_runconfig(path: str | Path, *, default_convention: ConventionName = "papers") -> RunConfig:
-    """Read and check a runconfig. Its input files are not opened."""
+def load_runconfig(
+    path: str | Path,
+    *,
+    default_convention: ConventionName = "papers",
+    changes: Mapping[str, Any] | None = None,
+) -> RunConfig:
+    """Read and check a runconfig, with new values for dotted keys. Its inputs are not opened."""
     path = Path(path)
-    config = check_groups(read_groups(path), path)
+    assign(groups := read_groups(path), changes or {})
+    config = check_groups(groups, path, changed=bool(changes))
     if "convention" in config.processing.correction_luts.model_fields_set:
         return config
     return config.changed({_CONVENTION: default_convention})
@@ -60,13 +68,15 @@ def parse_groups(content: bytes, source: str) -> Any:
     return groups
 
 
-def check_groups(groups: Any, path: Path) -> RunConfig:
+def check_groups(groups: Any, path: Path, *, changed: bool = False) -> RunConfig:
     """Validate the groups read from `path` and return the model. An error lists every wrong key."""
     try:
         return RunConfig.model_validate(groups, context={"runconfig_folder": path.parent})
     except ValidationError as error:
         problems = "".join(f"\n  {_explain(problem)}" for problem in error.errors())
-        raise ConfigError(f"{path} needs mending:{problems}") from error
+        source = f"{path}, as the command line changes it," if changed else path
+        # pydantic's own error quotes its input, which may be a URL with a login.
+        raise ConfigError(f"{source} needs mending:{problems}") from None
 
 
 def _explain(problem: Mapping[str, Any]) -> str:
@@ -81,7 +91,8 @@ def _explain(problem: Mapping[str, Any]) -> str:
         (nearest,) = difflib.get_close_matches(key, keys, n=1, cutoff=0)
         return f"{place} is not a key. The nearest valid one is {nearest}."
     cause = _PLAIN_CAUSES.get(problem["type"], problem["msg"].removeprefix("Value error, "))
-    shown = "" if isinstance(problem["input"], dict) else f" is {problem['input']!r:.60}"
+    given = without_secrets(repr(problem["input"]))
+    shown = "" if isinstance(problem["input"], dict) else f" is {given:.60}"
     return f"{place}{shown}: {cause}."
 
 

@@ -3,6 +3,7 @@
 import functools
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeGuard, cast
 
@@ -12,13 +13,19 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
+    SerializationInfo,
     ValidationInfo,
+    WrapValidator,
     create_model,
     model_validator,
 )
 
+from cslc_s1.config.assignments import assign, leaves
 from cslc_s1.corrections import CORRECTIONS, PHASE_CORRECTIONS
+from cslc_s1.errors import ConfigError
 from cslc_s1.io.locations import local_path
+from cslc_s1.io.urls import Url
 from cslc_s1.sentinel1.burst_id import BurstId
 
 ConventionName = Literal["papers", "compass"]
@@ -31,6 +38,24 @@ _LARGEST_OFFSET_S = {"range_s": 1e-6, "azimuth_s": 1e-2}  # 150 m and 70 m
 def _local(value: Any) -> Any:
     """Refuse a URL while it is still text, since `Path` would make a relative path of it."""
     return local_path(value) if isinstance(value, str | Path) else value
+
+
+def _or_url(*schemes: str) -> WrapValidator:
+    """Return a validator that takes a URL in place of a path."""
+
+    def validate(value: Any, as_path: Callable[[Any], Path]) -> Path | Url:
+        if not Url.is_one(value):
+            return as_path(value)
+        url = value if isinstance(value, Url) else Url(value)
+        if url.scheme not in schemes:
+            raise ValueError("nothing can be written to a web server; give a folder or s3://")
+        return url
+
+    return WrapValidator(validate)
+
+
+def _dumped(value: Path | Url, info: SerializationInfo) -> Any:
+    return str(value) if info.mode_is_json() else value
 
 
 def _expanded(path: Path) -> Path:
@@ -52,7 +77,7 @@ def _input_path(path: Path, info: ValidationInfo) -> Path:
 
 
 def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str | Path) else value
+    return [value] if isinstance(value, str | Path | Url) else value
 
 
 def _check_offset(seconds: float, info: ValidationInfo) -> float:
@@ -74,11 +99,19 @@ def _check_area(area: tuple[float, float, float, float]) -> tuple[float, float, 
     return area
 
 
-InputPath = Annotated[Path, BeforeValidator(_local), AfterValidator(_input_path)]
+# An input or a product folder may hold a `Url`, until `processing.staging` replaces it by a path.
+InputPath = Annotated[
+    Path,
+    BeforeValidator(_local),
+    AfterValidator(_input_path),
+    _or_url("s3", "https", "http"),
+    PlainSerializer(_dumped),
+]
 InputPaths = Annotated[tuple[InputPath, ...], BeforeValidator(_listed), Field(min_length=1)]
 OutputPath = Annotated[
     Path, BeforeValidator(_local), AfterValidator(lambda path: _expanded(path).absolute())
 ]
+ProductFolder = Annotated[OutputPath, _or_url("s3"), PlainSerializer(_dumped)]
 BurstName = Annotated[str, AfterValidator(lambda text: str(BurstId.parse(text)))]
 Area = Annotated[tuple[float, float, float, float], AfterValidator(_check_area)]
 Positive = Annotated[float, Field(gt=0)]
@@ -167,9 +200,11 @@ class StaticAncillaryFiles(Group):
 class ProductPaths(Group):
     """The output folders, and the versions that a product records."""
 
-    product_path: OutputPath = _key(..., "Folder for the products; made if absent.")
+    product_path: ProductFolder = _key(..., "Folder for the products, made if absent; or s3://.")
     scratch_path: OutputPath | None = _key(None, "Folder for working files; made if absent.")
-    sas_output_file: str | None = _key(None, "Has no effect.")
+    sas_output_file: str | None = _key(
+        None, "Names nothing. The PGE always sets it, so browse images then get no side file."
+    )
     product_version: Annotated[str, Field(pattern=r"^[^/\x00]{1,64}$")] = _key(
         "0.2", "Recorded in the product, and in archive names."
     )
@@ -347,6 +382,11 @@ class BrowseImage(Group):
     percent_high: Percent = _key(95.0, "Percentile shown as white.")
     gamma: Positive = _key(0.5, "Exponent of the grey scale.")
     equalize: bool = _key(False, "Spread the grey levels evenly.")
+    georeferencing: Literal["auto", "aux_xml", "geotiff", "none"] = _key(
+        "auto",
+        "GDAL's side file for the PNG, or a GeoTIFF copy, which the PGE allows. "
+        "auto means aux_xml, but none for a runconfig that may be the PGE's.",
+    )
 
     @model_validator(mode="after")
     def _check_percentiles(self) -> Self:
@@ -397,15 +437,38 @@ class RunConfig(Group):
 
     def setting(self, dotted: str) -> Any:
         """Return the value of a dotted key, in JSON's types."""
-        return json.loads(json.dumps(functools.reduce(getattr, dotted.split("."), self)))
+        return json.loads(json.dumps(self.value(dotted), default=str))
+
+    def value(self, dotted: str) -> Any:
+        """Return the value of a dotted key as the model holds it."""
+        return functools.reduce(getattr, dotted.split("."), self)
+
+    def flat(self, **leaving_out: Any) -> dict[str, Any]:
+        """Return the settings by dotted key, in JSON's types. Arguments go to `model_dump`."""
+        # Not pydantic's JSON, which refuses a path that is not UTF-8.
+        groups = json.loads(json.dumps(self.model_dump(**leaving_out), default=str))
+        return dict(leaves(groups))
+
+    def urls(self) -> dict[str, list[Url]]:
+        """Return the URLs that stand in place of paths, by dotted key."""
+        found: dict[str, list[Url]] = {}
+        for name, group in self:
+            for key, value in group:
+                for each in value if isinstance(value, tuple) else [value]:
+                    if isinstance(each, Url):
+                        found.setdefault(f"{name}.{key}", []).append(each)
+        return found
+
+    def require_local(self, user: str) -> None:
+        """Refuse any URL, on behalf of a command or function that reads only file systems."""
+        for key, (url, *_) in self.urls().items():
+            raise ConfigError(
+                f"{key} is the URL {url}, and {user} needs a file system. Give the path of a "
+                "local copy or of a mounted folder."
+            )
 
     def changed(self, changes: dict[str, Any]) -> Self:
         """Return a checked copy with new values for dotted keys, such as `worker.threads`."""
         groups = self.model_dump(exclude_unset=True)
-        for dotted, value in changes.items():
-            *parents, key = dotted.split(".")
-            group = groups
-            for parent in parents:
-                group = group.setdefault(parent, {})
-            group[key] = value
+        assign(groups, changes)
         return self.model_validate(groups)

@@ -64,6 +64,19 @@ def may_have_changed(
     return any(f.exists() and f.stat().st_mtime > product.stat().st_mtime for f in files)
 
 
+def sampled_spans(size: int, *, in_folder: bool) -> list[tuple[int, int]]:
+    """Return the offsets between which a fingerprint reads a file of some size."""
+    if not in_folder and size <= _WHOLE_FILE_PIECES * _PIECE_BYTES:
+        return [(0, size)]
+    starts = _piece_starts(size, _PIECES_IN_A_FOLDER if in_folder else _SAMPLED_PIECES)
+    return [(start, start + _PIECE_BYTES) for start in starts]
+
+
+def _piece_starts(size: int, pieces: int) -> list[int]:
+    last_start = max(size - _PIECE_BYTES, 0)
+    return sorted({last_start * piece // (pieces - 1) for piece in range(pieces)})
+
+
 def _folder_digest(path: Path) -> str:
     checksum = hashlib.sha256()
     for file in sorted(walk(path)):
@@ -76,9 +89,8 @@ def _folder_digest(path: Path) -> str:
 def _sampled_digest(path: Path, pieces: int) -> str:
     size = path.stat().st_size
     checksum = hashlib.sha256(str(size).encode())
-    last_start = max(size - _PIECE_BYTES, 0)
     with path.open("rb", buffering=0) as file:
-        for start in sorted({last_start * piece // (pieces - 1) for piece in range(pieces)}):
+        for start in _piece_starts(size, pieces):
             file.seek(start)
             checksum.update(file.read(_PIECE_BYTES))
     return checksum.hexdigest()

@@ -1,7 +1,9 @@
 """What a path that a user typed means: a local file, a member of a local archive, or a URL."""
 
+import contextlib
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 _URL = re.compile(
@@ -12,13 +14,15 @@ _URL = re.compile(
 )
 _IN_ARCHIVE = re.compile(r"(/vsi(?:zip|gzip|tar)/)(.+)", re.DOTALL)
 
+_origins: dict[str, str] = {}  # the bucket or host that each folder of copies stands for
+
 
 def local_path(given: str | Path) -> Path:
     """Return the path that a user gave. A URL raises `ValueError`, with the cause and a remedy."""
     if _URL.match(text := str(given).lstrip()):
         raise ValueError(
-            "it is a URL, and only local paths can be read and written. Give the path of a "
-            "local copy or of a mounted folder"
+            "it is a URL, and this must be on a file system. Give the path of a local copy or of "
+            "a mounted folder; only a runconfig's inputs and product_path may be s3:// or https://"
         )
     # `Path` drops the second slash that marks an absolute archive, so make every one absolute.
     if isinstance(given, str) and (found := _IN_ARCHIVE.fullmatch(text)):
@@ -40,6 +44,25 @@ def file_on_disk(path: Path) -> Path:
         return path
     inner = found[2][1:].rpartition("}")[0] if found[2].startswith("{") else found[2]
     return _file_above(Path(inner).absolute()) or path
+
+
+@contextlib.contextmanager
+def standing_for(folder: Path, origin: str) -> Iterator[None]:
+    """Have `with_urls` show a folder of copies as the bucket or host that they came from."""
+    _origins[f"{folder}/"] = f"{origin}/"
+    try:
+        yield
+    finally:
+        del _origins[f"{folder}/"]
+
+
+def with_urls(text: str) -> str:
+    """Return text in which the path of each copy of an object has become that object's URL."""
+    for folder, origin in list(_origins.items()):
+        text = text.replace(folder, origin)
+        if text == folder[:-1]:  # a whole bucket
+            return origin[:-1]
+    return text
 
 
 def _file_above(path: Path) -> Path | None:

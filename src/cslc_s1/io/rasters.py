@@ -100,7 +100,7 @@ def create_cog(
     layout = {"crs": f"EPSG:{epsg}", "nodata": float("nan"), "tiled": True, "sparse_ok": True}
     packing = {"compress": "deflate", "level": 1, "predictor": "yes", "num_threads": "all_cpus"}
     try:
-        with _write_errors():
+        with write_errors():
             with create_geotiff(plain, shape, "float32", geotransform, **layout) as tiff:
                 yield tiff
             importlib.import_module("rasterio.shutil").copy(
@@ -111,7 +111,7 @@ def create_cog(
 
 
 @contextmanager
-def _write_errors() -> Iterator[None]:
+def write_errors() -> Iterator[None]:
     """Raise `OSError` for any failure of GDAL's in a block, even one that rasterio only logs."""
     outer, _thread.failures = getattr(_thread, "failures", None), []
     try:

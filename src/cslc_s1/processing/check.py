@@ -19,10 +19,12 @@ from cslc_s1.geometry.grid import MapBox, MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.io.files import check_writable
+from cslc_s1.io.locations import with_urls
 from cslc_s1.processing.corrections import tec_of, weather_of
 from cslc_s1.processing.grids import grid_in, grid_of
 from cslc_s1.processing.inputs import antenna_phase_rad
-from cslc_s1.processing.plan import Job, bare, choose_polarizations, plan
+from cslc_s1.processing.plan import Job, bare, choose_polarizations
+from cslc_s1.processing.staging import Staging, staged
 from cslc_s1.processing.static_layers import check_some_layer
 from cslc_s1.processing.terrain import load_terrain, pixels_needed
 from cslc_s1.product.names import asks_for_static
@@ -74,17 +76,34 @@ def check_inputs(
 
     With `checksums`, every file of each SAFE is read whole, whether or not the run needs it.
     """
-    result = CheckResult()
-    jobs = _jobs(config, result)
+    with staged(config) as staging:
+        found = _check_staged(staging, progress, checksums)
+        warnings = dict.fromkeys(map(with_urls, found.warnings))
+        result = CheckResult(bursts=found.bursts, warnings=warnings)
+        for problem in found.problems.values():
+            result.add_problem(staging.explained(problem))
+    return result
+
+
+def _check_staged(
+    staging: Staging, progress: Callable[[str, int, int], None] | None, checksums: bool
+) -> CheckResult:
+    result, config = CheckResult(), staging.config
+    with result.trying():
+        staging.check_bucket()
+    jobs = _jobs(staging, result)
     _open_each_file(config, result)
+    if checksums:
+        staging.fetch_whole_safes()
     for path in config.input_file_group.safe_file_path if checksums else ():
         with result.trying():
             _check_checksums(SafeArchive.open(path), result)
-    with PixelReader(config.input_file_group.verify_checksums and not checksums) as reader:
+    with staging.reader(config.input_file_group.verify_checksums and not checksums) as reader:
         for done, job in enumerate(jobs):
             if progress:
                 progress(job.label, done, len(jobs))
             result.bursts.append(job.label)
+            staging.fetch_companions(job)
             _check_job(job, reader, result)
     paths = config.product_path_group
     for key, folder in ("product_path", paths.product_path), ("scratch_path", paths.scratch_path):
@@ -97,13 +116,14 @@ def check_inputs(
     return result
 
 
-def _jobs(config: RunConfig, result: CheckResult) -> list[Job]:
+def _jobs(staging: Staging, result: CheckResult) -> list[Job]:
     """Return the jobs to check, and record why any could not be planned.
 
     A burst that has no orbit file goes on with the annotation's orbit.
     """
+    config = staging.config
     try:
-        planned = plan(config)
+        planned = staging.plan()
     except CslcError as error:
         result.add_problem(error)
         return []

@@ -17,13 +17,25 @@ from cslc_s1.io.hdf5 import create_hdf5
 from cslc_s1.jit.threads import thread_pool
 from cslc_s1.processing.inputs import CslcInputs, gather_inputs, geocoder_of
 from cslc_s1.processing.plan import Job, threads_of
-from cslc_s1.product.browse import browse_png, browse_shape, cell_side
+from cslc_s1.product.browse import (
+    browse_aux_xml,
+    browse_png,
+    browse_shape,
+    cell_side,
+    write_browse_geotiff,
+)
 from cslc_s1.product.corrections import write_correction_luts, write_parameters, write_phase_luts
 from cslc_s1.product.datasets import PROCESSING, put
 from cslc_s1.product.identification import ProductContext, write_identification
 from cslc_s1.product.image_layers import image_layers, stored_values
 from cslc_s1.product.metadata import write_metadata
-from cslc_s1.product.names import browse_path, product_path, quality_path
+from cslc_s1.product.names import (
+    aux_xml_path,
+    browse_path,
+    georeferencing_path,
+    product_path,
+    quality_path,
+)
 from cslc_s1.product.overview import Overview, OverviewBuilder
 from cslc_s1.product.quality import quality_json, write_image_quality, write_rfi
 from cslc_s1.product.radiometry import write_radiometry
@@ -48,7 +60,24 @@ def make_cslc(job: Job, reader: PixelReader, progress: Progress | None = None) -
             companions = _write_product(file, path, context, inputs, progress)
         for companion, content in companions.items():
             drafts.enter_context(publishing(companion)).write_bytes(content)
+        if config.quality_assurance.browse_image.enabled:
+            _georeference(companions[browse_path(config, path)], path, context, drafts)
     return path
+
+
+def _georeference(png: bytes, product: Path, context: ProductContext, drafts: ExitStack) -> None:
+    """Draft the browse image's georeferencing, and remove a side file that would misplace it."""
+    config, grid = context.config, context.grid
+    path, side = georeferencing_path(config, product), aux_xml_path(config, product)
+    if path == side:
+        content = browse_aux_xml(grid, browse_shape(config, grid))
+        drafts.enter_context(publishing(side)).write_bytes(content)
+        return
+    if path:
+        write_browse_geotiff(drafts.enter_context(publishing(path)), png, grid)
+    if side.exists():
+        side.unlink()
+        _log.info("Removed %s, which belonged to the earlier browse image.", side)
 
 
 def _warn_of_overwriting(path: Path, job: Job, grid: MapGrid) -> None:

@@ -78,6 +78,7 @@ def plan(config: RunConfig) -> RunPlan:
 
     A burst in two slices is made once, and from the same slice in whatever order they are given.
     """
+    config.require_local("this")  # `staging` puts copies in their place
     candidates: list[Job] = []
     failures: dict[str, CslcError] = {}
     all_read = True

@@ -2,16 +2,19 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from cslc_s1.config.loader import load_runconfig
 from cslc_s1.config.model import EsdOffset, RunConfig
 from cslc_s1.errors import CslcError, InputError, OutputError
 from cslc_s1.processing.cslc import make_cslc
-from cslc_s1.processing.plan import Job, bare, combined, plan
+from cslc_s1.processing.existing import existing_product
+from cslc_s1.processing.plan import Job, bare, combined
+from cslc_s1.processing.staging import Staging, staged
 from cslc_s1.product.names import asks_for_static
 from cslc_s1.product.rasters import Progress
 from cslc_s1.sentinel1.pixels import PixelReader
@@ -24,10 +27,19 @@ class RunResult:
     """The products that were written, and why the others were not.
 
     `failures` goes by burst ID and date, or by the path of a SAFE that could not be read at all.
+    A product in a bucket is given as the text of its URL.
     """
 
-    products: tuple[Path, ...]
+    products: tuple[Path | Any, ...]
     failures: dict[str, CslcError]
+
+
+@dataclass(frozen=True, slots=True)
+class Finished:
+    """A product's path or URL, and the seconds that making it took; None if it was kept."""
+
+    path: Path | str
+    wall_s: float | None
 
 
 def run(runconfig: str | Path) -> RunResult:
@@ -39,38 +51,73 @@ def run(runconfig: str | Path) -> RunResult:
 
 
 def run_config(
-    config: RunConfig, progress: Callable[[str, int, int], None] | None = None
+    config: RunConfig,
+    progress: Callable[[str, int, int], None] | None = None,
+    *,
+    skip_existing: bool = False,
+    watcher: Callable[[str, Finished | CslcError], None] = lambda *_: None,
 ) -> RunResult:
     """Make the products of a loaded runconfig, as `run` does.
 
-    `progress` is called with each job's label, its tiles done and its tiles in all.
+    `progress` is called with each job's label, its tiles done and its tiles in all, and `watcher`
+    with each job's or SAFE's outcome as soon as that is known.
     """
-    planned = plan(config)
-    jobs, failures = planned.jobs, dict(planned.failures)
-    if not jobs:
-        raise combined(failures.values())
-    _log.info(
-        "Bursts to process: %d. Convention of the corrections: %s.",
-        len(jobs),
-        config.processing.correction_luts.convention,
-    )
-    luts = config.processing.correction_luts
-    if luts.esd and luts.esd_offset == EsdOffset():
-        _log.warning("esd is set, but only `cslc_s1 stack` measures offsets, so none is applied.")
-    products = []
-    with PixelReader(config.input_file_group.verify_checksums) as reader:
-        for job in jobs:
-            began_s = time.monotonic()
-            try:
-                path, _ = make_product(job, reader, progress and partial(progress, job.label))
-            except CslcError as error:
-                failures[job.label] = bare(error)
+    if config.urls():
+        _make_scratch(config)
+    products, failures = [], {}
+    with staged(config) as staging:
+        for label, outcome in _outcomes(staging, progress, skip_existing):
+            watcher(label, outcome)
+            if isinstance(outcome, Finished):
+                products.append(outcome.path)
             else:
-                products.append(path)
-                _log.info("Wrote %s in %.1f s.", path, time.monotonic() - began_s)
+                failures[label] = outcome
     if not products:
         raise combined(failures.values())
     return RunResult(tuple(products), failures)
+
+
+def _outcomes(
+    staging: Staging, progress: Callable[[str, int, int], None] | None, skip_existing: bool
+) -> Iterator[tuple[str, Finished | CslcError]]:
+    """Yield what could not be planned, and then do each job and yield how it ended."""
+    staging.check_bucket()
+    planned, luts = staging.plan(), staging.config.processing.correction_luts
+    yield from planned.failures.items()
+    if not planned.jobs:
+        return
+    _log.info(
+        "Bursts to process: %d. Convention of the corrections: %s.",
+        *(len(planned.jobs), luts.convention),
+    )
+    if luts.esd and luts.esd_offset == EsdOffset():
+        _log.warning("esd is set, but only `cslc_s1 stack` measures offsets, so none is applied.")
+    with staging.reader(staging.config.input_file_group.verify_checksums) as reader:
+        for job in planned.jobs:
+            shown = progress and partial(progress, job.label)
+            try:
+                outcome: Finished | CslcError = _finish(job, staging, reader, shown, skip_existing)
+            except CslcError as error:
+                outcome = staging.explained(error)
+            yield job.label, outcome
+
+
+def _finish(
+    job: Job, staging: Staging, reader: PixelReader, progress: Progress | None, skip_existing: bool
+) -> Finished:
+    """Keep or make a job's product, and see that it is where the runconfig wants it."""
+    began_s, orbits = time.monotonic(), ", ".join(map(str, job.burst.orbit.files))
+    _log.debug("%s is in %s, on the orbit of %s.", job.label, job.burst.acquisition.path, orbits)
+    with staging.product_folder(job, to_keep=skip_existing):
+        if skip_existing and (kept := existing_product(job)):
+            _log.info("Kept %s.", staging.location(kept))
+            return Finished(staging.location(kept), None)
+        staging.fetch_companions(job)
+        path, _ = make_product(job, reader, progress)
+        staging.publish(path)
+    wall_s = round(time.monotonic() - began_s, 3)
+    _log.info("Wrote %s in %.1f s.", staging.location(path), wall_s)
+    return Finished(staging.location(path), wall_s)
 
 
 def make_product(
@@ -94,7 +141,7 @@ def make_product(
 
 
 def _make_scratch(config: RunConfig) -> None:
-    """Make the folder that scripts for COMPASS expect. Nothing is written to it."""
+    """Make the folder that scripts for COMPASS expect. Only copies of objects go into it."""
     path = config.product_path_group.scratch_path
     try:
         if path:

@@ -2,6 +2,7 @@
 
 import io
 import math
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from PIL import Image, PngImagePlugin
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.config.model import BrowseImage, RunConfig
 from cslc_s1.geometry.grid import LonLatBox, MapGrid
+from cslc_s1.io.rasters import create_geotiff, write_errors
 from cslc_s1.jit import inline, kernel
 from cslc_s1.product.overview import Overview
 
@@ -49,6 +51,31 @@ def browse_png(overview: Overview, shape: tuple[int, int], settings: BrowseImage
     chunks.add_text("bounds", " ".join(f"{edge_deg:.6f}" for edge_deg in bounds))
     Image.fromarray(pixels).save(content, "PNG", transparency=0, compress_level=1, pnginfo=chunks)
     return content.getvalue()
+
+
+def browse_aux_xml(grid: MapGrid, shape: tuple[int, int]) -> bytes:
+    """Return the side file from which GDAL reads the PNG's place on the map."""
+    transform = ", ".join(map(repr, _geotransform(grid, shape)))
+    return (
+        '<PAMDataset>\n  <SRS dataAxisToSRSAxisMapping="2,1">EPSG:4326</SRS>\n'
+        f"  <GeoTransform>{transform}</GeoTransform>\n</PAMDataset>\n"
+    ).encode()
+
+
+def write_browse_geotiff(path: Path, png: bytes, grid: MapGrid) -> None:
+    """Write a browse image's levels as a GeoTIFF."""
+    levels = np.asarray(Image.open(io.BytesIO(png)))
+    transform, settings = _geotransform(grid, levels.shape), {"nodata": 0, "compress": "deflate"}
+    with (
+        write_errors(),
+        create_geotiff(path, levels.shape, "uint8", transform, crs="EPSG:4326", **settings) as tiff,
+    ):
+        tiff.write(levels, 1)
+
+
+def _geotransform(grid: MapGrid, shape: tuple[int, ...]) -> tuple[float, ...]:
+    west, south, east, north = _bounds(grid)
+    return west, (east - west) / shape[1], 0.0, north, 0.0, (south - north) / shape[0]
 
 
 def _bounds(grid: MapGrid) -> LonLatBox:

@@ -11,7 +11,7 @@ import yaml
 from cslc_s1.ancillary.dem import Dem
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.io.fingerprint import fingerprint
-from cslc_s1.io.locations import file_on_disk
+from cslc_s1.io.locations import file_on_disk, with_urls
 from cslc_s1.product.datasets import PROCESSING, put, put_all, put_time, texts
 from cslc_s1.product.identification import ProductContext
 from cslc_s1.product.warnings import input_warnings, log_warnings
@@ -48,7 +48,9 @@ def write_metadata(
     write_burst_metadata(group.create_group("input_burst_metadata"), burst)
     put(group, "runconfig", texts(_runconfig(context)), "Runconfig with every default, as YAML")
     warnings = [*input_warnings(context, dem), *warnings]
-    put(group, "warnings", "\n".join(warnings), "Warnings about this product, one a line")
+    put(
+        group, "warnings", with_urls("\n".join(warnings)), "Warnings about this product, one a line"
+    )
     log_warnings(context, warnings)
     if context.config.quality_assurance.perform_qa:
         quality = file.require_group("quality_assurance/orbit_information")
@@ -118,17 +120,24 @@ def write_inputs(group: h5py.Group, context: ProductContext, dem: Dem) -> None:
         put(group, f"{kind}_files", names or "Not available", f"Names of the SAFE's {kind} files")
     _write_location(group.create_group("burst_location_parameters"), burst, archive)
     fingerprints = group.create_group("fingerprints")
-    for name, paths in _input_files(context).items():
-        # GDAL's virtual paths, such as /vsizip/, name nothing that can be opened as a file.
-        digests = [fingerprint(path) if path.exists() else "Not available" for path in paths]
-        names = ", ".join(path.name for path in paths)
-        put(fingerprints, name, " ".join(digests), f"Fingerprint of {names}")
+    for name, digests in input_fingerprints(context).items():
+        names = ", ".join(path.name for path in _input_files(context)[name])
+        put(fingerprints, name, digests, f"Fingerprint of {names}")
     put(
         fingerprints,
         "dem_heights",
         dem.identity,
         "Checksums of the DEM's heights under the product",
     )
+
+
+def input_fingerprints(context: ProductContext) -> dict[str, str]:
+    """Return the fingerprints of a product's input files, by the name of their dataset."""
+    # GDAL's virtual paths, such as /vsizip/, name nothing that can be opened as a file.
+    return {
+        name: " ".join(fingerprint(path) if path.exists() else "Not available" for path in paths)
+        for name, paths in _input_files(context).items()
+    }
 
 
 def _write_orbit(group: h5py.Group, burst: Burst) -> None:
@@ -210,6 +219,12 @@ def _write_algorithms(group: h5py.Group, context: ProductContext) -> None:
 def _runconfig(context: ProductContext) -> str:
     """Return the runconfig as YAML, with every default."""
     groups = context.config.model_dump(mode="json")
+    for keys in groups.values():
+        for key, value in keys.items():
+            if isinstance(value, str):
+                keys[key] = with_urls(value)
+            elif key.endswith("_path") and value:
+                keys[key] = list(map(with_urls, value))
     document = {"runconfig": {"name": "cslc_s1", "groups": groups}}
     try:
         dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
@@ -259,7 +274,11 @@ def _write_location(group: h5py.Group, burst: Burst, archive: SafeArchive) -> No
     tiff += "" if tiff in archive.members else "f"
     put_all(
         group,
-        ("tiff_path", archive.gdal_path(tiff), "Path of the swath's TIFF, as GDAL names it"),
+        (
+            "tiff_path",
+            with_urls(archive.gdal_path(tiff)),
+            "Path of the swath's TIFF, as GDAL names it",
+        ),
         ("burst_index", burst.index, "Index of the burst in its swath, from 0"),
         ("first_valid_line", burst.valid.top, "First valid line of the burst, from 0"),
         ("last_valid_line", burst.valid.bottom - 1, "Last valid line of the burst, from 0"),

@@ -30,6 +30,7 @@ _FIELD_PATTERNS = {
     "version": ".+",
 }
 _BROWSE_ENDINGS = {"sas": ".png", "archive": "_BROWSE.png"}
+_GEOREFERENCING_SUFFIXES = {"aux_xml": ".png.aux.xml", "geotiff": ".tif"}
 
 
 def asks_for_static(config: RunConfig) -> bool:
@@ -39,13 +40,28 @@ def asks_for_static(config: RunConfig) -> bool:
 
 def product_path(config: RunConfig, burst_id: BurstId, burst: Burst, made: datetime) -> Path:
     """Return the path of a burst's HDF5 file; `burst` is its first polarization."""
+    return _path(config, burst_id, burst, f"{made:%Y%m%dT%H%M%SZ}")
+
+
+def product_pattern(config: RunConfig, burst_id: BurstId, burst: Burst) -> Path:
+    """Return the path of a burst's HDF5 file with `*` for the time at which it is made, if any."""
+    return _path(config, burst_id, burst, "*")
+
+
+def fits_pattern(name: str, pattern: Path) -> bool:
+    """Return whether a file name is that of a `product_pattern`, whatever its version holds."""
+    form = re.escape(pattern.name).replace(r"Z_\*_", f"Z_{_FIELD_PATTERNS['made']}_", 1)
+    return re.fullmatch(form, name) is not None
+
+
+def _path(config: RunConfig, burst_id: BurstId, burst: Burst, made: str) -> Path:
     paths, day = config.product_path_group, f"{burst.start:%Y%m%d}"
     name = _NAMES[config.output.naming, config.primary_executable.product_type].format(
         burst_id=burst_id,
         archive_id=burst_id.archive_name,
         day=day,
         start=f"{burst.start:%Y%m%dT%H%M%SZ}",
-        made=f"{made:%Y%m%dT%H%M%SZ}",
+        made=made,
         platform=burst.acquisition.platform,
         polarization=burst.polarization,
         version=paths.product_version,
@@ -72,6 +88,37 @@ def browse_path(config: RunConfig, product: Path) -> Path:
 def browse_paths(product: Path) -> list[Path]:
     """Return the paths that the PNG beside a product has under each naming."""
     return [product.with_name(product.stem + ending) for ending in _BROWSE_ENDINGS.values()]
+
+
+def georeferencing_path(config: RunConfig, product: Path) -> Path | None:
+    """Return the path of the file that puts a product's browse image on the map, if it has one."""
+    choice = config.quality_assurance.browse_image.georeferencing
+    if choice == "auto":  # the PGE fails a job that leaves a side file, or has archive names
+        may_be_pge = config.product_path_group.sas_output_file and config.output.naming == "sas"
+        choice = "none" if may_be_pge else "aux_xml"
+    suffix = _GEOREFERENCING_SUFFIXES.get(choice)
+    return browse_path(config, product).with_suffix(suffix) if suffix else None
+
+
+def aux_xml_path(config: RunConfig, product: Path) -> Path:
+    """Return the path at which GDAL looks for a side file of a product's browse image."""
+    return browse_path(config, product).with_suffix(_GEOREFERENCING_SUFFIXES["aux_xml"])
+
+
+def georeferencing_paths(product: Path) -> list[Path]:
+    """Return the paths that a browse image's georeferencing has under any settings."""
+    suffixes = _GEOREFERENCING_SUFFIXES.values()
+    return [png.with_suffix(suffix) for png in browse_paths(product) for suffix in suffixes]
+
+
+def companion_paths(config: RunConfig, product: Path) -> list[Path]:
+    """Return the paths of the files that a runconfig puts beside a product."""
+    quality, paths = config.quality_assurance, list[Path]()
+    if quality.browse_image.enabled and not asks_for_static(config):
+        paths += filter(None, (browse_path(config, product), georeferencing_path(config, product)))
+    if quality.perform_qa and quality.output_to_json:
+        paths.append(quality_path(product))
+    return paths
 
 
 def quality_path(product: Path) -> Path:

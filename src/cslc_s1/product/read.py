@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any, cast
+from typing import IO, Any, cast
 
 import h5py
 import numpy as np
@@ -16,6 +16,8 @@ from cslc_s1.config.model import ConventionName, ProductType
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.orbit import Orbit, OrbitKind
+from cslc_s1.io.objects import RemoteFile
+from cslc_s1.io.urls import Url
 from cslc_s1.product import datasets
 from cslc_s1.product.identification import FORMAT_VERSION
 from cslc_s1.sentinel1.burst_id import BurstId
@@ -24,6 +26,14 @@ PROCESSING = datasets.PROCESSING
 POLARIZATIONS = ("VV", "HH", "VH", "HV")  # co-pol first
 _ESSENTIAL = ("identification/burst_id", "data/x_coordinates", "data/y_coordinates")
 _REMEDY = "Give the .h5 file of a CSLC-S1 or its static layers"
+
+
+ProductSource = str | Path | Url | IO[bytes]
+_REMOTE_BLOCK_BYTES = 1 << 18
+
+
+class LaterFormatError(InputError):
+    """A product is whole, but a later version made it."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -56,9 +66,9 @@ class ProductInfo:
 
 
 @contextlib.contextmanager
-def open_hdf5(path: str | Path) -> Iterator[h5py.File]:
+def open_hdf5(path: ProductSource) -> Iterator[h5py.File]:
     """Open a product to read. A part that the block finds missing or damaged is an `InputError`."""
-    with open_checked(Path(path)) as file:
+    with open_checked(Path(path) if isinstance(path, str) else path) as file:
         try:
             yield file
         except (KeyError, OSError) as error:
@@ -67,17 +77,20 @@ def open_hdf5(path: str | Path) -> Iterator[h5py.File]:
             raise _damaged(path, error) from error
 
 
-def open_checked(path: Path) -> h5py.File:
+def open_checked(path: Path | Url | IO[bytes]) -> h5py.File:
     """Open a product, unless it is none or its format is too new. The caller closes it."""
+    source = RemoteFile(path, block_bytes=_REMOTE_BLOCK_BYTES) if isinstance(path, Url) else path
+    if isinstance(source, RemoteFile) and not source.serves_ranges():
+        raise InputError(f"{path} is empty, or its server cannot send a part of it. Download it.")
     try:
-        file = h5py.File(path, "r")
+        file = h5py.File(source, "r")
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else "it is not a whole HDF5 file"
         raise InputError(f"{path} cannot be opened ({cause}). {_REMEDY}.") from error
     with contextlib.ExitStack() as on_failure, _blaming(path):
         on_failure.callback(file.close)
         if int(file.attrs.get("cslc_s1_format_version", 0)) > FORMAT_VERSION:
-            raise InputError(
+            raise LaterFormatError(
                 f"{path} is in product format {file.attrs['cslc_s1_format_version']}, and this "
                 f"version reads up to {FORMAT_VERSION}. Upgrade cslc-s1."
             )
@@ -181,6 +194,16 @@ def read_product_orbit(file: h5py.File) -> Orbit:
         )
 
 
+def check_pixels(path: Path) -> None:
+    """Read every chunk of a product's layers, and raise an `InputError` if one is damaged."""
+    with open_hdf5(path) as file:
+        layers = [file["data"][name] for name in describe(file).layers]
+        for layer in (*layers, *correction_layers(file).values()):
+            rows = layer.chunks[0] if layer.chunks else 128
+            for top in range(0, len(layer), rows):
+                layer[top : top + rows]
+
+
 def correction_layers(file: h5py.File) -> dict[str, h5py.Dataset]:
     """Return the raster of the phase corrections by its name, or nothing if there were none."""
     if datasets.CORRECTION_GROUP not in file:
@@ -224,7 +247,7 @@ def _is_raster(item: h5py.HLObject | None) -> bool:
 
 
 @contextlib.contextmanager
-def _blaming(path: str | Path) -> Iterator[None]:
+def _blaming(path: ProductSource) -> Iterator[None]:
     """Report any failure in the block as damage to the file, where only that can be at fault."""
     try:
         yield
@@ -232,7 +255,7 @@ def _blaming(path: str | Path) -> Iterator[None]:
         raise _damaged(path, error) from error
 
 
-def _damaged(path: str | Path, error: Exception) -> InputError:
+def _damaged(path: ProductSource, error: Exception) -> InputError:
     cause = error.args[-1] if error.args else type(error).__name__
     return InputError(f"{path} is incomplete or damaged ({cause}). Make or download it again.")
 

@@ -1,7 +1,9 @@
 """A product as an xarray dataset whose pixels are read only when they are used."""
 
+import io
+import os
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import h5py
 import numpy as np
@@ -13,8 +15,10 @@ from xarray.core import indexing  # what xarray's guide to writing a backend pre
 from cslc_s1.arrays import Array
 from cslc_s1.errors import InputError
 from cslc_s1.io.locations import local_path
+from cslc_s1.io.urls import Url, without_secrets
 from cslc_s1.product.read import (
     ProductInfo,
+    ProductSource,
     correction_layers,
     describe,
     open_hdf5,
@@ -26,19 +30,30 @@ _GRID_MAPPING = "spatial_ref"
 _KEPT_ATTRIBUTES = ("long_name", "description", "units", "flag_meanings")
 
 
-def open_product(path: str | Path, *, chunks: Any = None) -> xarray.Dataset:
+def open_product(path: str | Path | IO[bytes], *, chunks: Any = None) -> xarray.Dataset:
     """Open a CSLC or static product, ours or OPERA's, as layers on coordinates `y` and `x`.
 
+    `path` may also be an `s3://` or `https://` URL, or a binary file, which must then stay open.
     Coordinates are pixel centres in metres. `spatial_ref` holds the projection as CF and rioxarray
     expect it, and `time` the burst's first line. Pixels are read on use, and no file stays open.
     `chunks` asks for Dask arrays, as in `xarray.open_dataset`. Raises `InputError`, also when
     pixels are read after another product has taken this one's place.
     """
+    return xarray.open_dataset(_source(path), engine=_Backend, chunks=chunks)
+
+
+def _source(given: Any) -> Any:
+    """Return what a user gave as something that can be opened again for each read."""
+    if not isinstance(given, str | os.PathLike):
+        if not hasattr(given, "seek") or isinstance(given, io.TextIOBase) or given.closed:
+            raise InputError(f"{given!r:.80} is no path, URL or open binary file. Give one.")
+        return given
     try:
-        local = local_path(path)
+        if Url.is_one(given):
+            return Url(str(given))
+        return local_path(os.fspath(given)).expanduser().absolute()
     except ValueError as error:
-        raise InputError(f"{path} cannot be opened: {error}.") from error
-    return xarray.open_dataset(local.expanduser().absolute(), engine=_Backend, chunks=chunks)
+        raise InputError(f"{without_secrets(str(given))} cannot be opened: {error}.") from None
 
 
 class _Backend(BackendEntrypoint):
@@ -46,14 +61,14 @@ class _Backend(BackendEntrypoint):
         with open_hdf5(filename_or_obj) as file:
             info = describe(file)
             stored = {name: file["data"][name] for name in info.layers} | correction_layers(file)
-            layers = {name: _variable(info.path, layer) for name, layer in stored.items()}
+            layers = {name: _variable(filename_or_obj, layer) for name, layer in stored.items()}
         return xarray.Dataset(layers, _coordinates(info), _attributes(info))
 
 
 class _LazyLayer(BackendArray):
     """A raster that is read on use. It holds no open file, so it can go to a worker."""
 
-    def __init__(self, path: Path, layer: h5py.Dataset) -> None:
+    def __init__(self, path: ProductSource, layer: h5py.Dataset) -> None:
         self._path, self._name, self.shape = path, layer.name, layer.shape
         self._edition = _edition(layer.file)
         self.dtype = read_layer(layer, np.s_[:0, :0]).dtype
@@ -79,7 +94,7 @@ def _edition(file: h5py.File) -> tuple[object, ...]:
     return made, *((len(axis), float(axis[0])) for axis in axes)
 
 
-def _variable(path: Path, layer: h5py.Dataset) -> xarray.Variable:
+def _variable(path: ProductSource, layer: h5py.Dataset) -> xarray.Variable:
     attributes = {name: text(layer.attrs[name]) for name in _KEPT_ATTRIBUTES if name in layer.attrs}
     if "flag_values" in layer.attrs:
         attributes["flag_values"] = layer.attrs["flag_values"]

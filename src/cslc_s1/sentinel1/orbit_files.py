@@ -126,13 +126,13 @@ def _candidates(
     def files_of(path: Path) -> Iterable[Path]:
         if not path.is_dir():
             return [path]
-        spans = {file: _named_span(file) for file in walk(path) if is_orbit_file(file)}
+        spans = {file: named_span(file) for file in walk(path) if is_orbit_file(file)}
         return [f for f, span in spans.items() if not span or span.may_serve(platform, start, stop)]
 
     return [file for path in paths for file in files_of(path)]
 
 
-def _named_span(path: Path) -> OrbitSpan | None:
+def named_span(path: Path) -> OrbitSpan | None:
     """Return what ESA's name for an orbit file says, or None for any other name."""
     match = _ESA_NAME.match(path.name)
     if not (match and match[2] in ORBIT_KINDS):
@@ -144,7 +144,7 @@ def _named_span(path: Path) -> OrbitSpan | None:
 
 
 def _span(path: Path) -> OrbitSpan | None:
-    if named := _named_span(path):
+    if named := named_span(path):
         return named
     try:
         file = _read(path)

@@ -14,7 +14,13 @@ from cslc_s1.errors import InputError
 from cslc_s1.io.fingerprint import stamp
 from cslc_s1.processing.inventory import parse_footprint
 from cslc_s1.product.identification import FORMAT_VERSION
-from cslc_s1.product.names import browse_paths, naming_of, product_type_of, quality_path
+from cslc_s1.product.names import (
+    browse_paths,
+    georeferencing_paths,
+    naming_of,
+    product_type_of,
+    quality_path,
+)
 from cslc_s1.product.read import PROCESSING, describe, open_hdf5, text
 from cslc_s1.product.traits import product_traits, recorded_runconfig
 from cslc_s1.stack.records import STATIC, JobRecord, Key, Product, is_key
@@ -104,16 +110,6 @@ def later_format(folder: Path, key: Key) -> Path | None:
     return None
 
 
-def check_pixels(path: Path) -> None:
-    """Read every chunk of a product's layers, and raise an `InputError` if one is damaged."""
-    with open_hdf5(path) as file:
-        for name in describe(file).layers:
-            layer = file["data"][name]
-            rows = layer.chunks[0] if layer.chunks else 128
-            for top in range(0, len(layer), rows):
-                layer[top : top + rows]
-
-
 def remove_superseded(folder: Path, key: Key, kept: Path, recorded: Path | None) -> list[Path]:
     """Delete a job's other products that are ours, and return their paths.
 
@@ -130,7 +126,12 @@ def remove_superseded(folder: Path, key: Key, kept: Path, recorded: Path | None)
             ours = path == recorded
         if ours:
             with contextlib.suppress(OSError):
-                for file in (*browse_paths(path), quality_path(path), path):
+                for file in (
+                    *browse_paths(path),
+                    *georeferencing_paths(path),
+                    quality_path(path),
+                    path,
+                ):
                     file.unlink(missing_ok=True)
                 removed.append(path)
                 path.parent.rmdir()

@@ -13,11 +13,10 @@ from cslc_s1.errors import CslcError, InputError
 from cslc_s1.io.fingerprint import fingerprint, may_have_changed
 from cslc_s1.processing.inputs import burst_checksum
 from cslc_s1.processing.plan import Job
-from cslc_s1.product.read import PROCESSING, open_hdf5, read_grid, text
+from cslc_s1.product.read import PROCESSING, check_pixels, open_hdf5, read_grid, text
 from cslc_s1.product.traits import Difference, recorded_runconfig
 from cslc_s1.sentinel1.pixels import PixelReader
 from cslc_s1.stack.plan import Task
-from cslc_s1.stack.products import check_pixels
 from cslc_s1.stack.records import JobRecord
 from cslc_s1.stack.settings import kept_settings
 from cslc_s1.stack.worker import job_of

@@ -66,6 +66,7 @@ def given_settings(runconfig: Path | None, flags: Mapping[str, Any]) -> Settings
     for dotted, value in keys.items():
         _put(groups, dotted, value)
     config = check_groups(groups, runconfig or Path("The command line"))
+    config.require_local("a stack")
     given = _flat(config, exclude_unset=True)
     if not (stated_dem or flags.get(DEM)):
         del given[DEM]

@@ -109,7 +109,8 @@ class ImpulseResponse:
 def _main_lobe_energy(window: float) -> float:
     """Return the integral over cells of the main lobe's power on one axis, for a peak of 1."""
     cells = np.linspace(-1, 1, 1001) * MAIN_LOBE_WIDTHS * half_power_width_cells(window)
-    return float(np.trapezoid(point_response(cells, window) ** 2, cells))
+    power = point_response(cells, window) ** 2
+    return float(np.diff(cells) @ (power[1:] + power[:-1]) / 2)  # NumPy 1 has no `trapezoid`
 
 
 def _map_scale(los: LineOfSight, epsg: int) -> FloatArray:

@@ -167,8 +167,8 @@ def _on_ground_m(
     rows, columns = np.ogrid[-1:2, -1:2]
     x_m, y_m = np.broadcast_arrays(columns * chip.step_m[0], rows * chip.step_m[1])
     around = chip.cells(response, origin)[:, origin[0] + rows, origin[1] + columns].reshape(2, -1)
-    slopes = np.linalg.lstsq(np.c_[x_m.ravel(), y_m.ravel()], around.T)[0].T
-    return np.linalg.lstsq(slopes, cells)[0]
+    slopes = np.linalg.lstsq(np.c_[x_m.ravel(), y_m.ravel()], around.T, rcond=None)[0].T
+    return np.linalg.lstsq(slopes, cells, rcond=None)[0]
 
 
 def oversampled_peak(chip: Chip, brightest: tuple[int, int]) -> Peak:

@@ -148,7 +148,7 @@ def _peak(image: OversampledChip, line: int, sample: int) -> tuple[float, float,
     terms = np.column_stack([x * x, y * y, x * y, x, y, np.ones(9)])  # protocol eq. 7
     steps = np.arange(-1, 2) / OVERSAMPLING
     patch = image.power(row + steps, column + steps).ravel()
-    a20, a02, a11, a10, a01, a00 = np.linalg.lstsq(terms, patch)[0]
+    a20, a02, a11, a10, a01, a00 = np.linalg.lstsq(terms, patch, rcond=None)[0]
     if a20 >= 0 or 4 * a20 * a02 <= a11**2:
         return None
     right, down = np.linalg.solve([[2 * a20, a11], [a11, 2 * a02]], [-a10, -a01])
