@@ -235,6 +235,13 @@ def test_an_offender_among_many_is_named_everywhere(site, make, good, dates, tmp
         assert all(each in text for each in ["3.h5", "at 3 of 3 reflectors", "Owner (m)"])
 
 
+def test_the_page_of_a_product_with_no_reflector_found_names_it(site, far, tmp_path):
+    page = workflow.validate([far], tmp_path, reflectors=site.reflectors).report.read_text()
+    assert f"<b>{far.name}</b>: 3 of its 3 reflectors cannot be found" in page
+    assert "Map of the reflectors" in page
+    assert "In no product: 9 reflectors" in page
+
+
 def test_a_page_that_cannot_be_written_leaves_the_last_report(
     site, good, far, validate, tmp_path, monkeypatch
 ):

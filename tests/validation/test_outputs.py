@@ -14,7 +14,13 @@ from cslc_s1.reporting.statistics import ErrorStatistics
 from cslc_s1.reporting.tables import write_csv, write_json
 from cslc_s1.validation.absolute import Measurement
 from cslc_s1.validation.relative import DateShift
-from cslc_s1.validation.summary import check_absolute, check_relative, overall_verdict
+from cslc_s1.validation.summary import (
+    ValidationSummary,
+    check_absolute,
+    check_relative,
+    overall_verdict,
+    verdict_lines,
+)
 
 PRODUCT = {"product": Path("a.h5"), "date": date(2024, 1, 1), "satellite": "S1A", "burst_id": "b"}
 
@@ -43,6 +49,18 @@ def test_nothing_measured_is_never_a_pass():
     assert overall_verdict(None, relative(0, status="reference")) == "undecided"
     assert overall_verdict(absolute(0), relative(0, status="uncorrelated")) == "pass"
     assert overall_verdict(absolute(0), relative(1)) == "fail"
+
+
+def test_the_dates_of_several_bursts_are_not_called_dates():
+    rows = [
+        DateShift(**PRODUCT | {"burst_id": burst}, ground_range_m=0, azimuth_m=0, status="ok")
+        for burst in "ab"
+    ]
+    for some, words in (rows, "from 2 burst-dates."), (rows[:1], "from 1 date."):
+        summary = ValidationSummary.model_construct(
+            verdict="pass", absolute=None, relative=check_relative(some)
+        )
+        assert verdict_lines(summary)[1].endswith(words)
 
 
 def test_a_summary_leaves_out_what_is_not_a_number():

@@ -52,9 +52,14 @@ class Speckle:
         contrast = np.divide(power, local, out=np.zeros_like(power), where=valid & (local > 0))
         count = max(np.count_nonzero(valid), 1)
         contrast[valid] -= contrast.sum() / count
+        shape, gaps = _padded_shape(steps_m), ~valid.all((1, 2))
+        spectra = np.empty((2, len(blocks), shape[0], shape[1] // 2 + 1), np.complex64)
+        spectra[0] = fft.rfft2(contrast, shape)
+        spectra[1] = fft.rfft2(np.ones_like(contrast[0]), shape)  # of every block without a gap
+        spectra[1, gaps] = fft.rfft2(valid[gaps].astype(np.float32), shape)
         return cls(
             contrast=contrast,
-            spectra=fft.rfft2(np.stack([contrast, valid]), _padded_shape(steps_m)),
+            spectra=spectra,
             rms=float(np.sqrt(np.square(contrast).sum() / count)),
             spacing_m=steps_m,
         )

@@ -36,6 +36,7 @@ _OFFENDER_COLOUR = "#b3261e"
 _GREY = "#566170"
 _HALF_BURST_S = 1.6
 _MOST_LABELS = 60
+_FEW_REFLECTORS = 12  # a map of more names only those that are beyond a limit or not used
 
 _Label = tuple[str, FloatArray, str]  # text, point and colour
 
@@ -93,6 +94,8 @@ def reflector_map(rows: Sequence[Measurement], products: Sequence[ProductInfo]) 
         axes.set_aspect("equal", adjustable="datalim")
         figure.legend(loc="outside upper center", ncols=3, columnspacing=1, handletextpad=0.2)
         names, first = list(by_name), np.lexsort([used, ~beyond])
+        if len(names) > _FEW_REFLECTORS:
+            first = first[(beyond | ~used)[first]]
         colours = np.where(beyond, _OFFENDER_COLOUR, _GREY)
         _label(axes, ((names[i], places_km[i], colours[i]) for i in first))
         return figure_uri(figure)
@@ -232,24 +235,27 @@ def _label(axes: Axes, labels: Iterable[_Label]) -> None:
         return
     axes.figure.draw_without_rendering()  # type: ignore[union-attr]
     taken: list[Any] = []
+    points = axes.transData.transform(np.array([point for _, point, _ in wanted]))
     for text, point, colour in wanted:
-        side = -1 if axes.transLimits.transform(point)[0] > 0.6 else 1
-        note = axes.annotate(
-            text if len(text) <= 16 else f"{text[:15]}\N{HORIZONTAL ELLIPSIS}",
-            tuple(point),
-            (6 * side, 3),
-            textcoords="offset points",
-            ha="left" if side > 0 else "right",
-            fontsize=8,
-            color=colour,
-            zorder=6,
-            in_layout=False,
-        )
-        box = note.get_window_extent()
-        if box.count_overlaps(taken):
+        inward = -1 if axes.transLimits.transform(point)[0] > 0.6 else 1
+        for side, may_cover_points in (inward, False), (-inward, False), (inward, True):
+            note = axes.annotate(
+                text if len(text) <= 16 else f"{text[:15]}\N{HORIZONTAL ELLIPSIS}",
+                tuple(point),
+                (6 * side, 0),
+                textcoords="offset points",
+                ha="left" if side > 0 else "right",
+                fontsize=8,
+                color=colour,
+                zorder=6,
+                in_layout=False,
+            )
+            box = note.get_window_extent()
+            is_clear = may_cover_points or not box.padded(4).count_contains(points)
+            if is_clear and not box.count_overlaps(taken):
+                taken.append(box)
+                break
             note.remove()
-        else:
-            taken.append(box)
 
 
 def _values(rows: Sequence[Any], name: str) -> FloatArray:
