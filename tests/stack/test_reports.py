@@ -80,6 +80,7 @@ def test_coherence_of_known_mixtures(site):
     noise = first_pair(site)
     # The mean of Rayleigh's distribution, for 128 independent pixels.
     assert noise.coherence == pytest.approx(np.sqrt(np.pi / 4 / 128), abs=0.005)
+    assert noise.noise_coherence == pytest.approx(np.sqrt(np.pi / 4 / 128), abs=0.005)
     assert noise.overlap_step_rad is None
     rewrite(site.product(0, 1), lambda image: 0.6 * speckle(0)(image) + 0.8 * image)
     assert first_pair(site).coherence == pytest.approx(0.6, abs=0.01)

@@ -163,14 +163,27 @@ def _cells(first: Array, second: Array) -> Array:
         return (_summed(first * second.conj()) / np.sqrt(power)).ravel()
 
 
+def _noise_cells(first: Array, second: Array) -> Array:
+    """Return the coherence to expect in each cell if the images' spectra had random phases.
+
+    A grid that oversamples the radar has fewer independent looks, so this is no constant.
+    """
+    if _split(first).size == 0:
+        return np.empty(0)
+    spectra = (np.abs(np.fft.fft2(_split(image), axes=(1, 3))) ** 2 for image in (first, second))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        ours, theirs = (power / power.sum(axis=(1, 3), keepdims=True) for power in spectra)
+    return np.sqrt(np.pi / 4 * (ours * theirs).sum(axis=(1, 3))).ravel()  # Rayleigh's mean
+
+
 def _coherence(pair: _Interferogram) -> tuple[float | None, float | None]:
-    """Return the mean coherence, and that of the same images with one moved aside by a cell."""
-    aligned, aside = [], []
+    """Return the mean coherence, and the mean that noise with the same spectra would give."""
+    found, of_noise = [], []
     for window in _patches(pair.grid, pair.area):
         first, second = pair.images(window)
-        aligned.append(_cells(first, second))
-        aside.append(_cells(first[:, LOOKS[1] :], second[:, : -LOOKS[1]]))
-    coherence, noise = (np.abs(_finite(parts)) for parts in (aligned, aside))
+        found.append(_cells(first, second))
+        of_noise.append(_noise_cells(first, second))
+    coherence, noise = (np.abs(_finite(parts)) for parts in (found, of_noise))
     return (
         float(coherence.mean()) if coherence.size else None,
         float(noise.mean()) if noise.size else None,
@@ -203,10 +216,16 @@ def _patches(grid: MapGrid, area: shapely.Geometry) -> list[Window]:
     return [block & whole for block in sample_blocks(grid, area, side=_PATCH_SIDE, most=_PATCHES)]
 
 
-def _summed(values: Array) -> Array:
+def _split(values: Array) -> Array:
+    """Return the whole cells of `LOOKS` as [cell's row, row, cell's column, column]."""
     rows, columns = values.shape[0] // LOOKS[0], values.shape[1] // LOOKS[1]
-    whole = values[: rows * LOOKS[0], : columns * LOOKS[1]]
-    return whole.reshape(rows, LOOKS[0], columns, LOOKS[1]).sum(axis=(1, 3))
+    return values[: rows * LOOKS[0], : columns * LOOKS[1]].reshape(
+        rows, LOOKS[0], columns, LOOKS[1]
+    )
+
+
+def _summed(values: Array) -> Array:
+    return _split(values).sum(axis=(1, 3))
 
 
 def _finite(parts: list[Array]) -> Array:
