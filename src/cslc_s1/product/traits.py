@@ -6,12 +6,14 @@ out, and is then not compared.
 """
 
 import contextlib
+import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import h5py
+import yaml
 
 from cslc_s1.ancillary.dem_identity import DemIdentity
 from cslc_s1.compass.convention import CONVENTIONS
@@ -147,7 +149,7 @@ def recorded_runconfig(file: h5py.File) -> RunConfig | None:
     """Return the runconfig that a product records, or None if it has none that we can read."""
     with contextlib.suppress(CslcError, LookupError, TypeError, ValueError):
         stored = text(file[f"{PROCESSING}/runconfig"]).encode()
-        config = RunConfig.model_validate(parse_groups(stored, "The recorded runconfig"))
+        config = _parsed_runconfig(stored, ours="cslc_s1_format_version" in file.attrs)
         # COMPASS's runconfig has no convention, and its commands overrule the product type.
         info = describe(file)
         kind = "primary_executable.product_type"
@@ -156,6 +158,17 @@ def recorded_runconfig(file: h5py.File) -> RunConfig | None:
             changes[HEIGHT] = "node"  # as all products were made that record no such key
         return config.changed(changes)
     return None
+
+
+@functools.lru_cache(maxsize=2)  # a product's is asked for twice in turn
+def _parsed_runconfig(stored: bytes, *, ours: bool) -> RunConfig:
+    """Return a recorded runconfig. Ours was not typed, so a much faster loader can read it."""
+    if ours and hasattr(yaml, "CSafeLoader"):
+        with contextlib.suppress(yaml.YAMLError):  # as for a path that is not UTF-8
+            return RunConfig.model_validate(
+                yaml.load(stored, yaml.CSafeLoader)["runconfig"]["groups"]
+            )
+    return RunConfig.model_validate(parse_groups(stored, "The recorded runconfig"))
 
 
 def differences(first: Traits, second: Traits) -> list[Difference]:

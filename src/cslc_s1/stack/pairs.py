@@ -163,31 +163,31 @@ def _cells(first: Array, second: Array) -> Array:
         return (_summed(first * second.conj()) / np.sqrt(power)).ravel()
 
 
-def _noise_cells(first: Array, second: Array) -> Array:
-    """Return the coherence to expect in each cell if the images' spectra had random phases.
+def _beside_and_at_zero(first: Array, second: Array) -> Array:
+    """Return, for each cell, the size of its fringes' spectrum beside zero frequency, and at it.
 
-    A grid that oversamples the radar has fewer independent looks, so this is no constant.
+    Noise is as strong in both, however few its independent looks are. Only the phases are used,
+    since one bright point would have a flat spectrum too.
     """
-    if _split(first).size == 0:
-        return np.empty(0)
-    spectra = (np.abs(np.fft.fft2(_split(image), axes=(1, 3))) ** 2 for image in (first, second))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        ours, theirs = (power / power.sum(axis=(1, 3), keepdims=True) for power in spectra)
-    return np.sqrt(np.pi / 4 * (ours * theirs).sum(axis=(1, 3))).ravel()  # Rayleigh's mean
+    cells = _split(np.exp(1j * np.angle(first * second.conj())))
+    if cells.size == 0:
+        return np.empty((2, 0))
+    sizes = np.abs(np.fft.fft2(cells, axes=(1, 3)))
+    beside = (sizes[:, 1, :, 0] + sizes[:, -1, :, 0] + sizes[:, 0, :, 2] + sizes[:, 0, :, -2]) / 4
+    return np.array([beside.ravel(), sizes[:, 0, :, 0].ravel()])
 
 
 def _coherence(pair: _Interferogram) -> tuple[float | None, float | None]:
-    """Return the mean coherence, and the mean that noise with the same spectra would give."""
-    found, of_noise = [], []
+    """Return the mean coherence, and what it would be if all of it were noise."""
+    cells, spectra = [], []
     for window in _patches(pair.grid, pair.area):
         first, second = pair.images(window)
-        found.append(_cells(first, second))
-        of_noise.append(_noise_cells(first, second))
-    coherence, noise = (np.abs(_finite(parts)) for parts in (found, of_noise))
-    return (
-        float(coherence.mean()) if coherence.size else None,
-        float(noise.mean()) if noise.size else None,
-    )
+        cells.append(_cells(first, second))
+        spectra.append(_beside_and_at_zero(first, second)[:, np.isfinite(cells[-1])])
+    if not (found := _finite(cells)).size:
+        return None, None
+    coherence, (beside, at_zero) = float(np.abs(found).mean()), np.hstack(spectra).mean(axis=1)
+    return coherence, coherence * float(beside / at_zero)
 
 
 def _overlap_step_rad(earlier: _Interferogram, later: _Interferogram) -> float | None:

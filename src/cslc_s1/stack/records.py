@@ -100,7 +100,7 @@ class PairRecord:
     signature: str  # of the products that were read
     baseline_m: float | None = None
     coherence: float | None = None
-    noise_coherence: float | None = None  # what the same estimate gives for unrelated pixels
+    noise_coherence: float | None = None  # what the same estimate would give for noise alone
     burst_offset_s: float | None = None  # by which the second burst starts later over the ground
     spectrum_lost: float | None = None  # the share of the azimuth band that this costs
     overlap_step_rad: float | None = None  # to the next burst of the swath
