@@ -191,6 +191,11 @@ def test_skip_existing_makes_again_what_is_damaged_or_unlike_and_says_why(run, t
     assert "not a whole HDF5 file" in remade()
     path.with_suffix(".png").unlink()
     assert ".png is missing" in remade()
+    safe = shutil.copytree(two.safe, tmp_path / two.safe.name)
+    with next(safe.glob("measurement/*")).open("r+b") as file:
+        file.seek(700 * 512 * 4)  # in the first burst, where no fingerprint samples
+        file.write(b"\1" * 4096)
+    assert "pixels or annotation have changed" in remade(f"input_file_group.safe_file_path={safe}")
     with gdal.Translate(dem := tmp_path / "dem.tif", two.dem) as raised:
         raised.WriteArray(raised.ReadAsArray() + 1)
     (orbit := tmp_path / two.orbit.name).write_text(two.orbit.read_text() + "\n")

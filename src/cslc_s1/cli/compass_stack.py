@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from cslc_s1.cli.arguments import area_of_box, burst_id, day, full_path, typed_words
 from cslc_s1.cli.console import EXIT_SOME_FAILED, run_command
+from cslc_s1.cli.operation import add_set_argument
 from cslc_s1.cli.stack import selection_of
 from cslc_s1.errors import ConfigError
 from cslc_s1.version import __version__
@@ -46,12 +47,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     add("-nc", "--no-corrections", action="store_true", help="apply no timing corrections")
     add("--unzipped", action="store_true", help="has no effect: both forms are always taken")
     add("--convention", choices=("compass", "papers"), help="(compass)")
+    add_set_argument(parser)
     add("--version", action="version", version=f"cslc_s1 {__version__}")
     arguments = parser.parse_args(typed_words(argv))
     return run_command(lambda: _write(arguments))
 
 
 def _write(arguments: argparse.Namespace) -> int:
+    from cslc_s1.config.assignments import parse_assignments
     from cslc_s1.stack.request import StackRequest
     from cslc_s1.stack.run_files import write_run_files
     from cslc_s1.stack.settings import given_settings
@@ -76,7 +79,11 @@ def _write(arguments: argparse.Namespace) -> int:
         slc_dir=arguments.slc_dir,
         orbit_dir=orbit_dir,
         folder=arguments.working_dir,
-        settings=given_settings(None, {k: v for k, v in changes.items() if v is not None}),
+        settings=given_settings(
+            None,
+            {k: v for k, v in changes.items() if v is not None},
+            parse_assignments(arguments.assignments),
+        ),
         selection=selection_of(arguments, _area(arguments.bbox, arguments.bbox_epsg)),
         static_layers=False,
     )

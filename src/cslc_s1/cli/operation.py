@@ -65,12 +65,20 @@ class Operation(logging.Handler):
 
     def end_with(self, error: BaseException) -> None:
         """Record the error that ends the command, unless it only sums up the failures."""
-        if not (isinstance(error, CslcError) and self.failures):
+        causes = (failure["cause"] for failure in self.failures)
+        if not (isinstance(error, CslcError) and any(cause in str(error) for cause in causes)):
             self.add_failure(error)
 
 
-def add_operator_arguments(parser: argparse.ArgumentParser, *, with_json: bool = True) -> None:
+def add_operator_arguments(parser: argparse.ArgumentParser) -> None:
     """Add `--set`, `--json` and the log's options."""
+    add_set_argument(parser)
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    add_log_arguments(parser)
+
+
+def add_set_argument(parser: argparse.ArgumentParser) -> None:
+    """Add `--set`, whose values `parse_assignments` reads."""
     parser.add_argument(
         "--set",
         action="append",
@@ -79,15 +87,12 @@ def add_operator_arguments(parser: argparse.ArgumentParser, *, with_json: bool =
         dest="assignments",
         help="overrule a key of the runconfig, as in worker.threads=4; may be repeated",
     )
-    if with_json:
-        parser.add_argument("--json", action="store_true", help="print the result as JSON")
-    add_log_arguments(parser)
 
 
 def operate(name: str, arguments: argparse.Namespace, work: Callable[[Operation], int]) -> int:
     """Do a command's work under the operator's options, and return the exit code."""
     options, operation = LogOptions.of(arguments), Operation()
-    as_json = getattr(arguments, "json", False)
+    as_json = arguments.json
     started, began_s, began_cpu_s, code = datetime.now(UTC), time.monotonic(), _cpu_s(), 1
 
     def command() -> int:

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 from cslc_s1.cli import stack_download
 from cslc_s1.cli.arguments import area_of_box, burst_id, day, degrees, full_path
 from cslc_s1.cli.console import EXIT_SOME_FAILED, progress_bar
+from cslc_s1.cli.operation import Operation, add_operator_arguments, operate
 from cslc_s1.cli.status import add_catalog_argument, print_state
-from cslc_s1.errors import ConfigError, InputError
+from cslc_s1.errors import ConfigError, CslcError, InputError
 from cslc_s1.io.sizes import size_in_words
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_selection_arguments(parser)
     stack_download.add_arguments(parser, switch=True)
     _add_running_arguments(parser)
+    add_operator_arguments(parser)
 
 
 def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
@@ -112,6 +114,10 @@ def _add_running_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Plan, update or watch a stack, and return the exit code."""
+    return operate("stack", arguments, lambda operation: _run(arguments, operation))
+
+
+def _run(arguments: argparse.Namespace, operation: Operation) -> int:
     if arguments.interval is None:
         arguments.interval = 900.0 if arguments.download else 60.0
     _check(arguments)
@@ -121,7 +127,7 @@ def run(arguments: argparse.Namespace) -> int:
         return (
             stack_download.preview(arguments, request)
             if arguments.download
-            else _print_plan(request)
+            else _print_plan(request, operation)
         )
     from cslc_s1.stack.cluster import ClusterOptions
     from cslc_s1.stack.run import run_stack, watch_stack
@@ -143,6 +149,7 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         with progress_bar() as progress:
             result, failures = run_stack(request, options, progress), 0
+    _record(result, failures, operation)
     planned, done = sum(result.counts.values()), result.counts["done"]
     if not (planned or arguments.download) and (request.settings or request.force):
         _refuse_discarded(result)
@@ -151,6 +158,29 @@ def run(arguments: argparse.Namespace) -> int:
     if done == planned and not (result.state.unreadable or failures):
         return 0
     return EXIT_SOME_FAILED if done else InputError.exit_code
+
+
+def _record(result: "StackResult", unfetched: int, operation: Operation) -> None:
+    """Note the products and the failures of the selection, for `--json` and the PGE."""
+    for key, taken_up in result.selected.items():
+        job, label = result.state.jobs[key], _label(key)
+        if job.state == "done" and job.product:
+            day = None if key[1] == "static" else label.split()[1]
+            path, wall_s = result.state.folder / job.product.path, job.wall_s or 0.0
+            operation.add_product(path, job.burst_id, day, wall_s if taken_up else None)
+        elif job.state == "waiting":
+            operation.add_failure(InputError(f"It waits for {job.error}."), label)
+        else:
+            operation.add_failure(CslcError(job.error or "It was not made."), label)
+    for message in result.state.unreadable:
+        operation.add_failure(InputError(message))
+    if unfetched:
+        operation.add_failure(InputError(f"{unfetched} files were not fetched. See the log."))
+
+
+def _label(key: tuple[str, str]) -> str:
+    """Return a job's burst ID and date, as `run` and `check` give them."""
+    return f"{key[0]} {key[1] if key[1] == 'static' else date.fromisoformat(key[1])}"
 
 
 def selection_of(arguments: argparse.Namespace, area: "shapely.Geometry | None") -> "Selection":
@@ -200,6 +230,10 @@ def _check_selection(arguments: argparse.Namespace) -> None:
 def _check(arguments: argparse.Namespace) -> None:
     local = arguments.workers is not None or arguments.dashboard is not None
     for wrong, message in (
+        (
+            arguments.watch and arguments.json,
+            "A watch has no end, so give `cslc_s1 status --json`.",
+        ),
         (arguments.watch and arguments.dry_run, "Give --watch or --dry-run, not both."),
         (
             arguments.scheduler and local,
@@ -216,6 +250,7 @@ def _check(arguments: argparse.Namespace) -> None:
 def request_of(arguments: argparse.Namespace) -> "StackRequest":
     """Return what the options for inputs and selection ask of a stack."""
     _check_selection(arguments)
+    from cslc_s1.config.assignments import parse_assignments
     from cslc_s1.geometry.area import bounds_of, read_area
     from cslc_s1.stack import settings
     from cslc_s1.stack.request import StackRequest
@@ -232,7 +267,12 @@ def request_of(arguments: argparse.Namespace) -> "StackRequest":
         "weather-dir": (settings.WEATHER_DIR, arguments.weather_dir),
         "crop": (settings.CROP, crop),
     }
-    given = settings.given_settings(arguments.runconfig, {k: v for k, v in flags.values() if v})
+    assigned = parse_assignments(getattr(arguments, "assignments", ()))
+    for name, (key, value) in flags.items():
+        if key in assigned and (value or name in (arguments.without or ())):
+            raise ConfigError(f"--set {key} and the option for {name} disagree. Give one of them.")
+    stated = {key: value for key, value in flags.values() if value}
+    given = settings.given_settings(arguments.runconfig, stated, assigned)
     given |= {flags[name][0]: None for name in arguments.without or ()}
     if (
         area is None
@@ -252,7 +292,7 @@ def request_of(arguments: argparse.Namespace) -> "StackRequest":
     )
 
 
-def _print_plan(request: "StackRequest") -> int:
+def _print_plan(request: "StackRequest", operation: Operation) -> int:
     from cslc_s1.stack.coverage import bounds_in_words
     from cslc_s1.stack.inputs import Listing
     from cslc_s1.stack.review import preview_stack
@@ -269,8 +309,10 @@ def _print_plan(request: "StackRequest") -> int:
             folder=spec.folder, jobs=jobs, unreadable=unreadable, definition=review.definition
         )
     )
+    operation.planned = [_label(task.key) for task in review.to_do]
     for warning in plan.warnings():
         print(f"Gap: {warning}")
+        operation.warnings[warning] = None
     if not plan.tasks:
         raise _nothing_selected(request)
 

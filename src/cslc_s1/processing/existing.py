@@ -1,5 +1,6 @@
 """Whether a product that is already there is the one that a job would make."""
 
+import contextlib
 import logging
 from pathlib import Path
 
@@ -7,7 +8,9 @@ import h5py
 
 from cslc_s1.config.model import RunConfig
 from cslc_s1.errors import InputError
+from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.processing.grids import grid_of
+from cslc_s1.processing.inputs import burst_checksum
 from cslc_s1.processing.plan import Job
 from cslc_s1.processing.terrain import load_terrain
 from cslc_s1.product import traits
@@ -21,6 +24,7 @@ from cslc_s1.product.read import (
     open_hdf5,
     text,
 )
+from cslc_s1.sentinel1.pixels import PixelReader
 
 # Settings that change the file, though dates of a stack may differ in them.
 _OF_ANY = (
@@ -37,7 +41,7 @@ _JUDGED_BY_TRAITS = "dem_file", "burst_database_file"
 _log = logging.getLogger(__name__)
 
 
-def existing_product(job: Job) -> Path | None:
+def existing_product(job: Job, reader: PixelReader) -> Path | None:
     """Return a job's product if it is there, whole, and made from these inputs and settings.
 
     Otherwise a warning says why any that is there does not serve.
@@ -56,6 +60,8 @@ def existing_product(job: Job) -> Path | None:
                 changes = _changes(file, job, wanted, inputs)
             lacking = [each for each in companion_paths(job.config, path) if not _has_bytes(each)]
             changes += [f"{each.name} is missing" for each in lacking if not changes]
+            if not (changes or asks_for_static(job.config) or _same_burst(path, job, grid, reader)):
+                changes = ["the burst's pixels or annotation have changed, or cannot be read"]
             if not changes:
                 check_pixels(path)
                 return path
@@ -68,6 +74,17 @@ def existing_product(job: Job) -> Path | None:
         fate = "It is made again" if path.name == pattern.name else "A new one is made beside it"
         _log.warning("%s %s.", fault, fate)
     return None
+
+
+def _same_burst(path: Path, job: Job, grid: MapGrid, reader: PixelReader) -> bool:
+    """Return whether a SAFE has the very bytes that an image was made of; fingerprints sample."""
+    with open_hdf5(path) as file:
+        recorded = text(file.get(f"{PROCESSING}/inputs/fingerprints/burst", ""))
+    for each in job, *job.spares:
+        with contextlib.suppress(InputError):  # making the product will say what is wrong
+            if not recorded or burst_checksum(each, grid, reader) == recorded:
+                return True
+    return False
 
 
 def _has_bytes(path: Path) -> bool:

@@ -109,10 +109,10 @@ def _finish(
     began_s, orbits = time.monotonic(), ", ".join(map(str, job.burst.orbit.files))
     _log.debug("%s is in %s, on the orbit of %s.", job.label, job.burst.acquisition.path, orbits)
     with staging.product_folder(job, to_keep=skip_existing):
-        if skip_existing and (kept := existing_product(job)):
+        staging.fetch_companions(job)
+        if skip_existing and (kept := existing_product(job, reader)):
             _log.info("Kept %s.", staging.location(kept))
             return Finished(staging.location(kept), None)
-        staging.fetch_companions(job)
         path, _ = make_product(job, reader, progress)
         staging.publish(path)
     wall_s = round(time.monotonic() - began_s, 3)

@@ -6,7 +6,7 @@ import logging
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from cslc_s1.stack.making import Progress, Supply, make_tasks
 from cslc_s1.stack.page import write_stack_page
 from cslc_s1.stack.pairs import measure_pair, plan_pairs
 from cslc_s1.stack.products import reconcile
+from cslc_s1.stack.records import Key
 from cslc_s1.stack.request import StackRequest
 from cslc_s1.stack.review import preview_stack, review_stack
 from cslc_s1.stack.settings import DEM
@@ -44,6 +45,7 @@ class StackResult:
     made: int
     counts: Mapping[str, int]
     state: StackState
+    selected: Mapping[Key, bool] = field(default_factory=dict)  # whether this run took each job up
 
 
 def run_stack(
@@ -120,7 +122,7 @@ def update_stack(
         _swept(folder),
         contextlib.closing(Cluster(options)) as cluster,
     ):
-        made = 0
+        made, taken_up = 0, set[Key]()
         for _ in range(2):  # the second time only if the pairs have shown a product to be damaged
             spec = spec.refreshed()
             review = review_stack(spec, list_inputs(spec), catalog, cluster, retry_before)
@@ -129,6 +131,7 @@ def update_stack(
             if supply:
                 supply.approve(review)
             review.save(catalog)
+            taken_up |= {task.key for task in review.to_do}
             made += make_tasks(review, catalog, cluster, progress, supply)
             if not _measure(folder, catalog, cluster):
                 break
@@ -151,7 +154,8 @@ def update_stack(
         "Made %d. Of the selection, %d are done, %d failed and %d wait. See %s",
         *(made, counts["done"], counts["failed"], counts["waiting"], page),
     )
-    return StackResult(made=made, counts=counts, state=state)
+    selected = {key: key in taken_up for key in keys}
+    return StackResult(made=made, counts=counts, state=state, selected=selected)
 
 
 def _measure(folder: Path, catalog: Catalog, cluster: Cluster) -> bool:

@@ -3,10 +3,11 @@
 import functools
 import json
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from cslc_s1.config.assignments import assign
 from cslc_s1.config.loader import check_groups, read_groups
 from cslc_s1.config.model import RunConfig
 from cslc_s1.errors import ConfigError
@@ -47,8 +48,20 @@ _STAND_INS = {
 _log = logging.getLogger(__name__)
 
 
-def given_settings(runconfig: Path | None, flags: Mapping[str, Any]) -> Settings:
-    """Return the settings that a runconfig file and flags state, checked, and no default."""
+def given_settings(
+    runconfig: Path | None, flags: Mapping[str, Any], assigned: Mapping[str, Any] | None = None
+) -> Settings:
+    """Return the settings that a runconfig file and flags state, checked, and no default.
+
+    What is `assigned` with `--set` overrules both. There, None asks for a key's default.
+    """
+    assigned = assigned or {}
+    for dotted in assigned:
+        if dotted.startswith(_OF_ONE_JOB):
+            raise ConfigError(
+                f"--set {dotted} is for one job, and a stack has many. "
+                "`cslc_s1 stack --help` lists the options for its files, dates and bursts."
+            )
     groups = (read_groups(runconfig) if runconfig else None) or {}
     for dotted in _OF_ONE_JOB:
         if stated := _put(groups, dotted, None):
@@ -65,12 +78,18 @@ def given_settings(runconfig: Path | None, flags: Mapping[str, Any]) -> Settings
     keys = {DEM: stated_dem or "/"} | _STAND_INS | _runconfig_keys(flags)
     for dotted, value in keys.items():
         _put(groups, dotted, value)
-    config = check_groups(groups, runconfig or Path("The command line"))
+    assign(groups, {key: value or "/" if key == DEM else value for key, value in assigned.items()})
+    source = runconfig or Path("The command line")
+    config = check_groups(groups, source, changed=bool(runconfig and assigned))
     config.require_local("a stack")
     given = _flat(config, exclude_unset=True)
-    if not (stated_dem or flags.get(DEM)):
+    if not (stated_dem or flags.get(DEM) or assigned.get(DEM)):
         del given[DEM]
-    others = {key: value for key, value in flags.items() if key not in given}
+    for dotted in (key for key, value in assigned.items() if value in (None, "", {})):
+        if dotted == DEM or dotted not in (every := _flat(config, exclude_unset=False)):
+            raise ConfigError(f"--set {dotted} needs a value, or one for each key under it.")
+        given[dotted] = every[dotted]  # left out, it would be the stack's own
+    others = {key: value for key, value in flags.items() if key not in given | dict(assigned)}
     return given | {key: value and str(value) for key, value in others.items()}
 
 
@@ -113,16 +132,8 @@ def _runconfig_keys(settings: Mapping[str, Any]) -> Settings:
 
 
 def _flat(config: RunConfig, *, exclude_unset: bool) -> Settings:
-    def leaves(group: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-        for key, value in group.items():
-            if isinstance(value, dict):
-                yield from leaves(value, f"{prefix}{key}.")
-            else:
-                yield prefix + key, value
-
-    # Not pydantic's JSON, which refuses a path that is not UTF-8.
-    groups = json.loads(json.dumps(config.model_dump(exclude_unset=exclude_unset), default=str))
-    return {key: value for key, value in leaves(groups, "") if not key.startswith(_OF_ONE_JOB)}
+    flat = config.flat(exclude_unset=exclude_unset)
+    return {k: v for k, v in flat.items() if v != {} and not k.startswith(_OF_ONE_JOB)}
 
 
 def _moves(offset: Any) -> bool:
