@@ -103,14 +103,14 @@ class Staging:
                 with self._fetching(path):
                     fetch = self._fetch_orbits if key == _ORBITS else download
                     fetch(url, path)
-        jobs: list[Job] = []
         try:
             planned = plan(self.config)
-            jobs = planned.jobs
-        finally:
-            self._fetch_dem(jobs)
+        except CslcError:
+            self._fetch_dem([])  # a check goes on to test it
+            raise
+        self._fetch_dem(planned.jobs)
         failures = {with_urls(name): self.explained(e) for name, e in planned.failures.items()}
-        return RunPlan(jobs, failures)
+        return RunPlan(planned.jobs, failures)
 
     def reader(self, verify: bool) -> PixelReader:
         """Return a reader of pixels that fetches those of a remote SAFE."""
