@@ -226,7 +226,8 @@ def _adopted_dem(
     product = min(products, key=lambda each: each.made)
     recorded, grid = (product.traits or {}).get(DEM_FILE), product.grid
     for path in (Path(each) for each in candidates if each and is_there(each)):
-        if recorded is None and str(path) != candidates[0]:
+        is_new = may_have_changed(dem_files(path), "", folder / product.path)
+        if recorded is None and (is_new or str(path) != candidates[0]):
             _log.warning(
                 "The products of %s do not tell which DEM they were made with. It is taken to be "
                 "%s; if it was another, new dates will not match them.",
