@@ -1,7 +1,7 @@
 """The forward model: where, and with what phase, the ground appears in a burst."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pysolid
@@ -11,11 +11,12 @@ from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.geometry.ellipsoid import local_axes, to_earth_fixed
 from cslc_s1.geometry.window import Window
-from cslc_s1.geometry.zero_doppler import LineOfSight, zero_doppler
+from cslc_s1.geometry.zero_doppler import LineOfSight, ground_point, zero_doppler
 from cslc_s1.sentinel1.burst import Band, Burst
 from cslc_s1.sentinel1.tops import carrier_phase_rad, doppler_centroid_hz
 from cslc_s1.simulation.ground import Site
 from cslc_s1.simulation.spec import SceneSpec
+from cslc_s1.simulation.timeline import BEAM_CYCLE_S
 
 PEAK_DN, CLUTTER_DN = 24_000.0, 60.0
 _CROSS_POL_GAIN = 0.3
@@ -98,6 +99,14 @@ def _speckle(burst: Burst, spec: SceneSpec) -> Array:
     echo = echo_of(centre, burst, spec)
     late_s, far_m = echo.peak_time_s - echo.time_s, echo.peak_range_m - echo.range_m
 
+    added_rad = echo.phase_rad
+    if burst.index:  # the delays are those of the first burst's ground, or the phase would step
+        earlier_s = burst.mid_time_s - burst.index * BEAM_CYCLE_S
+        lon, lat = ground_point(burst.orbit, earlier_s, burst.mid_range_m, centre.height_m)
+        first = echo_of(replace(centre, lon_deg=float(lon), lat_deg=float(lat)), burst, spec)
+        added_rad = first.phase_rad + 4 * np.pi / burst.wavelength_m * (
+            first.range_m - echo.range_m
+        )
     lines, samples = burst.shape
     scatterers = rng.standard_normal((lines, samples, 2), np.float32).view(np.complex64)[..., 0]
     if spec.coherence < 1:
@@ -114,7 +123,7 @@ def _speckle(burst: Burst, spec: SceneSpec) -> Array:
     range_m = burst.range_m(np.arange(samples, dtype=float)) - far_m
     for top in range(0, lines, _STRIP_LINES):
         time_s = burst.time_s(np.arange(top, min(top + _STRIP_LINES, lines), 1.0))[:, None] - late_s
-        phase_rad = (carrier_phase_rad(burst, time_s, range_m) + echo.phase_rad) % (2 * np.pi)
+        phase_rad = (carrier_phase_rad(burst, time_s, range_m) + added_rad) % (2 * np.pi)
         image[top : top + _STRIP_LINES] *= (
             CLUTTER_DN / np.sqrt(2) * np.exp(1j * phase_rad.astype(np.float32))
         )

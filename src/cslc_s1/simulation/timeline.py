@@ -14,7 +14,7 @@ from cslc_s1.simulation.flight import PERIOD_S, TRACKS, Flight
 from cslc_s1.simulation.spec import SceneSpec
 
 LINES = 1500
-_PREAMBLE_S, _BEAM_CYCLE_S = 2.299849, 2.758273
+_PREAMBLE_S, BEAM_CYCLE_S = 2.299849, 2.758273
 _LINE_INTERVAL_S = 2.0555563e-3
 _SAMPLING_RATE_HZ = 64_345_238.12571428
 _FREQUENCY_HZ = 5_405_000_454.33435
@@ -50,16 +50,16 @@ def plan_bursts(spec: SceneSpec, flight: Flight, folder: Path) -> dict[BurstId, 
     height_m = float(spec.terrain(np.array(spec.lon_deg), np.array(spec.lat_deg)))
     place = LineOfSight.of(orbit, spec.lon_deg, spec.lat_deg, height_m, flight.overhead_s)
     mid_in_cycle_s = _BEAMS[2].echo_in_cycle_s - _FIRST_ECHO_S + LINES / 2 * _LINE_INTERVAL_S
-    first_cycle = round((float(place.time_s) - _PREAMBLE_S - mid_in_cycle_s) / _BEAM_CYCLE_S)
+    first_cycle = round((float(place.time_s) - _PREAMBLE_S - mid_in_cycle_s) / BEAM_CYCLE_S)
     width_m = spec.samples * SPEED_OF_LIGHT_M_S / 2 / _SAMPLING_RATE_HZ
-    acquisition = _acquisition(spec, flight, _PREAMBLE_S + first_cycle * _BEAM_CYCLE_S, folder)
+    acquisition = _acquisition(spec, flight, _PREAMBLE_S + first_cycle * BEAM_CYCLE_S, folder)
 
     bursts = {}
     for swath in _BEAMS if spec.annotates_every_swath else sorted({2, *spec.swaths}):
         beam = _BEAMS[swath]
         mid_range_m = float(place.range_m) + (swath - 2) * (1 - _SWATH_OVERLAP) * width_m
         for index in range(spec.bursts):
-            cycle_s = _PREAMBLE_S + (first_cycle + index) * _BEAM_CYCLE_S
+            cycle_s = _PREAMBLE_S + (first_cycle + index) * BEAM_CYCLE_S
             number = first_cycle + index + 1
             burst = Burst(
                 acquisition=acquisition,
@@ -101,7 +101,7 @@ def _hamming(bandwidth_hz: float, coefficient: float) -> Band:
 def _acquisition(spec: SceneSpec, flight: Flight, start_s: float, folder: Path) -> Acquisition:
     orbits = int(start_s // PERIOD_S)
     absolute_orbit = _TRACK_ONE_ORBIT[spec.platform] + TRACKS * (20 + spec.cycle) + orbits
-    start, stop = flight.utc(start_s), flight.utc(start_s + spec.bursts * _BEAM_CYCLE_S + 1)
+    start, stop = flight.utc(start_s), flight.utc(start_s + spec.bursts * BEAM_CYCLE_S + 1)
     kind = ("S" if len(spec.polarizations) == 1 else "D") + spec.polarizations[0][0]
     times = f"{start:%Y%m%dT%H%M%S}_{stop:%Y%m%dT%H%M%S}"
     name = f"{spec.platform}_IW_SLC__1S{kind}_{times}_{absolute_orbit:06d}_000001_0000"
