@@ -351,3 +351,10 @@ def test_asf_search_finds_the_same_bursts(user, services, monkeypatch, capsys):
     assert asked == {product.properties["url"] for product in found}
     assert [path.stem for path in user.tiffs()] == sorted(p.properties["sceneName"] for p in found)
     assert len(found) == 2
+
+
+def test_spectral_diversity_fetches_a_lone_bursts_neighbour_once_and_discards_it(user, scenes):
+    assert user.first(*one_burst(scenes), "--esd", "--discard-slcs") == 0
+    passes = json.loads((user.folder / "esd/offsets.json").read_text())["passes"]
+    assert [each["offset"]["azimuth_s"] for each in passes] == pytest.approx([0, 0], abs=1e-6)
+    assert (len(user.products()), user.fetched(), user.tiffs()) == (2, 4, [])

@@ -7,17 +7,17 @@ from cslc_s1.insar.overlaps import OverlapSample
 from cslc_s1.insar.spectral_diversity import measure_difference
 
 CELLS, PIXELS = 1280, 64
-DOPPLER_HZ = np.array([2300.0, -2200.0])[:, None, None]
 
 
-def overlap(late_s, coherence, seed=1):
+def overlap(late_s, coherence, seed=1, separation_hz=4500.0):
     """Return two dates' samples; either value may differ from cell to cell."""
     rng = np.random.default_rng(seed)
     late_s, coherence = (np.broadcast_to(value, CELLS)[:, None] for value in (late_s, coherence))
     first, noise = rng.standard_normal((2, 2, CELLS, PIXELS, 2)).view(complex)[..., 0] / 2**0.5
     second = coherence * first + np.sqrt(1 - coherence**2) * noise
-    second *= np.exp(1j * (rng.uniform(0, 7, (CELLS, 1)) - 2 * np.pi * DOPPLER_HZ * late_s))
-    common = {"epsg": 32611, "cells": np.arange(CELLS), "separation_hz": np.full(CELLS, 4500.0)}
+    doppler_hz = np.array([2300.0, 2300 - separation_hz])[:, None, None]
+    second *= np.exp(1j * (rng.uniform(0, 7, (CELLS, 1)) - 2 * np.pi * doppler_hz * late_s))
+    common = {"epsg": 1, "cells": np.arange(CELLS), "separation_hz": np.full(CELLS, separation_hz)}
     return [
         OverlapSample(looks=np.ascontiguousarray(looks).view(float).astype(np.float16), **common)
         for looks in (first, second)
@@ -28,6 +28,12 @@ def overlap(late_s, coherence, seed=1):
 def test_the_error_is_found_with_its_sign(late_us):
     found = measure_difference([overlap(late_us / 1e6, 0.7)])
     assert found.seconds == pytest.approx(late_us / 1e6, abs=0.5e-6)
+
+
+def test_swaths_agree_on_a_difference_that_wraps_in_each():
+    found = measure_difference(overlap(150e-6, 0.7, separation_hz=hz) for hz in (5000, 4000))
+    assert found.nearest(100e-6) == pytest.approx(150e-6, abs=0.5e-6)
+    assert found.deviation_s < 0.2e-6
 
 
 @pytest.mark.parametrize("coherence", [0.25, 0.8])

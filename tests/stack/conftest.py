@@ -195,6 +195,7 @@ def _in_this_thread(patch):
     patch.setattr(Cluster, "map", in_turn)
     patch.setattr(Cluster, "start", lambda self, calls: 1)
     patch.setattr("cslc_s1.stack.run.write_stack_page", lambda state: "no page")
+    patch.setattr("cslc_s1.stack.run.update_fringes", lambda *_: None)
     patch.setattr("cslc_s1.stack.run.write_stac", lambda state: None)
 
 

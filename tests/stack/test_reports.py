@@ -135,7 +135,9 @@ def test_the_page_shows_a_bad_date_and_keeps_names_as_text(site, browser):
         "return Promise.all([...document.images].map("
         "i => (i.loading = 'eager', i.decode().then(() => i.naturalWidth))))"
     )
-    assert [width > 100 for width in widths] == [True] * (4 + 6)
+    # Four figures, the fringes and coherence of two pairs, and six browse images.
+    assert [width > 100 for width in widths[:4] + widths[8:]] == [True] * (4 + 6)
+    assert [width > 20 for width in widths[4:8]] == [True] * 4
     # The grid is all but north-up, so its own sides give the proportions of the ground.
     box, shown = (
         describe_product(site.product(0, 0)).grid.box,

@@ -13,6 +13,7 @@ from cslc_s1.cli.arguments import area_of_box, burst_id, day, degrees, full_path
 from cslc_s1.cli.console import EXIT_SOME_FAILED, progress_bar
 from cslc_s1.cli.operation import Operation, add_operator_arguments, operate
 from cslc_s1.cli.status import add_catalog_argument, print_state
+from cslc_s1.corrections import PHASE_CORRECTIONS
 from cslc_s1.errors import ConfigError, CslcError, InputError
 from cslc_s1.io.sizes import size_in_words
 
@@ -24,9 +25,9 @@ if TYPE_CHECKING:
 
 INPUTS = (
     *("slc_dir", "orbit_dir", "dem_file", "tec_dir", "weather_dir", "burst_db_file"),
-    *("without", "catalog", "force"),
+    *("esd", "phase_corrections", "without", "catalog", "force"),
 )
-_REMOVABLE = ("crop", "tec-dir", "weather-dir", "burst-db-file")
+_REMOVABLE = ("crop", "tec-dir", "weather-dir", "burst-db-file", "esd", "phase-corrections")
 
 _log = logging.getLogger(__name__)
 
@@ -60,6 +61,19 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
     add("--weather-dir", **folder, help="a RAiDER cube for each date, for the troposphere")
     add("--burst-db-file", **file, help="the bursts' grids; without it they are derived")
     add("--runconfig", **file, help="other settings; it need name no files")
+    add(
+        "--esd",
+        action="store_true",
+        help="measure each date's azimuth timing error in the burst overlaps, and remove it",
+    )
+    add(
+        "--phase-corrections",
+        nargs="+",
+        action="extend",
+        choices=("all", *PHASE_CORRECTIONS),
+        metavar="NAME",
+        help="take these phases out of the images: %(choices)s",
+    )
     add(
         "--without",
         nargs="+",
@@ -252,6 +266,7 @@ def request_of(arguments: argparse.Namespace) -> "StackRequest":
     _check_selection(arguments)
     from cslc_s1.config.assignments import parse_assignments
     from cslc_s1.geometry.area import bounds_of, read_area
+    from cslc_s1.product import traits
     from cslc_s1.stack import settings
     from cslc_s1.stack.request import StackRequest
 
@@ -266,6 +281,8 @@ def request_of(arguments: argparse.Namespace) -> "StackRequest":
         "tec-dir": (settings.TEC_DIR, arguments.tec_dir),
         "weather-dir": (settings.WEATHER_DIR, arguments.weather_dir),
         "crop": (settings.CROP, crop),
+        "esd": (traits.ESD, arguments.esd),
+        "phase-corrections": (traits.PHASES, arguments.phase_corrections),
     }
     assigned = parse_assignments(getattr(arguments, "assignments", ()))
     for name, (key, value) in flags.items():

@@ -19,7 +19,7 @@ from cslc_s1.insar.pairs import DatePair
 from cslc_s1.jit.threads import thread_pool
 from cslc_s1.sentinel1.burst_id import BurstId
 
-LARGE_STEP_RAD = 0.5  # about 12 cm of misregistration along the track
+LARGE_STEP_RAD = 0.5  # about 13 cm of misregistration along the track
 
 _TILE_SIDE_M = 20_480.0  # at most: the chunks on its edges, which are read twice, are then few
 _TILE_SIDE = 512  # cells, at most

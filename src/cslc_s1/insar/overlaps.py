@@ -107,17 +107,13 @@ def sample_overlap(earlier: Job, later: Job, epsg: int, reader: PixelReader) -> 
 def measuring_config(config: RunConfig) -> RunConfig:
     """Return the settings with which the overlaps of a runconfig's bursts are geocoded.
 
-    The phase of the FM-rate mismatch differs between the two looks, and would pass for a timing
-    error, so it is always taken out. Those of the air are the same in both.
+    The phases of the FM-rate mismatch and of the tide differ between the two looks, and would pass
+    for a timing error, so they are taken out. Those of the air are the same in both.
     """
     luts = config.processing.correction_luts
-    phases = {*config.processing.phase_corrections, "fm_rate_mismatch"} - {
-        "ionosphere",
-        "troposphere",
-    }
     return config.changed(
         {
-            "processing.phase_corrections": sorted(phases),
+            "processing.phase_corrections": ["fm_rate_mismatch", "solid_earth_tide"],
             "processing.correction_luts.esd_offset": None,
             "processing.correction_luts.range_spacing": max(luts.range_spacing, 1000.0),
             "processing.correction_luts.azimuth_spacing": max(luts.azimuth_spacing, 0.1),

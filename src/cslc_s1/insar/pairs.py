@@ -23,7 +23,7 @@ from cslc_s1.product.traits import (
 )
 from cslc_s1.sentinel1.burst_id import BurstId
 
-_BETWEEN_PASSES = timedelta(hours=3)
+BETWEEN_PASSES = timedelta(hours=3)
 _FLATTEN = "processing.geocoding.flatten"
 # These change no phase. Grids need only line up, as a crop's does with the whole product's.
 _HARMLESS = (GRID, *GRID_SETTINGS, "processing.polarization", "output.cslc_data_type")
@@ -71,7 +71,7 @@ def split_passes(bursts: Iterable[T]) -> list[list[T]]:
     """Return the bursts of one track in order of time, in a list for each pass."""
     passes: list[list[T]] = []
     for burst in sorted(bursts, key=lambda each: each.start):
-        if not passes or burst.start - passes[-1][-1].start > _BETWEEN_PASSES:
+        if not passes or burst.start - passes[-1][-1].start > BETWEEN_PASSES:
             passes.append([])
         passes[-1].append(burst)
     return passes

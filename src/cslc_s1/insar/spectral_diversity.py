@@ -64,8 +64,11 @@ def measure_difference(
     from_scatter = shares**2 @ (residuals_s - mean_s) ** 2
     if (deviation_s := math.sqrt(max(from_noise, from_scatter))) > _MOST_DEVIATION_S:
         return None
+    mean_period_s = shares @ period_s
     return TimingDifference(
-        seconds=float(centre_s + mean_s), deviation_s=deviation_s, period_s=float(shares @ period_s)
+        seconds=float(_wrapped(centre_s + mean_s, mean_period_s)),
+        deviation_s=deviation_s,
+        period_s=float(mean_period_s),
     )
 
 
@@ -96,8 +99,12 @@ def _pixels(sample: OverlapSample, cells: Array) -> Array:
 
 
 def _circular_median(values: FloatArray, periods: FloatArray, weights: FloatArray) -> float:
-    """Return the value from which the others lie least far, each the nearer way round."""
-    candidates = np.sort(values)[:: len(values) // _CANDIDATES + 1]
+    """Return the value from which the others lie least far, each the nearer way round.
+
+    The periods differ between swaths, so the values may agree only a period further on.
+    """
+    candidates = np.sort(np.r_[values - periods, values, values + periods])
+    candidates = candidates[:: len(candidates) // _CANDIDATES + 1]
     distances = abs(_wrapped(values - candidates[:, None], periods))
     return float(candidates[np.argmin(distances @ weights)])
 

@@ -20,6 +20,7 @@ from cslc_s1.stack.cluster import Cluster
 from cslc_s1.stack.making import Progress
 from cslc_s1.stack.offers import Offers
 from cslc_s1.stack.plan import Task
+from cslc_s1.stack.records import Key
 from cslc_s1.stack.worker import Outcome, do_task
 
 ProgressBar = Callable[[], AbstractContextManager[Progress | None]]
@@ -81,6 +82,18 @@ class Arrivals:
         for failure in failures:
             _log.error("%s", failure)
         return len(failures)
+
+    def arrived(self, tasks: Sequence[Task]) -> dict[Key, Task | str]:
+        """Fetch the bursts of some tasks. Return each task with its burst, or else the failure."""
+
+        def fetched(task: Task) -> Task | str:
+            try:
+                path = self._fetch(self.offers.sources[task.safes[0]], lambda *_: None)
+                return task.with_safe(path)
+            except DownloadError as error:
+                return str(error)
+
+        return dict(zip((task.key for task in tasks), self.pool.map(fetched, tasks), strict=True))
 
     def discard_all(self, paths: Iterable[Path]) -> None:
         """Delete the bursts at some paths, whichever parent they came from."""

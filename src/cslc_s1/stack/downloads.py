@@ -3,7 +3,7 @@
 import contextlib
 import logging
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import date, datetime
@@ -26,8 +26,10 @@ from cslc_s1.stack.catalog import open_catalog
 from cslc_s1.stack.cluster import Cluster, ClusterOptions
 from cslc_s1.stack.inputs import IndexedSafe, Listing
 from cslc_s1.stack.offers import NOTHING_ON_OFFER, Offers, TrackSummary, bare_plan
+from cslc_s1.stack.overlaps import neighbours_of
 from cslc_s1.stack.plan import Task
 from cslc_s1.stack.products import product_files
+from cslc_s1.stack.records import Key
 from cslc_s1.stack.request import StackRequest
 from cslc_s1.stack.review import Review, indexed_safes, review_stack
 from cslc_s1.stack.run import RETRY_AFTER, StackResult, check_folder_name, locked, update_stack
@@ -108,6 +110,7 @@ class Download:
             review = review_stack(spec, self._listing(spec), catalog, cluster, datetime.max)
             review.log()
             tasks = [task for task in review.plan.tasks if review.jobs[task.key].state != "done"]
+            tasks += neighbours_of(tasks, review.safes.values()) if self._offers else []
             self._approve(self._offers.missing_bytes(tasks) if self._offers else 0)
             review.save(catalog)
             if self._arrivals:
@@ -122,6 +125,21 @@ class Download:
         """Yield each task with its result, fetching its burst first."""
         assert self._arrivals
         return self._arrivals.do_tasks(tasks, review.plan.tasks, cluster)
+
+    @property
+    def discards(self) -> bool:
+        """Whether bursts are deleted once they have served."""
+        return self._sources.discard_slcs
+
+    def fetch_bursts(self, tasks: Sequence[Task]) -> dict[Key, Task | str]:
+        """Return each task with its burst on disk, or else why that could not be had."""
+        assert self._arrivals
+        return self._arrivals.arrived(tasks)
+
+    def discard_bursts(self, paths: Iterable[Path]) -> None:
+        """Delete the bursts that were planned at some paths."""
+        assert self._arrivals
+        self._arrivals.discard_all(paths)
 
     @contextlib.contextmanager
     def _prepared(self) -> Iterator[None]:

@@ -12,6 +12,7 @@ from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.extracted import is_burst_tiff
 from cslc_s1.stack.catalog import Catalog
 from cslc_s1.stack.cluster import Cluster
+from cslc_s1.stack.esd import Fetcher, restore_offsets, with_offsets
 from cslc_s1.stack.grids import pin_grids
 from cslc_s1.stack.plan import Task
 from cslc_s1.stack.products import remove_superseded
@@ -25,7 +26,7 @@ _Swath = tuple[Path, int, str]  # a zip, a swath's number, and the choice of pol
 _log = logging.getLogger(__name__)
 
 
-class Supply(Protocol):
+class Supply(Fetcher, Protocol):
     """A source of SAFEs that are planned before they are there."""
 
     def approve(self, review: Review) -> None:
@@ -50,12 +51,13 @@ def make_tasks(
         if (product := review.jobs[key].product) and product.ours:
             _log_removals(remove_superseded(folder, key, folder / product.path, None))
     if not tasks:
+        restore_offsets(review)
         return 0
     if review.new_bytes > (free_bytes := shutil.disk_usage(folder).free):
         sizes_gb = review.new_bytes / 1e9, free_bytes / 1e9
         _log.warning("The products need about %.1f GB, and %.1f GB are free.", *sizes_gb)
     ready = _with_run_settings(review, cluster.start(len(tasks)))
-    damaged, calls, ended, made = _verify_zips(review, catalog, cluster), [], 0, 0
+    damaged, usable, ended, made = _verify_zips(review, catalog, cluster), [], 0, 0
 
     def record(task: Task, outcome: Outcome) -> None:
         nonlocal ended, made
@@ -69,12 +71,17 @@ def make_tasks(
         if sound := tuple(safe for safe in task.safes if safe not in errors):
             for error in errors.values():
                 _log.warning("Another SAFE is used: %s", error)
-            calls.append((replace(task, safes=sound),))
+            usable.append(replace(task, safes=sound))
         else:
             record(task, _failure(task, errors[task.safes[0]]))
-    results = ((calls[place][0], result) for place, result in cluster.map(do_task, calls))
-    for task, result in supply.do_tasks(ready, review, cluster) if supply else results:
-        record(task, _failure(task, result) if isinstance(result, str) else result)
+    for batch in with_offsets(usable, review, cluster, supply):
+        for task in (task for task in batch if task.lacks):
+            record(task, _failure(task, f"It needs {task.lacks}"))
+        doable = [task for task in batch if not task.lacks]
+        calls = [(task,) for task in doable]
+        results = ((doable[place], result) for place, result in cluster.map(do_task, calls))
+        for task, result in supply.do_tasks(doable, review, cluster) if supply else results:
+            record(task, _failure(task, result) if isinstance(result, str) else result)
     return made
 
 

@@ -16,6 +16,7 @@ from cslc_s1.io.fingerprint import stamp
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.stack.definition import Definition
 from cslc_s1.stack.inputs import IndexedBurst, IndexedSafe, Listing
+from cslc_s1.stack.overlaps import ids_beside
 from cslc_s1.stack.plan import StackPlan, Task, plan_stack
 from cslc_s1.stack.records import Key
 from cslc_s1.stack.request import StackRequest
@@ -73,6 +74,11 @@ class Offers:
             for offer in offers:
                 if (name := str(offer[0].burst_id)) in names:
                     found[name, offer[0].start.date()].append(offer)
+            with_esd = {n for n in names if spec.template(n).processing.correction_luts.esd}
+            if beside := ids_beside(with_esd) - names:
+                wider = replace(query, area=None, burst_ids=beside, polarization=choice)
+                for offer in search_bursts(session, wider):
+                    found[str(offer[0].burst_id), offer[0].start.date()].append(offer)
         for offers in found.values():
             offers.sort(key=lambda offer: not tiff_path(folder, offer[0]).exists())
         return cls(folder, {tiff_path(folder, offers[0][0]): offers for offers in found.values()})

@@ -16,17 +16,18 @@ import shapely
 from cslc_s1.ancillary.dem_identity import DemIdentity
 from cslc_s1.geometry.area import box_area
 from cslc_s1.geometry.ellipsoid import unwrap_longitude
+from cslc_s1.insar.mosaic import LARGE_STEP_RAD
 from cslc_s1.io.atomic import publish_text
 from cslc_s1.io.clock import utc_now
 from cslc_s1.product.traits import CONVENTION
 from cslc_s1.reporting.pages import render_page
 from cslc_s1.reporting.plots import COLOURS, drawing, figure_uri
 from cslc_s1.stack.definition import DEFINITION_NAME, Definition
+from cslc_s1.stack.fringes import fringe_pairs
 from cslc_s1.stack.products import browse_image
 from cslc_s1.stack.records import STATIC, PairRecord, Product
 from cslc_s1.stack.settings import CROP, PATHS, completed
 from cslc_s1.stack.status import StackState
-from cslc_s1.stack.warnings import LARGE_STEP_RAD
 
 PAGE_NAME = "index.html"
 _TEMPLATE = Path(__file__).with_name("page.html")
@@ -37,15 +38,18 @@ _Series = Mapping[str, tuple[Sequence[str], Sequence[float | None]]]  # days and
 
 
 def write_stack_page(state: StackState) -> Path:
-    """Write the stack's HTML page and return its path. It links only to the browse images."""
+    """Write the stack's HTML page and return its path. It links only to its own pictures."""
     pairs = defaultdict(list)
     for pair in state.pairs:
         pairs[pair.burst_id].append(pair)
+    fringes = [(pair, pair.figures()) for pair in fringe_pairs(state.folder, state.jobs)]
     tracks = [
         {
             "number": number,
             "days": days,
             "burst_ids": burst_ids,
+            "fringes": [(pair, found) for pair, found in fringes if found and pair.track == number],
+            "offsets": [record for record in state.offsets if record.track == number],
             "figures": _figures(state, burst_ids, {b: pairs[b] for b in burst_ids if pairs[b]}),
         }
         for number, burst_ids, days in state.tracks()

@@ -17,8 +17,10 @@ from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.stack.catalog import Catalog, open_catalog
 from cslc_s1.stack.cluster import Cluster, ClusterOptions
 from cslc_s1.stack.coverage import is_there
+from cslc_s1.stack.fringes import FRINGES_FOLDER, update_fringes
 from cslc_s1.stack.inputs import Listing
 from cslc_s1.stack.making import Progress, Supply, make_tasks
+from cslc_s1.stack.offsets import ESD_FOLDER
 from cslc_s1.stack.page import write_stack_page
 from cslc_s1.stack.pairs import measure_pair, plan_pairs
 from cslc_s1.stack.products import reconcile
@@ -139,8 +141,9 @@ def update_stack(
                 replace(spec, request=replace(spec.request, force=False)),
                 datetime.min,
             )
-        cluster.close()
         state = state_of(folder, catalog)
+        update_fringes(folder, state.jobs, cluster)
+        cluster.close()
         write_stac(state)
         page = write_stack_page(state)
     keys = [task.key for task in review.plan.tasks if task.key in state.jobs]
@@ -216,7 +219,8 @@ def _swept(folder: Path) -> Iterator[None]:
 def _sweep(folder: Path) -> None:
     """Remove drafts and empty folders, entering only folders that a stack makes."""
     remove_abandoned_drafts(folder)
-    for top in (*folder.glob("t[0-9][0-9][0-9]_*_iw[123]"), folder / STAC_FOLDER):
+    others = (folder / name for name in (STAC_FOLDER, ESD_FOLDER, FRINGES_FOLDER))
+    for top in (*folder.glob("t[0-9][0-9][0-9]_*_iw[123]"), *others):
         for below, _, _ in os.walk(top, topdown=False):
             remove_abandoned_drafts(Path(below))
             with contextlib.suppress(OSError):

@@ -10,7 +10,7 @@ from typing import Any
 import yaml
 
 from cslc_s1.config.model import RunConfig
-from cslc_s1.errors import InputError
+from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.io.atomic import publish_text, publishing
 from cslc_s1.product.traits import CONVENTION
 from cslc_s1.stack.inputs import Listing
@@ -36,6 +36,11 @@ def write_run_files(request: StackRequest) -> tuple[list[Path], bool]:
     review = preview_stack(spec, Listing.of(spec))
     review.require_dem()
     plan = review.plan
+    if any(task.template.processing.correction_luts.esd for task in plan.tasks):
+        raise ConfigError(
+            "Run files cannot apply spectral diversity, which needs several dates at once. "
+            f"Use `cslc_s1 stack --esd` for {spec.folder}."
+        )
     problems = [safe.error for safe in plan.unreadable]
     problems += [
         f"A date is left out, since it lacks {task.lacks}." for task in plan.tasks if task.lacks

@@ -8,10 +8,11 @@ from typing import Self
 
 from cslc_s1.config.model import RunConfig
 from cslc_s1.errors import ConfigError
+from cslc_s1.product.traits import PHASES
 from cslc_s1.stack.adoption import derive_definition
 from cslc_s1.stack.definition import DEFINITION_NAME, Definition, read_definition
 from cslc_s1.stack.request import Selection, StackRequest
-from cslc_s1.stack.settings import Settings, completed, template_of
+from cslc_s1.stack.settings import TEC_DIR, Settings, completed, template_of
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,12 @@ class StackSpec:
                 f"{request.folder} {held}. Give --slc-dir, --orbit-dir and --dem-file, or "
                 "--download with an area, or check --working-dir."
             )
+        for settings in map(spec._overlaid, (None, *spec.stored.bursts)):
+            if "ionosphere" in (settings.get(PHASES) or ()) and not settings.get(TEC_DIR):
+                raise ConfigError(
+                    "The phase of the ionosphere cannot be corrected without IONEX files. Give "
+                    "--tec-dir, or name only the other phases in --phase-corrections."
+                )
         return spec
 
     def refreshed(self) -> Self:

@@ -10,6 +10,7 @@ from typing import Any, get_args
 from cslc_s1.errors import InputError
 from cslc_s1.stack.catalog import CATALOG_NAME, Catalog, open_catalog
 from cslc_s1.stack.definition import Definition, read_definition
+from cslc_s1.stack.offsets import OffsetRecord, offsets_in_use
 from cslc_s1.stack.products import reconcile
 from cslc_s1.stack.records import STATIC, JobRecord, Key, PairRecord, State
 from cslc_s1.stack.warnings import StackWarning, stack_warnings
@@ -27,6 +28,7 @@ class StackState:
     pairs: tuple[PairRecord, ...] = ()
     unreadable: tuple[str, ...] = ()  # a message for each SAFE
     definition: Definition | None = None
+    offsets: tuple[OffsetRecord, ...] = ()  # of the passes whose products have the setting
 
     @property
     def counts(self) -> dict[str, int]:
@@ -62,7 +64,7 @@ class StackState:
     @cached_property
     def warnings(self) -> list[StackWarning]:
         """All that a person should read before using the stack."""
-        return stack_warnings(self.jobs, self.pairs, self.definition)
+        return stack_warnings(self.jobs, self.pairs, self.definition, self.offsets)
 
     @cached_property
     def in_doubt(self) -> set[Key]:
@@ -93,6 +95,9 @@ class StackState:
             "counts": self.counts,
             "jobs": jobs,
             "pairs": pairs,
+            "timing_offsets": [
+                each.model_dump(mode="json", exclude={"settings"}) for each in self.offsets
+            ],
             "unreadable_safes": self.unreadable,
             "doubts": [warning.text for warning in self.warnings],  # the key's name in format 1
         }
@@ -104,6 +109,7 @@ def state_of(folder: Path, catalog: Catalog) -> StackState:
     return StackState(
         folder=folder,
         definition=definition,
+        offsets=tuple(offsets_in_use(folder, jobs.values())),
         jobs={key: _judged(job, definition) for key, job in jobs.items()} if definition else jobs,
         pairs=tuple(sorted(catalog.pairs().values(), key=lambda pair: pair.key)),
         unreadable=tuple(sorted(safe.error for safe in catalog.safes().values() if safe.error)),

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from cslc_s1.insar.mosaic import LARGE_STEP_RAD
 from cslc_s1.product.traits import (
     DEM_FILE,
     DEM_HEIGHTS,
@@ -17,11 +18,11 @@ from cslc_s1.product.traits import (
 )
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.stack.definition import Definition
+from cslc_s1.stack.offsets import OffsetRecord, has_esd
 from cslc_s1.stack.records import STATIC, JobRecord, Key, PairRecord
 
 LOW_COHERENCE_SHARE = 0.5  # of the burst's median
 NOISE_MARGIN = 1.25  # a coherence under this many times that of unrelated pixels is all noise
-LARGE_STEP_RAD = 0.5  # about 12 cm of misregistration along the track
 MOST_SPECTRUM_LOST = 0.1  # 20 ms, four times what the mission allows
 _OF_ONE_BURST = (GRID, DEM_HEIGHTS, DEM_FILE, GRID_SETTINGS[-1])
 
@@ -36,13 +37,17 @@ class StackWarning:
 
 
 def stack_warnings(
-    jobs: Mapping[Key, JobRecord], pairs: Sequence[PairRecord], definition: Definition | None
+    jobs: Mapping[Key, JobRecord],
+    pairs: Sequence[PairRecord],
+    definition: Definition | None,
+    offsets: Sequence[OffsetRecord],
 ) -> list[StackWarning]:
     """Return all that a person should read before using a stack, the gravest first."""
     by_burst = grouped(pairs, lambda pair: pair.burst_id).values()
     return [
         *_mixes(jobs, definition),
-        *(warning for pairs in by_burst for warning in _bad_pairs(pairs)),
+        *_without_offsets(jobs, offsets),
+        *(warning for pairs in by_burst for warning in _bad_pairs(pairs, jobs)),
         *_recorded(jobs),
     ]
 
@@ -70,18 +75,26 @@ def _mixes(jobs: Mapping[Key, JobRecord], definition: Definition | None) -> Iter
         )
 
 
-def _bad_pairs(pairs: list[PairRecord]) -> Iterator[StackWarning]:
+def _without_offsets(
+    jobs: Mapping[Key, JobRecord], offsets: Sequence[OffsetRecord]
+) -> Iterator[StackWarning]:
+    for record in (each for each in offsets if not each.offset):
+        keys = tuple(key for key, job in jobs.items() if record.is_of(job))
+        yield StackWarning(f"{record.label} has no timing offset. {record.cause}", keys)
+
+
+def _bad_pairs(pairs: list[PairRecord], jobs: Mapping[Key, JobRecord]) -> Iterator[StackWarning]:
     coherences = [pair.coherence for pair in pairs if pair.coherence is not None]
     usual = statistics.median_high(coherences) if coherences else 0.0
     for pair in pairs:
         keys = (pair.burst_id, pair.first_day), (pair.burst_id, pair.second_day)
-        for fault in _faults(pair, usual):
+        for fault in _faults(pair, usual, with_esd=has_esd(jobs.get(keys[1]))):
             yield StackWarning(
                 f"{pair.burst_id}, {pair.first_day} to {pair.second_day}: {fault}", keys
             )
 
 
-def _faults(pair: PairRecord, usual: float) -> Iterator[str]:
+def _faults(pair: PairRecord, usual: float, *, with_esd: bool) -> Iterator[str]:
     if (pair.spectrum_lost or 0) > MOST_SPECTRUM_LOST:
         yield (
             f"poor burst synchronisation. The bursts are {abs(pair.burst_offset_s or 0):.2f} s out "
@@ -100,7 +113,11 @@ def _faults(pair: PairRecord, usual: float) -> Iterator[str]:
             "snow or forest, or the dates are not coregistered."
         )
     if abs(pair.overlap_step_rad or 0) > LARGE_STEP_RAD:
-        yield f"the phase steps by {pair.overlap_step_rad:+.2f} rad to the next burst."
+        yield f"the phase steps by {pair.overlap_step_rad:+.2f} rad to the next burst. " + (
+            "If both dates have a timing offset, the ground there has moved along the track."
+            if with_esd
+            else "If a date's timing is the cause, `cslc_s1 stack --esd` removes the step."
+        )
 
 
 def _recorded(jobs: Mapping[Key, JobRecord]) -> Iterator[StackWarning]:

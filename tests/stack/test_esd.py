@@ -1,0 +1,173 @@
+"""`stack --esd` and `--phase-corrections`, on dates whose timing errors are known."""
+
+import json
+import shutil
+from dataclasses import replace
+
+import h5py
+import numpy as np
+import pytest
+from osgeo import gdal
+
+from cslc_s1.cli.main import main
+from cslc_s1.stack import esd, making
+
+LATE_US = 0, 50, -35
+PARAMETERS = "metadata/processing_information/parameters"
+# About 300 m in the middle of the first burst, and so 9 km from either of its ends.
+CROP = "--bbox", -118.052, 34.798, -118.048, 34.802, "--crop"
+
+pytestmark = pytest.mark.usefixtures("quickly")
+
+
+def simulate_dates(site, simulate_date, cycles, **changes):
+    for cycle in cycles:
+        known = {"timing_error_s": LATE_US[cycle] / 1e6, "coherence": 0.95, "samples": 512}
+        scene = simulate_date(site.root, cycle, **known | changes)
+        for folder, path in (("slc", scene.safe), ("orbits", scene.orbit), ("tec", scene.ionex)):
+            (site.root / folder).mkdir(exist_ok=True)
+            shutil.rmtree(site.root / folder / path.name, ignore_errors=True)
+            path.replace(site.root / folder / path.name)
+
+
+@pytest.fixture(scope="module")
+def late(inputs, simulate_date, tmp_path_factory):
+    site = replace(inputs, root=tmp_path_factory.mktemp("late"))
+    simulate_dates(site, simulate_date, range(3))
+    shutil.copy(inputs.root / "settings.yaml", site.root)
+    return site
+
+
+@pytest.fixture
+def site(late, tmp_path):
+    return late.copied_to(tmp_path)
+
+
+def run(site, *more):
+    return site.run("--no-static-layers", *more)
+
+
+def recorded_us(site, date, burst=0, name="azimuth_esd_offset"):
+    with h5py.File(site.product(burst, date)) as file:
+        return 1e6 * file[f"{PARAMETERS}/{name}"][()]
+
+
+def steps_rad(site):
+    return [pair["overlap_step_rad"] for pair in site.status()["pairs"][:2]]
+
+
+def test_a_step_names_its_remedy_which_removes_it_and_can_be_turned_off(site, capsys):
+    assert run(site, "--end-date", site.days[1]) == 0
+    # 2 pi times 50 us times the 4.1 kHz between the looks of IW2.
+    assert steps_rad(site)[0] == pytest.approx(-1.29, abs=0.1)
+    assert "`cslc_s1 stack --esd` removes the step" in capsys.readouterr().err
+    assert run(site, "--esd", "--start-date", site.days[1]) == 2
+    assert "esd (--esd) is false in the stack" in capsys.readouterr().err
+
+    assert run(site, "--esd") == 0
+    assert capsys.readouterr().err.count("Wrote") == 6
+    for date, late_us in enumerate(LATE_US):
+        assert recorded_us(site, date) == recorded_us(site, date, burst=1)
+        assert recorded_us(site, date) == pytest.approx(late_us, abs=1)
+    assert 0 < recorded_us(site, 1, name="azimuth_esd_offset_deviation") < 1
+    assert steps_rad(site) == pytest.approx([0, 0], abs=0.05)
+    assert len(site.status()["timing_offsets"]) == 3
+    assert site.remade_by("--no-static-layers") == set()
+
+    assert main(["stack", f"--working-dir={site.out}", "--without", "esd", "--dry-run"]) == 0
+    assert "To make again: 6, because processing.correction_luts.esd" in capsys.readouterr().out
+
+
+def test_a_crop_grows_by_dates_that_move_no_old_one_and_need_no_old_safe(site, capsys):
+    assert run(site, "--esd", *CROP, "--end-date", site.days[0]) == 0
+    assert "only date" in site.status()["doubts"][0]
+    for date in (1, 2):
+        shutil.rmtree(site.file("slc", 0))
+        assert site.remade_by(*CROP, "--end-date", site.days[date]) == {site.product(0, date)}
+        assert recorded_us(site, date) == pytest.approx(LATE_US[date], abs=1)
+    assert site.status()["doubts"] == []
+
+
+def test_an_offset_outlives_a_kill_a_remake_and_the_loss_of_every_record(site, monkeypatch):
+    def killed(_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(making, "do_task", killed)
+        assert run(site, "--esd", *CROP) == 130
+    measured = json.loads((site.out / "esd/offsets.json").read_text())["passes"][1]["offset"]
+    monkeypatch.setattr(esd, "measure_difference", None)
+    assert run(site, *CROP) == 0
+    for name in ("catalog.sqlite3", "stack_definition.yaml"):
+        (site.out / name).unlink()
+    shutil.rmtree(site.out / "esd")
+    assert site.remade_by(*CROP) == set()
+    assert len(site.status()["timing_offsets"]) == 3
+    (site.out / "esd/offsets.json").write_text("{")
+    assert len(site.remade_by(*CROP, "--force")) == 3
+    assert recorded_us(site, 1) == 1e6 * measured["azimuth_s"]
+
+
+def test_a_date_is_measured_again_when_its_known_error_changes(site):
+    assert run(site, "--esd", *CROP, "--end-date", site.days[0]) == 0
+    orbit = site.file("orbits", 1)
+    precise = orbit.read_text()
+    orbit.with_name(orbit.name.replace("POEORB", "RESORB")).write_text(
+        precise.replace("POEORB", "RESORB").replace(".000000</UTC>", ".000020</UTC>")
+    )
+    orbit.unlink()
+    assert run(site, *CROP, "--end-date", site.days[1]) == 0
+    assert recorded_us(site, 1) == pytest.approx(50 - 20, abs=1)  # the orbit is 20 us late too
+    orbit.write_text(precise)
+    assert site.remade_by(*CROP, "--end-date", site.days[1]) == {site.product(0, 1)}
+    assert recorded_us(site, 1) == pytest.approx(50, abs=1)
+
+
+def test_an_incoherent_date_gets_nothing_and_the_stack_says_so(site, simulate_date):
+    simulate_dates(site, simulate_date, [1], coherence=0.0)
+    assert run(site, "--esd", *CROP) == 0
+    assert recorded_us(site, 1) == 0
+    assert np.isnan(recorded_us(site, 1, name="azimuth_esd_offset_deviation"))
+    assert recorded_us(site, 2) == pytest.approx(LATE_US[2], abs=1)
+    assert (
+        f"{site.days[1]} has no timing offset. No overlap is usable" in site.status()["doubts"][0]
+    )
+
+
+def test_a_dem_that_reaches_no_overlap_is_named(site):
+    dem = site.root / "dem.tif"
+    gdal.Translate(str(site.root / "cut.tif"), str(dem), projWin=[-118.1, 34.83, -118.0, 34.77])
+    (site.root / "cut.tif").replace(dem)
+    assert run(site, "--esd", *CROP, "--end-date", site.days[1]) == 0
+    assert recorded_us(site, 1) == 0
+    assert "dem.tif does not reach the ends of" in site.status()["doubts"][0]
+
+
+def test_phase_corrections_are_kept_refused_as_a_mix_and_turned_off(site, capsys):
+    def corrections(date):
+        with h5py.File(site.product(0, date)) as file:
+            return file[f"{PARAMETERS}/phase_corrections"].asstr()[()]
+
+    names = "--phase-corrections", "troposphere", "solid_earth_tide"
+    assert run(site, *CROP, "--end-date", site.days[0], *names) == 0
+    assert site.remade_by(*CROP, "--end-date", site.days[1]) == {site.product(0, 1)}
+    assert corrections(1) == "solid_earth_tide troposphere"
+    assert run(site, *CROP, "--start-date", site.days[2], "--phase-corrections", "all") == 2
+    assert "(--phase-corrections) is solid_earth_tide troposphere" in capsys.readouterr().err
+    assert run(site, *CROP, "--without", "phase-corrections") == 0
+    assert corrections(0) == "none"
+
+
+def test_a_failed_worker_leaves_no_date_without_its_offset(site, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(esd, "sample_swath", lambda _: "Every worker that tried it died.")
+        assert run(site, "--esd", *CROP, "--end-date", site.days[1]) == 3
+    assert run(site, *CROP, "--end-date", site.days[1]) == 0
+    assert recorded_us(site, 1) == pytest.approx(50, abs=1)
+
+
+def test_the_phase_of_the_ionosphere_needs_maps(site, capsys):
+    shutil.rmtree(site.root / "tec")
+    assert run(site, *CROP, "--phase-corrections", "all") == 2
+    assert "--tec-dir" in capsys.readouterr().err
+    assert not site.out.exists()
