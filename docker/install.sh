@@ -32,4 +32,4 @@ install() {
 # in builds that serve NumPy 2 as well, and the kernels are compiled for both.
 # s1reader has the antenna patterns for data from before March 2015, and it requires isce3.
 install create cslc-s1 python=3.12 'numpy<2' pip psycopg s3fs s1reader 'isce3=*=*cpu*'
-install install --freeze-installed 'numpy>=2'
+install install 'numpy>=2'
