@@ -135,7 +135,7 @@ class Task:
 class StackPlan:
     """The tasks of a stack, and what its inputs lack."""
 
-    tasks: tuple[Task, ...]  # by date, so that whole dates finish first
+    tasks: tuple[Task, ...]  # by date, so that whole dates finish first; then as a zip holds them
     gaps: tuple[Key, ...]  # bursts that no SAFE holds on a date on which their track has others
     absent_ids: tuple[str, ...]  # asked for, and in no SAFE of the selected dates and area
     uncropped_ids: tuple[str, ...]  # selected, but beside the box that the stack is cropped to
@@ -189,7 +189,9 @@ def plan_stack(spec: StackSpec, listing: Listing, safes: Iterable[IndexedSafe]) 
     ]
     asked_for = selection.burst_ids or selection.area is not None
     return StackPlan(
-        tasks=tuple(sorted(tasks, key=lambda t: (t.static, t.start.date(), t.burst_id))),
+        tasks=tuple(
+            sorted(tasks, key=lambda t: (t.static, t.start.date(), t.burst_id[-1], t.burst_id))
+        ),
         gaps=tuple(gaps),
         absent_ids=tuple(sorted(absent_ids)),
         uncropped_ids=tuple(sorted(uncropped_ids)) if asked_for else (),

@@ -47,7 +47,8 @@ def reasons_to_remake(task: Task, record: JobRecord) -> list[str] | None:
             if not is_compared and task.orbits:
                 with contextlib.suppress(CslcError):
                     reasons, is_compared = list(_changed_inputs(file, task, record)), True
-        if not reasons and record.signature is None:  # written or changed behind the catalog's back
+        # It was written behind the catalog's back, or an earlier run set out to replace it.
+        if not reasons and (record.signature is None or record.state != "done"):
             check_pixels(path)
     except InputError:
         return [f"{record.product.path} is damaged"]

@@ -137,35 +137,24 @@ def review_stack(
     wanted, boxes = next_definition(spec, plan, found, {task.burst_id for task in unsettled})
     held = {t.key: t for t in unsettled if t.key in found and found[t.key].product}
     ours = {key: task for key, task in held.items() if (p := found[key].product) and p.ours}
-    reasons = {key: list(map(str, asked_departures(spec, wanted, found[key]))) for key in ours}
     growing = {task.burst_id for task in unsettled if task.key not in held and not task.lacks}
     refuse_mixes(spec.stored, wanted, _staying(found, plan, ours), growing)
+    verdicts = _verdicts(spec, wanted, [(task, found[key]) for key, task in ours.items()], cluster)
 
-    if spec.request.force:
-        reasons = {key: listed_ or [_FORCED] for key, listed_ in reasons.items()}
-    unlike = {key for key in ours if key[1] in wanted.bursts[key[0]].unlike_dates}
-    doubtful = [key for key in ours if not reasons[key] and key not in unlike]
-    checked = _checked([(ours[key], found[key]) for key in doubtful], cluster)
-    reasons |= {key: each for key, each in checked.items() if each}
-
-    jobs = {key: _outside(job) for key, job in found.items() if job.product}
-    jobs |= {task.key: found[task.key] for task in plan.tasks if task.key in found}
-    to_do, kept = [], []
-    for task in unsettled:
-        jobs[task.key] = _before_work(task, found.get(task.key), reasons.get(task.key, []))
-        if checked.get(task.key) == []:
-            jobs[task.key] = _with_inputs_of(task, jobs[task.key])
-        if jobs[task.key].state == "pending":
-            earlier = stored[task.key].product if task.key in stored else None
-            to_do.append(replace(task, replaces=spec.folder / earlier.path if earlier else None))
-        elif jobs[task.key].state == "done":
-            kept.append(task.key)
-    again = {task.key: reasons[task.key] for task in to_do if task.key in ours}
-    again |= {
+    # Outside the selection, only the records of products are kept, each in the state that it has.
+    planned = {task.key for task in plan.tasks}
+    jobs = {key: job for key, job in found.items() if job.product or key in planned}
+    jobs |= {t.key: _before_work(t, found.get(t.key), verdicts.get(t.key)) for t in unsettled}
+    to_do = [
+        _replacing(task, stored.get(task.key))
+        for task in unsettled
+        if jobs[task.key].state == "pending"
+    ]
+    again = {
         task.key: [f"{task.replaces.relative_to(spec.folder)} is damaged"]
         for task in to_do
-        if task.key not in ours and task.replaces and task.replaces.exists()
-    }
+        if task.replaces and task.replaces.exists()
+    } | {task.key: reasons for task in to_do if (reasons := verdicts.get(task.key))}
     return Review(
         plan=plan,
         definition=without_settled_dates(
@@ -174,7 +163,7 @@ def review_stack(
         boxes=boxes,
         to_do=tuple(to_do),
         reasons=again,
-        checked=tuple(kept),
+        checked=tuple(task.key for task in unsettled if jobs[task.key].state == "done"),
         jobs=jobs,
         stored_jobs=stored,
         safes=safes,
@@ -243,27 +232,38 @@ def _staying(
             yield job, "it is not selected, or no readable SAFE holds it"
 
 
-def _checked(calls: list[tuple[Task, JobRecord]], cluster: Cluster) -> dict[Key, list[str] | None]:
-    """Return the reasons, if any, to make again each product whose inputs have been touched."""
+def _verdicts(
+    spec: StackSpec, wanted: Definition, held: list[tuple[Task, JobRecord]], cluster: Cluster
+) -> dict[Key, list[str] | None]:
+    """Return the reasons to make each product again: none if it is sound, and None if unknown.
+
+    Only those that their traits do not decide are opened and compared with their inputs.
+    """
+    verdicts: dict[Key, list[str] | None] = {}
+    calls = []
+    for task, job in held:
+        departures = list(map(str, asked_departures(spec, wanted, job)))
+        if departures or spec.request.force:
+            verdicts[task.key] = departures or [_FORCED]
+        elif job.day not in wanted.bursts[job.burst_id].unlike_dates:
+            calls.append((task, job))
     if len(calls) > _FEW_CHECKS:
         _log.info("Products to check against their inputs: %d.", len(calls))
-    return {
-        calls[place][0].key: [f"it cannot be checked: {result}"]
-        if isinstance(result, str)
-        else result
-        for place, result in cluster.map(reasons_to_remake, calls, here_up_to=_FEW_CHECKS)
-    }
+    for place, result in cluster.map(reasons_to_remake, calls, here_up_to=_FEW_CHECKS):
+        if isinstance(result, str):
+            result = [f"it cannot be checked: {result}"]
+        verdicts[calls[place][0].key] = result
+    return verdicts
 
 
-def _outside(job: JobRecord) -> JobRecord:
-    """Return the record of a product outside the selection; the next look at it starts afresh."""
-    return job if job.state == "done" else replace(job, state="done", error=None, signature=None)
-
-
-def _before_work(task: Task, known: JobRecord | None, reasons: list[str]) -> JobRecord:
+def _before_work(task: Task, known: JobRecord | None, reasons: list[str] | None) -> JobRecord:
     """Return a task's record: done if its product is kept, and else pending or waiting."""
     if known and known.product and not reasons:
-        return replace(known, state="done", error=None, signature=task.signature)
+        kept = replace(known, state="done", error=None, signature=task.signature)
+        if reasons is None or task.static or kept.stamps == task.stamps:
+            return kept
+        fresh = record_of(task, state="done")  # it has been found to be made from these inputs
+        return replace(kept, inputs=fresh.inputs, stamps=fresh.stamps)
     state: State = "waiting" if task.lacks else "pending"
     error = f"It needs {task.lacks}." if task.lacks else None
     if known and known.product:  # the record stays that of the product, until another is there
@@ -271,9 +271,7 @@ def _before_work(task: Task, known: JobRecord | None, reasons: list[str]) -> Job
     return record_of(task, state=state, error=error)
 
 
-def _with_inputs_of(task: Task, kept: JobRecord) -> JobRecord:
-    """Return the record of a product that has been found to be made from a task's inputs."""
-    if task.static or kept.stamps == task.stamps:
-        return kept
-    fresh = record_of(task, state="done")
-    return replace(kept, inputs=fresh.inputs, stamps=fresh.stamps)
+def _replacing(task: Task, stored: JobRecord | None) -> Task:
+    """Return a task with the path of the product that the catalog has for it, if any."""
+    product = stored.product if stored else None
+    return replace(task, replaces=task.folder / product.path) if product else task

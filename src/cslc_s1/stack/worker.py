@@ -29,6 +29,7 @@ from cslc_s1.stack.plan import Task
 from cslc_s1.stack.records import JobRecord
 
 _log = logging.getLogger(__name__)
+_thread = threading.local()
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,9 +62,7 @@ def do_task(task: Task) -> Outcome:
     try:
         if path := products.later_format(task.folder, task.key):
             products.read_product(task.folder, path)  # which refuses it
-        rewritten = any(stamp(safe) != task.stamps[str(safe)] for safe in task.safes)
-        verify = rewritten and task.template.input_file_group.verify_checksums
-        with _noting(warnings), PixelReader(verify=verify) as reader:
+        with _noting(warnings), _reader_for(task) as reader:
             path, job = make_product(job_of(task), reader)
         removed = products.remove_superseded(task.folder, task.key, path, task.replaces)
         tec_file = job.config.dynamic_ancillary_file_group.tec_file
@@ -111,6 +110,26 @@ def job_of(task: Task) -> Job:
     best = planned.jobs[0]
     spares = tuple(replace(spare, announced=True) for spare in best.spares)
     return replace(best, announced=True, spares=spares)
+
+
+@contextlib.contextmanager
+def _reader_for(task: Task) -> Iterator[PixelReader]:
+    """Yield a reader of a task's pixels: the last task's, if that read the same zips unchanged.
+
+    A zip only inflates forward, so the next burst of a swath then goes on from where that ended.
+    """
+    stamps = {str(safe): stamp(safe) for safe in task.safes}
+    is_as_verified = stamps.items() <= task.stamps.items()
+    last_stamps, reader = vars(_thread).pop("last", (None, None))
+    if not (is_as_verified and stamps == last_stamps):
+        with reader or contextlib.nullcontext():
+            pass  # which closes it
+        reader = PixelReader(not is_as_verified and task.template.input_file_group.verify_checksums)
+    with contextlib.ExitStack() as readers:
+        yield readers.enter_context(reader)
+        if all(safe.suffix.lower() == ".zip" for safe in task.safes):
+            readers.pop_all()
+            _thread.last = stamps, reader
 
 
 def _sound(
