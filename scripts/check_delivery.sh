@@ -91,7 +91,7 @@ check_image() {
     sealed rm -r demo/product
     sealed HOME="$work" conda run -n COMPASS s1_cslc.py demo/runconfig.yaml
     sealed HOME="$work" conda run -n COMPASS s1_static_layers.py demo/runconfig.yaml
-    sealed python ../source/docker/warm_kernels.py --jobs
+    sealed HOME="$work" python ../source/docker/warm_kernels.py --jobs
     sealed dask --version # compose.yaml's command
   } 2>&1 | tee image.log
   [ "$(find mounted/demo/product -name '*.h5' | wc -l)" = 2 ] || fail "products are missing"
