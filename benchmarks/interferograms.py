@@ -30,6 +30,7 @@ INCOHERENT = 5
 def stack_command(folder: Path, name: str, *more: str) -> list[str]:
     return [
         *(*COMMAND, "stack", f"--working-dir={folder}/{name}", "--no-static-layers"),
+        "--swath=2",
         *(f"--{kind}-dir={folder}/inputs" for kind in ("slc", "orbit", "tec")),
         f"--dem-file={folder}/inputs/dem.tif",
         f"--burst-db-file={folder}/inputs/bursts.sqlite3",
@@ -66,9 +67,11 @@ def dates(folder: Path, arguments: argparse.Namespace) -> bool:
 def cost(folder: Path, arguments: argparse.Namespace) -> bool:
     """Two dates of whole bursts in one swath, all coherent."""
     bursts = arguments.bursts
-    for cycle in range(2):
+    for name in ("warm_up", "plain", "stack", "out"):
+        shutil.rmtree(folder / name, ignore_errors=True)
+    for cycle in () if (folder / "inputs").exists() else range(2):  # or kept from an earlier run
         changes = {"timing_error_s": cycle * 50e-6, "coherence": 0.8, "subsidence_m": cycle * 0.1}
-        full_scene(folder / "inputs", cycle=cycle, bursts=bursts, swaths=(2,), **changes)
+        full_scene(folder / "inputs", cycle=cycle, bursts=bursts, **changes)
     crop = "--bbox", "-118.06", "34.79", "-118.04", "34.81", "--crop"
     measure(stack_command(folder, "warm_up", "--esd", *crop))  # compiles the kernels
     plain = measure(stack_command(folder, "plain"))

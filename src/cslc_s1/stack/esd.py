@@ -4,6 +4,7 @@ The offsets are stored before any product is made, and each product records its 
 a kill, a lost catalog and the loss of their own file.
 """
 
+import contextlib
 import logging
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
@@ -14,6 +15,7 @@ from pathlib import Path
 from typing import Any, Protocol, Self
 
 from cslc_s1.config.model import EsdOffset, RunConfig
+from cslc_s1.errors import InputError
 from cslc_s1.insar.network import MOST_PARTNERS, REFERENCE, DateOffset, solve_network
 from cslc_s1.insar.overlaps import OverlapSample
 from cslc_s1.insar.pairs import split_passes
@@ -198,9 +200,11 @@ def _recorded(each: _Pass, folder: Path) -> OffsetRecord | None:
     """Return the record of a pass as its newest product has it."""
     if not (held := max(each.held, key=lambda one: one.product.made, default=None)):
         return None
-    with open_hdf5(folder / held.product.path) as file:
-        if not (config := recorded_runconfig(file)):
-            return None
+    config = None
+    with contextlib.suppress(InputError), open_hdf5(folder / held.product.path) as file:
+        config = recorded_runconfig(file)
+    if config is None:
+        return None
     offset = config.processing.correction_luts.esd_offset
     is_measured = offset.deviation_s is not None or offset.azimuth_s
     return OffsetRecord(
@@ -304,7 +308,10 @@ def _solve(track: list[_Pass], new: list[_Pass], review: Review) -> None:
             each.record = each.record.model_copy(update=reference)
     for each in new:
         offset, is_alone = offsets.get(each.day), len(new + known + unshifted) == 1
-        if each.fault and not offset:
+        if not offset and (
+            faults := [one.fault for one in (each, *known, *unshifted) if one.fault]
+        ):
+            each.fault = faults[0]
             continue
         each.record = _record(each, review, offset, _cause(each, is_alone=is_alone))
         if offset == REFERENCE:
