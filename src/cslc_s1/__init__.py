@@ -8,32 +8,52 @@ The names in `__all__` are the whole public API; every submodule is private and 
     image = cslc_s1.open_product(result.products[0])["VV"]
 """
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from cslc_s1.errors import ConfigError, CslcError, InputError, OutputError
 from cslc_s1.version import __version__
 
 if TYPE_CHECKING:
-    from cslc_s1.processing.run import RunResult, run
+    from cslc_s1.api.bursts import BurstList, RadarBurst, geocode_burst, read_bursts
+    from cslc_s1.api.runconfigs import load_runconfig, run
+    from cslc_s1.api.stack_dataset import open_stack
+    from cslc_s1.config.model import RunConfig
+    from cslc_s1.processing.run import RunResult
     from cslc_s1.product.xarray_dataset import open_product
 
 __all__ = [
+    "BurstList",
     "ConfigError",
     "CslcError",
     "InputError",
     "OutputError",
+    "RadarBurst",
+    "RunConfig",
     "RunResult",
     "__version__",
+    "geocode_burst",
+    "load_runconfig",
     "open_product",
+    "open_stack",
+    "read_bursts",
     "run",
 ]
 
 # Imported on first use, so that `cslc_s1 --help` does not wait for NumPy and GDAL.
 _HOMES = {
-    "RunResult": "cslc_s1.processing.run",
-    "open_product": "cslc_s1.product.xarray_dataset",
-    "run": "cslc_s1.processing.run",
+    name: f"cslc_s1.{module}"
+    for module, names in {
+        "api.bursts": "BurstList RadarBurst geocode_burst read_bursts",
+        "api.runconfigs": "load_runconfig run",
+        "api.stack_dataset": "open_stack",
+        "config.model": "RunConfig",
+        "processing.run": "RunResult",
+        "product.xarray_dataset": "open_product",
+    }.items()
+    for name in names.split()
 }
 
 
@@ -41,3 +61,18 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'cslc_s1' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})
+
+
+class _Package(ModuleType):
+    """Keeps `survey` the function. Importing the package of that name would bind it here."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not (name in _HOMES and isinstance(value, ModuleType)):
+            super().__setattr__(name, value)
+
+
+sys.modules[__name__].__class__ = _Package

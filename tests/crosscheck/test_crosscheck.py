@@ -14,7 +14,6 @@ from osgeo import gdal
 from cslc_s1.cli.main import main
 from cslc_s1.config.loader import load_runconfig
 from cslc_s1.config.model import RunConfig
-from cslc_s1.crosscheck import run as crosscheck_module
 from cslc_s1.crosscheck import windows
 from cslc_s1.geocoding import geo2rdr
 from cslc_s1.geocoding.lut import CorrectionLut
@@ -172,7 +171,7 @@ def test_a_shift_applied_with_the_wrong_sign_is_found(scene, crosscheck, monkeyp
         lut = CorrectionLut.of(*arguments)
         return lut._replace(terms=lut.terms * np.float32([-1, 1, 1, 1]))
 
-    monkeypatch.setattr(crosscheck_module, "CorrectionLut", type("Lut", (), {"of": flipped}))
+    monkeypatch.setattr("cslc_s1.processing.inputs.CorrectionLut", type("Lut", (), {"of": flipped}))
     assert crosscheck(scene)[0] == 5
 
 

@@ -49,7 +49,11 @@ def read_groups(path: Path) -> Any:
 
 def parse_groups(content: bytes, source: str) -> Any:
     """Return the unchecked groups of a runconfig's content; `source` names it in messages."""
-    document = parse_yaml(content, source)
+    return groups_in(parse_yaml(content, source), source)
+
+
+def groups_in(document: Any, source: str) -> Any:
+    """Return the unchecked groups of a whole runconfig, ours or the PGE's."""
     try:
         if "RunConfig" in document:
             document = document["RunConfig"]["Groups"]["SAS"]

@@ -4,7 +4,7 @@ import contextlib
 import logging
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,7 +19,6 @@ from cslc_s1.crosscheck.reference_image import ReferenceGeocoder, dem_for_isce3,
 from cslc_s1.crosscheck.windows import WindowAgreement, measure_agreement, sample_windows
 from cslc_s1.errors import ConfigError, CslcError
 from cslc_s1.geocoding.geo2rdr import radar_positions
-from cslc_s1.geocoding.lut import CorrectionLut
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.locations import gdal_name
 from cslc_s1.io.rasters import gdal_environment
@@ -31,6 +30,8 @@ from cslc_s1.sentinel1.pixels import PixelReader
 
 Agreement = Literal["agrees", "differs", "not compared"]
 
+# isce3 has no phase corrections, and its shifts cannot follow a pixel's height.
+_AS_ISCE3 = {"processing.phase_corrections": (), "processing.correction_luts.height": "node"}
 _BLOCK_MARGIN = 32  # lines and samples that isce3 gets around those where we find a window
 _EDGE_SLACK = 2  # lines and samples within which the two may end a burst differently
 
@@ -86,7 +87,8 @@ def crosscheck(
             "The runconfig asks for static layers, and crosscheck compares images. "
             "Set primary_executable.product_type to CSLC_S1."
         )
-    versions, planned = _library_versions(), plan(config)
+    config.require_local("crosscheck")
+    versions, planned = _library_versions(), plan(config.changed(_AS_ISCE3))
     bursts: list[BurstCrosscheck] = []
     failures = dict(planned.failures)
     with PixelReader(config.input_file_group.verify_checksums) as reader:
@@ -118,7 +120,7 @@ def _library_versions() -> dict[str, str]:
 
 def _check_job(job: Job, reader: PixelReader) -> Iterator[BurstCrosscheck]:
     """Yield the comparison of each polarization of a burst."""
-    inputs = _with_plain_lut(job, gather_inputs(job, reader, unkept_grid_of(job)))
+    inputs = gather_inputs(job, reader, unkept_grid_of(job))
     for index, burst in enumerate(job.bursts):
         result = BurstCrosscheck(burst=job.label, polarization=burst.polarization)
         try:
@@ -175,15 +177,6 @@ def _dem(job: Job, inputs: CslcInputs, scratch: Path) -> str:
             path,
         )
     return name
-
-
-def _with_plain_lut(job: Job, inputs: CslcInputs) -> CslcInputs:
-    """Return the inputs with a LUT that isce3 can follow: no change with height, and no phase."""
-    level = replace(inputs.shifts, around={})
-    lut = CorrectionLut.of(
-        job.burst, inputs.terrain.nodes, level.total("azimuth"), level.total("range"), level.end
-    )
-    return replace(inputs, shifts=level, phases=None, geometry=inputs.geometry._replace(lut=lut))
 
 
 @contextlib.contextmanager

@@ -31,9 +31,18 @@ class ListedBurst:
     """One burst of a SAFE, with its ID, polarizations and footprint."""
 
     burst_id: BurstId
-    burst: Burst  # in the first of its polarizations
-    polarizations: tuple[str, ...]
+    bursts: tuple[Burst, ...]  # one for each polarization
     footprint: shapely.Geometry
+
+    @property
+    def burst(self) -> Burst:
+        """The burst in the first of its polarizations."""
+        return self.bursts[0]
+
+    @property
+    def polarizations(self) -> tuple[str, ...]:
+        """The polarizations that the SAFE has of the burst, co-pol first."""
+        return tuple(burst.polarization for burst in self.bursts)
 
 
 def list_bursts(path: Path, orbit_paths: Sequence[Path] = ()) -> list[ListedBurst]:
@@ -67,11 +76,11 @@ def _listed(bursts: list[Burst], orbit_paths: Sequence[Path]) -> ListedBurst:
     burst, orbit = bursts[0], None
     if orbit_paths:
         orbit = select_orbit(orbit_paths, burst.acquisition.platform, burst.start, burst.stop)
-        burst = burst.with_orbit(orbit)
+        bursts = [each.with_orbit(orbit) for each in bursts]
+        burst = bursts[0]
     return ListedBurst(
         burst_id=identify(burst, orbit),
-        burst=burst,
-        polarizations=tuple(each.polarization for each in bursts),
+        bursts=tuple(bursts),
         footprint=footprint(*burst.outline()),
     )
 

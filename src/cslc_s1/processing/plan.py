@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import partial
@@ -112,12 +112,17 @@ def combined(errors: Collection[CslcError]) -> CslcError:
 
 def choose_polarizations(safe: Safe, choice: str) -> list[str]:
     """Return the polarizations of a SAFE that `co-pol`, `cross-pol` or `dual-pol` means."""
-    co_pol = [name for name in safe.polarizations if name[0] == name[1]]
-    cross_pol = [name for name in safe.polarizations if name[0] != name[1]]
+    return polarizations_among(safe.polarizations, choice, safe.acquisition.path)
+
+
+def polarizations_among(held: Sequence[str], choice: str, safe: Path) -> list[str]:
+    """Return those of a SAFE's polarizations that a choice means."""
+    co_pol = [name for name in held if name[0] == name[1]]
+    cross_pol = [name for name in held if name[0] != name[1]]
     kinds = {"co-pol": [co_pol], "cross-pol": [cross_pol], "dual-pol": [co_pol, cross_pol]}[choice]
     if not all(kinds):
         raise InputError(
-            f"{safe.acquisition.path} holds only {' and '.join(safe.polarizations)}, which is not "
+            f"{safe} holds only {' and '.join(held)}, which is not "
             f"{choice}. Change processing.polarization."
         )
     return [names[0] for names in kinds]

@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cslc_s1.config.loader import load_runconfig
 from cslc_s1.config.model import EsdOffset, RunConfig
 from cslc_s1.errors import CslcError, InputError, OutputError
+from cslc_s1.io.display import Display, Displayed, by_subject
 from cslc_s1.processing.cslc import make_cslc
 from cslc_s1.processing.existing import existing_product
 from cslc_s1.processing.plan import Job, bare, combined
@@ -22,8 +22,8 @@ from cslc_s1.sentinel1.pixels import PixelReader
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, slots=True)
-class RunResult:
+@dataclass(frozen=True, slots=True, repr=False)
+class RunResult(Displayed):
     """The products that were written, and why the others were not.
 
     `failures` goes by burst ID and date, or by the path of a SAFE that could not be read at all.
@@ -32,6 +32,12 @@ class RunResult:
 
     products: tuple[Path | Any, ...]
     failures: dict[str, CslcError]
+
+    def _display(self) -> Display:
+        return Display(
+            headline=f"Products: {len(self.products)}. Failures: {len(self.failures)}.",
+            lists={"Products": self.products, "Failures": by_subject(self.failures)},
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,14 +48,6 @@ class Finished:
     wall_s: float | None
 
 
-def run(runconfig: str | Path) -> RunResult:
-    """Make the products that a runconfig file asks for.
-
-    One bad burst or SAFE does not stop the others. Raises a `CslcError` if no product can be made.
-    """
-    return run_config(load_runconfig(runconfig))
-
-
 def run_config(
     config: RunConfig,
     progress: Callable[[str, int, int], None] | None = None,
@@ -57,7 +55,7 @@ def run_config(
     skip_existing: bool = False,
     watcher: Callable[[str, Finished | CslcError], None] = lambda *_: None,
 ) -> RunResult:
-    """Make the products of a loaded runconfig, as `run` does.
+    """Make the products of a loaded runconfig. Raises a `CslcError` if none can be made.
 
     `progress` is called with each job's label, its tiles done and its tiles in all, and `watcher`
     with each job's or SAFE's outcome as soon as that is known.

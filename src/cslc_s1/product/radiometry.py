@@ -82,7 +82,7 @@ class _TableWriter:
     """A writer of geocoded LUTs, which runs geo2rdr on each tile once for all of them."""
 
     def __init__(self, context: ProductContext, geometry: Geo2RdrModel, threads: int) -> None:
-        self._grid = grid = _coarse_grid(context.grid)
+        self._grid = grid = coarse_grid(context.grid)
         self._output, self._threads = context.config.output, threads
         self._located = functools.cache(lambda tile: _valid_positions(geometry, grid.cut(tile)))
 
@@ -111,7 +111,7 @@ def _valid_positions(geometry: Geo2RdrModel, grid: MapGrid) -> tuple[Array, Floa
     return valid, lines[valid], samples[valid]
 
 
-def _coarse_grid(grid: MapGrid) -> MapGrid:
+def coarse_grid(grid: MapGrid) -> MapGrid:
     """Return the grid of the whole cells that fit in the image's grid, from its corner."""
     rows, columns = map(min, _CELL_SHAPE, grid.shape)
     return replace(

@@ -43,7 +43,7 @@ class PixelReader:
     def __init__(self, verify: bool = True) -> None:
         self._verify = verify
         self._files: dict[str, _Measurement] = {}
-        self._verified: set[tuple[str, tuple[int, ...]]] = set()
+        self.verified: set[tuple[str, tuple[int, ...]]] = set()  # readers may share it
 
     def __enter__(self) -> Self:
         return self
@@ -63,9 +63,9 @@ class PixelReader:
         pixels = np.empty((*window.shape, 2), np.int16) if out is None else out
         file = self._file_of(burst)
         file.read(burst, window, pixels)
-        if self._verify and (key := (file.label, file.stream.version)) not in self._verified:
+        if self._verify and (key := (file.label, file.stream.version)) not in self.verified:
             file.stream.verify()
-            self._verified.add(key)
+            self.verified.add(key)
         return pixels
 
     def _file_of(self, burst: Image) -> "_Measurement":
