@@ -18,8 +18,11 @@ from cslc_s1.version import __version__
 
 if TYPE_CHECKING:
     from cslc_s1.api.bursts import BurstList, RadarBurst, geocode_burst, read_bursts
+    from cslc_s1.api.interferograms import InterferogramResult, interferogram
+    from cslc_s1.api.reports import SurveyResult, ValidationResult, survey, validate
     from cslc_s1.api.runconfigs import load_runconfig, run
     from cslc_s1.api.stack_dataset import open_stack
+    from cslc_s1.api.stacks import MakeStackResult, SearchResult, make_stack, search
     from cslc_s1.config.model import RunConfig
     from cslc_s1.processing.run import RunResult
     from cslc_s1.product.xarray_dataset import open_product
@@ -29,17 +32,27 @@ __all__ = [
     "ConfigError",
     "CslcError",
     "InputError",
+    "InterferogramResult",
+    "MakeStackResult",
     "OutputError",
     "RadarBurst",
     "RunConfig",
     "RunResult",
+    "SearchResult",
+    "SurveyResult",
+    "ValidationResult",
     "__version__",
     "geocode_burst",
+    "interferogram",
     "load_runconfig",
+    "make_stack",
     "open_product",
     "open_stack",
     "read_bursts",
     "run",
+    "search",
+    "survey",
+    "validate",
 ]
 
 # Imported on first use, so that `cslc_s1 --help` does not wait for NumPy and GDAL.
@@ -47,8 +60,11 @@ _HOMES = {
     name: f"cslc_s1.{module}"
     for module, names in {
         "api.bursts": "BurstList RadarBurst geocode_burst read_bursts",
+        "api.interferograms": "InterferogramResult interferogram",
+        "api.reports": "SurveyResult ValidationResult survey validate",
         "api.runconfigs": "load_runconfig run",
         "api.stack_dataset": "open_stack",
+        "api.stacks": "MakeStackResult SearchResult make_stack search",
         "config.model": "RunConfig",
         "processing.run": "RunResult",
         "product.xarray_dataset": "open_product",

@@ -203,7 +203,7 @@ def test_a_burst_without_an_orbit_file_is_not_geocoded(dates):
         ({"dem": None}, "dem is None"),
         ({"dem": "absent.tif"}, "absent.tif"),
         ({"burst": "t064_135523_iw2"}, "Give RadarBurst"),
-        ({"spacing": 10}, "unexpected keyword argument 'spacing'"),
+        ({"spacing": 10}, "has no argument spacing"),
         ({"settings": {"processing.geocoding.x_postin": 10}}, "nearest valid one is x_posting"),
         ({"settings": {"input_file_group.burst_id": "t001_000001_iw1"}}, "an argument gives too"),
         ({"settings": {"primary_executable.product_type": "CSLC_S1_STATIC"}}, "makes images"),

@@ -104,7 +104,7 @@ def test_the_baseline_is_that_of_an_orbit_moved_by_a_known_step(copy):
     # A step straight up is sin(look angle) across the line of sight, and lessens that angle.
     baselines_m = cslc_s1.open_stack(copy).perpendicular_baseline_m.values
     assert baselines_m[0] == 0
-    assert 100 * np.sin(np.radians(32)) < -baselines_m[1] < 100 * np.sin(np.radians(37))
+    assert 100 * np.sin(np.radians(32)) < baselines_m[1] < 100 * np.sin(np.radians(37))
 
 
 def test_a_mix_is_refused_unless_it_is_allowed(copy, make, caplog):

@@ -3,6 +3,7 @@ from datetime import timedelta
 
 import pytest
 
+from cslc_s1.survey import figures, report
 from tests import other_sensors as made
 from tests.other_sensors import SPOTLIGHT, TERRASAR_STRIPMAP
 from tests.surveying import NO_TIDES, straight_pass, survey, survey_passes, survey_scene
@@ -87,8 +88,8 @@ def test_the_step_plots_share_one_scale(tmp_path, monkeypatch):
         limits.append((*figure.axes[0].get_xlim(), *figure.axes[0].get_ylim()))
         return "data:,"
 
-    monkeypatch.setattr("cslc_s1.survey.figures.figure_uri", note)
-    monkeypatch.setattr("cslc_s1.survey.report.error_plots", lambda results: [])
+    monkeypatch.setattr(figures, "figure_uri", note)
+    monkeypatch.setattr(report, "error_plots", lambda results: [])
     outcome = survey_passes(tmp_path, straight_pass("2020-01-01"), *NO_TIDES)
     ((left, right, bottom, top),) = set(limits)
     assert len(limits) == 3 and right - left == pytest.approx(top - bottom)

@@ -1,18 +1,20 @@
 """The check of a public function's arguments, which raises `ConfigError` for a wrong one."""
 
+import difflib
 import functools
 import inspect
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from datetime import date, datetime
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar, cast, get_type_hints
+from typing import Any, ParamSpec, TypeVar, cast, get_args, get_type_hints
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from cslc_s1.errors import ConfigError
 from cslc_s1.io.locations import local_path
+from cslc_s1.io.urls import without_secrets
 from cslc_s1.sentinel1.burst_id import BurstId
 
 PathLike = str | Path
@@ -26,35 +28,42 @@ _SHOWN_CHARACTERS = 60
 
 
 def checked(function: Callable[P, R]) -> Callable[P, R]:
-    """Return a function that holds its arguments to their annotations before it runs."""
+    """Return a function that holds its arguments to their annotations before it runs.
+
+    `**options` must be annotated as `Unpack` of a `TypedDict`.
+    """
     signature, name = inspect.signature(function), function.__name__
+    hints = {key: parameter.annotation for key, parameter in signature.parameters.items()}
+    if "options" in hints:
+        hints |= get_type_hints(get_args(hints.pop("options"))[0])
 
     @functools.cache
     def adapter(parameter: str) -> TypeAdapter[Any]:
         settings = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False, strict=True)
         # In a tuple, since a bare dataclass or model would refuse the settings.
-        return TypeAdapter(cast(Any, tuple)[get_type_hints(function)[parameter]], config=settings)
+        return TypeAdapter(cast(Any, tuple)[hints[parameter]], config=settings)
+
+    def passed(parameter: str, given: Any) -> Any:
+        if parameter not in hints:
+            (nearest,) = difflib.get_close_matches(parameter, hints, n=1, cutoff=0)
+            raise ConfigError(f"{name} has no argument {parameter}. The nearest is {nearest}.")
+        try:
+            adapter(parameter).validate_python((value := in_plain_types(given),))
+        except ValidationError:
+            shown = without_secrets(repr(given))[:_SHOWN_CHARACTERS]
+            wanted = _unqualified(inspect.formatannotation(hints[parameter]))
+            raise ConfigError(f"{name}: {parameter} is {shown}. Give {wanted}.") from None
+        return value
 
     @functools.wraps(function)
-    def checking(*arguments: P.args, **keywords: P.kwargs) -> R:
+    def checking(*arguments: Any, **keywords: Any) -> R:
+        plain = [passed(*pair) for pair in zip(hints, arguments, strict=False)]
+        keywords = {key: passed(key, value) for key, value in keywords.items()}
         try:
-            bound = signature.bind(*arguments, **keywords)
+            signature.bind(*arguments, **keywords)
         except TypeError as error:
-            raise ConfigError(
-                f"{name}: {error}. Its arguments are {', '.join(signature.parameters)}; "
-                f"see help(cslc_s1.{name})."
-            ) from None
-        for parameter, given in bound.arguments.items():
-            bound.arguments[parameter] = value = in_plain_types(given)
-            try:
-                adapter(parameter).validate_python((value,))
-            except ValidationError:
-                wanted = inspect.formatannotation(signature.parameters[parameter].annotation)
-                raise ConfigError(
-                    f"{name}: {parameter} is {given!r:.{_SHOWN_CHARACTERS}}. "
-                    f"Give {_unqualified(wanted)}."
-                ) from None
-        return function(*bound.args, **bound.kwargs)
+            raise ConfigError(f"{name}: {error}. See help(cslc_s1.{name}).") from None
+        return function(*plain, **keywords)
 
     return checking
 
@@ -65,9 +74,7 @@ def in_plain_types(value: Any) -> Any:
         value = (value.astype("M8[us]") if value.dtype.kind == "M" else value).tolist()
     if isinstance(value, os.PathLike) and not isinstance(value, Path):
         return os.fsdecode(value)
-    if type(value) in (list, tuple, set) or (
-        hasattr(value, "__next__") and not hasattr(value, "read")
-    ):
+    if type(value) in (list, tuple, set, range) or isinstance(value, Iterator):
         return [in_plain_types(item) for item in value]
     return value
 
@@ -106,6 +113,13 @@ def day_of(name: str, given: Day) -> date:
         raise ConfigError(
             f"{name} is {given!r}, which is no date. Write it like 2024-01-31."
         ) from None
+
+
+def one_of(name: str, given: Any, choices: Collection[Any]) -> Any:
+    """Return an argument, unless it is none of its choices."""
+    if given not in choices:
+        raise ConfigError(f"{name} is {given!r}. Choose from {', '.join(map(str, choices))}.")
+    return given
 
 
 def burst_id_of(given: str) -> BurstId:

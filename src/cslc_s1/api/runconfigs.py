@@ -44,7 +44,7 @@ def config_of(
 
     An argument of None was not given. A key that an argument gives may not be a setting too.
     """
-    changes = dict(leaves(_copied(settings or {})))
+    changes = dotted(settings)
     given = {key: value for key, value in (arguments or {}).items() if value is not None}
     if twice := sorted(changes.keys() & given.keys()):
         raise ConfigError(f"settings has {twice[0]}, which an argument gives too. Take it out.")
@@ -59,6 +59,11 @@ def config_of(
         groups = read_groups(path := path_of("runconfig", runconfig))
     assign(groups, changes | given)
     return check_groups(groups, path)
+
+
+def dotted(settings: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Return settings by the dotted names of their keys, whether or not they were nested."""
+    return dict(leaves(_copied(settings or {})))
 
 
 def _copied(value: Any) -> Any:

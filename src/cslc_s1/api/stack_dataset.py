@@ -26,7 +26,7 @@ from cslc_s1.stack.pairs import perpendicular_baseline_m
 _CHUNKS = {"time": 1, "y": 1024, "x": 2048}  # 16 MiB of an image, in whole HDF5 chunks
 _BASELINE = {
     "long_name": "perpendicular baseline to the first date, at the burst's middle",
-    "description": "Positive where this date sees the ground at the larger look angle",
+    "description": "Positive where this date sees the ground at the smaller look angle",
     "units": "m",
 }
 

@@ -7,15 +7,11 @@ import sys
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from cslc_s1.errors import ConfigError
 from cslc_s1.io.locations import local_path
 from cslc_s1.io.urls import without_secrets
 from cslc_s1.sentinel1.burst_id import BurstId
-
-if TYPE_CHECKING:
-    import shapely
 
 
 class Parser(argparse.ArgumentParser):
@@ -72,12 +68,3 @@ def degrees(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not an angle in decimal degrees")
-
-
-def area_of_box(west: float, south: float, east: float, north: float) -> "shapely.Geometry":
-    """Return the area of a `--bbox`, which may cross the antimeridian. Refuse a bad one."""
-    from cslc_s1.geometry.area import box_area
-
-    if not (-90 <= south < north <= 90 and west != east and abs(west) <= 360 >= abs(east)):
-        raise ConfigError("Give --bbox as west, south, east, north in degrees, south below north.")
-    return box_area(west, south, east, north)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cslc_s1.cli.arguments import area_of_box, burst_id, degrees
+from cslc_s1.cli.arguments import burst_id, degrees
 from cslc_s1.cli.listing import Item, add_format_arguments, print_items, print_table
 from cslc_s1.errors import ConfigError, CoverageError
 from cslc_s1.sentinel1.burst_id import BurstId
@@ -104,7 +104,7 @@ def _check_present(database: "BurstDatabase", burst_ids: list[BurstId]) -> None:
 def _area(arguments: argparse.Namespace) -> Any:
     import shapely
 
-    from cslc_s1.geometry.area import read_area
+    from cslc_s1.geometry.area import area_of_box, read_area
     from cslc_s1.geometry.footprint import cut_at_antimeridian
 
     if arguments.point:

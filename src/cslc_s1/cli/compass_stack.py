@@ -5,10 +5,9 @@ import logging
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from cslc_s1.cli.arguments import area_of_box, burst_id, day, full_path, typed_words
+from cslc_s1.cli.arguments import burst_id, day, full_path, typed_words
 from cslc_s1.cli.console import EXIT_SOME_FAILED, run_command
 from cslc_s1.cli.operation import add_set_argument
-from cslc_s1.cli.stack import selection_of
 from cslc_s1.errors import ConfigError
 from cslc_s1.version import __version__
 
@@ -55,6 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _write(arguments: argparse.Namespace) -> int:
     from cslc_s1.config.assignments import parse_assignments
+    from cslc_s1.stack.options import StackOptions
     from cslc_s1.stack.request import StackRequest
     from cslc_s1.stack.run_files import write_run_files
     from cslc_s1.stack.settings import given_settings
@@ -84,7 +84,9 @@ def _write(arguments: argparse.Namespace) -> int:
             {k: v for k, v in changes.items() if v is not None},
             parse_assignments(arguments.assignments),
         ),
-        selection=selection_of(arguments, _area(arguments.bbox, arguments.bbox_epsg)),
+        selection=StackOptions.among(vars(arguments)).selection(
+            _area(arguments.bbox, arguments.bbox_epsg)
+        ),
         static_layers=False,
     )
     scripts, complete = write_run_files(request)
@@ -93,6 +95,8 @@ def _write(arguments: argparse.Namespace) -> int:
 
 
 def _area(box: list[float] | None, epsg: int) -> "shapely.Geometry | None":
+    from cslc_s1.geometry.area import area_of_box
+
     if box is None or epsg == 4326:
         return area_of_box(*box) if box else None
     from pyproj.exceptions import ProjError

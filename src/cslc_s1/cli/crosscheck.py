@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cslc_s1.cli.console import EXIT_REQUIREMENT_MISSED, EXIT_SOME_FAILED, progress_bar
+from cslc_s1.cli.operation import add_set_argument
+from cslc_s1.cli.run import add_burst_argument, config_of
 from cslc_s1.version import __version__
 
 if TYPE_CHECKING:
@@ -24,14 +26,14 @@ _log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
     parser.add_argument("runconfig", type=Path, help="a YAML file; `cslc_s1 init` prints one")
+    add_burst_argument(parser)
+    add_set_argument(parser)
     parser.add_argument("--json", action="store_true", help="print all figures, window by window")
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Print each burst's comparison, and return 0 only if every burst agrees."""
-    from cslc_s1.config.loader import load_runconfig
-
-    config = load_runconfig(arguments.runconfig)
+    config = config_of(arguments)
     from cslc_s1.crosscheck.run import crosscheck
 
     with progress_bar() as progress:

@@ -7,8 +7,7 @@ from pathlib import Path
 from cslc_s1.cli.arguments import day
 from cslc_s1.cli.console import EXIT_SOME_FAILED, progress_bar
 from cslc_s1.errors import ConfigError
-
-_POSTINGS_M = 1.0, 10_000.0
+from cslc_s1.insar.postings import POSTINGS_M, USUAL_POSTING_M
 
 _log = logging.getLogger(__name__)
 
@@ -39,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--posting",
         type=_posting,
-        default=40.0,
+        default=USUAL_POSTING_M,
         metavar="METRES",
         help="the side of a cell, over which pixels are averaged (default: 40)",
     )
@@ -72,7 +71,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _posting(text: str) -> float:
-    low_m, high_m = _POSTINGS_M
+    low_m, high_m = POSTINGS_M
     try:
         if low_m <= (posting_m := float(text)) <= high_m:
             return posting_m

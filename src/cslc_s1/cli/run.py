@@ -26,18 +26,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that `cslc_s1 run` shares with COMPASS's commands."""
-    parser.add_argument(
-        "--burst-id",
-        action="append",
-        metavar="ID[,ID...]",
-        help="process these bursts in place of the runconfig's; may be repeated",
-    )
+    add_burst_argument(parser)
     parser.add_argument(
         "--skip-existing",
         action="store_true",
         help="keep each product that is whole and was made from these inputs and settings",
     )
     add_operator_arguments(parser)
+
+
+def add_burst_argument(parser: argparse.ArgumentParser) -> None:
+    """Add `--burst-id`, which `config_of` reads."""
+    parser.add_argument(
+        "--burst-id",
+        action="append",
+        metavar="ID[,ID...]",
+        help="process these bursts in place of the runconfig's; may be repeated",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -7,7 +7,7 @@ from pathlib import Path
 from cslc_s1.cli import stack
 from cslc_s1.cli.arguments import full_path
 from cslc_s1.cli.listing import print_items
-from cslc_s1.cli.tracks import print_tracks, track_item
+from cslc_s1.cli.tracks import print_tracks
 from cslc_s1.errors import ConfigError, InputError
 
 
@@ -39,6 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
     request = stack.request_of(arguments)
     from cslc_s1.download.session import Session
     from cslc_s1.stack.offers import NOTHING_ON_OFFER, search_tracks
+    from cslc_s1.stack.track_table import track_item
 
     with contextlib.closing(Session()) as session:
         tracks = search_tracks(session, request)

@@ -4,23 +4,20 @@ import argparse
 import logging
 import math
 import shutil
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cslc_s1.cli import stack_download
-from cslc_s1.cli.arguments import area_of_box, burst_id, day, degrees, full_path
+from cslc_s1.cli.arguments import burst_id, day, degrees, full_path
 from cslc_s1.cli.console import EXIT_SOME_FAILED, progress_bar
 from cslc_s1.cli.operation import Operation, add_operator_arguments, operate
 from cslc_s1.cli.status import add_catalog_argument, print_state
 from cslc_s1.corrections import PHASE_CORRECTIONS
-from cslc_s1.errors import ConfigError, CslcError, InputError
+from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.io.sizes import size_in_words
 
 if TYPE_CHECKING:
-    import shapely
-
-    from cslc_s1.stack.request import Selection, StackRequest
+    from cslc_s1.stack.request import StackRequest
     from cslc_s1.stack.run import StackResult
 
 INPUTS = (
@@ -144,6 +141,7 @@ def _run(arguments: argparse.Namespace, operation: Operation) -> int:
             else _print_plan(request, operation)
         )
     from cslc_s1.stack.cluster import ClusterOptions
+    from cslc_s1.stack.outcome import check_some_selected
     from cslc_s1.stack.run import run_stack, watch_stack
 
     options = ClusterOptions(
@@ -164,11 +162,8 @@ def _run(arguments: argparse.Namespace, operation: Operation) -> int:
         with progress_bar() as progress:
             result, failures = run_stack(request, options, progress), 0
     _record(result, failures, operation)
+    check_some_selected(result, request, download=arguments.download)
     planned, done = sum(result.counts.values()), result.counts["done"]
-    if not (planned or arguments.download) and (request.settings or request.force):
-        _refuse_discarded(result)
-    if not planned and (request.slc_dir or not result.state.jobs):
-        raise _nothing_selected(request)
     if done == planned and not (result.state.unreadable or failures):
         return 0
     return EXIT_SOME_FAILED if done else InputError.exit_code
@@ -176,69 +171,22 @@ def _run(arguments: argparse.Namespace, operation: Operation) -> int:
 
 def _record(result: "StackResult", unfetched: int, operation: Operation) -> None:
     """Note the products and the failures of the selection, for `--json` and the PGE."""
+    from cslc_s1.stack.outcome import job_label, stack_failures
+
     for key, taken_up in result.selected.items():
-        job, label = result.state.jobs[key], _label(key)
+        job = result.state.jobs[key]
         if job.state == "done" and job.product:
-            day = None if key[1] == "static" else label.split()[1]
+            day = None if key[1] == "static" else job_label(key).split()[1]
             path, wall_s = result.state.folder / job.product.path, job.wall_s or 0.0
             operation.add_product(path, job.burst_id, day, wall_s if taken_up else None)
-        elif job.state == "waiting":
-            operation.add_failure(InputError(f"It waits for {job.error}."), label)
-        else:
-            operation.add_failure(CslcError(job.error or "It was not made."), label)
-    for message in result.state.unreadable:
-        operation.add_failure(InputError(message))
-    if unfetched:
-        operation.add_failure(InputError(f"{unfetched} files were not fetched. See the log."))
-
-
-def _label(key: tuple[str, str]) -> str:
-    """Return a job's burst ID and date, as `run` and `check` give them."""
-    return f"{key[0]} {key[1] if key[1] == 'static' else date.fromisoformat(key[1])}"
-
-
-def selection_of(arguments: argparse.Namespace, area: "shapely.Geometry | None") -> "Selection":
-    """Return the selection that the date and burst options make within an area."""
-    from cslc_s1.stack.request import Selection
-
-    direction = getattr(arguments, "direction", None)
-    return Selection(
-        first_day=arguments.start_date or date.min,
-        last_day=arguments.end_date or date.max,
-        excluded_days=frozenset(arguments.exclude_dates or ()),
-        burst_ids=frozenset(map(str, arguments.burst_id or ())),
-        tracks=frozenset(getattr(arguments, "track", None) or ()),
-        swaths=frozenset(getattr(arguments, "swath", None) or ()),
-        ascending=direction and direction == "ascending",
-        area=area,
-        common_only=arguments.common_bursts_only,
-    )
+    for label, error in stack_failures(result, unfetched):
+        operation.add_failure(error, label)
 
 
 def _swath(text: str) -> int:
     if (number := text.lower().removeprefix("iw")) not in ("1", "2", "3"):
         raise argparse.ArgumentTypeError(f"{text!r} is not 1, 2 or 3")
     return int(number)
-
-
-def _check_selection(arguments: argparse.Namespace) -> None:
-    for wrong, message in (
-        (arguments.bbox and arguments.geojson, "Give --bbox or --geojson, not both."),
-        (
-            arguments.crop and not (arguments.bbox or arguments.geojson),
-            "--crop needs an area. Give --bbox or --geojson.",
-        ),
-        *(
-            (
-                getattr(arguments, name.replace("-", "_")),
-                f"Give --{name} or --without it, not both.",
-            )
-            for name in arguments.without or ()
-        ),
-        (not all(1 <= track <= 175 for track in arguments.track or ()), "Give --track 1 to 175."),
-    ):
-        if wrong:
-            raise ConfigError(message)
 
 
 def _check(arguments: argparse.Namespace) -> None:
@@ -263,55 +211,17 @@ def _check(arguments: argparse.Namespace) -> None:
 
 def request_of(arguments: argparse.Namespace) -> "StackRequest":
     """Return what the options for inputs and selection ask of a stack."""
-    _check_selection(arguments)
     from cslc_s1.config.assignments import parse_assignments
-    from cslc_s1.geometry.area import bounds_of, read_area
-    from cslc_s1.product import traits
-    from cslc_s1.stack import settings
-    from cslc_s1.stack.request import StackRequest
+    from cslc_s1.stack.options import StackOptions
 
-    area = read_area(arguments.geojson) if arguments.geojson else None
-    area = area_of_box(*arguments.bbox) if arguments.bbox else area
-    crop = bounds_of(area) if arguments.crop else None
-    if crop and (crop[0] == crop[2] or crop[1] == crop[3]):
-        raise ConfigError(f"{arguments.geojson} encloses no area to crop to. Give a polygon.")
-    flags = {
-        "dem-file": (settings.DEM, arguments.dem_file),
-        "burst-db-file": (settings.DATABASE, arguments.burst_db_file),
-        "tec-dir": (settings.TEC_DIR, arguments.tec_dir),
-        "weather-dir": (settings.WEATHER_DIR, arguments.weather_dir),
-        "crop": (settings.CROP, crop),
-        "esd": (traits.ESD, arguments.esd),
-        "phase-corrections": (traits.PHASES, arguments.phase_corrections),
-    }
     assigned = parse_assignments(getattr(arguments, "assignments", ()))
-    for name, (key, value) in flags.items():
-        if key in assigned and (value or name in (arguments.without or ())):
-            raise ConfigError(f"--set {key} and the option for {name} disagree. Give one of them.")
-    stated = {key: value for key, value in flags.values() if value}
-    given = settings.given_settings(arguments.runconfig, stated, assigned)
-    given |= {flags[name][0]: None for name in arguments.without or ()}
-    if (
-        area is None
-        and (arguments.slc_dir or getattr(arguments, "download", True))
-        and given.get(settings.CROP)
-    ):
-        area = area_of_box(*given[settings.CROP])
-    return StackRequest(
-        folder=arguments.working_dir,
-        slc_dir=arguments.slc_dir,
-        orbit_dir=arguments.orbit_dir,
-        settings=given,
-        selection=selection_of(arguments, area),
-        static_layers=arguments.static_layers,
-        force=arguments.force,
-        catalog_url=arguments.catalog,
-    )
+    return StackOptions.among(vars(arguments) | {"assigned": assigned}).request()
 
 
 def _print_plan(request: "StackRequest", operation: Operation) -> int:
     from cslc_s1.stack.coverage import bounds_in_words
     from cslc_s1.stack.inputs import Listing
+    from cslc_s1.stack.outcome import job_label, nothing_selected
     from cslc_s1.stack.review import preview_stack
     from cslc_s1.stack.spec import StackSpec
     from cslc_s1.stack.status import StackState
@@ -326,12 +236,12 @@ def _print_plan(request: "StackRequest", operation: Operation) -> int:
             folder=spec.folder, jobs=jobs, unreadable=unreadable, definition=review.definition
         )
     )
-    operation.planned = [_label(task.key) for task in review.to_do]
+    operation.planned = [job_label(task.key) for task in review.to_do]
     for warning in plan.warnings():
         print(f"Gap: {warning}")
         operation.warnings[warning] = None
     if not plan.tasks:
-        raise _nothing_selected(request)
+        raise nothing_selected(request)
 
     images = [task for task in plan.tasks if not task.static]
     files = {
@@ -354,19 +264,3 @@ def _print_plan(request: "StackRequest", operation: Operation) -> int:
         f"({size_in_words(free_bytes)} free). Of those, made again: {len(review.reasons)}."
     )
     return 0
-
-
-def _refuse_discarded(result: "StackResult") -> None:
-    """Refuse a change that could not be made, since the stack's downloaded bursts are gone."""
-    if (definition := result.state.definition) and definition.download:
-        raise InputError(
-            f"None of the selected bursts of {definition.folder} is on disk, so nothing was "
-            "changed. Give --download to fetch them again."
-        )
-
-
-def _nothing_selected(request: "StackRequest") -> InputError:
-    return InputError(
-        f"No burst in {request.slc_dir or 'the stack'} fits the selection. "
-        "`cslc_s1 info` lists a SAFE's bursts."
-    )

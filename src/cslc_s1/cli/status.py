@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cslc_s1.cli.console import EXIT_SOME_FAILED
+from cslc_s1.stack import CATALOG_VARIABLE
 
 if TYPE_CHECKING:
     from cslc_s1.stack.status import StackState
 
-CATALOG_VARIABLE = "CSLC_S1_CATALOG"
 _NAME_WIDTH, _CELL_WIDTH = 15, 12
 
 

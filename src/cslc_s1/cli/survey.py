@@ -4,29 +4,23 @@ import argparse
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cslc_s1.ancillary.plates import ROTATIONS_MAS_YR
 from cslc_s1.cli.console import EXIT_SOME_FAILED, progress_bar
-from cslc_s1.errors import ConfigError
 from cslc_s1.survey.models.inputs import (
     MEAN_POLES,
-    TROPOSPHERE_FILES,
     TROPOSPHERES,
-    ModelInputs,
     option_of,
 )
-from cslc_s1.survey.request import ITRF_EPSG, LARGEST_ENERGY_DROP_DB, LEAST_SCR_DB, SurveyRequest
+from cslc_s1.survey.options import LONGEST_OFFSET_M, MODEL_FILES, survey_request
+from cslc_s1.survey.request import ITRF_EPSG, LARGEST_ENERGY_DROP_DB, LEAST_SCR_DB
 from cslc_s1.survey.terms import TERM_NAMES
 
 if TYPE_CHECKING:
-    from cslc_s1.survey.statistics import Estimate
     from cslc_s1.survey.summary import SurveySummary
 
-_MODEL_FILES = [field for field in fields(ModelInputs) if field.metadata]
-_LONGEST_OFFSET_M = 20.0
 _MOST_NAMED, _MOST_DATES_NAMED = 50, 10  # in one line of the console
 _PATHS: dict[str, Any] = {"type": Path, "nargs": "+", "action": "extend", "default": []}
 _WORDS: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
@@ -60,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, required=True, metavar="DIR", help="for the tables and the report")
     _add_corrections(parser.add_argument_group("corrections"))
     files = parser.add_argument_group("files of the models")
-    for field in _MODEL_FILES:
+    for field in MODEL_FILES:
         kind = _PATHS if field.metadata["nargs"] else {"type": Path}
         files.add_argument(
             option_of(field.name), **kind, metavar="PATH", help=field.metadata["help"]
@@ -134,14 +128,14 @@ def _finite(text: str) -> float:
 
 
 def _offset_m(text: str) -> float:
-    if abs(value := _finite(text)) > _LONGEST_OFFSET_M:
+    if abs(value := _finite(text)) > LONGEST_OFFSET_M:
         raise argparse.ArgumentTypeError(f"{text} is longer than any satellite; give metres")
     return value
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Run the survey, print its calibration constants and return the exit code."""
-    request = _request(arguments)
+    request = survey_request(vars(arguments))
     from cslc_s1.survey.run import run_survey
 
     with progress_bar() as progress:
@@ -176,68 +170,15 @@ def _some(names: Sequence[str], most: int) -> str:
     return ", ".join(names[:most]) + more
 
 
-def _request(arguments: argparse.Namespace) -> SurveyRequest:
-    if not (arguments.safes or arguments.observations):
-        raise ConfigError("Name products, before the options, or give --observations.")
-    if arguments.orbit and not arguments.safes:
-        raise ConfigError(
-            "--orbit serves products, which go before the options; --observations hold their own."
-        )
-    models, *others = _model_inputs(arguments)
-    return SurveyRequest(
-        reflectors=arguments.reflectors,
-        out=arguments.out,
-        safes=tuple(arguments.safes),
-        orbits=tuple(arguments.orbit),
-        observations=tuple(arguments.observations),
-        models=models,
-        other_tropospheres=tuple(others),
-        tec=tuple(arguments.tec),
-        ionosphere=arguments.ionosphere,
-        plate=arguments.plate,
-        frames=arguments.frames and tuple(arguments.frames),
-        antenna_offset_m=arguments.antenna_offset and tuple(arguments.antenna_offset),
-        apex_offsets=arguments.apex_offsets,
-        calibration=arguments.calibration,
-        least_scr_db=arguments.min_scr,
-        largest_energy_drop_db=arguments.max_energy_drop,
-    )
-
-
-def _model_inputs(arguments: argparse.Namespace) -> list[ModelInputs]:
-    """Return the models to apply, then those of each troposphere to compare, with its files."""
-    files = {field.name: getattr(arguments, field.name) for field in _MODEL_FILES}
-    files = {name: tuple(v) if isinstance(v, list) else v for name, v in files.items()}
-    others = []
-    for source in dict.fromkeys(arguments.compare):
-        names = TROPOSPHERE_FILES.get(source, ())
-        own = {n: files[n] if source == arguments.troposphere else files.pop(n) for n in names}
-        others.append(ModelInputs(troposphere=source, **own))
-    chosen = ModelInputs(
-        troposphere=arguments.troposphere,
-        skip=frozenset(arguments.skip),
-        mean_pole=arguments.mean_pole,
-        **files,
-    )
-    return [chosen, *others]
-
-
 def _print(summary: "SurveySummary") -> None:
     """Print errors and constants as YAML, to paste into a runconfig or save for --calibration."""
     from cslc_s1.survey.calibration import calibration_yaml
-    from cslc_s1.survey.prediction import REMOVED
 
     print("# Measured minus predicted, in metres, without outliers: mean +- deviation")
     for group in summary.groups["sensor"]:
         kept, sensor = group.without_outliers, ascii(group.sensor)[1:-1]
-        errors = f"range {_spread(kept.range_m)}, azimuth {_spread(kept.azimuth_m)}"
+        errors = f"range {kept.range_m.spread}, azimuth {kept.azimuth_m.spread}"
         print(f"# {sensor}: {errors}, N = {kept.count}")
-    uses = summary.corrections.items()
-    if lacking := [name for name, use in uses if use.not_applied.keys() - {REMOVED}]:
-        print(f"# Not applied: {', '.join(lacking)}")
+    if summary.not_applied:
+        print(f"# Not applied: {', '.join(summary.not_applied)}")
     print(calibration_yaml(summary.calibration), end="")
-
-
-def _spread(estimate: "Estimate") -> str:
-    deviation = "" if math.isnan(estimate.std) else f" +- {estimate.std:.4f}"
-    return f"{estimate.mean:+z.4f}{deviation}"

@@ -1,68 +1,18 @@
-"""Shows what each track offers of a selection, as a table or as plain values."""
+"""Prints what each track offers of a selection."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from cslc_s1.cli.listing import Item, print_table
-from cslc_s1.io.sizes import size_in_words
+from cslc_s1.cli.listing import print_table
 
 if TYPE_CHECKING:
     from cslc_s1.stack.offers import TrackSummary
 
-_HEADER = (
-    "track",
-    "pass",
-    "bursts",
-    "dates",
-    "first",
-    "last",
-    "gaps",
-    "covers",
-    "download",
-    "products",
-)
-
 
 def print_tracks(tracks: Sequence["TrackSummary"]) -> None:
     """Print a table with a row for each track, and then their gaps."""
-    rows = [
-        (
-            *(each.track, _direction(each), len(each.burst_ids)),
-            *(len(each.days), each.days[0], each.days[-1], len(each.gaps) + len(each.pauses)),
-            "-" if each.area_share is None else f"{int(100 * each.area_share + 1e-6)}%",
-            *map(size_in_words, (each.download_bytes, each.product_bytes)),
-        )
-        for each in tracks
-    ]
-    print_table(_HEADER, rows)
-    for each in tracks:
-        for earlier, later in each.pauses:
-            print(f"Gap: track {each.track} has no date between {earlier} and {later}.")
-        for name in each.burst_ids:
-            if days := [day for burst_id, day in each.gaps if burst_id == name]:
-                more = f" and {len(days) - 3} more dates" if days[3:] else ""
-                print(f"Gap: {name} is missing on {', '.join(days[:3])}{more}.")
+    from cslc_s1.stack.track_table import HEADER, track_gaps, track_rows
 
-
-def _direction(track: "TrackSummary") -> str:
-    return "ascending" if track.ascending else "descending"
-
-
-def track_item(track: "TrackSummary") -> Item:
-    """Return a track's summary in plain values, for JSON."""
-    from cslc_s1.stack.records import day_of
-
-    return {
-        "track": track.track,
-        "pass": _direction(track),
-        "burst_ids": track.burst_ids,
-        "dates": list(map(str, track.days)),
-        "missing_bursts": [
-            {"burst_id": name, "date": str(day_of(day))} for name, day in track.gaps
-        ],
-        "pauses": [list(map(str, pause)) for pause in track.pauses],
-        "area_share": track.area_share,
-        "download_bytes": track.download_bytes,
-        "product_bytes": track.product_bytes,
-        "footprint": track.footprint.wkt,
-    }
+    print_table(HEADER, track_rows(tracks))
+    for gap in track_gaps(tracks):
+        print(f"Gap: {gap}")

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 import shapely.geometry
 
-from cslc_s1.errors import InputError
+from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.geometry.footprint import cut_at_antimeridian
 from cslc_s1.geometry.grid import LonLatBox
 
@@ -24,17 +24,22 @@ def read_area(path: Path) -> shapely.Geometry:
     try:
         if path.stat().st_size > LARGEST_BYTES:
             raise InputError(f"{path} is over {LARGEST_BYTES / 1e6:.0f} MB. Simplify the area.")
-        shapes = [shape for shape in _shapes(json.loads(path.read_bytes())) if not shape.is_empty]
+        shapes = list(_shapes(json.loads(path.read_bytes())))
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). Check its path.") from error
     except (*_MALFORMED, shapely.errors.ShapelyError) as error:
         raise InputError(f"{path} is not GeoJSON ({_cause(error)}). {_REMEDY}") from error
-    if not shapes:
-        raise InputError(f"{path} holds no geometry. {_REMEDY}")
+    return area_of_shapes(shapes, str(path))
+
+
+def area_of_shapes(shapes: list[shapely.Geometry], source: str) -> shapely.Geometry:
+    """Return the union of a user's shapes, or refuse them. `source` names them in messages."""
+    if not (shapes := [shape for shape in shapes if not shape.is_empty]):
+        raise InputError(f"{source} holds no geometry. {_REMEDY}")
     points = shapely.get_coordinates(shapes)
     if len(strays := points[~(np.abs(points) <= (360, 90)).all(axis=1)]):
         raise InputError(
-            f"{path} has the point {strays[0].tolist()}, which is no [longitude, latitude]. "
+            f"{source} has the point {strays[0].tolist()}, which is no [longitude, latitude]. "
             "Save it in EPSG:4326."
         )
     return cut_at_antimeridian(shapely.union_all(shapely.make_valid(shapely.force_2d(shapes))))
@@ -43,6 +48,13 @@ def read_area(path: Path) -> shapely.Geometry:
 def box_area(west: float, south: float, east: float, north: float) -> shapely.Geometry:
     """Return a box in degrees as an area; `west` > `east` crosses the antimeridian."""
     return cut_at_antimeridian(shapely.box(west, south, east + 360 * (east < west), north))
+
+
+def area_of_box(west: float, south: float, east: float, north: float) -> shapely.Geometry:
+    """Return the area of a `--bbox`, which may cross the antimeridian. Refuse a bad one."""
+    if not (-90 <= south < north <= 90 and west != east and abs(west) <= 360 >= abs(east)):
+        raise ConfigError("Give --bbox as west, south, east, north in degrees, south below north.")
+    return box_area(west, south, east, north)
 
 
 def bounds_of(area: shapely.Geometry) -> LonLatBox:

@@ -91,7 +91,7 @@ def measure_pair(pair: Pair) -> PairRecord:
 def perpendicular_baseline_m(first: Orbit, second: Orbit, ground_m: FloatArray) -> float:
     """Return the perpendicular baseline of two passes at a point on the ground.
 
-    It is positive where the second pass sees the point at the larger look angle.
+    It is positive where the second pass sees the point at the smaller look angle.
     """
     first_m, second_m = (o.position_m(zero_doppler(o, ground_m, 0.0)[0]) for o in (first, second))
     sight = (ground_m - first_m) / length(ground_m - first_m)

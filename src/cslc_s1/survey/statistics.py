@@ -1,5 +1,6 @@
 """From results to the protocol's figures: outliers, statistics and calibration constants."""
 
+import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -30,6 +31,12 @@ class Estimate:
     std: float
     std_error: float
     rms: float
+
+    @property
+    def spread(self) -> str:
+        """The mean and the deviation as text, to a tenth of a millimetre if they are metres."""
+        deviation = "" if math.isnan(self.std) else f" +- {self.std:.4f}"
+        return f"{self.mean:+z.4f}{deviation}"
 
     @classmethod
     def of(cls, values: Iterable[float]) -> Self:

@@ -7,6 +7,7 @@ from operator import attrgetter
 from typing import Any
 
 from cslc_s1.survey import statistics
+from cslc_s1.survey.prediction import REMOVED
 from cslc_s1.survey.result import Result
 from cslc_s1.survey.sources import LeftOut, SurveyInput, left_out
 from cslc_s1.survey.statistics import Constants, ErrorGroup, Step, TimingErrors
@@ -49,6 +50,12 @@ class SurveySummary:
     steps: Sequence[Step]
     troposphere_sources: Mapping[str, TimingErrors]
     calibration: Sequence[Constants]
+
+    @property
+    def not_applied(self) -> list[str]:
+        """The corrections that some measured row needed and did not get."""
+        uses = self.corrections.items()
+        return [name for name, use in uses if use.not_applied.keys() - {REMOVED}]
 
     @property
     def is_whole(self) -> bool:
