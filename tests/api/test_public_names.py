@@ -84,7 +84,7 @@ PRODUCTS = {"products": "stack", "out": "out"}
         ("validate", PRODUCTS | {"products": []}, "empty list"),
         ("survey", SURVEY | {"products": None}, "Name products"),
         ("survey", SURVEY | {"skip": "wind"}, "Choose from"),
-        ("survey", SURVEY | {"frames": "ITRF2014"}, "then the orbit's"),
+        ("survey", SURVEY | {"frames": ["ITRF2014"]}, "then the orbit's"),
         ("survey", SURVEY | {"antenna_offset": (1, 2, 300)}, "in metres"),
         ("survey", SURVEY | {"troposphere": "vmf"}, "needs --vmf"),
         ("survey", SURVEY | {"orbits": "."}, "The nearest is orbit"),

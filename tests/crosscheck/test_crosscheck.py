@@ -242,6 +242,17 @@ def test_a_dem_that_isce3_would_misread_is_converted_with_a_warning(scene, cross
     assert "it was given our heights" in text
 
 
+def test_a_dem_in_three_dimensions_is_checked_and_one_that_isce3_lacks_is_no_pass(
+    scene, crosscheck, tmp_path
+):
+    for epsg in 4979, 4269:
+        gdal.Translate(str(tmp_path / f"{epsg}.vrt"), str(scene.dem), outputSRS=f"EPSG:{epsg}")
+    code, text = crosscheck(scene, {DEM: tmp_path / "4979.vrt"})
+    assert code == 0 and "our heights" not in text, text
+    code, text = crosscheck(scene, {DEM: tmp_path / "4269.vrt"})
+    assert code == 5 and "does not know the coordinate system" in text
+
+
 def test_static_layers_are_refused(scene, crosscheck):
     code, text = crosscheck(scene, {"primary_executable.product_type": "CSLC_S1_STATIC"})
     assert code == 2

@@ -23,7 +23,8 @@ CHECKS = """
 assert (track, made.made, len(made.products), made.failures) == (64, 3, 2, {})
 assert np.isfinite(phase).any() and in_plain_view.any() and np.isfinite(mean_db)
 assert pairs.records[0]["mean_coherence"] > 0.95  # the dates share their speckle
-assert validation.passed and len(validation.absolute_errors) == 2
+assert validation.passed, validation
+assert [row["status"] for row in validation.absolute_errors].count("ok") == 2
 offset = config.processing.correction_luts.timing_offsets["S1A"]
 assert timing.complete and 0 < abs(offset.range_s) < 1e-10  # a centimetre of pole tide
 assert all(path.is_file() for path in (picture, made.page, validation.report, timing.table))

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.polynomial.polynomial import polyfit
 from numpy.typing import NDArray
 
-from cslc_s1.ancillary.dem import Dem
 from cslc_s1.arrays import FloatArray
 from cslc_s1.corrections.shifts import Shifts
 from cslc_s1.crosscheck.reference_burst import ReferenceBurst, valid_window
@@ -15,8 +14,6 @@ from cslc_s1.geocoding.lut import LutGrid
 from cslc_s1.geocoding.sinc import LINE_TAPS, SAMPLE_TAPS
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
-from cslc_s1.io.locations import gdal_name
-from cslc_s1.io.rasters import create_geotiff, open_raster
 
 Image = NDArray[np.complex64]
 
@@ -26,27 +23,6 @@ _CARRIER_POINTS, _CARRIER_RANGE_ORDER = 30, 5
 def interior(valid: Window) -> Window:
     """Return the valid pixels at which neither interpolator reaches past the edge."""
     return valid.grown(-LINE_TAPS // 2, -SAMPLE_TAPS // 2)
-
-
-def dem_for_isce3(path: Path, dem: Dem, scratch: Path) -> str:
-    """Return the name of the DEM itself, or of a copy of our heights if its values are not those.
-
-    isce3 takes a file's values as metres above the ellipsoid. It knows no geoid, unit or void.
-    """
-    held = dem.window & Window.whole(dem.grid.shape)
-    with open_raster(gdal_name(path), f"DEM {path}", "Give another.") as dataset:
-        if not held.empty:
-            place = (held.top, held.bottom), (held.left, held.right)
-            stored = dataset.read([1], window=place, out_dtype=np.float32)[0]
-            if np.array_equal(stored, dem.heights_m[held.within(dem.window).slices]):
-                return gdal_name(path)
-        transform = np.reshape(dataset.transform.to_gdal(), (2, 3))
-    transform[:, 0] = transform @ (1, dem.window.left, dem.window.top)
-    copy = scratch / "heights.tif"
-    crs = f"EPSG:{dem.grid.crs}" if isinstance(dem.grid.crs, int) else dem.grid.crs
-    with create_geotiff(copy, dem.heights_m.shape, "float32", (*transform.flat,), crs=crs) as tiff:
-        tiff.write(dem.heights_m[None])
-    return str(copy)
 
 
 class ReferenceGeocoder:
@@ -60,7 +36,7 @@ class ReferenceGeocoder:
         reference: ReferenceBurst,
         pixels: Image,
         window: Window,
-        dem: str,
+        dem: Path,
         lut: tuple[LutGrid, Shifts],
         *,
         flatten: bool,
@@ -74,7 +50,7 @@ class ReferenceGeocoder:
         self._whole = reference.as_isce3_radargrid()
         nodes, shifts = lut
         self._settings = {
-            "dem_raster": isce3.io.Raster(dem),
+            "dem_raster": isce3.io.Raster(str(dem)),
             "orbit": reference.orbit,
             "native_doppler": reference.doppler.lut2d,
             "image_grid_doppler": isce3.core.LUT2d(),

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -15,12 +16,12 @@ import numpy as np
 from cslc_s1.config.model import RunConfig
 from cslc_s1.crosscheck.metadata import MetadataMismatch, metadata_mismatches
 from cslc_s1.crosscheck.reference_burst import read_reference_burst, read_reference_pixels
-from cslc_s1.crosscheck.reference_image import ReferenceGeocoder, dem_for_isce3, interior
+from cslc_s1.crosscheck.reference_dem import dem_for_isce3, isce3_epsg
+from cslc_s1.crosscheck.reference_image import ReferenceGeocoder, interior
 from cslc_s1.crosscheck.windows import WindowAgreement, measure_agreement, sample_windows
 from cslc_s1.errors import ConfigError, CslcError
 from cslc_s1.geocoding.geo2rdr import radar_positions
 from cslc_s1.geometry.window import Window
-from cslc_s1.io.locations import gdal_name
 from cslc_s1.io.rasters import gdal_environment
 from cslc_s1.processing.grids import unkept_grid_of
 from cslc_s1.processing.inputs import CslcInputs, gather_inputs, geocoder_of
@@ -166,17 +167,21 @@ def _compare(
         )
 
 
-def _dem(job: Job, inputs: CslcInputs, scratch: Path) -> str:
-    """Return the name of the DEM that isce3 gets, and warn if that is not the user's own file."""
-    path = job.config.dynamic_ancillary_file_group.dem_file
-    name = dem_for_isce3(path, inputs.terrain.dem, scratch)
-    if name != gdal_name(path):
+def _dem(job: Job, inputs: CslcInputs, scratch: Path) -> Path:
+    """Return the DEM that isce3 gets, and warn if that does not hold the user's own values."""
+    path, dem = job.config.dynamic_ancillary_file_group.dem_file, inputs.terrain.dem
+    if isce3_epsg(dem) is None:
+        raise _ReferenceError(
+            f"isce3 does not know the coordinate system of {path}. Give a copy in EPSG:4326 or UTM"
+        )
+    file, converted = dem_for_isce3(path, dem, scratch)
+    if converted:
         _log.warning(
             "isce3 cannot convert the datum, unit or voids of %s, so it was given our heights. "
             "That conversion is not checked.",
             path,
         )
-    return name
+    return file
 
 
 @contextlib.contextmanager
@@ -187,5 +192,5 @@ def _blaming(failure: str) -> Iterator[None]:
     except MemoryError:
         raise
     except Exception as error:
-        cause = " ".join(str(error).split())
+        cause = re.sub(r"Error in file .*\): ", "", " ".join(str(error).split()))  # of C++
         raise _ReferenceError(f"{failure} ({type(error).__name__}: {cause})") from error
