@@ -62,11 +62,8 @@ def test_a_change_is_found_in_its_own_block(compare, crop, tmp_path):
     ]
 
 
-def test_a_shift_of_the_ground_is_measured(compare, make_product, tmp_path):
-    # On level ground, since a hillside turns part of a shift along the track into one across it.
-    level = {"terrain": lambda lon, lat: 900 + 0 * (lon + lat), "samples": 768, "clutter": 1}
-    crop = make_product(simulate(tmp_path, SceneSpec(**level)), BBOX)
-    moved = simulate(tmp_path, SceneSpec(cycle=1, ground_shift_m=(1.3, -2.4), **level))
+def test_a_shift_of_the_ground_is_measured(compare, crop, make_product, tmp_path):
+    moved = simulate(tmp_path, SceneSpec(cycle=1, ground_shift_m=(1.3, -2.4)))
     later = make_product(moved, BBOX | {"output.phase_layers": False})
     offset = compare(crop, later)["offset"]
     assert (offset["east_m"], offset["north_m"]) == pytest.approx((1.3, -2.4), abs=0.1)

@@ -27,6 +27,7 @@ RESPONSE = ImpulseResponse(
 )
 
 
+@cache
 def speckle(seed, shift_m=(0, 0)):
     """Made on a 2.5 x 5 m grid and thinned to 5 x 10 m, so that it is aliased as a product is."""
     north, east = np.meshgrid(-np.fft.fftfreq(1536, 5), np.fft.fftfreq(1536, 2.5), indexing="ij")
@@ -77,15 +78,31 @@ def test_a_shift_is_not_pulled_toward_whole_pixels(first, shift_m):
     assert offset(first, speckle(1, shift_m)).map_m == pytest.approx(shift_m, abs=0.05)
 
 
-def test_a_grid_too_coarse_in_range_claims_only_whole_pixels(first):
-    turned = replace(RESPONSE, to_radar=RESPONSE.to_radar[::-1])
-    found = measure_offset(first, first, turned)
-    assert (found.deviation_m > 5).all()
+@pytest.mark.parametrize("shift_m", [(0.4, -0.6), (-2.5, 5), (31, -44)])
+def test_a_grid_of_ten_metres_in_range_gives_a_fiftieth_of_a_pixel(shift_m):
+    halves = (each[..., ::2] for each in (speckle(1), speckle(1, shift_m)))
+    images = (Speckle.of(np.concatenate([x[::2], x[1::2]], 2), (10, 10)) for x in halves)
+    assert measure_offset(*images, RESPONSE).map_m == pytest.approx(shift_m, abs=0.2)
+
+
+def test_a_grid_whose_long_side_lies_along_range_claims_only_whole_pixels(first):
+    turned = replace(RESPONSE, to_radar=np.eye(2)[::-1])
+    assert measure_offset(first, first, turned).deviation_m == pytest.approx([10, 5])
+
+
+def test_a_block_of_side_lobes_does_not_move_the_shift():
+    south, east = np.ogrid[-64:64, -64:64]
+    images = speckle(1).copy(), speckle(1, (0.4, -0.6)).copy()
+    for image, (x_m, y_m) in zip(images, [(0, 0), (0.4, -0.6)], strict=True):
+        cells = RESPONSE.cells(5 * east + 1.0 - x_m, -10 * south + 2.0 - y_m)
+        image[0] += 1e3 * np.abs(image).mean() * point_response(cells, 0.75).prod(0)
+    found = offset(Speckle.of(images[0], SPACING_M), images[1])
+    assert found.map_m == pytest.approx((0.4, -0.6), abs=0.05)
 
 
 def test_two_ships_on_unrelated_seas_are_no_match():
     south, east = np.ogrid[-64:64, -64:64]
-    seas = speckle(1), speckle(2)
+    seas = speckle(1).copy(), speckle(2).copy()
     for sea, east_m in zip(seas, (1.0, 88.0), strict=True):
         ship = point_response(RESPONSE.cells(5 * east + east_m, -10 * south + 2.0), 0.75).prod(0)
         sea[0] += 300 * np.abs(sea).mean() * ship
@@ -99,8 +116,7 @@ def test_lost_coherence_shows_in_the_deviation(first):
     # De Zan's limit for tracking speckle by intensity, for the cells that the windows hold.
     cells = 36 * 128 * 128 * 50 / RESPONSE.cell_m.prod()
     limit = np.sqrt(3 / (10 * cells) * (2 + 5 * 0.6**2 - 7 * 0.6**4)) / (np.pi * 0.6**2)
-    # It assumes no aliases. Doing without the aliased frequencies costs a factor of 3.
-    assert (found.deviation_m / (limit * RESPONSE.cell_m)) == pytest.approx([3, 3], abs=1)
+    assert (found.deviation_m / (limit * RESPONSE.cell_m)) == pytest.approx([2, 2], abs=1)
 
 
 def test_unrelated_blank_and_missing_images_give_no_offset(first):

@@ -204,8 +204,7 @@ def test_shifts_between_dates_are_recovered_without_reflectors(validate, stack):
     truth_m = np.array([on_grid(scene, *shift_m) for shift_m in SHIFTS_M])
     result = validate(*products)
     assert (result.summary.absolute, result.summary.verdict) == (None, "fail")
-    # Slopes that face away alias every frequency, which here adds up to 0.1 m in azimuth.
-    assert (np.abs(errors(result.shifts, AXES[:2]) - truth_m) < [0.05, 0.1]).all()
+    assert np.abs(errors(result.shifts, AXES[:2]) - truth_m).max() < 0.05
     rebased = validate(*products[:2], reference_date=result.shifts[1].date)
     assert [row.status for row in rebased.shifts] == ["ok", "reference"]
     assert errors(rebased.shifts, AXES[:2])[0] == pytest.approx(-truth_m[1], abs=0.05)

@@ -1,10 +1,7 @@
 """The shift between two images of the same ground, from their brightness alone.
 
-The whole pixels come from the peak of the images' cross-correlation. The rest comes from the slope
-of that peak's phase against frequency, which is the same for speckle, streets and point targets,
-so the peak's shape need not be known. A 5 x 10 m grid aliases brightness, which would pull every
-shift toward a whole pixel, so frequencies count only as far as they are free of aliases, and the
-little that remains is allowed for.
+The whole pixels come from the peak of the images' cross-correlation, and the rest from a fit to
+that peak.
 """
 
 from dataclasses import dataclass
@@ -14,7 +11,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from cslc_s1.arrays import Array, FloatArray
-from cslc_s1.validation.impulse_response import COARSE_CELLS, ImpulseResponse, brightness_spectrum
+from cslc_s1.validation.correlation_peak import PeakModel
+from cslc_s1.validation.impulse_response import ImpulseResponse
 
 BLOCK_PIXELS = 128  # a chunk of the usual product
 _SEARCH_M = 560.0  # each way, as far as blocks still overlap
@@ -22,9 +20,6 @@ _PEAK_PIXELS = 16  # each way: the lags that hold the whole peak
 _LOCAL_MEAN_M = 40.0  # a Gaussian's deviation: two resolution cells in azimuth
 _FEWEST_PIXELS = 2000
 _LEAST_SIGNIFICANCE = 10.0  # the best of all lags reaches about 6 between unrelated images
-_ALIAS_SHARE = 0.02  # of a frequency's power, at which its weight falls to 1/e
-_ITERATIONS = 8
-_WIDEST_FIT_CELLS = 2.0  # from the peak's pixel; a fit that ends farther off has lost the peak
 
 NoOffset = Literal["too_small", "uncorrelated"]
 
@@ -35,6 +30,7 @@ class Speckle:
 
     contrast: Array  # power over its local mean, less 1; as [block, row, column], 0 without data
     spectra: Array  # of the contrast and of the mask of data, padded for the search
+    own: FloatArray  # the peak of the contrast's correlation with itself
     rms: float  # of the contrast
     spacing_m: FloatArray  # of rows and of columns
 
@@ -46,7 +42,7 @@ class Speckle:
         valid = np.isfinite(power) & (power > 0)
         power[~valid] = 0
         # Dividing by the local mean keeps any bright target or field from outweighing the rest.
-        down, across = map(_smoothing, steps_m)
+        down, across = map(_smoothing, _local_mean_m(steps_m) / steps_m)
         local = down @ power @ across
         power *= down @ valid.astype(np.float32) @ across
         contrast = np.divide(power, local, out=np.zeros_like(power), where=valid & (local > 0))
@@ -57,10 +53,14 @@ class Speckle:
         spectra[0] = fft.rfft2(contrast, shape)
         spectra[1] = fft.rfft2(np.ones_like(contrast[0]), shape)  # of every block without a gap
         spectra[1, gaps] = fft.rfft2(valid[gaps].astype(np.float32), shape)
+        rms = float(np.sqrt(np.square(contrast).sum() / count))
+        sums, counts = _correlate(spectra, spectra, steps_m)
+        own = (sums / counts)[_around(np.array(shape) // 2, _PEAK_PIXELS)]
         return cls(
             contrast=contrast,
             spectra=spectra,
-            rms=float(np.sqrt(np.square(contrast).sum() / count)),
+            own=own / max(rms**2, 1e-12),
+            rms=rms,
             spacing_m=steps_m,
         )
 
@@ -78,27 +78,30 @@ def measure_offset(
     first: Speckle, second: Speckle, response: ImpulseResponse
 ) -> SpeckleOffset | NoOffset:
     """Return one offset for all blocks, or why there is none."""
-    cross = np.einsum("lbrc,lbrc->lrc", first.spectra.conj(), second.spectra)
-    sums, counts = fft.fftshift(fft.irfft2(cross, _padded_shape(first.spacing_m)), axes=(1, 2))
+    sums, counts = _correlate(first.spectra, second.spectra, first.spacing_m)
     no_lag, search = np.array(sums.shape) // 2, _search_pixels(first.spacing_m)
     if counts[tuple(no_lag)] < _FEWEST_PIXELS:
         return "too_small"
-    counts = np.maximum(counts, 1)
     scores = (sums / np.sqrt(counts))[_around(no_lag, search)]
     lag = np.array(np.unravel_index(scores.argmax(), scores.shape)) - search
     if not _is_significant(first.contrast, second.contrast, lag):
         return "uncorrelated"
     peak = (sums / counts)[_around(no_lag + lag, _PEAK_PIXELS)] / (first.rms * second.rms)
     step_m = first.spacing_m[::-1] * [1, -1]
-    rest_m, covariance = _fit_phase_slope(peak, step_m, response)
-    has_strayed = not (np.abs(response.cells(*rest_m)) <= _WIDEST_FIT_CELLS).all()
-    if has_strayed or response.pixel_cells(step_m).max() > COARSE_CELLS:
-        rest_m, covariance = np.zeros(2), np.diag(step_m**2)  # only the whole pixels are known
+    model = PeakModel.of(response, len(peak), step_m, _local_mean_m(first.spacing_m)[::-1])
+    radar_m, deviation_m = model.locate(peak, (first.own + second.own) / 2, lag)
     return SpeckleOffset(
-        map_m=lag[::-1] * step_m + rest_m,
-        deviation_m=np.sqrt(np.diag(response.to_radar @ covariance @ response.to_radar.T)),
+        map_m=np.linalg.solve(response.to_radar, radar_m),
+        deviation_m=deviation_m,
         correlation=float(np.clip(peak[_PEAK_PIXELS, _PEAK_PIXELS], 0, 1)),
     )
+
+
+def _correlate(first: Array, second: Array, spacing_m: FloatArray) -> tuple[Array, Array]:
+    """Return the sum of products and the count of pixels at each lag, with none in the middle."""
+    cross = np.einsum("lbrc,lbrc->lrc", first.conj(), second)
+    sums, counts = fft.fftshift(fft.irfft2(cross, _padded_shape(spacing_m)), axes=(1, 2))
+    return sums, np.maximum(counts, 1)
 
 
 def _is_significant(first: Array, second: Array, lag: Array) -> bool:
@@ -119,52 +122,14 @@ def _is_significant(first: Array, second: Array, lag: Array) -> bool:
     return bool(excess[kept].sum() > _LEAST_SIGNIFICANCE * np.sqrt(count[kept].sum()))
 
 
-def _fit_phase_slope(
-    peak: FloatArray, step_m: FloatArray, response: ImpulseResponse
-) -> tuple[FloatArray, FloatArray]:
-    """Return the map offset of a peak from its array's middle, and the offset's covariance."""
-    spectrum = fft.fft2(fft.ifftshift(peak)).ravel()
-    per_m = np.stack(np.meshgrid(*(fft.fftfreq(len(peak), step) for step in step_m))).reshape(2, -1)
-    # Each frequency holds itself, in the middle of the first axis, and its aliases.
-    folds = np.mgrid[-2:3, -2:3].reshape(2, -1).T / step_m
-    folded_per_m = per_m + folds[..., None]
-    power, weights = _power_and_weights(folded_per_m, response)
-    slopes, shift_m = -2 * np.pi * folded_per_m, np.zeros(2)
-    for _ in range(_ITERATIONS):
-        parts = power * np.exp(1j * shift_m @ slopes)
-        expected = parts.sum(0) + 1e-12
-        aligned = spectrum * np.exp(-1j * np.angle(expected))
-        slope = (parts[:, None] * slopes / expected).real.sum(0)
-        gain = np.linalg.pinv(weights * aligned.real @ slope.T) @ weights
-        shift_m += gain @ aligned.imag
-    # Each frequency is there twice, once with either sign.
-    return shift_m, 2 * (gain * aligned.imag**2) @ gain.T
+def _local_mean_m(spacing_m: FloatArray) -> FloatArray:
+    return np.maximum(_LOCAL_MEAN_M, 2 * spacing_m)
 
 
-def _power_and_weights(
-    per_m: FloatArray, response: ImpulseResponse
-) -> tuple[FloatArray, FloatArray]:
-    """Return speckle's power at each alias, and each frequency's weight in range and in azimuth.
-
-    `per_m` is [alias, map axis, frequency].
-    """
-    to_bands = np.linalg.inv(response.to_radar).T * response.cell_m[:, None]
-    across, along = bands = (to_bands @ per_m).swapaxes(0, 1)
-    power = brightness_spectrum(across, response.windows[0])
-    power *= brightness_spectrum(along, response.windows[1])
-    own = len(power) // 2
-    aliased = 1 - power[own] / np.maximum(power.sum(0), 1e-12)
-    weights = bands[:, own] * power[own] * np.exp((aliased.min() - aliased) / _ALIAS_SHARE)
-    # Slopes shear fine detail in range into azimuth, so azimuth heeds none finer than its own.
-    as_azimuth = across[own] * response.cell_m[1] / response.cell_m[0]
-    weights[1] *= brightness_spectrum(as_azimuth, response.windows[1])
-    return power, weights
-
-
-def _smoothing(spacing_m: float) -> Array:
+def _smoothing(deviation_pixels: float) -> Array:
     """Return the matrix that smooths along one side of a block. It is symmetric."""
     identity = np.eye(BLOCK_PIXELS, dtype=np.float32)
-    return ndimage.gaussian_filter1d(identity, max(_LOCAL_MEAN_M / spacing_m, 2))
+    return ndimage.gaussian_filter1d(identity, deviation_pixels)
 
 
 def _search_pixels(spacing_m: FloatArray) -> Array:
