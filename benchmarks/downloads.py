@@ -126,7 +126,7 @@ def overlap(services: StandIn, folder: Path, arguments: argparse.Namespace) -> b
         shutil.rmtree(folder / name)
     costs["both"] = measure(command("stack", folder, "--download", "--discard-slcs", *words))
     for name, cost in costs.items():
-        print(f"{name}: {cost.wall_s:.0f} s, {cost.cpu_s:.0f} CPU s, {cost.peak_mib:.0f} MiB")
+        print(f"{name}: {cost.wall_s:.0f} s, {cost.cpu_s:.0f} CPU s")
     ratio = costs["both"].wall_s / max(costs["download"].wall_s, costs["processing"].wall_s)
     print(f"{len(services.holdings.records)} bursts: {ratio:.2f} times the longer (limit {LIMIT})")
     return ratio <= LIMIT
