@@ -7,6 +7,7 @@ import subprocess
 import sys
 from importlib import import_module
 
+import numpy as np
 import pytest
 
 import cslc_s1
@@ -70,6 +71,7 @@ PRODUCTS = {"products": "stack", "out": "out"}
         ("read_bursts", {"safe": "absent.zip"}, "does not exist"),
         ("read_bursts", {"safe": "s3://bucket/a.zip"}, "it is a URL"),
         ("open_product", {"path": None}, "no path"),
+        ("interferogram", PRODUCTS | {"dates": np.array(["2024"] * 2, "M8[ns]")}, "two different"),
         ("make_stack", {"working_dir": "s", "workers": 0}, "1 or more"),
         ("make_stack", {"working_dir": "s", "yes": True}, "download=True"),
         ("make_stack", {"working_dir": "s", "crop": True}, "needs an area"),

@@ -174,3 +174,8 @@ def test_a_wrong_argument_raises_our_error(folder, arguments, words):
 def test_an_empty_folder_is_refused(tmp_path):
     with pytest.raises(cslc_s1.InputError, match="holds no CSLC"):
         cslc_s1.open_stack(tmp_path)
+
+
+def test_wrong_chunks_of_a_product_raise_our_error(folder):
+    with pytest.raises(cslc_s1.ConfigError, match="chunks is 'big'"):
+        cslc_s1.open_product(cslcs(folder)[0], chunks="big")

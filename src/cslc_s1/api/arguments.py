@@ -19,7 +19,7 @@ from cslc_s1.sentinel1.burst_id import BurstId
 
 PathLike = str | Path
 Paths = PathLike | Sequence[PathLike]
-Day = str | date
+Day = str | date | datetime
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -70,11 +70,12 @@ def checked(function: Callable[P, R]) -> Callable[P, R]:
 
 def in_plain_types(value: Any) -> Any:
     """Return NumPy's values, other kinds of path, and what `glob` yields, in Python's own types."""
-    if type(value).__module__ == "numpy":
+    if type(value).__module__ == "numpy" and hasattr(value, "tolist"):
         value = (value.astype("M8[us]") if value.dtype.kind == "M" else value).tolist()
     if isinstance(value, os.PathLike) and not isinstance(value, Path):
         return os.fsdecode(value)
-    if type(value) in (list, tuple, set, range) or isinstance(value, Iterator):
+    is_stream = isinstance(value, Iterator) and not hasattr(value, "read")
+    if is_stream or type(value) in (list, tuple, set, range):
         return [in_plain_types(item) for item in value]
     return value
 

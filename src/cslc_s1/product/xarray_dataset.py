@@ -14,7 +14,7 @@ from pyproj import CRS
 from xarray.backends import BackendEntrypoint
 
 from cslc_s1.arrays import Array
-from cslc_s1.errors import InputError
+from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.geometry.footprint import footprint
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.io.locations import local_path
@@ -53,7 +53,14 @@ def open_product(
     pixels are read after another product has taken this one's place. `sigma0` adds the calibrated
     layers `sigma0_VV` and `nesz_VV`, and likewise for each polarization.
     """
-    return xarray.open_dataset(_source(path), engine=_Backend, chunks=chunks, sigma0=sigma0)
+    try:
+        return xarray.open_dataset(_source(path), engine=_Backend, chunks=chunks, sigma0=sigma0)
+    except (TypeError, ValueError) as error:
+        if chunks is None:
+            raise
+        raise ConfigError(
+            f"chunks is {chunks!r:.60}, which xarray refuses ({error}). Give sizes for y and x."
+        ) from error
 
 
 def _source(given: Any) -> Any:
