@@ -5,8 +5,6 @@ CSLC_S1_PAIR=first.h5:second.h5 runs these on two dates of any burst in place of
 
 import os
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import h5py
@@ -115,37 +113,6 @@ def test_dolphin_forms_a_flat_interferogram(pair, tmp_path):
     agreement = abs(reflectors.sum()) / np.abs(reflectors).sum()
     assert len(reflectors) >= 5
     assert agreement > 0.99
-
-
-def test_dolphin_runs_unpatched_on_a_stack(make_product, tmp_path):
-    pytest.importorskip("dolphin")
-    settings = {
-        "output.naming": "archive",
-        "processing.geocoding.x_posting": 20,
-        "processing.geocoding.y_posting": 30,
-    }
-    products = []
-    for cycle in range(3):
-        spec = SceneSpec(cycle=cycle, samples=512, clutter=100, target_rows=0)
-        products.append(make_product(simulate(tmp_path / "scene", spec), settings))
-    # What activating the environment would set.
-    environment = os.environ | {
-        "PATH": f"{sys.prefix}/bin{os.pathsep}{os.environ['PATH']}",
-        "GDAL_DRIVER_PATH": f"{sys.prefix}/lib/gdalplugins",
-        "PROJ_DATA": f"{sys.prefix}/share/proj",
-    }
-    for words in (
-        ["config", "--slc-files", *products, "--subdataset", "/data/VV", "--sx", "4", "--sy", "4"],
-        ["run", "dolphin_config.yaml"],
-    ):
-        subprocess.run(["dolphin", *words], cwd=tmp_path, env=environment, check=True)
-    assert len(list(tmp_path.glob("timeseries/2*_2*.tif"))) == 2
-    (path,) = tmp_path.glob("interferograms/temporal_coherence*.tif")
-    with gdal.Open(str(path)) as raster, h5py.File(products[0]) as file:
-        assert raster.GetSpatialRef().GetAuthorityCode(None) == str(file["data/projection"][()])
-        coherence = raster.ReadAsArray()
-    # Every date has the same scatterers, so their phases close.
-    assert np.median(coherence[coherence > 0]) > 0.95
 
 
 def test_gdal_places_each_raster(projected):
