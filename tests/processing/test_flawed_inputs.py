@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import os
 import re
 import shutil
@@ -277,7 +278,9 @@ def test_the_newest_processing_wins_whatever_its_name_and_size(safe, config, tmp
 
 
 @pytest.mark.parametrize("as_zip", [False, True])
-def test_a_folder_with_a_latin_1_name(pair, safe, config, tmp_path, capsys, as_zip):
+def test_a_folder_with_a_latin_1_name(pair, safe, config, tmp_path, capsys, monkeypatch, as_zip):
+    # pytest-xdist cannot send a captured log that holds such a name.
+    monkeypatch.setattr(logging.getLogger("cslc_s1"), "propagate", False)
     (folder := tmp_path / os.fsdecode(b"donn\xe9es")).mkdir()
     path = zip_of(safe, zipfile.ZIP_DEFLATED) if as_zip else safe
     path, first = path.rename(folder / path.name), {IDS: pair.burst_ids[:1]}

@@ -52,7 +52,7 @@ def run_command(
             return error.exit_code
         except KeyboardInterrupt as stop:
             on_failure(stop)
-            _log.error("Stopped. What was finished is whole; nothing else was left behind.")
+            _log.error("Stopped. What was finished is whole, and nothing else has its final name.")
             return 128 + (signal.SIGTERM if isinstance(stop, Stopped) else signal.SIGINT)
         except BrokenPipeError:  # the reader of our output has seen enough, as `head` does
             discard(sys.stdout)

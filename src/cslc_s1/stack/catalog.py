@@ -65,6 +65,7 @@ _JOBS = _table(
     stamps=sql.JSON,
     product=sql.JSON(none_as_null=True),
     error=sql.Text,
+    error_class=sql.Text,
     worker=sql.Text,
     finished=sql.DateTime,
     wall_s=sql.Double,

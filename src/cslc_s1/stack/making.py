@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
+from cslc_s1.errors import CslcError, InputError
 from cslc_s1.io.clock import utc_now
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.extracted import is_burst_tiff
@@ -73,10 +74,10 @@ def make_tasks(
                 _log.warning("Another SAFE is used: %s", error)
             usable.append(replace(task, safes=sound))
         else:
-            record(task, _failure(task, errors[task.safes[0]]))
+            record(task, _failure(task, errors[task.safes[0]], InputError))
     for batch in with_offsets(usable, review, cluster, supply):
         for task in (task for task in batch if task.lacks):
-            record(task, _failure(task, f"It needs {task.lacks}"))
+            record(task, _failure(task, f"It needs {task.lacks}", InputError))
         doable = [task for task in batch if not task.lacks]
         calls = [(task,) for task in doable]
         results = ((doable[place], result) for place, result in cluster.map(do_task, calls))
@@ -138,8 +139,9 @@ def _name(swath: _Swath) -> str:
     return f"IW{swath[1]} {swath[2]}"
 
 
-def _failure(task: Task, error: str) -> Outcome:
-    return Outcome(record_of(task, state="failed", error=error, finished=utc_now()))
+def _failure(task: Task, error: str, kind: type[CslcError] = CslcError) -> Outcome:
+    failed = record_of(task, state="failed", error=error, error_class=kind.__name__)
+    return Outcome(replace(failed, finished=utc_now()))
 
 
 def _record(task: Task, outcome: Outcome, review: Review, catalog: Catalog, count: str) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from cslc_s1 import errors
 from cslc_s1.errors import CslcError, InputError
 from cslc_s1.stack.records import STATIC, Key, day_of
 from cslc_s1.stack.request import StackRequest
@@ -18,9 +19,10 @@ def stack_failures(result: StackResult, unfetched: int) -> Iterator[tuple[str | 
     for key in result.selected:
         job = result.state.jobs[key]
         if job.state == "waiting":
-            yield job_label(key), InputError(f"It waits for {job.error}.")
+            yield job_label(key), InputError(job.error)
         elif not (job.state == "done" and job.product):
-            yield job_label(key), CslcError(job.error or "It was not made.")
+            kind = getattr(errors, job.error_class or "", CslcError)
+            yield job_label(key), kind(job.error or "It was not made.")
     for message in result.state.unreadable:
         yield None, InputError(message)
     if unfetched:

@@ -80,6 +80,7 @@ class JobRecord:
     stamps: dict[str, str] = field(default_factory=dict)  # of the input files, by path
     product: Product | None = None
     error: str | None = None  # why it failed, or for what it waits
+    error_class: str | None = None  # the name of a `CslcError`, where it failed with one
     worker: str | None = None
     finished: datetime | None = None
     wall_s: float | None = None

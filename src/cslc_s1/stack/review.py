@@ -259,7 +259,7 @@ def _verdicts(
 def _before_work(task: Task, known: JobRecord | None, reasons: list[str] | None) -> JobRecord:
     """Return a task's record: done if its product is kept, and else pending or waiting."""
     if known and known.product and not reasons:
-        kept = replace(known, state="done", error=None, signature=task.signature)
+        kept = replace(known, state="done", error=None, error_class=None, signature=task.signature)
         if reasons is None or task.static or kept.stamps == task.stamps:
             return kept
         fresh = record_of(task, state="done")  # it has been found to be made from these inputs

@@ -73,7 +73,7 @@ def do_task(task: Task) -> Outcome:
             inputs=_inputs(job.burst.acquisition.path, job.burst.orbit.files, tec_file),
         )
     except CslcError as error:
-        record = record_of(task, state="failed", error=str(error))
+        record = record_of(task, state="failed", error=str(error), error_class=type(error).__name__)
     worker = f"{socket.gethostname()}:{os.getpid()}"
     record = replace(record, worker=worker, finished=utc_now(), wall_s=time.monotonic() - began_s)
     return Outcome(record, tuple(warnings), tuple(removed))
