@@ -126,7 +126,7 @@ def write_tile(path, cell, heights, shape):
     """Writes a tile as Copernicus lays it out: with pixels on its north and west edges."""
     (rows, columns), (west, south) = shape, cell
     lon, lat = west + np.arange(columns) / columns, south + 1 - np.arange(rows)[:, None] / rows
-    values = np.broadcast_to(heights(lon, lat), shape)
+    values = np.full(shape, heights(lon, lat))
     return write_raster(path, values, west, south + 1, 1 / columns, 1 / rows)
 
 

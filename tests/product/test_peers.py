@@ -14,6 +14,7 @@ import pytest
 import shapely
 from osgeo import gdal
 
+from cslc_s1.sentinel1.safe import Safe
 from cslc_s1.simulation.scene import SceneSpec, simulate
 
 PLACES = {
@@ -30,9 +31,10 @@ def pair(make_product, tmp_path_factory):
     folder, products = tmp_path_factory.mktemp("pair"), []
     for cycle in (0, 1):
         scene = simulate(folder, SceneSpec(cycle=cycle, samples=512, clutter=1, target_columns=1))
+        start = Safe(scene.safe).bursts("VV", [2])[0].start
         (scene.safe / "annotation/rfi-s1a-iw2-slc-vv-001.xml").write_text(
-            "<rfi><rfiBurstReportList><rfiBurstReport><swath>IW2</swath><azimuthTime>2024-01-01"
-            "</azimuthTime><inBandOutBandPowerRatio>9.5</inBandOutBandPowerRatio>"
+            "<rfi><rfiBurstReportList><rfiBurstReport><swath>IW2</swath><azimuthTime>"
+            f"{start.isoformat()}</azimuthTime><inBandOutBandPowerRatio>9.5</inBandOutBandPowerRatio>"
             "</rfiBurstReport></rfiBurstReportList></rfi>"
         )
         products.append(make_product(scene, {"output.naming": "archive"}))

@@ -145,7 +145,11 @@ def start(tmp_path):
         log = tmp_path / f"process{len(processes)}.log"
         with log.open("w") as file:
             process = subprocess.Popen(
-                [sys.executable, "-m", *words], stderr=file, start_new_session=True
+                [sys.executable, "-m", *words],
+                stderr=file,
+                start_new_session=True,
+                # Tests that run in a shell's background would pass on its deafness to Ctrl-C.
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             )
         process.log = log.read_text
         processes.append(process)
