@@ -144,3 +144,15 @@ def browser():
         options.add_argument("--no-sandbox")  # Chromium will not start as root without it
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
         yield chrome
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _own_kernel_loader():
+    """Plain numba gives the same bits, so it would hide a kernel that our loader cannot build."""
+
+    def refuse(kind, cause):
+        pytest.fail(f"the kernel loader failed ({kind}: {cause})")
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("cslc_s1.jit.kernels._announce_fallback", refuse)
+        yield

@@ -3,7 +3,6 @@ import sqlite3
 from pathlib import Path
 
 import pytest
-import sqlalchemy
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -39,18 +38,17 @@ def test_operas_layouts_are_read_and_left_as_they_are(tmp_path, definition, row)
     assert len(list(tmp_path.iterdir())) == 2
 
 
-def test_a_file_in_esas_order_is_not_scanned_though_it_has_no_index(tmp_path):
+def test_a_file_in_esas_order_is_not_scanned_though_it_has_no_index(tmp_path, monkeypatch):
     rows = [(f"t001_{n:06d}_iw{swath}", *ROW[1:]) for n in range(1, 1001) for swath in (1, 2, 3)]
     path, steps = write_boxes(tmp_path / "opera.sqlite3", *rows), []
 
-    def count_steps(connection, _record):
+    def counting_steps(*arguments, connect=sqlite3.connect, **options):
+        connection = connect(*arguments, **options)
         connection.set_progress_handler(lambda: steps.append(1), 1)
+        return connection
 
-    sqlalchemy.event.listen(sqlalchemy.NullPool, "connect", count_steps)
-    try:
-        assert read_box(path, BurstId(1, 1000, 2)) == BOX
-    finally:
-        sqlalchemy.event.remove(sqlalchemy.NullPool, "connect", count_steps)
+    monkeypatch.setattr(sqlite3, "connect", counting_steps)
+    assert read_box(path, BurstId(1, 1000, 2)) == BOX
     assert 0 < len(steps) < len(rows) / 10
 
 

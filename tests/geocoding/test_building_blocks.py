@@ -5,8 +5,9 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from cslc_s1.ancillary.dem import Dem, DemGrid
-from cslc_s1.geocoding.carrier import Carrier, carrier_cycles, phasor
-from cslc_s1.geocoding.dem_interpolation import DemSpline
+from cslc_s1.geocoding.bicubics import Bicubics
+from cslc_s1.geocoding.carrier import Carrier, carrier_cycles, phasor, wrapped_rad
+from cslc_s1.geocoding.dem_interpolation import DemSpline, height_in, stencil_of
 from cslc_s1.geocoding.geo2rdr import RANGE, TIME, radar_lattice
 from cslc_s1.geocoding.polynomials import scaled_height
 from cslc_s1.geocoding.sinc import FRACTIONS, Sinc
@@ -43,6 +44,26 @@ def test_heights_are_natural_splines_through_pixels_minus_one_to_four():
         )
 
 
+@kernel
+def _heights_in_turn(spline, bicubics, rows, columns, out_m) -> None:
+    for i in range(len(out_m)):
+        corner, down, across = stencil_of(spline, rows[i], columns[i])
+        out_m[i] = height_in(spline, bicubics, corner, down, across)
+
+
+def test_kept_bicubics_give_the_splines_heights_whatever_the_order_of_the_points():
+    rng = np.random.default_rng(2)
+    heights_m = (8000 + 20 * rng.standard_normal((40, 256))).astype(np.float32)  # rows share slots
+    spline = DemSpline.of(Dem(grid=DEM_GRID, window=Window(0, 40, 0, 256), heights_m=heights_m))
+    rows, columns = rng.uniform(2, 30, (2, 5000))
+    order, found_m = np.lexsort((columns, rows.astype(int))), np.empty((2, 5000))
+    _heights_in_turn(spline, Bicubics.allocate(), rows, columns, found_m[0])
+    _heights_in_turn(spline, Bicubics.allocate(), rows[order], columns[order], found_m[1])
+    # Each of the two may be 0.05 mm from the exact spline.
+    assert found_m[0] == pytest.approx(spline.at(rows, columns), abs=1e-4)
+    assert np.array_equal(found_m[0, order], found_m[1])
+
+
 def test_positions_far_outside_the_dem_take_a_height_from_its_edge():
     spline = DemSpline.of(
         Dem(grid=DEM_GRID, window=Window(0, 9, 0, 9), heights_m=np.full((9, 9), 7, np.float32))
@@ -55,7 +76,7 @@ def test_positions_far_outside_the_dem_take_a_height_from_its_edge():
 @kernel
 def _phasors(cycles, out) -> None:
     for i in range(len(cycles)):
-        out[i, 0], out[i, 1] = phasor(cycles[i])
+        out[i, 0], out[i, 1] = phasor(wrapped_rad(cycles[i]))
 
 
 def test_the_fast_sine_and_cosine_hold_to_two_in_a_million():

@@ -134,7 +134,7 @@ def test_a_write_that_fails_on_its_way_to_the_disk_publishes_nothing(tmp_path, m
 
     monkeypatch.setattr(os, "fsync", fail_once)
     failing = pytest.raises(OutputError, match="Input/output error")
-    with failing, publishing(tmp_path / "a.h5") as draft, create_hdf5(draft):
+    with failing, publishing(tmp_path / "a.h5") as draft, create_hdf5(draft, 2):
         assert reported.wait(30)
     assert names(tmp_path) == []
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import sqlalchemy as sql
 from sqlalchemy.dialects import sqlite
 
-from cslc_s1.burst_db.lookup import GRIDS
+from cslc_s1.burst_db.connection import is_ours
 from cslc_s1.burst_db.records import Records
-from cslc_s1.burst_db.schema import BURSTS, EXTENTS, is_ours, statements, writing
+from cslc_s1.burst_db.schema import BURSTS, EXTENTS, GRIDS, plain, statements, writing
 from cslc_s1.errors import InputError
 
 _CACHE_KIB = 100_000  # holds a global R-tree
@@ -42,7 +42,7 @@ def add_bursts(path: Path, batches: Iterable[Records]) -> Added:
 
 def _prepare(connection: sql.Connection, path: Path) -> None:
     connection.exec_driver_sql(f"PRAGMA cache_size = -{_CACHE_KIB}")
-    if is_ours(connection, path):
+    if is_ours(plain(connection), path):
         return
     if connection.exec_driver_sql("SELECT count(*) FROM sqlite_master").scalar():
         raise InputError(

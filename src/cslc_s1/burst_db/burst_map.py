@@ -15,9 +15,10 @@ import numpy as np
 import shapely
 import sqlalchemy as sql
 
+from cslc_s1.burst_db.connection import column_names
 from cslc_s1.burst_db.ids import BURST_NUMBERS, TRACKS, track_of
 from cslc_s1.burst_db.records import BATCH_ROWS, Records
-from cslc_s1.burst_db.schema import BURSTS, column_names, reading
+from cslc_s1.burst_db.schema import BURSTS, plain, reading
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.footprint import GeometryArray, unwrapped
 from cslc_s1.io.tables import read_table
@@ -70,7 +71,7 @@ def read_sqlite_map(path: Path) -> Iterator[Records]:
     with reading(path) as connection:
         columns = [
             sql.column(name) if name else sql.null()
-            for name in _chosen_headings(column_names(connection), path)
+            for name in _chosen_headings(column_names(plain(connection)), path)
         ]
         yield from _records(connection.execute(sql.select(*columns).select_from(BURSTS)), path)
 

@@ -2,28 +2,27 @@
 
 import contextlib
 import math
+import sqlite3
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import pyproj
-import sqlalchemy as sql
 
-from cslc_s1.burst_db.schema import (
-    BURSTS,
+from cslc_s1.burst_db.connection import (
     GRID_COLUMNS,
     REMEDY,
+    TABLE,
     column_names,
     is_ours,
-    reading,
+    read_only,
     row_number,
 )
 from cslc_s1.errors import CoverageError, InputError
 from cslc_s1.geometry.grid import MapBox
 from cslc_s1.sentinel1.burst_id import BurstId
 
-GRIDS = sql.select(*(BURSTS.c[name] for name in GRID_COLUMNS))
 _USUAL_EPSG = {3031, 3413, *range(32601, 32661), *range(32701, 32761)}
 
 
@@ -39,13 +38,13 @@ def read_box(path: Path, burst_id: BurstId) -> MapBox:
 
 def find_box(path: Path, burst_id: BurstId) -> MapBox | None:
     """Return a burst's box from a database, or None if the database lacks the burst."""
-    with reading(path) as connection:
+    with read_only(path) as connection:
         check_layout(connection, path)
-        row = find_row(connection, GRIDS, burst_id)
+        row = find_row(connection, GRID_COLUMNS, burst_id)
     return box_of(row, path) if row else None
 
 
-def check_layout(connection: sql.Connection, path: Path) -> bool:
+def check_layout(connection: sqlite3.Connection, path: Path) -> bool:
     """Refuse a file that is no burst database, and return whether cslc-s1 made it."""
     ours, names = is_ours(connection, path), column_names(connection)
     if "subswath_name" in names and "epsg" not in names:
@@ -54,22 +53,26 @@ def check_layout(connection: sql.Connection, path: Path) -> bool:
             "Make a burst database from it with `cslc_s1 burst-db build`."
         )
     if lacking := [name for name in GRID_COLUMNS if name not in names]:
-        part = f"column {lacking[0]}" if names else f"table {BURSTS.name}"
+        part = f"column {lacking[0]}" if names else f"table {TABLE}"
         raise InputError(f"{path} is not a burst database: it has no {part}. {REMEDY}")
     return ours
 
 
-def find_row(connection: sql.Connection, query: sql.Select, burst_id: BurstId) -> sql.Row | None:
-    """Return a burst's row of a query, or None.
+def find_row(
+    connection: sqlite3.Connection, columns: Sequence[str], burst_id: BurstId
+) -> Sequence[Any] | None:
+    """Return some columns of a burst's row, or None.
 
     OPERA's files may have no index, but keep ESA's order, so the row is sought there first.
     """
-    named = query.where(BURSTS.c.burst_id_jpl == str(burst_id)).limit(1)
-    with contextlib.suppress(sql.exc.OperationalError):  # a view has no rowid
-        in_place = named.where(sql.literal_column("rowid") == row_number(burst_id))
-        if row := connection.execute(in_place).first():
+    named = f"SELECT {', '.join(columns)} FROM {TABLE} WHERE burst_id_jpl = ?"
+    with contextlib.suppress(sqlite3.OperationalError):  # a view has no rowid
+        in_place = connection.execute(
+            f"{named} AND rowid = ?", (str(burst_id), row_number(burst_id))
+        )
+        if row := in_place.fetchone():
             return row
-    return connection.execute(named).first()
+    return connection.execute(f"{named} LIMIT 1", (str(burst_id),)).fetchone()
 
 
 def box_of(row: Sequence[Any], path: Path) -> MapBox:

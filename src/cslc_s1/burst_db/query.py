@@ -11,9 +11,9 @@ import numpy as np
 import shapely
 import sqlalchemy as sql
 
-from cslc_s1.burst_db.lookup import GRIDS, box_of, check_layout, epsg_fault, find_row
+from cslc_s1.burst_db.lookup import box_of, check_layout, epsg_fault, find_row
 from cslc_s1.burst_db.records import BATCH_ROWS, Records, box_outlines, box_rows
-from cslc_s1.burst_db.schema import BURSTS, EXTENTS, reading
+from cslc_s1.burst_db.schema import BURSTS, EXTENTS, GRIDS, plain, reading
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.footprint import GeometryArray
 from cslc_s1.geometry.projection import to_lon_lat
@@ -40,7 +40,7 @@ class Entry(NamedTuple):
 def open_database(path: Path) -> Iterator["BurstDatabase"]:
     """Open a burst database, ours or OPERA's, read-only."""
     with reading(path) as connection:
-        yield BurstDatabase(path, connection, indexed=check_layout(connection, path))
+        yield BurstDatabase(path, connection, indexed=check_layout(plain(connection), path))
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,7 +65,9 @@ class BurstDatabase:
                 sql.or_(*(name.between(f"t{t:03d}_", f"t{t:03d}~") for t in tracks))
             )
         if burst_ids:
-            found = (find_row(self.connection, query, burst_id) for burst_id in set(burst_ids))
+            wanted = {each for each in burst_ids if not tracks or each.track in tracks}
+            columns = query.selected_columns.keys()
+            found = (find_row(plain(self.connection), columns, each) for each in wanted)
             rows: Sequence[Any] = list(filter(None, found))
         elif area is None:
             rows = self.connection.execute(query).all()

@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 
 from cslc_s1.arrays import FloatArray
+from cslc_s1.burst_db.connection import row_number
 from cslc_s1.burst_db.grids import boxes_of
-from cslc_s1.burst_db.schema import row_number
 from cslc_s1.geometry.footprint import GeometryArray, cut_at_antimeridian, unwrapped
 from cslc_s1.geometry.grid import MapBox
 from cslc_s1.geometry.projection import to_lon_lat

@@ -1,7 +1,9 @@
 """What every command shows: its progress, and its failures with their exit codes."""
 
+import atexit
 import contextlib
 import errno
+import gc
 import io
 import logging
 import os
@@ -18,6 +20,7 @@ from cslc_s1.errors import CslcError, OutputError
 
 EXIT_SOME_FAILED = 4
 EXIT_REQUIREMENT_MISSED = 5
+_OBJECTS_A_COLLECTION = 100_000
 
 # How Python, the loader and libraries say that they got no memory, other than by `MemoryError`.
 _NO_MEMORY = re.compile(
@@ -122,6 +125,9 @@ def _prepare_environment() -> None:
     # Our own threads fill the cores, and BLAS's would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them takes 30 ms
+    # Imports leave many objects and little garbage. Searching them all takes 0.1 s of a burst.
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    atexit.register(gc.freeze)
     os.environ["PROJ_NETWORK"] = "OFF"  # no result may depend on a grid that PROJ downloads
     try:
         Path.home()

@@ -4,8 +4,8 @@ import hashlib
 import logging
 from pathlib import Path
 
+from cslc_s1.burst_db.connection import read_only
 from cslc_s1.burst_db.lookup import check_layout
-from cslc_s1.burst_db.schema import reading
 from cslc_s1.download.services import Service
 from cslc_s1.download.transfer import Transfer
 from cslc_s1.errors import InputError
@@ -32,9 +32,9 @@ def _check(path: Path) -> None:
     with path.open("rb") as file:
         if hashlib.file_digest(file, "sha256").hexdigest().startswith(SHA256_START):
             return
-    with reading(path) as connection:
+    with read_only(path) as connection:
         check_layout(connection, path)
-        if connection.exec_driver_sql("PRAGMA quick_check(1)").scalar() != "ok":
+        if connection.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
             raise InputError("the database that it sent is damaged")
     _log.warning(
         "%s is sound, but lacks the SHA-256 known for %s, so its grids may not be OPERA's.",

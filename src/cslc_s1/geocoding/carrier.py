@@ -53,12 +53,19 @@ def wrapped_cycles(cycles: float) -> float:
 
 
 @inline
-def phasor(cycles: float) -> tuple[float, float]:
-    """Return a phase's cosine and sine in single precision, within 1e-6, with no branch or call.
+def wrapped_rad(cycles: float) -> np.float32:
+    """Return a phase as an angle between -pi and pi, in single precision."""
+    return np.float32(2 * np.pi * wrapped_cycles(cycles))
 
-    Taylor series give those of the half angle, which is under a right angle.
+
+@inline
+def phasor(angle_rad: float) -> tuple[float, float]:
+    """Return the cosine and sine of a `wrapped_rad`, within 1e-6, with no branch or call.
+
+    Taylor series give those of the half angle, which is under a right angle. A loop that holds no
+    double precision has twice the lanes, so the angles are best made in a loop of their own.
     """
-    half = np.float32(np.pi * wrapped_cycles(cycles))
+    half = np.float32(0.5) * angle_rad
     square = half * half
     sine = fma(fma(fma(square, -1 / 39916800, 1 / 362880), square, -1 / 5040), square, 1 / 120)
     sine = half * fma(fma(sine, square, -1 / 6), square, 1.0)

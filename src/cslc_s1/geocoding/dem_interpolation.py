@@ -5,19 +5,20 @@ That is a natural cubic spline through pixels -1 to +4 along each axis. The flat
 OPERA's products.
 """
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from cslc_s1.ancillary.dem import Dem
 from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.errors import InputError
+from cslc_s1.geocoding.bicubics import LANES, TERMS, Bicubics, bicubic_at, claim_slot, fit_bicubic
 from cslc_s1.geocoding.polynomials import clamped
 from cslc_s1.geometry.window import Window
 from cslc_s1.jit import inline, kernel
 from cslc_s1.jit.vectors import Vector, element, fma, lane, load, total
 
 _TAPS = 6
-_LANES = 8  # a row of pixels, and two more with no weight
 _MARGIN = 8  # pixels around a position that cover the stencil and the spare lanes
 
 
@@ -27,12 +28,19 @@ class DemSpline(NamedTuple):
     heights_m: Array
     top: int
     left: int
-    weights: Array  # [power of the fraction, tap]
+    weights: Array  # [power of the fraction, tap]; the last two taps have no weight
+    by_tap: Array  # the same, transposed
 
     @classmethod
     def of(cls, dem: Dem) -> Self:
         """Return the spline through a DEM's heights."""
-        return cls(dem.heights_m, dem.window.top, dem.window.left, _spline_weights())
+        if dem.heights_m.size > np.iinfo(np.int32).max:
+            raise InputError(
+                f"The DEM has {dem.heights_m.size:,} pixels under the burst, which is too many. "
+                "Resample it to 5 m or coarser."
+            )
+        weights = _spline_weights()
+        return cls(dem.heights_m, dem.window.top, dem.window.left, weights, weights.T.copy())
 
     def at(self, row: FloatArray, column: FloatArray) -> FloatArray:
         """Return the heights in metres at fractional rows and columns of the DEM."""
@@ -54,24 +62,24 @@ def _spline_weights() -> Array:
     system = 4 * np.eye(inner) + np.eye(inner, k=1) + np.eye(inner, k=-1)
     here, beyond = np.linalg.solve(system, 6 * np.diff(unit, 2, axis=0))[:2]  # second derivatives
     slope = unit[2] - unit[1] - (2 * here + beyond) / 6
-    weights = np.zeros((4, _LANES), np.float32)
+    weights = np.zeros((4, LANES), np.float32)
     weights[:, :_TAPS] = unit[1], slope, here / 2, (beyond - here) / 6
     return weights
 
 
 @inline
-def weights_at(cubics: Array, first: int, fraction: float) -> Vector:
-    """Return a weight for each of eight pixels, from the powers in rows `first` to +3."""
-    weights = load(cubics, (first + 3) * _LANES, _LANES)
+def _weights_at(cubics: Array, fraction: float) -> Vector:
+    """Return the spline's weight for each of eight pixels."""
+    weights = load(cubics, 3 * LANES, LANES)
     for power in range(3):
-        weights = fma(weights, fraction, load(cubics, (first + 2 - power) * _LANES, _LANES))
+        weights = fma(weights, fraction, load(cubics, (2 - power) * LANES, LANES))
     return weights
 
 
 @inline
 def stencil_in(
     heights_m: Array, origin: tuple[int, int], rows_read: int, row: float, column: float
-) -> tuple[int, float, float]:
+) -> tuple[Any, float, float]:
     """Return the flat index of the first DEM pixel around a position, and its two fractions.
 
     `origin` is the position whose stencil starts at the array's corner.
@@ -79,8 +87,8 @@ def stencil_in(
     rows, columns = heights_m.shape
     whole_row, whole_column = np.floor(row), np.floor(column)
     top = clamped(whole_row - origin[0], 0.0, float(rows - rows_read))
-    left = clamped(whole_column - origin[1], 0.0, float(columns - _LANES))
-    return int(top * columns + left), row - whole_row, column - whole_column
+    left = clamped(whole_column - origin[1], 0.0, float(columns - LANES))
+    return np.int32(top * columns + left), row - whole_row, column - whole_column
 
 
 @inline
@@ -90,24 +98,34 @@ def stencil_of(spline: DemSpline, row: float, column: float) -> tuple[int, float
 
 
 @inline
-def height_in(spline: DemSpline, corner: int, down: float, across: float) -> float:
-    """Return the height in metres at a position that `stencil_of` has described."""
-    columns = spline.heights_m.shape[1]
-    # Single precision resolves micrometres once a nearby height is taken off.
-    base_m = element(spline.heights_m, corner + columns + 1)
-    weights = weights_at(spline.weights, 0, down)
-    rise_m = (load(spline.heights_m, corner, _LANES) - base_m) * lane(weights, 0)
-    for tap in range(1, _TAPS):
-        row_m = load(spline.heights_m, corner + tap * columns, _LANES)
-        rise_m = fma(row_m - base_m, lane(weights, tap), rise_m)
-    return np.float64(base_m) + total(rise_m * weights_at(spline.weights, 0, across))
+def height_in(
+    spline: DemSpline, bicubics: Bicubics, corner: int, down: float, across: float
+) -> float:
+    """Return the height in metres at one of many close positions that `stencil_of` describes."""
+    base_m = _base_m(spline.heights_m, corner)
+    slot, is_new = claim_slot(bicubics.cells, corner)
+    if is_new:
+        stencil = spline.heights_m, corner, _TAPS, base_m
+        fit_bicubic(stencil, spline.by_tap, spline.by_tap, bicubics.terms, TERMS * slot)
+    return np.float64(base_m) + bicubic_at(bicubics.terms, TERMS * slot, down, across)
 
 
 @inline
 def height_at(spline: DemSpline, row: float, column: float) -> float:
-    """Return the height in metres at a fractional pixel; outside the window, one from its edge."""
+    """Return the height in metres at a lone position; outside the window, one from its edge."""
     corner, down, across = stencil_of(spline, row, column)
-    return height_in(spline, corner, down, across)
+    base_m, weights = _base_m(spline.heights_m, corner), _weights_at(spline.weights, down)
+    rise_m = (load(spline.heights_m, corner, LANES) - base_m) * lane(weights, 0)
+    for tap in range(1, _TAPS):
+        row_m = load(spline.heights_m, corner + tap * spline.heights_m.shape[1], LANES)
+        rise_m = fma(row_m - base_m, lane(weights, tap), rise_m)
+    return np.float64(base_m) + total(rise_m * _weights_at(spline.weights, across))
+
+
+@inline
+def _base_m(heights_m: Array, corner: int) -> float:
+    """Return the height of a stencil's pixel 0. Above it, single precision resolves micrometres."""
+    return element(heights_m, corner + heights_m.shape[1] + 1)
 
 
 @kernel

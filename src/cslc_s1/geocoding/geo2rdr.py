@@ -10,17 +10,18 @@ import numpy as np
 
 from cslc_s1.ancillary.dem import Dem, DemGrid
 from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.geocoding.bicubics import Bicubics
 from cslc_s1.geocoding.dem_interpolation import DemSpline, height_in, stencil_of
 from cslc_s1.geocoding.lattice import Lattice, interpolate_row
 from cslc_s1.geocoding.lut import (
     CYCLES,
     CYCLES_OF_SHIFTS,
     LINES,
+    LUT_QUANTITIES,
     SAMPLES,
     CorrectionLut,
-    between,
     cell_of,
-    sides_of,
+    quantities_in,
 )
 from cslc_s1.geocoding.polynomials import (
     HALF_HEIGHT_SPAN_M,
@@ -34,7 +35,7 @@ from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import zero_doppler
 from cslc_s1.jit import inline, kernel
-from cslc_s1.jit.vectors import fma
+from cslc_s1.jit.vectors import element, fma, store
 from cslc_s1.sentinel1.burst import Burst
 
 # The lattice's quantities. Time and range are polynomials in the scaled height, lowest power first.
@@ -128,7 +129,7 @@ class Geo2RdrModel(NamedTuple):
 
 
 class RowScratch(NamedTuple):
-    """Working arrays for one row."""
+    """Working arrays for one row at a time, over one DEM."""
 
     quantities: FloatArray
     levels: FloatArray  # scaled heights
@@ -136,6 +137,8 @@ class RowScratch(NamedTuple):
     cells: Array
     down: Array
     across: Array
+    found: Array  # [column, quantity of the LUT]
+    bicubics: Bicubics
 
     @classmethod
     def allocate(cls, columns: int) -> Self:
@@ -144,9 +147,11 @@ class RowScratch(NamedTuple):
             np.empty((QUANTITIES, columns)),
             np.empty(columns),
             np.empty(columns, np.float32),
-            np.empty(columns, np.int64),
+            np.empty(columns, np.int32),
             np.empty(columns, np.float32),
             np.empty(columns, np.float32),
+            np.empty((columns, LUT_QUANTITIES), np.float32),
+            Bicubics.allocate(),
         )
 
 
@@ -163,7 +168,7 @@ def geo2rdr_row(
     Loops that gather from tables stand apart from those that only compute, which then vectorise.
     """
     lattice, spline, lut, frame = geometry
-    quantities, levels, cycles, cells, down, across = scratch
+    quantities, levels, cycles, cells, down, across, found, bicubics = scratch
     lines, samples, ranges_m = out
     count = len(x_m)
     interpolate_row(lattice, x_m, y_m, quantities)
@@ -171,26 +176,26 @@ def geo2rdr_row(
         row, column = quantities[DEM_ROW, i], quantities[DEM_COLUMN, i]
         cells[i], down[i], across[i] = stencil_of(spline, row, column)
     for i in range(count):
-        levels[i] = height_in(spline, cells[i], down[i], across[i])
+        levels[i] = height_in(spline, bicubics, cells[i], down[i], across[i])
     for i in range(count):
-        levels[i] = scaled_height(levels[i])
+        levels[i] = level = scaled_height(levels[i])
+        lines[i] = at_height(quantities, TIME, TIME_TERMS, i, level) * frame.lines_a_second
     for i in range(count):
-        lines[i] = at_height(quantities, TIME, TIME_TERMS, i, levels[i]) * frame.lines_a_second
-    for i in range(count):
-        ranges_m[i] = at_height(quantities, RANGE, RANGE_TERMS, i, levels[i])
-    for i in range(count):
-        samples[i] = (ranges_m[i] - frame.near_range_m) * frame.samples_a_metre
+        ranges_m[i] = range_m = at_height(quantities, RANGE, RANGE_TERMS, i, levels[i])
+        samples[i] = (range_m - frame.near_range_m) * frame.samples_a_metre
     for i in range(count):
         cells[i], down[i], across[i] = cell_of(lut, lines[i], samples[i])
     for i in range(count):
-        sides, fraction = sides_of(lut, cells[i], down[i], levels[i]), across[i]
+        there = quantities_in(lut.terms, cells[i], down[i], across[i], levels[i])
+        store(found, LUT_QUANTITIES * i, there)
+    for i in range(count if lut.has_phase else 0):
+        unshifted = not (lines[i] <= lut.last_line) & (samples[i] <= lut.last_sample)
+        of_shifts = element(found, LUT_QUANTITIES * i + CYCLES_OF_SHIFTS)
+        cycles[i] = element(found, LUT_QUANTITIES * i + CYCLES) - of_shifts * unshifted
+    for i in range(count):
         reached = (lines[i] <= lut.last_line) & (samples[i] <= lut.last_sample)
-        lines[i] += between(sides, LINES, fraction) * reached
-        samples[i] += between(sides, SAMPLES, fraction) * reached
-        if lut.has_phase:
-            cycles[i] = between(sides, CYCLES, fraction)
-            if not reached:
-                cycles[i] -= between(sides, CYCLES_OF_SHIFTS, fraction)
+        lines[i] += element(found, LUT_QUANTITIES * i + LINES) * reached
+        samples[i] += element(found, LUT_QUANTITIES * i + SAMPLES) * reached
 
 
 @inline

@@ -1,6 +1,7 @@
 """The geocoder, which resamples any tile of a grid from any thread."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from cslc_s1.geocoding.resampling import Layers, Scratch, Source, geocode_tile
 from cslc_s1.geocoding.sinc import Sinc
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
+from cslc_s1.jit import bound
 from cslc_s1.sentinel1.burst import Burst
 
 _BLOCK_PIXELS = 128  # at most, on each side
@@ -78,7 +80,7 @@ class Geocoder:
         x_m, y_m = self._x_m[tile.slices[1]], self._y_m[tile.slices[0]]
         count = -_FIRST_PATCH_SIZE
         while count < 0:
-            count = geocode_tile(self._geometry, self._source, x_m, y_m, self._scratch(-count), out)
+            count = self._kernel(-count)(x_m, y_m, out)
         if not count:
             return None
         return GeocodedTile(
@@ -88,13 +90,14 @@ class Geocoder:
             correction_steps=steps if corrected else None,
         )
 
-    def _scratch(self, patch_size: int) -> Scratch:
-        """Return this thread's working arrays, with a patch of at least this size."""
-        scratch = getattr(self._threads, "scratch", None)
-        if scratch is None or len(scratch.patch) < patch_size:
-            samples = self._source.added_cycles.shape[1]
-            scratch = self._threads.scratch = Scratch.allocate(self._block, samples, 2 * patch_size)
-        return scratch
+    def _kernel(self, patch_size: int) -> Callable[..., int]:
+        """Return the kernel with this thread's working arrays, whose patch is large enough."""
+        kept = self._threads
+        if getattr(kept, "patch_size", 0) < patch_size:
+            kept.patch_size, samples = 2 * patch_size, self._source.added_cycles.shape[1]
+            scratch = Scratch.allocate(self._block, samples, kept.patch_size)
+            kept.kernel = bound(geocode_tile, self._geometry, self._source, scratch)
+        return kept.kernel
 
 
 def _block_side(spacing_m: float) -> int:

@@ -70,11 +70,12 @@ def interpolate_row(lattice: Lattice, x_m: FloatArray, y_m: float, out: FloatArr
 @inline
 def _fill_run(patch: FloatArray, x_m: FloatArray, east: float, up: float, out: FloatArray) -> None:
     """Fill `out` with one quantity at the points of a row that lie in one cell."""
-    c0, c1 = _along_y(patch, 0, up), _along_y(patch, 1, up)
-    c2, c3 = _along_y(patch, 2, up), _along_y(patch, 3, up)
+    c0, c1 = _along_y(patch, 0, up), _along_y(patch, 1, up) * (1 / SPACING_M)
+    c2 = _along_y(patch, 2, up) * (1 / SPACING_M**2)
+    c3 = _along_y(patch, 3, up) * (1 / SPACING_M**3)
     for i in range(len(x_m)):
-        across = x_m[i] / SPACING_M - east
-        out[i] = fma(fma(fma(c3, across, c2), across, c1), across, c0)
+        across_m = x_m[i] - east * SPACING_M
+        out[i] = fma(fma(fma(c3, across_m, c2), across_m, c1), across_m, c0)
 
 
 @inline

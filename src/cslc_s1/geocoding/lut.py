@@ -4,7 +4,7 @@ Nodes are anchored to the burst's first line and sample, so a crop has the whole
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -19,12 +19,12 @@ from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import zero_doppler
 from cslc_s1.jit import inline
-from cslc_s1.jit.vectors import Vector, fma, lane, load
+from cslc_s1.jit.vectors import Vector, fma, halves, load
 from cslc_s1.sentinel1.burst import Burst
 
 # A node's quantities: the shifts, the phase to add, and the part of it that the shifts bring.
 LINES, SAMPLES, CYCLES, CYCLES_OF_SHIFTS = range(4)
-_QUANTITIES = 4
+LUT_QUANTITIES = 4
 _PIXEL_MARGIN = 64  # lines and samples for the sinc's taps and the corrections
 
 
@@ -102,7 +102,7 @@ class CorrectionLut(NamedTuple):
         phases: Phases | None = None,
     ) -> Self:
         """Return the LUT of shifts that are given in seconds and metres at the nodes."""
-        terms = np.zeros((3, *nodes.window.shape, _QUANTITIES), np.float32)
+        terms = np.zeros((3, *nodes.window.shape, LUT_QUANTITIES), np.float32)
         terms[..., LINES] = _in_scaled_height(azimuth_s) / burst.line_interval_s
         terms[..., SAMPLES] = _in_scaled_height(range_m) / burst.range_spacing_m
         if phases:
@@ -134,7 +134,7 @@ def _in_scaled_height(parabola: Parabola) -> FloatArray:
 
 
 @inline
-def cell_of(lut: CorrectionLut, line: float, sample: float) -> tuple[int, float, float]:
+def cell_of(lut: CorrectionLut, line: float, sample: float) -> tuple[Any, float, float]:
     """Return the cell that holds a geometric position, and the fractions down and across it."""
     _, rows, columns, _ = lut.terms.shape
     row = clamped(line * lut.rows_a_line, float(lut.top), float(lut.top + rows - 2))
@@ -142,26 +142,20 @@ def cell_of(lut: CorrectionLut, line: float, sample: float) -> tuple[int, float,
     column = clamped(column, float(lut.left), float(lut.left + columns - 2))
     whole_row, whole_column = np.floor(row), np.floor(column)
     cell = (whole_row - lut.top) * columns + (whole_column - lut.left)
-    return int(cell), row - whole_row, column - whole_column
+    return np.int32(cell), row - whole_row, column - whole_column
 
 
 @inline
-def sides_of(lut: CorrectionLut, cell: int, down: float, level: float) -> Vector:
-    """Return the quantities at a scaled height on a cell's left side, and then on its right."""
-    upper = _two_nodes(lut.terms, cell, level)
-    return fma(_two_nodes(lut.terms, cell + lut.terms.shape[2], level) - upper, down, upper)
-
-
-@inline
-def between(sides: Vector, quantity: int, across: float) -> float:
-    """Return one quantity at a fraction of the way between the sides of a cell."""
-    left = lane(sides, quantity)
-    return fma(lane(sides, _QUANTITIES + quantity) - left, across, left)
+def quantities_in(terms: Array, cell: int, down: float, across: float, level: float) -> Vector:
+    """Return a LUT's quantities at a scaled height, at a position that `cell_of` describes."""
+    upper = _two_nodes(terms, cell, level)
+    left, right = halves(fma(_two_nodes(terms, cell + terms.shape[2], level) - upper, down, upper))
+    return fma(right - left, across, left)
 
 
 @inline
 def _two_nodes(terms: Array, node: int, level: float) -> Vector:
     """Return the quantities of a node and of the next in its row, at a scaled height."""
-    first, power = _QUANTITIES * node, _QUANTITIES * terms.shape[1] * terms.shape[2]
+    first, power = LUT_QUANTITIES * node, LUT_QUANTITIES * terms.shape[1] * terms.shape[2]
     slope = fma(load(terms, first + 2 * power, 8), level, load(terms, first + power, 8))
     return fma(slope, level, load(terms, first, 8))

@@ -9,11 +9,18 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cslc_s1.arrays import Array, FloatArray
-from cslc_s1.geocoding.carrier import Carrier, carrier_cycles, carrier_term, phasor, wrapped_cycles
+from cslc_s1.geocoding.carrier import (
+    Carrier,
+    carrier_cycles,
+    carrier_term,
+    phasor,
+    wrapped_cycles,
+    wrapped_rad,
+)
 from cslc_s1.geocoding.geo2rdr import Geo2RdrModel, RadarFrame, RowScratch, geo2rdr_row, is_valid
 from cslc_s1.geocoding.sinc import FRACTION_BITS, FRACTIONS, LINE_TAPS, SAMPLE_TAPS, Sinc, tap_sum
 from cslc_s1.jit import inline, kernel
-from cslc_s1.jit.vectors import fma
+from cslc_s1.jit.vectors import aligned, element, fma, prefetch, store
 
 # The phase corrections are rounded to steps before they are added, so that the steps that a product
 # stores undo them exactly. Half a step is 0.0008 rad.
@@ -21,6 +28,7 @@ STEPS_A_CYCLE = 4096
 NO_STEPS = -(2**15)  # outside the burst
 
 _NOWHERE = 2**31 - 1  # the position of a pixel outside the burst
+_LINES_AHEAD = 2
 _RUN = 16  # lines of the patch hold a multiple of this many samples
 
 
@@ -51,9 +59,10 @@ class Scratch(NamedTuple):
     row: RowScratch
     positions: FloatArray  # [line, sample or range; column]
     steps: Array  # int32 [line or sample, row, column], in fractions of a pixel
-    phasors: Array  # [cosine or sine, row, column]: all the phases together
-    sums: Array  # [real or imaginary, column]
+    angles_rad: Array  # [row, column]: all the phases together
+    sums: Array  # the real and imaginary part of each column
     ramp: FloatArray  # [power of line, sample of the patch]
+    ramp_rad: Array  # of one line of the patch
     patch: Array  # the deramped pixels under a block, laid out as `tap_sum` says
 
     @classmethod
@@ -63,10 +72,11 @@ class Scratch(NamedTuple):
             RowScratch.allocate(block[1]),
             np.empty((3, block[1])),
             np.empty((2, *block), np.int32),
-            np.empty((2, *block), np.float32),
-            np.empty((2, block[1]), np.float32),
-            np.empty((3, burst_samples + SAMPLE_TAPS + _RUN)),
-            np.empty(patch_size, np.float32),
+            np.empty(block, np.float32),
+            np.zeros(2 * block[1], np.float32),
+            np.empty((3, burst_samples)),
+            np.empty(burst_samples, np.float32),
+            aligned(np.empty(patch_size, np.float32)),
         )
 
 
@@ -74,87 +84,100 @@ class Scratch(NamedTuple):
 def geocode_tile(
     geometry: Geo2RdrModel,
     source: Source,
+    scratch: Scratch,
     x_m: FloatArray,
     y_m: FloatArray,
-    scratch: Scratch,
     out: Layers,
 ) -> int:
     """Geocode a tile into `out`, and return the count of its valid pixels.
 
     If `scratch.patch` is too small, the result is the size that it needs, negated.
     """
-    _, block_rows, block_columns = scratch.steps.shape
-    valid_count = 0
-    for block_row in range(-(-len(y_m) // block_rows)):
-        top = block_row * block_rows
+    row, positions, steps, angles_rad, sums, ramp, ramp_rad, patch = scratch
+    block_rows, block_columns = angles_rad.shape
+    located, valid_count = (positions[0], positions[1], positions[2]), 0
+    for top in range(0, len(y_m), block_rows):
         rows = min(block_rows, len(y_m) - top)
-        for block_column in range(-(-len(x_m) // block_columns)):
-            left = block_column * block_columns
+        for left in range(0, len(x_m), block_columns):
             columns = min(block_columns, len(x_m) - left)
             for i in range(rows):
-                positions = scratch.positions[0], scratch.positions[1], scratch.positions[2]
-                geo2rdr_row(
-                    geometry, x_m[left : left + columns], y_m[top + i], scratch.row, positions
+                geo2rdr_row(geometry, x_m[left : left + columns], y_m[top + i], row, located)
+                valid_count += _store_steps(geometry.frame, positions, steps, i, columns)
+                run = top + i, slice(left, left + columns)
+                phases = out.carrier_rad[run], out.flattening_rad[run]
+                _store_phases(
+                    source.carrier, source.flattening_cycles_m, located, steps[0, i], phases
                 )
-                valid_count += _store_steps(geometry.frame, scratch, i, columns)
-                _store_phases(source, scratch, i, columns, out, (top + i, left))
-            line, lines = _span(scratch.steps[0], rows, columns, LINE_TAPS)
-            sample, samples = _span(scratch.steps[1], rows, columns, SAMPLE_TAPS)
+                if len(out.correction_steps):
+                    _store_correction(row.cycles, steps[0, i], out.correction_steps[run])
+                _sum_phases(phases, out.correction_steps, (top + i, left), angles_rad[i])
+            line, lines = _span(steps[0], rows, columns, LINE_TAPS)
+            sample, samples = _span(steps[1], rows, columns, SAMPLE_TAPS)
             stride = -(-samples // _RUN) * _RUN
-            if 2 * lines * stride > len(scratch.patch):
+            if 2 * lines * stride > len(patch):
                 return -2 * lines * stride
             for polarization in range(len(source.pixels)):
-                _deramp(source, polarization, (line, lines, sample, stride), scratch)
+                _deramp(source, polarization, (line, lines, sample, stride), ramp, ramp_rad, patch)
                 for i in range(rows):
-                    _interpolate_row(source.sinc, scratch, i, columns, (line, sample, stride))
-                    _reramp_row(scratch, i, columns, out.images[polarization, top + i, 2 * left :])
+                    parts = out.images[polarization, top + i, 2 * left : 2 * (left + columns)]
+                    _interpolate_row(
+                        source.sinc, patch, (line, sample, stride), steps, i, sums[: len(parts)]
+                    )
+                    _reramp_row(sums, angles_rad[i], steps[0, i], parts)
     return valid_count
 
 
 @inline
-def _store_steps(frame: RadarFrame, scratch: Scratch, i: int, columns: int) -> int:
+def _store_steps(frame: RadarFrame, positions: Array, steps: Array, i: int, columns: int) -> int:
     """Round a row's positions to the sinc's fractions, and return the count of valid ones."""
-    lines, samples = scratch.positions[0], scratch.positions[1]
-    line_steps, sample_steps = scratch.steps[0, i], scratch.steps[1, i]
     count = 0
     for j in range(columns):
-        line, sample = lines[j], samples[j]
+        line, sample = positions[0, j], positions[1, j]
         valid = is_valid(frame, line, sample)
-        line_steps[j] = np.int32(np.rint(line * FRACTIONS) if valid else _NOWHERE)
-        sample_steps[j] = np.int32(np.rint(sample * FRACTIONS) if valid else _NOWHERE)
+        steps[0, i, j] = np.int32(np.rint(line * FRACTIONS) if valid else _NOWHERE)
+        steps[1, i, j] = np.int32(np.rint(sample * FRACTIONS) if valid else _NOWHERE)
         count += valid
     return count
 
 
 @inline
 def _store_phases(
-    source: Source, scratch: Scratch, i: int, columns: int, out: Layers, start: tuple[int, int]
+    carrier: Carrier,
+    flattening_cycles_m: float,
+    positions: tuple[FloatArray, FloatArray, FloatArray],
+    steps: Array,
+    out: tuple[FloatArray, FloatArray],
 ) -> None:
-    """Store a row's phases, and the phasor of their sum.
+    """Store a row's carrier, at the corrected positions, and flattening, of the geometric range."""
+    (lines, samples, ranges_m), (carrier_rad, flattening_rad) = positions, out
+    for j in range(len(carrier_rad)):
+        angle_rad = 2 * np.pi * wrapped_cycles(carrier_cycles(carrier, lines[j], samples[j]))
+        carrier_rad[j] = np.nan if steps[j] == _NOWHERE else angle_rad
+    for j in range(len(flattening_rad)):
+        angle_rad = 2 * np.pi * wrapped_cycles(ranges_m[j] * flattening_cycles_m)
+        flattening_rad[j] = np.nan if steps[j] == _NOWHERE else angle_rad
 
-    The carrier is that of the corrected position, and the flattening that of the geometric range.
-    """
-    lines, samples, ranges_m = scratch.positions[0], scratch.positions[1], scratch.positions[2]
-    steps, cosines, sines = scratch.steps[0, i], scratch.phasors[0, i], scratch.phasors[1, i]
-    carrier_rad = out.carrier_rad[start[0], start[1] :]
-    flattening_rad = out.flattening_rad[start[0], start[1] :]
-    for j in range(columns):
-        carrier = 2 * np.pi * wrapped_cycles(carrier_cycles(source.carrier, lines[j], samples[j]))
-        carrier_rad[j] = np.nan if steps[j] == _NOWHERE else carrier
-    for j in range(columns):
-        flattening = 2 * np.pi * wrapped_cycles(ranges_m[j] * source.flattening_cycles_m)
-        flattening_rad[j] = np.nan if steps[j] == _NOWHERE else flattening
-    if not len(out.correction_steps):
-        for j in range(columns):
-            cosines[j], sines[j] = phasor((carrier_rad[j] + flattening_rad[j]) * (0.5 / np.pi))
-        return
-    cycles, correction = scratch.row.cycles, out.correction_steps[start[0], start[1] :]
-    for j in range(columns):
+
+@inline
+def _store_correction(cycles: Array, steps: Array, out: Array) -> None:
+    """Store a row's phase correction, rounded to steps."""
+    for j in range(len(out)):
         rounded = np.rint(wrapped_cycles(cycles[j]) * STEPS_A_CYCLE)
-        correction[j] = np.int16(NO_STEPS if steps[j] == _NOWHERE else rounded)
-    for j in range(columns):
-        held = (carrier_rad[j] + flattening_rad[j]) * (0.5 / np.pi)
-        cosines[j], sines[j] = phasor(fma(float(correction[j]), 1 / STEPS_A_CYCLE, held))
+        out[j] = np.int16(NO_STEPS if steps[j] == _NOWHERE else rounded)
+
+
+@inline
+def _sum_phases(
+    phases: tuple[FloatArray, FloatArray], correction: Array, start: tuple[int, int], out_rad: Array
+) -> None:
+    """Store the sum of a row's phases. `correction` is the tile's, and may have no rows."""
+    carrier_rad, flattening_rad = phases
+    first = start[0] * correction.shape[1] + start[1]
+    for j in range(len(carrier_rad)):
+        cycles = (carrier_rad[j] + flattening_rad[j]) * (0.5 / np.pi)
+        if len(correction):
+            cycles = fma(float(element(correction, first + j)), 1 / STEPS_A_CYCLE, cycles)
+        out_rad[j] = wrapped_rad(cycles)
 
 
 @inline
@@ -171,11 +194,16 @@ def _span(steps: Array, rows: int, columns: int, taps: int) -> tuple[int, int]:
 
 @inline
 def _deramp(
-    source: Source, polarization: int, patch: tuple[int, int, int, int], scratch: Scratch
+    source: Source,
+    polarization: int,
+    place: tuple[int, int, int, int],
+    ramp: FloatArray,
+    ramp_rad: Array,
+    patch: Array,
 ) -> None:
     """Fill the patch with deramped pixels (ATBD eq. 26); beyond those at hand, with zeros."""
-    first_line, lines, first_sample, stride = patch
-    pixels, ramp = source.pixels[polarization], scratch.ramp
+    first_line, lines, first_sample, stride = place
+    pixels = source.pixels[polarization]
     offset = first_sample - source.first_sample
     start, stop = max(offset, 0), min(offset + stride, pixels.shape[1] // 2)
     for j in range(stop - start):
@@ -184,53 +212,54 @@ def _deramp(
             ramp[power, j] = carrier_term(source.carrier, power, sample)
         ramp[0, j] -= source.added_cycles[polarization, start + j]
     for i in range(lines):
-        planes = scratch.patch[2 * i * stride : 2 * (i + 1) * stride]
+        parts = patch[2 * i * stride : 2 * (i + 1) * stride]
         row = first_line + i - source.first_line
         at_hand = 0 <= row < len(pixels) and start < stop
         if not at_hand or stop - start < stride:
-            for j in range(len(planes)):
-                planes[j] = 0
+            for j in range(len(parts)):
+                parts[j] = 0
         if at_hand:
-            real, imaginary = planes[start - offset :], planes[stride + start - offset :]
-            from_middle = first_line + i - source.carrier.mid_line
-            _deramp_line(pixels[row, 2 * start : 2 * stop], ramp, from_middle, real, imaginary)
+            for j in range(
+                start, stop + _RUN, _RUN
+            ):  # lines lie too far apart for the CPU to guess
+                prefetch(pixels, (row + _LINES_AHEAD) * pixels.shape[1] + 2 * j)
+            line = first_line + i - source.carrier.mid_line
+            for j in range(stop - start):
+                ramp_rad[j] = wrapped_rad(fma(fma(ramp[2, j], line, ramp[1, j]), line, ramp[0, j]))
+            _deramp_line(pixels[row, 2 * start : 2 * stop], ramp_rad, parts[2 * (start - offset) :])
 
 
 @inline
-def _deramp_line(
-    parts: Array, ramp: FloatArray, line: float, real: Array, imaginary: Array
-) -> None:
-    """Remove the carrier from one line, and part it into real and imaginary runs."""
+def _deramp_line(parts: Array, ramp_rad: Array, out: Array) -> None:
+    """Remove the carrier from one line."""
     for j in range(len(parts) // 2):
-        cosine, sine = phasor(fma(fma(ramp[2, j], line, ramp[1, j]), line, ramp[0, j]))
-        a, b = np.float32(parts[2 * j]), np.float32(parts[2 * j + 1])
-        real[j], imaginary[j] = fma(a, cosine, b * sine), fma(b, cosine, -a * sine)
+        cosine, sine = phasor(ramp_rad[j])
+        a, b = np.float32(element(parts, 2 * j)), np.float32(element(parts, 2 * j + 1))
+        out[2 * j], out[2 * j + 1] = fma(a, cosine, b * sine), fma(b, cosine, -a * sine)
 
 
 @inline
 def _interpolate_row(
-    sinc: Sinc, scratch: Scratch, i: int, columns: int, patch: tuple[int, int, int]
+    sinc: Sinc, patch: Array, place: tuple[int, int, int], steps: Array, i: int, out: Array
 ) -> None:
-    """Fill `scratch.sums` with the sinc's value at each valid pixel of a row."""
-    first_line, first_sample, stride = patch
-    origin = 2 * stride * (first_line + LINE_TAPS // 2 - 1) + first_sample + SAMPLE_TAPS // 2 - 1
-    line_steps, sample_steps, sums = scratch.steps[0, i], scratch.steps[1, i], scratch.sums
-    for j in range(columns):
+    """Fill `out` with the sinc's value at each valid pixel of a row."""
+    first_line, first_sample, stride = place
+    origin = stride * (first_line + LINE_TAPS // 2 - 1) + first_sample + SAMPLE_TAPS // 2 - 1
+    line_steps, sample_steps = steps[0, i], steps[1, i]
+    for j in range(len(out) // 2):
         line, sample = line_steps[j], sample_steps[j]
         if line != _NOWHERE:
-            corner = 2 * stride * (line >> FRACTION_BITS) + (sample >> FRACTION_BITS) - origin
+            corner = stride * (line >> FRACTION_BITS) + (sample >> FRACTION_BITS) - origin
             line_step, sample_step = line & (FRACTIONS - 1), sample & (FRACTIONS - 1)
-            sums[0, j], sums[1, j] = tap_sum(
-                sinc, scratch.patch, corner, stride, line_step, sample_step
-            )
+            store(out, 2 * j, tap_sum(sinc, patch, 2 * corner, 2 * stride, line_step, sample_step))
 
 
 @inline
-def _reramp_row(scratch: Scratch, i: int, columns: int, parts: Array) -> None:
+def _reramp_row(sums: Array, angles_rad: Array, steps: Array, out: Array) -> None:
     """Put the carrier back and flatten (ATBD eq. 27)."""
-    steps, cosines, sines = scratch.steps[0, i], scratch.phasors[0, i], scratch.phasors[1, i]
     missing = np.float32(np.nan)
-    for j in range(columns):
-        a, b, cosine, sine = scratch.sums[0, j], scratch.sums[1, j], cosines[j], sines[j]
-        parts[2 * j] = missing if steps[j] == _NOWHERE else fma(a, cosine, -b * sine)
-        parts[2 * j + 1] = missing if steps[j] == _NOWHERE else fma(a, sine, b * cosine)
+    for j in range(len(out) // 2):
+        a, b = element(sums, 2 * j), element(sums, 2 * j + 1)
+        cosine, sine = phasor(angles_rad[j])
+        out[2 * j] = missing if steps[j] == _NOWHERE else fma(a, cosine, -b * sine)
+        out[2 * j + 1] = missing if steps[j] == _NOWHERE else fma(a, sine, b * cosine)

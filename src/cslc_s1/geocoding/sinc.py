@@ -6,10 +6,11 @@ import numpy as np
 
 from cslc_s1.arrays import Array
 from cslc_s1.jit import inline
-from cslc_s1.jit.vectors import element, fma, load, total
+from cslc_s1.jit.vectors import Vector, aligned, doubled, element, fma, folded, load
 from cslc_s1.sentinel1.burst import Burst
 
 LINE_TAPS, SAMPLE_TAPS = 8, 16
+_PARTS = 2 * SAMPLE_TAPS
 FRACTION_BITS = 10
 FRACTIONS = 1 << FRACTION_BITS  # positions tabulated within a pixel; rounding to them leaves -56 dB
 
@@ -38,27 +39,22 @@ def _weights(taps: int, band_filled: float) -> Array:
     floor = 1e-4 * np.eye(taps)
     whole_band = np.sinc(places[:, None] - np.arange(FRACTIONS) / FRACTIONS)
     weights = np.linalg.solve(correlation + floor, wanted + floor @ whole_band)
-    return np.ascontiguousarray(weights.T, np.float32)
+    return aligned(weights.T.astype(np.float32))
 
 
 @inline
 def tap_sum(
-    sinc: Sinc, planes: Array, corner: int, stride: int, line_step: int, sample_step: int
-) -> tuple[float, float]:
-    """Return the interpolated real and imaginary parts.
+    sinc: Sinc, parts: Array, corner: int, stride: int, line_step: int, sample_step: int
+) -> Vector:
+    """Return the interpolated real and imaginary part.
 
-    Lines lie `2 * stride` apart in `planes`, each a run of real parts and then a run of imaginary
-    ones. `corner` is the first tap, and the steps are the position's fractions.
+    In `parts` those alternate, and lines lie `stride` apart. `corner` is the first tap's real part,
+    and the steps are the position's fractions.
     """
-    down = element(sinc.line_weights, line_step * LINE_TAPS)
-    real = load(planes, corner, SAMPLE_TAPS) * down
-    imaginary = load(planes, corner + stride, SAMPLE_TAPS) * down
+    first = line_step * LINE_TAPS
+    sums = load(parts, corner, _PARTS) * element(sinc.line_weights, first)
     for tap in range(1, LINE_TAPS):
-        start, down = (
-            corner + 2 * tap * stride,
-            element(sinc.line_weights, line_step * LINE_TAPS + tap),
-        )
-        real = fma(load(planes, start, SAMPLE_TAPS), down, real)
-        imaginary = fma(load(planes, start + stride, SAMPLE_TAPS), down, imaginary)
+        line = load(parts, corner + tap * stride, _PARTS)
+        sums = fma(line, element(sinc.line_weights, first + tap), sums)
     across = load(sinc.sample_weights, sample_step * SAMPLE_TAPS, SAMPLE_TAPS)
-    return total(real * across), total(imaginary * across)
+    return folded(sums * doubled(across), 2)

@@ -15,12 +15,16 @@ from h5py import h5f, h5p
 
 from cslc_s1.io.atomic import writing_back
 
+_WRITE_BACK_BYTES = 8 << 20
 _ERRNO = re.compile(r"errno = (\d+)")
 
 
 @contextlib.contextmanager
-def create_hdf5(path: Path) -> Iterator[h5py.File]:
-    """Create an HDF5 file and yield it, open for writing. A full disk raises `OSError`."""
+def create_hdf5(path: Path, threads: int) -> Iterator[h5py.File]:
+    """Create an HDF5 file and yield it, open for writing. A full disk raises `OSError`.
+
+    If the job may use several `threads`, one more syncs the file while it grows.
+    """
     access = h5p.create(h5p.FILE_ACCESS)
     access.set_libver_bounds(h5f.LIBVER_EARLIEST, h5f.LIBVER_LATEST)
     access.set_sieve_buf_size(0)
@@ -30,7 +34,7 @@ def create_hdf5(path: Path) -> Iterator[h5py.File]:
     creation.set_obj_track_times(False)
     file = h5py.File(h5f.create(os.fsencode(path), fcpl=creation, fapl=access))
     try:
-        with writing_back(path):
+        with writing_back(path) if threads > 1 else contextlib.nullcontext():
             yield file
             file.flush()
     except BaseException as error:
@@ -39,6 +43,23 @@ def create_hdf5(path: Path) -> Iterator[h5py.File]:
             raise OSError(int(found[1]), os.strerror(int(found[1]))) from error
         raise
     file.close()
+
+
+class WriteBack:
+    """Starts a growing file on its way to the disk, so that little is left for the final sync."""
+
+    def __init__(self, file: h5py.File) -> None:
+        self._file, self._sent_bytes = file.id, file.id.get_filesize()
+
+    def keep_up(self) -> None:
+        """Have the system write out what was added, without waiting, once that is enough."""
+        new_bytes = self._file.get_filesize() - self._sent_bytes
+        if new_bytes >= _WRITE_BACK_BYTES and hasattr(os, "posix_fadvise"):
+            # Linux starts writing such pages, and keeps them cached since they are not clean yet.
+            with contextlib.suppress(OSError):
+                descriptor = self._file.get_vfd_handle()
+                os.posix_fadvise(descriptor, self._sent_bytes, new_bytes, os.POSIX_FADV_DONTNEED)
+            self._sent_bytes += new_bytes
 
 
 def _abandon(file: h5py.File) -> None:

@@ -10,6 +10,6 @@ Arithmetic is strict IEEE with explicit `fma`, so a loop gives the same bits vec
 A loop vectorises only if its constants are numbers or tuples, and not elements of arrays.
 """
 
-from cslc_s1.jit.kernels import inline, kernel
+from cslc_s1.jit.kernels import bound, inline, kernel
 
-__all__ = ["inline", "kernel"]
+__all__ = ["bound", "inline", "kernel"]

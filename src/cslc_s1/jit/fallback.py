@@ -3,13 +3,15 @@
 The results have the same bits. Each process compiles anew, which takes some seconds.
 """
 
+import functools
 from collections.abc import Callable, Collection
 from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import overload
 
-from cslc_s1.jit.lowering import make_callable
+import cslc_s1.jit.lowering  # noqa: F401 (teaches numba the vector operations)
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 
@@ -19,9 +21,16 @@ def plain_numba(
 ) -> Callable[..., int]:
     """Return the kernel as numba's ordinary dispatcher runs it."""
     for callee in inlined:
-        make_callable(callee, _OPTIONS)
+        _make_callable(callee)
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     return lambda *arguments: compiled(*_widened(arguments)) or 0
+
+
+@functools.cache
+def _make_callable(function: Callable[..., Any]) -> None:
+    """Let compiled code call a Python function, which is then inlined."""
+    options = {**_OPTIONS, "forceinline": True}
+    overload(function, jit_options=options, strict=False)(lambda *arguments: function)
 
 
 def _widened(value: Any) -> Any:

@@ -32,19 +32,34 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Run this function as machine code. Its `__wrapped__` is the Python original."""
     runners: dict[tuple[Any, ...], _Runner] = {}
 
-    @functools.wraps(function)
-    def call(*arguments: Any) -> int:
-        words: list[int] = []
-        kinds: list[Any] = []
-        _flatten(arguments, words, kinds)
-        signature = tuple(kinds)
-        if signature not in runners:
-            with _loading:
-                if signature not in runners:
-                    runners[signature] = _load(function, arguments)
-        return runners[signature](arguments, words)
+    def with_leading(*leading: Any) -> Callable[..., int]:
+        first_words: list[int] = []
+        first_kinds: list[Any] = []
+        _flatten(leading, first_words, first_kinds)
 
-    return cast(Callable[P, R], call)
+        def call(*others: Any) -> int:
+            words, kinds, arguments = first_words.copy(), first_kinds.copy(), leading + others
+            _flatten(others, words, kinds)
+            if not (runner := runners.get(signature := tuple(kinds))):
+                with _loading:
+                    runner = runners[signature] = runners.get(signature) or _load(
+                        function, arguments
+                    )
+            return runner(arguments, words)
+
+        return call
+
+    wrapper = functools.wraps(function)(with_leading())
+    vars(wrapper)["with_leading"] = with_leading
+    return cast(Callable[P, R], wrapper)
+
+
+def bound(function: Callable[..., R], *leading: Any) -> Callable[..., R]:
+    """Return a kernel with its first arguments filled in, and packed once for all its calls.
+
+    Packing holds the GIL, so a kernel that many threads call with large tuples should be bound.
+    """
+    return cast(Callable[..., R], vars(function)["with_leading"](*leading))
 
 
 def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> _Runner:

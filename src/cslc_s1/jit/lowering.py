@@ -1,26 +1,21 @@
-"""The operations of `vectors` for numba. LLVM splits a vector to fit any CPU's registers."""
+"""The operations of `vectors` for numba. LLVM splits a vector to fit any CPU's registers.
+
+Each has a rule for its types, and a function that emits its instructions.
+"""
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import config, types
+from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from cslc_s1.jit import vectors
 
 _INDEX = ir.IntType(32)
-_callable: set[Callable[..., Any]] = set()
-
-
-def make_callable(function: Callable[..., Any], options: dict[str, Any]) -> None:
-    """Let compiled code call a Python function, which is then inlined."""
-    if function not in _callable:
-        options = {**options, "forceinline": True}
-        overload(function, jit_options=options, strict=False)(lambda *arguments: function)
-        _callable.add(function)
+_Emitter = Callable[[Any, Any, Any, Any], Any]  # takes the context, builder, signature and values
 
 
 class VectorType(types.Type):
@@ -38,9 +33,23 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
+def _implements(
+    operation: Callable[..., Any], rule: Callable[..., Any]
+) -> Callable[[_Emitter], Any]:
+    """Register an emitter. `rule` gives the result's type from the arguments', or None."""
+    type_callable(operation)(lambda _: rule)
+    return lower_builtin(operation, types.VarArg(types.Any))
+
+
 def _pick(builder: Any, vector: Any, lanes: list[int]) -> Any:
     """Emit the code that makes a vector of some lanes of another."""
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(lanes))(lanes))
+
+
+def _half(builder: Any, vector: Any, which: int) -> Any:
+    """Emit the code that takes the lower (0) or upper (1) half of a vector."""
+    lanes = vector.type.count // 2
+    return _pick(builder, vector, list(range(which * lanes, (which + 1) * lanes)))
 
 
 def _common_type(*operands: Any) -> Any:
@@ -64,113 +73,97 @@ def _promoted(context: Any, builder: Any, signature: Any, values: Any) -> list[A
     return [promote(*pair) for pair in zip(values, signature.args, strict=True)]
 
 
-@intrinsic(prefer_literal=True)
-def _load(_: Any, array: Any, start: Any, lanes: Any) -> Any:
-    result = VectorType(array.dtype, lanes.literal_value)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        pointer_type = context.get_value_type(result).as_pointer()
-        return builder.load(builder.bitcast(builder.gep(data, [values[1]]), pointer_type), align=1)
-
-    return result(array, types.intp, lanes), generate
-
-
-@overload(vectors.load, prefer_literal=True)
-def _checked_load(array: Any, start: Any, lanes: Any) -> Any:
-    checked = bool(config.BOUNDSCHECK)
-
-    def load(array: Any, start: Any, lanes: Any) -> Any:
-        if checked and not 0 <= start <= array.size - lanes:
-            raise IndexError("vector load is out of bounds")
-        return _load(array, start, lanes)
-
-    return load if isinstance(lanes, types.IntegerLiteral) else None
+def _address(context: Any, builder: Any, signature: Any, values: Any, held: Any) -> Any:
+    """Emit the address of a value of LLVM type `held`. The arguments begin: array, flat index."""
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    start = context.cast(builder, values[1], signature.args[1], types.intp)
+    if context.enable_boundscheck:
+        count = context.get_abi_sizeof(held) // context.get_abi_sizeof(array.data.type.pointee)
+        for index in start, builder.add(start, start.type(count - 1)):
+            cgutils.do_boundscheck(context, builder, index, array.nitems)
+    return builder.bitcast(builder.gep(array.data, [start]), held.as_pointer())
 
 
-@intrinsic
-def _store_word(_: Any, array: Any, start: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        address = builder.bitcast(builder.gep(data, [values[1]]), values[2].type.as_pointer())
-        builder.store(values[2], address, align=1)
-        return context.get_dummy_value()
-
-    return types.none(array, types.intp, types.uint64), generate
+def _with_lanes(element: Any, lanes: Any) -> VectorType | None:
+    """Return the type of a vector, if its number of lanes is a constant."""
+    is_constant = isinstance(lanes, types.IntegerLiteral)
+    return VectorType(element, lanes.literal_value) if is_constant else None
 
 
-@overload(vectors.store_word)
-def _checked_store_word(array: Any, start: Any, word: Any) -> Any:
-    checked = bool(config.BOUNDSCHECK)
-
-    def store_word(array: Any, start: Any, word: Any) -> None:
-        if checked and not 0 <= start <= array.size - 8:
-            raise IndexError("store is out of bounds")
-        _store_word(array, start, word)
-
-    return store_word
+@_implements(vectors.load, lambda array, start, lanes: _with_lanes(array.dtype, lanes))
+@_implements(vectors.element, lambda array, index: array.dtype)
+def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    held = context.get_value_type(signature.return_type)
+    return builder.load(_address(context, builder, signature, values, held), align=1)
 
 
-@intrinsic
-def _lane(_: Any, vector: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.extract_element(*values)
-
-    return vector.element(vector, types.intp), generate
-
-
-@intrinsic
-def _total(_: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value, lanes = values[0], list(range(vector.lanes))
-        while half := len(lanes) // 2:
-            lanes, upper = lanes[:half], lanes[half:]
-            value = builder.fadd(_pick(builder, value, lanes), _pick(builder, value, upper))
-        return builder.extract_element(value, _INDEX(0))
-
-    return vector.element(vector), generate
+@_implements(vectors.store, lambda array, start, vector: types.none)
+@_implements(vectors.store_word, lambda array, start, word: types.none)
+def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    builder.store(values[2], _address(context, builder, signature, values, values[2].type), align=1)
+    return context.get_dummy_value()
 
 
-@intrinsic
-def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    result = _common_type(a, b, c)
+@_implements(vectors.prefetch, lambda array, index: types.none)
+def _prefetch(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, *[_INDEX] * 3])
+    hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(hint, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read; keep near; data
+    return context.get_dummy_value()
+
+
+@_implements(vectors.lane, lambda vector, index: vector.element)
+def _lane(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+    return builder.extract_element(*values)
+
+
+@_implements(vectors.halves, lambda v: types.UniTuple(VectorType(v.element, v.lanes // 2), 2))
+def _halves(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    both = [_half(builder, values[0], which) for which in range(2)]
+    return context.make_tuple(builder, signature.return_type, both)
+
+
+@_implements(vectors.folded, lambda vector, lanes: _with_lanes(vector.element, lanes))
+@_implements(vectors.total, lambda vector: vector.element)
+def _fold(_context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    value, lanes = values[0], getattr(signature.return_type, "lanes", 0)
+    while value.type.count > max(lanes, 1):
+        value = builder.fadd(_half(builder, value, 0), _half(builder, value, 1))
+    return value if lanes else builder.extract_element(value, _INDEX(0))
+
+
+@_implements(vectors.doubled, lambda vector: VectorType(vector.element, 2 * vector.lanes))
+def _doubled(_context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return _pick(builder, values[0], [lane // 2 for lane in range(signature.return_type.lanes)])
+
+
+@_implements(vectors.fma, lambda a, b, c: _common_type(a, b, c))
+def _fma(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    result = signature.return_type
     if isinstance(result, VectorType):
         name = f"llvm.fmuladd.v{result.lanes}f{result.element.bitwidth}"
     else:
         name = f"llvm.fmuladd.f{result.bitwidth}"
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = context.get_value_type(result)
-        fused = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(kind, [kind] * 3), name
-        )
-        return builder.call(fused, _promoted(context, builder, signature, values))
-
-    return result(a, b, c), generate
+    kind = context.get_value_type(result)
+    fused = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind] * 3), name)
+    return builder.call(fused, _promoted(context, builder, signature, values))
 
 
 def _define_operator(operation: Callable[..., Any], instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return getattr(builder, instruction)(*_promoted(context, builder, signature, values))
+    def rule(a: Any, b: Any) -> Any:
+        return _common_type(a, b) if VectorType in (type(a), type(b)) else None
 
-        return _common_type(a, b)(a, b), generate
+    @lower_builtin(operation, VectorType, VectorType)
+    @lower_builtin(operation, VectorType, types.Number)
+    @lower_builtin(operation, types.Number, VectorType)
+    def apply(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*_promoted(context, builder, signature, values))
 
-    @overload(operation)
-    def choose(a: Any, b: Any) -> Any:
-        def on_vectors(a: Any, b: Any) -> Any:
-            return apply(a, b)
-
-        return on_vectors if isinstance(a, VectorType) or isinstance(b, VectorType) else None
+    type_callable(operation)(lambda _: rule)
 
 
-overload(vectors.element)(
-    lambda array, index: lambda array, index: _lane(vectors.load(array, index, 1), 0)
-)
-overload(vectors.lane)(lambda vector, index: lambda vector, index: _lane(vector, index))
-overload(vectors.total)(lambda vector: lambda vector: _total(vector))
-overload(vectors.fma)(lambda a, b, c: lambda a, b, c: _fma(a, b, c))
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")

@@ -11,6 +11,8 @@ from cslc_s1.arrays import Array
 
 Vector = Array
 
+_CACHE_LINE_BYTES = 64
+
 
 def load(array: Array, start: int, lanes: int) -> Vector:
     """Return `lanes` elements from a flat index on; `lanes` is a constant power of two."""
@@ -22,14 +24,38 @@ def element(array: Array, index: int) -> Any:
     return array.ravel()[index]
 
 
+def store(array: Array, start: int, vector: Vector) -> None:
+    """Put a vector into an array of its type, from a flat index on."""
+    array.reshape(-1)[start : start + len(vector)] = vector
+
+
 def store_word(array: Array, start: int, word: Any) -> None:
     """Put 64 bits into an array of bytes at any index, in the machine's byte order."""
     array[start : start + 8] = np.array([word], np.uint64).view(np.uint8)
 
 
+def prefetch(array: Array, index: int) -> None:
+    """Ask the CPU to bring an element into its cache. The flat index may lie outside the array."""
+
+
 def lane(vector: Vector, index: int) -> Any:
     """Return one element of a vector."""
     return vector[index]
+
+
+def halves(vector: Vector) -> tuple[Vector, Vector]:
+    """Return the first half of a vector's lanes, and the second."""
+    return vector[: len(vector) // 2], vector[len(vector) // 2 :]
+
+
+def doubled(vector: Vector) -> Vector:
+    """Return a vector with each lane twice in a row."""
+    return np.repeat(vector, 2)
+
+
+def folded(vector: Vector, lanes: int) -> Vector:
+    """Return the sum of a vector's pieces of `lanes` elements; `lanes` is a constant."""
+    return vector.reshape(-1, lanes).sum(axis=0)
 
 
 def total(vector: Vector) -> Any:
@@ -40,3 +66,15 @@ def total(vector: Vector) -> Any:
 def fma(a: Any, b: Any, c: Any) -> Any:
     """Return a * b + c in one instruction. A constant takes the type of the other operands."""
     return a * b + c
+
+
+def aligned(values: Array) -> Array:
+    """Return a copy that starts on a line of the CPU's cache, so that no load need span two.
+
+    This is for the Python that prepares a kernel's arrays.
+    """
+    room = np.empty(values.nbytes + _CACHE_LINE_BYTES, np.uint8)
+    start = -room.ctypes.data % _CACHE_LINE_BYTES
+    copy = room[start : start + values.nbytes].view(values.dtype).reshape(values.shape)
+    copy[...] = values
+    return copy

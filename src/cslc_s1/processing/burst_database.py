@@ -9,11 +9,11 @@ import shapely
 
 from cslc_s1.burst_db.build import Added, add_bursts
 from cslc_s1.burst_db.burst_map import map_member, read_csv_map, read_sqlite_map, read_zipped_map
+from cslc_s1.burst_db.connection import column_names, read_only
 from cslc_s1.burst_db.grids import TOLERATED_OVERHANG_M, overhang_m
 from cslc_s1.burst_db.lookup import epsg_fault
 from cslc_s1.burst_db.query import open_database
 from cslc_s1.burst_db.records import Records
-from cslc_s1.burst_db.schema import column_names, reading
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.grid import MapBox
 from cslc_s1.io.files import first_bytes
@@ -76,7 +76,7 @@ def _map_in_zip(path: Path) -> str | None:
 
 def _read_sqlite(path: Path) -> Iterable[Records]:
     """Return the bursts of a burst database, or of ESA's map as SQLite."""
-    with reading(path) as connection:
+    with read_only(path) as connection:
         has_grids = "xmin" in column_names(connection)
     if not has_grids:
         return read_sqlite_map(path)

@@ -56,7 +56,7 @@ def make_cslc(job: Job, reader: PixelReader, progress: Progress | None = None) -
     if not job.announced:
         _warn_of_overwriting(path, job, inputs.grid)
     with ExitStack() as drafts:
-        with create_hdf5(drafts.enter_context(publishing(path))) as file:
+        with create_hdf5(drafts.enter_context(publishing(path)), threads_of(config)) as file:
             companions = _write_product(file, path, context, inputs, progress)
         for companion, content in companions.items():
             drafts.enter_context(publishing(companion)).write_bytes(content)

@@ -49,7 +49,10 @@ def make_static_layers(job: Job, progress: Progress | None = None) -> Path:
     geometry, dem = _static_geometry(job, grid)
     context = job.product_context(grid)
     path = product_path(config, job.burst_id, job.burst, context.made)
-    with ExitStack() as drafts, create_hdf5(drafts.enter_context(publishing(path))) as file:
+    with (
+        ExitStack() as drafts,
+        create_hdf5(drafts.enter_context(publishing(path)), threads_of(config)) as file,
+    ):
         write_identification(file, context)
         _write_layers(file, context, geometry, dem, progress)
         write_metadata(file, context, dem)

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any, TypeVar
 
 import h5py
@@ -15,6 +16,7 @@ from cslc_s1.arrays import Array
 from cslc_s1.config.model import Output
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
+from cslc_s1.io.hdf5 import WriteBack
 from cslc_s1.jit.threads import thread_pool
 from cslc_s1.product.compression.chunks import ChunkEncoder, Storage
 from cslc_s1.product.datasets import put, set_attributes
@@ -23,7 +25,7 @@ T = TypeVar("T")
 Progress = Callable[[int, int], None]  # tiles done, and tiles in all
 TileValues = Mapping[str, Array]  # by layer; empty for a tile that holds no data
 
-_TILE_SHAPE = 128, 512  # pixels that are worth one trip through Python
+_TILE_SHAPE = 128, 1024  # pixels that are worth one trip through Python
 _TILES_AHEAD = 4  # for each thread
 
 
@@ -52,6 +54,7 @@ class RasterWriter:
         )
         self._encoder = ChunkEncoder(self._storage)
         self._shape, self._layers = grid.shape, layers
+        self._write_back = WriteBack(group.file)
         write_grid(group, grid)
         self._datasets = {layer.name: self._create(group, layer, grid) for layer in layers}
 
@@ -76,6 +79,7 @@ class RasterWriter:
         for done, chunks in enumerate(encoded, 1):
             for name, corner, content in chunks:
                 self._datasets[name].id.write_direct_chunk(corner, content)
+            self._write_back.keep_up()
             if progress:
                 progress(done, len(tiles))
 
@@ -100,14 +104,18 @@ class RasterWriter:
         """Return the layer's name, the corner and the bytes of each chunk of a tile."""
         rows, columns = self._storage.chunk_shape
         whole_chunks = -(-tile.shape[0] // rows) * rows, -(-tile.shape[1] // columns) * columns
-        encoded = []
-        for layer in self._layers if values else ():
-            array = _padded(values[layer.name], layer, whole_chunks)
-            for top in range(0, whole_chunks[0], rows):
-                for left in range(0, whole_chunks[1], columns):
-                    corner = tile.top + top, tile.left + left
-                    encoded.append((layer.name, corner, self._encoder.encode(array, top, left)))
-        return encoded
+        corners = list(
+            product(range(tile.top, tile.bottom, rows), range(tile.left, tile.right, columns))
+        )
+        return [
+            (layer.name, corner, content)
+            for layer in (self._layers if values else ())
+            for corner, content in zip(
+                corners,
+                self._encoder.encode(_padded(values[layer.name], layer, whole_chunks)),
+                strict=True,
+            )
+        ]
 
 
 def write_grid(group: h5py.Group, grid: MapGrid) -> None:

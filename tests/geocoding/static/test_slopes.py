@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from cslc_s1.ancillary.dem import read_dem, read_dem_grid
+from cslc_s1.geocoding.bicubics import Bicubics
 from cslc_s1.geocoding.dem_interpolation import DemSpline
-from cslc_s1.geocoding.static.slopes import Surface, slopes_in, wide_stencil_of
+from cslc_s1.geocoding.static.slopes import BICUBICS, Surface, slopes_in, wide_stencil_of
 from cslc_s1.geometry.window import Window
 
 
@@ -15,10 +16,11 @@ def spline(scene):
 
 def test_slopes_are_central_differences_of_the_height_spline(spline):
     rng, surface = np.random.default_rng(0), Surface.of(spline)
+    bicubics = Bicubics.allocate(BICUBICS)
     for row, column in rng.uniform((110, 210), (130, 230), (20, 2)):
         here, south, north, east, west = spline.at(
             row + np.array([0, 1, -1, 0, 0]), column + np.array([0, 0, 0, 1, -1])
         )
         expected_m = here, (south - north) / 2, (east - west) / 2
-        found_m = slopes_in(surface, *wide_stencil_of(surface, row, column))
+        found_m = slopes_in(surface, bicubics, *wide_stencil_of(surface, row, column))
         assert found_m == pytest.approx(expected_m, abs=1e-4)

@@ -15,7 +15,7 @@ def shuffled(values):
 def encode(values, level=4, shuffle=True):
     return ChunkEncoder(
         Storage(chunk_shape=values.shape, gzip_level=level, shuffle=shuffle)
-    ).encode(values)
+    ).encode(values)[0]
 
 
 def trimmed_noise(shape, seed=0):
@@ -54,9 +54,27 @@ def test_every_type_and_setting_is_a_standard_stream(dtype, level, shuffle):
 def test_a_chunk_is_taken_from_its_place_in_a_tile():
     tile = trimmed_noise((16, 48))
     encoder = ChunkEncoder(Storage(chunk_shape=(8, 16), gzip_level=4, shuffle=True))
-    assert zlib.decompress(encoder.encode(tile, 8, 32)) == shuffled(tile[8:, 32:])
-    with pytest.raises(ValueError, match="holds no chunk"):
-        encoder.encode(tile, 8, 40)
+    places = [np.s_[top : top + 8, left : left + 16] for top in (0, 8) for left in (0, 16, 32)]
+    assert list(map(zlib.decompress, encoder.encode(tile))) == [shuffled(tile[p]) for p in places]
+    with pytest.raises(ValueError, match="no whole number of chunks"):
+        encoder.encode(tile[:, :40])
+
+
+@given(
+    count=st.integers(1, 40_000),
+    itemsize=st.sampled_from([1, 2, 4, 8]),
+    kinds=st.lists(st.sampled_from(["zeros", "ones", "noise", "ramp"]), min_size=8, max_size=8),
+)
+def test_zlib_reads_back_any_mix_of_constant_noisy_and_repeating_planes(count, itemsize, kinds):
+    rng = np.random.default_rng(count)
+    made = {"zeros": 0, "ones": 255, "ramp": np.arange(count) % 37}
+    encoder = ChunkEncoder(Storage(chunk_shape=(1, count), gzip_level=4, shuffle=True))
+    for order in (kinds, kinds[::-1]):  # the second finds the first one's bytes in the scratch
+        planes = np.empty((itemsize, count), np.uint8)
+        for plane, kind in zip(planes, order, strict=False):
+            plane[:] = made.get(kind, rng.integers(0, 256, count))
+        values = planes.T.copy().view(f"u{itemsize}").reshape(1, count)
+        assert zlib.decompress(encoder.encode(values)[0]) == planes.tobytes()
 
 
 def test_noise_is_smaller_than_with_the_zlib_level_that_opera_uses():

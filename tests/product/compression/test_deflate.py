@@ -8,9 +8,10 @@ import zlib
 import numpy as np
 import pytest
 
-from cslc_s1.product.compression import deflate
-from cslc_s1.product.compression.deflate import Workspace, most_bytes, shuffle_and_deflate
+from cslc_s1.product.compression import blocks
+from cslc_s1.product.compression.deflate import Deflated, Scratch, deflate, most_bytes
 from cslc_s1.product.compression.huffman import LONGEST_CODE, Code, build_code
+from cslc_s1.product.compression.shuffle import Planes, shuffle
 
 # Around a word, a long run and a block, where headers weigh most or a last block has one byte.
 COUNTS = 1, 2, 7, 8, 9, 255, 257, 264, 1000, 32_767, 32_768, 32_769, 65_545
@@ -36,11 +37,13 @@ def test_the_hardest_chunks_stay_in_bounds_and_zlib_reads_them(count):
     for plane in hard_planes(count):
         planes = np.tile(plane.astype(np.uint8), (8, 1))
         planes[6] = np.random.default_rng(0).integers(0, 256, count)  # so that all 8 are coded
-        work = Workspace.allocate((1, count))
-        values = np.ascontiguousarray(planes.T).view(np.int64).reshape(1, count)
-        assert shuffle_and_deflate(values, (0, 0), work) == 8
-        assert work.size[0] + 8 <= len(work.out) == most_bytes(count)
-        stream = work.out[: work.size[0]].tobytes() + b"\x03\x00"
+        shuffled = Planes.allocate(1, (1, count), 8)
+        shuffle(shuffled, np.ascontiguousarray(planes.T).view(np.int64).reshape(1, count))
+        deflate(shuffled, Scratch.allocate(), out := Deflated.allocate(shuffled))
+        assert (out.gaps == -1).all()
+        assert out.sizes[0] + 8 <= out.blocks.size == most_bytes(count, 8)
+        assert out.checksums[0] == zlib.adler32(planes)
+        stream = out.blocks[0, : out.sizes[0]].tobytes() + b"\x03\x00"
         assert zlib.decompress(stream, -15) == planes.tobytes()
 
 
@@ -54,11 +57,10 @@ def test_counts_that_call_for_a_deeper_tree_get_a_whole_code_of_13_bits_at_most(
 
 def test_the_bound_is_that_of_blocks_in_which_every_code_is_the_longest():
     # No data has such a code, so it is forced on the writers, which run as plain Python.
-    work, cursor = Workspace.allocate((1, 64)), (0, 0, 0)
-    data = np.arange(64, dtype=np.uint8)
+    code, out, cursor = Code.allocate(), np.empty(most_bytes(64, 8), np.uint8), (0, 0, 0)
+    data, no_runs = np.arange(64, dtype=np.uint8), np.array([[64, 0]])
+    code.lengths[:] = LONGEST_CODE
     for _ in range(8):
-        work.code.lengths[:] = LONGEST_CODE
-        work.code.codes[:] = 0
-        cursor = deflate._write_header(work.code.lengths, work.out, cursor)
-        cursor = deflate._write_symbols(data, data.view(np.int64), work.code, work.out, cursor)
-    assert deflate._store_block(data[:0], work.out, cursor)[0] + 8 == len(work.out)
+        cursor = blocks.write_header(code.lengths, out, cursor)
+        cursor = blocks.write_symbols(data, no_runs, code, out, cursor)
+    assert blocks.store_block(data[:0], out, cursor)[0] + 8 == len(out)

@@ -6,6 +6,7 @@ import numpy as np
 
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.geocoding import geo2rdr
+from cslc_s1.geocoding.bicubics import Bicubics
 from cslc_s1.geocoding.geo2rdr import (
     DEM_COLUMN,
     DEM_ROW,
@@ -34,7 +35,7 @@ from cslc_s1.geocoding.static.line_of_sight import (
     UP,
 )
 from cslc_s1.geocoding.static.profiles import DemExtent, is_covered
-from cslc_s1.geocoding.static.slopes import Surface, slopes_in, wide_stencil_of
+from cslc_s1.geocoding.static.slopes import BICUBICS, Surface, slopes_in, wide_stencil_of
 from cslc_s1.geometry.ellipsoid import SEMI_MAJOR_AXIS_M
 from cslc_s1.jit import inline, kernel
 from cslc_s1.jit.vectors import fma
@@ -93,15 +94,20 @@ class _Scratch(NamedTuple):
     corners: Array  # of the stencils, with their fractions
     down: Array
     across: Array
+    bicubics: Bicubics
 
     @classmethod
     def allocate(cls) -> Self:
-        quantities = (
+        heights_m, row_rises_m, column_rises_m, times_s, inverse_ranges = np.empty((5, _RUN))
+        return cls(
             np.empty((geo2rdr.QUANTITIES, _RUN)),
             np.empty((line_of_sight.QUANTITIES, _RUN)),
+            *(heights_m, row_rises_m, column_rises_m, times_s, inverse_ranges),
+            np.empty(_RUN, np.int32),
+            np.empty(_RUN, np.float32),
+            np.empty(_RUN, np.float32),
+            Bicubics.allocate(BICUBICS),
         )
-        stencils = np.empty(_RUN, np.int64), *np.empty((2, _RUN), np.float32)
-        return cls(*quantities, *np.empty((5, _RUN)), *stencils)
 
 
 @kernel
@@ -130,14 +136,14 @@ def _fill_tile(
 def _geo2rdr_run(geometry: StaticGeometry, x_m: FloatArray, y_m: float, scratch: _Scratch) -> None:
     """Fill `scratch` with the height, slopes, time and inverse range of a run of pixels."""
     quantities, _, heights_m, row_rises_m, column_rises_m, times_s, inverse_ranges = scratch[:7]
-    corners, down, across = scratch[7:]
+    corners, down, across, bicubics = scratch[7:]
     surface, frame = geometry.surface, geometry.frame
     interpolate_row(geometry.radar, x_m, y_m, quantities)
     for i in range(len(x_m)):
         row, column = quantities[DEM_ROW, i], quantities[DEM_COLUMN, i]
         corners[i], down[i], across[i] = wide_stencil_of(surface, row, column)
     for i in range(len(x_m)):
-        slopes = slopes_in(surface, corners[i], down[i], across[i])
+        slopes = slopes_in(surface, bicubics, corners[i], down[i], across[i])
         heights_m[i], row_rises_m[i], column_rises_m[i] = slopes
     for i in range(len(x_m)):
         times_s[i] = at_height(quantities, TIME, TIME_TERMS, i, scaled_height(heights_m[i]))

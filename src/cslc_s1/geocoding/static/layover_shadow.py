@@ -10,6 +10,7 @@ import numpy as np
 
 from cslc_s1.ancillary.dem import Dem
 from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.geocoding.bicubics import Bicubics
 from cslc_s1.geocoding.dem_interpolation import DemSpline, height_at, height_in, stencil_of
 from cslc_s1.geocoding.geo2rdr import at_height
 from cslc_s1.geocoding.lattice import Lattice, interpolate_row
@@ -98,12 +99,13 @@ class _Scratch(NamedTuple):
     across: Array
     ranges_m2: FloatArray  # squared slant ranges of a whole profile; NaN beyond the DEM
     looks: FloatArray  # tangents of the look angles, likewise
+    bicubics: Bicubics
 
     @classmethod
     def allocate(cls, points: int) -> Self:
         runs = np.empty((QUANTITIES, RUN)), np.empty(RUN), np.empty(RUN), np.empty(RUN)
-        stencils = np.empty(RUN, np.int64), np.empty(RUN, np.float32), np.empty(RUN, np.float32)
-        return cls(*runs, *stencils, np.empty(points), np.empty(points))
+        stencils = np.empty(RUN, np.int32), np.empty(RUN, np.float32), np.empty(RUN, np.float32)
+        return cls(*runs, *stencils, np.empty(points), np.empty(points), Bicubics.allocate())
 
 
 @kernel
@@ -138,7 +140,8 @@ def _find_terrain(spline: DemSpline, scratch: _Scratch) -> None:
     for i in range(len(rows)):
         corners[i], down[i], across[i] = stencil_of(spline, rows[i], columns[i])
     for i in range(len(rows)):
-        levels[i] = scaled_height(height_in(spline, corners[i], down[i], across[i]))
+        height_m = height_in(spline, scratch.bicubics, corners[i], down[i], across[i])
+        levels[i] = scaled_height(height_m)
 
 
 @inline

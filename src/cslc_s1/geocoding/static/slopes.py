@@ -9,12 +9,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cslc_s1.arrays import Array
-from cslc_s1.geocoding.dem_interpolation import DemSpline, stencil_in, weights_at
+from cslc_s1.geocoding.bicubics import TERMS, Bicubics, bicubic_at, claim_slot, fit_bicubic
+from cslc_s1.geocoding.dem_interpolation import DemSpline, stencil_in
 from cslc_s1.jit import inline
-from cslc_s1.jit.vectors import element, fma, lane, load, total
+from cslc_s1.jit.vectors import element
+
+BICUBICS = 3  # of each cell: its height, and its rise a row and a column
 
 _TAPS = 8  # -2 to +5: the spline's six, and one more on each side
-_HEIGHT, _SLOPE = 0, 4  # where each one's four powers start among the weights
 
 
 class Surface(NamedTuple):
@@ -23,14 +25,14 @@ class Surface(NamedTuple):
     heights_m: Array
     top: int
     left: int
-    weights: Array  # [power of the fraction, for height and then for slope, tap]
+    for_height: Array  # weights as [tap, power of the fraction]
+    for_slope: Array
 
     @classmethod
     def of(cls, spline: DemSpline) -> Self:
         """Return a DEM's spline with the weights of its slopes added."""
-        behind, here, ahead = (np.roll(spline.weights, shift, axis=1) for shift in range(3))
-        weights = np.concatenate([here, (ahead - behind) / 2])
-        return cls(spline.heights_m, spline.top, spline.left, weights)
+        behind, here, ahead = (np.roll(spline.by_tap, shift, axis=0) for shift in range(3))
+        return cls(spline.heights_m, spline.top, spline.left, here, (ahead - behind) / 2)
 
 
 @inline
@@ -41,21 +43,21 @@ def wide_stencil_of(surface: Surface, row: float, column: float) -> tuple[int, f
 
 @inline
 def slopes_in(
-    surface: Surface, corner: int, down: float, across: float
+    surface: Surface, bicubics: Bicubics, corner: int, down: float, across: float
 ) -> tuple[float, float, float]:
     """Return the height in a wide stencil, and its rise a row and a column, in metres."""
-    columns = surface.heights_m.shape[1]
+    heights_m, _, _, for_height, for_slope = surface
     # With a nearby height taken off, level ground has no slope at all.
-    base_m = element(surface.heights_m, corner + 2 * columns + 2)
-    for_height = weights_at(surface.weights, _HEIGHT, down)
-    for_slope = weights_at(surface.weights, _SLOPE, down)
-    row_m = load(surface.heights_m, corner, _TAPS) - base_m
-    rise_m, row_rise_m = row_m * lane(for_height, 0), row_m * lane(for_slope, 0)
-    for tap in range(1, _TAPS):
-        row_m = load(surface.heights_m, corner + tap * columns, _TAPS) - base_m
-        rise_m = fma(row_m, lane(for_height, tap), rise_m)
-        row_rise_m = fma(row_m, lane(for_slope, tap), row_rise_m)
-    for_height = weights_at(surface.weights, _HEIGHT, across)
-    for_slope = weights_at(surface.weights, _SLOPE, across)
-    height_m = np.float64(base_m) + total(rise_m * for_height)
-    return height_m, total(row_rise_m * for_height), total(rise_m * for_slope)
+    base_m = element(heights_m, corner + 2 * heights_m.shape[1] + 2)
+    (slot, is_new), terms = claim_slot(bicubics.cells, corner), bicubics.terms
+    first = BICUBICS * TERMS * slot
+    if is_new:
+        stencil = heights_m, corner, _TAPS, base_m
+        fit_bicubic(stencil, for_height, for_height, terms, first)
+        fit_bicubic(stencil, for_slope, for_height, terms, first + TERMS)
+        fit_bicubic(stencil, for_height, for_slope, terms, first + 2 * TERMS)
+    return (
+        np.float64(base_m) + bicubic_at(terms, first, down, across),
+        bicubic_at(terms, first + TERMS, down, across),
+        bicubic_at(terms, first + 2 * TERMS, down, across),
+    )

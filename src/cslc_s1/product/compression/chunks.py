@@ -3,6 +3,7 @@
 import struct
 import threading
 import zlib
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,10 @@ import numpy as np
 from isal import isal_zlib
 
 from cslc_s1.arrays import Array
-from cslc_s1.product.compression.deflate import Workspace, shuffle_and_deflate
+from cslc_s1.geometry.window import Window
+from cslc_s1.jit import bound
+from cslc_s1.product.compression.deflate import Deflated, Scratch, deflate
+from cslc_s1.product.compression.shuffle import Planes, shuffle
 
 _ZLIB_HEADER = b"\x78\x01"
 _LAST_BLOCK = b"\x03\x00"  # empty
@@ -33,41 +37,64 @@ class ChunkEncoder:
         self._storage = storage
         self._threads = threading.local()
 
-    def encode(self, values: Array, top: int = 0, left: int = 0) -> bytes:
-        """Return the bytes to store for the chunk that starts at a row and column of `values`."""
-        (rows, columns), level = self._storage.chunk_shape, self._storage.gzip_level
-        chunk = values[top : top + rows, left : left + columns]
-        if chunk.shape != (rows, columns):
-            raise ValueError(f"{values.shape} holds no chunk of {rows} x {columns} at {top, left}")
-        if level and level <= _LAST_FAST_LEVEL and self._storage.shuffle and values.itemsize == 8:
-            return self._encode_noise(np.ascontiguousarray(values), (top, left))
-        as_bytes = np.ascontiguousarray(chunk).reshape(-1, 1).view(np.uint8)
+    def encode(self, values: Array) -> list[bytes]:
+        """Return the bytes to store for each chunk of a tile of whole chunks, row by row."""
+        shape, level = self._storage.chunk_shape, self._storage.gzip_level
+        if values.shape[0] % shape[0] or values.shape[1] % shape[1]:
+            raise ValueError(f"{values.shape} is no whole number of chunks of {shape}")
+        if level and level <= _LAST_FAST_LEVEL and self._storage.shuffle:
+            encoders = vars(self._threads).setdefault("encoders", {})
+            if (kind := (values.shape, values.itemsize)) not in encoders:
+                chunks = values.size // (shape[0] * shape[1])
+                encoders[kind] = _FastEncoder(chunks, shape, values.itemsize)
+            return encoders[kind].encode(values)
+        return [
+            self._encode_plainly(values[w.slices]) for w in Window.whole(values.shape).split(shape)
+        ]
+
+    def _encode_plainly(self, chunk: Array) -> bytes:
+        """Return a chunk as NumPy shuffles it and a library deflates it."""
+        level, as_bytes = self._storage.gzip_level, chunk.reshape(-1, 1).copy().view(np.uint8)
         planes = np.ascontiguousarray(
             as_bytes.T if self._storage.shuffle else as_bytes.reshape(1, -1)
         )
-        return _zlib_stream(planes, level) if level else planes.tobytes()
-
-    def _encode_noise(self, values: Array, corner: tuple[int, int]) -> bytes:
-        """Return a chunk of 8-byte values, shuffled and deflated by our own coder."""
-        rows, columns = shape = self._storage.chunk_shape
-        if not hasattr(self._threads, "work"):
-            self._threads.work = Workspace.allocate(shape)
-        work = self._threads.work
-        coded = shuffle_and_deflate(values.view(np.int64), corner, work)
-        planes = np.ascontiguousarray(work.planes[:, : rows * columns])
-        return _zlib_stream(planes, 1, work.out[: work.size[0]].data, coded)
+        if not level:
+            return planes.tobytes()
+        return _stream(map(_deflater(level), planes), isal_zlib.adler32(planes.data))
 
 
-def _zlib_stream(
-    planes: Array, level: int, blocks: bytes | memoryview = b"", coded: int = 0
-) -> bytes:
-    """Return the planes as a zlib stream; `blocks` already hold the first `coded` of them."""
-    pieces = [_ZLIB_HEADER, blocks]
-    if coded < len(planes):
-        fast = level <= _LAST_FAST_LEVEL
-        library: Any = isal_zlib if fast else zlib
-        compressor = library.compressobj(1 if fast else level, library.DEFLATED, -15)
-        # Each plane has statistics of its own, and a flush gives it a code of its own.
-        for plane in planes[coded:]:
-            pieces += compressor.compress(plane), compressor.flush(library.Z_FULL_FLUSH)
-    return b"".join([*pieces, _LAST_BLOCK, struct.pack(">I", isal_zlib.adler32(planes.data))])
+class _FastEncoder:
+    """One thread's encoder of tiles of one size: our own kernels, and ISA-L for what they leave."""
+
+    def __init__(self, chunks: int, shape: tuple[int, int], itemsize: int) -> None:
+        planes = Planes.allocate(chunks, shape, itemsize)
+        self._planes, self._out = planes.data[..., : shape[0] * shape[1]], Deflated.allocate(planes)
+        self._shuffle = bound(shuffle, planes)
+        self._deflate = bound(deflate, planes, Scratch.allocate(), self._out)
+        self._library = _deflater(1)
+
+    def encode(self, values: Array) -> list[bytes]:
+        self._shuffle(np.ascontiguousarray(values).view(f"i{values.itemsize}"))
+        self._deflate()
+        streams, (all_blocks, sizes, all_gaps, checksums) = [], self._out
+        for chunk, gaps in enumerate(all_gaps.tolist()):
+            blocks, pieces, done = all_blocks[chunk].data, list[bytes | memoryview](), 0
+            for plane, gap in enumerate(gaps):
+                if gap >= 0:
+                    pieces += blocks[done:gap], self._library(self._planes[chunk, plane])
+                    done = gap
+            streams.append(_stream([*pieces, blocks[done : sizes[chunk]]], checksums[chunk]))
+        return streams
+
+
+def _deflater(level: int) -> Callable[[Array], bytes]:
+    """Return a function that deflates a plane to blocks that need no other, and end on a byte."""
+    is_fast = level <= _LAST_FAST_LEVEL
+    library: Any = isal_zlib if is_fast else zlib
+    compressor = library.compressobj(1 if is_fast else level, library.DEFLATED, -15)
+    return lambda plane: compressor.compress(plane) + compressor.flush(library.Z_FULL_FLUSH)
+
+
+def _stream(blocks: Iterable[bytes | memoryview], checksum: int) -> bytes:
+    """Return deflate's blocks as a zlib stream."""
+    return b"".join([_ZLIB_HEADER, *blocks, _LAST_BLOCK, struct.pack(">I", checksum)])

@@ -7,7 +7,7 @@ import numpy as np
 from cslc_s1.arrays import Array
 from cslc_s1.jit import inline
 
-SYMBOLS = 285  # bytes, the end of a block, and the lengths of repeats up to 257
+SYMBOLS = 286  # bytes, the end of a block, and the lengths of repeats
 LONGEST_CODE = 13
 _SYMBOL_BITS = 9
 
