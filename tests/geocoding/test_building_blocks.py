@@ -7,7 +7,8 @@ from scipy.interpolate import CubicSpline
 from cslc_s1.ancillary.dem import Dem, DemGrid
 from cslc_s1.geocoding.bicubics import Bicubics
 from cslc_s1.geocoding.carrier import Carrier, carrier_cycles, phasor, wrapped_rad
-from cslc_s1.geocoding.dem_interpolation import DemSpline, height_in, stencil_of
+from cslc_s1.geocoding.cells import Cells
+from cslc_s1.geocoding.dem_interpolation import DemSpline, heights_along
 from cslc_s1.geocoding.geo2rdr import RANGE, TIME, radar_lattice
 from cslc_s1.geocoding.polynomials import scaled_height
 from cslc_s1.geocoding.sinc import FRACTIONS, Sinc
@@ -45,10 +46,8 @@ def test_heights_are_natural_splines_through_pixels_minus_one_to_four():
 
 
 @kernel
-def _heights_in_turn(spline, bicubics, rows, columns, out_m) -> None:
-    for i in range(len(out_m)):
-        corner, down, across = stencil_of(spline, rows[i], columns[i])
-        out_m[i] = height_in(spline, bicubics, corner, down, across)
+def _heights_along(spline, pixels, cells, bicubics, out_m) -> None:
+    heights_along(spline, pixels, cells, bicubics, out_m)
 
 
 def test_kept_bicubics_give_the_splines_heights_whatever_the_order_of_the_points():
@@ -57,8 +56,9 @@ def test_kept_bicubics_give_the_splines_heights_whatever_the_order_of_the_points
     spline = DemSpline.of(Dem(grid=DEM_GRID, window=Window(0, 40, 0, 256), heights_m=heights_m))
     rows, columns = rng.uniform(2, 30, (2, 5000))
     order, found_m = np.lexsort((columns, rows.astype(int))), np.empty((2, 5000))
-    _heights_in_turn(spline, Bicubics.allocate(), rows, columns, found_m[0])
-    _heights_in_turn(spline, Bicubics.allocate(), rows[order], columns[order], found_m[1])
+    for chosen, out_m in zip((slice(None), order), found_m, strict=True):
+        kept = Cells.allocate(5000, 2), Bicubics.allocate(256)
+        _heights_along(spline, (rows[chosen], columns[chosen]), *kept, out_m)
     # Each of the two may be 0.05 mm from the exact spline.
     assert found_m[0] == pytest.approx(spline.at(rows, columns), abs=1e-4)
     assert np.array_equal(found_m[0, order], found_m[1])

@@ -8,8 +8,21 @@ import numpy as np
 import pytest
 import yaml
 
-from cslc_s1.jit import inline, kernel
-from cslc_s1.jit.vectors import element, fma, lane, load, store_word, total
+from cslc_s1.jit import bound, inline, kernel
+from cslc_s1.jit.vectors import (
+    alike_at_start,
+    doubled,
+    element,
+    fma,
+    folded,
+    lane,
+    load,
+    prefetch,
+    repeated,
+    store,
+    store_word,
+    total,
+)
 
 
 class Inputs(NamedTuple):
@@ -42,6 +55,24 @@ def test_machine_code_does_what_the_python_says():
         results.append((function(inputs, out, raw), out.tolist(), raw.tolist()))
     assert results[0] == results[1]
     assert results[0][2] == [0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 0]
+
+
+@kernel
+def _rearrange(integers, values, out) -> int:
+    vector = load(values, 1, 8)
+    store(out, 0, doubled(vector))
+    store(out, 16, folded(vector * vector, 2))
+    store(out, 18, repeated(values[5], 4))
+    prefetch(values, 10**6)
+    return 10 * alike_at_start(load(integers, 0, 8)) + alike_at_start(load(integers, 3, 8))
+
+
+def test_lanes_are_moved_and_compared_as_the_python_says():
+    integers, values = np.array([7] * 3 + [-2] * 9, np.int32), np.arange(9, dtype=np.float32)
+    for function in (_rearrange, _rearrange.__wrapped__):
+        assert function(integers, values, out := np.zeros(22, np.float32)) == 38
+        assert out.tolist() == [*np.repeat(range(1, 9), 2), 84, 120, 5, 5, 5, 5]
+    assert bound(_rearrange, integers, values)(out) == 38
 
 
 def test_a_strided_array_is_refused():

@@ -1,7 +1,7 @@
 """A spline's bicubic in one cell of a DEM, fitted once and kept for the points that follow.
 
-About fifteen map pixels fall in each cell of the usual DEM, and a bicubic is evaluated in a quarter
-of the time that weighing its 36 heights takes.
+About fifteen map pixels fall in each cell of the usual DEM. They share the work of weighing its 36
+heights, and are then evaluated side by side.
 """
 
 from typing import NamedTuple, Self
@@ -10,63 +10,84 @@ import numpy as np
 
 from cslc_s1.arrays import Array
 from cslc_s1.jit import inline
-from cslc_s1.jit.vectors import aligned, element, fma, lane, load, store
+from cslc_s1.jit.vectors import Vector, aligned, element, fma, lane, load, store
 
-LANES = 8  # heights that are read from a row at once, whatever the number of taps
+WIDEST = 8  # heights that are read from a row at once, whatever the number of taps
 POWERS = 4
 TERMS = POWERS * POWERS
 
-_SLOTS = 256
+Cubics = tuple[Vector, Vector, Vector, Vector]  # by power, with a lane for each column
 
 
 class Bicubics(NamedTuple):
     """The bicubics of the cells that one thread has met lately, in one DEM."""
 
-    cells: Array  # the cell that each slot holds
+    held: Array  # the cell of each slot, as the flat index of its stencil's first height
     terms: Array  # [slot, bicubic, power of the fraction down, power of the fraction across]
 
     @classmethod
-    def allocate(cls, for_each_cell: int = 1) -> Self:
-        """Return empty slots for so many bicubics of each cell."""
-        terms = np.zeros((_SLOTS, for_each_cell, POWERS, POWERS), np.float32)
-        return cls(np.full(_SLOTS, -1, np.int32), aligned(terms))
+    def allocate(cls, slots: int, for_each_cell: int = 1) -> Self:
+        """Return empty slots, whose number is a power of two.
+
+        With several for each cell that a line of points crosses, few cells take each other's, and
+        the next line finds most of its own.
+        """
+        terms = np.zeros((slots, for_each_cell, POWERS, POWERS), np.float32)
+        return cls(np.full(slots, -1, np.int32), aligned(terms))
 
 
 @inline
-def claim_slot(cells: Array, cell: int) -> tuple[int, bool]:
+def claim_slot(held: Array, cell: int) -> tuple[int, bool]:
     """Return a cell's slot, and whether the caller must fill it."""
-    slot = cell & (_SLOTS - 1)
-    if element(cells, slot) == cell:
+    slot = cell & (len(held) - 1)
+    if element(held, slot) == cell:
         return slot, False
-    cells[slot] = cell
+    held[slot] = cell
     return slot, True
 
 
 @inline
-def fit_bicubic(
-    stencil: tuple[Array, int, int, float], down: Array, across: Array, out: Array, start: int
-) -> None:
-    """Store the terms of the bicubic that gives the rise above a base height.
+def cubics_down(heights_m: Array, corner: int, taps: int, base_m: float, weights: Array) -> Cubics:
+    """Return the spline down each column of a stencil, for the rise above a base height.
 
-    `stencil` is the DEM, the flat index of the first height, the taps along each side, and the
-    base. `down` and `across` are the spline's weights as [tap, power of the fraction].
+    `corner` is the flat index of the stencil's first height, and `weights` are as [tap, power].
     """
-    heights_m, corner, taps, base_m = stencil
-    for power in range(POWERS):
-        columns_m = (load(heights_m, corner, LANES) - base_m) * element(down, power)
-        for tap in range(1, taps):
-            row_m = load(heights_m, corner + tap * heights_m.shape[1], LANES) - base_m
-            columns_m = fma(row_m, element(down, POWERS * tap + power), columns_m)
-        terms = load(across, 0, POWERS) * lane(columns_m, 0)
-        for tap in range(1, taps):
-            terms = fma(load(across, POWERS * tap, POWERS), lane(columns_m, tap), terms)
-        store(out, start + POWERS * power, terms)
+    row_m = load(heights_m, corner, WIDEST) - base_m
+    a, b = row_m * element(weights, 0), row_m * element(weights, 1)
+    c, d = row_m * element(weights, 2), row_m * element(weights, 3)
+    for tap in range(1, taps):
+        row_m, first = (
+            load(heights_m, corner + tap * heights_m.shape[1], WIDEST) - base_m,
+            POWERS * tap,
+        )
+        a, b = fma(row_m, element(weights, first), a), fma(row_m, element(weights, first + 1), b)
+        c, d = (
+            fma(row_m, element(weights, first + 2), c),
+            fma(row_m, element(weights, first + 3), d),
+        )
+    return a, b, c, d
 
 
 @inline
-def bicubic_at(terms: Array, start: int, down: float, across: float) -> float:
-    """Return the value of the bicubic whose terms begin at a flat index."""
-    cubic = fma(load(terms, start + 12, POWERS), down, load(terms, start + 8, POWERS))
-    cubic = fma(fma(cubic, down, load(terms, start + 4, POWERS)), down, load(terms, start, POWERS))
-    slope = fma(fma(lane(cubic, 3), across, lane(cubic, 2)), across, lane(cubic, 1))
-    return fma(slope, across, lane(cubic, 0))
+def store_bicubic(down: Cubics, taps: int, weights: Array, terms: Array, start: int) -> None:
+    """Store, from a flat index on, the terms of the spline across some `cubics_down`."""
+    for power in range(POWERS):
+        cubic = load(weights, 0, POWERS) * lane(down[power], 0)
+        for tap in range(1, taps):
+            cubic = fma(load(weights, POWERS * tap, POWERS), lane(down[power], tap), cubic)
+        store(terms, start + POWERS * power, cubic)
+
+
+@inline
+def bicubic_at(terms: Array, start: int, down: Vector, across: Vector) -> Vector:
+    """Return, at some points, the bicubic whose terms begin at a flat index."""
+    value = _cubic_at(terms, start + POWERS * (POWERS - 1), across)
+    for power in range(POWERS - 2, -1, -1):
+        value = fma(value, down, _cubic_at(terms, start + POWERS * power, across))
+    return value
+
+
+@inline
+def _cubic_at(terms: Array, start: int, x: Vector) -> Vector:
+    value = fma(element(terms, start + 3), x, element(terms, start + 2))
+    return fma(fma(value, x, element(terms, start + 1)), x, element(terms, start))

@@ -12,11 +12,20 @@ import numpy as np
 from cslc_s1.ancillary.dem import Dem
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.errors import InputError
-from cslc_s1.geocoding.bicubics import LANES, TERMS, Bicubics, bicubic_at, claim_slot, fit_bicubic
+from cslc_s1.geocoding.bicubics import (
+    TERMS,
+    WIDEST,
+    Bicubics,
+    bicubic_at,
+    claim_slot,
+    cubics_down,
+    store_bicubic,
+)
+from cslc_s1.geocoding.cells import LANES, Cells, next_points
 from cslc_s1.geocoding.polynomials import clamped
 from cslc_s1.geometry.window import Window
 from cslc_s1.jit import inline, kernel
-from cslc_s1.jit.vectors import Vector, element, fma, lane, load, total
+from cslc_s1.jit.vectors import Vector, element, fma, lane, load, repeated, store, total
 
 _TAPS = 6
 _MARGIN = 8  # pixels around a position that cover the stencil and the spare lanes
@@ -62,7 +71,7 @@ def _spline_weights() -> Array:
     system = 4 * np.eye(inner) + np.eye(inner, k=1) + np.eye(inner, k=-1)
     here, beyond = np.linalg.solve(system, 6 * np.diff(unit, 2, axis=0))[:2]  # second derivatives
     slope = unit[2] - unit[1] - (2 * here + beyond) / 6
-    weights = np.zeros((4, LANES), np.float32)
+    weights = np.zeros((4, WIDEST), np.float32)
     weights[:, :_TAPS] = unit[1], slope, here / 2, (beyond - here) / 6
     return weights
 
@@ -70,9 +79,9 @@ def _spline_weights() -> Array:
 @inline
 def _weights_at(cubics: Array, fraction: float) -> Vector:
     """Return the spline's weight for each of eight pixels."""
-    weights = load(cubics, 3 * LANES, LANES)
+    weights = load(cubics, 3 * WIDEST, WIDEST)
     for power in range(3):
-        weights = fma(weights, fraction, load(cubics, (2 - power) * LANES, LANES))
+        weights = fma(weights, fraction, load(cubics, (2 - power) * WIDEST, WIDEST))
     return weights
 
 
@@ -87,7 +96,7 @@ def stencil_in(
     rows, columns = heights_m.shape
     whole_row, whole_column = np.floor(row), np.floor(column)
     top = clamped(whole_row - origin[0], 0.0, float(rows - rows_read))
-    left = clamped(whole_column - origin[1], 0.0, float(columns - LANES))
+    left = clamped(whole_column - origin[1], 0.0, float(columns - WIDEST))
     return np.int32(top * columns + left), row - whole_row, column - whole_column
 
 
@@ -98,16 +107,41 @@ def stencil_of(spline: DemSpline, row: float, column: float) -> tuple[int, float
 
 
 @inline
-def height_in(
-    spline: DemSpline, bicubics: Bicubics, corner: int, down: float, across: float
-) -> float:
-    """Return the height in metres at one of many close positions that `stencil_of` describes."""
-    base_m = _base_m(spline.heights_m, corner)
-    slot, is_new = claim_slot(bicubics.cells, corner)
-    if is_new:
-        stencil = spline.heights_m, corner, _TAPS, base_m
-        fit_bicubic(stencil, spline.by_tap, spline.by_tap, bicubics.terms, TERMS * slot)
-    return np.float64(base_m) + bicubic_at(bicubics.terms, TERMS * slot, down, across)
+def heights_along(
+    spline: DemSpline,
+    pixels: tuple[FloatArray, FloatArray],
+    cells: Cells,
+    bicubics: Bicubics,
+    out_m: FloatArray,
+) -> None:
+    """Fill `out_m` with the heights at a run of fractional rows and columns close together.
+
+    `cells` needs room for two quantities.
+    """
+    (rows, columns), (corners, downs, acrosses, found_m) = pixels, cells
+    for i in range(len(out_m)):
+        corners[i], downs[i], acrosses[i] = stencil_of(spline, rows[i], columns[i])
+    done = 0
+    while done < len(out_m):
+        corner, down, across, sharing = next_points(cells, done)
+        base_m, (slot, is_new) = (
+            _base_m(spline.heights_m, corner),
+            claim_slot(bicubics.held, corner),
+        )
+        if is_new:
+            cubics = cubics_down(spline.heights_m, corner, _TAPS, base_m, spline.by_tap)
+            store_bicubic(cubics, _TAPS, spline.by_tap, bicubics.terms, TERMS * slot)
+        store(found_m[0], done, repeated(base_m, LANES))
+        store(found_m[1], done, bicubic_at(bicubics.terms, TERMS * slot, down, across))
+        done += sharing
+    for i in range(len(out_m)):
+        out_m[i] = np.float64(found_m[0, i]) + found_m[1, i]
+
+
+@inline
+def height_near(spline: DemSpline, row: float, column: float) -> float:
+    """Return the height in metres of a DEM pixel beside a fractional one."""
+    return _base_m(spline.heights_m, stencil_of(spline, row, column)[0])
 
 
 @inline
@@ -115,9 +149,9 @@ def height_at(spline: DemSpline, row: float, column: float) -> float:
     """Return the height in metres at a lone position; outside the window, one from its edge."""
     corner, down, across = stencil_of(spline, row, column)
     base_m, weights = _base_m(spline.heights_m, corner), _weights_at(spline.weights, down)
-    rise_m = (load(spline.heights_m, corner, LANES) - base_m) * lane(weights, 0)
+    rise_m = (load(spline.heights_m, corner, WIDEST) - base_m) * lane(weights, 0)
     for tap in range(1, _TAPS):
-        row_m = load(spline.heights_m, corner + tap * spline.heights_m.shape[1], LANES)
+        row_m = load(spline.heights_m, corner + tap * spline.heights_m.shape[1], WIDEST)
         rise_m = fma(row_m - base_m, lane(weights, tap), rise_m)
     return np.float64(base_m) + total(rise_m * _weights_at(spline.weights, across))
 

@@ -11,7 +11,8 @@ import numpy as np
 from cslc_s1.ancillary.dem import Dem, DemGrid
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.geocoding.bicubics import Bicubics
-from cslc_s1.geocoding.dem_interpolation import DemSpline, height_in, stencil_of
+from cslc_s1.geocoding.cells import LANES, Cells
+from cslc_s1.geocoding.dem_interpolation import DemSpline, heights_along
 from cslc_s1.geocoding.lattice import Lattice, interpolate_row
 from cslc_s1.geocoding.lut import (
     CYCLES,
@@ -20,8 +21,7 @@ from cslc_s1.geocoding.lut import (
     LUT_QUANTITIES,
     SAMPLES,
     CorrectionLut,
-    cell_of,
-    quantities_in,
+    look_up,
 )
 from cslc_s1.geocoding.polynomials import (
     HALF_HEIGHT_SPAN_M,
@@ -35,7 +35,7 @@ from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import zero_doppler
 from cslc_s1.jit import inline, kernel
-from cslc_s1.jit.vectors import element, fma, store
+from cslc_s1.jit.vectors import fma
 from cslc_s1.sentinel1.burst import Burst
 
 # The lattice's quantities. Time and range are polynomials in the scaled height, lowest power first.
@@ -44,6 +44,8 @@ TIME_TERMS, RANGE_TERMS = 3, 5
 QUANTITIES = RANGE + RANGE_TERMS
 
 _SLACK_S, _SLACK_M = 0.01, 100.0  # exceed any timing correction, and the bending of a tile's edge
+_STRAIGHT_M = 10_000  # a longer edge may bend by more than the slack
+_KEPT_CELLS = 512
 _OVERSHOOT_M = 300.0  # of the height spline beside a cliff
 
 
@@ -77,10 +79,9 @@ def tiles_with_data(
     time_s = (corners[..., TIME:RANGE] @ powers[:TIME_TERMS]).reshape(len(tiles), -1)
     range_m = (corners[..., RANGE:] @ powers).reshape(len(tiles), -1)
 
-    # A tile of many kilometres bends by more than the slack, and is kept to be safe.
     span_m = np.maximum(np.ptp(x_m, axis=1), np.ptp(y_m, axis=1))
     valid = burst.valid
-    reaches = (span_m > 10_000) | (
+    reaches = (span_m > _STRAIGHT_M) | (
         (time_s.max(axis=1) > burst.time_s(valid.top) - _SLACK_S)
         & (time_s.min(axis=1) < burst.time_s(valid.bottom) + _SLACK_S)
         & (range_m.max(axis=1) > burst.range_m(valid.left) - _SLACK_M)
@@ -132,12 +133,10 @@ class RowScratch(NamedTuple):
     """Working arrays for one row at a time, over one DEM."""
 
     quantities: FloatArray
-    levels: FloatArray  # scaled heights
+    heights_m: FloatArray
+    levels: Array  # scaled heights
     cycles: Array  # of the phase corrections, if the LUT has any
-    cells: Array
-    down: Array
-    across: Array
-    found: Array  # [column, quantity of the LUT]
+    cells: Cells
     bicubics: Bicubics
 
     @classmethod
@@ -146,12 +145,10 @@ class RowScratch(NamedTuple):
         return cls(
             np.empty((QUANTITIES, columns)),
             np.empty(columns),
-            np.empty(columns, np.float32),
-            np.empty(columns, np.int32),
-            np.empty(columns, np.float32),
-            np.empty(columns, np.float32),
-            np.empty((columns, LUT_QUANTITIES), np.float32),
-            Bicubics.allocate(),
+            np.zeros(columns + LANES, np.float32),
+            np.zeros(columns, np.float32),
+            Cells.allocate(columns, LUT_QUANTITIES),
+            Bicubics.allocate(_KEPT_CELLS),
         )
 
 
@@ -165,37 +162,45 @@ def geo2rdr_row(
 ) -> None:
     """Fill `out` with the corrected line and sample, and the geometric range in metres.
 
-    Loops that gather from tables stand apart from those that only compute, which then vectorise.
+    A row that plainly misses the burst gets NaN for its lines, and nothing else. Loops that gather
+    from tables stand apart from those that only compute, which then vectorise.
     """
     lattice, spline, lut, frame = geometry
-    quantities, levels, cycles, cells, down, across, found, bicubics = scratch
-    lines, samples, ranges_m = out
-    count = len(x_m)
+    quantities, heights_m, levels, cycles, cells, bicubics = scratch
+    (lines, samples, ranges_m), found, count = out, cells.found, len(x_m)
     interpolate_row(lattice, x_m, y_m, quantities)
+    if misses_in_time(frame, quantities, x_m):
+        for i in range(count):
+            lines[i] = np.nan
+        return
+    pixels = quantities[DEM_ROW], quantities[DEM_COLUMN]
+    heights_along(spline, pixels, cells, bicubics, heights_m[:count])
     for i in range(count):
-        row, column = quantities[DEM_ROW, i], quantities[DEM_COLUMN, i]
-        cells[i], down[i], across[i] = stencil_of(spline, row, column)
-    for i in range(count):
-        levels[i] = height_in(spline, bicubics, cells[i], down[i], across[i])
-    for i in range(count):
-        levels[i] = level = scaled_height(levels[i])
+        levels[i] = level = scaled_height(heights_m[i])
         lines[i] = at_height(quantities, TIME, TIME_TERMS, i, level) * frame.lines_a_second
     for i in range(count):
-        ranges_m[i] = range_m = at_height(quantities, RANGE, RANGE_TERMS, i, levels[i])
+        level = scaled_height(heights_m[i])
+        ranges_m[i] = range_m = at_height(quantities, RANGE, RANGE_TERMS, i, level)
         samples[i] = (range_m - frame.near_range_m) * frame.samples_a_metre
-    for i in range(count):
-        cells[i], down[i], across[i] = cell_of(lut, lines[i], samples[i])
-    for i in range(count):
-        there = quantities_in(lut.terms, cells[i], down[i], across[i], levels[i])
-        store(found, LUT_QUANTITIES * i, there)
+    look_up(lut, (lines[:count], samples), levels, cells)
     for i in range(count if lut.has_phase else 0):
-        unshifted = not (lines[i] <= lut.last_line) & (samples[i] <= lut.last_sample)
-        of_shifts = element(found, LUT_QUANTITIES * i + CYCLES_OF_SHIFTS)
-        cycles[i] = element(found, LUT_QUANTITIES * i + CYCLES) - of_shifts * unshifted
+        reached = (lines[i] <= lut.last_line) & (samples[i] <= lut.last_sample)
+        cycles[i] = found[CYCLES, i] - found[CYCLES_OF_SHIFTS, i] * (not reached)
     for i in range(count):
         reached = (lines[i] <= lut.last_line) & (samples[i] <= lut.last_sample)
-        lines[i] += element(found, LUT_QUANTITIES * i + LINES) * reached
-        samples[i] += element(found, LUT_QUANTITIES * i + SAMPLES) * reached
+        lines[i] += found[LINES, i] * reached
+        samples[i] += found[SAMPLES, i] * reached
+
+
+@inline
+def misses_in_time(frame: RadarFrame, quantities: FloatArray, x_m: FloatArray) -> bool:
+    """Return whether all of a short row lies before the burst, or after it, at any height."""
+    is_before = is_after = x_m[len(x_m) - 1] - x_m[0] <= _STRAIGHT_M
+    for i in (0, len(x_m) - 1):
+        spread_s = abs(quantities[TIME + 1, i]) + abs(quantities[TIME + 2, i]) + _SLACK_S
+        is_before &= (quantities[TIME, i] + spread_s) * frame.lines_a_second < frame.first_line
+        is_after &= (quantities[TIME, i] - spread_s) * frame.lines_a_second > frame.last_line
+    return is_before | is_after
 
 
 @inline

@@ -13,13 +13,14 @@ from cslc_s1.constants import HIGHEST_HEIGHT_M, LOWEST_HEIGHT_M
 from cslc_s1.corrections.heights import Parabola
 from cslc_s1.corrections.phases import Phases
 from cslc_s1.corrections.term import LutEnd
+from cslc_s1.geocoding.cells import LANES, Cells, next_points
 from cslc_s1.geocoding.polynomials import HALF_HEIGHT_SPAN_M, MIDDLE_HEIGHT_M, clamped
 from cslc_s1.geometry.ellipsoid import to_earth_fixed
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import zero_doppler
 from cslc_s1.jit import inline
-from cslc_s1.jit.vectors import Vector, fma, halves, load
+from cslc_s1.jit.vectors import Vector, element, fma, load, store
 from cslc_s1.sentinel1.burst import Burst
 
 # A node's quantities: the shifts, the phase to add, and the part of it that the shifts bring.
@@ -82,7 +83,7 @@ class CorrectionLut(NamedTuple):
     At a node each quantity is a parabola in the scaled height.
     """
 
-    terms: Array  # [power of height, node's row, node's column, quantity]; a spare row and column
+    terms: Array  # [node's row, node's column, quantity, power of height]; a spare row and column
     has_phase: int
     top: int
     left: int
@@ -109,7 +110,7 @@ class CorrectionLut(NamedTuple):
             terms[..., CYCLES] = _in_scaled_height(phases.total) / (2 * np.pi)
             terms[0, ..., CYCLES_OF_SHIFTS] = phases.of_shifts_rad / (2 * np.pi)
         return cls(
-            np.pad(terms, ((0, 0), (0, 1), (0, 1), (0, 0)), "edge"),
+            np.pad(np.moveaxis(terms, 0, -1).copy(), ((0, 1), (0, 1), (0, 0), (0, 0)), "edge"),
             int(phases is not None),
             nodes.window.top,
             nodes.window.left,
@@ -134,9 +135,30 @@ def _in_scaled_height(parabola: Parabola) -> FloatArray:
 
 
 @inline
-def cell_of(lut: CorrectionLut, line: float, sample: float) -> tuple[Any, float, float]:
+def look_up(
+    lut: CorrectionLut, positions: tuple[FloatArray, FloatArray], levels: Array, cells: Cells
+) -> None:
+    """Leave in `cells.found` the LUT's quantities at a run of geometric lines and samples.
+
+    `levels` are their scaled heights, in single precision and with the spare lanes of `cells`.
+    """
+    (lines, samples), (indices, downs, acrosses, found) = positions, cells
+    for i in range(len(lines)):
+        indices[i], downs[i], acrosses[i] = _cell_of(lut, lines[i], samples[i])
+    done = 0
+    while done < len(lines):
+        cell, down, across, sharing = next_points(cells, done)
+        place = down, across, load(levels, done, LANES)
+        for quantity in range(LUT_QUANTITIES):
+            if quantity < CYCLES or lut.has_phase:
+                store(found[quantity], done, _within(lut.terms, cell, quantity, place))
+        done += sharing
+
+
+@inline
+def _cell_of(lut: CorrectionLut, line: float, sample: float) -> tuple[Any, float, float]:
     """Return the cell that holds a geometric position, and the fractions down and across it."""
-    _, rows, columns, _ = lut.terms.shape
+    rows, columns, _, _ = lut.terms.shape
     row = clamped(line * lut.rows_a_line, float(lut.top), float(lut.top + rows - 2))
     column = sample * lut.columns_a_sample
     column = clamped(column, float(lut.left), float(lut.left + columns - 2))
@@ -146,16 +168,18 @@ def cell_of(lut: CorrectionLut, line: float, sample: float) -> tuple[Any, float,
 
 
 @inline
-def quantities_in(terms: Array, cell: int, down: float, across: float, level: float) -> Vector:
-    """Return a LUT's quantities at a scaled height, at a position that `cell_of` describes."""
-    upper = _two_nodes(terms, cell, level)
-    left, right = halves(fma(_two_nodes(terms, cell + terms.shape[2], level) - upper, down, upper))
+def _within(terms: Array, cell: int, quantity: int, place: tuple[Vector, Vector, Vector]) -> Vector:
+    """Return a quantity at some fractions down and across a cell, and at some scaled heights."""
+    (down, across, level), below = place, cell + terms.shape[1]
+    left, right = _at_node(terms, cell, quantity, level), _at_node(terms, cell + 1, quantity, level)
+    left = fma(_at_node(terms, below, quantity, level) - left, down, left)
+    right = fma(_at_node(terms, below + 1, quantity, level) - right, down, right)
     return fma(right - left, across, left)
 
 
 @inline
-def _two_nodes(terms: Array, node: int, level: float) -> Vector:
-    """Return the quantities of a node and of the next in its row, at a scaled height."""
-    first, power = LUT_QUANTITIES * node, LUT_QUANTITIES * terms.shape[1] * terms.shape[2]
-    slope = fma(load(terms, first + 2 * power, 8), level, load(terms, first + power, 8))
-    return fma(slope, level, load(terms, first, 8))
+def _at_node(terms: Array, node: int, quantity: int, level: Vector) -> Vector:
+    """Return a node's parabola of one quantity at some scaled heights."""
+    first = 3 * (LUT_QUANTITIES * node + quantity)
+    slope = fma(element(terms, first + 2), level, element(terms, first + 1))
+    return fma(slope, level, element(terms, first))

@@ -46,6 +46,12 @@ def _pick(builder: Any, vector: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(lanes))(lanes))
 
 
+def _spread(context: Any, builder: Any, scalar: Any, kind: VectorType) -> Any:
+    """Emit the code that puts a scalar into every lane of a vector."""
+    first = builder.insert_element(context.get_value_type(kind)(None), scalar, _INDEX(0))
+    return _pick(builder, first, [0] * kind.lanes)
+
+
 def _half(builder: Any, vector: Any, which: int) -> Any:
     """Emit the code that takes the lower (0) or upper (1) half of a vector."""
     lanes = vector.type.count // 2
@@ -66,9 +72,9 @@ def _promoted(context: Any, builder: Any, signature: Any, values: Any) -> list[A
     def promote(value: Any, given: Any) -> Any:
         if given == wanted or not isinstance(wanted, VectorType):
             return context.cast(builder, value, given, wanted)
-        scalar = context.cast(builder, value, given, wanted.element)
-        first = builder.insert_element(context.get_value_type(wanted)(None), scalar, _INDEX(0))
-        return _pick(builder, first, [0] * wanted.lanes)
+        return _spread(
+            context, builder, context.cast(builder, value, given, wanted.element), wanted
+        )
 
     return [promote(*pair) for pair in zip(values, signature.args, strict=True)]
 
@@ -119,10 +125,17 @@ def _lane(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
     return builder.extract_element(*values)
 
 
-@_implements(vectors.halves, lambda v: types.UniTuple(VectorType(v.element, v.lanes // 2), 2))
-def _halves(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    both = [_half(builder, values[0], which) for which in range(2)]
-    return context.make_tuple(builder, signature.return_type, both)
+@_implements(vectors.repeated, lambda value, lanes: _with_lanes(value, lanes))
+def _repeated(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return _spread(context, builder, values[0], signature.return_type)
+
+
+@_implements(vectors.alike_at_start, lambda vector: types.intp)
+def _alike_at_start(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+    lanes, word = values[0].type.count, context.get_value_type(types.intp)
+    unlike = builder.icmp_signed("!=", values[0], _pick(builder, values[0], [0] * lanes))
+    bits = builder.zext(builder.bitcast(unlike, ir.IntType(lanes)), word)
+    return builder.cttz(builder.or_(bits, word(1 << lanes)), cgutils.true_bit)
 
 
 @_implements(vectors.folded, lambda vector, lanes: _with_lanes(vector.element, lanes))

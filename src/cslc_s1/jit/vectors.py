@@ -43,9 +43,14 @@ def lane(vector: Vector, index: int) -> Any:
     return vector[index]
 
 
-def halves(vector: Vector) -> tuple[Vector, Vector]:
-    """Return the first half of a vector's lanes, and the second."""
-    return vector[: len(vector) // 2], vector[len(vector) // 2 :]
+def repeated(value: Any, lanes: int) -> Vector:
+    """Return a vector with one value in every lane; `lanes` is a constant."""
+    return np.full(lanes, value)
+
+
+def alike_at_start(vector: Vector) -> int:
+    """Return how many lanes of integers, from the first on, equal the first."""
+    return int(np.argmin([*(vector == vector[0]), False]))
 
 
 def doubled(vector: Vector) -> Vector:

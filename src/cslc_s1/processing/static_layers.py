@@ -20,9 +20,10 @@ from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.atomic import publishing
 from cslc_s1.io.hdf5 import create_hdf5
+from cslc_s1.jit.threads import thread_pool
 from cslc_s1.processing.grids import grid_of
 from cslc_s1.processing.plan import Job, threads_of
-from cslc_s1.processing.terrain import grid_misses, load_terrain
+from cslc_s1.processing.terrain import first_look, grid_misses, load_terrain
 from cslc_s1.product.identification import ProductContext, write_identification
 from cslc_s1.product.metadata import write_metadata
 from cslc_s1.product.names import product_path, quality_path
@@ -76,10 +77,11 @@ def _shown(burst: Burst) -> Burst:
 def _static_geometry(job: Job, grid: MapGrid) -> tuple[StaticGeometry, Dem]:
     """Return the geometry of the static layers, and the DEM that it was computed from."""
     config, burst = job.config, _shown(job.burst)
-    dem = load_terrain(job, grid).dem  # refuses the DEMs that a CSLC would refuse
-    dem_grid, void_count, identity, warnings = dem.grid, dem.void_count, dem.identity, dem.warnings
-    profiles = Profiles(burst, grid, dem_grid)
-    dem = read_dem(config.dynamic_ancillary_file_group.dem_file, dem_grid, profiles.dem_window())
+    with thread_pool(threads_of(config)) as pool:
+        terrain = pool.submit(load_terrain, job, grid)  # refuses the DEMs that a CSLC would refuse
+        wider = pool.submit(_profiles_and_dem, job, grid)
+    checked, (profiles, dem) = terrain.result().dem, wider.result()
+    dem_grid = dem.grid
     with_mask = config.processing.rdr2geo.compute_layover_shadow_mask
     geometry = StaticGeometry(
         radar=radar_lattice(burst, grid, dem_grid),
@@ -89,7 +91,17 @@ def _static_geometry(job: Job, grid: MapGrid) -> tuple[StaticGeometry, Dem]:
         frame=RadarFrame.of(burst),
         mask=Mask.of(profiles, dem, threads_of(config)) if with_mask else Mask.clear(),
     )
-    return geometry, replace(dem, void_count=void_count, identity=identity, warnings=warnings)
+    return geometry, replace(
+        dem, void_count=checked.void_count, identity=checked.identity, warnings=checked.warnings
+    )
+
+
+def _profiles_and_dem(job: Job, grid: MapGrid) -> tuple[Profiles, Dem]:
+    """Return the profiles of the layover and shadow mask, and the DEM as far as they reach."""
+    dem_grid = first_look(job, grid)[1]
+    profiles = Profiles(_shown(job.burst), grid, dem_grid)
+    path = job.config.dynamic_ancillary_file_group.dem_file
+    return profiles, read_dem(path, dem_grid, profiles.dem_window())
 
 
 def _write_layers(

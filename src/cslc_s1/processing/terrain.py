@@ -44,7 +44,7 @@ def pixels_needed(job: Job, grid: MapGrid) -> Window:
 
     Reading it is long work, so a DEM whose header shows it to be unfit is refused here.
     """
-    return _first_look(job, grid)[0]
+    return first_look(job, grid)[0]
 
 
 def load_terrain(job: Job, grid: MapGrid) -> Terrain:
@@ -53,7 +53,7 @@ def load_terrain(job: Job, grid: MapGrid) -> Terrain:
     A DEM that does not hold all the ground that the product shows is refused.
     """
     burst, luts = job.burst, job.config.processing.correction_luts
-    window, dem_grid = _first_look(job, grid)
+    window, dem_grid = first_look(job, grid)
     nodes = LutGrid.covering(burst, window, luts.azimuth_spacing, luts.range_spacing)
     circles = RangeCircles(burst, nodes, dem_grid)
     needed = dem_grid.near_file(circles.dem_window(), _EDGE_PIXELS)
@@ -117,7 +117,7 @@ def _in_dem(dem_grid: DemGrid, lon_deg: FloatArray, lat_deg: FloatArray) -> shap
     return shapely.linestrings(*dem_grid.pixel(lon_deg, lat_deg)).convex_hull
 
 
-def _first_look(job: Job, grid: MapGrid) -> tuple[Window, DemGrid]:
+def first_look(job: Job, grid: MapGrid) -> tuple[Window, DemGrid]:
     """Return the burst's window and the DEM's grid, refusing what is unfit without any height."""
     window = radar_window(job.burst, grid)
     if (window & job.burst.valid).empty:

@@ -14,7 +14,7 @@ from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.jit import inline, kernel
 from cslc_s1.jit.vectors import fma
-from cslc_s1.product.statistics import Statistics
+from cslc_s1.product.statistics import Statistics, add_to_extremes, add_to_sums
 
 POWER, PHASE = 0, 1
 
@@ -90,13 +90,11 @@ def _statistics(tiles: list[TileStatistics], quantity: int, count: int) -> Stati
     """Return the statistics of the power or the phase over all tiles."""
     if not count:
         return Statistics()
-    total, squares = np.sum([part.sums[quantity] for part in tiles], axis=0).tolist()
-    return Statistics(
-        count=count,
-        minimum=float(min(part.minima[quantity] for part in tiles)),
-        maximum=float(max(part.maxima[quantity] for part in tiles)),
-        mean=total / count,
-        scatter=max(squares - total**2 / count, 0.0),
+    return Statistics.of_sums(
+        count,
+        np.sum([part.sums[quantity] for part in tiles], axis=0),
+        min(part.minima[quantity] for part in tiles),
+        max(part.maxima[quantity] for part in tiles),
     )
 
 
@@ -150,8 +148,8 @@ def _add_rows(parts: Array, rows_above: int, cell_side: int, columns: _Columns) 
             power[j], phase[j] = fma(real, real, imaginary * imaginary), angle(real, imaginary)
         _add_to_band(power, columns.bands[(rows_above + i) // cell_side])
         for quantity in range(2):
-            _add_to_sums(columns.row[quantity], columns.sums[quantity])
-            _add_to_extremes(columns.row[quantity], columns.extremes[quantity])
+            add_to_sums(columns.row[quantity], columns.sums[quantity])
+            add_to_extremes(columns.row[quantity], columns.extremes[quantity])
 
 
 @inline
@@ -164,24 +162,6 @@ def _add_to_band(power: Array, band: Array) -> None:
         counts[j] += one if value == value else nothing
         powers[j] += value if value == value else nothing
         zeros[j] += one if value == nothing else nothing
-
-
-@inline
-def _add_to_sums(values: Array, sums: FloatArray) -> None:
-    """Add a row's values and their squares to each column's sums, skipping NaN."""
-    plain, squared = sums[0], sums[1]
-    for j in range(len(values)):
-        value = np.float64(values[j] if values[j] == values[j] else np.float32(0))
-        plain[j], squared[j] = plain[j] + value, fma(value, value, squared[j])
-
-
-@inline
-def _add_to_extremes(values: Array, extremes: Array) -> None:
-    """Update each column's least and greatest value. NaN changes neither."""
-    least, greatest = extremes[0], extremes[1]
-    for j in range(len(values)):
-        value, low, high = values[j], least[j], greatest[j]
-        least[j], greatest[j] = value if value < low else low, value if value > high else high
 
 
 @inline

@@ -87,7 +87,7 @@ class LayerStatistics:
     def of(cls, values: Mapping[str, Array]) -> Self:
         """Return the statistics of a tile's values, which are by the name of their layer."""
         return cls(
-            statistics={name: Statistics.of(values[name]) for name in values if name != MASK},
+            statistics={name: Statistics.of_tile(values[name]) for name in values if name != MASK},
             class_counts=[
                 int(np.count_nonzero(values[MASK] == kind)) for kind in _CLASSES if MASK in values
             ],

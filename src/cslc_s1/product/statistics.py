@@ -6,8 +6,11 @@ from typing import Self
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
-from cslc_s1.arrays import Array
+from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.jit import inline, kernel
+from cslc_s1.jit.vectors import fma
 from cslc_s1.product.datasets import put
 
 _SUBJECTS = {
@@ -45,6 +48,30 @@ class Statistics:
             scatter=float(np.square(known - mean).sum()),
         )
 
+    @classmethod
+    def of_tile(cls, values: NDArray[np.float32]) -> Self:
+        """Return the same as `of` for a raster's tile, in one pass of a kernel."""
+        counts, sums = np.zeros(values.shape[1], np.int32), np.zeros((2, values.shape[1]))
+        extremes = np.full(sums.shape, [[np.inf], [-np.inf]], np.float32)
+        _add_columns(values, counts, sums, extremes)
+        return cls.of_sums(
+            int(counts.sum()), sums.sum(axis=1), extremes[0].min(), extremes[1].max()
+        )
+
+    @classmethod
+    def of_sums(cls, count: int, sums: FloatArray, minimum: float, maximum: float) -> Self:
+        """Return statistics from the sum of some values and the sum of their squares."""
+        if not count:
+            return cls()
+        total, squares = sums.tolist()
+        return cls(
+            count=count,
+            minimum=float(minimum),
+            maximum=float(maximum),
+            mean=total / count,
+            scatter=max(squares - total**2 / count, 0.0),
+        )
+
     def __add__(self, other: "Statistics") -> "Statistics":
         if not (self.count and other.count):
             return self if self.count else other
@@ -61,6 +88,35 @@ class Statistics:
     def std(self) -> float:
         """Standard deviation of the population."""
         return math.sqrt(self.scatter / self.count) if self.count else math.nan
+
+
+@kernel
+def _add_columns(values: Array, counts: Array, sums: FloatArray, extremes: Array) -> None:
+    """Add each row to the columns' totals. A loop that sums along a row would not vectorise."""
+    for i in range(len(values)):
+        row = values[i]
+        for j in range(len(row)):
+            counts[j] += row[j] == row[j]
+        add_to_sums(row, sums)
+        add_to_extremes(row, extremes)
+
+
+@inline
+def add_to_sums(values: Array, sums: FloatArray) -> None:
+    """Add a row's values and their squares to each column's sums, skipping NaN."""
+    plain, squared = sums[0], sums[1]
+    for j in range(len(values)):
+        value = np.float64(values[j] if values[j] == values[j] else np.float32(0))
+        plain[j], squared[j] = plain[j] + value, fma(value, value, squared[j])
+
+
+@inline
+def add_to_extremes(values: Array, extremes: Array) -> None:
+    """Update each column's least and greatest value. NaN changes neither."""
+    least, greatest = extremes[0], extremes[1]
+    for j in range(len(values)):
+        value, low, high = values[j], least[j], greatest[j]
+        least[j], greatest[j] = value if value < low else low, value if value > high else high
 
 
 def write_statistics(file: h5py.File, path: str, statistics: Statistics) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.geocoding import geo2rdr
 from cslc_s1.geocoding.bicubics import Bicubics
+from cslc_s1.geocoding.cells import Cells
 from cslc_s1.geocoding.geo2rdr import (
     DEM_COLUMN,
     DEM_ROW,
@@ -17,11 +18,12 @@ from cslc_s1.geocoding.geo2rdr import (
     RadarFrame,
     at_height,
     is_valid,
+    misses_in_time,
 )
 from cslc_s1.geocoding.lattice import Lattice, interpolate_row
 from cslc_s1.geocoding.polynomials import scaled_height
-from cslc_s1.geocoding.static import line_of_sight
-from cslc_s1.geocoding.static.layover_shadow import NO_DATA, Mask, class_at
+from cslc_s1.geocoding.static import line_of_sight, slopes
+from cslc_s1.geocoding.static.layover_shadow import NO_DATA, Mask, place_in
 from cslc_s1.geocoding.static.line_of_sight import (
     COLUMNS_EAST,
     COLUMNS_NORTH,
@@ -35,15 +37,22 @@ from cslc_s1.geocoding.static.line_of_sight import (
     UP,
 )
 from cslc_s1.geocoding.static.profiles import DemExtent, is_covered
-from cslc_s1.geocoding.static.slopes import BICUBICS, Surface, slopes_in, wide_stencil_of
+from cslc_s1.geocoding.static.slopes import (
+    BICUBICS,
+    COLUMN_RISE,
+    ROW_RISE,
+    Surface,
+    slopes_along,
+)
 from cslc_s1.geometry.ellipsoid import SEMI_MAJOR_AXIS_M
 from cslc_s1.jit import inline, kernel
-from cslc_s1.jit.vectors import fma
+from cslc_s1.jit.vectors import element, fma
 
 # Values are rounded to these. The digits below say nothing true, and would double the file.
 LINE_OF_SIGHT_STEP = 2.0**-21
 INCIDENCE_STEP_DEG = 2.0**-10
 
+_KEPT_CELLS = 512
 _RUN = 128  # pixels whose working arrays stay in the CPU's nearest cache
 
 
@@ -87,26 +96,25 @@ class _Scratch(NamedTuple):
     radar: FloatArray
     los: FloatArray
     heights_m: FloatArray
-    row_rises_m: FloatArray
-    column_rises_m: FloatArray
     times_s: FloatArray
     inverse_ranges: FloatArray  # 1/m; NaN outside the burst, which passes on to every layer
-    corners: Array  # of the stencils, with their fractions
-    down: Array
-    across: Array
+    cosines: FloatArray  # of the local incidence
+    places: Array  # in the mask
+    cells: Cells
     bicubics: Bicubics
 
     @classmethod
     def allocate(cls) -> Self:
-        heights_m, row_rises_m, column_rises_m, times_s, inverse_ranges = np.empty((5, _RUN))
         return cls(
-            np.empty((geo2rdr.QUANTITIES, _RUN)),
-            np.empty((line_of_sight.QUANTITIES, _RUN)),
-            *(heights_m, row_rises_m, column_rises_m, times_s, inverse_ranges),
-            np.empty(_RUN, np.int32),
-            np.empty(_RUN, np.float32),
-            np.empty(_RUN, np.float32),
-            Bicubics.allocate(BICUBICS),
+            np.zeros((geo2rdr.QUANTITIES, _RUN)),
+            np.zeros((line_of_sight.QUANTITIES, _RUN)),
+            np.zeros(_RUN),
+            np.zeros(_RUN),
+            np.zeros(_RUN),
+            np.zeros(_RUN),
+            np.zeros(_RUN, np.int32),
+            Cells.allocate(_RUN, slopes.QUANTITIES),
+            Bicubics.allocate(_KEPT_CELLS, BICUBICS),
         )
 
 
@@ -116,9 +124,9 @@ def _fill_tile(
 ) -> int:
     """Fill `out` with a tile's layers, and return the count of its pixels in the burst."""
     inside = 0
-    for row in range(len(y_m)):
-        for start in range(0, len(x_m), _RUN):
-            run = slice(start, start + _RUN)
+    for start in range(0, len(x_m), _RUN):
+        run = slice(start, start + _RUN)
+        for row in range(len(y_m)):
             _geo2rdr_run(geometry, x_m[run], y_m[row], scratch)
             inside += _look_up_mask(geometry.mask, scratch, out.mask[row, run])
             interpolate_row(geometry.los, x_m[run], y_m[row], scratch.los)
@@ -135,35 +143,35 @@ def _fill_tile(
 @inline
 def _geo2rdr_run(geometry: StaticGeometry, x_m: FloatArray, y_m: float, scratch: _Scratch) -> None:
     """Fill `scratch` with the height, slopes, time and inverse range of a run of pixels."""
-    quantities, _, heights_m, row_rises_m, column_rises_m, times_s, inverse_ranges = scratch[:7]
-    corners, down, across, bicubics = scratch[7:]
-    surface, frame = geometry.surface, geometry.frame
+    quantities, _, heights_m, times_s, inverse_ranges, _, _, cells, bicubics = scratch
+    frame = geometry.frame
     interpolate_row(geometry.radar, x_m, y_m, quantities)
-    for i in range(len(x_m)):
-        row, column = quantities[DEM_ROW, i], quantities[DEM_COLUMN, i]
-        corners[i], down[i], across[i] = wide_stencil_of(surface, row, column)
-    for i in range(len(x_m)):
-        slopes = slopes_in(surface, bicubics, corners[i], down[i], across[i])
-        heights_m[i], row_rises_m[i], column_rises_m[i] = slopes
+    if misses_in_time(frame, quantities, x_m):
+        for i in range(len(x_m)):
+            inverse_ranges[i] = np.nan
+        return
+    rows, columns = quantities[DEM_ROW], quantities[DEM_COLUMN]
+    slopes_along(geometry.surface, (rows, columns), cells, bicubics, heights_m[: len(x_m)])
     for i in range(len(x_m)):
         times_s[i] = at_height(quantities, TIME, TIME_TERMS, i, scaled_height(heights_m[i]))
     for i in range(len(x_m)):
         range_m = at_height(quantities, RANGE, RANGE_TERMS, i, scaled_height(heights_m[i]))
         sample = (range_m - frame.near_range_m) * frame.samples_a_metre
         inside = is_valid(frame, times_s[i] * frame.lines_a_second, sample)
-        inside &= is_covered(geometry.extent, quantities[DEM_ROW, i], quantities[DEM_COLUMN, i])
+        inside &= is_covered(geometry.extent, rows[i], columns[i])
         inverse_ranges[i] = 1 / range_m if inside else np.nan
 
 
 @inline
 def _look_up_mask(mask: Mask, scratch: _Scratch, out: Array) -> int:
     """Fill a run of the layover and shadow mask, and return its count of pixels in the burst."""
-    count = 0
+    count, places = 0, scratch.places
     for i in range(len(out)):
         inside = scratch.inverse_ranges[i] > 0
-        found = class_at(mask, scratch.times_s[i], scratch.radar[RANGE, i])
-        out[i] = found if inside else NO_DATA
-        count += inside
+        place = place_in(mask, scratch.times_s[i], scratch.radar[RANGE, i])
+        places[i], count = place if inside else np.int32(-1), count + inside
+    for i in range(len(out)):
+        out[i] = NO_DATA if places[i] < 0 else element(mask.classes, places[i])
     return count
 
 
@@ -184,15 +192,18 @@ def _line_of_sight(scratch: _Scratch, axis: int, out: Array) -> None:
 @inline
 def _local_incidence(scratch: _Scratch, out_deg: Array) -> None:
     """Fill a run of the angle from the terrain's normal to the sensor; over 90 if facing away."""
-    rates = scratch.los
+    rates, rises_m, cosines = scratch.los, scratch.cells.found, scratch.cosines
     for i in range(len(out_deg)):
         shrink = 1 - scratch.heights_m[i] * (1 / SEMI_MAJOR_AXIS_M)  # the DEM spreads with height
-        row_m, column_m = scratch.row_rises_m[i] * shrink, scratch.column_rises_m[i] * shrink
+        row_m, column_m = rises_m[ROW_RISE, i] * shrink, rises_m[COLUMN_RISE, i] * shrink
         east = row_m * rates[ROWS_EAST, i] + column_m * rates[COLUMNS_EAST, i]
         north = row_m * rates[ROWS_NORTH, i] + column_m * rates[COLUMNS_NORTH, i]
         facing = east * _to_sensor(scratch, EAST, i) + north * _to_sensor(scratch, NORTH, i)
-        cosine = (_to_sensor(scratch, UP, i) - facing) / np.sqrt(1 + east * east + north * north)
-        out_deg[i] = _rounded(arccos(cosine) * (180 / np.pi), INCIDENCE_STEP_DEG)
+        cosines[i] = (_to_sensor(scratch, UP, i) - facing) / np.sqrt(
+            1 + east * east + north * north
+        )
+    for i in range(len(out_deg)):
+        out_deg[i] = _rounded(arccos(cosines[i]) * (180 / np.pi), INCIDENCE_STEP_DEG)
 
 
 @inline

@@ -11,7 +11,12 @@ import numpy as np
 from cslc_s1.ancillary.dem import Dem
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.geocoding.bicubics import Bicubics
-from cslc_s1.geocoding.dem_interpolation import DemSpline, height_at, height_in, stencil_of
+from cslc_s1.geocoding.cells import Cells
+from cslc_s1.geocoding.dem_interpolation import (
+    DemSpline,
+    height_near,
+    heights_along,
+)
 from cslc_s1.geocoding.geo2rdr import at_height
 from cslc_s1.geocoding.lattice import Lattice, interpolate_row
 from cslc_s1.geocoding.polynomials import clamped, scaled_height
@@ -37,6 +42,7 @@ from cslc_s1.jit.threads import thread_pool
 CLEAR, SHADOW, LAYOVER, NO_DATA = 0, 1, 2, 127  # shadow and layover add up
 
 _PROFILES_A_TASK = 64
+_KEPT_CELLS = 1 << 15  # a profile crosses some 5,000 of one arcsecond
 _POINTS_A_GUESS = 16  # 100 m of error in a guessed height moves a point by 0.5 m at most
 
 
@@ -71,12 +77,12 @@ class Mask(NamedTuple):
 
 
 @inline
-def class_at(mask: Mask, time_s: float, plumb_m: float) -> int:
-    """Return the layover and shadow flag of the range profile nearest to a point."""
+def place_in(mask: Mask, time_s: float, plumb_m: float) -> np.int32:
+    """Return the flat index of a point's flag, which is that of the nearest range profile."""
     rows, columns = mask.classes.shape
     row = clamped(np.rint(time_s * (1 / TIME_STEP_S)) - mask.top, 0.0, float(rows - 1))
     column = clamped(np.floor(plumb_m * (1 / RANGE_STEP_M)) - mask.left, 0.0, float(columns - 1))
-    return mask.classes[int(row), int(column)]
+    return np.int32(row * columns + column)
 
 
 class _ProfileModel(NamedTuple):
@@ -94,18 +100,16 @@ class _Scratch(NamedTuple):
     rows: FloatArray
     columns: FloatArray
     levels: FloatArray  # scaled heights
-    corners: Array  # of the stencils, with their fractions
-    down: Array
-    across: Array
     ranges_m2: FloatArray  # squared slant ranges of a whole profile; NaN beyond the DEM
     looks: FloatArray  # tangents of the look angles, likewise
+    cells: Cells
     bicubics: Bicubics
 
     @classmethod
     def allocate(cls, points: int) -> Self:
         runs = np.empty((QUANTITIES, RUN)), np.empty(RUN), np.empty(RUN), np.empty(RUN)
-        stencils = np.empty(RUN, np.int32), np.empty(RUN, np.float32), np.empty(RUN, np.float32)
-        return cls(*runs, *stencils, np.empty(points), np.empty(points), Bicubics.allocate())
+        kept = Cells.allocate(RUN, 2), Bicubics.allocate(_KEPT_CELLS)
+        return cls(*runs, np.empty(points), np.empty(points), *kept)
 
 
 @kernel
@@ -128,20 +132,18 @@ def _find_terrain(spline: DemSpline, scratch: _Scratch) -> None:
 
     A rough height is enough to place a point on the plane.
     """
-    quantities, rows, columns, levels, corners, down, across = scratch[:7]
+    quantities, rows, columns, levels = scratch[:4]
     for first in range(0, RUN, _POINTS_A_GUESS):
         middle = first + _POINTS_A_GUESS // 2
-        guess_m = height_at(spline, quantities[ROW, middle], quantities[COLUMN, middle])
+        guess_m = height_near(spline, quantities[ROW, middle], quantities[COLUMN, middle])
         for i in range(_POINTS_A_GUESS):
             levels[first + i] = scaled_height(guess_m)
     for i in range(len(rows)):
         rows[i] = at_height(quantities, ROW, TERMS, i, levels[i])
         columns[i] = at_height(quantities, COLUMN, TERMS, i, levels[i])
+    heights_along(spline, (rows, columns), scratch.cells, scratch.bicubics, levels)
     for i in range(len(rows)):
-        corners[i], down[i], across[i] = stencil_of(spline, rows[i], columns[i])
-    for i in range(len(rows)):
-        height_m = height_in(spline, scratch.bicubics, corners[i], down[i], across[i])
-        levels[i] = scaled_height(height_m)
+        levels[i] = scaled_height(levels[i])
 
 
 @inline

@@ -19,6 +19,7 @@ from cslc_s1.product.compression.shuffle import Planes, shuffle
 _ZLIB_HEADER = b"\x78\x01"
 _LAST_BLOCK = b"\x03\x00"  # empty
 _LAST_FAST_LEVEL = 4
+_ISAL_LEVEL = 2  # as fast as 1
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -91,7 +92,7 @@ def _deflater(level: int) -> Callable[[Array], bytes]:
     """Return a function that deflates a plane to blocks that need no other, and end on a byte."""
     is_fast = level <= _LAST_FAST_LEVEL
     library: Any = isal_zlib if is_fast else zlib
-    compressor = library.compressobj(1 if is_fast else level, library.DEFLATED, -15)
+    compressor = library.compressobj(_ISAL_LEVEL if is_fast else level, library.DEFLATED, -15)
     return lambda plane: compressor.compress(plane) + compressor.flush(library.Z_FULL_FLUSH)
 
 

@@ -121,15 +121,21 @@ def deflate(planes: Planes, scratch: Scratch, out: Deflated) -> None:
             elif (last < 7 and not _is_noise(data[plane, :count], scratch.seen)) or (
                 is_smooth and plane >= _EXPONENT
             ):
-                cursor = store_block(blocks[:0], blocks, cursor)
+                cursor = _to_whole_byte(blocks, cursor)
                 out.gaps[chunk, plane] = cursor[0]
                 continue
             words = planes.words[chunk, plane]
             cursor = _write_plane(
                 data[plane], words, size, is_constant[plane], scratch, blocks, cursor
             )
-        out.sizes[chunk] = store_block(blocks[:0], blocks, cursor)[0]
+        out.sizes[chunk] = _to_whole_byte(blocks, cursor)[0]
         out.checksums[chunk] = sums[1] << 16 | sums[0]
+
+
+@inline
+def _to_whole_byte(out: Array, cursor: Cursor) -> Cursor:
+    """End the output on a byte, with an empty stored block if need be."""
+    return store_block(out[:0], out, cursor) if cursor[2] else cursor
 
 
 @inline
