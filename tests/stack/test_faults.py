@@ -11,8 +11,8 @@ import pytest
 from osgeo import gdal
 
 from cslc_s1.cli.main import main
+from cslc_s1.sentinel1.member_stream import MemberStream
 from cslc_s1.simulation.scene import simulate
-from cslc_s1.stack import making
 from cslc_s1.stack.pairs import measure_pair, plan_pairs
 from cslc_s1.stack.status import read_state
 from tests.stack.small import BURST, CROP, DAYS, SPEC
@@ -90,8 +90,8 @@ def test_no_product_comes_from_a_zip_with_a_flipped_bit(unbegun, capsys):
 
 
 def test_a_zip_is_verified_once_and_again_if_it_changes(small, monkeypatch):
-    verified, verify = [], making.verify_swath
-    monkeypatch.setattr(making, "verify_swath", lambda *c: verified.append(c) or verify(*c))
+    verified, verify = [], MemberStream.verify
+    monkeypatch.setattr(MemberStream, "verify", lambda *c: verified.append(c) or verify(*c))
     again = "--force", "--start-date", DAYS[1], *TWO_DATES, "--no-static-layers"
     assert small.alone(*again) == small.alone(*again) == 0
     assert len(verified) == 1  # since the copy of the stack has it under another path

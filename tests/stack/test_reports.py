@@ -20,6 +20,7 @@ from selenium.webdriver.common.by import By
 from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.io.rasters import open_raster
 from cslc_s1.product.read import describe_product
+from cslc_s1.stack import stac
 from cslc_s1.stack.pairs import measure_pair, perpendicular_baseline_m, plan_pairs
 from cslc_s1.stack.status import read_state
 
@@ -152,3 +153,18 @@ def test_the_page_shows_a_bad_date_and_keeps_names_as_text(site, browser):
     overflow = browser.execute_script("return document.body.scrollWidth > innerWidth")
     browser.set_window_size(size["width"], size["height"])
     assert not overflow
+
+
+def test_stac_builds_only_the_items_of_new_products_and_mends_its_own_files(site, monkeypatch):
+    assert site.run() == 0  # the copy's files have other times
+    built, build = [], stac._item
+    monkeypatch.setattr(stac, "_item", lambda *c: built.append(c[1].key) or build(*c))
+    items = sorted((site.out / "stac" / site.burst_ids[0]).glob("t*.json"))
+    whole = items[0].read_text()
+    items[0].write_text("{}")
+    site.product(0, 1).with_suffix(".png").unlink()
+    site.product(1, 2).unlink()
+    assert site.run() == 0
+    assert built == [(site.burst_ids[b], site.days[d]) for b, d in ((0, 0), (0, 1), (1, 2))]
+    assert items[0].read_text() == whole
+    assert list(json.loads(items[1].read_text())["assets"]) == ["data"]

@@ -9,7 +9,8 @@ import hashlib
 import math
 import zlib
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -43,11 +44,12 @@ class DemIdentity:
         tiles_a_turn, rest = divmod(dem.grid.columns_a_turn or 0, _TILE_PIXELS)
         shapely.prepare(reach)
         checksums: dict[tuple[int, ...], int] = {}
-        for tile in _rounded_out(held, origin).split((_TILE_PIXELS, _TILE_PIXELS)):
-            part = tile & held
-            if part.empty or reach.disjoint(
-                shapely.box(part.top, part.left, part.bottom, part.right)
-            ):
+        tiles = _rounded_out(held, origin).split((_TILE_PIXELS, _TILE_PIXELS))
+        parts = [tile & held for tile in tiles]
+        edges = np.array([(p.top, p.left, p.bottom, p.right) for p in parts], float).reshape(-1, 4)
+        near = shapely.intersects(reach, shapely.box(*edges.T))
+        for tile, part in compress(zip(tiles, parts, strict=True), near):
+            if part.empty:
                 continue
             row, column = (
                 (tile.top - origin[0]) // _TILE_PIXELS,
@@ -56,9 +58,9 @@ class DemIdentity:
             if tiles_a_turn and not rest:  # longitudes may be counted from either side of 180
                 column %= tiles_a_turn
             heights_m = dem.heights_m[part.within(dem.window).slices] + np.float32(0)  # no -0
-            checksums[row, column, *astuple(part.within(tile))] = isal_zlib.crc32(
-                heights_m.tobytes()
-            )
+            place = part.within(tile)
+            key = row, column, place.top, place.bottom, place.left, place.right
+            checksums[key] = isal_zlib.crc32(heights_m.data)
         return cls(layout, checksums)
 
     @classmethod

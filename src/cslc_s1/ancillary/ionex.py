@@ -1,5 +1,6 @@
 """Global maps of the ionosphere from IONEX 1.0 files, and the choice among a day's files."""
 
+import functools
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -89,7 +90,7 @@ def read_ionex(path: Path, when: datetime) -> TecMaps:
     A day's file also serves the first minutes of the next, for a slice across midnight.
     """
     with lines_of(path, "a whole IONEX file", _REMEDY) as lines:
-        maps = _parse(enumerate(lines, 1))
+        maps = _parsed(tuple(lines))
     first, last = maps.epoch, maps.epoch + timedelta(seconds=maps.times_s[-1])
     # Not every centre's maps run from midnight to midnight; the nearest serves the rest of the day.
     reach, midnight = timedelta(seconds=_LONGEST_REACH_S), datetime.combine(first.date(), time())
@@ -162,6 +163,12 @@ class _Header:
         if not 1 <= steps <= _MOST_STEPS + 0.5 or abs(steps - round(steps)) > 1e-6:
             raise ValueError(f"its {label} do not make a grid")
         return np.linspace(first, last, round(steps) + 1)
+
+
+@functools.lru_cache(maxsize=2)
+def _parsed(lines: tuple[str, ...]) -> TecMaps:
+    """Return the maps in a file's text, which every burst of a day reads again."""
+    return _parse(enumerate(lines, 1))
 
 
 def _parse(lines: _Lines) -> TecMaps:

@@ -17,6 +17,7 @@ from types import FrameType
 
 from cslc_s1.cli.log import default_logging, discard, is_plain_terminal
 from cslc_s1.errors import CslcError, OutputError
+from cslc_s1.io.allocator import reuse_freed_memory
 
 EXIT_SOME_FAILED = 4
 EXIT_REQUIREMENT_MISSED = 5
@@ -128,6 +129,7 @@ def _prepare_environment() -> None:
     # Imports leave many objects and little garbage. Searching them all takes 0.1 s of a burst.
     gc.set_threshold(_OBJECTS_A_COLLECTION)
     atexit.register(gc.freeze)
+    reuse_freed_memory()
     os.environ["PROJ_NETWORK"] = "OFF"  # no result may depend on a grid that PROJ downloads
     try:
         Path.home()

@@ -1,7 +1,6 @@
 """`cslc_s1 RUNCONFIG`: make the products of a runconfig."""
 
 import argparse
-import gc
 import logging
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -73,8 +72,6 @@ def config_of(
 
 def make_products(config: "RunConfig", arguments: argparse.Namespace, operation: Operation) -> int:
     """Make the products of a checked runconfig, and return the exit code."""
-    # Libraries leave no garbage as they load. Not looking for any, then or at exit, saves 0.1 s.
-    gc.disable()
     from cslc_s1.processing.run import Finished, run_config
 
     def note(label: str, outcome: Finished | CslcError) -> None:
@@ -84,8 +81,6 @@ def make_products(config: "RunConfig", arguments: argparse.Namespace, operation:
             burst_id, day = label.split()
             operation.add_product(outcome.path, burst_id, day, outcome.wall_s)
 
-    gc.freeze()
-    gc.enable()
     with progress_bar() as progress:
         result = run_config(config, progress, skip_existing=arguments.skip_existing, watcher=note)
     for label, error in result.failures.items():

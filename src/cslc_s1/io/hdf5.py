@@ -46,7 +46,7 @@ def create_hdf5(path: Path, threads: int) -> Iterator[h5py.File]:
 
 
 class WriteBack:
-    """Starts a growing file on its way to the disk, so that little is left for the final sync."""
+    """Starts a growing file on its way to the disk, for a job that has no thread to sync it."""
 
     def __init__(self, file: h5py.File) -> None:
         self._file, self._sent_bytes = file.id, file.id.get_filesize()

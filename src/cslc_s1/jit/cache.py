@@ -7,6 +7,7 @@ import hashlib
 import logging
 import os
 import sys
+import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from typing import Any
 import llvmlite.binding as llvm
 
 from cslc_s1.jit.cache_key import kernel_recipe
+from cslc_s1.jit.rehearsal import rehearsing
 
 Entry = Callable[[Any, Any, int], int]
 
@@ -28,6 +30,7 @@ _PORTABLE_CPUS = {
     "x86-64-v3": ("avx2", "fma", "bmi2", "f16c", "movbe"),
 }
 _DIGEST_BYTES = 32
+_POLL_S = 0.02
 _engines: list[Any] = []  # each owns the memory of one kernel
 
 
@@ -39,8 +42,10 @@ def machine_code(
     """Return the entry point of `function` for arguments of these types."""
     recipe, cpus = kernel_recipe(function, arguments, inlined), _suitable_cpus()
     names = [_file_name(function, [*recipe, *cpu]) for cpu in cpus]
-    stored = (_read(folder / name) for name in names for folder in _folders())
-    code = next(filter(None, stored), None)
+    if (code := _find(names)) is None and (other := rehearsing(function)):
+        while (code := _find(names)) is None and other.poll() is None:
+            time.sleep(_POLL_S)
+        code = code or _find(names)
     if code is None:
         _announce_compilation()
         code = _build(function, arguments, inlined, cpus[0])
@@ -77,6 +82,12 @@ def _suitable_cpus() -> list[tuple[str, str]]:
 def _file_name(function: Callable[..., Any], recipe: list[str]) -> str:
     digest = hashlib.sha256("\n".join(recipe).encode()).hexdigest()
     return f"{function.__name__.strip('_')}-{digest[:24]}.kernel"
+
+
+def _find(names: list[str]) -> bytes | None:
+    """Return the code that some folder has under the earliest of some names."""
+    stored = (_read(folder / name) for name in names for folder in _folders())
+    return next(filter(None, stored), None)
 
 
 def _read(path: Path) -> bytes | None:

@@ -2,13 +2,17 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import ParamSpec, TypeVar
 
 P = ParamSpec("P")
 T = TypeVar("T")
+Item = TypeVar("Item")
+
+_AHEAD = 4  # results for each thread
 
 
 class _InPlace(Executor):
@@ -26,6 +30,21 @@ def thread_pool(threads: int) -> Executor:
     With one thread, `submit` itself does the work, and raises what the work raises.
     """
     return ThreadPoolExecutor(threads) if threads > 1 else _InPlace()
+
+
+def in_order(work: Callable[[Item], T], items: Iterable[Item], threads: int) -> Iterator[T]:
+    """Yield each item's result in order, without letting results pile up behind a slow reader."""
+    pending: deque[Future[T]] = deque()
+    pool = thread_pool(threads)
+    try:
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) >= (_AHEAD * threads if threads > 1 else 1):
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def available_cores() -> int:

@@ -49,15 +49,16 @@ _log = logging.getLogger(__name__)
 
 def make_cslc(job: Job, reader: PixelReader, progress: Progress | None = None) -> Path:
     """Geocode a burst and publish its product. The HDF5 file appears after its companions."""
-    config = job.config
-    inputs = gather_inputs(job, reader)
-    context = job.product_context(inputs.grid)
-    path = product_path(config, job.burst_id, job.burst, context.made)
-    if not job.announced:
-        _warn_of_overwriting(path, job, inputs.grid)
+    config, threads = job.config, threads_of(job.config)
     with ExitStack() as drafts:
-        with create_hdf5(drafts.enter_context(publishing(path)), threads_of(config)) as file:
-            companions = _write_product(file, path, context, inputs, progress)
+        with reader.verifying_aside(threads):
+            inputs = gather_inputs(job, reader)
+            context = job.product_context(inputs.grid)
+            path = product_path(config, job.burst_id, job.burst, context.made)
+            with create_hdf5(drafts.enter_context(publishing(path)), threads) as file:
+                companions = _write_product(file, path, context, inputs, progress)
+        if not job.announced:
+            _warn_of_overwriting(path, job, inputs.grid)
         for companion, content in companions.items():
             drafts.enter_context(publishing(companion)).write_bytes(content)
         if config.quality_assurance.browse_image.enabled:

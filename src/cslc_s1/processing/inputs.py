@@ -23,7 +23,8 @@ from cslc_s1.processing.terrain import Terrain, load_terrain, pixels_needed
 from cslc_s1.product.identification import ProductContext
 from cslc_s1.sentinel1.antenna import find_aux_cal, read_elevation_pattern, read_look_angles
 from cslc_s1.sentinel1.archive import SafeArchive, companion_member
-from cslc_s1.sentinel1.pixels import PixelReader, Pixels
+from cslc_s1.sentinel1.measurement import Pixels
+from cslc_s1.sentinel1.pixels import PixelReader
 from cslc_s1.sentinel1.radiometry import Calibration, Noise, read_calibration, read_noise
 from cslc_s1.sentinel1.rfi import RfiReport, read_rfi
 

@@ -13,8 +13,9 @@ from cslc_s1.errors import CslcError, InputError, OutputError
 from cslc_s1.io.display import Display, Displayed, by_subject
 from cslc_s1.processing.cslc import make_cslc
 from cslc_s1.processing.existing import existing_product
-from cslc_s1.processing.plan import Job, bare, combined
+from cslc_s1.processing.plan import Job, bare, combined, threads_of
 from cslc_s1.processing.staging import Staging, staged
+from cslc_s1.product.compression.chunks import compiling_encoders
 from cslc_s1.product.names import asks_for_static
 from cslc_s1.product.rasters import Progress
 from cslc_s1.sentinel1.pixels import PixelReader
@@ -90,14 +91,25 @@ def _outcomes(
     )
     if luts.esd and luts.esd_offset == EsdOffset():
         _log.warning("esd is set, but only `cslc_s1 stack` measures offsets, so none is applied.")
+    last = {_swath_of(job): job.burst.index for job in planned.jobs}
     with staging.reader(staging.config.input_file_group.verify_checksums) as reader:
         for job in planned.jobs:
+            reader.expect(last[_swath_of(job)] - job.burst.index, room_of(job.config))
             shown = progress and partial(progress, job.label)
             try:
                 outcome: Finished | CslcError = _finish(job, staging, reader, shown, skip_existing)
             except CslcError as error:
                 outcome = staging.explained(error)
             yield job.label, outcome
+
+
+def _swath_of(job: Job) -> tuple[Path, int]:
+    return job.burst.acquisition.path, job.burst.swath
+
+
+def room_of(config: RunConfig) -> Path:
+    """Return the folder for large working files. A temporary one may be small, or in memory."""
+    return config.product_path_group.scratch_path or config.product_path_group.product_path
 
 
 def _finish(
@@ -153,8 +165,9 @@ def _make_scratch(config: RunConfig) -> None:
 def _make(job: Job, reader: PixelReader, progress: Progress | None) -> Path:
     """Make a CSLC or static layers, as the runconfig asks."""
     _make_scratch(job.config)
-    if asks_for_static(job.config):
-        from cslc_s1.processing.static_layers import make_static_layers
+    with compiling_encoders(threads_of(job.config)):
+        if asks_for_static(job.config):
+            from cslc_s1.processing.static_layers import make_static_layers
 
-        return make_static_layers(job, progress)
-    return make_cslc(job, reader, progress)
+            return make_static_layers(job, progress)
+        return make_cslc(job, reader, progress)

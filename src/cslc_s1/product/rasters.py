@@ -1,12 +1,10 @@
 """Large rasters, computed and compressed tile by tile on all threads and stored in order."""
 
 import math
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any, TypeVar
+from typing import Any
 
 import h5py
 import numpy as np
@@ -17,16 +15,15 @@ from cslc_s1.config.model import Output
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.hdf5 import WriteBack
-from cslc_s1.jit.threads import thread_pool
+from cslc_s1.io.hdf5_chunks import store_chunk
+from cslc_s1.jit.threads import in_order
 from cslc_s1.product.compression.chunks import ChunkEncoder, Storage
 from cslc_s1.product.datasets import put, set_attributes
 
-T = TypeVar("T")
 Progress = Callable[[int, int], None]  # tiles done, and tiles in all
 TileValues = Mapping[str, Array]  # by layer; empty for a tile that holds no data
 
 _TILE_SHAPE = 128, 1024  # pixels that are worth one trip through Python
-_TILES_AHEAD = 4  # for each thread
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,11 +72,12 @@ class RasterWriter:
         progress: Progress | None = None,
     ) -> None:
         """Store what `compute` gives for each of some `tiles()`. It is called from many threads."""
-        encoded = _in_order(lambda tile: self._encode(tile, compute(tile)), tiles, threads)
+        encoded = in_order(lambda tile: self._encode(tile, compute(tile)), tiles, threads)
         for done, chunks in enumerate(encoded, 1):
             for name, corner, content in chunks:
-                self._datasets[name].id.write_direct_chunk(corner, content)
-            self._write_back.keep_up()
+                store_chunk(self._datasets[name], corner, content)
+            if threads == 1:
+                self._write_back.keep_up()
             if progress:
                 progress(done, len(tiles))
 
@@ -154,21 +152,6 @@ def _padded(values: Array, layer: Layer, shape: tuple[int, int]) -> Array:
     padded = np.full(shape, np.array(layer.fill, layer.dtype))
     padded[: values.shape[0], : values.shape[1]] = values
     return padded
-
-
-def _in_order(work: Callable[[Window], T], tiles: Iterable[Window], threads: int) -> Iterator[T]:
-    """Yield each tile's result in order, without letting results pile up behind a slow disk."""
-    pending: deque[Future[T]] = deque()
-    pool = thread_pool(threads)
-    try:
-        for tile in tiles:
-            pending.append(pool.submit(work, tile))
-            if len(pending) >= _TILES_AHEAD * threads:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _grid_mapping(epsg: int) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import importlib
 import io
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
@@ -38,6 +39,13 @@ def drawing(width_in: float = 4.6, height_in: float = 3.4) -> Iterator["Figure"]
     colours = {"axes.prop_cycle": rcsetup.cycler(color=COLOURS)}
     with style.context(["default", _FIGURE_STYLE | colours]):
         yield Figure(figsize=(width_in, height_in), dpi=_FIGURE_DPI, layout="constrained")
+
+
+def load_plotting() -> None:
+    """Import matplotlib, which takes half a second, ahead of the first figure."""
+    with contextlib.suppress(Exception):  # which that figure then meets
+        for module in ("figure", "style", "backends.backend_agg"):
+            importlib.import_module(f"matplotlib.{module}")
 
 
 def scatter_axes(figure: "Figure", x_label: str, y_label: str) -> "Axes":

@@ -1,20 +1,22 @@
-"""Bytes from anywhere in a large member of a SAFE, with no copy on disk."""
+"""Bytes from anywhere in a large member of a SAFE, which is never unpacked as a whole."""
 
 import os
 import struct
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import cast
 
 from isal import igzip_lib, isal_zlib
 
 from cslc_s1.errors import InputError
+from cslc_s1.io.spill import Spill
 from cslc_s1.io.zips import check_method
 from cslc_s1.sentinel1.archive import SafeArchive
 
 _LOCAL_HEADER = struct.Struct("<4s22xHH")  # signature; lengths of the name and the extra field
-_STEP_BYTES = 1 << 18
+_STEP_BYTES = 1 << 20  # each step waits for the GIL five times
 _INFLATE_ERROR = cast(type[Exception], igzip_lib.IsalError)
 
 
@@ -43,6 +45,13 @@ class MemberStream:
             if self._whole_crc() != entries[self._archive.root + self._member].CRC:
                 raise zipfile.BadZipFile("its checksum is wrong, so any part of it may be damaged")
 
+    def keep_next(self, count: int, folder: Path) -> None:
+        """Keep, in a folder, bytes after the last read that would be slow to come back to."""
+
+    def cancel(self) -> None:
+        """Make `verify` fail soon on another thread, and every read after it."""
+        self._fault = "reading it was cancelled"
+
     def close(self) -> None:
         """Close the underlying file."""
         os.close(self._file)
@@ -64,7 +73,7 @@ class MemberStream:
     def _whole_crc(self) -> int:
         buffer, crc = memoryview(bytearray(_STEP_BYTES)), 0
         for offset in range(0, self.size, _STEP_BYTES):
-            self._fill(piece := buffer[: self.size - offset], offset)
+            self.read_into(piece := buffer[: self.size - offset], offset)
             crc = isal_zlib.crc32(piece, crc)
         return crc
 
@@ -77,21 +86,37 @@ class _DeflatedStream(MemberStream):
 
     def __init__(self, archive: SafeArchive, member: str, file: int, start: int, size: int) -> None:
         super().__init__(archive, member, file, start, size)
+        self._spill: Spill | None = None
         self._rewind()
+
+    def keep_next(self, count: int, folder: Path) -> None:
+        most_bytes = min(count, self.size - self._position)
+        self._spill = self._spill or Spill(self._position, most_bytes, folder)
+
+    def close(self) -> None:
+        if self._spill:
+            self._spill.close()
+        super().close()
 
     def _rewind(self) -> None:
         self._inflater = igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_DEFLATE)
         self._consumed = self._position = self._crc = 0
 
     def _whole_crc(self) -> int:
-        self._fill(memoryview(b""), self.size)
+        self._skip_to(self.size)
         return self._crc
 
+    def _skip_to(self, offset: int) -> None:
+        while self._position < offset:
+            with self._reading():  # which lets a cancellation in
+                self._inflate(min(offset - self._position, _STEP_BYTES))
+
     def _fill(self, buffer: memoryview, offset: int) -> None:
+        if self._spill and self._spill.read_into(buffer, offset):
+            return
         if offset < self._position:
             self._rewind()
-        while self._position < offset:
-            self._inflate(min(offset - self._position, _STEP_BYTES))
+        self._skip_to(offset)
         while buffer:
             piece = self._inflate(len(buffer))
             buffer[: len(piece)] = piece
@@ -105,6 +130,8 @@ class _DeflatedStream(MemberStream):
             if not packed:
                 raise EOFError
         piece = self._inflater.decompress(packed, most)
+        if self._spill:
+            self._spill.add(piece, self._position)
         self._position += len(piece)
         self._crc = isal_zlib.crc32(piece, self._crc)
         return piece

@@ -20,7 +20,8 @@ from cslc_s1.io.zips import MOST_MEMBERS, ZIP_ERRORS
 from cslc_s1.sentinel1.archive import MANIFEST, SafeArchive, companion_member
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.extracted import BURST_NAME
-from cslc_s1.sentinel1.pixels import PixelReader, Pixels, measurement_member
+from cslc_s1.sentinel1.measurement import Pixels, measurement_member
+from cslc_s1.sentinel1.pixels import PixelReader
 from cslc_s1.sentinel1.stripmap import Stripmap
 
 _ANNOTATION = re.compile(r"annotation/[^/]*-iw(\d)-[^/]*\.xml")

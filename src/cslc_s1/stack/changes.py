@@ -13,6 +13,7 @@ from cslc_s1.errors import ConfigError, CoverageError
 from cslc_s1.geometry.grid import MapBox, MapGrid
 from cslc_s1.io.fingerprint import fingerprint, may_have_changed
 from cslc_s1.io.locations import file_on_disk
+from cslc_s1.jit.threads import available_cores, thread_pool
 from cslc_s1.processing.grids import grid_in
 from cslc_s1.processing.terrain import dem_identity_under
 from cslc_s1.product.traits import (
@@ -46,6 +47,8 @@ _ASKED_BY = {
     f"{LUTS}.apply.ionosphere": TEC_DIR,
 }
 
+_MOST_DEM_READERS = 8
+
 _log = logging.getLogger(__name__)
 
 
@@ -76,8 +79,13 @@ def next_definition(
             )
             if box:
                 boxes[name] = box
-                burst = _with_ground(burst, spec, task, box, held)
         bursts[name] = burst
+
+    def with_ground(name: str) -> BurstDefinition:
+        return _with_ground(bursts[name], spec, planned[name], boxes[name], products.get(name, {}))
+
+    with thread_pool(min(available_cores(), _MOST_DEM_READERS)) as pool:
+        bursts |= dict(zip(boxes, pool.map(with_ground, boxes), strict=True))
     days = {task.start.date() for task in plan.tasks}
     first_days = days | {
         day_of(day) for dates in products.values() for day in dates if day != STATIC

@@ -3,11 +3,13 @@
 import contextlib
 import logging
 import signal
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from cslc_s1.errors import InputError
+from cslc_s1.io.allocator import reuse_freed_memory
 from cslc_s1.jit.threads import available_cores
 from cslc_s1.version import __version__
 
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 
 LOOPBACK = "127.0.0.1"
 WORKER_BYTES = 3 << 29  # room for a full burst in two polarizations
@@ -38,7 +41,10 @@ def local_size(cores: int, memory_bytes: int, calls: int, workers: int | None) -
 
 
 class Cluster:
-    """A Dask cluster that is started, or connected to, only when there is work for it."""
+    """A Dask cluster that is started, or connected to, only when there is work for it.
+
+    Work that one worker would do alone is done in this process, unless a cluster was asked for.
+    """
 
     def __init__(self, options: ClusterOptions) -> None:
         self._options, self._closing = options, contextlib.ExitStack()
@@ -51,14 +57,10 @@ class Cluster:
         self._closing.close()
 
     def start(self, calls: int) -> int:
-        """Start or connect for a number of calls, and return the threads that each may use."""
-        if self._client is None:
-            address = self._options.scheduler
-            if address:
-                self._client = self._connect(address)
-            else:
-                with _deaf_to_ctrl_c():
-                    self._client = self._start_local(calls)
+        """Get ready for a number of calls that can run at once, and return the threads of each."""
+        if self._is_alone(calls):
+            return available_cores()
+        self._started(calls)
         return self._threads
 
     def map(
@@ -66,23 +68,53 @@ class Cluster:
     ) -> Iterator[tuple[int, T | str]]:
         """Yield each call's index and result as it ends; a message stands for one that broke.
 
-        Dask gives the calls of a lost worker to the others.
+        Dask gives the calls of a lost worker to the others. So few as `here_up_to` are quicker done
+        here than on a cluster that is yet to start.
         """
-        if len(calls) <= here_up_to:  # quicker than starting a cluster
-            yield from ((place, function(*call)) for place, call in enumerate(calls))
+        if len(calls) <= here_up_to and not self._client:
+            return ((place, function(*call)) for place, call in enumerate(calls))
+        lanes = [[place] for place in range(len(calls))]
+        return self.map_lanes(function, lanes, lambda place, _: calls[place])
+
+    def map_lanes(
+        self,
+        function: Callable[..., T],
+        lanes: Sequence[Sequence[Item]],
+        arguments: Callable[[Item, Item], tuple[Any, ...]],
+    ) -> Iterator[tuple[Item, T | str]]:
+        """Yield each item and its result as it ends, with one worker doing a lane's in turn.
+
+        `arguments` gives those of a call from its item and the last of its lane. A lost worker
+        costs one call, since another takes its lane over. A worker that would be idle takes the
+        later half of the longest lane.
+        """
+        if self._is_alone(len(lanes)):
+            yield from ((i, function(*arguments(i, lane[-1]))) for lane in lanes for i in lane)
             return
         from distributed import as_completed
 
-        self.start(len(calls))
-        assert self._client is not None
-        places = {}
-        ending = as_completed(loop=self._client.loop)
-        for place, call in enumerate(calls):
-            future = self._client.submit(_Call(function, call), pure=False, priority=-place)
-            places[future.key] = place
+        client = self._started(len(lanes))
+        running: dict[Any, tuple[deque[Item], int]] = {}  # each lane from its running item on
+        ending = as_completed(loop=client.loop)
+
+        def go_on(lane: deque[Item], priority: int, workers: Sequence[str] = ()) -> None:
+            call = _Call(function, arguments(lane[0], lane[-1]))
+            near = {"workers": list(workers), "allow_other_workers": True} if workers else {}
+            future = client.submit(call, pure=False, priority=priority, **near)
+            running[future] = lane, priority
             ending.add(future)
-        for future in ending:
-            yield places[future.key], self._result(future)
+
+        for place, items in enumerate(lanes):
+            go_on(deque(items), -place)
+        while running:
+            lane, priority = max(running.values(), key=lambda each: len(each[0]))
+            if len(lane) > 2 and len(running) < self.slots():
+                go_on(deque(reversed([lane.pop() for _ in range(len(lane) // 2)])), priority)
+                continue
+            lane, priority = running.pop(future := next(ending))
+            yield lane.popleft(), self._result(future)
+            if lane:
+                go_on(lane, priority, client.who_has([future]).get(future.key, ()))
             future.release()
 
     def submit(
@@ -93,14 +125,25 @@ class Cluster:
         ended: Callable[[Callable[[], T | str]], None],
     ) -> None:
         """Start one call. When it ends, another thread gives `ended` a getter of its result."""
-        assert self._client is not None
-        future = self._client.submit(_Call(function, call), pure=False, priority=priority)
+        future = self._started(1).submit(_Call(function, call), pure=False, priority=priority)
         future.add_done_callback(lambda done: ended(lambda: self._result(done)))
 
     def slots(self) -> int:
         """Return the number of calls that the workers can run at once, and at least 1."""
-        assert self._client is not None
-        return max(sum(self._client.nthreads().values()), 1)
+        return max(sum(self._started(1).nthreads().values()), 1)
+
+    def _is_alone(self, calls: int) -> bool:
+        is_asked_for = self._client or self._options != ClusterOptions()
+        return not calls or (not is_asked_for and min(calls, available_cores()) == 1)
+
+    def _started(self, calls: int) -> "Client":
+        if self._client is None:
+            if address := self._options.scheduler:
+                self._client = self._connect(address)
+            else:
+                with _deaf_to_ctrl_c():
+                    self._client = self._start_local(calls)
+        return self._client
 
     def _result(self, future: Any) -> Any:
         from distributed import KilledWorker
@@ -174,6 +217,7 @@ class _Call:
     def __call__(self) -> Any:
         if self._version != __version__:
             return f"A worker has cslc-s1 {__version__}. Install {self._version} on all of them."
+        reuse_freed_memory()
         return self._function(*self._arguments)
 
 

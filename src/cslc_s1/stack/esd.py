@@ -108,7 +108,7 @@ def with_offsets(
     There is one batch, unless SAFEs are discarded: then only a few dates need be on disk at once.
     A task `lacks` its offset if a download or a worker failed, and must then not be done.
     """
-    if not any(map(_needs_offset, tasks)):
+    if not any(map(needs_offset, tasks)):
         yield list(tasks)
         return
     passes = _passes(tasks, review)
@@ -147,7 +147,8 @@ def _with_offset(task: Task, each: _Pass | None) -> Task:
     return replace(task, template=task.template.changed({f"{LUTS}.esd_offset": each.record.offset}))
 
 
-def _needs_offset(task: Task) -> bool:
+def needs_offset(task: Task) -> bool:
+    """Return whether a task's product is to hold its date's timing offset."""
     return task.template.processing.correction_luts.esd and not (task.static or task.lacks)
 
 
@@ -156,7 +157,7 @@ def _passes(tasks: Sequence[Task], review: Review) -> list[_Pass]:
     folder = review.definition.folder
     to_do = {task.key: task for task in tasks}
     items: dict[int, list[Any]] = defaultdict(list)
-    for task in filter(_needs_offset, (to_do.get(task.key, task) for task in review.plan.tasks)):
+    for task in filter(needs_offset, (to_do.get(task.key, task) for task in review.plan.tasks)):
         items[int(task.burst_id[1:4])].append(task)
     for key, job in review.jobs.items():
         if job.product and has_esd(job):

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -17,16 +16,12 @@ from cslc_s1.io.fingerprint import digest
 from cslc_s1.product.read import describe_product
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.reporting.tables import write_json
-from cslc_s1.stack.cluster import Cluster
 from cslc_s1.stack.records import STATIC, JobRecord, Key, Product
 
 FRINGES_FOLDER = "fringes"
 FORMAT_VERSION = 1
 
 _ENDINGS = ".json", "_phase.png", "_coherence.png"
-_FEW_PAIRS = 4  # quicker to form here than to start a cluster for
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,20 +81,17 @@ def fringe_pairs(folder: Path, jobs: Mapping[Key, JobRecord]) -> Iterator[Fringe
                 )
 
 
-def update_fringes(folder: Path, jobs: Mapping[Key, JobRecord], cluster: Cluster) -> None:
-    """Form the quick looks whose products are new, and remove those of pairs that are gone."""
+def stale_fringes(folder: Path, jobs: Mapping[Key, JobRecord]) -> list[FringePair]:
+    """Return the pairs whose quick looks are to be formed, and remove those of pairs now gone."""
     pairs = list(fringe_pairs(folder, jobs))
-    stale = [pair for pair in pairs if pair.figures() is None]
     kept = {path for pair in pairs for path in pair.paths()}
     for ending in _ENDINGS:
         for path in set(folder.glob(f"{FRINGES_FOLDER}/t???_????????_????????{ending}")) - kept:
             path.unlink(missing_ok=True)
-    for place, error in cluster.map(_form, [(pair,) for pair in stale], here_up_to=_FEW_PAIRS):
-        if error:  # the pairs of each burst have met the same fault, and warn of it
-            _log.info("The page has no fringes of %s to %s: %s", *stale[place].days, error)
+    return [pair for pair in pairs if pair.figures() is None]
 
 
-def _form(pair: FringePair) -> str | None:
+def form_fringes(pair: FringePair) -> str | None:
     """Write a pair's files, or return why it has none."""
     from cslc_s1.insar.quick_look import quick_look
 

@@ -9,20 +9,18 @@ from typing import Protocol
 
 from cslc_s1.errors import CslcError, InputError
 from cslc_s1.io.clock import utc_now
-from cslc_s1.sentinel1.burst_id import BurstId
-from cslc_s1.sentinel1.extracted import is_burst_tiff
 from cslc_s1.stack.catalog import Catalog
 from cslc_s1.stack.cluster import Cluster
-from cslc_s1.stack.esd import Fetcher, restore_offsets, with_offsets
+from cslc_s1.stack.esd import Fetcher, needs_offset, restore_offsets, with_offsets
 from cslc_s1.stack.grids import pin_grids
 from cslc_s1.stack.plan import Task
 from cslc_s1.stack.products import remove_superseded
 from cslc_s1.stack.review import Review
 from cslc_s1.stack.settings import DATABASE
-from cslc_s1.stack.worker import Outcome, do_task, record_of, verify_swath
+from cslc_s1.stack.swaths import Checksums, in_lanes, zipped_swaths
+from cslc_s1.stack.worker import Outcome, do_task, record_of, this_worker
 
 Progress = Callable[[str, int, int], None]  # a label, jobs done and jobs in all
-_Swath = tuple[Path, int, str]  # a zip, a swath's number, and the choice of polarization
 
 _log = logging.getLogger(__name__)
 
@@ -57,8 +55,12 @@ def make_tasks(
     if review.new_bytes > (free_bytes := shutil.disk_usage(folder).free):
         sizes_gb = review.new_bytes / 1e9, free_bytes / 1e9
         _log.warning("The products need about %.1f GB, and %.1f GB are free.", *sizes_gb)
-    ready = _with_run_settings(review, cluster.start(len(tasks)))
-    damaged, usable, ended, made = _verify_zips(review, catalog, cluster), [], 0, 0
+    # A lane fills the cores that the other lanes leave, unless the user has fixed its threads.
+    are_apart = supply or any(task.template.worker.threads for task in tasks)
+    ready = _with_run_settings(review, cluster.start(len(tasks if are_apart else in_lanes(tasks))))
+    checksums, usable, ended, made = Checksums(review.safes, catalog), [], 0, 0
+    # A date's timing offset goes into the products of all its swaths, so none of those can wait.
+    damaged = checksums.verify_first(list(filter(needs_offset, ready)), cluster)
 
     def record(task: Task, outcome: Outcome) -> None:
         nonlocal ended, made
@@ -68,7 +70,7 @@ def make_tasks(
             progress(" ".join(task.key), ended, len(tasks))
 
     for task in ready:
-        errors = {swath[0]: damaged[swath] for swath in _swaths(task) if swath in damaged}
+        errors = {swath.path: damaged[swath] for swath in zipped_swaths(task) if swath in damaged}
         if sound := tuple(safe for safe in task.safes if safe not in errors):
             for error in errors.values():
                 _log.warning("Another SAFE is used: %s", error)
@@ -79,8 +81,7 @@ def make_tasks(
         for task in (task for task in batch if task.lacks):
             record(task, _failure(task, f"It needs {task.lacks}", InputError))
         doable = [task for task in batch if not task.lacks]
-        calls = [(task,) for task in doable]
-        results = ((doable[place], result) for place, result in cluster.map(do_task, calls))
+        results = _do_in_lanes(doable, checksums, cluster)
         for task, result in supply.do_tasks(doable, review, cluster) if supply else results:
             record(task, _failure(task, result) if isinstance(result, str) else result)
     return made
@@ -104,39 +105,18 @@ def _with_run_settings(review: Review, threads: int) -> list[Task]:
     return [replace(task, template=templates[task.burst_id]) for task in tasks]
 
 
-def _verify_zips(review: Review, catalog: Catalog, cluster: Cluster) -> dict[_Swath, str]:
-    """Check each swath of a zip that the tasks need and no run has checked; return the faults."""
-    safes = dict(review.safes)
-    needed = dict.fromkeys(swath for task in review.to_do for swath in _swaths(task))
-    calls = [swath for swath in needed if _name(swath) not in safes[swath[0]].verified]
-    if calls:
-        _log.info("Swaths of zips whose checksums are to be verified: %d.", len(calls))
-    damaged = {}
-    for place, error in cluster.map(verify_swath, calls):
-        swath = calls[place]
-        if error:
-            damaged[swath] = str(error)
-        else:
-            safe = safes[swath[0]]
-            safes[safe.path] = replace(safe, verified=(*safe.verified, _name(swath)))
-            catalog.put_safes([safes[safe.path]])
-    return damaged
+def _do_in_lanes(
+    tasks: Sequence[Task], checksums: Checksums, cluster: Cluster
+) -> Iterator[tuple[Task, Outcome | str]]:
+    """Yield each task with its result as it ends. One worker does those of a zipped swath."""
 
+    def arguments(task: Task, last: Task) -> tuple[Task, str, frozenset[Path]]:
+        return task, last.burst_id, checksums.trusted(task)
 
-def _swaths(task: Task) -> list[_Swath]:
-    """Return the swaths of zips whose checksums a task depends on."""
-    if task.static or not task.template.input_file_group.verify_checksums:
-        return []
-    swath, polarization = BurstId.parse(task.burst_id).swath, task.template.processing.polarization
-    return [
-        (safe, swath, polarization)
-        for safe in task.safes
-        if safe.is_file() and not is_burst_tiff(safe)
-    ]
-
-
-def _name(swath: _Swath) -> str:
-    return f"IW{swath[1]} {swath[2]}"
+    for task, result in cluster.map_lanes(do_task, in_lanes(tasks), arguments):
+        for swath in () if isinstance(result, str) else result.verified:
+            checksums.remember(swath)
+        yield task, result
 
 
 def _failure(task: Task, error: str, kind: type[CslcError] = CslcError) -> Outcome:
@@ -151,7 +131,7 @@ def _record(task: Task, outcome: Outcome, review: Review, catalog: Catalog, coun
             record, product=earlier.product, inputs=earlier.inputs, stamps=earlier.stamps
         )
     catalog.put_jobs([record])
-    for warning in outcome.warnings:
+    for warning in outcome.warnings if record.worker != this_worker() else ():
         _log.warning("%s", warning)
     if outcome.record.product:
         _log.info("%s: Wrote %s in %.1f s.", count, outcome.record.product.path, record.wall_s)

@@ -123,7 +123,7 @@ def sample_swath(overlaps: Sequence[tuple[BurstOverlap, SampleFile]]) -> list[st
         return job_of(replace(task, template=measuring_config(task.template)))
 
     errors = []
-    with PixelReader(verify=False) as reader:  # the products' own tasks wait for the checksums
+    with PixelReader(verify=False) as reader:  # the run has verified the zips by now
         for overlap, file in overlaps:
             try:
                 jobs = job(overlap.earlier.burst_id), job(overlap.later.burst_id)

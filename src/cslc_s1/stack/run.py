@@ -6,6 +6,7 @@ import logging
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -13,17 +14,17 @@ from pathlib import Path
 from cslc_s1.errors import CslcError, InputError, OutputError
 from cslc_s1.io.atomic import remove_abandoned_drafts
 from cslc_s1.io.clock import utc_now
+from cslc_s1.reporting.plots import load_plotting
 from cslc_s1.sentinel1.burst_id import BurstId
-from cslc_s1.stack.catalog import Catalog, open_catalog
+from cslc_s1.stack.catalog import open_catalog
 from cslc_s1.stack.cluster import Cluster, ClusterOptions
 from cslc_s1.stack.coverage import is_there
-from cslc_s1.stack.fringes import FRINGES_FOLDER, update_fringes
+from cslc_s1.stack.fringes import FRINGES_FOLDER
 from cslc_s1.stack.inputs import Listing
 from cslc_s1.stack.making import Progress, Supply, make_tasks
+from cslc_s1.stack.measuring import measure_new_pairs
 from cslc_s1.stack.offsets import ESD_FOLDER
 from cslc_s1.stack.page import write_stack_page
-from cslc_s1.stack.pairs import measure_pair, plan_pairs
-from cslc_s1.stack.products import reconcile
 from cslc_s1.stack.records import Key
 from cslc_s1.stack.request import StackRequest
 from cslc_s1.stack.review import preview_stack, review_stack
@@ -35,7 +36,6 @@ from cslc_s1.stack.status import StackState, state_of
 LOCK_NAME = ".lock"
 RETRY_AFTER = timedelta(hours=1)
 _MOST_WARNINGS = 5
-_FEW_PAIRS = 8  # quicker to measure here than to start a cluster for
 
 _log = logging.getLogger(__name__)
 
@@ -123,6 +123,7 @@ def update_stack(
         open_catalog(folder, spec.request.catalog_url, create=True) as catalog,
         _swept(folder),
         contextlib.closing(Cluster(options)) as cluster,
+        ThreadPoolExecutor(1) as aside,
     ):
         made, taken_up = 0, set[Key]()
         for _ in range(2):  # the second time only if the pairs have shown a product to be damaged
@@ -134,18 +135,19 @@ def update_stack(
                 supply.approve(review)
             review.save(catalog)
             taken_up |= {task.key for task in review.to_do}
+            aside.submit(load_plotting)
             made += make_tasks(review, catalog, cluster, progress, supply)
-            if not _measure(folder, catalog, cluster):
+            if not measure_new_pairs(folder, catalog, cluster):
                 break
             spec, retry_before = (
                 replace(spec, request=replace(spec.request, force=False)),
                 datetime.min,
             )
         state = state_of(folder, catalog)
-        update_fringes(folder, state.jobs, cluster)
-        cluster.close()
+        stopping = aside.submit(cluster.close)
         write_stac(state)
         page = write_stack_page(state)
+        stopping.result()
     keys = [task.key for task in review.plan.tasks if task.key in state.jobs]
     counts = replace(state, jobs={key: state.jobs[key] for key in keys}).counts
     shown = [warning for warning in state.warnings if not warning.is_recorded][:_MOST_WARNINGS]
@@ -159,30 +161,6 @@ def update_stack(
     )
     selected = {key: key in taken_up for key in keys}
     return StackResult(made=made, counts=counts, state=state, selected=selected)
-
-
-def _measure(folder: Path, catalog: Catalog, cluster: Cluster) -> bool:
-    """Measure the pairs that are new, and return whether they show some product to be damaged."""
-    known, jobs = catalog.pairs(), reconcile(folder, catalog.jobs())
-    pairs = {pair.record.key: pair for pair in plan_pairs(folder, jobs)}
-    catalog.put_pairs([], drop=known.keys() - pairs.keys())
-    fresh = [
-        pair
-        for key, pair in pairs.items()
-        if key not in known or known[key].signature != pair.record.signature or known[key].error
-    ]
-    suspects = set()
-    for place, result in cluster.map(measure_pair, [(p,) for p in fresh], here_up_to=_FEW_PAIRS):
-        if isinstance(result, str):
-            result = replace(fresh[place].record, error=result)
-        catalog.put_pairs([result])
-        for day, path in zip(result.key[1:], fresh[place].paths, strict=True):
-            if (result.error or "").startswith(f"{path} "):
-                suspects.add((result.burst_id, day))
-    # Without a signature, the next review reads all of a product.
-    ours = [jobs[key] for key in suspects if (product := jobs[key].product) and product.ours]
-    catalog.put_jobs(replace(job, signature=None) for job in ours)
-    return bool(ours)
 
 
 @contextlib.contextmanager

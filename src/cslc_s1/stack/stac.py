@@ -1,11 +1,10 @@
 """A static STAC catalog of a stack: a collection for each burst, with relative links."""
 
+import contextlib
 import json
 import os
-from collections import defaultdict
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
 import pystac
@@ -13,11 +12,17 @@ import shapely
 
 from cslc_s1.geometry.area import bounds_of
 from cslc_s1.io.atomic import publish_text
+from cslc_s1.io.fingerprint import digest, stamp
+from cslc_s1.reporting.statistics import grouped
 from cslc_s1.stack.products import browse_image
 from cslc_s1.stack.records import STATIC, JobRecord, Product
 from cslc_s1.stack.status import StackState
+from cslc_s1.version import __version__
 
 STAC_FOLDER = "stac"
+_MARKS_NAME = "written.txt"  # a digest for each item; without it, all are built again
+_MARKS_VERSION = 1  # raised when an item's content changes
+_ROOT, _UP = ("root", "../catalog.json"), "./collection.json"
 _PROJECTION = "https://stac-extensions.github.io/projection/v2.0.0/schema.json"
 _SATELLITE = "https://stac-extensions.github.io/sat/v1.0.0/schema.json"
 _SAR = "https://stac-extensions.github.io/sar/v1.0.0/schema.json"
@@ -27,46 +32,79 @@ _CENTRE_FREQUENCY_GHZ = 5.405
 def write_stac(state: StackState) -> Path:
     """Write the STAC catalog of a stack and return the path of its root.
 
-    Only files that change are rewritten, the root last. Those of lost products are removed.
+    Only items whose products are new are built, and only files that change are rewritten, the root
+    last. Those of lost products are removed.
     """
     root = state.folder / STAC_FOLDER / "catalog.json"
-    items = defaultdict(list)
-    for _, job in sorted(state.jobs.items()):
-        if job.product:
-            items[job.burst_id].append(_item(state.folder, job, job.product))
-    documents: dict[Path, dict[str, Any]] = {}
-    for burst_id, members in items.items():
-        documents |= _burst_documents(root.parent / burst_id, members)
+    bursts = grouped(
+        (job for _, job in sorted(state.jobs.items()) if job.product), lambda job: job.burst_id
+    )
+    earlier, written, kept = _read_marks(root.parent), [], set()
+    for burst_id, jobs in bursts.items():
+        folder = root.parent / burst_id
+        for job in jobs:
+            kept.add(path := folder / f"{_id(job)}.json")
+            if (mark := _mark(state.folder, job, path)) not in earlier:
+                _publish(
+                    path, _item(state.folder, job), _ROOT, ("parent", _UP), ("collection", _UP)
+                )
+                mark = _mark(state.folder, job, path)
+            written.append(mark)
+        kept.add(path := folder / "collection.json")
+        members = [("item", f"./{_id(job)}.json") for job in jobs]
+        _publish(path, _collection(burst_id, jobs), _ROOT, ("parent", _ROOT[1]), *members)
     catalog = pystac.Catalog(
         "cslc-s1-stack", "Geocoded, coregistered Sentinel-1 bursts.", title=state.folder.name
     )
-    children = [("child", f"./{burst_id}/collection.json") for burst_id in items]
-    documents[root] = _document(catalog, ("root", "./catalog.json"), *children)
-    for path, document in documents.items():
-        publish_text(path, json.dumps(document, indent=1) + "\n")
-    for path in set(root.parent.glob("t*_iw[123]/*.json")) - documents.keys():
+    children = [("child", f"./{burst_id}/collection.json") for burst_id in bursts]
+    _publish(root, catalog, ("root", "./catalog.json"), *children)
+    publish_text(root.parent / _MARKS_NAME, "".join(f"{mark}\n" for mark in written))
+    for path in set(root.parent.glob("t*_iw[123]/*.json")) - kept:
         path.unlink(missing_ok=True)
     return root
 
 
-def _burst_documents(folder: Path, items: list[pystac.Item]) -> dict[Path, dict[str, Any]]:
-    root, up = ("root", "../catalog.json"), "./collection.json"
-    outlines = shapely.GeometryCollection([shapely.geometry.shape(item.geometry) for item in items])
-    times = [item.datetime for item in items if item.datetime]
+def _id(job: JobRecord) -> str:
+    return f"{job.burst_id}_{job.day}"
+
+
+def _product(job: JobRecord) -> Product:
+    assert job.product
+    return job.product
+
+
+def _mark(folder: Path, job: JobRecord, item: Path) -> str:
+    """Return a digest that changes with a product, the files beside it, or its item's own file."""
+    product, beside_ns = _product(job), 0
+    with contextlib.suppress(OSError):
+        beside_ns = (folder / product.path).parent.stat().st_mtime_ns
+    return digest(_MARKS_VERSION, __version__, product.path, product.stamp, beside_ns, stamp(item))
+
+
+def _read_marks(folder: Path) -> set[str]:
+    try:
+        return set((folder / _MARKS_NAME).read_text().split())
+    except (OSError, ValueError):
+        return set()
+
+
+def _collection(burst_id: str, jobs: list[JobRecord]) -> pystac.Collection:
+    outlines = shapely.from_wkt([_product(job).footprint for job in jobs])
+    times = [_start(_product(job)) for job in jobs]
     extent = pystac.Extent(
-        pystac.SpatialExtent([list(bounds_of(outlines))]),
+        pystac.SpatialExtent([list(bounds_of(shapely.geometrycollections(outlines)))]),
         pystac.TemporalExtent([[min(times), max(times)]]),
     )
-    description = f"Every date of burst {folder.name}. Contains modified Copernicus Sentinel data."
-    collection = pystac.Collection(folder.name, description, extent, license="other")
-    members = [("item", f"./{item.id}.json") for item in items]
-    return {
-        folder / f"{item.id}.json": _document(item, root, ("parent", up), ("collection", up))
-        for item in items
-    } | {folder / "collection.json": _document(collection, root, ("parent", root[1]), *members)}
+    description = f"Every date of burst {burst_id}. Contains modified Copernicus Sentinel data."
+    return pystac.Collection(burst_id, description, extent, license="other")
 
 
-def _item(folder: Path, job: JobRecord, product: Product) -> pystac.Item:
+def _start(product: Product) -> datetime:
+    return datetime.fromisoformat(product.start).replace(tzinfo=UTC)
+
+
+def _item(folder: Path, job: JobRecord) -> pystac.Item:
+    product = _product(job)
     outline, static = shapely.from_wkt(product.footprint), job.day == STATIC
     properties = {
         "start_datetime": f"{product.start}Z",
@@ -95,10 +133,10 @@ def _item(folder: Path, job: JobRecord, product: Product) -> pystac.Item:
         "sar:observation_direction": "right",
     }
     item = pystac.Item(
-        id=f"{job.burst_id}_{job.day}",
+        id=_id(job),
         geometry=shapely.geometry.mapping(outline),
         bbox=list(bounds_of(outline)),
-        datetime=datetime.fromisoformat(product.start).replace(tzinfo=UTC),
+        datetime=_start(product),
         properties=properties if static else properties | radar,
         stac_extensions=[_PROJECTION, _SATELLITE, *([] if static else [_SAR])],
         collection=job.burst_id,
@@ -114,9 +152,10 @@ def _item(folder: Path, job: JobRecord, product: Product) -> pystac.Item:
     return item
 
 
-def _document(thing: pystac.STACObject, *links: tuple[str, str]) -> dict[str, Any]:
+def _publish(path: Path, thing: pystac.STACObject, *links: tuple[str, str]) -> None:
     thing.clear_links()
     for relation, address in links:
         kind = pystac.MediaType.GEOJSON if relation == "item" else pystac.MediaType.JSON
         thing.add_link(pystac.Link(relation, address, kind))
-    return thing.to_dict(include_self_link=False, transform_hrefs=False)
+    document = thing.to_dict(include_self_link=False, transform_hrefs=False)
+    publish_text(path, json.dumps(document, indent=1) + "\n")

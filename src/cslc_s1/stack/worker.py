@@ -6,7 +6,7 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,18 +18,18 @@ from cslc_s1.ancillary.weather import read_weather
 from cslc_s1.errors import CslcError, InputError
 from cslc_s1.io.clock import utc_now
 from cslc_s1.io.fingerprint import stamp
-from cslc_s1.processing.plan import Job, choose_polarizations, combined, plan
-from cslc_s1.processing.run import make_product
+from cslc_s1.processing.plan import Job, combined, plan
+from cslc_s1.processing.run import make_product, room_of
+from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.orbit_files import read_orbit
-from cslc_s1.sentinel1.pixels import PixelReader, verify_pixels
-from cslc_s1.sentinel1.safe import Safe
 from cslc_s1.stack import products
 from cslc_s1.stack.coverage import shown_area
+from cslc_s1.stack.lane_readers import lane_reader
 from cslc_s1.stack.plan import Task
 from cslc_s1.stack.records import JobRecord
+from cslc_s1.stack.swaths import ZippedSwath, zipped_swaths
 
 _log = logging.getLogger(__name__)
-_thread = threading.local()
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +39,7 @@ class Outcome:
     record: JobRecord
     warnings: tuple[str, ...] = ()  # a worker's own log is elsewhere
     removed: tuple[Path, ...] = ()
+    verified: tuple[ZippedSwath, ...] = ()
 
 
 def record_of(task: Task, **fields: Any) -> JobRecord:
@@ -52,18 +53,27 @@ def record_of(task: Task, **fields: Any) -> JobRecord:
     return JobRecord(burst_id=task.burst_id, day=task.key[1], **known | fields)
 
 
-def do_task(task: Task) -> Outcome:
+def do_task(task: Task, last_of_lane: str = "", trusted: Collection[Path] = ()) -> Outcome:
     """Make a task's product, and remove those of ours that it supersedes.
 
-    The checksums of its zips must have been verified by `verify_swath`.
+    `last_of_lane` is the ID of the last burst of its zipped swath that this worker is to make. The
+    `trusted` zips were verified as the task's stamps describe them.
     """
-    began_s, removed = time.monotonic(), []
+    began_s, removed, verified = time.monotonic(), [], []
     warnings: list[str] = []
+    ahead = (
+        BurstId.parse(last_of_lane or task.burst_id).number - BurstId.parse(task.burst_id).number
+    )
     try:
         if path := products.later_format(task.folder, task.key):
             products.read_product(task.folder, path)  # which refuses it
-        with _noting(warnings), _reader_for(task) as reader:
+        with _noting(warnings), lane_reader(task, is_last=ahead <= 0) as reader:
+            reader.trusted = [safe for safe in trusted if _is_as_planned(safe, task)]
+            reader.expect(ahead, room_of(task.runconfig()))
             path, job = make_product(job_of(task), reader)
+        used = job.burst.acquisition.path
+        if job.config.input_file_group.verify_checksums and _is_as_planned(used, task):
+            verified = [swath for swath in zipped_swaths(task) if swath.path == used]
         removed = products.remove_superseded(task.folder, task.key, path, task.replaces)
         tec_file = job.config.dynamic_ancillary_file_group.tec_file
         record = record_of(
@@ -74,21 +84,14 @@ def do_task(task: Task) -> Outcome:
         )
     except CslcError as error:
         record = record_of(task, state="failed", error=str(error), error_class=type(error).__name__)
-    worker = f"{socket.gethostname()}:{os.getpid()}"
-    record = replace(record, worker=worker, finished=utc_now(), wall_s=time.monotonic() - began_s)
-    return Outcome(record, tuple(warnings), tuple(removed))
+    wall_s = time.monotonic() - began_s
+    record = replace(record, worker=this_worker(), finished=utc_now(), wall_s=wall_s)
+    return Outcome(record, tuple(warnings), tuple(removed), tuple(verified))
 
 
-def verify_swath(path: Path, swath: int, polarization: str) -> CslcError | None:
-    """Return what is wrong with the checksums of a zip's swath, if anything."""
-    try:
-        safe = Safe(path)
-        for name in choose_polarizations(safe, polarization):
-            for burst in safe.bursts(name, [swath])[:1]:
-                verify_pixels(burst)
-    except CslcError as error:
-        return InputError(str(error))
-    return None
+def this_worker() -> str:
+    """Return the name by which a job's record knows this process."""
+    return f"{socket.gethostname()}:{os.getpid()}"
 
 
 def job_of(task: Task) -> Job:
@@ -112,24 +115,8 @@ def job_of(task: Task) -> Job:
     return replace(best, announced=True, spares=spares)
 
 
-@contextlib.contextmanager
-def _reader_for(task: Task) -> Iterator[PixelReader]:
-    """Yield a reader of a task's pixels: the last task's, if that read the same zips unchanged.
-
-    A zip only inflates forward, so the next burst of a swath then goes on from where that ended.
-    """
-    stamps = {str(safe): stamp(safe) for safe in task.safes}
-    is_as_verified = stamps.items() <= task.stamps.items()
-    last_stamps, reader = vars(_thread).pop("last", (None, None))
-    if not (is_as_verified and stamps == last_stamps):
-        with reader or contextlib.nullcontext():
-            pass  # which closes it
-        reader = PixelReader(not is_as_verified and task.template.input_file_group.verify_checksums)
-    with contextlib.ExitStack() as readers:
-        yield readers.enter_context(reader)
-        if all(safe.suffix.lower() == ".zip" for safe in task.safes):
-            readers.pop_all()
-            _thread.last = stamps, reader
+def _is_as_planned(safe: Path, task: Task) -> bool:
+    return stamp(safe) == task.stamps.get(str(safe))
 
 
 def _sound(

@@ -59,7 +59,7 @@ def test_the_bound_is_that_of_blocks_in_which_every_code_is_the_longest():
     # No data has such a code, so it is forced on the writers, which run as plain Python.
     code, out, cursor = Code.allocate(), np.empty(most_bytes(64, 8), np.uint8), (0, 0, 0)
     data, no_runs = np.arange(64, dtype=np.uint8), np.array([[64, 0]])
-    code.lengths[:] = LONGEST_CODE
+    code.lengths[:] = code.packed[:] = LONGEST_CODE
     for _ in range(8):
         cursor = blocks.write_header(code.lengths, out, cursor)
         cursor = blocks.write_symbols(data, no_runs, code, out, cursor)

@@ -1,5 +1,9 @@
 """The blocks of deflate (RFC 1951): stored, or coded with no other repeat than runs of one byte."""
 
+from typing import Any
+
+import numpy as np
+
 from cslc_s1.arrays import Array
 from cslc_s1.jit import inline
 from cslc_s1.jit.vectors import element, store_word
@@ -122,14 +126,7 @@ def write_symbols(data: Array, runs: Array, code: Code, out: Array, cursor: Curs
     for run in range(len(runs)):
         start, length = runs[run, 0], runs[run, 1]
         fours = (start - i) // 4
-        for four in range(fours):
-            bits, count = 0, 0
-            for place in range(4):
-                byte = element(data, i + 4 * four + place)
-                bits |= element(codes, byte) << count
-                count += element(lengths, byte)
-            cursor = put(out, cursor, bits, count)
-        i += 4 * fours
+        cursor, i = _write_fours(data[i : i + 4 * fours], code.packed, out, cursor), i + 4 * fours
         while i < start + length:
             left = start + length - i
             symbol, step = (_RUN_OF_258, 258) if left >= 258 else (_RUN_OF_8, 8)
@@ -139,3 +136,22 @@ def write_symbols(data: Array, runs: Array, code: Code, out: Array, cursor: Curs
             bits, count = element(codes, symbol), element(lengths, symbol) + (step > 1)
             cursor, i = put(out, cursor, bits, count), i + step
     return put(out, cursor, codes[_END], lengths[_END])
+
+
+@inline
+def _write_fours(data: Array, packed: Array, out: Array, cursor: Any) -> Any:
+    """Append a multiple of four literals.
+
+    Bits enter a word at its top, so that one look-up in `Code.packed` gives both how far to shift
+    and what to add. The lengths that come in at the bottom never reach the 59 bits in use.
+    """
+    position, pending, waiting = cursor
+    word, used = np.uint64(pending << (64 - waiting & 63)), np.uint64(waiting)
+    width, low_bits, one_byte = np.uint64(64), np.uint64(63), np.uint64(7)
+    for four in range(len(data) // 4):
+        for place in range(4):
+            entry = element(packed, element(data, 4 * four + place))
+            word, used = word >> (entry & low_bits) | entry, used + entry
+        store_word(out, position, word >> (width - used & low_bits))
+        position, used = position + np.int64((used & low_bits) >> np.uint64(3)), used & one_byte
+    return position, np.int64(word >> (width - used & low_bits)) if used else 0, np.int64(used)

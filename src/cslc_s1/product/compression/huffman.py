@@ -24,12 +24,14 @@ class Code(NamedTuple):
     leaves: Array  # count and symbol in one number, sorted
     weights: Array  # of the leaves, then of the inner nodes
     parents: Array
+    packed: Array  # uint64: each code in the top bits, and its length in the bottom ones
 
     @classmethod
     def allocate(cls) -> Self:
         """Return a code with no counts."""
         sizes = (SYMBOLS,) * 4 + (2 * SYMBOLS,) * 2
-        return cls(*(np.zeros(size, np.int64) for size in sizes))
+        arrays = [np.zeros(size, np.int64) for size in sizes]
+        return cls._make([*arrays, np.zeros(SYMBOLS, np.uint64)])
 
 
 @inline
@@ -111,6 +113,9 @@ def _number_codes(code: Code) -> None:
         length = code.lengths[symbol]
         if length:
             code.codes[symbol] = reversed_bits(following[length], length)
+            code.packed[symbol] = np.uint64(code.codes[symbol]) << np.uint64(
+                64 - length
+            ) | np.uint64(length)
             following[length] += 1
 
 

@@ -13,6 +13,7 @@ from isal import isal_zlib
 from cslc_s1.arrays import Array
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.window import Window
+from cslc_s1.io.hdf5_chunks import stored_chunk
 from cslc_s1.jit import kernel
 from cslc_s1.product.read import read_layer
 
@@ -50,7 +51,7 @@ class ImageReader:
 
     def _inflate(self, corner: tuple[int, int]) -> Array | None:
         """Return a whole chunk, or None if HDF5 left out a filter in storing it."""
-        skipped_filters, stored = self._image.id.read_direct_chunk(corner)
+        skipped_filters, stored = stored_chunk(self._image, corner)
         if skipped_filters:
             return None
         chunk = np.empty(self.chunk_shape, np.complex64)

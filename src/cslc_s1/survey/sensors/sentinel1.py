@@ -18,8 +18,9 @@ from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.sentinel1.archive import SafeArchive
 from cslc_s1.sentinel1.burst import Burst
+from cslc_s1.sentinel1.measurement import Image
 from cslc_s1.sentinel1.orbit_files import select_orbit
-from cslc_s1.sentinel1.pixels import Image, PixelReader, read_chips
+from cslc_s1.sentinel1.pixels import PixelReader, read_chips
 from cslc_s1.sentinel1.radiometry import read_calibration
 from cslc_s1.sentinel1.safe import Safe, product_kind
 from cslc_s1.sentinel1.stripmap import Stripmap, read_beta_naught, read_stripmap
