@@ -1,6 +1,6 @@
-"""A stack's throughput, its workers' memory and its planning time, on simulated input.
+"""A stack's throughput, its workers' memory, its planning time and its growth, on simulated input.
 
-    python benchmarks/stack.py [throughput] [memory] [planning]
+    python benchmarks/stack.py [throughput] [memory] [planning] [growth]
 
 Run it on an idle Linux machine with two cores or more. It exits 1 if a figure misses its limit.
 """
@@ -18,6 +18,7 @@ from pathlib import Path
 
 import psutil
 import shapely
+from measuring import measure
 
 from cslc_s1.simulation.scene import SceneSpec, simulate
 from cslc_s1.stack.catalog import open_catalog
@@ -51,9 +52,7 @@ def throughput(folder: Path, arguments: argparse.Namespace) -> bool:
     rates = []
     for workers in (1, 2):
         shutil.rmtree(folder / "stack")
-        began_s = time.monotonic()
-        subprocess.run(command(folder, f"--workers={workers}"), check=True, capture_output=True)
-        whole_s = time.monotonic() - began_s
+        whole_s = measure(command(folder, f"--workers={workers}")).wall_s
         jobs = read_state(folder / "stack").jobs.values()
         first = min(job.finished - timedelta(seconds=job.wall_s) for job in jobs)
         rates.append(60 * len(jobs) / (max(job.finished for job in jobs) - first).total_seconds())
@@ -120,12 +119,31 @@ def planning(folder: Path, _arguments: argparse.Namespace) -> bool:
     return wall_s < 10
 
 
+def growth(folder: Path, arguments: argparse.Namespace) -> bool:
+    """Adding one date of two tiny bursts to 2 dates and to 200, and the files that it writes."""
+    written = []
+    for dates in (2, arguments.long_stack):
+        for count in (dates, dates + 1):
+            for cycle in range(len(list(folder.glob("inputs/*.SAFE"))), count):
+                simulate(
+                    folder / "inputs", SceneSpec(cycle=cycle, bursts=2, samples=128, target_rows=0)
+                )
+            before = {path: stamp(path) for path in folder.glob("stack/**/*.*")}
+            cost = measure(command(folder))
+        written.append(sum(stamp(p) != before.get(p) for p in folder.glob("stack/**/*.*")))
+        print(
+            f"growth, one date added to {dates}: {cost.wall_s:.1f} s, {written[-1]} files written"
+        )
+    return written[1] <= written[0]
+
+
 def main() -> int:
-    parts = {part.__name__: part for part in (throughput, memory, planning)}
+    parts = {part.__name__: part for part in (throughput, memory, planning, growth)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
     parser.add_argument("--dates", type=int, default=4, help="for throughput, of 4 bursts each")
     parser.add_argument("--samples", type=int, default=8000, help="a full burst has 25,000")
+    parser.add_argument("--long-stack", type=int, default=200, help="its dates, for growth")
     arguments, met = parser.parse_args(), []
     for name in arguments.parts or parts:
         with tempfile.TemporaryDirectory() as folder:

@@ -1,6 +1,8 @@
-"""Where a burst's CPU time goes, and the floor: reading, the bare tap sum and compression, alone.
+"""Where a burst's CPU time goes, the share of it that one thread must do, and the floor.
 
-python benchmarks/stages.py [RUNCONFIG]
+    python benchmarks/stages.py [RUNCONFIG]
+
+The floor is reading, the bare tap sum and compression, each alone.
 """
 
 import os
@@ -11,6 +13,9 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+
+from cslc_s1.jit.vectors import store
+from cslc_s1.processing.staging import Staging
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 
@@ -32,7 +37,7 @@ from cslc_s1.product.rasters import RasterWriter
 from cslc_s1.sentinel1.pixels import PixelReader
 
 STAGES = {
-    "annotation and orbit": [(run, "plan")],
+    "annotation and orbit": [(Staging, "plan")],
     "reading pixels": [(PixelReader, "read")],
     "DEM and rdr2geo": [(inputs, "load_terrain")],
     "corrections and lattice": [(inputs, "shifts_of"), (inputs, "radar_lattice")],
@@ -48,6 +53,7 @@ STAGES = {
 def by_stage(config: RunConfig) -> Path:
     """Prints the CPU seconds of each stage, summed over threads; gives the product."""
     spent: list[tuple[str, float]] = []
+    start_up_s = time.process_time()
 
     def timed(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any, **options: Any) -> Any:
@@ -61,15 +67,20 @@ def by_stage(config: RunConfig) -> Path:
     for stage, places in STAGES.items():
         for owner, name in places:
             setattr(owner, name, timed(stage, getattr(owner, name)))
-    began_s = time.process_time()
+    began_s, alone_s = time.process_time(), -time.thread_time()
     product = run.run_config(config).products[0]
+    alone_s, whole_s = alone_s + time.thread_time(), time.process_time() - began_s
     totals: dict[str, float] = Counter()
     for stage, seconds in spent:
         totals[stage] += seconds
-    totals["the rest"] = time.process_time() - began_s - sum(totals.values())
-    print("\nCPU seconds by stage, beside start-up")
+    totals["the rest"] = whole_s - sum(totals.values())
+    print(f"\nCPU seconds by stage\n  {'start-up':28}{start_up_s:6.2f}")
     for stage in (*STAGES, "the rest"):
         print(f"  {stage:28}{totals[stage]:6.2f}")
+    print(
+        f"The main thread's share: {(start_up_s + alone_s) / (start_up_s + whole_s):.0%}, "
+        f"and {alone_s / whole_s:.0%} without start-up"
+    )
     return product
 
 
@@ -78,10 +89,11 @@ def _sum_taps(sinc: Sinc, planes: Array, stride: int, count: int, out: Array) ->
     """As many sums as a burst needs, stepping through a patch that stays in the cache."""
     for i in range(count):
         row, column = i >> 7 & 63, i & 127
-        corner = 2 * stride * row + (column * 11 >> 3)
-        out[0, column], out[1, column] = tap_sum(
-            sinc, planes, corner, stride, i * 83 % FRACTIONS, i * 389 % FRACTIONS
+        corner, steps = (
+            stride * row + 2 * (column * 11 >> 3),
+            (i * 83 % FRACTIONS, i * 389 % FRACTIONS),
         )
+        store(out, 2 * column, tap_sum(sinc, planes, corner, stride, steps[0], steps[1]))
 
 
 def _cpu_s(work: Callable[[], Any]) -> float:
@@ -100,17 +112,17 @@ def floor(config: RunConfig, product: Path) -> None:
         for layer in (layer for layer in file["data"].values() if layer.ndim == 2):
             corners: list[tuple[int, int]] = []
             layer.id.chunk_iter(lambda chunk, corners=corners: corners.append(chunk.chunk_offset))
-            for top, left in corners:
-                if (chunk := layer[top : top + 128, left : left + 128]).shape == (128, 128):
-                    compression_s += _cpu_s(lambda chunk=chunk: encoder.encode(chunk))
-                valid += int(np.isfinite(chunk).sum()) * (layer.dtype.kind == "c")
+            for top, left in {(top, left // 1024 * 1024) for top, left in corners}:
+                if (tile := layer[top : top + 128, left : left + 1024]).shape == (128, 1024):
+                    compression_s += _cpu_s(lambda tile=tile: encoder.encode(tile))
+                valid += int(np.isfinite(tile).sum()) * (layer.dtype.kind == "c")
     sinc, planes, out = (
         Sinc.of(burst),
         np.ones(2 * 72 * 208, np.float32),
         np.empty((2, 128), np.float32),
     )
-    _sum_taps(sinc, planes, 208, 1, out)
-    taps_s = _cpu_s(lambda: _sum_taps(sinc, planes, 208, valid, out))
+    _sum_taps(sinc, planes, 2 * 208, 1, out)
+    taps_s = _cpu_s(lambda: _sum_taps(sinc, planes, 2 * 208, valid, out))
     print(f"\nThe floor for {valid / 1e6:.1f} million valid pixels: CPU seconds, and ns a pixel")
     for name, seconds in (
         ("reading", reading_s),

@@ -54,7 +54,7 @@ def test_a_stack_with_no_product_raises_the_cause(dates, tmp_path):
     scene = dates[0]
     shutil.copytree(scene.safe, tmp_path / "slcs" / scene.safe.name)
     inputs = {"slc_dir": tmp_path / "slcs", "orbit_dir": tmp_path / "orbits", "dem_file": scene.dem}
-    with pytest.raises(cslc_s1.InputError, match=f"{scene.burst_ids[0]} 2024.*waits for.*orbit"):
+    with pytest.raises(cslc_s1.InputError, match=f"{scene.burst_ids[0]} 2024.*needs an orbit file"):
         cslc_s1.make_stack(tmp_path / "stack", **inputs)
     with pytest.raises(cslc_s1.InputError, match="fits the selection"):
         cslc_s1.make_stack(tmp_path / "other", **inputs, track=1)

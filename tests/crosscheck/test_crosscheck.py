@@ -169,7 +169,7 @@ def test_a_range_5_mm_off_is_told_in_words(scene, crosscheck, monkeypatch):
 def test_a_shift_applied_with_the_wrong_sign_is_found(scene, crosscheck, monkeypatch):
     def flipped(*arguments):
         lut = CorrectionLut.of(*arguments)
-        return lut._replace(terms=lut.terms * np.float32([-1, 1, 1, 1]))
+        return lut._replace(terms=lut.terms * np.float32([[-1], [1], [1], [1]]))
 
     monkeypatch.setattr("cslc_s1.processing.inputs.CorrectionLut", type("Lut", (), {"of": flipped}))
     assert crosscheck(scene)[0] == 5

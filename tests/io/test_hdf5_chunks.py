@@ -1,29 +1,18 @@
-import subprocess
-import sys
+from concurrent.futures import ThreadPoolExecutor, wait
 
-BESIDE_TEXT = """
-import sys, threading, h5py
+import h5py
+from h5py._objects import phil
+
 from cslc_s1.io.hdf5_chunks import store_chunk, stored_chunk
 
-def read_text():
-    while not done.is_set():
-        file["text"][()]
 
-sys.setswitchinterval(1e-5)
-done = threading.Event()
-with h5py.File(sys.argv[1], "w") as file:
-    file["text"] = ["word"] * 100
-    layer = file.create_dataset("layer", (2, 2), "u1", chunks=(2, 2))
-    (reader := threading.Thread(target=read_text)).start()
-    for i in range(2000):
-        store_chunk(layer, (0, 0), bytes([i % 256] * 4))
-        assert stored_chunk(layer, (0, 0)) == (0, bytes([i % 256] * 4))
-    done.set()
-    reader.join()
-"""
-
-
-def test_chunks_are_stored_and_read_while_another_thread_reads_text(tmp_path):
-    """In a process of its own, which a deadlock would stop for good."""
-    command = [sys.executable, "-c", BESIDE_TEXT, tmp_path / "a.h5"]
-    assert subprocess.run(command, timeout=120).returncode == 0
+def test_chunks_wait_for_a_thread_that_is_inside_h5py(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file, ThreadPoolExecutor(1) as other:
+        layer = file.create_dataset("layer", (2, 2), "u1", chunks=(2, 2))
+        for call in (store_chunk, layer, (0, 0), b"abcd"), (stored_chunk, layer, (0, 0)):
+            with phil:
+                waiting = other.submit(*call)
+                assert not wait([waiting], timeout=0.2).done
+            result = waiting.result()
+        assert result == (0, b"abcd")
+        assert layer[()].tobytes() == b"abcd"

@@ -18,6 +18,7 @@ from distributed import LocalCluster
 
 from cslc_s1.cli.main import main
 from cslc_s1.simulation.scene import SceneSpec, simulate
+from cslc_s1.stack.cluster import Cluster
 from tests.stack.small import DAYS, SmallSite
 
 SPEC = SceneSpec(bursts=2, samples=256, target_rows=0, dem_margin_deg=0.04)
@@ -192,7 +193,8 @@ def listening():
 def _in_this_thread(patch):
     """No cluster, page or STAC, each of which takes longer than the small stack's products."""
 
-    patch.setattr("cslc_s1.stack.cluster.available_cores", lambda: 1)
+    patch.setattr(Cluster, "_is_alone", lambda self, calls: True)
+    patch.setattr(Cluster, "start", lambda self, calls: 1)
     patch.setattr("cslc_s1.stack.run.write_stack_page", lambda state: "no page")
     patch.setattr("cslc_s1.stack.measuring.stale_fringes", lambda *_: [])
     patch.setattr("cslc_s1.stack.run.write_stac", lambda state: None)

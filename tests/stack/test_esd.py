@@ -89,7 +89,7 @@ def test_a_crop_grows_by_dates_that_move_no_old_one_and_need_no_old_safe(site, c
 
 
 def test_an_offset_outlives_a_kill_a_remake_and_the_loss_of_every_record(site, monkeypatch):
-    def killed(_):
+    def killed(*_):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:

@@ -110,7 +110,11 @@ def test_the_stac_catalog_is_valid_and_leads_to_the_products(finished):
 def test_a_removed_burst_leaves_the_stac_catalog(site):
     shutil.rmtree(site.out / site.burst_ids[1])
     assert site.run("--burst-id", site.burst_ids[0]) == 0
-    assert {path.name for path in site.out.glob("stac/*")} == {"catalog.json", site.burst_ids[0]}
+    assert {path.name for path in site.out.glob("stac/*")} == {
+        "catalog.json",
+        "written.txt",
+        site.burst_ids[0],
+    }
 
 
 def test_the_page_shows_a_bad_date_and_keeps_names_as_text(site, browser):

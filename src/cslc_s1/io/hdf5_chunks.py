@@ -1,7 +1,7 @@
 """A dataset's chunks as they are stored, past HDF5's filters.
 
 h5py keeps threads out of each other's way with one lock, but does not take it for these two calls.
-Without it, they deadlock with another thread that reads text from any file.
+Without it, they can deadlock with another thread that reads text from any file.
 """
 
 import h5py

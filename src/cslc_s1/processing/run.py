@@ -15,9 +15,9 @@ from cslc_s1.processing.cslc import make_cslc
 from cslc_s1.processing.existing import existing_product
 from cslc_s1.processing.plan import Job, bare, combined, threads_of
 from cslc_s1.processing.staging import Staging, staged
-from cslc_s1.product.compression.chunks import compiling_encoders
 from cslc_s1.product.names import asks_for_static
 from cslc_s1.product.rasters import Progress
+from cslc_s1.product.rehearsal import compiling_storage
 from cslc_s1.sentinel1.pixels import PixelReader
 
 _log = logging.getLogger(__name__)
@@ -151,7 +151,7 @@ def make_product(
 
 
 def _make_scratch(config: RunConfig) -> None:
-    """Make the folder that scripts for COMPASS expect. Only copies of objects go into it."""
+    """Make the folder that scripts for COMPASS expect, and that working files go into."""
     path = config.product_path_group.scratch_path
     try:
         if path:
@@ -165,7 +165,7 @@ def _make_scratch(config: RunConfig) -> None:
 def _make(job: Job, reader: PixelReader, progress: Progress | None) -> Path:
     """Make a CSLC or static layers, as the runconfig asks."""
     _make_scratch(job.config)
-    with compiling_encoders(threads_of(job.config)):
+    with compiling_storage(threads_of(job.config)):
         if asks_for_static(job.config):
             from cslc_s1.processing.static_layers import make_static_layers
 

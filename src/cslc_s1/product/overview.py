@@ -120,7 +120,7 @@ def tile_statistics(image: NDArray[np.complex64], tile: Window, cell_side: int) 
         sums=np.zeros((2, 2, width)),
         extremes=np.full((2, 2, width), [[np.inf], [-np.inf]], np.float32),
     )
-    _add_rows(image.view(np.float32), tile.top % cell_side, cell_side, columns)
+    add_rows(image.view(np.float32), tile.top % cell_side, cell_side, columns)
     starts = np.maximum(np.arange(cells.left, cells.right) * cell_side - tile.left, 0)
     counts, powers = np.add.reduceat(columns.bands[:, :2], starts, axis=2).swapaxes(0, 1)
     return TileStatistics(
@@ -135,7 +135,7 @@ def tile_statistics(image: NDArray[np.complex64], tile: Window, cell_side: int) 
 
 
 @kernel
-def _add_rows(parts: Array, rows_above: int, cell_side: int, columns: _Columns) -> None:
+def add_rows(parts: Array, rows_above: int, cell_side: int, columns: _Columns) -> None:
     """Add each row's power and phase to the columns' totals.
 
     `rows_above` are those of the first cell that lie above the tile.
@@ -148,7 +148,7 @@ def _add_rows(parts: Array, rows_above: int, cell_side: int, columns: _Columns) 
             power[j], phase[j] = fma(real, real, imaginary * imaginary), angle(real, imaginary)
         _add_to_band(power, columns.bands[(rows_above + i) // cell_side])
         for quantity in range(2):
-            add_to_sums(columns.row[quantity], columns.sums[quantity])
+            add_to_sums(columns.row[quantity], 0.0, columns.sums[quantity])
             add_to_extremes(columns.row[quantity], columns.extremes[quantity])
 
 

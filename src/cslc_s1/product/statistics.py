@@ -1,7 +1,7 @@
 """Statistics of a layer, which can be gathered tile by tile, and their place in a product."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import h5py
@@ -13,6 +13,7 @@ from cslc_s1.jit import inline, kernel
 from cslc_s1.jit.vectors import fma
 from cslc_s1.product.datasets import put
 
+_SAMPLED = 8  # one in so many rows and columns
 _SUBJECTS = {
     "data": "the {1} of the {0} image",
     "timing_corrections": "the correction LUT {0}",
@@ -53,10 +54,13 @@ class Statistics:
         """Return the same as `of` for a raster's tile, in one pass of a kernel."""
         counts, sums = np.zeros(values.shape[1], np.int32), np.zeros((2, values.shape[1]))
         extremes = np.full(sums.shape, [[np.inf], [-np.inf]], np.float32)
-        _add_columns(values, counts, sums, extremes)
-        return cls.of_sums(
+        # Squares of the values themselves would drown a small scatter, as that of a latitude.
+        near = float(np.nan_to_num(np.fmax.reduce(values[::_SAMPLED, ::_SAMPLED], axis=None)))
+        _add_columns(values, near, counts, sums, extremes)
+        found = cls.of_sums(
             int(counts.sum()), sums.sum(axis=1), extremes[0].min(), extremes[1].max()
         )
+        return replace(found, mean=found.mean + near)
 
     @classmethod
     def of_sums(cls, count: int, sums: FloatArray, minimum: float, maximum: float) -> Self:
@@ -91,22 +95,24 @@ class Statistics:
 
 
 @kernel
-def _add_columns(values: Array, counts: Array, sums: FloatArray, extremes: Array) -> None:
+def _add_columns(
+    values: Array, near: float, counts: Array, sums: FloatArray, extremes: Array
+) -> None:
     """Add each row to the columns' totals. A loop that sums along a row would not vectorise."""
     for i in range(len(values)):
         row = values[i]
         for j in range(len(row)):
             counts[j] += row[j] == row[j]
-        add_to_sums(row, sums)
+        add_to_sums(row, near, sums)
         add_to_extremes(row, extremes)
 
 
 @inline
-def add_to_sums(values: Array, sums: FloatArray) -> None:
-    """Add a row's values and their squares to each column's sums, skipping NaN."""
+def add_to_sums(values: Array, near: float, sums: FloatArray) -> None:
+    """Add a row's values less `near`, and the squares of that, to each column's sums. Skip NaN."""
     plain, squared = sums[0], sums[1]
     for j in range(len(values)):
-        value = np.float64(values[j] if values[j] == values[j] else np.float32(0))
+        value = np.float64(values[j] if values[j] == values[j] else np.float32(near)) - near
         plain[j], squared[j] = plain[j] + value, fma(value, value, squared[j])
 
 

@@ -28,7 +28,7 @@ _LINES_A_READ = 256  # of GDAL's
 _REMEDY = "Download the SAFE again."
 
 
-class Measurement:
+class SwathTiff:
     """An open TIFF."""
 
     def __init__(self, archive: SafeArchive, member: str) -> None:

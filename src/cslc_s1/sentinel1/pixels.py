@@ -19,8 +19,8 @@ from cslc_s1.sentinel1.extracted import is_burst_tiff
 from cslc_s1.sentinel1.measurement import (
     BYTES_A_PIXEL,
     Image,
-    Measurement,
     Pixels,
+    SwathTiff,
     measurement_member,
 )
 
@@ -34,9 +34,9 @@ class PixelReader:
 
     def __init__(self, verify: bool = True) -> None:
         self._verify = verify
-        self._files: dict[str, Measurement] = {}
+        self._files: dict[str, SwathTiff] = {}
         self._ahead: tuple[int, Path] | None = None
-        self._aside: Callable[[Measurement], None] | None = None
+        self._aside: Callable[[SwathTiff], None] | None = None
         self.verified: set[tuple[str, tuple[int, ...]]] = set()  # readers may share it
         self.trusted: Container[Path] = ()  # zips whose TIFFs the caller knows to have their CRCs
 
@@ -83,7 +83,7 @@ class PixelReader:
         A wrong CRC is raised at its end, so nothing may be published before. It may read each
         polarization once.
         """
-        checks: dict[Measurement, Future[None]] = {}
+        checks: dict[SwathTiff, Future[None]] = {}
         with thread_pool(threads) as pool:
             self._aside = lambda file: checks.update({file: pool.submit(self._check, file)})
             try:
@@ -97,21 +97,21 @@ class PixelReader:
             finally:
                 self._aside = None
 
-    def _check(self, file: Measurement) -> None:
+    def _check(self, file: SwathTiff) -> None:
         file.stream.verify()
         self.verified.add(file.key)
 
-    def _file_of(self, burst: Image) -> Measurement:
+    def _file_of(self, burst: Image) -> SwathTiff:
         archive, name = SafeArchive.open(burst.acquisition.path), burst.polarization
         member = measurement_member(archive, burst)
         if name in self._files and self._files[name].label != archive.label(member):
             with closing(self._files.pop(name)) as file:
                 self._finish(file)
         if name not in self._files:
-            self._files[name] = Measurement(archive, member)
+            self._files[name] = SwathTiff(archive, member)
         return self._files[name]
 
-    def _finish(self, file: Measurement) -> None:
+    def _finish(self, file: SwathTiff) -> None:
         """Do what is left to do with a file that was read; here, nothing."""
 
 
@@ -124,7 +124,7 @@ class OnePassReader(PixelReader):
     def __init__(self) -> None:
         super().__init__(verify=False)
 
-    def _finish(self, file: Measurement) -> None:
+    def _finish(self, file: SwathTiff) -> None:
         file.stream.verify()
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from cslc_s1.product.compression import blocks
-from cslc_s1.product.compression.deflate import Deflated, Scratch, deflate, most_bytes
+from cslc_s1.product.compression.deflate import CoderScratch, Deflated, deflate, most_bytes
 from cslc_s1.product.compression.huffman import LONGEST_CODE, Code, build_code
 from cslc_s1.product.compression.shuffle import Planes, shuffle
 
@@ -39,7 +39,7 @@ def test_the_hardest_chunks_stay_in_bounds_and_zlib_reads_them(count):
         planes[6] = np.random.default_rng(0).integers(0, 256, count)  # so that all 8 are coded
         shuffled = Planes.allocate(1, (1, count), 8)
         shuffle(shuffled, np.ascontiguousarray(planes.T).view(np.int64).reshape(1, count))
-        deflate(shuffled, Scratch.allocate(), out := Deflated.allocate(shuffled))
+        deflate(shuffled, CoderScratch.allocate(), out := Deflated.allocate(shuffled))
         assert (out.gaps == -1).all()
         assert out.sizes[0] + 8 <= out.blocks.size == most_bytes(count, 8)
         assert out.checksums[0] == zlib.adler32(planes)

@@ -4,7 +4,6 @@ import struct
 import threading
 import zlib
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +13,7 @@ from isal import isal_zlib
 from cslc_s1.arrays import Array
 from cslc_s1.geometry.window import Window
 from cslc_s1.jit import bound
-from cslc_s1.jit.rehearsal import compiling_aside
-from cslc_s1.product.compression.deflate import Deflated, Scratch, deflate
+from cslc_s1.product.compression.deflate import CoderScratch, Deflated, deflate
 from cslc_s1.product.compression.shuffle import Planes, shuffle
 
 _ZLIB_HEADER = b"\x78\x01"
@@ -73,7 +71,7 @@ class _FastEncoder:
         planes = Planes.allocate(chunks, shape, itemsize)
         self._planes, self._out = planes.data[..., : shape[0] * shape[1]], Deflated.allocate(planes)
         self._shuffle = bound(shuffle, planes)
-        self._deflate = bound(deflate, planes, Scratch.allocate(), self._out)
+        self._deflate = bound(deflate, planes, CoderScratch.allocate(), self._out)
         self._library = _deflater(1)
 
     def encode(self, values: Array) -> list[bytes]:
@@ -88,16 +86,6 @@ class _FastEncoder:
                     done = gap
             streams.append(_stream([*pieces, blocks[done : sizes[chunk]]], checksums[chunk]))
         return streams
-
-
-def compiling_encoders(threads: int) -> AbstractContextManager[None]:
-    """Return a block in which, with a cold kernel cache, another core compiles the encoders."""
-    return compiling_aside(_rehearse, (shuffle, deflate), threads)
-
-
-def _rehearse() -> None:
-    for itemsize in (8, 4, 1):
-        _FastEncoder(1, (1, 1), itemsize).encode(np.zeros((1, 1), f"i{itemsize}"))
 
 
 def _deflater(level: int) -> Callable[[Array], bytes]:

@@ -71,7 +71,7 @@ class Deflated(NamedTuple):
         return cls(blocks, sizes, np.zeros((chunks, count), np.int64), checksums)
 
 
-class Scratch(NamedTuple):
+class CoderScratch(NamedTuple):
     """The coder's working arrays."""
 
     code: Code
@@ -95,7 +95,7 @@ class Scratch(NamedTuple):
 
 
 @kernel
-def deflate(planes: Planes, scratch: Scratch, out: Deflated) -> None:
+def deflate(planes: Planes, scratch: CoderScratch, out: Deflated) -> None:
     """Code the planes of each chunk, but for those whose strings may repeat.
 
     Those are the sign and exponent of a smooth phase, and any plane of values narrower than 8 bytes
@@ -144,7 +144,7 @@ def _write_plane(
     words: Array,
     size: int,
     is_constant: int,
-    scratch: Scratch,
+    scratch: CoderScratch,
     out: Array,
     cursor: Cursor,
 ) -> Cursor:
