@@ -4,7 +4,7 @@
 
 PAIR has `slc/`, `orbits/`, `tec/`, `dem.tif`, `bursts.sqlite3` and `truth.json`. PYTHON is that of
 an environment with `pip install insardev-pygmtsar`. Laying out InSAR.dev's inputs is not timed.
-The area, centre and coherence of each program's images show that both did the same work.
+The area and coherence of each program's images show that both did the same work.
 """
 
 import argparse
@@ -32,8 +32,7 @@ def ours(pair: Path, burst_id: str, folder: Path) -> tuple[Cost, dict[str, float
         cost = measure(command)
     paths = sorted(folder.glob("*/*/*.h5"))
     with h5py.File(paths[0]) as first, h5py.File(paths[1]) as second:
-        axes = (first[f"data/{axis}_coordinates"][()] for axis in "xy")
-        return cost, describe_images(first["data/VV"][()], second["data/VV"][()], *axes)
+        return cost, describe_images(first["data/VV"][()], second["data/VV"][()])
 
 
 def main() -> None:

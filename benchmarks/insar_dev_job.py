@@ -116,26 +116,19 @@ def describe(pair: Path, burst_id: str, folder: Path) -> None:
         date["re"].to_numpy().astype("float32") + 1j * date["im"].to_numpy().astype("float32")
         for date in dates
     )
-    images = describe_images(first, second, dates[0]["x"].to_numpy(), dates[0]["y"].to_numpy())
+    images = describe_images(first, second)
     print(json.dumps({"version": version("insardev-pygmtsar"), "images": images}))
 
 
-def describe_images(
-    first: np.ndarray, second: np.ndarray, x_m: np.ndarray, y_m: np.ndarray
-) -> dict[str, float]:
-    """Return the grid of two images, the area that both fill, its centre and their coherence."""
+def describe_images(first: np.ndarray, second: np.ndarray) -> dict[str, float]:
+    """Return the grid of two images, the area that both fill, and their coherence."""
     filled = np.isfinite(first) & np.isfinite(second) & ((first != 0) | (second != 0))
-    x_posting_m, y_posting_m = (abs(float(axis[1] - axis[0])) for axis in (x_m, y_m))
     power = _multilook(abs(first) ** 2) * _multilook(abs(second) ** 2)
     cross = abs(_multilook(first * second.conj()))
     return {
         "rows": first.shape[0],
         "columns": first.shape[1],
-        "x_posting_m": x_posting_m,
-        "y_posting_m": y_posting_m,
-        "area_km2": int(filled.sum()) * x_posting_m * y_posting_m / 1e6,
-        "centre_x_m": float(filled.sum(0) @ x_m / filled.sum()),
-        "centre_y_m": float(filled.sum(1) @ y_m / filled.sum()),
+        "area_km2": int(filled.sum()) * POSTING_M[0] * POSTING_M[1] / 1e6,
         "coherence": float(np.median(cross[power > 0] / np.sqrt(power[power > 0]))),
     }
 

@@ -55,6 +55,7 @@ def run_jobs(folder: Path) -> None:
         _COMPASS | {"processing.polarization": "dual-pol", "output.cslc_data_type": "complex64"},
         {"dynamic_ancillary_file_group.weather_model_file": weather},
         {"processing.correction_luts.enabled": False, "output.cslc_data_type": "complex32"},
+        {"processing.phase_corrections": ["solid_earth_tide"]},
         _STATIC,
         _STATIC | _COMPASS | _PLACES,
     ]
