@@ -1,8 +1,12 @@
 """Work by zip and swath: a TIFF is inflated once, and no product comes before its CRC."""
 
+import os
+import shutil
 import threading
 import time
 import zipfile
+from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 import pytest
@@ -16,6 +20,7 @@ from cslc_s1.processing.run import run_config
 from cslc_s1.sentinel1.member_stream import _DeflatedStream
 from cslc_s1.simulation.scene import SceneSpec, simulate
 from cslc_s1.stack.cluster import Cluster, ClusterOptions
+from cslc_s1.stack.lane_readers import lane_reader
 
 SPEC = SceneSpec(bursts=3, samples=256, target_rows=0, dem_margin_deg=0.04, zipped=True)
 
@@ -142,3 +147,20 @@ def test_an_idle_worker_takes_the_later_half_of_a_lane():
     assert found["a"][0] == found["b"][0] == found["c"][0] != found["d"][0]
     assert found["d"] == found["e"] == found["f"]
     assert (found["c"][1], found["f"][1]) == ("c", "f")
+
+
+@pytest.mark.parametrize("change", ["none", "setting", "zip"])
+def test_a_lanes_reader_serves_only_the_same_zip_under_the_same_check(zipped, tmp_path, change):
+    def task(verify):
+        config = load_runconfig(zipped.runconfig)
+        template = config.changed({"input_file_group.verify_checksums": verify})
+        burst_id = zipped.burst_ids[0]
+        return SimpleNamespace(burst_id=burst_id, static=False, safes=(safe,), template=template)
+
+    safe = Path(shutil.copy(zipped.safe, tmp_path))
+    with lane_reader(task(False), is_last=False) as first:
+        pass
+    if change == "zip":
+        os.utime(safe, (0, 0))
+    with lane_reader(task(change == "setting"), is_last=True) as second:
+        assert (second is first) == (change == "none")

@@ -33,7 +33,7 @@ class PixelReader:
     """
 
     def __init__(self, verify: bool = True) -> None:
-        self._verify = verify
+        self.verify = verify
         self._files: dict[str, SwathTiff] = {}
         self._ahead: tuple[int, Path] | None = None
         self._aside: Callable[[SwathTiff], None] | None = None
@@ -62,7 +62,7 @@ class PixelReader:
         file = self._file_of(burst)
         file.read(burst, window, pixels)
         is_known = file.key in self.verified or burst.acquisition.path in self.trusted
-        if self._verify and file.is_zipped and not is_known:
+        if self.verify and file.is_zipped and not is_known:
             if self._ahead:
                 bursts, folder = self._ahead
                 file.stream.keep_next((bursts + 1) * math.prod(burst.shape) * BYTES_A_PIXEL, folder)

@@ -5,6 +5,7 @@ import logging
 import signal
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -100,7 +101,8 @@ class Cluster:
         def go_on(lane: deque[Item], priority: int, workers: Sequence[str] = ()) -> None:
             call = _Call(function, arguments(lane[0], lane[-1]))
             near = {"workers": list(workers), "allow_other_workers": True} if workers else {}
-            future = client.submit(call, pure=False, priority=priority, **near)
+            with self._talking():
+                future = client.submit(call, pure=False, priority=priority, **near)
             running[future] = lane, priority
             ending.add(future)
 
@@ -114,7 +116,9 @@ class Cluster:
             lane, priority = running.pop(future := next(ending))
             yield lane.popleft(), self._result(future)
             if lane:
-                go_on(lane, priority, client.who_has([future]).get(future.key, ()))
+                with self._talking():
+                    workers = client.who_has([future]).get(future.key, ())
+                go_on(lane, priority, workers)
             future.release()
 
     def submit(
@@ -130,7 +134,9 @@ class Cluster:
 
     def slots(self) -> int:
         """Return the number of calls that the workers can run at once, and at least 1."""
-        return max(sum(self._started(1).nthreads().values()), 1)
+        client = self._started(1)
+        with self._talking():
+            return max(sum(client.nthreads().values()), 1)
 
     def _is_alone(self, calls: int) -> bool:
         is_asked_for = self._client or self._options != ClusterOptions()
@@ -156,10 +162,23 @@ class Cluster:
             if future.status == "error":
                 _log.error("A worker met a bug.", exc_info=error)
                 return f"{type(error).__name__}: {error}"
-            raise InputError(
-                f"The Dask scheduler {self._options.scheduler or 'of this run'} was lost. "
-                "Run the command again: what is finished is kept."
-            ) from error
+            raise self._lost() from error
+
+    @contextlib.contextmanager
+    def _talking(self) -> Iterator[None]:
+        """Report a request to the scheduler that fails as the loss of it."""
+        from distributed.client import ClosedClientError
+
+        try:
+            yield
+        except (OSError, ClosedClientError, CancelledError) as error:
+            raise self._lost() from error
+
+    def _lost(self) -> InputError:
+        return InputError(
+            f"The Dask scheduler {self._options.scheduler or 'of this run'} was lost. "
+            "Run the command again: what is finished is kept."
+        )
 
     def _connect(self, address: str) -> "Client":
         from distributed import Client

@@ -24,12 +24,13 @@ def lane_reader(task: Task, *, is_last: bool) -> Iterator[PixelReader]:
     The next burst of a swath then goes on from where the last one ended.
     """
     lane, stamps = next(iter(zipped_swaths(task)), None), {safe: stamp(safe) for safe in task.safes}
+    verify = task.template.input_file_group.verify_checksums
     with _lock:
         earlier, reader = _waiting.pop(lane) if lane in _waiting else ({}, None)
-    if not reader or earlier | stamps != stamps | earlier:
+    if not reader or reader.verify != verify or earlier | stamps != stamps | earlier:
         if reader:
             reader.close()
-        earlier, reader = {}, PixelReader(task.template.input_file_group.verify_checksums)
+        earlier, reader = {}, PixelReader(verify)
     try:
         yield reader
     finally:

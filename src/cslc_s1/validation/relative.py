@@ -82,17 +82,21 @@ class Network:
         self._recent: deque[tuple[int, Speckle]] = deque(maxlen=_NEIGHBOURS)
         self._pairs: list[tuple[int, int, SpeckleOffset]] = []
 
-    def add(self, cslc: Cslc) -> None:
-        """Correlate a product with those before it. Add products in order of time."""
-        info, index = cslc.info, len(self._rows)
-        corner = self._grid.window_of(info.grid)
-        status: ShiftStatus = "too_small" if corner else "other_grid"
-        if corner and self._blocks:
-            blocks = np.full((len(self._blocks), BLOCK_PIXELS, BLOCK_PIXELS), np.nan, np.complex64)
-            for pixels, block in zip(blocks, self._blocks, strict=True):
-                held = block & Window.whole(self._grid.shape)
-                pixels[held.within(block).slices] = cslc.read(held.within(corner))
-            speckle = Speckle.of(blocks, (self._grid.x_spacing_m, self._grid.y_spacing_m))
+    def speckle_of(self, cslc: Cslc) -> Speckle | None:
+        """Return a product's blocks, or None if it has none. Any thread may call this."""
+        if not ((corner := self._grid.window_of(cslc.info.grid)) and self._blocks):
+            return None
+        blocks = np.full((len(self._blocks), BLOCK_PIXELS, BLOCK_PIXELS), np.nan, np.complex64)
+        for pixels, block in zip(blocks, self._blocks, strict=True):
+            held = block & Window.whole(self._grid.shape)
+            pixels[held.within(block).slices] = cslc.read(held.within(corner))
+        return Speckle.of(blocks, (self._grid.x_spacing_m, self._grid.y_spacing_m))
+
+    def add(self, info: ProductInfo, speckle: Speckle | None) -> None:
+        """Correlate a product's speckle with that before it. Add products in order of time."""
+        index = len(self._rows)
+        status: ShiftStatus = "too_small" if self._grid.window_of(info.grid) else "other_grid"
+        if speckle:
             for earlier, other in self._recent:
                 offset = measure_offset(other, speckle, self._response)
                 if isinstance(offset, SpeckleOffset):

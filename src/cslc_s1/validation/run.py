@@ -9,6 +9,7 @@ from typing import Any
 from cslc_s1.ancillary.reflectors import Reflector, read_reflectors
 from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.io.files import check_writable
+from cslc_s1.jit.threads import available_cores, thread_pool
 from cslc_s1.product.image_layers import CARRIER
 from cslc_s1.product.read import ProductInfo
 from cslc_s1.reporting.files import publishing_report
@@ -129,12 +130,14 @@ class _Work:
     def add(self, info: ProductInfo, *, correlate: bool) -> None:
         self.tried += 1
         try:
-            with open_cslc(info) as cslc:
+            with open_cslc(info) as cslc, thread_pool(available_cores()) as aside:
+                network = (self.network or Network(cslc)) if correlate else None
+                speckle = aside.submit(network.speckle_of, cslc) if network else None
                 check = ReflectorCheck(cslc=cslc, method=self.method, dem=self.dem)
                 found = list(check.measure(self.reflectors))
-                if correlate:
-                    self.network = self.network or Network(cslc)
-                    self.network.add(cslc)
+                if network and speckle:
+                    network.add(info, speckle.result())
+                    self.network = network
         except InputError as error:
             self.unreadable[str(info.path)] = str(error)
             return

@@ -82,8 +82,8 @@ def compare_products(first_path: Path, second_path: Path) -> Comparison:
 def measure_image_offset(first: Cslc, second: Cslc) -> ImageOffset | None:
     """Return the offset between two images, or None if too little speckle correlates."""
     network = Network(min(first, second, key=lambda cslc: math.prod(cslc.info.grid.shape)))
-    network.add(first)
-    network.add(second)
+    for cslc in first, second:
+        network.add(cslc.info, network.speckle_of(cslc))
     _, shift = network.solve(None)
     if not shift.pairs:
         return None
