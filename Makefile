@@ -1,7 +1,7 @@
 # `make demo` and `make test` each do everything, from a fresh clone on.
 
 BIN := .conda/bin
-PYTEST := $(BIN)/pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadfile $(PYTEST_FLAGS)
+PYTEST := $(BIN)/pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadfile --no-loadscope-reorder $(PYTEST_FLAGS)
 
 .PHONY: env demo test lint
 

@@ -57,7 +57,7 @@ dependencies:
   - types-python-dateutil
   - types-pyyaml
   - pytest
-  - pytest-xdist
+  - pytest-xdist>=3.8
   - hypothesis
   - ruff
   - mypy

@@ -33,6 +33,12 @@ if "GDAL_DRIVER_PATH" not in os.environ:  # the environment is not activated
 
 SHARED = Path(__file__).parents[2] / "shared"
 NO_SHARED = "the reference files are not beside the checkout"
+# Files of few, slow tests. Left to the end, one would keep the other cores waiting.
+SLOWEST_FILES = "processing/test_accuracy.py", "stack/test_consistency.py", "test_tutorial.py"
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.nodeid.partition("::")[0].endswith(SLOWEST_FILES))
 
 
 def pytest_addoption(parser):
