@@ -28,8 +28,8 @@ LAYERS = [
     "ancillary",
     "sentinel1",
     "geometry",
-    "io",
     "jit",
+    "io",
 ]
 ROOT = Path(cslc_s1.__file__).parent
 

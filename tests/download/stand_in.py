@@ -28,7 +28,7 @@ CUMULUS, DATAPOOL = "cumulus.asf.alaska.edu", "sentinel1.asf.alaska.edu"
 SIGNED = "signed.s3.us-west-2.amazonaws.com"
 HOSTS = (
     *(CMR, LOGIN, CUMULUS, DATAPOOL, SIGNED, EXTRACTOR, ORBITS, IONEX, GLO30, GLO90, NISAR),
-    *("github.com", "cdn.proj.org"),
+    *("github.com", "objects.githubusercontent.com", "cdn.proj.org"),
 )
 USER, PASSWORD, TOKEN = "ada", "c0rrect-h0rse", "t0ken-0f-ada"
 BASIC = "Basic " + base64.b64encode(f"{USER}:{PASSWORD}".encode()).decode()

@@ -80,6 +80,15 @@ def test_real_tiles_match_their_ellipsoidal_versions(shared, tmp_path, cell, nam
     assert np.abs(ours((lat, lon)) - expected_m)[compared].max() < 0.01
 
 
+def test_real_tiles_of_30_and_90_m_keep_their_heights_where_they_meet(shared, tmp_path):
+    fine, coarse = (shared / f"data/services/dem/glo_{n}.tif" for n in ("30_left", "90_right"))
+    extent = MosaicExtent(43 * 3600 - 180, 40 * 3600 + 1620, 43 * 3600 + 180, 40 * 3600 + 1980)
+    write_dem(tmp_path / "dem.tif", extent, {(42, 40): fine, (43, 40): coarse}, None)
+    heights_m = read(tmp_path / "dem.tif")[0]
+    np.testing.assert_array_equal(heights_m[:, :180], read(fine)[0])
+    np.testing.assert_array_equal(heights_m[::3, 180::3], read(coarse)[0])
+
+
 @pytest.mark.parametrize(
     ("lon", "lat", "shapes"),
     [

@@ -2,8 +2,10 @@
 
 import copy
 import gzip
+import hashlib
 import json
 import re
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from urllib.parse import parse_qs, urlsplit
 
@@ -13,12 +15,13 @@ import shapely
 from cslc_s1.ancillary.ionex import ionex_day
 from cslc_s1.cli.main import main
 from cslc_s1.download import check
+from cslc_s1.download.burst_database import database_transfer
 from cslc_s1.download.bursts import extractor_path
 from cslc_s1.download.dem_tiles import copernicus_path, nisar_path
 from cslc_s1.download.ionex import fetch_ionex
 from cslc_s1.download.orbits import orbit_transfers, parse_listing
 from cslc_s1.download.search import BurstQuery, parse_granule, search_bursts
-from cslc_s1.download.services import DownloadError, Service
+from cslc_s1.download.services import DownloadError, Service, TransientError
 from cslc_s1.download.transfer import fetch
 from cslc_s1.processing.inventory import list_bursts
 from cslc_s1.simulation.ancillary import write_ionex
@@ -77,6 +80,53 @@ def test_recorded_pages_of_other_products_are_read_and_hold_no_burst(
     services.fail(CMR, Answer(200, page["headers"], json.dumps(page["body"]).encode()))
     assert search_bursts(session, BurstQuery()) == []
     assert caplog.text.count("is left out") == page["body"]["hits"]
+
+
+def test_the_recorded_static_product_is_read_and_is_no_burst(shared, services, session, caplog):
+    items = json.loads(recorded(shared, "cmr/opera_static_items.json.gz"))
+    services.fail(CMR, Answer(body=json.dumps({"hits": len(items), "items": items}).encode()))
+    assert search_bursts(session, BurstQuery()) == []
+    assert caplog.text.count("is left out") == len(items) == 1
+
+
+def replay(services, hop, body=b""):
+    """Has the stand-in give a recorded answer once, with a body of ours."""
+    url = urlsplit(hop["url"])
+    headers = {key: value for key, value in hop["headers"].items() if key != "content-length"}
+    services.fail(re.escape(url.netloc + url.path), Answer(hop["status"], headers, body))
+
+
+def test_the_recorded_redirects_of_github_lead_to_each_file(shared, services, session, tmp_path):
+    hops = json.loads(recorded(shared, "burst_db/release_heads.json"))
+    for asked, served in zip(hops[::2], hops[1::2], strict=True):
+        source = asked["url"].removeprefix(Service.BURST_DB.url(""))
+        name = source.removeprefix("v0.9.0/")
+        replay(services, asked)
+        replay(services, served, name.encode())
+        transfer = replace(
+            database_transfer(), source=source, path=tmp_path / name, check=id, served_name=name
+        )
+        assert fetch(session, transfer).read_text() == name
+    assert [request.host for request in services.log] == [urlsplit(h["url"]).netloc for h in hops]
+
+
+def test_the_recorded_hop_of_cddis_to_plain_http_would_be_refused(shared, services, session):
+    # CDDIS is not used, since JPL's own maps need no login. Its chain shows a hop without TLS.
+    hop = json.loads(recorded(shared, "login/cddis_redirects.json"))[3]
+    replay(services, hop | {"url": Service.IONEX.url("map")})
+    with pytest.raises(TransientError, match="without TLS"), session.open(Service.IONEX, "map"):
+        pass
+
+
+def test_the_recorded_orbit_has_the_checksum_that_cdse_lists(shared):
+    # CDSE is not used either, but it is a second witness to the file that ASF's bucket serves.
+    search, _ = json.loads(recorded(shared, "cdse/orbit_search_and_download.json"))
+    (listed,) = search["body"]["value"]
+    content = recorded(shared, f"orbits/{listed['Name']}.gz")
+    pages = json.loads(recorded(shared, "orbits/s3_listing_2025-03-31.json.gz"))
+    orbits = (orbit for page in pages for orbit in parse_listing(page["body"].encode())[0])
+    (orbit,) = (orbit for orbit in orbits if listed["Name"] in orbit.key)
+    assert orbit.etag == hashlib.md5(content).hexdigest() == listed["Checksum"][0]["Value"]
 
 
 def test_the_recorded_login_chain_gives_the_cookie(shared, services, session):

@@ -277,6 +277,9 @@ def test_what_needs_an_answer_stops_before_anything_is_fetched(user, services, m
     assert [line.split()[0] for line in said.splitlines()[:3]] == ["track", "64", "71"]
     code, said = refusal("--track=64", "--dry-run")
     assert code == 0 and "To fetch: 18 MB" in said
+    assert user.first("--track=64", "--dry-run", "--json") == 0
+    planned = json.loads(capsys.readouterr().out)["planned"]
+    assert planned and all(label.startswith("t064_") for label in planned)
     assert refusal("--track=1")[0] == 3
     monkeypatch.setattr(downloads, "ASK_OVER_BYTES", 10**6)
     code, said = refusal("--track=64")

@@ -157,9 +157,27 @@ def test_any_tile_has_the_bits_of_the_whole(simulated, data):
     assert part.images[0].tobytes() == whole.images[0][tile.slices].tobytes()
     assert part.carrier_rad.tobytes() == whole.carrier_rad[tile.slices].tobytes()
     assert part.flattening_rad.tobytes() == whole.flattening_rad[tile.slices].tobytes()
-    assert tiles_with_data(
-        [tile], simulated.grid, simulated.geometry.lattice, simulated.burst, simulated.dem
+    geometry = simulated.geometry
+    assert tiles_with_data([tile], simulated.grid, geometry.lattice, geometry.frame, simulated.dem)
+
+
+@pytest.mark.parametrize(("azimuth_s", "range_m"), [(0.025, 0), (-0.025, 0), (0, 300), (0, -300)])
+def test_a_large_shift_loses_no_pixel_at_the_edge(simulated, azimuth_s, range_m):
+    # A shift moves the burst's outline on the map, and leaves its area as it is.
+    geometry = simulated.geometry._replace(lut=simulated.lut(azimuth_s, range_m))
+    burst, grid, heights_m = simulated.burst, simulated.grid, simulated.dem.heights_m
+    level = geometry.spline._replace(heights_m=np.full_like(heights_m, heights_m.mean()))
+    dem = replace(simulated.dem, heights_m=level.heights_m)
+    inner = RadarFrame.of(replace(burst, valid=burst.valid.grown(-40, -400)))
+    whole = Window.whole(grid.shape)
+    still, shifted = (
+        np.isfinite(simulated.geocode(whole, spline=level, frame=inner, lut=lut).carrier_rad)
+        for lut in (simulated.geometry.lut, geometry.lut)
     )
+    assert shifted.sum() == pytest.approx(still.sum(), rel=0.002)
+    reach = geometry._replace(frame=inner).reach()
+    kept = tiles_with_data(whole.split((8, 16)), grid, geometry.lattice, reach, dem)
+    assert sum(shifted[tile.slices].sum() for tile in kept) == shifted.sum()
 
 
 WILD = st.sampled_from([np.nan, np.inf, -np.inf, 1e30, -32768.0, 9000.0, -600.0, 0.5, 0.0])

@@ -3,8 +3,6 @@
 import argparse
 import logging
 import math
-import shutil
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cslc_s1.cli import stack_download
@@ -14,6 +12,7 @@ from cslc_s1.cli.operation import Operation, add_operator_arguments, operate
 from cslc_s1.cli.status import add_catalog_argument, print_state
 from cslc_s1.corrections import PHASE_CORRECTIONS
 from cslc_s1.errors import ConfigError, InputError
+from cslc_s1.io.files import free_bytes
 from cslc_s1.io.sizes import size_in_words
 
 if TYPE_CHECKING:
@@ -134,12 +133,11 @@ def _run(arguments: argparse.Namespace, operation: Operation) -> int:
     _check(arguments)
     stack_download.check(arguments)
     request = request_of(arguments)
+    if arguments.dry_run and arguments.download:
+        operation.planned = stack_download.preview(arguments, request)
+        return 0
     if arguments.dry_run:
-        return (
-            stack_download.preview(arguments, request)
-            if arguments.download
-            else _print_plan(request, operation)
-        )
+        return _print_plan(request, operation)
     from cslc_s1.stack.cluster import ClusterOptions
     from cslc_s1.stack.outcome import check_some_selected
     from cslc_s1.stack.run import run_stack, watch_stack
@@ -257,10 +255,10 @@ def _print_plan(request: "StackRequest", operation: Operation) -> int:
         print(
             f"Missing: a DEM that spans {bounds_in_words(plan.dem_bounds)}. Give it as --dem-file."
         )
-    free_bytes = shutil.disk_usage(next(filter(Path.exists, (request.folder / "_").parents))).free
     print("", *review.remakes(), sep="\n")
+    free = free_bytes(request.folder)
     print(
         f"To make: {len(review.to_do)}, about {size_in_words(review.new_bytes)} more "
-        f"({size_in_words(free_bytes)} free). Of those, made again: {len(review.reasons)}."
+        f"({size_in_words(free)} free). Of those, made again: {len(review.reasons)}."
     )
     return 0

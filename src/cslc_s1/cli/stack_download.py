@@ -52,8 +52,10 @@ def download_of(arguments: argparse.Namespace, request: "StackRequest") -> Itera
         yield Download(session, request, _options(arguments), _dialogue(arguments))
 
 
-def preview(arguments: argparse.Namespace, request: "StackRequest") -> int:
-    """Print what a download would fetch, and return the exit code."""
+def preview(arguments: argparse.Namespace, request: "StackRequest") -> list[str]:
+    """Print what a download would fetch, and return the labels of the new products."""
+    from cslc_s1.stack.outcome import job_label
+
     with download_of(arguments, request) as download:
         download.check_selection()
         if tracks := download.tracks():
@@ -62,7 +64,7 @@ def preview(arguments: argparse.Namespace, request: "StackRequest") -> int:
             f"To fetch: {size_in_words(download.new_bytes())} of bursts for new products, and "
             "whichever other inputs are neither given nor in the cache."
         )
-    return 0
+        return [job_label(task.key) for task in download.new_tasks()]
 
 
 def update(

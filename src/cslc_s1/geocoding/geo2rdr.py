@@ -43,7 +43,7 @@ DEM_ROW, DEM_COLUMN, TIME, RANGE = 0, 1, 2, 5
 TIME_TERMS, RANGE_TERMS = 3, 5
 QUANTITIES = RANGE + RANGE_TERMS
 
-_SLACK_S, _SLACK_M = 0.01, 100.0  # exceed any timing correction, and the bending of a tile's edge
+_SLACK_LINES, _SLACK_SAMPLES = 2.0, 20.0  # exceed the bending of a tile's edge
 _STRAIGHT_M = 10_000  # a longer edge may bend by more than the slack
 _KEPT_CELLS = 512
 _OVERSHOOT_M = 300.0  # of the height spline beside a cliff
@@ -62,32 +62,6 @@ def radar_lattice(burst: Burst, grid: MapGrid, dem_grid: DemGrid) -> Lattice:
         return np.concatenate([dem_pixel, times, through(range_m, levels, axis=-1)], axis=-1)
 
     return Lattice.over(grid, quantities)
-
-
-def tiles_with_data(
-    tiles: list[Window], grid: MapGrid, lattice: Lattice, burst: Burst, dem: Dem
-) -> list[Window]:
-    """Return the tiles that may reach the burst's valid pixels at some height that the DEM has."""
-    edges = np.array([(t.top, t.bottom - 1, t.left, t.right - 1) for t in tiles])
-    y_m, x_m = (
-        grid.y_centres_m()[edges[:, [0, 0, 1, 1]]],
-        grid.x_centres_m()[edges[:, [2, 3, 2, 3]]],
-    )
-    corners = lattice.at(x_m, y_m)
-    extremes_m = np.array([dem.heights_m.min() - _OVERSHOOT_M, dem.heights_m.max() + _OVERSHOOT_M])
-    powers = np.vander((extremes_m - MIDDLE_HEIGHT_M) / HALF_HEIGHT_SPAN_M, RANGE_TERMS, True).T
-    time_s = (corners[..., TIME:RANGE] @ powers[:TIME_TERMS]).reshape(len(tiles), -1)
-    range_m = (corners[..., RANGE:] @ powers).reshape(len(tiles), -1)
-
-    span_m = np.maximum(np.ptp(x_m, axis=1), np.ptp(y_m, axis=1))
-    valid = burst.valid
-    reaches = (span_m > _STRAIGHT_M) | (
-        (time_s.max(axis=1) > burst.time_s(valid.top) - _SLACK_S)
-        & (time_s.min(axis=1) < burst.time_s(valid.bottom) + _SLACK_S)
-        & (range_m.max(axis=1) > burst.range_m(valid.left) - _SLACK_M)
-        & (range_m.min(axis=1) < burst.range_m(valid.right) + _SLACK_M)
-    )
-    return [tile for tile, kept in zip(tiles, reaches, strict=True) if kept]
 
 
 @inline
@@ -127,6 +101,43 @@ class Geo2RdrModel(NamedTuple):
     spline: DemSpline
     lut: CorrectionLut
     frame: RadarFrame
+
+    def reach(self) -> RadarFrame:
+        """Return the frame of the geometric positions that the LUT may shift onto valid pixels."""
+        frame, lut = self.frame, self.lut
+        return frame._replace(
+            first_line=frame.first_line - lut.most_lines,
+            last_line=frame.last_line + lut.most_lines,
+            first_sample=frame.first_sample - lut.most_samples,
+            last_sample=frame.last_sample + lut.most_samples,
+        )
+
+
+def tiles_with_data(
+    tiles: list[Window], grid: MapGrid, lattice: Lattice, frame: RadarFrame, dem: Dem
+) -> list[Window]:
+    """Return the tiles that may reach a frame's pixels at some height that the DEM has."""
+    edges = np.array([(t.top, t.bottom - 1, t.left, t.right - 1) for t in tiles])
+    y_m, x_m = (
+        grid.y_centres_m()[edges[:, [0, 0, 1, 1]]],
+        grid.x_centres_m()[edges[:, [2, 3, 2, 3]]],
+    )
+    corners = lattice.at(x_m, y_m)
+    extremes_m = np.array([dem.heights_m.min() - _OVERSHOOT_M, dem.heights_m.max() + _OVERSHOOT_M])
+    powers = np.vander((extremes_m - MIDDLE_HEIGHT_M) / HALF_HEIGHT_SPAN_M, RANGE_TERMS, True).T
+    time_s = (corners[..., TIME:RANGE] @ powers[:TIME_TERMS]).reshape(len(tiles), -1)
+    range_m = (corners[..., RANGE:] @ powers).reshape(len(tiles), -1)
+    lines = time_s * frame.lines_a_second
+    samples = (range_m - frame.near_range_m) * frame.samples_a_metre
+
+    span_m = np.maximum(np.ptp(x_m, axis=1), np.ptp(y_m, axis=1))
+    reaches = (span_m > _STRAIGHT_M) | (
+        (lines.max(axis=1) > frame.first_line - _SLACK_LINES)
+        & (lines.min(axis=1) < frame.last_line + _SLACK_LINES)
+        & (samples.max(axis=1) > frame.first_sample - _SLACK_SAMPLES)
+        & (samples.min(axis=1) < frame.last_sample + _SLACK_SAMPLES)
+    )
+    return [tile for tile, kept in zip(tiles, reaches, strict=True) if kept]
 
 
 class RowScratch(NamedTuple):
@@ -169,7 +180,7 @@ def geo2rdr_row(
     quantities, heights_m, levels, cycles, cells, bicubics = scratch
     (lines, samples, ranges_m), found, count = out, cells.found, len(x_m)
     interpolate_row(lattice, x_m, y_m, quantities)
-    if misses_in_time(frame, quantities, x_m):
+    if misses_in_time(frame, lut.most_lines, quantities, x_m):
         for i in range(count):
             lines[i] = np.nan
         return
@@ -193,13 +204,17 @@ def geo2rdr_row(
 
 
 @inline
-def misses_in_time(frame: RadarFrame, quantities: FloatArray, x_m: FloatArray) -> bool:
-    """Return whether all of a short row lies before the burst, or after it, at any height."""
+def misses_in_time(
+    frame: RadarFrame, most_lines: float, quantities: FloatArray, x_m: FloatArray
+) -> bool:
+    """Return whether a short row lies before the burst, or after it, at any height and shift."""
     is_before = is_after = x_m[len(x_m) - 1] - x_m[0] <= _STRAIGHT_M
     for i in (0, len(x_m) - 1):
-        spread_s = abs(quantities[TIME + 1, i]) + abs(quantities[TIME + 2, i]) + _SLACK_S
-        is_before &= (quantities[TIME, i] + spread_s) * frame.lines_a_second < frame.first_line
-        is_after &= (quantities[TIME, i] - spread_s) * frame.lines_a_second > frame.last_line
+        line = quantities[TIME, i] * frame.lines_a_second
+        spread_s = abs(quantities[TIME + 1, i]) + abs(quantities[TIME + 2, i])
+        spread = spread_s * frame.lines_a_second + most_lines + _SLACK_LINES
+        is_before &= line + spread < frame.first_line
+        is_after &= line - spread > frame.last_line
     return is_before | is_after
 
 

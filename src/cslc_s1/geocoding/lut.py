@@ -91,6 +91,8 @@ class CorrectionLut(NamedTuple):
     columns_a_sample: float
     last_line: float  # positions beyond either of these are not shifted
     last_sample: float
+    most_lines: float  # no shift is longer, at any node or height
+    most_samples: float
 
     @classmethod
     def of(
@@ -109,6 +111,7 @@ class CorrectionLut(NamedTuple):
         if phases:
             terms[..., CYCLES] = _in_scaled_height(phases.total) / (2 * np.pi)
             terms[0, ..., CYCLES_OF_SHIFTS] = phases.of_shifts_rad / (2 * np.pi)
+        longest = np.fmax.reduce(abs(terms).sum(axis=0).reshape(-1, LUT_QUANTITIES), initial=0)
         return cls(
             np.pad(np.moveaxis(terms, 0, -1).copy(), ((0, 1), (0, 1), (0, 0), (0, 0)), "edge"),
             int(phases is not None),
@@ -118,6 +121,8 @@ class CorrectionLut(NamedTuple):
             burst.range_spacing_m / nodes.range_step_m,
             float(burst.line(end.time_s)) if end else np.inf,
             float(burst.sample(end.range_m)) if end else np.inf,
+            float(longest[LINES]),
+            float(longest[SAMPLES]),
         )
 
 

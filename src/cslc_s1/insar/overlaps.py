@@ -165,7 +165,7 @@ def _geocode(job: Job, window: Window, grid: MapGrid, reader: PixelReader) -> Ar
     geocoder = Geocoder(burst, grid, geometry, reader.read(burst, read)[None], read, flatten=True)
     image = np.full(grid.shape, np.nan, np.complex64)
     tiles = Window.whole(grid.shape).split(_TILE_SHAPE)
-    for tile in tiles_with_data(tiles, grid, geometry.lattice, burst, terrain.dem):
+    for tile in tiles_with_data(tiles, grid, geometry.lattice, geometry.reach(), terrain.dem):
         if geocoded := geocoder.geocode(tile):
             image[tile.slices] = geocoded.images[0]
     return image

@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import shutil
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -71,10 +72,26 @@ def first_bytes(path: Path) -> bytes:
         raise InputError(f"{path} cannot be read ({error.strerror}). Check its path.") from error
 
 
+def nearest_existing(path: Path) -> Path:
+    """Return a path if it exists, or else the nearest above it that does."""
+    return next(filter(os.path.lexists, (path, *path.absolute().parents)))
+
+
+def free_bytes(folder: Path) -> int:
+    """Return the free space of the disk on which a folder is, or would be made."""
+    return shutil.disk_usage(nearest_existing(folder)).free
+
+
+def is_writable(folder: Path) -> bool:
+    """Return whether files could be written to a folder, once it is made. Makes nothing."""
+    nearest = nearest_existing(folder)
+    return nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)
+
+
 def check_writable(folder: Path, option: str = "--out") -> None:
     """Refuse an output folder before the work and not after it. Makes nothing."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+    if not is_writable(folder):
+        nearest = nearest_existing(folder)
         cause = "is read-only" if nearest.is_dir() else "is not a folder"
         raise OutputError(
             f"{option} {folder} cannot be written: {nearest} {cause}. Choose another."

@@ -2,9 +2,10 @@
 
 import contextlib
 import os
-import shutil
 import tempfile
 from pathlib import Path
+
+from cslc_s1.io.files import free_bytes, nearest_existing
 
 _ROOM = 4  # times the stretch must be free, since the products need about twice as much
 
@@ -19,9 +20,9 @@ class Spill:
         """Open a file in a folder, or in the nearest above it that exists, if that has room."""
         self._start, self._stop, self._end = start, start, start + most_bytes
         self._file = None
-        with contextlib.suppress(OSError, StopIteration):
-            place = next(filter(Path.is_dir, (folder, *folder.absolute().parents)))
-            if shutil.disk_usage(place).free > _ROOM * most_bytes:
+        with contextlib.suppress(OSError):
+            place = nearest_existing(folder)
+            if free_bytes(place) > _ROOM * most_bytes:
                 self._file = tempfile.TemporaryFile(buffering=0, prefix=".", dir=place)  # noqa: SIM115
 
     def add(self, piece: bytes, offset: int) -> None:

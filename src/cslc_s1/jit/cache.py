@@ -14,6 +14,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 
+from cslc_s1.io.files import is_writable
 from cslc_s1.jit.cache_key import kernel_recipe
 from cslc_s1.jit.rehearsal import rehearsing
 
@@ -42,7 +43,8 @@ def machine_code(
     """Return the entry point of `function` for arguments of these types."""
     recipe, cpus = kernel_recipe(function, arguments, inlined), _suitable_cpus()
     names = [_file_name(function, [*recipe, *cpu]) for cpu in cpus]
-    if (code := _find(names)) is None and _is_writable() and (other := rehearsing(function)):
+    code = _find(names)
+    if code is None and any(map(is_writable, _folders())) and (other := rehearsing(function)):
         while (code := _find(names)) is None and other.poll() is None:
             time.sleep(_POLL_S)
         code = code or _find(names)
@@ -88,12 +90,6 @@ def _find(names: list[str]) -> bytes | None:
     """Return the code that some folder has under the earliest of some names."""
     stored = (_read(folder / name) for name in names for folder in _folders())
     return next(filter(None, stored), None)
-
-
-def _is_writable() -> bool:
-    """Return whether some folder of the cache, or the nearest above it, may be written to."""
-    nearest = (next(filter(os.path.exists, (f, *f.absolute().parents))) for f in _folders())
-    return any(folder.is_dir() and os.access(folder, os.W_OK) for folder in nearest)
 
 
 def _read(path: Path) -> bytes | None:

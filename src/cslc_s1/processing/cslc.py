@@ -157,7 +157,7 @@ def _write_images(
     layers = image_layers(polarizations, config.output, corrected=inputs.phases is not None)
     writer = RasterWriter(file.create_group("data"), grid, layers, config.output)
     tiles = tiles_with_data(
-        writer.tiles(), grid, geometry.lattice, context.burst, inputs.terrain.dem
+        writer.tiles(), grid, geometry.lattice, geometry.reach(), inputs.terrain.dem
     )
     writer.write(tiles, compute, threads=threads, progress=progress)
     return {name: builder.finish() for name, builder in builders.items()}, has_data.is_set()

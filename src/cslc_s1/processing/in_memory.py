@@ -55,7 +55,8 @@ def _layers(job: Job, inputs: CslcInputs) -> dict[str, xarray.Variable]:
                 arrays[layer.name][tile.slices] = _as_read(layer, stored[layer.name])
 
     tiles = Window.whole(grid.shape).split(_TILE_SHAPE)
-    tiles = tiles_with_data(tiles, grid, inputs.geometry.lattice, job.burst, inputs.terrain.dem)
+    geometry = inputs.geometry
+    tiles = tiles_with_data(tiles, grid, geometry.lattice, geometry.reach(), inputs.terrain.dem)
     pool = thread_pool(threads_of(job.config))
     try:
         list(pool.map(fill, tiles))

@@ -129,7 +129,7 @@ def _write_layers(
         return values
 
     writer = RasterWriter(file.create_group("data"), grid, layers, config.output)
-    tiles = tiles_with_data(writer.tiles(), grid, geometry.radar, _shown(context.burst), dem)
+    tiles = tiles_with_data(writer.tiles(), grid, geometry.radar, geometry.frame, dem)
     writer.write(tiles, compute, threads=threads_of(config), progress=progress)
     if not statistics:
         raise grid_misses(context.burst_id)

@@ -109,10 +109,11 @@ class Cluster:
         for place, items in enumerate(lanes):
             go_on(deque(items), -place)
         while running:
-            lane, priority = max(running.values(), key=lambda each: len(each[0]))
-            if len(lane) > 2 and len(running) < self.slots():
-                go_on(deque(reversed([lane.pop() for _ in range(len(lane) // 2)])), priority)
-                continue
+            if len(running) < self.slots():
+                lane, priority = max(running.values(), key=lambda each: len(each[0]))
+                if len(lane) > 2:
+                    go_on(deque(reversed([lane.pop() for _ in range(len(lane) // 2)])), priority)
+                    continue
             lane, priority = running.pop(future := next(ending))
             yield lane.popleft(), self._result(future)
             if lane:

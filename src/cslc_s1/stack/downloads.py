@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -19,7 +18,7 @@ from cslc_s1.download.session import Session
 from cslc_s1.download.transfer import fetch
 from cslc_s1.errors import ConfigError, CslcError, InputError
 from cslc_s1.io.clock import utc_now
-from cslc_s1.io.files import check_writable
+from cslc_s1.io.files import check_writable, free_bytes
 from cslc_s1.io.sizes import size_in_words
 from cslc_s1.stack.arrivals import AHEAD, Arrivals, Ended, ProgressBar
 from cslc_s1.stack.catalog import open_catalog
@@ -76,11 +75,14 @@ class Download:
         """Return what each track offers; nothing if the SAFEs are the user's own."""
         return self._offers.tracks(self._spec, self._plan) if self._offers else []
 
-    def new_bytes(self) -> int:
-        """Return the size of the bursts still to be fetched for products that do not exist."""
+    def new_tasks(self) -> list[Task]:
+        """Return the tasks of the products that do not exist, or of all if the run is forced."""
         made = set() if self._spec.request.force else dict(product_files(self._spec.folder))
-        tasks = (task for task in self._plan.tasks if task.key not in made)
-        return self._offers.missing_bytes(tasks) if self._offers else 0
+        return [task for task in self._plan.tasks if task.key not in made]
+
+    def new_bytes(self) -> int:
+        """Return the size of the bursts still to be fetched for `new_tasks`."""
+        return self._offers.missing_bytes(self.new_tasks()) if self._offers else 0
 
     def update(self, options: ClusterOptions, retry_before: datetime = datetime.max) -> StackResult:
         """Fetch what is new, and make its products as it arrives."""
@@ -187,8 +189,7 @@ class Download:
         if size_bytes > ASK_OVER_BYTES and self._dialogue.confirm and not self._confirmed:
             self._dialogue.confirm(size_bytes)
             self._confirmed = True
-        folder = next(filter(Path.exists, (self._spec.folder / "_").parents))
-        if size_bytes > (free := shutil.disk_usage(folder).free) and not self._sources.discard_slcs:
+        if size_bytes > (free := free_bytes(self._spec.folder)) and not self._sources.discard_slcs:
             _log.warning(
                 "The bursts need %s, and %s are free. --discard-slcs keeps only a few at a time.",
                 *map(size_in_words, (size_bytes, free)),

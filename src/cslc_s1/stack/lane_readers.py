@@ -9,7 +9,7 @@ from cslc_s1.io.fingerprint import stamp
 from cslc_s1.jit.threads import available_cores
 from cslc_s1.sentinel1.pixels import PixelReader
 from cslc_s1.stack.plan import Task
-from cslc_s1.stack.swaths import ZippedSwath, zipped_swaths
+from cslc_s1.stack.swaths import ZippedSwath, lane_of
 
 _Stamps = dict[Path, str]  # of the zips that a reader may have open
 
@@ -23,7 +23,7 @@ def lane_reader(task: Task, *, is_last: bool) -> Iterator[PixelReader]:
 
     The next burst of a swath then goes on from where the last one ended.
     """
-    lane, stamps = next(iter(zipped_swaths(task)), None), {safe: stamp(safe) for safe in task.safes}
+    lane, stamps = lane_of(task), {safe: stamp(safe) for safe in task.safes}
     verify = task.template.input_file_group.verify_checksums
     with _lock:
         earlier, reader = _waiting.pop(lane) if lane in _waiting else ({}, None)

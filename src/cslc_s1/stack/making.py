@@ -1,7 +1,6 @@
 """Has a review's tasks done on the cluster, and records each as it ends."""
 
 import logging
-import shutil
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Protocol
 
 from cslc_s1.errors import CslcError, InputError
 from cslc_s1.io.clock import utc_now
+from cslc_s1.io.files import free_bytes
 from cslc_s1.stack.catalog import Catalog
 from cslc_s1.stack.cluster import Cluster
 from cslc_s1.stack.esd import Fetcher, needs_offset, restore_offsets, with_offsets
@@ -52,8 +52,8 @@ def make_tasks(
     if not tasks:
         restore_offsets(review)
         return 0
-    if review.new_bytes > (free_bytes := shutil.disk_usage(folder).free):
-        sizes_gb = review.new_bytes / 1e9, free_bytes / 1e9
+    if review.new_bytes > (free := free_bytes(folder)):
+        sizes_gb = review.new_bytes / 1e9, free / 1e9
         _log.warning("The products need about %.1f GB, and %.1f GB are free.", *sizes_gb)
     # A lane fills the cores that the other lanes leave, unless the user has fixed its threads.
     are_apart = supply or any(task.template.worker.threads for task in tasks)

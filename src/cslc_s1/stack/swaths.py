@@ -43,11 +43,16 @@ def zipped_swaths(task: Task) -> list[ZippedSwath]:
     ]
 
 
+def lane_of(task: Task) -> ZippedSwath | None:
+    """Return the zipped swath that a task will read unless it fails, if there is one."""
+    return next(iter(zipped_swaths(task)), None)
+
+
 def in_lanes(tasks: Iterable[Task]) -> list[list[Task]]:
     """Return tasks in lists that one worker should do in turn: a zipped swath's, or a lone one."""
     lanes: dict[object, list[Task]] = {}
     for task in tasks:
-        lanes.setdefault(next(iter(zipped_swaths(task)), task.key), []).append(task)
+        lanes.setdefault(lane_of(task) or task.key, []).append(task)
     return list(lanes.values())
 
 

@@ -146,7 +146,7 @@ def _geo2rdr_run(geometry: StaticGeometry, x_m: FloatArray, y_m: float, scratch:
     quantities, _, heights_m, times_s, inverse_ranges, _, _, cells, bicubics = scratch
     frame = geometry.frame
     interpolate_row(geometry.radar, x_m, y_m, quantities)
-    if misses_in_time(frame, quantities, x_m):
+    if misses_in_time(frame, 0.0, quantities, x_m):
         for i in range(len(x_m)):
             inverse_ranges[i] = np.nan
         return
