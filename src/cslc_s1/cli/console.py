@@ -22,6 +22,7 @@ from cslc_s1.io.allocator import reuse_freed_memory
 EXIT_SOME_FAILED = 4
 EXIT_REQUIREMENT_MISSED = 5
 _OBJECTS_A_COLLECTION = 100_000
+_TURN_S = 2e-4  # for which Python code may keep the GIL from a thread that is between two kernels
 
 # How Python, the loader and libraries say that they got no memory, other than by `MemoryError`.
 _NO_MEMORY = re.compile(
@@ -129,6 +130,7 @@ def _prepare_environment() -> None:
     # Imports leave many objects and little garbage. Searching them all takes 0.1 s of a burst.
     gc.set_threshold(_OBJECTS_A_COLLECTION)
     atexit.register(gc.freeze)
+    sys.setswitchinterval(_TURN_S)
     reuse_freed_memory()
     os.environ["PROJ_NETWORK"] = "OFF"  # no result may depend on a grid that PROJ downloads
     try:

@@ -230,11 +230,10 @@ def radar_positions(geometry: Geo2RdrModel, grid: MapGrid) -> tuple[FloatArray, 
 
     The geometry must span the grid.
     """
-    lines, samples, columns = np.empty(grid.shape), np.empty(grid.shape), grid.shape[1]
+    lines, samples = np.empty(grid.shape), np.empty(grid.shape)
     x_m, y_m = grid.x_centres_m(), grid.y_centres_m()
-    _geo2rdr_grid(
-        geometry, x_m, y_m, RowScratch.allocate(columns), np.empty(columns), (lines, samples)
-    )
+    run = int(np.clip(_STRAIGHT_M / 2 / grid.x_spacing_m, 1, len(x_m)))  # which may be skipped
+    _geo2rdr_grid(geometry, x_m, y_m, RowScratch.allocate(run), np.empty(run), (lines, samples))
     return lines, samples
 
 
@@ -248,9 +247,11 @@ def _geo2rdr_grid(
     out: tuple[FloatArray, FloatArray],
 ) -> None:
     """Fill `out` with the line and sample of each pixel; NaN outside the burst."""
-    for i in range(len(y_m)):
-        lines, samples = out[0][i], out[1][i]
-        geo2rdr_row(geometry, x_m, y_m[i], scratch, (lines, samples, ranges_m))
-        for j in range(len(x_m)):
-            if not is_valid(geometry.frame, lines[j], samples[j]):
-                lines[j], samples[j] = np.nan, np.nan
+    for start in range(0, len(x_m), len(ranges_m)):
+        run = slice(start, start + len(ranges_m))
+        for i in range(len(y_m)):
+            lines, samples = out[0][i, run], out[1][i, run]
+            geo2rdr_row(geometry, x_m[run], y_m[i], scratch, (lines, samples, ranges_m))
+            for j in range(len(lines)):
+                if not is_valid(geometry.frame, lines[j], samples[j]):
+                    lines[j], samples[j] = np.nan, np.nan

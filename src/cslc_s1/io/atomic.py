@@ -23,7 +23,7 @@ _LOCK_SUFFIX = "-lock"
 _LOCK_NAME = re.compile(rf"\..+\.[0-9a-f]{{8}}\.part{_LOCK_SUFFIX}", re.DOTALL)
 _ATTEMPTS = 20
 _ABANDONED_AFTER_S = 86400.0  # on a file system that has no locks
-_WRITE_BACK_EVERY_S = 0.25
+_WRITE_BACK_EVERY_S = 0.1
 _CANNOT_SYNC = errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF, errno.EACCES
 
 

@@ -52,7 +52,8 @@ def machine_code(
         _announce_compilation()
         code = _build(function, arguments, inlined, cpus[0])
         _store(names[0], code)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine(*cpus[0]))
+    # llvmlite's memory manager keeps code and constants together, as the small code model needs.
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine(*cpus[0]), True)
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     _engines.append(engine)
@@ -135,8 +136,10 @@ def _target_machine(cpu: str, features: str) -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    relocation = "static" if target.name.startswith("x86") else "default"
-    return target.create_target_machine(cpu, features, opt=3, reloc=relocation, jit=True)
+    # In the small model, an x86 loop needs no register for the address of each constant.
+    is_x86 = target.name.startswith("x86")
+    model = {"reloc": "pic", "codemodel": "small"} if is_x86 else {}
+    return target.create_target_machine(cpu, features, opt=3, jit=True, **model)
 
 
 def _build(

@@ -152,6 +152,21 @@ def _doubled(_context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return _pick(builder, values[0], [lane // 2 for lane in range(signature.return_type.lanes)])
 
 
+def _narrower(vector: VectorType) -> VectorType:
+    return VectorType(types.Integer.from_bitwidth(vector.element.bitwidth // 2), vector.lanes)
+
+
+@_implements(vectors.low_halves, lambda vector: _narrower(vector))
+def _low_halves(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.trunc(values[0], context.get_value_type(signature.return_type))
+
+
+@_implements(vectors.high_halves, lambda vector: _narrower(vector))
+def _high_halves(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    shifted = builder.lshr(values[0], values[0].type(signature.return_type.element.bitwidth))
+    return builder.trunc(shifted, context.get_value_type(signature.return_type))
+
+
 @_implements(vectors.fma, lambda a, b, c: _common_type(a, b, c))
 def _fma(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     result = signature.return_type

@@ -58,6 +58,16 @@ def doubled(vector: Vector) -> Vector:
     return np.repeat(vector, 2)
 
 
+def low_halves(vector: Vector) -> Vector:
+    """Return the less significant half of each lane of integers."""
+    return vector.astype(f"i{vector.itemsize // 2}")
+
+
+def high_halves(vector: Vector) -> Vector:
+    """Return the more significant half of each lane of integers."""
+    return low_halves(vector >> 4 * vector.itemsize)
+
+
 def folded(vector: Vector, lanes: int) -> Vector:
     """Return the sum of a vector's pieces of `lanes` elements; `lanes` is a constant."""
     return vector.reshape(-1, lanes).sum(axis=0)

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -41,7 +42,7 @@ from cslc_s1.product.quality import quality_json, write_image_quality, write_rfi
 from cslc_s1.product.radiometry import write_radiometry
 from cslc_s1.product.rasters import Progress, RasterWriter, TileValues
 from cslc_s1.product.traits import GRID, config_traits, differences, grid_trait, read_traits
-from cslc_s1.product.warnings import NO_DATA, pixel_warnings
+from cslc_s1.product.warnings import NO_DATA, pixel_warnings, write_warnings
 from cslc_s1.sentinel1.pixels import PixelReader
 
 _log = logging.getLogger(__name__)
@@ -105,18 +106,18 @@ def _write_product(
     """Fill the HDF5 file, and return the content of the files that go beside it, by path."""
     config, quality = context.config, context.config.quality_assurance
     threads = threads_of(config)
-    write_identification(file, context)
-    overviews, has_data = _write_images(file, context, inputs, threads, progress)
+    overviews, has_data = _write_images(
+        file, context, inputs, progress, lambda: _write_cslc_metadata(file, context, inputs)
+    )
     companions = {}
     with thread_pool(threads) as background:
         if quality.browse_image.enabled:
             first, shape = overviews[context.burst.polarization], browse_shape(config, inputs.grid)
             png = background.submit(browse_png, first, shape, quality.browse_image)
-        _write_cslc_metadata(file, context, inputs, threads, has_data=has_data)
+        of_pixels = pixel_warnings(context, inputs.pixels) if has_data else [NO_DATA]
+        write_warnings(file, context, inputs.terrain.dem, of_pixels)
         if quality.perform_qa:
             write_image_quality(file, overviews)
-            for burst, report in zip(context.bursts, inputs.rfi, strict=True):
-                write_rfi(file, burst.polarization, report)
     if quality.browse_image.enabled:
         companions[browse_path(config, path)] = png.result()
     if quality.perform_qa and quality.output_to_json:
@@ -128,10 +129,10 @@ def _write_images(
     file: h5py.File,
     context: ProductContext,
     inputs: CslcInputs,
-    threads: int,
     progress: Progress | None,
+    meanwhile: Callable[[], None],
 ) -> tuple[dict[str, Overview], bool]:
-    """Geocode the burst into `/data`.
+    """Geocode the burst into `/data`, and call `meanwhile` once the other threads are busy.
 
     Returns an overview of each image that the browse or the QA needs, and whether any pixel has
     data.
@@ -159,16 +160,14 @@ def _write_images(
     tiles = tiles_with_data(
         writer.tiles(), grid, geometry.lattice, geometry.reach(), inputs.terrain.dem
     )
-    writer.write(tiles, compute, threads=threads, progress=progress)
+    writer.write(tiles, compute, threads=threads_of(config), progress=progress, meanwhile=meanwhile)
     return {name: builder.finish() for name, builder in builders.items()}, has_data.is_set()
 
 
-def _write_cslc_metadata(
-    file: h5py.File, context: ProductContext, inputs: CslcInputs, threads: int, *, has_data: bool
-) -> None:
-    """Write a CSLC's `/metadata`: the shared part, the corrections, calibration and noise."""
-    warnings = pixel_warnings(context, inputs.pixels) if has_data else [NO_DATA]
-    write_metadata(file, context, inputs.terrain.dem, warnings)
+def _write_cslc_metadata(file: h5py.File, context: ProductContext, inputs: CslcInputs) -> None:
+    """Write all that does not depend on the geocoded image."""
+    write_identification(file, context)
+    write_metadata(file, context, inputs.terrain.dem)
     about = "Checksum of the burst's annotation, and of all its pixels that were read"
     put(file[f"{PROCESSING}/inputs/fingerprints"], "burst", inputs.checksum, about)
     antenna_phase_added = inputs.antenna_phase_rad is not None
@@ -176,4 +175,7 @@ def _write_cslc_metadata(
     write_correction_luts(file, context, inputs.terrain.nodes, inputs.shifts)
     if inputs.phases:
         write_phase_luts(file, inputs.phases)
-    write_radiometry(file, context, inputs.geometry, inputs.radiometry, threads)
+    write_radiometry(file, context, inputs.geometry, inputs.radiometry, threads_of(context.config))
+    if context.config.quality_assurance.perform_qa:
+        for burst, report in zip(context.bursts, inputs.rfi, strict=True):
+            write_rfi(file, burst.polarization, report)

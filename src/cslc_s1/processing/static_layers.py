@@ -36,6 +36,7 @@ from cslc_s1.product.static_layers import (
     stored_static_values,
     write_quality,
 )
+from cslc_s1.product.warnings import write_warnings
 from cslc_s1.sentinel1.burst import Burst
 
 # Lines and samples beyond the burst: 55 m and 37 m, more than corrections move a CSLC's edge.
@@ -54,9 +55,8 @@ def make_static_layers(job: Job, progress: Progress | None = None) -> Path:
         ExitStack() as drafts,
         create_hdf5(drafts.enter_context(publishing(path)), threads_of(config)) as file,
     ):
-        write_identification(file, context)
         _write_layers(file, context, geometry, dem, progress)
-        write_metadata(file, context, dem)
+        write_warnings(file, context, dem)
         if quality.perform_qa and quality.output_to_json:
             draft = drafts.enter_context(publishing(quality_path(path)))
             draft.write_bytes(quality_json(file).encode())
@@ -111,7 +111,7 @@ def _write_layers(
     dem: Dem,
     progress: Progress | None,
 ) -> None:
-    """Write the rasters and their statistics."""
+    """Write the rasters and their statistics, and the metadata meanwhile."""
     config, grid = context.config, context.grid
     layers = static_layers(config.processing.rdr2geo)
     with_quality = config.quality_assurance.perform_qa
@@ -128,9 +128,13 @@ def _write_layers(
         statistics[tile] = LayerStatistics.of(values if with_quality else {})
         return values
 
+    def describe() -> None:
+        write_identification(file, context)
+        write_metadata(file, context, dem)
+
     writer = RasterWriter(file.create_group("data"), grid, layers, config.output)
     tiles = tiles_with_data(writer.tiles(), grid, geometry.radar, geometry.frame, dem)
-    writer.write(tiles, compute, threads=threads_of(config), progress=progress)
+    writer.write(tiles, compute, threads=threads_of(config), progress=progress, meanwhile=describe)
     if not statistics:
         raise grid_misses(context.burst_id)
     if with_quality:

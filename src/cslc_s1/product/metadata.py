@@ -1,6 +1,5 @@
 """The `/metadata` that CSLC and static products share: orbit, inputs, burst and runconfig."""
 
-from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path, PurePosixPath
 
@@ -14,7 +13,6 @@ from cslc_s1.io.fingerprint import fingerprint
 from cslc_s1.io.locations import file_on_disk, with_urls
 from cslc_s1.product.datasets import PROCESSING, put, put_all, put_time, texts
 from cslc_s1.product.identification import ProductContext
-from cslc_s1.product.warnings import input_warnings, log_warnings
 from cslc_s1.sentinel1.archive import SafeArchive, companion_member
 from cslc_s1.sentinel1.burst import Band, Burst, RangePolynomial
 from cslc_s1.sentinel1.state_vectors import evenly_spaced
@@ -32,26 +30,14 @@ _ORBIT_NAMES = {
 _METRES_A_SECOND = SPEED_OF_LIGHT_M_S / 2  # of two-way range time
 
 
-def write_metadata(
-    file: h5py.File, context: ProductContext, dem: Dem, warnings: Sequence[str] = ()
-) -> None:
-    """Write the orbit, algorithms, inputs, burst, runconfig and warnings.
-
-    `warnings` are added to those about the inputs. Each warning is also logged.
-
-    Each warning is also logged.
-    """
+def write_metadata(file: h5py.File, context: ProductContext, dem: Dem) -> None:
+    """Write the orbit, algorithms, inputs, burst and runconfig."""
     burst, group = context.burst, file.require_group(PROCESSING)
     _write_orbit(file.create_group("metadata/orbit"), burst)
     _write_algorithms(group.require_group("algorithms"), context)
     write_inputs(group.create_group("inputs"), context, dem)
     write_burst_metadata(group.create_group("input_burst_metadata"), burst)
     put(group, "runconfig", texts(_runconfig(context)), "Runconfig with every default, as YAML")
-    warnings = [*input_warnings(context, dem), *warnings]
-    put(
-        group, "warnings", with_urls("\n".join(warnings)), "Warnings about this product, one a line"
-    )
-    log_warnings(context, warnings)
     if context.config.quality_assurance.perform_qa:
         quality = file.require_group("quality_assurance/orbit_information")
         put(quality, "orbit_type", _ORBIT_NAMES[burst.orbit.kind], "Type of orbit, in words")

@@ -23,7 +23,8 @@ from cslc_s1.product.datasets import put, set_attributes
 Progress = Callable[[int, int], None]  # tiles done, and tiles in all
 TileValues = Mapping[str, Array]  # by layer; empty for a tile that holds no data
 
-_TILE_SHAPE = 128, 1024  # pixels that are worth one trip through Python
+# Pixels that are worth one trip through Python. Rows of 1024 would evict each other from the cache.
+_TILE_SHAPE = 128, 896
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,9 +71,13 @@ class RasterWriter:
         *,
         threads: int,
         progress: Progress | None = None,
+        meanwhile: Callable[[], object] | None = None,
     ) -> None:
-        """Store what `compute` gives for each of some `tiles()`. It is called from many threads."""
-        encoded = in_order(lambda tile: self._encode(tile, compute(tile)), tiles, threads)
+        """Store what `compute` gives for each of some `tiles()`. It is called from many threads.
+
+        `meanwhile` may write other parts of the file while the first tiles are computed.
+        """
+        encoded = in_order(lambda t: self._encode(t, compute(t)), tiles, threads, meanwhile)
         for done, chunks in enumerate(encoded, 1):
             for name, corner, content in chunks:
                 store_chunk(self._datasets[name], corner, content)

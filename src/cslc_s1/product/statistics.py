@@ -121,7 +121,8 @@ def add_to_extremes(values: Array, extremes: Array) -> None:
     """Update each column's least and greatest value. NaN changes neither."""
     least, greatest = extremes[0], extremes[1]
     for j in range(len(values)):
-        value, low, high = values[j], least[j], greatest[j]
+        # Without the zeros these become conditional stores, which are slow on AMD's cores.
+        value, low, high = values[j], least[j] + np.float32(0), greatest[j] + np.float32(0)
         least[j], greatest[j] = value if value < low else low, value if value > high else high
 
 

@@ -3,9 +3,13 @@
 import logging
 from collections.abc import Iterable
 
+import h5py
+
 from cslc_s1.ancillary.dem import Dem
 from cslc_s1.arrays import Array
 from cslc_s1.burst_db.ids import synchronisation_warning, track_warning
+from cslc_s1.io.locations import with_urls
+from cslc_s1.product.datasets import PROCESSING, put
 from cslc_s1.product.identification import ProductContext
 from cslc_s1.sentinel1.burst import RANGE_BIAS_CORRECTED, S1C_TRUSTED
 from cslc_s1.sentinel1.warnings import burst_warnings
@@ -17,6 +21,16 @@ NO_DATA = (
 _FIRST_SAMPLES = 8  # of a line, which nearly always show that it has data
 
 _log = logging.getLogger(__name__)
+
+
+def write_warnings(
+    file: h5py.File, context: ProductContext, dem: Dem, of_pixels: Iterable[str] = ()
+) -> None:
+    """Write and log the warnings about a product's inputs, and any about its pixels."""
+    warnings = [*input_warnings(context, dem), *of_pixels]
+    about = "Warnings about this product, one a line"
+    put(file[PROCESSING], "warnings", with_urls("\n".join(warnings)), about)
+    log_warnings(context, warnings)
 
 
 def input_warnings(context: ProductContext, dem: Dem) -> list[str]:

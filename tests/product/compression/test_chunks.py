@@ -88,3 +88,14 @@ def test_a_smooth_phase_gains_from_its_repeats():
     phase.view(np.int64)[:] &= -1 << 42
     assert zlib.decompress(encode(phase)) == shuffled(phase)
     assert len(encode(phase)) < 0.8 * len(encode(np.random.default_rng(0).permuted(phase)))
+
+
+@given(words=st.integers(1, 5000), bits=st.integers(1, 8), greatest=st.integers(0, 12))
+def test_noise_in_the_top_bits_of_a_plane_takes_little_more_than_those_bits(words, bits, greatest):
+    rng, planes = np.random.default_rng(words), np.zeros((8, 8 * words), np.uint8)
+    planes[5] = rng.integers(0, 2**bits, 8 * words) << 8 - bits
+    planes[5, :greatest] = 255 << 8 - bits & 255  # whose code is the longest
+    stream = encode(planes.T.copy().view(np.int64).reshape(1, -1))
+    assert zlib.decompress(stream) == planes.tobytes()
+    # Huffman's code of 2^k equal values and a rare end gives one of the values a bit more.
+    assert len(stream) < words * (bits + 1.5 * 2**-bits) + 7 * 8 * words / 1000 + 400

@@ -29,6 +29,7 @@ def hard_planes(count):
     yield np.where(index // 32_768 % 2, noise, noise // 2)  # a stored block after a coded one
     yield np.resize(rng.permutation(np.repeat(np.arange(21), 4 * np.array(FIBONACCI))), count)
     yield rng.geometric(0.5, count)
+    yield np.where(index < 8, 252, noise & 252)  # a flat block, with its eight longest codes
     yield np.full(count, 255)
 
 

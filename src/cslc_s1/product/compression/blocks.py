@@ -11,8 +11,8 @@ from cslc_s1.product.compression.huffman import LONGEST_CODE, SYMBOLS, Code, rev
 
 Cursor = tuple[int, int, int]  # the next byte of the output; bits waiting for it; how many
 
-_END, _RUN_OF_8, _RUN_OF_258 = 256, 262, 285
-_EVERY_BYTE = 0x0101010101010101
+END, _RUN_OF_8, _RUN_OF_258 = 256, 262, 285
+EVERY_BYTE = 0x0101010101010101
 # A block's header codes the lengths of the code: each takes 4 bits, as do two kinds of gap.
 _HEADER_ORDER = (16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1)
 _SHORT_GAP, _LONG_GAP = LONGEST_CODE + 1, LONGEST_CODE + 2
@@ -24,7 +24,7 @@ STORED_BITS = 3 + 7 + 32
 
 @inline
 def put(out: Array, cursor: Cursor, bits: int, count: int) -> Cursor:
-    """Append up to 55 bits."""
+    """Append up to 56 bits."""
     position, pending, waiting = cursor
     pending, waiting = pending | bits << waiting, waiting + count
     store_word(out, position, pending)
@@ -54,9 +54,12 @@ def find_runs(words: Array, size: int, runs: Array) -> int:
 
     Each row of `runs` is a start and a length in bytes. The last is an empty one, at the end.
     """
-    found, i = 0, 1
+    repeating = 0  # most blocks have none, which a loop without branches finds sooner
+    for i in range(1, len(words)):
+        repeating += element(words, i) == element(words, i) << 8 | element(words, i - 1) >> 56 & 255
+    found, i = 0, 1 if repeating else len(words)
     while i < len(words):
-        repeated, start = (element(words, i - 1) >> 56 & 0xFF) * _EVERY_BYTE, i
+        repeated, start = (element(words, i - 1) >> 56 & 0xFF) * EVERY_BYTE, i
         while i < len(words) and element(words, i) == repeated:
             i += 1
         if i > start:
@@ -74,7 +77,7 @@ def count_symbols(data: Array, runs: Array, histograms: Array, counts: Array) ->
     `histograms` are four of zeros, so that counting one byte need not wait for the one before.
     """
     for symbol in range(SYMBOLS):
-        counts[symbol] = symbol == _END
+        counts[symbol] = symbol == END
     i = 0
     for run in range(len(runs)):
         start, length = runs[run, 0], runs[run, 1]
@@ -135,7 +138,7 @@ def write_symbols(data: Array, runs: Array, code: Code, out: Array, cursor: Curs
             # A run's symbol is followed by a 0 for the distance.
             bits, count = element(codes, symbol), element(lengths, symbol) + (step > 1)
             cursor, i = put(out, cursor, bits, count), i + step
-    return put(out, cursor, codes[_END], lengths[_END])
+    return put(out, cursor, codes[END], lengths[END])
 
 
 @inline

@@ -23,6 +23,7 @@ from cslc_s1.product.compression.blocks import (
     write_header,
     write_symbols,
 )
+from cslc_s1.product.compression.flat_blocks import MOST_FLAT_BITS, write_flat_block
 from cslc_s1.product.compression.huffman import LONGEST_CODE, Code, build_code
 from cslc_s1.product.compression.shuffle import Planes
 
@@ -38,7 +39,8 @@ def most_bytes(count: int, planes: int) -> int:
 
     The kernel writes unchecked, so the bound must hold for any data. For a block of n bytes:
 
-    1. No code is longer than `LONGEST_CODE` (13) bits: `build_code` returns no other.
+    1. No code is longer than `LONGEST_CODE` (13) bits: `build_code` returns no other, and a flat
+       block's have at most 7.
     2. A coded block's header is 17 bits, 3 for each of 18 lengths, at most 4 a symbol (a gap takes
        7 for 3 or more, or 11 for 11 or more), and 8 for the distances. With the code that ends the
        block, that is `CODED_BITS`.
@@ -65,7 +67,7 @@ class Deflated(NamedTuple):
     @classmethod
     def allocate(cls, planes: Planes) -> Self:
         """Return arrays that are large enough for any content of some planes."""
-        chunks, count = planes.is_constant.shape
+        chunks, count = planes.varying.shape
         blocks = np.empty((chunks, most_bytes(planes.shape[0] * planes.shape[1], count)), np.uint8)
         sizes, checksums = np.zeros((2, chunks), np.int64)
         return cls(blocks, sizes, np.zeros((chunks, count), np.int64), checksums)
@@ -78,6 +80,7 @@ class CoderScratch(NamedTuple):
     runs: Array
     histograms: Array
     seen: Array  # a hash table of strings
+    packed: Array  # the codes of a flat block
     places: Array  # 0, 1, 2 and on as int16, which multiply faster than a loop's own counter
 
     @classmethod
@@ -90,6 +93,7 @@ class CoderScratch(NamedTuple):
             runs,
             np.zeros((4, 256), np.int32),
             seen,
+            np.zeros((2, _BLOCK_BYTES // 8), np.int64),
             np.arange(_ADLER_PIECE, dtype=np.int16),
         )
 
@@ -103,31 +107,29 @@ def deflate(planes: Planes, scratch: CoderScratch, out: Deflated) -> None:
     """
     count, last = planes.shape[0] * planes.shape[1], planes.data.shape[1] - 1
     for chunk in range(len(planes.data)):
-        data, is_constant, blocks = planes.data[chunk], planes.is_constant[chunk], out.blocks[chunk]
+        data, varying, blocks = planes.data[chunk], planes.varying[chunk], out.blocks[chunk]
         cursor, sums, held = (0, 0, 0), (1, 0), 0
-        is_smooth = last == 7 and not is_constant[_EXPONENT]
+        is_smooth = last == 7 and varying[_EXPONENT] != 0
         is_smooth = is_smooth and _repeats_strings(
             data[_EXPONENT, count // 2 : count], scratch.seen
         )
         for plane in range(last + 1):
             out.gaps[chunk, plane] = -1
-            sums = _adler(sums, data[plane, :count], is_constant[plane], scratch.places)
+            sums = _adler(sums, data[plane, :count], not varying[plane], scratch.places)
             size = count
-            if is_constant[plane]:
+            if not varying[plane]:
                 held += count  # neighbours with the same byte share a block
-                if plane < last and is_constant[plane + 1] and data[plane + 1, 0] == data[plane, 0]:
+                if plane < last and not varying[plane + 1] and data[plane + 1, 0] == data[plane, 0]:
                     continue
                 size, held = held, 0
-            elif (last < 7 and not _is_noise(data[plane, :count], scratch.seen)) or (
+            elif (last < 7 and not _is_noise(data[plane, :count], 8, scratch.seen)) or (
                 is_smooth and plane >= _EXPONENT
             ):
                 cursor = _to_whole_byte(blocks, cursor)
                 out.gaps[chunk, plane] = cursor[0]
                 continue
             words = planes.words[chunk, plane]
-            cursor = _write_plane(
-                data[plane], words, size, is_constant[plane], scratch, blocks, cursor
-            )
+            cursor = _write_plane(data[plane], words, size, varying[plane], scratch, blocks, cursor)
         out.sizes[chunk] = _to_whole_byte(blocks, cursor)[0]
         out.checksums[chunk] = sums[1] << 16 | sums[0]
 
@@ -143,23 +145,29 @@ def _write_plane(
     data: Array,
     words: Array,
     size: int,
-    is_constant: int,
+    varying: int,
     scratch: CoderScratch,
     out: Array,
     cursor: Cursor,
 ) -> Cursor:
-    """Append the blocks of `size` bytes. If those are constant, only the first 8 are read."""
-    code, runs, histograms, seen, _ = scratch
-    for start in range(0, size, size if is_constant else _BLOCK_BYTES):
+    """Append the blocks of `size` bytes. If no bit is `varying`, only the first 8 are read."""
+    code, runs, histograms, seen, packed, _ = scratch
+    bits = 0  # from the top, down to the last that is set in any byte
+    while (varying | data[0]) << bits & 0xFF:
+        bits += 1
+    for start in range(0, size, _BLOCK_BYTES if varying else size):
         stop = min(start + _BLOCK_BYTES, size)
-        block, found = data[start:stop], 1
-        if is_constant:
+        block, whole_words, found = data[start:stop], words[start // 8 : stop // 8], 1
+        if varying:
+            found = find_runs(whole_words, len(block), runs)
+        else:
             runs[0, 1] = codable_run(size - 1)
             runs[0, 0] = size - runs[0, 1]
-        else:
-            found = find_runs(words[start // 8 : stop // 8], len(block), runs)
-        if not is_constant and found == 1 and _is_noise(block, seen):
+        is_noise = varying != 0 and found == 1 and _is_noise(block, bits, seen)
+        if is_noise and bits == 8:
             cursor = store_block(block, out, cursor)
+        elif is_noise and bits <= MOST_FLAT_BITS and not len(block) % 8:
+            cursor = write_flat_block(whole_words, bits, code.lengths, packed, out, cursor)
         else:
             count_symbols(block, runs[:found], histograms, code.counts)
             build_code(code)
@@ -169,8 +177,8 @@ def _write_plane(
 
 
 @inline
-def _is_noise(data: Array, counts: Array) -> bool:
-    """Return whether a sample's bytes agree so little beyond chance that no code gains 1 %."""
+def _is_noise(data: Array, bits: int, counts: Array) -> bool:
+    """Return whether a sample's bytes agree hardly more often than so many random `bits` would."""
     for byte in range(256):
         counts[byte] = 0
     # An odd step does not keep to the same columns of a chunk.
@@ -179,7 +187,7 @@ def _is_noise(data: Array, counts: Array) -> bool:
         byte = element(data, i)
         agreeing, sampled = agreeing + counts[byte], sampled + 1
         counts[byte] += 1
-    return 512 * agreeing <= 1.1 * sampled * sampled
+    return (2 << bits) * agreeing <= 1.1 * sampled * sampled
 
 
 @inline
