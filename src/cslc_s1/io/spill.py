@@ -1,48 +1,74 @@
-"""A nameless file that holds a stretch of a stream, to spare reading the stream again."""
+"""Nameless files that hold a stretch of a stream, to spare reading the stream again."""
 
 import contextlib
 import os
 import tempfile
+from collections.abc import Iterator
+from io import FileIO
 from pathlib import Path
 
 from cslc_s1.io.files import free_bytes, nearest_existing
 
 _ROOM = 4  # times the stretch must be free, since the products need about twice as much
+_FILE_BYTES = 1 << 27  # each file is given back once the reads have passed it
 
 
 class Spill:
     """The bytes of a stream from `start` on, as far as they were added and the disk took them.
 
-    The system removes the file however the process ends. A disk that fails costs only time.
+    The system removes the files however the process ends. A disk that fails costs only time.
     """
 
     def __init__(self, start: int, most_bytes: int, folder: Path) -> None:
-        """Open a file in a folder, or in the nearest above it that exists, if that has room."""
-        self._start, self._stop, self._end = start, start, start + most_bytes
-        self._file = None
+        """Get ready to write in a folder, or in the nearest above it, if that has room."""
+        self._start = self._stop = self._end = start
+        self._folder, self._files = nearest_existing(folder), dict[int, FileIO]()
         with contextlib.suppress(OSError):
-            place = nearest_existing(folder)
-            if free_bytes(place) > _ROOM * most_bytes:
-                self._file = tempfile.TemporaryFile(buffering=0, prefix=".", dir=place)  # noqa: SIM115
+            if free_bytes(folder) > _ROOM * most_bytes:
+                self._end += most_bytes
 
     def add(self, piece: bytes, offset: int) -> None:
         """Keep a piece of the stream, if it is the next of the stretch."""
-        if self._file and offset == self._stop < self._end:
+        if offset == self._stop < self._end:
             try:
-                self._stop += self._file.write(piece)
+                for number, _, part in _parts(memoryview(piece), offset - self._start):
+                    if number not in self._files:
+                        self._files[number] = tempfile.TemporaryFile(  # noqa: SIM115
+                            buffering=0, prefix=".", dir=self._folder
+                        )
+                    if self._files[number].write(part) < len(part):
+                        raise OSError("the disk is full")
+                self._stop += len(piece)
             except OSError:
                 self.close()
 
     def read_into(self, buffer: memoryview, offset: int) -> bool:
         """Fill a buffer from an offset of the stream on, or return False if that is not kept."""
-        if not self._file or not self._start <= offset <= self._stop - len(buffer):
+        if not self._start <= offset <= self._stop - len(buffer):
             return False
-        with contextlib.suppress(OSError):
-            return os.preadv(self._file.fileno(), [buffer], offset - self._start) == len(buffer)
+        with contextlib.suppress(OSError, KeyError):
+            return all(
+                os.preadv(self._files[number].fileno(), [part], within) == len(part)
+                for number, within, part in _parts(buffer, offset - self._start)
+            )
         return False
 
+    def forget_before(self, offset: int) -> None:
+        """Give back the space of the files that end before an offset of the stream."""
+        for number in range((min(offset, self._stop) - self._start) // _FILE_BYTES):
+            if file := self._files.pop(number, None):
+                file.close()
+
     def close(self) -> None:
-        """Give the space back."""
-        if self._file:
-            self._file.close()
-            self._file = None
+        """Give all the space back, and keep nothing more."""
+        self._end = self._start
+        while self._files:
+            self._files.popitem()[1].close()
+
+
+def _parts(content: memoryview, place: int) -> Iterator[tuple[int, int, memoryview]]:
+    """Yield the number of each file that some bytes lie in, their place there, and those bytes."""
+    while content:
+        number, within = divmod(place, _FILE_BYTES)
+        yield number, within, (part := content[: _FILE_BYTES - within])
+        content, place = content[len(part) :], place + len(part)

@@ -16,12 +16,13 @@ from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.hdf5 import WriteBack
 from cslc_s1.io.hdf5_chunks import store_chunk
-from cslc_s1.jit.threads import in_order
+from cslc_s1.jit.relay import relay
 from cslc_s1.product.compression.chunks import ChunkEncoder, Storage
 from cslc_s1.product.datasets import put, set_attributes
 
 Progress = Callable[[int, int], None]  # tiles done, and tiles in all
 TileValues = Mapping[str, Array]  # by layer; empty for a tile that holds no data
+_Chunk = tuple[str, tuple[int, int], bytes]  # its layer's name, its corner and its content
 
 # Pixels that are worth one trip through Python. Rows of 1024 would evict each other from the cache.
 _TILE_SHAPE = 128, 896
@@ -77,14 +78,17 @@ class RasterWriter:
 
         `meanwhile` may write other parts of the file while the first tiles are computed.
         """
-        encoded = in_order(lambda t: self._encode(t, compute(t)), tiles, threads, meanwhile)
-        for done, chunks in enumerate(encoded, 1):
+
+        def store(chunks: list[_Chunk]) -> None:
             for name, corner, content in chunks:
                 store_chunk(self._datasets[name], corner, content)
             if threads == 1:
                 self._write_back.keep_up()
-            if progress:
-                progress(done, len(tiles))
+
+        def work(tile: Window) -> list[_Chunk]:
+            return self._encode(tile, compute(tile))
+
+        relay(tiles, work, store, threads=threads, meanwhile=meanwhile, progress=progress)
 
     def _create(self, group: h5py.Group, layer: Layer, grid: MapGrid) -> h5py.Dataset:
         if layer.group:
@@ -103,8 +107,8 @@ class RasterWriter:
         set_attributes(dataset, **layer.attributes)
         return dataset
 
-    def _encode(self, tile: Window, values: TileValues) -> list[tuple[str, tuple[int, int], bytes]]:
-        """Return the layer's name, the corner and the bytes of each chunk of a tile."""
+    def _encode(self, tile: Window, values: TileValues) -> list[_Chunk]:
+        """Return the chunks of a tile."""
         rows, columns = self._storage.chunk_shape
         whole_chunks = -(-tile.shape[0] // rows) * rows, -(-tile.shape[1] // columns) * columns
         corners = list(

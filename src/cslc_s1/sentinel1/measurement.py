@@ -63,6 +63,7 @@ class SwathTiff:
                     for top in range(0, len(pixels), _LINES_A_READ):
                         self._decode(lines[top], window.left, pixels[top : top + _LINES_A_READ])
                 return
+        self.stream.forget_before(offsets[0])
         for line, offset in zip(pixels, offsets, strict=True):
             self.stream.read_into(line.data.cast("B"), offset + window.left * BYTES_A_PIXEL)
 

@@ -13,10 +13,11 @@ from isal import igzip_lib, isal_zlib
 from cslc_s1.errors import InputError
 from cslc_s1.io.spill import Spill
 from cslc_s1.io.zips import check_method
+from cslc_s1.jit.threads import thread_pool
 from cslc_s1.sentinel1.archive import SafeArchive
 
 _LOCAL_HEADER = struct.Struct("<4s22xHH")  # signature; lengths of the name and the extra field
-_STEP_BYTES = 1 << 20  # each step waits for the GIL five times
+_STEP_BYTES = 1 << 22  # each step waits for the GIL five times
 _INFLATE_ERROR = cast(type[Exception], igzip_lib.IsalError)
 
 
@@ -37,16 +38,19 @@ class MemberStream:
                 raise EOFError
             self._fill(buffer, offset)
 
-    def verify(self) -> None:
+    def verify(self, threads: int = 1) -> None:
         """Raise `InputError` unless the whole member has the CRC that its zip lists, if any."""
         if (entries := self._archive.entries) is None:
             return
         with self._reading():
-            if self._whole_crc() != entries[self._archive.root + self._member].CRC:
+            if self._whole_crc(threads) != entries[self._archive.root + self._member].CRC:
                 raise zipfile.BadZipFile("its checksum is wrong, so any part of it may be damaged")
 
     def keep_next(self, count: int, folder: Path) -> None:
         """Keep, in a folder, bytes after the last read that would be slow to come back to."""
+
+    def forget_before(self, offset: int) -> None:
+        """Drop what was kept from before an offset, since the reads have moved on."""
 
     def cancel(self) -> None:
         """Make `verify` fail soon on another thread, and every read after it."""
@@ -70,7 +74,7 @@ class MemberStream:
         if os.preadv(self._file, [buffer], self._start + offset) < len(buffer):
             raise EOFError
 
-    def _whole_crc(self) -> int:
+    def _whole_crc(self, threads: int) -> int:
         buffer, crc = memoryview(bytearray(_STEP_BYTES)), 0
         for offset in range(0, self.size, _STEP_BYTES):
             self.read_into(piece := buffer[: self.size - offset], offset)
@@ -93,6 +97,10 @@ class _DeflatedStream(MemberStream):
         most_bytes = min(count, self.size - self._position)
         self._spill = self._spill or Spill(self._position, most_bytes, folder)
 
+    def forget_before(self, offset: int) -> None:
+        if self._spill:
+            self._spill.forget_before(offset)
+
     def close(self) -> None:
         if self._spill:
             self._spill.close()
@@ -102,14 +110,21 @@ class _DeflatedStream(MemberStream):
         self._inflater = igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_DEFLATE)
         self._consumed = self._position = self._crc = 0
 
-    def _whole_crc(self) -> int:
-        self._skip_to(self.size)
+    def _whole_crc(self, threads: int) -> int:
+        with thread_pool(threads) as pool:  # which notes each piece while the next is inflated
+            noting = pool.submit(int)
+            while (offset := self._position) < self.size:
+                with self._reading():  # which lets a cancellation in
+                    piece = self._inflate(min(self.size - offset, _STEP_BYTES))
+                noting.result()
+                noting = pool.submit(self._note, piece, offset)
+            noting.result()
         return self._crc
 
     def _skip_to(self, offset: int) -> None:
         while self._position < offset:
-            with self._reading():  # which lets a cancellation in
-                self._inflate(min(offset - self._position, _STEP_BYTES))
+            with self._reading():
+                self._next(min(offset - self._position, _STEP_BYTES))
 
     def _fill(self, buffer: memoryview, offset: int) -> None:
         if self._spill and self._spill.read_into(buffer, offset):
@@ -118,9 +133,20 @@ class _DeflatedStream(MemberStream):
             self._rewind()
         self._skip_to(offset)
         while buffer:
-            piece = self._inflate(len(buffer))
+            piece = self._next(len(buffer))
             buffer[: len(piece)] = piece
             buffer = buffer[len(piece) :]
+
+    def _next(self, most: int) -> bytes:
+        offset = self._position
+        self._note(piece := self._inflate(most), offset)
+        return piece
+
+    def _note(self, piece: bytes, offset: int) -> None:
+        """Add a piece to the CRC, and keep it if it is wanted later."""
+        self._crc = isal_zlib.crc32(piece, self._crc)
+        if self._spill:
+            self._spill.add(piece, offset)
 
     def _inflate(self, most: int) -> bytes:
         packed = b""
@@ -130,10 +156,7 @@ class _DeflatedStream(MemberStream):
             if not packed:
                 raise EOFError
         piece = self._inflater.decompress(packed, most)
-        if self._spill:
-            self._spill.add(piece, self._position)
         self._position += len(piece)
-        self._crc = isal_zlib.crc32(piece, self._crc)
         return piece
 
 

@@ -85,7 +85,9 @@ class PixelReader:
         """
         checks: dict[SwathTiff, Future[None]] = {}
         with thread_pool(threads) as pool:
-            self._aside = lambda file: checks.update({file: pool.submit(self._check, file)})
+            self._aside = lambda file: checks.update(
+                {file: pool.submit(self._check, file, threads)}
+            )
             try:
                 yield
                 for check in checks.values():
@@ -97,8 +99,8 @@ class PixelReader:
             finally:
                 self._aside = None
 
-    def _check(self, file: SwathTiff) -> None:
-        file.stream.verify()
+    def _check(self, file: SwathTiff, threads: int = 1) -> None:
+        file.stream.verify(threads)
         self.verified.add(file.key)
 
     def _file_of(self, burst: Image) -> SwathTiff:
