@@ -52,7 +52,10 @@ class Lattice(NamedTuple):
 
 @inline
 def interpolate_row(lattice: Lattice, x_m: FloatArray, y_m: float, out: FloatArray) -> None:
-    """Fill out[quantity, i] for points inside the grid, evenly spaced from west to east."""
+    """Fill out[quantity, i] for points inside the grid, evenly spaced from west to east.
+
+    `out` may have room for the first few quantities only.
+    """
     north = np.floor(y_m / SPACING_M)
     up = y_m / SPACING_M - north
     start = 0
@@ -62,7 +65,7 @@ def interpolate_row(lattice: Lattice, x_m: FloatArray, y_m: float, out: FloatArr
         while x_m[stop - 1] / SPACING_M >= east + 1:
             stop -= 1
         cell = lattice.patches[int(north) - lattice.first_north, int(east) - lattice.first_east]
-        for quantity in range(len(cell)):
+        for quantity in range(len(out)):
             _fill_run(cell[quantity], x_m[start:stop], east, up, out[quantity, start:stop])
         start = stop
 

@@ -1,5 +1,7 @@
 """The WGS 84 ellipsoid. Vectors run along the last axis; Earth-fixed ones are in metres."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from cslc_s1.arrays import FloatArray, Floats
@@ -30,14 +32,38 @@ def unwrap_longitude(lon_deg: Floats, near_deg: float = 0.0) -> FloatArray:
     return np.asarray(lon_deg - 360 * np.floor((lon_deg - near_deg + 180) / 360))
 
 
+class LocalFrame(NamedTuple):
+    """East, north and up at some places (ATBD eq. 14-16)."""
+
+    sin_lon: FloatArray
+    cos_lon: FloatArray
+    sin_lat: FloatArray
+    cos_lat: FloatArray
+
+    @classmethod
+    def at(cls, lon_deg: Floats, lat_deg: Floats) -> Self:
+        """Return the frame at geodetic coordinates."""
+        lon, lat = np.radians(lon_deg), np.radians(lat_deg)
+        return cls(np.sin(lon), np.cos(lon), np.sin(lat), np.cos(lat))
+
+    def position_m(self, height_m: Floats) -> FloatArray:
+        """Return the Earth-fixed position of each place at a height."""
+        normal_m = SEMI_MAJOR_AXIS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * self.sin_lat**2)
+        from_axis_m = (normal_m + height_m) * self.cos_lat
+        z_m = (normal_m * _AXIS_RATIO**2 + height_m) * self.sin_lat
+        return stack_vector(from_axis_m * self.cos_lon, from_axis_m * self.sin_lon, z_m)
+
+    def parts(self, vector: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Return the east, north and up parts of Earth-fixed vectors."""
+        (sin_lon, cos_lon, sin_lat, cos_lat), (x, y, z) = self, np.moveaxis(vector, -1, 0)
+        outward = cos_lon * x + sin_lon * y
+        east = cos_lon * y - sin_lon * x
+        return east, cos_lat * z - sin_lat * outward, cos_lat * outward + sin_lat * z
+
+
 def to_earth_fixed(lon_deg: Floats, lat_deg: Floats, height_m: Floats) -> FloatArray:
     """Return the Earth-fixed positions of geodetic coordinates."""
-    lon, lat = np.radians(lon_deg), np.radians(lat_deg)
-    sin_lat = np.sin(lat)
-    normal_m = SEMI_MAJOR_AXIS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * sin_lat**2)
-    from_axis_m = (normal_m + height_m) * np.cos(lat)
-    z_m = (normal_m * _AXIS_RATIO**2 + height_m) * sin_lat
-    return stack_vector(from_axis_m * np.cos(lon), from_axis_m * np.sin(lon), z_m)
+    return LocalFrame.at(lon_deg, lat_deg).position_m(height_m)
 
 
 def to_geodetic(position_m: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -58,9 +84,8 @@ def to_geodetic(position_m: FloatArray) -> tuple[FloatArray, FloatArray, FloatAr
 
 
 def local_axes(lon_deg: Floats, lat_deg: Floats) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Return the Earth-fixed unit vectors east, north and up (ATBD eq. 14-16)."""
-    lon, lat = np.radians(lon_deg), np.radians(lat_deg)
-    sin_lon, cos_lon, sin_lat, cos_lat = np.sin(lon), np.cos(lon), np.sin(lat), np.cos(lat)
+    """Return the Earth-fixed unit vectors east, north and up."""
+    sin_lon, cos_lon, sin_lat, cos_lat = LocalFrame.at(lon_deg, lat_deg)
     return (
         stack_vector(-sin_lon, cos_lon, np.zeros_like(sin_lat)),
         stack_vector(-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat),

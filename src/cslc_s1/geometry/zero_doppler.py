@@ -7,9 +7,9 @@ import numpy as np
 
 from cslc_s1.arrays import FloatArray, Floats
 from cslc_s1.geometry.ellipsoid import (
+    LocalFrame,
     dot,
     length,
-    local_axes,
     stack_vector,
     to_earth_fixed,
     to_geodetic,
@@ -95,17 +95,17 @@ class LineOfSight:
         `place` is their longitude, latitude and height.
         """
         lon_deg, lat_deg, height_m = place
-        to_sensor_m = orbit.position_m(time_s) - to_earth_fixed(lon_deg, lat_deg, height_m)
+        frame = LocalFrame.at(lon_deg, lat_deg)
+        to_sensor_m = orbit.position_m(time_s) - frame.position_m(height_m)
         velocity, acceleration = orbit.velocity_m_s(time_s), orbit.acceleration_m_s2(time_s)
-        axes = local_axes(lon_deg, lat_deg)
         return cls(
             time_s=np.asarray(time_s),
             range_m=np.asarray(range_m),
             lon_deg=np.asarray(lon_deg),
             lat_deg=np.asarray(lat_deg),
             height_m=np.asarray(height_m),
-            to_sensor_enu=stack_vector(*(dot(axis, to_sensor_m) / range_m for axis in axes)),
-            velocity_enu_m_s=stack_vector(*(dot(axis, velocity) for axis in axes)),
+            to_sensor_enu=stack_vector(*(part_m / range_m for part_m in frame.parts(to_sensor_m))),
+            velocity_enu_m_s=stack_vector(*frame.parts(velocity)),
             effective_speed_squared_m2_s2=dot(velocity, velocity) + dot(acceleration, to_sensor_m),
         )
 

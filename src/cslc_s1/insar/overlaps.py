@@ -23,7 +23,7 @@ from cslc_s1.geometry.projection import from_lon_lat, to_lon_lat
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import ground_point, zero_doppler
 from cslc_s1.io.atomic import publishing
-from cslc_s1.processing.corrections import phases_of, shifts_of
+from cslc_s1.processing.corrections import phases_of, shifts_of, tec_of
 from cslc_s1.processing.inputs import geometry_of
 from cslc_s1.processing.plan import Job
 from cslc_s1.processing.terrain import load_terrain
@@ -159,7 +159,7 @@ def _geocode(job: Job, window: Window, grid: MapGrid, reader: PixelReader) -> Ar
     burst = replace(job.burst, valid=window)
     job = replace(job, bursts=(burst,))
     terrain = load_terrain(job, grid)
-    shifts = shifts_of(job, terrain)
+    shifts = shifts_of(job, terrain, tec_of(job))
     geometry = geometry_of(job, grid, terrain, shifts, phases_of(job, shifts))
     read = window.grown(_EDGE_LINES, _EDGE_SAMPLES) & Window.whole(burst.shape)
     geocoder = Geocoder(burst, grid, geometry, reader.read(burst, read)[None], read, flatten=True)

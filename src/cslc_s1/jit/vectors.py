@@ -1,6 +1,6 @@
 """Explicit SIMD for kernels. These bodies say what each does; `lowering` has the instructions.
 
-Vectors also take `+`, `-` and `*`, with each other or with a scalar.
+Vectors also take `+`, `-`, `*` and `/`, with each other or with a scalar.
 """
 
 from typing import Any

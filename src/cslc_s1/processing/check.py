@@ -26,7 +26,7 @@ from cslc_s1.processing.inputs import antenna_phase_rad
 from cslc_s1.processing.plan import Job, bare, choose_polarizations
 from cslc_s1.processing.staging import Staging, staged
 from cslc_s1.processing.static_layers import check_some_layer
-from cslc_s1.processing.terrain import load_terrain, pixels_needed
+from cslc_s1.processing.terrain import first_look, load_terrain
 from cslc_s1.product.names import asks_for_static
 from cslc_s1.product.warnings import input_warnings
 from cslc_s1.sentinel1.archive import SafeArchive
@@ -199,7 +199,7 @@ def _check_job(job: Job, reader: PixelReader, result: CheckResult) -> None:
         grid = (
             grid_of(job) if given else grid_in(box, job.config.processing.geocoding, job.burst_id)
         )
-        window &= pixels_needed(job, grid)
+        window &= first_look(job, grid).window
     los = LineOfSight.of(burst.orbit, *burst.outline(), 0.0, burst.mid_time_s)
     with result.trying():
         terrain = load_terrain(job, grid)

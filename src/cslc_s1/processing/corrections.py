@@ -18,7 +18,7 @@ from cslc_s1.processing.plan import Job
 from cslc_s1.processing.terrain import Terrain
 
 
-def shifts_of(job: Job, terrain: Terrain) -> Shifts:
+def shifts_of(job: Job, terrain: Terrain, tec: TecMaps | None) -> Shifts:
     """Return the timing corrections at the LUT's nodes, in the runconfig's convention."""
     burst, settings = job.burst, job.config.processing.correction_luts
     convention, dem_grid = CONVENTIONS[settings.convention], terrain.dem.grid
@@ -38,7 +38,7 @@ def shifts_of(job: Job, terrain: Terrain) -> Shifts:
         TermInputs.of_burst,
         burst,
         lut_end=lut_end,
-        tec=tec_of(job),
+        tec=tec,
         ionosphere_model=settings.ionosphere_model,
         range_offset_s=offset and offset.range_s,
         azimuth_offset_s=offset and offset.azimuth_s,

@@ -16,10 +16,10 @@ from cslc_s1.geocoding.lut import CorrectionLut, radar_window
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.jit.threads import thread_pool
-from cslc_s1.processing.corrections import phases_of, shifts_of
+from cslc_s1.processing.corrections import phases_of, shifts_of, tec_of
 from cslc_s1.processing.grids import grid_of
 from cslc_s1.processing.plan import Job, threads_of
-from cslc_s1.processing.terrain import Terrain, load_terrain, pixels_needed
+from cslc_s1.processing.terrain import Terrain, first_look, load_terrain
 from cslc_s1.product.identification import ProductContext
 from cslc_s1.sentinel1.antenna import find_aux_cal, read_elevation_pattern, read_look_angles
 from cslc_s1.sentinel1.archive import SafeArchive, companion_member
@@ -49,16 +49,19 @@ class CslcInputs:
 def gather_inputs(job: Job, reader: PixelReader, grid: MapGrid | None = None) -> CslcInputs:
     """Read and solve all that a job's CSLC is made from, on its own grid unless one is given.
 
-    With two threads or more, the pixels are read while the geometry is solved.
+    With two threads or more, the pixels and the DEM are read while this one parses text.
     """
     grid = grid or grid_of(job)
-    window = pixels_needed(job, grid) & job.burst.valid
+    look = first_look(job, grid)
+    window = look.window & job.burst.valid
     with thread_pool(threads_of(job.config)) as background:
+        loading = background.submit(load_terrain, job, grid, look)
         pixels = background.submit(_read_pixels, job, window, reader)
-        terrain = load_terrain(job, grid)
-        shifts = shifts_of(job, terrain)
+        tec, archive = tec_of(job), SafeArchive.open(job.burst.acquisition.path)
+        radiometry = [(read_calibration(archive, b), read_noise(archive, b)) for b in job.bursts]
+        rfi = [read_rfi(archive, burst) for burst in job.bursts]
+        shifts = shifts_of(job, terrain := loading.result(), tec)
         phases = phases_of(job, shifts)
-        archive = SafeArchive.open(job.burst.acquisition.path)
         return CslcInputs(
             grid=grid,
             terrain=terrain,
@@ -67,8 +70,8 @@ def gather_inputs(job: Job, reader: PixelReader, grid: MapGrid | None = None) ->
             geometry=geometry_of(job, grid, terrain, shifts, phases),
             window=window,
             antenna_phase_rad=antenna_phase_rad(job, window),
-            radiometry=[(read_calibration(archive, b), read_noise(archive, b)) for b in job.bursts],
-            rfi=[read_rfi(archive, burst) for burst in job.bursts],
+            radiometry=radiometry,
+            rfi=rfi,
             pixels=pixels.result()[0],
             checksum=pixels.result()[1],
         )

@@ -77,31 +77,32 @@ def _shown(burst: Burst) -> Burst:
 def _static_geometry(job: Job, grid: MapGrid) -> tuple[StaticGeometry, Dem]:
     """Return the geometry of the static layers, and the DEM that it was computed from."""
     config, burst = job.config, _shown(job.burst)
-    with thread_pool(threads_of(config)) as pool:
-        terrain = pool.submit(load_terrain, job, grid)  # refuses the DEMs that a CSLC would refuse
-        wider = pool.submit(_profiles_and_dem, job, grid)
-    checked, (profiles, dem) = terrain.result().dem, wider.result()
-    dem_grid = dem.grid
-    with_mask = config.processing.rdr2geo.compute_layover_shadow_mask
+    look, threads = first_look(job, grid), threads_of(config)
+    with thread_pool(threads) as background:
+        terrain = background.submit(load_terrain, job, grid, look)
+        radar = background.submit(radar_lattice, burst, grid, look.dem_grid)
+        los = background.submit(line_of_sight_lattice, burst, grid, look.dem_grid)
+        try:
+            profiles = Profiles(burst, grid, look.dem_grid)
+            path = config.dynamic_ancillary_file_group.dem_file
+            dem = read_dem(path, look.dem_grid, profiles.dem_window())
+            with_mask = config.processing.rdr2geo.compute_layover_shadow_mask
+            mask = Mask.of(profiles, dem, threads) if with_mask else Mask.clear()
+        except Exception:
+            terrain.result()  # a DEM that a CSLC would refuse is refused in the same words
+            raise
+    checked = terrain.result().dem
     geometry = StaticGeometry(
-        radar=radar_lattice(burst, grid, dem_grid),
-        los=line_of_sight_lattice(burst, grid, dem_grid),
+        radar=radar.result(),
+        los=los.result(),
         surface=Surface.of(DemSpline.of(dem)),
         extent=DemExtent.of(dem),
         frame=RadarFrame.of(burst),
-        mask=Mask.of(profiles, dem, threads_of(config)) if with_mask else Mask.clear(),
+        mask=mask,
     )
     return geometry, replace(
         dem, void_count=checked.void_count, identity=checked.identity, warnings=checked.warnings
     )
-
-
-def _profiles_and_dem(job: Job, grid: MapGrid) -> tuple[Profiles, Dem]:
-    """Return the profiles of the layover and shadow mask, and the DEM as far as they reach."""
-    dem_grid = first_look(job, grid)[1]
-    profiles = Profiles(_shown(job.burst), grid, dem_grid)
-    path = job.config.dynamic_ancillary_file_group.dem_file
-    return profiles, read_dem(path, dem_grid, profiles.dem_window())
 
 
 def _write_layers(

@@ -3,6 +3,7 @@
 import contextlib
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -39,21 +40,20 @@ class Terrain:
     los: LineOfSight  # of the nodes
 
 
-def pixels_needed(job: Job, grid: MapGrid) -> Window:
-    """Return the window of the burst that the grid may show.
+class FirstLook(NamedTuple):
+    """What a job's grid needs, as far as that is known without any height."""
 
-    Reading it is long work, so a DEM whose header shows it to be unfit is refused here.
-    """
-    return first_look(job, grid)[0]
+    window: Window  # of the burst, that the grid may show
+    dem_grid: DemGrid
 
 
-def load_terrain(job: Job, grid: MapGrid) -> Terrain:
+def load_terrain(job: Job, grid: MapGrid, look: FirstLook | None = None) -> Terrain:
     """Read the DEM under a grid, and solve rdr2geo at the LUT's nodes.
 
     A DEM that does not hold all the ground that the product shows is refused.
     """
     burst, luts = job.burst, job.config.processing.correction_luts
-    window, dem_grid = first_look(job, grid)
+    window, dem_grid = look or first_look(job, grid)
     nodes = LutGrid.covering(burst, window, luts.azimuth_spacing, luts.range_spacing)
     circles = RangeCircles(burst, nodes, dem_grid)
     needed = dem_grid.near_file(circles.dem_window(), _EDGE_PIXELS)
@@ -117,8 +117,11 @@ def _in_dem(dem_grid: DemGrid, lon_deg: FloatArray, lat_deg: FloatArray) -> shap
     return shapely.linestrings(*dem_grid.pixel(lon_deg, lat_deg)).convex_hull
 
 
-def first_look(job: Job, grid: MapGrid) -> tuple[Window, DemGrid]:
-    """Return the burst's window and the DEM's grid, refusing what is unfit without any height."""
+def first_look(job: Job, grid: MapGrid) -> FirstLook:
+    """Return the burst's window and the DEM's grid.
+
+    Reading the pixels is long work, so a DEM whose header shows it to be unfit is refused here.
+    """
     window = radar_window(job.burst, grid)
     if (window & job.burst.valid).empty:
         raise grid_misses(job.burst_id)
@@ -127,7 +130,7 @@ def first_look(job: Job, grid: MapGrid) -> tuple[Window, DemGrid]:
     )
     if plainly_misses(dem_grid, job.burst, grid):
         raise _too_small(job, grid)
-    return window, dem_grid
+    return FirstLook(window, dem_grid)
 
 
 def _with_voids_counted(job: Job, grid: MapGrid, dem: Dem, nodes: LineOfSight) -> Dem:

@@ -46,13 +46,14 @@ from cslc_s1.geocoding.static.slopes import (
 )
 from cslc_s1.geometry.ellipsoid import SEMI_MAJOR_AXIS_M
 from cslc_s1.jit import inline, kernel
-from cslc_s1.jit.vectors import element, fma
+from cslc_s1.jit.vectors import element, fma, prefetch
 
 # Values are rounded to these. The digits below say nothing true, and would double the file.
 LINE_OF_SIGHT_STEP = 2.0**-21
 INCIDENCE_STEP_DEG = 2.0**-10
 
 _KEPT_CELLS = 512
+_POINTS_A_PROFILE = 4  # or more, of a row at the usual posting
 _RUN = 128  # pixels whose working arrays stay in the CPU's nearest cache
 
 
@@ -87,7 +88,7 @@ def static_tile(
     east, north, incidence_deg = np.empty((3, *shape), np.float32)
     place = np.empty((3, shape[0] * with_place, shape[1]), np.float32)
     tile = StaticTile(east, north, incidence_deg, np.empty(shape, np.int8), *place)
-    return tile if _fill_tile(geometry, x_m, y_m, _Scratch.allocate(), tile) else None
+    return tile if _fill_tile(geometry, x_m, y_m, _Scratch.allocate(with_place), tile) else None
 
 
 class _Scratch(NamedTuple):
@@ -104,10 +105,10 @@ class _Scratch(NamedTuple):
     bicubics: Bicubics
 
     @classmethod
-    def allocate(cls) -> Self:
+    def allocate(cls, with_place: bool) -> Self:
         return cls(
             np.zeros((geo2rdr.QUANTITIES, _RUN)),
-            np.zeros((line_of_sight.QUANTITIES, _RUN)),
+            np.zeros((line_of_sight.QUANTITIES if with_place else LON, _RUN)),
             np.zeros(_RUN),
             np.zeros(_RUN),
             np.zeros(_RUN),
@@ -128,11 +129,12 @@ def _fill_tile(
         run = slice(start, start + _RUN)
         for row in range(len(y_m)):
             _geo2rdr_run(geometry, x_m[run], y_m[row], scratch)
-            inside += _look_up_mask(geometry.mask, scratch, out.mask[row, run])
+            inside += _find_in_mask(geometry.mask, scratch, len(x_m[run]))
             interpolate_row(geometry.los, x_m[run], y_m[row], scratch.los)
             _line_of_sight(scratch, EAST, out.los_east[row, run])
             _line_of_sight(scratch, NORTH, out.los_north[row, run])
             _local_incidence(scratch, out.local_incidence_deg[row, run])
+            _read_mask(geometry.mask, scratch.places, out.mask[row, run])
             if len(out.height_m):
                 _place(
                     scratch, out.lon_deg[row, run], out.lat_deg[row, run], out.height_m[row, run]
@@ -163,16 +165,27 @@ def _geo2rdr_run(geometry: StaticGeometry, x_m: FloatArray, y_m: float, scratch:
 
 
 @inline
-def _look_up_mask(mask: Mask, scratch: _Scratch, out: Array) -> int:
-    """Fill a run of the layover and shadow mask, and return its count of pixels in the burst."""
+def _find_in_mask(mask: Mask, scratch: _Scratch, points: int) -> int:
+    """Find a run's places in the mask, and return its count of pixels in the burst.
+
+    They lie on many profiles, far apart in memory, which is asked for now and read later.
+    """
     count, places = 0, scratch.places
-    for i in range(len(out)):
+    for i in range(points):
         inside = scratch.inverse_ranges[i] > 0
         place = place_in(mask, scratch.times_s[i], scratch.radar[RANGE, i])
         places[i], count = place if inside else np.int32(-1), count + inside
-    for i in range(len(out)):
-        out[i] = NO_DATA if places[i] < 0 else element(mask.classes, places[i])
+    for i in range(0, points, _POINTS_A_PROFILE):
+        prefetch(mask.classes, element(places, i))
     return count
+
+
+@inline
+def _read_mask(mask: Mask, places: Array, out: Array) -> None:
+    """Fill a run of the layover and shadow mask."""
+    for i in range(len(out)):
+        flag = element(mask.classes, max(places[i], 0))
+        out[i] = NO_DATA if places[i] < 0 else flag
 
 
 @inline

@@ -151,6 +151,6 @@ def _profile_lattice(burst: Burst, window: Window, dem_grid: DemGrid) -> Lattice
         north_m=(window.bottom - 0.5) * TRACK_STEP_M,
         x_spacing_m=RANGE_STEP_M,
         y_spacing_m=TRACK_STEP_M,
-        shape=window.shape,
+        shape=(window.shape[0], window.shape[1] + 1),  # with the point at which the last run ends
     )
     return Lattice.over(points, quantities)
