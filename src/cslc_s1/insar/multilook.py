@@ -7,6 +7,7 @@ burst of another UTM zone is treated like any other.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.projection import from_lon_lat, to_lon_lat
 from cslc_s1.geometry.window import Window
 from cslc_s1.insar.pairs import BurstPair
-from cslc_s1.jit import kernel
+from cslc_s1.jit import bound, inline, kernel
+from cslc_s1.jit.vectors import element, load, store
 from cslc_s1.product.compression.reader import ImageReader
 from cslc_s1.product.read import open_hdf5
 
@@ -80,7 +82,6 @@ def multilook(
     wanted = reach(grid, mosaic.cut(tile)) & shared
     if wanted.empty:
         return None
-    sums = None
     with open_hdf5(burst.first.path) as first, open_hdf5(burst.second.path) as second:
         images = [file[f"data/{burst.polarization}"] for file in (first, second)]
         for image, product in zip(images, (burst.first, burst.second), strict=True):
@@ -91,15 +92,14 @@ def multilook(
                 )
         ours, theirs = map(ImageReader, images)
         points = None if sample is None else position_in(grid, mosaic, *sample)
-        for chunk in _chunks(wanted, ours.chunk_shape, points):
-            window = chunk & shared
+        windows = [chunk & shared for chunk in _chunks(wanted, ours.chunk_shape, points)]
+        sums, held = np.zeros((*tile.shape, COUNT + 1)), _ColumnSums.allocate(ours.chunk_shape[1])
+        add = bound(_add, (tile.top, tile.left), held, sums)
+        for window, plane in zip(windows, _planes(mosaic, grid, windows), strict=True):
             if (a := ours.read(window)) is None or (b := theirs.read(window.within(other))) is None:
                 continue
-            if sums is None:
-                sums = np.zeros((*tile.shape, COUNT + 1))
-            corner = tile.top, tile.left
-            _add(a.view(np.float32), b.view(np.float32), _plane(mosaic, grid, window), corner, sums)
-    return None if sums is None or not sums[..., COUNT].any() else Looks(sums)
+            add(a.view(np.float32), b.view(np.float32), plane)
+    return Looks(sums) if sums[..., COUNT].any() else None
 
 
 def _chunks(wanted: Window, shape: tuple[int, int], points: FloatArray | None) -> Iterator[Window]:
@@ -112,41 +112,92 @@ def _chunks(wanted: Window, shape: tuple[int, int], points: FloatArray | None) -
                 yield Window(i * rows, (i + 1) * rows, j * columns, (j + 1) * columns)
 
 
-def _plane(mosaic: MapGrid, grid: MapGrid, window: Window) -> FloatArray:
-    """Return the mosaic's row and column of a window's first pixel, and their two slopes.
+def _planes(mosaic: MapGrid, grid: MapGrid, windows: list[Window]) -> FloatArray:
+    """Return the mosaic's row and column of each window's first pixel, and their two slopes.
 
     From one UTM zone to the next, such a plane is out by a centimetre over a usual chunk.
     """
-    rows, columns = window.shape
-    at = position_in(
-        mosaic,
-        grid,
-        np.array([0.5, 0.5 + rows, 0.5]) + window.top,
-        np.array([0.5, 0.5, 0.5 + columns]) + window.left,
-    )
-    at[:, 1:] = (at[:, 1:] - at[:, :1]) / (rows, columns)
-    return at
+    edges = np.array([(w.top, w.bottom, w.left, w.right) for w in windows]).reshape(-1, 4) + 0.5
+    at = position_in(mosaic, grid, edges[:, [0, 1, 0]], edges[:, [2, 2, 3]])
+    at[..., 1:] = (at[..., 1:] - at[..., :1]) / (edges[:, [1, 3]] - edges[:, [0, 2]])
+    return np.ascontiguousarray(at.swapaxes(0, 1))
+
+
+class _ColumnSums(NamedTuple):
+    """Sums down each column, while it stays in one cell. Sums along a row would not vectorise."""
+
+    sums: FloatArray  # [quantity, column]
+    cells: Array  # that they belong to, as flat indices in the tile; -1 outside it
+    next_cells: Array  # of the row in hand
+
+    @classmethod
+    def allocate(cls, columns: int) -> Self:
+        return cls(np.zeros((COUNT + 1, columns)), *np.full((2, columns), -1, np.int32))
 
 
 @kernel
 def _add(
-    first: Array, second: Array, plane: FloatArray, corner: tuple[int, int], sums: FloatArray
+    corner: tuple[int, int],
+    held: _ColumnSums,
+    sums: FloatArray,
+    first: Array,
+    second: Array,
+    plane: FloatArray,
 ) -> None:
     """Add each pixel that both images have to its cell. The images' parts alternate along a row."""
-    row_0, row_down, row_across = plane[0, 0], plane[0, 1], plane[0, 2]
-    column_0, column_down, column_across = plane[1, 0], plane[1, 1], plane[1, 2]
-    for i in range(first.shape[0]):
-        for j in range(first.shape[1] // 2):
-            a, b = np.float64(first[i, 2 * j]), np.float64(first[i, 2 * j + 1])
-            c, d = np.float64(second[i, 2 * j]), np.float64(second[i, 2 * j + 1])
-            first_power, second_power = a * a + b * b, c * c + d * d
-            if not 0 < first_power * second_power < math.inf:
-                continue
-            row = int(np.floor(row_0 + row_down * i + row_across * j)) - corner[0]
-            column = int(np.floor(column_0 + column_down * i + column_across * j)) - corner[1]
-            if 0 <= row < sums.shape[0] and 0 <= column < sums.shape[1]:
-                sums[row, column, REAL] += a * c + b * d
-                sums[row, column, IMAGINARY] += b * c - a * d
-                sums[row, column, FIRST_POWER] += first_power
-                sums[row, column, SECOND_POWER] += second_power
-                sums[row, column, COUNT] += 1
+    width, top = first.shape[1] // 2, np.nan
+    is_upright = plane[0, 2] == 0 and plane[1, 1] == 0  # so all columns change cells together
+    for i in range(len(first)):
+        above, top = top, np.floor(plane[0, 0] + plane[0, 1] * i)
+        if not (is_upright and top == above):
+            _find_cells(plane, i, corner, sums.shape, held.next_cells[:width])
+            _hand_over(held, width, sums)
+        _add_row(first[i], second[i], held.sums)
+    for j in range(width):
+        held.next_cells[j] = -1
+    _hand_over(held, width, sums)
+
+
+@inline
+def _find_cells(
+    plane: FloatArray, i: int, corner: tuple[int, int], shape: tuple[int, ...], out: Array
+) -> None:
+    """Fill `out` with the cell of each pixel of a row."""
+    first_row, row_across = plane[0, 0] + plane[0, 1] * i, plane[0, 2]
+    first_column, column_across = plane[1, 0] + plane[1, 1] * i, plane[1, 2]
+    for j in range(len(out)):
+        across = np.float64(np.int32(j))
+        row = np.floor(first_row + row_across * across) - corner[0]
+        column = np.floor(first_column + column_across * across) - corner[1]
+        inside = (row >= 0) & (row < shape[0]) & (column >= 0) & (column < shape[1])
+        out[j] = np.int32(row * shape[1] + column if inside else -1.0)
+
+
+@inline
+def _hand_over(held: _ColumnSums, width: int, sums: FloatArray) -> None:
+    """Add to its cell the sums of each column that now enters another."""
+    for j in range(width):
+        cell = held.cells[j]
+        if cell != held.next_cells[j]:
+            for quantity in range(COUNT + 1):
+                if cell >= 0:
+                    at = (COUNT + 1) * cell + quantity
+                    store(sums, at, load(sums, at, 1) + held.sums[quantity, j])
+                held.sums[quantity, j] = 0
+            held.cells[j] = held.next_cells[j]
+
+
+@inline
+def _add_row(first: Array, second: Array, sums: FloatArray) -> None:
+    """Add the pixels of a row that both images have to the sums of their columns."""
+    for j in range(len(first) // 2):
+        a, b = np.float64(element(first, 2 * j)), np.float64(element(first, 2 * j + 1))
+        c, d = np.float64(element(second, 2 * j)), np.float64(element(second, 2 * j + 1))
+        first_power, second_power = a * a + b * b, c * c + d * d
+        both = first_power * second_power
+        counts = (both > 0) & (both < math.inf)
+        sums[REAL, j] += a * c + b * d if counts else 0.0
+        sums[IMAGINARY, j] += b * c - a * d if counts else 0.0
+        sums[FIRST_POWER, j] += first_power if counts else 0.0
+        sums[SECOND_POWER, j] += second_power if counts else 0.0
+        sums[COUNT, j] += 1.0 if counts else 0.0

@@ -15,7 +15,14 @@ def store_chunk(dataset: h5py.Dataset, corner: tuple[int, int], content: bytes) 
         dataset.id.write_direct_chunk(corner, content)
 
 
-def stored_chunk(dataset: h5py.Dataset, corner: tuple[int, int]) -> tuple[int, bytes]:
-    """Return a mask of the filters that were skipped for a chunk, and its bytes."""
-    with _LOCK:
-        return dataset.id.read_direct_chunk(corner)
+def stored_chunk(dataset: h5py.Dataset, corner: tuple[int, int]) -> tuple[int, bytes] | None:
+    """Return a mask of a chunk's skipped filters, and its bytes; None if it was never stored."""
+    try:
+        with _LOCK:
+            skipped_filters, content = dataset.id.read_direct_chunk(corner)
+    except (OSError, RuntimeError, ValueError) as error:
+        # Asking for a chunk's size goes through all the others, so HDF5's own words come first.
+        if "not allocated" in str(error) or not dataset.id.get_chunk_info_by_coord(corner).size:
+            return None
+        raise
+    return (skipped_filters, content) if content else None

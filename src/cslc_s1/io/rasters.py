@@ -103,9 +103,10 @@ def create_cog(
         with write_errors():
             with create_geotiff(plain, shape, "float32", geotransform, **layout) as tiff:
                 yield tiff
-            importlib.import_module("rasterio.shutil").copy(
-                plain, path, driver="COG", resampling=resampling, bigtiff="if_safer", **packing
-            )
+            with gdal_environment(COG_TMP_COMPRESSION="NONE"):  # of the overviews, on their way
+                importlib.import_module("rasterio.shutil").copy(
+                    plain, path, driver="COG", resampling=resampling, bigtiff="if_safer", **packing
+                )
     finally:
         plain.unlink(missing_ok=True)
 

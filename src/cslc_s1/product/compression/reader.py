@@ -38,9 +38,11 @@ class ImageReader:
         in_one_chunk = window.shape[0] <= rows and window.shape[1] <= columns
         try:
             if self._is_chunked and in_one_chunk and not (corner[0] % rows or corner[1] % columns):
-                if not self._image.id.get_chunk_info_by_coord(corner).size:
+                if (stored := stored_chunk(self._image, corner)) is None:
                     return None
-                if self._is_usual and (chunk := self._inflate(corner)) is not None:
+                skipped_filters, content = stored
+                if self._is_usual and not skipped_filters:
+                    chunk = self._inflate(content)
                     return np.ascontiguousarray(chunk[: window.shape[0], : window.shape[1]])
             return np.ascontiguousarray(read_layer(self._image, window.slices), np.complex64)
         except _DAMAGE as error:
@@ -49,22 +51,21 @@ class ImageReader:
                 "Make or download it again."
             ) from error
 
-    def _inflate(self, corner: tuple[int, int]) -> Array | None:
-        """Return a whole chunk, or None if HDF5 left out a filter in storing it."""
-        skipped_filters, stored = stored_chunk(self._image, corner)
-        if skipped_filters:
-            return None
+    def _inflate(self, content: bytes) -> Array:
+        """Return the pixels of a whole chunk that was shuffled and deflated."""
         chunk = np.empty(self.chunk_shape, np.complex64)
-        planes = np.frombuffer(isal_zlib.decompress(stored, bufsize=chunk.nbytes), np.uint8)
-        _unshuffle(planes.reshape(chunk.itemsize, chunk.size), chunk.reshape(-1).view(np.uint64))
+        # A buffer that was just full would be doubled, and copied.
+        planes = np.frombuffer(isal_zlib.decompress(content, bufsize=chunk.nbytes + 1), np.uint8)
+        _unshuffle(planes.reshape(chunk.itemsize, chunk.size), chunk.reshape(-1).view(np.uint32))
         return chunk
 
 
 @kernel
-def _unshuffle(planes: Array, words: Array) -> None:
-    """Put each 8-byte value together from one byte of each plane, the least significant first."""
-    for i in range(len(words)):
-        word = np.uint64(0)
-        for place in range(8):
-            word |= np.uint64(planes[place, i]) << np.uint64(8 * place)
-        words[i] = word
+def _unshuffle(planes: Array, parts: Array) -> None:
+    """Put each value's two parts together from four planes each, the least significant first."""
+    for i in range(planes.shape[1]):
+        for part in range(2):
+            word = np.uint32(0)
+            for place in range(4):
+                word = np.uint32(word | planes[4 * part + place, i] << 8 * place)
+            parts[2 * i + part] = word
