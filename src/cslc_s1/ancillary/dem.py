@@ -130,7 +130,10 @@ def read_dem(path: Path, dem_grid: DemGrid, window: Window) -> Dem:
             block_m, void = _read_heights_m(dataset, held, datum, sources)
         whole = held.shape == piece.shape
         chosen = np.s_[:] if whole else np.ix_(rows - held.top, columns - held.left)
-        heights_m[piece.slices] = block_m[chosen]
+        if len(pieces) == 1:  # which spares a copy
+            heights_m = np.ascontiguousarray(block_m[chosen])
+        else:
+            heights_m[piece.slices] = block_m[chosen]
         if void.any():
             voids = np.zeros(window.shape, bool) if voids is None else voids
             voids[piece.slices] = void[chosen]
@@ -245,7 +248,9 @@ def _read_heights_m(
         if (scale, offset, datum.unit_m) != (1, 0, 1):
             heights_m *= scale * datum.unit_m
             heights_m += offset * datum.unit_m
-    void = ~((heights_m >= LOWEST_HEIGHT_M) & (heights_m <= HIGHEST_HEIGHT_M))
+    void = np.zeros(window.shape, bool)
+    if not LOWEST_HEIGHT_M <= heights_m.min() <= heights_m.max() <= HIGHEST_HEIGHT_M:
+        void = ~((heights_m >= LOWEST_HEIGHT_M) & (heights_m <= HIGHEST_HEIGHT_M))
     if dataset.driver == "VRT":  # which reads as 0 where it has no source
         void |= sources.holes(window)
     heights_m[void] = 0

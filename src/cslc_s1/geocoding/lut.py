@@ -111,7 +111,6 @@ class CorrectionLut(NamedTuple):
         if phases:
             terms[..., CYCLES] = _in_scaled_height(phases.total) / (2 * np.pi)
             terms[0, ..., CYCLES_OF_SHIFTS] = phases.of_shifts_rad / (2 * np.pi)
-        longest = np.fmax.reduce(abs(terms).sum(axis=0).reshape(-1, LUT_QUANTITIES), initial=0)
         return cls(
             np.pad(np.moveaxis(terms, 0, -1).copy(), ((0, 1), (0, 1), (0, 0), (0, 0)), "edge"),
             int(phases is not None),
@@ -121,9 +120,14 @@ class CorrectionLut(NamedTuple):
             burst.range_spacing_m / nodes.range_step_m,
             float(burst.line(end.time_s)) if end else np.inf,
             float(burst.sample(end.range_m)) if end else np.inf,
-            float(longest[LINES]),
-            float(longest[SAMPLES]),
+            _longest(terms[..., LINES]),
+            _longest(terms[..., SAMPLES]),
         )
+
+
+def _longest(terms: Array) -> float:
+    """Return a bound on some parabolas at any height. Their powers lie along the first axis."""
+    return float(np.fmax.reduce(abs(terms).sum(axis=0), axis=None, initial=0))
 
 
 def _in_scaled_height(parabola: Parabola) -> FloatArray:

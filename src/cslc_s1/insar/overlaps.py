@@ -15,7 +15,7 @@ from cslc_s1.ancillary.dem import read_dem_grid
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.config.model import RunConfig
 from cslc_s1.errors import CoverageError
-from cslc_s1.geocoding.geo2rdr import tiles_with_data
+from cslc_s1.geocoding.geo2rdr import radar_lattice, tiles_with_data
 from cslc_s1.geocoding.geocoder import Geocoder
 from cslc_s1.geometry.ellipsoid import to_earth_fixed
 from cslc_s1.geometry.grid import MapBox, MapGrid
@@ -160,7 +160,8 @@ def _geocode(job: Job, window: Window, grid: MapGrid, reader: PixelReader) -> Ar
     job = replace(job, bursts=(burst,))
     terrain = load_terrain(job, grid)
     shifts = shifts_of(job, terrain, tec_of(job))
-    geometry = geometry_of(job, grid, terrain, shifts, phases_of(job, shifts))
+    lattice = radar_lattice(burst, grid, terrain.dem.grid)
+    geometry = geometry_of(job, lattice, terrain, shifts, phases_of(job, shifts))
     read = window.grown(_EDGE_LINES, _EDGE_SAMPLES) & Window.whole(burst.shape)
     geocoder = Geocoder(burst, grid, geometry, reader.read(burst, read)[None], read, flatten=True)
     image = np.full(grid.shape, np.nan, np.complex64)

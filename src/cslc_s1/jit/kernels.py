@@ -1,5 +1,7 @@
 """The decorators that mark kernels, and the passing of arguments to their machine code."""
 
+import contextlib
+import importlib
 import array
 import ctypes
 import functools
@@ -60,6 +62,12 @@ def bound(function: Callable[..., R], *leading: Any) -> Callable[..., R]:
     Packing holds the GIL, so a kernel that many threads call with large tuples should be bound.
     """
     return cast(Callable[..., R], vars(function)["with_leading"](*leading))
+
+
+def prepare_loader() -> None:
+    """Import what loads the kernels, for a thread that would otherwise wait."""
+    with contextlib.suppress(Exception):  # which the first kernel meets again, and reports
+        importlib.import_module("cslc_s1.jit.cache")
 
 
 def _load(function: Callable[..., Any], arguments: tuple[Any, ...]) -> _Runner:

@@ -12,9 +12,11 @@ from cslc_s1.corrections.shifts import Shifts
 from cslc_s1.geocoding.dem_interpolation import DemSpline
 from cslc_s1.geocoding.geo2rdr import Geo2RdrModel, RadarFrame, radar_lattice
 from cslc_s1.geocoding.geocoder import Geocoder
+from cslc_s1.geocoding.lattice import Lattice
 from cslc_s1.geocoding.lut import CorrectionLut, radar_window
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
+from cslc_s1.jit.kernels import prepare_loader
 from cslc_s1.jit.threads import thread_pool
 from cslc_s1.processing.corrections import phases_of, shifts_of, tec_of
 from cslc_s1.processing.grids import grid_of
@@ -49,7 +51,7 @@ class CslcInputs:
 def gather_inputs(job: Job, reader: PixelReader, grid: MapGrid | None = None) -> CslcInputs:
     """Read and solve all that a job's CSLC is made from, on its own grid unless one is given.
 
-    With two threads or more, the pixels and the DEM are read while this one parses text.
+    With two threads or more, the pixels and the DEM are read beside the steps that need neither.
     """
     grid = grid or grid_of(job)
     look = first_look(job, grid)
@@ -57,6 +59,8 @@ def gather_inputs(job: Job, reader: PixelReader, grid: MapGrid | None = None) ->
     with thread_pool(threads_of(job.config)) as background:
         loading = background.submit(load_terrain, job, grid, look)
         pixels = background.submit(_read_pixels, job, window, reader)
+        prepare_loader()
+        lattice = radar_lattice(job.burst, grid, look.dem_grid)
         tec, archive = tec_of(job), SafeArchive.open(job.burst.acquisition.path)
         radiometry = [(read_calibration(archive, b), read_noise(archive, b)) for b in job.bursts]
         rfi = [read_rfi(archive, burst) for burst in job.bursts]
@@ -67,7 +71,7 @@ def gather_inputs(job: Job, reader: PixelReader, grid: MapGrid | None = None) ->
             terrain=terrain,
             shifts=shifts,
             phases=phases,
-            geometry=geometry_of(job, grid, terrain, shifts, phases),
+            geometry=geometry_of(job, lattice, terrain, shifts, phases),
             window=window,
             antenna_phase_rad=antenna_phase_rad(job, window),
             radiometry=radiometry,
@@ -126,11 +130,11 @@ def _read_pixels(job: Job, window: Window, reader: PixelReader) -> tuple[Pixels,
 
 
 def geometry_of(
-    job: Job, grid: MapGrid, terrain: Terrain, shifts: Shifts, phases: Phases | None = None
+    job: Job, lattice: Lattice, terrain: Terrain, shifts: Shifts, phases: Phases | None = None
 ) -> Geo2RdrModel:
-    """Return the model by which geo2rdr finds each pixel of the grid."""
+    """Return the model by which geo2rdr finds each pixel of a lattice's grid."""
     return Geo2RdrModel(
-        lattice=radar_lattice(job.burst, grid, terrain.dem.grid),
+        lattice=lattice,
         spline=DemSpline.of(terrain.dem),
         lut=CorrectionLut.of(
             job.burst,

@@ -25,6 +25,7 @@ Image = Burst | Stripmap  # a stripmap reads as one long burst
 Pixels = NDArray[np.int16]  # [line, sample, real or imaginary]
 BYTES_A_PIXEL = 4
 _LINES_A_READ = 256  # of GDAL's
+_LINES_A_BAND = 32
 _REMEDY = "Download the SAFE again."
 
 
@@ -64,8 +65,26 @@ class SwathTiff:
                         self._decode(lines[top], window.left, pixels[top : top + _LINES_A_READ])
                 return
         self.stream.forget_before(offsets[0])
-        for line, offset in zip(pixels, offsets, strict=True):
-            self.stream.read_into(line.data.cast("B"), offset + window.left * BYTES_A_PIXEL)
+        starts = [offset + window.left * BYTES_A_PIXEL for offset in offsets]
+        steps = set(np.diff(starts).tolist())
+        if len(steps) == 1 and pixels[0].nbytes <= min(steps) <= 2 * pixels[0].nbytes:
+            self._read_bands(starts, steps.pop(), pixels)
+            return
+        for line, start in zip(pixels, starts, strict=True):
+            self.stream.read_into(line.data.cast("B"), start)
+
+    def _read_bands(self, starts: list[int], step_bytes: int, pixels: Pixels) -> None:
+        """Read evenly spaced lines with the gaps between them, for each read waits for the GIL."""
+        lines = np.asarray(pixels.data.cast("B")).reshape(len(pixels), -1)
+        band, gap_bytes = (
+            np.empty((_LINES_A_BAND, step_bytes), np.uint8),
+            step_bytes - len(lines[0]),
+        )
+        for top in range(0, len(lines), _LINES_A_BAND):
+            out = lines[top : top + _LINES_A_BAND]
+            size = len(out) * step_bytes - gap_bytes
+            self.stream.read_into(band.reshape(-1)[:size].data, starts[top])
+            out[:] = band[: len(out), : out.shape[1]]
 
     def _gdal_path(self) -> str:
         """Return the TIFF's name for GDAL: through a link, if rasterio cannot spell its own."""
