@@ -60,6 +60,7 @@ class Scratch(NamedTuple):
     positions: FloatArray  # [line, sample or range; column]
     steps: Array  # int32 [line or sample, row, column], in fractions of a pixel
     angles_rad: Array  # [row, column]: all the phases together
+    taps: Array  # int32, of one row: what `_place_taps` finds
     sums: Array  # the real and imaginary part of each column
     ramp: FloatArray  # [power of line, sample of the patch]
     ramp_rad: Array  # of one line of the patch
@@ -73,6 +74,7 @@ class Scratch(NamedTuple):
             np.empty((3, block[1])),
             np.empty((2, *block), np.int32),
             np.empty(block, np.float32),
+            np.empty((3, block[1]), np.int32),
             np.zeros(2 * block[1], np.float32),
             np.empty((3, burst_samples)),
             np.empty(burst_samples, np.float32),
@@ -93,7 +95,7 @@ def geocode_tile(
 
     If `scratch.patch` is too small, the result is the size that it needs, negated.
     """
-    row, positions, steps, angles_rad, sums, ramp, ramp_rad, patch = scratch
+    row, positions, steps, angles_rad, taps, sums, ramp, ramp_rad, patch = scratch
     block_rows, block_columns = angles_rad.shape
     located, valid_count = (positions[0], positions[1], positions[2]), 0
     for top in range(0, len(y_m), block_rows):
@@ -120,9 +122,8 @@ def geocode_tile(
                 _deramp(source, polarization, (line, lines, sample, stride), ramp, ramp_rad, patch)
                 for i in range(rows):
                     parts = out.images[polarization, top + i, 2 * left : 2 * (left + columns)]
-                    _interpolate_row(
-                        source.sinc, patch, (line, sample, stride), steps, i, sums[: len(parts)]
-                    )
+                    _place_taps(steps, i, (line, sample, stride), taps)
+                    _interpolate_row(source.sinc, patch, stride, taps, sums[: len(parts)])
                     _reramp_row(sums, angles_rad[i], steps[0, i], parts)
     return valid_count
 
@@ -239,19 +240,30 @@ def _deramp_line(parts: Array, ramp_rad: Array, out: Array) -> None:
 
 
 @inline
-def _interpolate_row(
-    sinc: Sinc, patch: Array, place: tuple[int, int, int], steps: Array, i: int, out: Array
-) -> None:
-    """Fill `out` with the sinc's value at each valid pixel of a row."""
+def _place_taps(steps: Array, i: int, place: tuple[int, int, int], out: Array) -> None:
+    """Fill `out` with each pixel's first tap in the patch, or -1, and its two fractions.
+
+    This loop vectorises, and so takes much of the counting out of the one that sums the taps.
+    """
     first_line, first_sample, stride = place
     origin = stride * (first_line + LINE_TAPS // 2 - 1) + first_sample + SAMPLE_TAPS // 2 - 1
     line_steps, sample_steps = steps[0, i], steps[1, i]
-    for j in range(len(out) // 2):
+    corners, downs, acrosses = out[0], out[1], out[2]
+    for j in range(len(corners)):
         line, sample = line_steps[j], sample_steps[j]
-        if line != _NOWHERE:
-            corner = stride * (line >> FRACTION_BITS) + (sample >> FRACTION_BITS) - origin
-            line_step, sample_step = line & (FRACTIONS - 1), sample & (FRACTIONS - 1)
-            store(out, 2 * j, tap_sum(sinc, patch, 2 * corner, 2 * stride, line_step, sample_step))
+        corner = stride * (line >> FRACTION_BITS) + (sample >> FRACTION_BITS) - origin
+        corners[j] = -1 if line == _NOWHERE else 2 * corner
+        downs[j], acrosses[j] = line & (FRACTIONS - 1), sample & (FRACTIONS - 1)
+
+
+@inline
+def _interpolate_row(sinc: Sinc, patch: Array, stride: int, taps: Array, out: Array) -> None:
+    """Fill `out` with the sinc's value at each valid pixel of a row."""
+    corners, downs, acrosses = taps[0], taps[1], taps[2]
+    for j in range(len(out) // 2):
+        corner, down, across = np.int64(corners[j]), np.int64(downs[j]), np.int64(acrosses[j])
+        if corner >= 0:
+            store(out, 2 * j, tap_sum(sinc, patch, corner, 2 * stride, down, across))
 
 
 @inline
