@@ -23,7 +23,7 @@ demo: env
 # The kernels do not check bounds, so their tests run a second time with checks compiled in.
 test: env .conda/seaweedfs/bin/weed
 	$(PYTEST)
-	NUMBA_BOUNDSCHECK=1 $(PYTEST) tests/jit tests/geocoding tests/compass tests/corrections tests/product
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) tests/jit tests/geocoding tests/compass tests/corrections tests/product tests/insar/test_multilook.py
 
 lint: env
 	$(BIN)/ruff check .

@@ -15,8 +15,10 @@ from cslc_s1.jit.vectors import (
     element,
     fma,
     folded,
+    high_halves,
     lane,
     load,
+    low_halves,
     prefetch,
     repeated,
     store,
@@ -73,6 +75,22 @@ def test_lanes_are_moved_and_compared_as_the_python_says():
         assert function(integers, values, out := np.zeros(22, np.float32)) == 38
         assert out.tolist() == [*np.repeat(range(1, 9), 2), 84, 120, 5, 5, 5, 5]
     assert bound(_rearrange, integers, values)(out) == 38
+
+
+@kernel
+def _halve(words, out, quotients) -> None:
+    vector = load(words, 0, 4)
+    store(out, 0, low_halves(vector))
+    store(out, 4, high_halves(vector))
+    store(quotients, 0, load(quotients, 0, 2) / load(quotients, 2, 2))
+
+
+def test_integers_are_halved_and_floats_divided_as_the_python_says():
+    words = np.array([0x12345678, -1, -0x7FFF0002, 0x8000], np.int32)
+    for function in (_halve, _halve.__wrapped__):
+        function(words, out := np.zeros(8, np.int16), quotients := np.array([1.0, 6, 4, -3]))
+        assert out.tolist() == words.view("<i2").reshape(4, 2).T.ravel().tolist()
+        assert quotients[:2].tolist() == [0.25, -2]
 
 
 def test_a_strided_array_is_refused():

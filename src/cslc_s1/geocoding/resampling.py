@@ -252,7 +252,7 @@ def _place_taps(steps: Array, i: int, place: tuple[int, int, int], out: Array) -
     for j in range(len(corners)):
         line, sample = line_steps[j], sample_steps[j]
         corner = stride * (line >> FRACTION_BITS) + (sample >> FRACTION_BITS) - origin
-        corners[j] = -1 if line == _NOWHERE else 2 * corner
+        corners[j] = np.int32(-1) if line == _NOWHERE else np.int32(2 * corner)
         downs[j], acrosses[j] = line & (FRACTIONS - 1), sample & (FRACTIONS - 1)
 
 
@@ -261,7 +261,7 @@ def _interpolate_row(sinc: Sinc, patch: Array, stride: int, taps: Array, out: Ar
     """Fill `out` with the sinc's value at each valid pixel of a row."""
     corners, downs, acrosses = taps[0], taps[1], taps[2]
     for j in range(len(out) // 2):
-        corner, down, across = np.int64(corners[j]), np.int64(downs[j]), np.int64(acrosses[j])
+        corner, down, across = corners[j], downs[j], acrosses[j]
         if corner >= 0:
             store(out, 2 * j, tap_sum(sinc, patch, corner, 2 * stride, down, across))
 

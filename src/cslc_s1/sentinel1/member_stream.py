@@ -112,7 +112,7 @@ class _DeflatedStream(MemberStream):
 
     def _whole_crc(self, threads: int) -> int:
         with thread_pool(threads) as pool:  # which notes each piece while the next is inflated
-            noting = pool.submit(int)
+            noting = pool.submit(self._note, b"", self._position)
             while (offset := self._position) < self.size:
                 with self._reading():  # which lets a cancellation in
                     piece = self._inflate(min(self.size - offset, _STEP_BYTES))

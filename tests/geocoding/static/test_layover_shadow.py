@@ -6,9 +6,12 @@ import h5py
 import numpy as np
 import pyproj
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from osgeo import gdal
 
 from cslc_s1.config.loader import load_runconfig
+from cslc_s1.geocoding.static import layover_shadow
 from cslc_s1.geometry.zero_doppler import LineOfSight, ground_point
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.simulation.scene import Scene, SceneSpec, simulate
@@ -128,3 +131,20 @@ def test_a_ridge_outside_the_crop_reaches_into_it(plain, make_static, tmp_path, 
 def test_level_ground_is_clear(make_static):
     with h5py.File(make_static({})) as file:
         assert set(np.unique(file["data/layover_shadow_mask"])) == {0, NO_DATA}
+
+
+@given(seed=st.integers(0, 999), rough=st.sampled_from([0.0, 0.3, 0.6, 2.0]), gap=st.booleans())
+def test_passing_over_stretches_that_rise_flags_what_a_walk_over_all_of_them_does(seed, rough, gap):
+    scratch, rng = layover_shadow._Scratch.allocate(256), np.random.default_rng(seed)
+    ranges, looks = scratch.ranges_m2, scratch.looks
+    ranges[:], looks[:] = 1000 + np.cumsum(1 + rough * rng.standard_normal((2, 256)), axis=1)
+    if gap:
+        ranges[seed % 250 :][:20] = looks[seed % 250 :][:20] = np.nan
+    layover_shadow._find_falls(ranges, looks, scratch.falls)
+    layover_shadow._walk_out(scratch, out := np.full(256, 9, np.int8))
+    layover_shadow._walk_back(scratch, out)
+    middle_range, middle_look = ((v[:-1] + v[1:]) / 2 for v in (ranges, looks))
+    before, after = np.fmax.accumulate(ranges)[:-1], np.fmin.accumulate(ranges[::-1])[-2::-1]
+    hidden = middle_look < np.fmax.accumulate(looks)[:-1]
+    folded = (middle_range < before) | (middle_range > after)
+    assert out.tolist() == [*(SHADOW * hidden + LAYOVER * folded), 0]
