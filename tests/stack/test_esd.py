@@ -2,7 +2,9 @@
 
 import json
 import shutil
+import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -10,6 +12,7 @@ import pytest
 from osgeo import gdal
 
 from cslc_s1.cli.main import main
+from cslc_s1.sentinel1.member_stream import _DeflatedStream
 from cslc_s1.stack import esd, making
 
 LATE_US = 0, 50, -35
@@ -160,7 +163,7 @@ def test_phase_corrections_are_kept_refused_as_a_mix_and_turned_off(site, capsys
 
 def test_a_failed_worker_leaves_no_date_without_its_offset(site, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(esd, "sample_swath", lambda _: "Every worker that tried it died.")
+        patch.setattr(esd, "sample_swath", lambda *_: "Every worker that tried it died.")
         assert run(site, "--esd", *CROP, "--end-date", site.days[1]) == 3
     assert run(site, *CROP, "--end-date", site.days[1]) == 0
     assert recorded_us(site, 1) == pytest.approx(50, abs=1)
@@ -171,3 +174,48 @@ def test_the_phase_of_the_ionosphere_needs_maps(site, capsys):
     assert run(site, *CROP, "--phase-corrections", "all") == 2
     assert "--tec-dir" in capsys.readouterr().err
     assert not site.out.exists()
+
+
+def zip_date(site, date, folder="slc"):
+    """Packs a date's SAFE, and returns the zip with the size of its TIFF."""
+    safe = site.file("slc", date)
+    (tiff,) = safe.glob("measurement/*")
+    base = site.root / folder / safe.stem
+    return Path(shutil.make_archive(base, "zip", safe.parent, safe.name)), tiff.stat().st_size
+
+
+def spoil_crc(path):
+    """Changes the CRC that a zip lists for its TIFF, which only a whole pass can tell."""
+    with zipfile.ZipFile(path) as archive:
+        (crc,) = (each.CRC for each in archive.infolist() if each.filename.endswith(".tiff"))
+    path.write_bytes(path.read_bytes().replace(crc.to_bytes(4, "little"), b"CRC?"))
+
+
+def test_one_pass_over_a_zip_serves_its_overlaps_and_its_crc(site, monkeypatch):
+    safe, sizes, inflate = site.file("slc", 1), [], _DeflatedStream._inflate
+
+    def counted(stream, most):
+        sizes.append(len(piece := inflate(stream, most)))
+        return piece
+
+    _, size = zip_date(site, 1)
+    shutil.rmtree(safe)
+    monkeypatch.setattr(_DeflatedStream, "_inflate", counted)
+    assert run(site, "--esd", "--end-date", site.days[1]) == 0
+    assert 1.9 < sum(sizes) / size <= 2  # and one for the products
+    assert recorded_us(site, 1) == pytest.approx(LATE_US[1], abs=1)
+
+
+@pytest.mark.parametrize("has_copy", [False, True])
+def test_no_offset_is_measured_on_a_zip_whose_crc_is_wrong(site, capsys, has_copy):
+    safe = site.file("slc", 1)
+    copies = [zip_date(site, 1, f"slc/{name}")[0] for name in "ab"[: 1 + has_copy]]
+    shutil.rmtree(safe)
+    sound = copies[-1].read_bytes()
+    spoil_crc(copies[-1])
+    assert run(site, "--esd", *CROP, "--end-date", site.days[1]) == (0 if has_copy else 4)
+    assert "checksum is wrong" in capsys.readouterr().err
+    assert len(list(site.out.glob(f"esd/*_{site.days[1]}T*.npz"))) == has_copy
+    copies[-1].write_bytes(sound)
+    assert run(site, *CROP, "--end-date", site.days[1]) == 0
+    assert recorded_us(site, 1) == pytest.approx(LATE_US[1], abs=1)

@@ -99,7 +99,7 @@ def test_a_stack_inflates_its_swath_once(zipped, expected, passes, tmp_path, on_
 def test_a_product_that_is_finished_before_its_crc_fails_is_never_seen(
     zipped, tmp_path, monkeypatch
 ):
-    def wrong_and_late(_):
+    def wrong_and_late(*_):
         while not list(tmp_path.glob("*/*/.*.part")):
             time.sleep(0.01)
         time.sleep(1)

@@ -37,6 +37,7 @@ class SwathTiff:
         self.stream, self._opened = open_member(archive, member), ExitStack()
         self._opened.callback(self.stream.close)
         self.key, self.is_zipped = (self.label, self.stream.version), archive.zipped
+        self.safe = archive.path
         try:
             with raster_errors(self.label, _REMEDY):
                 path = self._gdal_path()

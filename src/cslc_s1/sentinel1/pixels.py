@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 
+from cslc_s1.errors import InputError
 from cslc_s1.geometry.window import Window
 from cslc_s1.jit.threads import thread_pool
 from cslc_s1.sentinel1.archive import SafeArchive
@@ -128,6 +129,34 @@ class OnePassReader(PixelReader):
 
     def _finish(self, file: SwathTiff) -> None:
         file.stream.verify()
+
+
+class NotingReader(PixelReader):
+    """A reader that checks each zipped TIFF as it leaves it, and notes what it finds.
+
+    Once its `with` block has ended, `faults` says why any SAFE's pixels may not be used, and has
+    None for each zip that it found sound. Those that are `trusted` are not checked.
+    """
+
+    def __init__(self, trusted: Container[Path]) -> None:
+        super().__init__(verify=False)
+        self.trusted, self.faults = trusted, dict[Path, str | None]()
+
+    def read(self, burst: Image, window: Window, out: Pixels | None = None) -> Pixels:
+        """Return the digital numbers of a window that lies inside the burst."""
+        try:
+            return super().read(burst, window, out)
+        except InputError as error:
+            self.faults[burst.acquisition.path] = str(error)
+            raise
+
+    def _finish(self, file: SwathTiff) -> None:
+        if file.is_zipped and file.safe not in self.trusted:
+            try:
+                file.stream.verify()
+                self.faults.setdefault(file.safe, None)
+            except InputError as error:
+                self.faults[file.safe] = str(error)
 
 
 def verify_pixels(burst: Image) -> None:

@@ -31,6 +31,7 @@ from cslc_s1.stack.overlaps import BurstOverlap, SampleFile, overlaps_of, sample
 from cslc_s1.stack.plan import Task
 from cslc_s1.stack.records import Key, Product
 from cslc_s1.stack.review import Review
+from cslc_s1.stack.swaths import Checksums
 
 _DATES_ON_DISK = 3
 _ALONG_TRACK = (
@@ -101,14 +102,18 @@ _Wanted = tuple[_Pass, BurstOverlap, SampleFile]
 
 
 def with_offsets(
-    tasks: Sequence[Task], review: Review, cluster: Cluster, fetcher: Fetcher | None = None
+    tasks: Sequence[Task],
+    review: Review,
+    cluster: Cluster,
+    checksums: Checksums,
+    fetcher: Fetcher | None = None,
 ) -> Iterator[list[Task]]:
     """Yield a review's tasks in batches, each with its date's offset if its burst has the setting.
 
     There is one batch, unless SAFEs are discarded: then only a few dates need be on disk at once.
     A task `lacks` its offset if a download or a worker failed, and must then not be done.
     """
-    if not any(map(needs_offset, tasks)):
+    if not any(map(_needs_offset, tasks)):
         yield list(tasks)
         return
     passes = _passes(tasks, review)
@@ -125,7 +130,8 @@ def with_offsets(
             for track in grouped(passes, lambda each: each.track).values()
             if (new := [each for each in track if each.is_new and each in due])
         ]
-        _sample([w for both in tracks for w in _unsampled(*both, review)], review, cluster, fetcher)
+        wanted = [overlap for both in tracks for overlap in _unsampled(*both, review)]
+        _sample(wanted, review, cluster, checksums, fetcher)
         for track, new in tracks:
             _solve(track, new, review)
         write_offsets(review.definition.folder, [each.record for each in passes if each.record])
@@ -147,7 +153,7 @@ def _with_offset(task: Task, each: _Pass | None) -> Task:
     return replace(task, template=task.template.changed({f"{LUTS}.esd_offset": each.record.offset}))
 
 
-def needs_offset(task: Task) -> bool:
+def _needs_offset(task: Task) -> bool:
     """Return whether a task's product is to hold its date's timing offset."""
     return task.template.processing.correction_luts.esd and not (task.static or task.lacks)
 
@@ -157,7 +163,7 @@ def _passes(tasks: Sequence[Task], review: Review) -> list[_Pass]:
     folder = review.definition.folder
     to_do = {task.key: task for task in tasks}
     items: dict[int, list[Any]] = defaultdict(list)
-    for task in filter(needs_offset, (to_do.get(task.key, task) for task in review.plan.tasks)):
+    for task in filter(_needs_offset, (to_do.get(task.key, task) for task in review.plan.tasks)):
         items[int(task.burst_id[1:4])].append(task)
     for key, job in review.jobs.items():
         if job.product and has_esd(job):
@@ -264,7 +270,11 @@ def _unsampled(track: list[_Pass], new: list[_Pass], review: Review) -> Iterator
 
 
 def _sample(
-    wanted: list[_Wanted], review: Review, cluster: Cluster, fetcher: Fetcher | None
+    wanted: list[_Wanted],
+    review: Review,
+    cluster: Cluster,
+    checksums: Checksums,
+    fetcher: Fetcher | None,
 ) -> None:
     """Sample overlaps on the cluster, each swath of a pass in one call, so a zip is read once."""
     if not wanted:
@@ -280,11 +290,18 @@ def _sample(
         else:
             each.fault = earlier if isinstance(earlier, str) else str(later)
     owners = [each for each, _ in swaths]
-    for place, result in cluster.map(sample_swath, [(swath,) for swath in swaths.values()]):
+    calls = [
+        (swath, {path for overlap, _ in swath for path in checksums.trusted(overlap.earlier)})
+        for swath in swaths.values()
+    ]
+    for place, result in cluster.map(sample_swath, calls):
         if isinstance(result, str):
             owners[place].fault = result
-        else:
-            owners[place].errors += result
+            continue
+        owners[place].errors += result.errors
+        owners[place].fault = result.fault or owners[place].fault
+        for swath in result.verified:
+            checksums.remember(swath)
     if fetcher and fetcher.discards:
         needed = {task.safes[0] for task in review.to_do}
         fetcher.discard_bursts({task.safes[0] for task in tasks.values()} - needed)

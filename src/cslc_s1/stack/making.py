@@ -11,13 +11,13 @@ from cslc_s1.io.clock import utc_now
 from cslc_s1.io.files import free_bytes
 from cslc_s1.stack.catalog import Catalog
 from cslc_s1.stack.cluster import Cluster
-from cslc_s1.stack.esd import Fetcher, needs_offset, restore_offsets, with_offsets
+from cslc_s1.stack.esd import Fetcher, restore_offsets, with_offsets
 from cslc_s1.stack.grids import pin_grids
 from cslc_s1.stack.plan import Task
 from cslc_s1.stack.products import remove_superseded
 from cslc_s1.stack.review import Review
 from cslc_s1.stack.settings import DATABASE
-from cslc_s1.stack.swaths import Checksums, in_lanes, zipped_swaths
+from cslc_s1.stack.swaths import Checksums, in_lanes
 from cslc_s1.stack.worker import Outcome, do_task, record_of, this_worker
 
 Progress = Callable[[str, int, int], None]  # a label, jobs done and jobs in all
@@ -58,9 +58,7 @@ def make_tasks(
     # A lane fills the cores that the other lanes leave, unless the user has fixed its threads.
     are_apart = supply or any(task.template.worker.threads for task in tasks)
     ready = _with_run_settings(review, cluster.start(len(tasks if are_apart else in_lanes(tasks))))
-    checksums, usable, ended, made = Checksums(review.safes, catalog), [], 0, 0
-    # A date's timing offset goes into the products of all its swaths, so none of those can wait.
-    damaged = checksums.verify_first(list(filter(needs_offset, ready)), cluster)
+    checksums, ended, made = Checksums(review.safes, catalog), 0, 0
 
     def record(task: Task, outcome: Outcome) -> None:
         nonlocal ended, made
@@ -69,15 +67,7 @@ def make_tasks(
         if progress:
             progress(" ".join(task.key), ended, len(tasks))
 
-    for task in ready:
-        errors = {swath.path: damaged[swath] for swath in zipped_swaths(task) if swath in damaged}
-        if sound := tuple(safe for safe in task.safes if safe not in errors):
-            for error in errors.values():
-                _log.warning("Another SAFE is used: %s", error)
-            usable.append(replace(task, safes=sound))
-        else:
-            record(task, _failure(task, errors[task.safes[0]], InputError))
-    for batch in with_offsets(usable, review, cluster, supply):
+    for batch in with_offsets(ready, review, cluster, checksums, supply):
         for task in (task for task in batch if task.lacks):
             record(task, _failure(task, f"It needs {task.lacks}", InputError))
         doable = [task for task in batch if not task.lacks]

@@ -11,16 +11,17 @@ import shapely
 
 from cslc_s1.burst_db.grids import derived_box
 from cslc_s1.errors import CslcError
-from cslc_s1.insar.overlaps import measuring_config, sample_overlap
+from cslc_s1.insar.overlaps import OverlapSample, measuring_config, sample_overlap
 from cslc_s1.insar.pairs import split_passes
 from cslc_s1.io.fingerprint import digest
 from cslc_s1.processing.plan import Job
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.sentinel1.burst_id import BurstId
-from cslc_s1.sentinel1.pixels import PixelReader
+from cslc_s1.sentinel1.pixels import NotingReader, PixelReader
 from cslc_s1.stack.inputs import IndexedSafe
 from cslc_s1.stack.offsets import ESD_FOLDER
 from cslc_s1.stack.plan import Task
+from cslc_s1.stack.swaths import ZippedSwath, zipped_swaths
 from cslc_s1.stack.worker import job_of
 
 _NAME = re.compile(r"(t\d{3}_\d{6}_iw[123])_(\d{8}T\d{4})_(\d+)_([0-9a-f]+)\.npz")
@@ -113,26 +114,80 @@ def ids_beside(names: Iterable[str]) -> frozenset[str]:
     return frozenset(str(replace(b, number=b.number + i)) for b in burst_ids for i in (-1, 1))
 
 
-def sample_swath(overlaps: Sequence[tuple[BurstOverlap, SampleFile]]) -> list[str]:
-    """Sample and save some overlaps of one swath, on a worker. Return why any was left out."""
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """How the sampling of a swath's overlaps ended."""
+
+    errors: list[str]  # why an overlap cannot be sampled
+    fault: str  # why one was not, though another run may succeed
+    verified: Collection[ZippedSwath]
+
+
+def sample_swath(
+    overlaps: Sequence[tuple[BurstOverlap, SampleFile]], trusted: Collection[Path] = ()
+) -> Sampling:
+    """Sample and save some overlaps of one swath, on a worker.
+
+    Zips that are not `trusted` are verified in the same pass. If a SAFE is damaged, nothing of
+    that pass is kept, and the next goes without it.
+    """
     tasks = {task.burst_id: task for each, _ in overlaps for task in (each.earlier, each.later)}
+    unchecked = {
+        safe
+        for task in tasks.values()
+        for safe in task.safes
+        if not task.template.input_file_group.verify_checksums
+        or (safe in trusted and task.is_as_planned(safe))
+    }
+    sound, fault = dict(tasks), ""
+    while True:
+        with NotingReader(unchecked) as reader:
+            samples, errors = _sample_each(overlaps, sound, reader)
+        if not (damaged := {path: cause for path, cause in reader.faults.items() if cause}):
+            break
+        fault, before = fault or next(iter(damaged.values())), sound
+        sound = {
+            name: replace(task, safes=safes)
+            for name, task in before.items()
+            if (safes := tuple(safe for safe in task.safes if safe not in damaged))
+        }
+        sound = {} if sound == before else sound  # so that this ends, whatever a SAFE is called
+    for path, sample in samples.items():
+        sample.save(path)
+    verified = {
+        swath
+        for task in sound.values()
+        for swath in zipped_swaths(task)
+        if swath.path in reader.faults and task.is_as_planned(swath.path)
+        if swath.polarization != "dual-pol"  # of which only one TIFF was read
+    }
+    return Sampling(
+        errors=errors, fault=fault if len(sound) < len(tasks) else "", verified=verified
+    )
+
+
+def _sample_each(
+    overlaps: Sequence[tuple[BurstOverlap, SampleFile]],
+    tasks: Mapping[str, Task],
+    reader: PixelReader,
+) -> tuple[dict[Path, OverlapSample], list[str]]:
+    """Return the samples of the overlaps among some tasks, by path, and why any was left out."""
 
     @functools.cache
     def job(burst_id: str) -> Job:
         task = tasks[burst_id]
         return job_of(replace(task, template=measuring_config(task.template)))
 
-    errors = []
-    with PixelReader(verify=False) as reader:  # the run has verified the zips by now
-        for overlap, file in overlaps:
-            try:
-                jobs = job(overlap.earlier.burst_id), job(overlap.later.burst_id)
-                sample = sample_overlap(*jobs, file.epsg, reader)
-            except CslcError as error:
-                errors.append(str(error))
-            else:
-                sample.save(file.path(overlap.earlier.folder))
-    return errors
+    samples, errors = {}, []
+    for overlap, file in overlaps:
+        earlier, later = overlap.earlier.burst_id, overlap.later.burst_id
+        try:
+            if earlier in tasks and later in tasks:
+                sample = sample_overlap(job(earlier), job(later), file.epsg, reader)
+                samples[file.path(overlap.earlier.folder)] = sample
+        except CslcError as error:
+            errors.append(str(error))
+    return samples, errors
 
 
 def _consecutive(tasks: Mapping[BurstId, Task]) -> list[BurstOverlap]:

@@ -102,6 +102,10 @@ class Task:
             }
         )
 
+    def is_as_planned(self, safe: Path) -> bool:
+        """Return whether a SAFE is still as it was when the task was planned."""
+        return stamp(safe) == self.stamps.get(str(safe))
+
     def with_safe(self, path: Path) -> "Task":
         """Return this task as it is planned once its SAFE has arrived, at a path."""
         others = {name: mark for name, mark in self.stamps.items() if Path(name) not in self.safes}

@@ -1,23 +1,15 @@
 """A stack's work by zip and swath, since a swath's TIFF can only be inflated from its start."""
 
-import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from cslc_s1.errors import CslcError, InputError
-from cslc_s1.processing.plan import choose_polarizations
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.extracted import is_burst_tiff
-from cslc_s1.sentinel1.pixels import verify_pixels
-from cslc_s1.sentinel1.safe import Safe
 from cslc_s1.stack.catalog import Catalog
-from cslc_s1.stack.cluster import Cluster
 from cslc_s1.stack.inputs import IndexedSafe
 from cslc_s1.stack.plan import Task
-
-_log = logging.getLogger(__name__)
 
 
 class ZippedSwath(NamedTuple):
@@ -73,31 +65,5 @@ class Checksums:
             self._safes[swath.path] = safe = replace(safe, verified=(*safe.verified, swath.name))
             self._catalog.put_safes([safe])
 
-    def verify_first(self, tasks: Sequence[Task], cluster: Cluster) -> dict[ZippedSwath, str]:
-        """Verify now the swaths that some tasks would verify themselves, and return the faults."""
-        wanted = (task for task in tasks if task.template.input_file_group.verify_checksums)
-        needed = dict.fromkeys(swath for task in wanted for swath in zipped_swaths(task))
-        swaths, faults = [swath for swath in needed if not self._is_known(swath)], {}
-        if swaths:
-            _log.info("Swaths of zips whose checksums are to be verified: %d.", len(swaths))
-        for place, error in cluster.map(verify_swath, [(swath,) for swath in swaths]):
-            if error:
-                faults[swaths[place]] = str(error)
-            else:
-                self.remember(swaths[place])
-        return faults
-
     def _is_known(self, swath: ZippedSwath) -> bool:
         return swath.path in self._safes and swath.name in self._safes[swath.path].verified
-
-
-def verify_swath(swath: ZippedSwath) -> CslcError | None:
-    """Return what is wrong with the checksums of a zip's swath, if anything."""
-    try:
-        safe = Safe(swath.path)
-        for name in choose_polarizations(safe, swath.polarization):
-            for burst in safe.bursts(name, [swath.swath])[:1]:
-                verify_pixels(burst)
-    except CslcError as error:
-        return InputError(str(error))
-    return None

@@ -17,7 +17,6 @@ from cslc_s1.ancillary.ionex import read_ionex
 from cslc_s1.ancillary.weather import read_weather
 from cslc_s1.errors import CslcError, InputError
 from cslc_s1.io.clock import utc_now
-from cslc_s1.io.fingerprint import stamp
 from cslc_s1.processing.plan import Job, combined, plan
 from cslc_s1.processing.run import make_product, room_of
 from cslc_s1.sentinel1.burst_id import BurstId
@@ -68,11 +67,11 @@ def do_task(task: Task, last_of_lane: str = "", trusted: Collection[Path] = ()) 
         if path := products.later_format(task.folder, task.key):
             products.read_product(task.folder, path)  # which refuses it
         with _noting(warnings), lane_reader(task, is_last=ahead <= 0) as reader:
-            reader.trusted = [safe for safe in trusted if _is_as_planned(safe, task)]
+            reader.trusted = [safe for safe in trusted if task.is_as_planned(safe)]
             reader.expect(ahead, room_of(task.runconfig()))
             path, job = make_product(job_of(task), reader)
         used = job.burst.acquisition.path
-        if job.config.input_file_group.verify_checksums and _is_as_planned(used, task):
+        if job.config.input_file_group.verify_checksums and task.is_as_planned(used):
             verified = [swath for swath in zipped_swaths(task) if swath.path == used]
         removed = products.remove_superseded(task.folder, task.key, path, task.replaces)
         tec_file = job.config.dynamic_ancillary_file_group.tec_file
@@ -113,10 +112,6 @@ def job_of(task: Task) -> Job:
     best = planned.jobs[0]
     spares = tuple(replace(spare, announced=True) for spare in best.spares)
     return replace(best, announced=True, spares=spares)
-
-
-def _is_as_planned(safe: Path, task: Task) -> bool:
-    return stamp(safe) == task.stamps.get(str(safe))
 
 
 def _sound(
