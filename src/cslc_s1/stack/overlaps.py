@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from itertools import product
 from pathlib import Path
 
 import shapely
@@ -77,22 +78,23 @@ def overlaps_of(tasks: Iterable[Task], safes: Collection[IndexedSafe]) -> list[B
     So a stack of one burst, as a small crop is, uses the bursts before and after it in any SAFE.
     """
     chosen = {BurstId.parse(task.burst_id): task for task in tasks}
-    if not _consecutive(chosen):
-        chosen = {
-            BurstId.parse(burst.burst_id): replace(
-                task,
-                burst_id=burst.burst_id,
-                start=burst.start,
-                footprint=burst.footprint,
-                safes=(safe.path,),
-            )
-            for task in chosen.values()
-            for safe in safes
-            for burst in safe.bursts
-            if abs(burst.start - task.start) < _ONE_BURST
-            and burst.burst_id[-1] == task.burst_id[-1]
-        } | chosen
-    return _consecutive(chosen)
+    if overlaps := _consecutive(chosen):
+        return overlaps
+    beside: dict[BurstId, Task] = {}
+    for task, safe in product(chosen.values(), safes):
+        for burst in safe.bursts:
+            is_near = abs(burst.start - task.start) < _ONE_BURST
+            if is_near and burst.burst_id[-1] == task.burst_id[-1]:
+                burst_id = BurstId.parse(burst.burst_id)
+                spares = beside[burst_id].safes if burst_id in beside else ()
+                beside[burst_id] = replace(
+                    task,
+                    burst_id=burst.burst_id,
+                    start=burst.start,
+                    footprint=burst.footprint,
+                    safes=tuple(dict.fromkeys((safe.path, *spares))),
+                )
+    return _consecutive(beside | chosen)
 
 
 def neighbours_of(tasks: Iterable[Task], safes: Collection[IndexedSafe]) -> list[Task]:
