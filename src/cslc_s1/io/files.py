@@ -1,5 +1,6 @@
-"""Finds input files in folders, and tests output folders, by one rule for every command."""
+"""Finds input files in folders, and looks after output folders, by one rule for every command."""
 
+import contextlib
 import logging
 import os
 import re
@@ -86,6 +87,12 @@ def is_writable(folder: Path) -> bool:
     """Return whether files could be written to a folder, once it is made. Makes nothing."""
     nearest = nearest_existing(folder)
     return nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)
+
+
+def drop_from_memory(path: Path) -> None:
+    """Let the system reuse the memory in which it caches a file. The file is not touched."""
+    with contextlib.suppress(OSError, AttributeError), path.open("rb") as file:  # not on macOS
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def check_writable(folder: Path, option: str = "--out") -> None:

@@ -17,6 +17,7 @@ from cslc_s1.ancillary.ionex import read_ionex
 from cslc_s1.ancillary.weather import read_weather
 from cslc_s1.errors import CslcError, InputError
 from cslc_s1.io.clock import utc_now
+from cslc_s1.io.files import drop_from_memory
 from cslc_s1.processing.plan import Job, combined, plan
 from cslc_s1.processing.run import make_product, room_of
 from cslc_s1.sentinel1.burst_id import BurstId
@@ -81,6 +82,8 @@ def do_task(task: Task, last_of_lane: str = "", trusted: Collection[Path] = ()) 
             product=products.read_product(task.folder, path),
             inputs=_inputs(job.burst.acquisition.path, job.burst.orbit.files, tec_file),
         )
+        if ahead > 0:  # the memory is better spent on the lane's waiting bursts and next product
+            drop_from_memory(path)
     except CslcError as error:
         record = record_of(task, state="failed", error=str(error), error_class=type(error).__name__)
     wall_s = time.monotonic() - began_s
