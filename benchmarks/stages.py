@@ -8,14 +8,12 @@ The floor is reading, the bare tap sum and compression, each alone.
 import os
 import sys
 import tempfile
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-
-from cslc_s1.jit.vectors import store
-from cslc_s1.processing.staging import Staging
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does
 
@@ -29,36 +27,48 @@ from cslc_s1.config.model import RunConfig
 from cslc_s1.geocoding.geocoder import Geocoder
 from cslc_s1.geocoding.sinc import FRACTIONS, Sinc, tap_sum
 from cslc_s1.jit import kernel
+from cslc_s1.jit.vectors import store
 from cslc_s1.processing import cslc, inputs, run
 from cslc_s1.processing.plan import plan
+from cslc_s1.processing.staging import Staging
+from cslc_s1.product import rasters
 from cslc_s1.product.compression.chunks import ChunkEncoder, Storage
 from cslc_s1.product.overview import OverviewBuilder
-from cslc_s1.product.rasters import RasterWriter
 from cslc_s1.sentinel1.pixels import PixelReader
 
 STAGES = {
     "annotation and orbit": [(Staging, "plan")],
     "reading pixels": [(PixelReader, "read")],
     "DEM and rdr2geo": [(inputs, "load_terrain")],
-    "corrections and lattice": [(inputs, "shifts_of"), (inputs, "radar_lattice")],
+    "corrections and lattice": [
+        (inputs, name) for name in ("tec_of", "shifts_of", "radar_lattice", "geometry_of")
+    ],
     "geocoding kernel": [(Geocoder, "geocode")],
-    "trimming mantissas": [(cslc, "stored_values")],
+    "trimming the image": [(cslc, "stored_values")],
     "compression": [(ChunkEncoder, "encode")],
-    "storing chunks": [(RasterWriter, "write")],
-    "QA and browse": [(OverviewBuilder, "add"), (OverviewBuilder, "finish"), (cslc, "browse_png")],
+    "storing chunks": [(rasters, "store_chunk")],
+    "QA sums": [(OverviewBuilder, "add")],
+    "browse image": [(OverviewBuilder, "finish"), (cslc, "browse_png")],
     "metadata": [(cslc, "_write_cslc_metadata"), (cslc, "write_image_quality")],
 }
+
+# Any number of threads can share these. Each of the others is one thread's work at a time.
+SHARED = "geocoding kernel", "trimming the image", "QA sums", "compression"
+# These go on beside the shared stages, so on a few cores no core waits for them.
+BESIDE = "storing chunks", "metadata"
 
 
 def by_stage(config: RunConfig) -> Path:
     """Prints the CPU seconds of each stage, summed over threads; gives the product."""
     spent: list[tuple[str, float]] = []
-    start_up_s = time.process_time()
+    start_up_s, within = time.process_time(), threading.local()
 
     def timed(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any, **options: Any) -> Any:
-            began_s = time.thread_time()
-            result = function(*arguments, **options)
+            if getattr(within, "stage", None):  # as the metadata's rasters are compressed
+                return function(*arguments, **options)
+            began_s, within.stage = time.thread_time(), stage
+            result, within.stage = function(*arguments, **options), None
             spent.append((stage, time.thread_time() - began_s))
             return result
 
@@ -67,9 +77,9 @@ def by_stage(config: RunConfig) -> Path:
     for stage, places in STAGES.items():
         for owner, name in places:
             setattr(owner, name, timed(stage, getattr(owner, name)))
-    began_s, alone_s = time.process_time(), -time.thread_time()
+    began_s = time.process_time()
     product = run.run_config(config).products[0]
-    alone_s, whole_s = alone_s + time.thread_time(), time.process_time() - began_s
+    whole_s = time.process_time() - began_s
     totals: dict[str, float] = Counter()
     for stage, seconds in spent:
         totals[stage] += seconds
@@ -77,10 +87,13 @@ def by_stage(config: RunConfig) -> Path:
     print(f"\nCPU seconds by stage\n  {'start-up':28}{start_up_s:6.2f}")
     for stage in (*STAGES, "the rest"):
         print(f"  {stage:28}{totals[stage]:6.2f}")
-    print(
-        f"The main thread's share: {(start_up_s + alone_s) / (start_up_s + whole_s):.0%}, "
-        f"and {alone_s / whole_s:.0%} without start-up"
-    )
+    alone_s = whole_s - sum(totals[stage] for stage in SHARED)
+    for name, seconds in (
+        ("One thread's share", alone_s),
+        ("The same, less what goes on beside the tiles", alone_s - sum(map(totals.get, BESIDE))),
+    ):
+        share = (start_up_s + seconds) / (start_up_s + whole_s)
+        print(f"{name}: {share:.0%}, and {seconds / whole_s:.0%} without start-up")
     return product
 
 

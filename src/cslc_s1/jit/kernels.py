@@ -1,10 +1,10 @@
 """The decorators that mark kernels, and the passing of arguments to their machine code."""
 
-import contextlib
-import importlib
 import array
+import contextlib
 import ctypes
 import functools
+import importlib
 import logging
 import struct
 import threading

@@ -15,6 +15,7 @@ from cslc_s1.processing.grids import unkept_grid_of
 from cslc_s1.processing.inputs import CslcInputs, gather_inputs, geocoder_of
 from cslc_s1.processing.plan import Job, threads_of
 from cslc_s1.product.backscatter import CoarseLut, backscatter_layers
+from cslc_s1.product.compression.chunks import masked
 from cslc_s1.product.identification import ProductContext
 from cslc_s1.product.image_layers import COMPLEX32, image_layers, stored_values
 from cslc_s1.product.radiometry import coarse_grid
@@ -76,7 +77,7 @@ def _as_read(layer: Layer, stored: Array) -> Array:
         return stored.view(np.float16).astype(np.float32).view(np.complex64)
     if scale := layer.attributes.get("scale_factor"):
         return np.where(stored == layer.fill, np.nan, stored * scale)
-    return stored
+    return masked(stored, layer.kept_bits)
 
 
 def _radiometry(job: Job, inputs: CslcInputs) -> Mapping[str, tuple[CoarseLut, CoarseLut | None]]:

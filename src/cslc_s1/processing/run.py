@@ -11,8 +11,6 @@ from typing import Any
 from cslc_s1.config.model import EsdOffset, RunConfig
 from cslc_s1.errors import CslcError, InputError, OutputError
 from cslc_s1.io.display import Display, Displayed, by_subject
-from cslc_s1.processing.cslc import make_cslc
-from cslc_s1.processing.existing import existing_product
 from cslc_s1.processing.plan import Job, bare, combined, threads_of
 from cslc_s1.processing.staging import Staging, staged
 from cslc_s1.product.names import asks_for_static
@@ -120,7 +118,7 @@ def _finish(
     _log.debug("%s is in %s, on the orbit of %s.", job.label, job.burst.acquisition.path, orbits)
     with staging.product_folder(job, to_keep=skip_existing):
         staging.fetch_companions(job)
-        if skip_existing and (kept := existing_product(job, reader)):
+        if skip_existing and (kept := _existing(job, reader)):
             _log.info("Kept %s.", staging.location(kept))
             return Finished(staging.location(kept), None)
         path, _ = make_product(job, reader, progress)
@@ -128,6 +126,12 @@ def _finish(
     wall_s = round(time.monotonic() - began_s, 3)
     _log.info("Wrote %s in %.1f s.", staging.location(path), wall_s)
     return Finished(staging.location(path), wall_s)
+
+
+def _existing(job: Job, reader: PixelReader) -> Path | None:
+    from cslc_s1.processing.existing import existing_product
+
+    return existing_product(job, reader)
 
 
 def make_product(
@@ -163,11 +167,13 @@ def _make_scratch(config: RunConfig) -> None:
 
 
 def _make(job: Job, reader: PixelReader, progress: Progress | None) -> Path:
-    """Make a CSLC or static layers, as the runconfig asks."""
+    """Make a CSLC or static layers, as the runconfig asks, and import only what that needs."""
     _make_scratch(job.config)
     with compiling_storage(threads_of(job.config)):
         if asks_for_static(job.config):
             from cslc_s1.processing.static_layers import make_static_layers
 
             return make_static_layers(job, progress)
+        from cslc_s1.processing.cslc import make_cslc
+
         return make_cslc(job, reader, progress)

@@ -8,6 +8,7 @@ from cslc_s1.arrays import Array
 from cslc_s1.config.model import Output
 from cslc_s1.geocoding.geocoder import GeocodedTile
 from cslc_s1.geocoding.resampling import NO_STEPS, STEPS_A_CYCLE
+from cslc_s1.product.compression.chunks import ALL_BITS
 from cslc_s1.product.datasets import CORRECTION, CORRECTION_GROUP
 from cslc_s1.product.rasters import Layer
 
@@ -53,29 +54,36 @@ def image_layers(polarizations: Sequence[str], output: Output, *, corrected: boo
         )
         for name in polarizations
     ]
+    kept_bits = ALL_BITS if output.cslc_data_type == "complex64" else _leading_bits(np.float64)
     for name, description in _PHASES.items() if output.phase_layers else ():
         labels = {
             "long_name": name.replace("_", " "),
             "description": description,
             "units": "radians",
         }
-        layers.append(Layer(name=name, dtype=np.dtype(np.float64), fill=np.nan, attributes=labels))
+        layers.append(
+            Layer(
+                name=name,
+                dtype=np.dtype(np.float64),
+                fill=np.nan,
+                attributes=labels,
+                kept_bits=kept_bits,
+            )
+        )
     return [*layers, _CORRECTION_LAYER] if corrected else layers
 
 
 def stored_values(
     tile: GeocodedTile, polarizations: Sequence[str], output: Output
 ) -> dict[str, Array]:
-    """Return a tile's layers as they go into the file. Its arrays may be changed in place."""
+    """Return a tile's layers as they go to the writer. Its arrays may be changed in place."""
     images: Array = tile.images
     phases = (
         {CARRIER: tile.carrier_rad, FLATTENING: tile.flattening_rad} if output.phase_layers else {}
     )
-    if output.cslc_data_type != "complex64":
-        for phase in phases.values():
-            trim_mantissa(phase)
-    if output.cslc_data_type == "complex64_zero_mantissa":
-        trim_mantissa(images.view(np.float32))
+    if output.cslc_data_type == "complex64_zero_mantissa":  # now, for the QA to see
+        bits = images.view(np.int32)
+        bits &= _leading_bits(np.float32)
     elif output.cslc_data_type == "complex32":
         largest = np.finfo(np.float16).max
         images = images.view(np.float32).clip(-largest, largest).astype(np.float16).view(COMPLEX32)
@@ -83,7 +91,6 @@ def stored_values(
     return dict(zip(polarizations, images, strict=True)) | phases | correction
 
 
-def trim_mantissa(values: Array) -> None:
-    """Zero all but the leading bits of each float, in place, so that they compress."""
-    bits = values.view(f"i{values.itemsize}")
-    bits &= -1 << (np.finfo(values.dtype).nmant - _KEPT_MANTISSA_BITS)
+def _leading_bits(kind: type[np.floating]) -> int:
+    """Return the mask of a float's leading bits. With the others zero, it compresses."""
+    return -1 << (np.finfo(kind).nmant - _KEPT_MANTISSA_BITS)

@@ -17,7 +17,7 @@ from cslc_s1.geometry.window import Window
 from cslc_s1.io.hdf5 import WriteBack
 from cslc_s1.io.hdf5_chunks import store_chunk
 from cslc_s1.jit.relay import relay
-from cslc_s1.product.compression.chunks import ChunkEncoder, Storage
+from cslc_s1.product.compression.chunks import ALL_BITS, ChunkEncoder, Storage
 from cslc_s1.product.datasets import put, set_attributes
 
 Progress = Callable[[int, int], None]  # tiles done, and tiles in all
@@ -37,6 +37,7 @@ class Layer:
     fill: Any
     attributes: Mapping[str, Any] = field(default_factory=dict)
     group: str | None = None  # the path of a group of its own, which gets a copy of the grid
+    kept_bits: int = ALL_BITS  # a mask of those that are stored, of each value
 
 
 class RasterWriter:
@@ -119,7 +120,9 @@ class RasterWriter:
             for layer in (self._layers if values else ())
             for corner, content in zip(
                 corners,
-                self._encoder.encode(_padded(values[layer.name], layer, whole_chunks)),
+                self._encoder.encode(
+                    _padded(values[layer.name], layer, whole_chunks), layer.kept_bits
+                ),
                 strict=True,
             )
         ]

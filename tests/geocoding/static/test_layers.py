@@ -7,7 +7,7 @@ import pyproj
 import pytest
 from osgeo import gdal
 
-from cslc_s1.geocoding.static.layers import arccos
+from cslc_s1.geocoding.static.layers import arc_versine
 from cslc_s1.simulation.scene import SceneSpec, simulate
 
 ALL_LAYERS = {
@@ -115,6 +115,7 @@ def test_layers_agree_with_isce3_and_the_terrain(tmp_path, make_product, spec, p
     assert np.ptp(incidence_deg) > 20
 
 
-def test_arccos_is_good_to_its_stated_error():
-    cosines = np.linspace(-1, 1, 2001)
-    assert list(map(arccos, cosines)) == pytest.approx(np.arccos(cosines), abs=3e-8)
+def test_the_arc_versine_is_good_to_its_stated_error_even_at_the_smallest_angles():
+    angles = np.radians(np.r_[np.geomspace(1e-5, 1, 200), np.linspace(1, 150, 2000)])
+    versines = (2 * np.sin(angles / 2) ** 2).astype(np.float32)
+    assert list(map(arc_versine, versines)) == pytest.approx(angles, abs=5e-7)

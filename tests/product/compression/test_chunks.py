@@ -99,3 +99,13 @@ def test_noise_in_the_top_bits_of_a_plane_takes_little_more_than_those_bits(word
     assert zlib.decompress(stream) == planes.tobytes()
     # Huffman's code of 2^k equal values and a rare end gives one of the values a bit more.
     assert len(stream) < words * (bits + 1.5 * 2**-bits) + 7 * 8 * words / 1000 + 400
+
+
+@pytest.mark.parametrize("level", [4, 9])
+@pytest.mark.parametrize("zeroed", [20, 32, 42])
+def test_only_the_bits_of_a_mask_are_stored(level, zeroed):
+    encoder = ChunkEncoder(Storage(chunk_shape=(37, 50), gzip_level=level, shuffle=True))
+    values = np.random.default_rng(0).standard_normal((37, 50))
+    encoder.encode(-values)  # whose planes stay in the scratch
+    expected = values.view(np.int64) >> zeroed << zeroed
+    assert zlib.decompress(encoder.encode(values, -1 << zeroed)[0]) == shuffled(expected)

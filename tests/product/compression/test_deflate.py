@@ -39,7 +39,7 @@ def test_the_hardest_chunks_stay_in_bounds_and_zlib_reads_them(count):
         planes = np.tile(plane.astype(np.uint8), (8, 1))
         planes[6] = np.random.default_rng(0).integers(0, 256, count)  # so that all 8 are coded
         shuffled = Planes.allocate(1, (1, count), 8)
-        shuffle(shuffled, np.ascontiguousarray(planes.T).view(np.int64).reshape(1, count))
+        shuffle(shuffled, np.ascontiguousarray(planes.T).view(np.int64).reshape(1, count), -1)
         deflate(shuffled, CoderScratch.allocate(), out := Deflated.allocate(shuffled))
         assert (out.gaps == -1).all()
         assert out.sizes[0] + 8 <= out.blocks.size == most_bytes(count, 8)

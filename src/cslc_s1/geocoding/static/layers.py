@@ -99,7 +99,7 @@ class _Scratch(NamedTuple):
     heights_m: FloatArray
     times_s: FloatArray
     inverse_ranges: FloatArray  # 1/m; NaN outside the burst, which passes on to every layer
-    cosines: FloatArray  # of the local incidence
+    versines: Array  # 1 less the cosine of the local incidence, as `arc_versine` takes it
     places: Array  # in the mask
     cells: Cells
     bicubics: Bicubics
@@ -112,7 +112,7 @@ class _Scratch(NamedTuple):
             np.zeros(_RUN),
             np.zeros(_RUN),
             np.zeros(_RUN),
-            np.zeros(_RUN),
+            np.zeros(_RUN, np.float32),
             np.zeros(_RUN, np.int32),
             Cells.allocate(_RUN, slopes.QUANTITIES),
             Bicubics.allocate(_KEPT_CELLS, BICUBICS),
@@ -205,18 +205,19 @@ def _line_of_sight(scratch: _Scratch, axis: int, out: Array) -> None:
 @inline
 def _local_incidence(scratch: _Scratch, out_deg: Array) -> None:
     """Fill a run of the angle from the terrain's normal to the sensor; over 90 if facing away."""
-    rates, rises_m, cosines = scratch.los, scratch.cells.found, scratch.cosines
+    rates, rises_m, versines = scratch.los, scratch.cells.found, scratch.versines
     for i in range(len(out_deg)):
         shrink = 1 - scratch.heights_m[i] * (1 / SEMI_MAJOR_AXIS_M)  # the DEM spreads with height
         row_m, column_m = rises_m[ROW_RISE, i] * shrink, rises_m[COLUMN_RISE, i] * shrink
         east = row_m * rates[ROWS_EAST, i] + column_m * rates[COLUMNS_EAST, i]
         north = row_m * rates[ROWS_NORTH, i] + column_m * rates[COLUMNS_NORTH, i]
         facing = east * _to_sensor(scratch, EAST, i) + north * _to_sensor(scratch, NORTH, i)
-        cosines[i] = (_to_sensor(scratch, UP, i) - facing) / np.sqrt(
-            1 + east * east + north * north
-        )
+        length = np.sqrt(1 + east * east + north * north)
+        versines[i] = np.float32(length - _to_sensor(scratch, UP, i) + facing) / np.float32(length)
+    step_deg, half = np.float32(INCIDENCE_STEP_DEG), np.float32(0.5)
     for i in range(len(out_deg)):
-        out_deg[i] = _rounded(arccos(cosines[i]) * (180 / np.pi), INCIDENCE_STEP_DEG)
+        steps = arc_versine(versines[i]) * np.float32(180 / np.pi / INCIDENCE_STEP_DEG)
+        out_deg[i] = (np.floor(steps) + half) * step_deg  # as `_rounded`, in single precision
 
 
 @inline
@@ -237,13 +238,16 @@ def _rounded(value: float, step: float) -> float:
 
 
 @inline
-def arccos(cosine: float) -> float:
-    """Return the arc cosine in radians, to 3e-8, in a form that vectorises.
+def arc_versine(versine: float) -> float:
+    """Return the angle in radians whose cosine is 1 less a number, in a form that vectorises.
 
-    Abramowitz and Stegun, 4.4.46.
+    Unlike the cosine, that number resolves a small angle in single precision. The error is under
+    5e-7 up to 150 degrees. Abramowitz and Stegun, 4.4.46.
     """
-    x = abs(cosine)
+    one = np.float32(1)
+    rest = abs(one + one - versine if versine > one else versine)
+    x = one - rest
     series = fma(fma(fma(-0.0012624911, x, 0.0066700901), x, -0.0170881256), x, 0.0308918810)
     series = fma(fma(fma(series, x, -0.0501743046), x, 0.0889789874), x, -0.2145988016)
-    angle = np.sqrt(abs(1 - x)) * fma(series, x, 1.5707963050)
-    return np.pi - angle if cosine < 0 else angle
+    angle = np.sqrt(rest) * fma(series, x, 1.5707963050)
+    return np.float32(np.pi) - angle if versine > one else angle

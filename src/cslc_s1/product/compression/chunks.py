@@ -16,6 +16,8 @@ from cslc_s1.jit import bound
 from cslc_s1.product.compression.deflate import CoderScratch, Deflated, deflate
 from cslc_s1.product.compression.shuffle import Planes, shuffle
 
+ALL_BITS = -1
+
 _ZLIB_HEADER = b"\x78\x01"
 _LAST_BLOCK = b"\x03\x00"  # empty
 _LAST_FAST_LEVEL = 4
@@ -38,8 +40,11 @@ class ChunkEncoder:
         self._storage = storage
         self._threads = threading.local()
 
-    def encode(self, values: Array) -> list[bytes]:
-        """Return the bytes to store for each chunk of a tile of whole chunks, row by row."""
+    def encode(self, values: Array, kept_bits: int = ALL_BITS) -> list[bytes]:
+        """Return the bytes to store for each chunk of a tile of whole chunks, row by row.
+
+        Only the bits of each value that are in the mask `kept_bits` are stored.
+        """
         shape, level = self._storage.chunk_shape, self._storage.gzip_level
         if values.shape[0] % shape[0] or values.shape[1] % shape[1]:
             raise ValueError(f"{values.shape} is no whole number of chunks of {shape}")
@@ -48,7 +53,8 @@ class ChunkEncoder:
             if (kind := (values.shape, values.itemsize)) not in encoders:
                 chunks = values.size // (shape[0] * shape[1])
                 encoders[kind] = _FastEncoder(chunks, shape, values.itemsize)
-            return encoders[kind].encode(values)
+            return encoders[kind].encode(values, kept_bits)
+        values = masked(values, kept_bits)
         return [
             self._encode_plainly(values[w.slices]) for w in Window.whole(values.shape).split(shape)
         ]
@@ -74,8 +80,8 @@ class _FastEncoder:
         self._deflate = bound(deflate, planes, CoderScratch.allocate(), self._out)
         self._library = _deflater(1)
 
-    def encode(self, values: Array) -> list[bytes]:
-        self._shuffle(np.ascontiguousarray(values).view(f"i{values.itemsize}"))
+    def encode(self, values: Array, kept_bits: int) -> list[bytes]:
+        self._shuffle(np.ascontiguousarray(values).view(f"i{values.itemsize}"), kept_bits)
         self._deflate()
         streams, (all_blocks, sizes, all_gaps, checksums) = [], self._out
         for chunk, gaps in enumerate(all_gaps.tolist()):
@@ -86,6 +92,13 @@ class _FastEncoder:
                     done = gap
             streams.append(_stream([*pieces, blocks[done : sizes[chunk]]], checksums[chunk]))
         return streams
+
+
+def masked(values: Array, kept_bits: int) -> Array:
+    """Return values with only the bits that are in a mask."""
+    if kept_bits == ALL_BITS:
+        return values
+    return (values.view(f"i{values.itemsize}") & kept_bits).view(values.dtype)
 
 
 def _deflater(level: int) -> Callable[[Array], bytes]:

@@ -30,19 +30,23 @@ class Planes(NamedTuple):
 
 
 @kernel
-def shuffle(out: Planes, values: Array) -> None:
-    """Part each chunk of a tile of integers into its planes. Chunks count row by row."""
+def shuffle(out: Planes, values: Array, kept_bits: int) -> None:
+    """Part each chunk of a tile of integers into its planes. Chunks count row by row.
+
+    The bits that are not in the mask `kept_bits` are taken as 0.
+    """
     (rows, columns), width = out.shape, values.shape[1]
     lower, upper = out.halves[0], out.halves[1]
     for chunk in range(len(out.data)):
         down, across = divmod(chunk, width // columns)
         corner, planes = down * rows * width + across * columns, out.data[chunk]
-        first, differing = element(values, corner), 0
+        first, differing = element(values, corner) & kept_bits, 0
         for i in range(rows):
             for j in range(columns):
-                value = element(values, corner + i * width + j)
+                value = element(values, corner + i * width + j) & kept_bits
                 lower[j], upper[j], differing = value, value >> 32, differing | value ^ first
-            _store_bytes(lower, columns, planes[:4], i * columns)
+            if kept_bits & 0xFFFFFFFF:
+                _store_bytes(lower, columns, planes[:4], i * columns)
             if values.itemsize > 4:
                 _store_bytes(upper, columns, planes[4:], i * columns)
         for plane in range(values.itemsize):
