@@ -71,7 +71,8 @@ def cost(folder: Path, arguments: argparse.Namespace) -> bool:
         shutil.rmtree(folder / name, ignore_errors=True)
     for cycle in () if (folder / "inputs").exists() else range(2):  # or kept from an earlier run
         changes = {"timing_error_s": cycle * 50e-6, "coherence": 0.8, "subsidence_m": cycle * 0.1}
-        full_scene(folder / "inputs", cycle=cycle, bursts=bursts, **changes)
+        changes |= {"bursts": bursts, "zipped": arguments.zipped}
+        full_scene(folder / "inputs", cycle=cycle, **changes)
     crop = "--bbox", "-118.06", "34.79", "-118.04", "34.81", "--crop"
     measure(stack_command(folder, "warm_up", "--esd", *crop))  # compiles the kernels
     plain = measure(stack_command(folder, "plain"))
@@ -116,6 +117,7 @@ def main() -> int:
     parser.add_argument("names", nargs="+", choices=benchmarks)
     parser.add_argument("--judge", type=Path, metavar="DIR")
     parser.add_argument("--bursts", type=int, default=4, help="for `cost`")
+    parser.add_argument("--zipped", action="store_true", help="for `cost`: each date is a zip")
     parser.add_argument(
         "--cases",
         type=int,

@@ -80,7 +80,7 @@ def nearest_existing(path: Path) -> Path:
 
 def free_bytes(folder: Path) -> int:
     """Return the free space of the disk on which a folder is, or would be made."""
-    return shutil.disk_usage(nearest_existing(folder)).free
+    return shutil.disk_usage(nearest_existing(Path(os.path.realpath(folder)))).free
 
 
 def is_writable(folder: Path) -> bool:
