@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, PngImagePlugin
 
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.config.model import BrowseImage, RunConfig
@@ -44,9 +43,11 @@ def browse_png(overview: Overview, shape: tuple[int, int], settings: BrowseImage
 
     Levels 1 to 255 show the data, and 0 is transparent. A text chunk gives the bounds.
     """
+    from PIL import Image, PngImagePlugin  # which static layers need not wait for
+
     bounds = _bounds(overview.grid)
     pixels = np.empty(shape, np.uint8)
-    _warp(_grey_levels(overview, settings), *_cells_of_nodes(overview, bounds, shape), pixels)
+    warp(_grey_levels(overview, settings), *_cells_of_nodes(overview, bounds, shape), pixels)
     chunks, content = PngImagePlugin.PngInfo(), io.BytesIO()
     chunks.add_text("bounds", " ".join(f"{edge_deg:.6f}" for edge_deg in bounds))
     Image.fromarray(pixels).save(content, "PNG", transparency=0, compress_level=1, pnginfo=chunks)
@@ -64,6 +65,8 @@ def browse_aux_xml(grid: MapGrid, shape: tuple[int, int]) -> bytes:
 
 def write_browse_geotiff(path: Path, png: bytes, grid: MapGrid) -> None:
     """Write a browse image's levels as a GeoTIFF."""
+    from PIL import Image
+
     levels = np.asarray(Image.open(io.BytesIO(png)))
     transform, settings = _geotransform(grid, levels.shape), {"nodata": 0, "compress": "deflate"}
     with (
@@ -134,7 +137,7 @@ def _between(nodes: FloatArray, i: int, j: int) -> float:
 
 
 @kernel
-def _warp(levels: Array, rows: FloatArray, columns: FloatArray, out: Array) -> None:
+def warp(levels: Array, rows: FloatArray, columns: FloatArray, out: Array) -> None:
     """Fill each browse pixel with the level of the cell under it."""
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
