@@ -93,6 +93,8 @@ def multilook(
         ours, theirs = map(ImageReader, images)
         points = None if sample is None else position_in(grid, mosaic, *sample)
         windows = [chunk & shared for chunk in _chunks(wanted, ours.chunk_shape, points)]
+        ours.expect(windows)
+        theirs.expect(window.within(other) for window in windows)
         sums, held = np.zeros((*tile.shape, COUNT + 1)), _ColumnSums.allocate(ours.chunk_shape[1])
         add = bound(_add, (tile.top, tile.left), held, sums)
         for window, plane in zip(windows, _planes(mosaic, grid, windows), strict=True):

@@ -4,6 +4,7 @@ h5py inflates with zlib under one lock for the whole process. ISA-L takes under 
 any number of threads may use it at once.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import h5py
@@ -13,7 +14,7 @@ from isal import isal_zlib
 from cslc_s1.arrays import Array
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.window import Window
-from cslc_s1.io.hdf5_chunks import stored_chunk
+from cslc_s1.io.hdf5_chunks import ChunkSource
 from cslc_s1.jit import kernel
 from cslc_s1.product.read import read_layer
 
@@ -30,7 +31,13 @@ class ImageReader:
         filters = [settings.get_filter(place)[0] for place in range(settings.get_nfilters())]
         self.chunk_shape: tuple[int, int] = image.chunks or _USUAL_CHUNK
         self._image, self._is_chunked = image, image.chunks is not None
+        self._chunks = ChunkSource(image)
         self._is_usual = filters == _USUAL_FILTERS and image.dtype == np.dtype("<c8")
+
+    def expect(self, windows: Iterable[Window]) -> None:
+        """Say which windows of about a chunk are soon to be read."""
+        rows, columns = self.chunk_shape
+        self._chunks.expect({(w.top - w.top % rows, w.left - w.left % columns) for w in windows})
 
     def read(self, window: Window) -> Array | None:
         """Return a window's pixels as `complex64`. A chunk that was never stored may give None."""
@@ -38,7 +45,7 @@ class ImageReader:
         in_one_chunk = window.shape[0] <= rows and window.shape[1] <= columns
         try:
             if self._is_chunked and in_one_chunk and not (corner[0] % rows or corner[1] % columns):
-                if (stored := stored_chunk(self._image, corner)) is None:
+                if (stored := self._chunks.read(corner)) is None:
                     return None
                 skipped_filters, content = stored
                 if self._is_usual and not skipped_filters:
