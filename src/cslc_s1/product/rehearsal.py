@@ -24,4 +24,5 @@ def _rehearse() -> None:
     encoder = ChunkEncoder(Storage(chunk_shape=(1, 1), gzip_level=1, shuffle=True))
     for itemsize in (8, 4, 1):
         encoder.encode(np.zeros((1, 1), f"i{itemsize}"))
-    warp(np.zeros((1, 1), np.uint8), *np.zeros((2, 2, 2)), np.zeros((1, 1), np.uint8))
+    levels, nodes = np.zeros((1, 1), np.uint8), np.zeros((2, 2))
+    warp(levels, nodes, nodes, levels.copy())

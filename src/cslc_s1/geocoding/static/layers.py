@@ -245,7 +245,7 @@ def arc_versine(versine: float) -> float:
     5e-7 up to 150 degrees. Abramowitz and Stegun, 4.4.46.
     """
     one = np.float32(1)
-    rest = abs(one + one - versine if versine > one else versine)
+    rest = abs(np.float32(one + one - versine if versine > one else versine))
     x = one - rest
     series = fma(fma(fma(-0.0012624911, x, 0.0066700901), x, -0.0170881256), x, 0.0308918810)
     series = fma(fma(fma(series, x, -0.0501743046), x, 0.0889789874), x, -0.2145988016)
