@@ -42,3 +42,15 @@ def test_an_expected_chunk_waits_for_no_other_thread(tmp_path):
         source.expect({(0, 0)})
         with phil:
             assert other.submit(source.read, (0, 0)).result(30) == (0, bytes([1, 2, 3, 4]))
+
+
+def test_a_file_that_was_replaced_is_not_read_by_its_old_index(tmp_path):
+    for before, value in ([], 1), (["other"], 2):
+        with h5py.File(tmp_path / "new.h5", "w") as file:
+            for name in *before, "layer":
+                values = np.full((2, 2), value * (name == "layer"), "u1")
+                file.create_dataset(name, data=values, chunks=(2, 2))
+        with h5py.File((tmp_path / "new.h5").replace(tmp_path / "a.h5")) as file:
+            source = ChunkSource(file["layer"])
+            source.expect({(0, 0)})
+            assert source.read((0, 0)) == (0, bytes(4 * [value]))
