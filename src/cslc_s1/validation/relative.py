@@ -21,6 +21,7 @@ from cslc_s1.errors import InputError
 from cslc_s1.geometry.projection import to_lon_lat
 from cslc_s1.geometry.sampling import on_map, sample_blocks
 from cslc_s1.geometry.window import Window
+from cslc_s1.jit.threads import available_cores, thread_pool
 from cslc_s1.product.read import ProductInfo
 from cslc_s1.validation.correlation import BLOCK_PIXELS, Speckle, SpeckleOffset, measure_offset
 from cslc_s1.validation.impulse_response import ImpulseResponse
@@ -97,8 +98,13 @@ class Network:
         index = len(self._rows)
         status: ShiftStatus = "too_small" if self._grid.window_of(info.grid) else "other_grid"
         if speckle:
-            for earlier, other in self._recent:
-                offset = measure_offset(other, speckle, self._response)
+            with thread_pool(available_cores()) as pool:
+                measured = {
+                    earlier: pool.submit(measure_offset, other, speckle, self._response)
+                    for earlier, other in self._recent
+                }
+            for earlier, measuring in measured.items():
+                offset = measuring.result()
                 if isinstance(offset, SpeckleOffset):
                     self._pairs.append((earlier, index, offset))
                 if offset != "too_small":  # both stay uncorrelated unless `solve` links them
