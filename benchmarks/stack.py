@@ -107,15 +107,18 @@ def planning(folder: Path, _arguments: argparse.Namespace) -> bool:
             for row in range(9)
             for swath in (1, 2, 3)
         )
-        safes.append(IndexedSafe(path=path, stamp=stamp(path), platform="S1A", bursts=bursts))
+        safes.append(
+            IndexedSafe(path=path, stamp=stamp(path), platform="S1A", ascending=True, bursts=bursts)
+        )
     with open_catalog(folder / "stack", None, create=True) as catalog:
         catalog.put_safes(safes)
     words = command(folder, "--dry-run", "--bbox", "0", "0", "5", "5")
     began_s, cpu_s = time.monotonic(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    printed = subprocess.run(words, check=True, capture_output=True, text=True).stdout
+    printed = subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True).stdout
     wall_s = time.monotonic() - began_s
     cpu_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - cpu_s
-    print(f"planning: {wall_s:.1f} s (limit 10), {cpu_s:.1f} CPU s. {printed.splitlines()[-1]}")
+    jobs = printed.split().count("waiting")  # for a DEM of their made-up place
+    print(f"planning {jobs} jobs: {wall_s:.1f} s (limit 10), {cpu_s:.1f} CPU s")
     return wall_s < 10
 
 
