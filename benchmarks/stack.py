@@ -39,9 +39,14 @@ def command(folder: Path, *more: str) -> list[str]:
 
 
 def make_inputs(folder: Path, dates: int, bursts: int, samples: int) -> None:
-    for cycle in range(dates):
+    """Add the dates that are missing. A rewritten DEM would have every product checked again."""
+    (inputs := folder / "inputs").mkdir(exist_ok=True)
+    for cycle in range(len(list(inputs.glob("*.SAFE"))), dates):
         spec = SceneSpec(cycle=cycle, bursts=bursts, samples=samples, target_rows=0)
-        simulate(folder / "inputs", spec)
+        scene = simulate(folder / "scene", spec)
+        for path in (scene.safe, scene.orbit, scene.ionex, scene.dem, scene.database):
+            if not (inputs / path.name).exists():
+                shutil.move(path, inputs)
 
 
 def throughput(folder: Path, arguments: argparse.Namespace) -> bool:
@@ -127,10 +132,7 @@ def growth(folder: Path, arguments: argparse.Namespace) -> bool:
     written = []
     for dates in (2, arguments.long_stack):
         for count in (dates, dates + 1):
-            for cycle in range(len(list(folder.glob("inputs/*.SAFE"))), count):
-                simulate(
-                    folder / "inputs", SceneSpec(cycle=cycle, bursts=2, samples=128, target_rows=0)
-                )
+            make_inputs(folder, count, bursts=2, samples=128)
             before = {path: stamp(path) for path in folder.glob("stack/**/*.*")}
             cost = measure(command(folder))
         written.append(sum(stamp(p) != before.get(p) for p in folder.glob("stack/**/*.*")))
