@@ -94,7 +94,8 @@ def test_the_compose_files_cluster_outlives_a_killed_worker(
     assert_as_in(finished, fresh)
 
 
-def test_a_lost_scheduler_ends_the_run_with_one_message(fresh, start, until):
+def test_a_lost_scheduler_ends_the_run_with_one_message(fresh, start, until, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "10s")  # not Dask's 30
     address = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **address) as cluster:
         run = start("cslc_s1", *fresh.words("--scheduler", cluster.scheduler_address))

@@ -184,9 +184,10 @@ class Cluster:
     def _connect(self, address: str) -> "Client":
         from distributed import Client
 
-        chatter = logging.getLogger("distributed.client")  # gives tracebacks for a lost scheduler
-        self._closing.callback(chatter.setLevel, chatter.level)
-        chatter.setLevel(logging.CRITICAL)
+        # Both give tracebacks for a lost scheduler, the second only if a message was on its way.
+        for chatter in map(logging.getLogger, ("distributed.client", "distributed.batched")):
+            self._closing.callback(chatter.setLevel, chatter.level)
+            chatter.setLevel(logging.CRITICAL)
         try:
             client = Client(address, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
