@@ -18,12 +18,12 @@ from pathlib import Path
 
 import psutil
 import shapely
+from cslc_s1.stack.inputs import IndexedBurst, IndexedSafe, stamp
+from cslc_s1.stack.status import read_state
 from measuring import measure
 
 from cslc_s1.simulation.scene import SceneSpec, simulate
 from cslc_s1.stack.catalog import open_catalog
-from cslc_s1.stack.inputs import IndexedBurst, IndexedSafe, stamp
-from cslc_s1.stack.status import read_state
 
 
 def command(folder: Path, *more: str) -> list[str]:

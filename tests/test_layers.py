@@ -19,6 +19,7 @@ LAYERS = [
     "reporting",
     "processing",
     "product",
+    "records",
     "config",
     "compass",
     "geocoding",
@@ -45,7 +46,8 @@ def test_no_module_imports_from_a_layer_above_it():
         if path not in (ROOT / "__init__.py", ROOT / "__main__.py")
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("cslc_s1.")
-        if depth(node.module.split(".")[1]) < depth(path.relative_to(ROOT).parts[0])
+        if depth(node.module.split(".")[1])
+        < depth(path.relative_to(ROOT).parts[0].removesuffix(".py"))
     ]
     assert upward == []
 

@@ -2,7 +2,7 @@
 
 
 class CslcError(Exception):
-    """Base of every failure that is not a bug of ours; the command prints it with no traceback."""
+    """Base of every failure that a command reports in one message."""
 
     exit_code = 3
 
@@ -23,3 +23,9 @@ class CoverageError(InputError):
 
 class OutputError(CslcError):
     """A result cannot be written."""
+
+
+class Bug(CslcError):
+    """A fault of ours that one job met on a worker. Its traceback is in the log."""
+
+    exit_code = 1

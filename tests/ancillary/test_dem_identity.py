@@ -9,7 +9,8 @@ from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.projection import from_lon_lat
 from cslc_s1.processing.terrain import dem_identity_under
 from cslc_s1.product.read import describe_product
-from cslc_s1.product.traits import DEM_HEIGHTS, differences, read_traits
+from cslc_s1.product.traits import read_traits
+from cslc_s1.records import DEM_HEIGHTS, differences
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +52,7 @@ def test_a_change_outside_a_crop_does_not_count(scene, make_product, product, tm
         scene, tmp_path / "a.tif", lon, lat - 0.08
     )
     found = differences(read_traits(product), read_traits(make_product(scene, crop)))
-    assert [difference.trait for difference in found] == ["processing.geocoding.bbox"]
+    assert [difference.setting for difference in found] == ["processing.geocoding.bbox"]
 
 
 def test_longitudes_may_be_counted_from_either_side_of_the_antimeridian(tmp_path):

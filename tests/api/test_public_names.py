@@ -12,8 +12,9 @@ import pytest
 
 import cslc_s1
 from cslc_s1.api.reports import SurveyOptions
-from cslc_s1.api.stacks import MakeStackOptions, _stack_options
+from cslc_s1.config.settings import Settings
 from cslc_s1.io.display import Display
+from cslc_s1.stack import StackRequest
 
 
 def test_importing_the_package_is_light_and_survey_stays_the_function():
@@ -38,15 +39,17 @@ def test_the_functions_have_their_commands_options():
     for name in "validate", "interferogram":
         assert set(inspect.signature(getattr(cslc_s1, name)).parameters) == options_of(name)
     assert {*SurveyOptions.__annotations__, "safes", "reflectors", "out"} == options_of("survey")
-    renamed = {"area": "geojson", "settings": "assignments"}
-    ours = {renamed.get(name, name) for name in MakeStackOptions.__annotations__}
-    assert ours < options_of("stack")
+    assert StackRequest.model_fields.keys() - options_of("stack") == {"settings"}  # as --set
 
 
-def test_an_option_that_is_false_drops_the_stacks_setting(tmp_path):
-    assert _stack_options(tmp_path, {"esd": None}).request().settings == {}
-    dropped = _stack_options(tmp_path, {"esd": False, "crop": False, "without": "tec_dir"})
-    assert list(dropped.request().settings.values()) == [None] * 3
+def test_an_option_that_is_false_drops_the_stacks_setting():
+    def applied(**options):
+        return StackRequest.of({"working_dir": "stack"} | options).applied_to(own)
+
+    keys = {"processing.correction_luts.esd": True, "processing.geocoding.bbox": (0, 0, 1, 1)}
+    own = Settings().changed(keys | {"tec_dir": "/maps"})
+    assert applied(esd=None) == own
+    assert applied(esd=False, crop=False, without="tec_dir") == Settings()
 
 
 def test_a_stack_with_no_product_raises_the_cause(dates, tmp_path):
@@ -73,7 +76,7 @@ PRODUCTS = {"products": "stack", "out": "out"}
         ("open_product", {"path": None}, "no path"),
         ("interferogram", PRODUCTS | {"dates": np.array(["2024"] * 2, "M8[ns]")}, "two different"),
         ("make_stack", {"working_dir": "s", "workers": 0}, "1 or more"),
-        ("make_stack", {"working_dir": "s", "yes": True}, "download=True"),
+        ("make_stack", {"working_dir": "s", "discard_slcs": True}, "--download"),
         ("make_stack", {"working_dir": "s", "crop": True}, "needs an area"),
         ("make_stack", {"working_dir": "s", "phase_corrections": "wind"}, "phase_corrections"),
         ("make_stack", {"working_dir": "s", "settings": {"worker.thread": 1}}, "is threads"),

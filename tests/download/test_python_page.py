@@ -85,8 +85,8 @@ def test_a_download_asks_for_a_track_and_before_fetching_much(archive, tmp_path,
     add_track(archive)
     with pytest.raises(cslc_s1.ConfigError, match=r"(?s)as track=64.*\n  71 "):
         cslc_s1.make_stack(tmp_path / "stack", download=True, bbox=BBOX)
-    monkeypatch.setattr("cslc_s1.stack.downloads.ASK_OVER_BYTES", 1000)
-    with pytest.raises(cslc_s1.ConfigError, match="Give yes=True"):
+    monkeypatch.setattr("cslc_s1.stack.archive.source.ASK_OVER_BYTES", 1000)
+    with pytest.raises(cslc_s1.ConfigError, match="yes=True"):
         cslc_s1.make_stack(tmp_path / "stack", download=True, bbox=BBOX, track=64)
     assert not list(tmp_path.glob("stack/**/*.tiff"))
 

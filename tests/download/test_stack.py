@@ -18,9 +18,11 @@ from distributed import LocalCluster
 from cslc_s1.cli.main import main
 from cslc_s1.simulation.scene import SceneSpec, simulate
 from cslc_s1.simulation.spec import rough_hills
-from cslc_s1.stack import arrivals, downloads
+from cslc_s1.stack import update
+from cslc_s1.stack.archive import source
 from tests.download.holdings import DATABASE, EXTRACTOR, NISAR, ORBITS, Holdings, write_tile
 from tests.download.stand_in import CMR, LOGIN, PASSWORD, SIGNED, Answer
+from tests.stack.small import without_reports
 
 SPEC = SceneSpec(
     lon_deg=-118.5, lat_deg=34.4, bursts=2, samples=256, target_rows=0, dem_margin_deg=0.04
@@ -92,7 +94,7 @@ def scheduler():
 def user(services, archive, scenes, scheduler, tmp_path, monkeypatch):
     services.holdings = archive.copy()
     monkeypatch.setattr("cslc_s1.download.ancillary.MARGIN_KM", 3.0)  # for a quicker DEM
-    monkeypatch.setattr("cslc_s1.stack.run.write_stack_page", lambda state: "no page")  # slow
+    without_reports(monkeypatch)
     return User(tmp_path / "stack", scenes[0].folder / "settings.yaml", scheduler, services)
 
 
@@ -128,7 +130,10 @@ def test_one_command_makes_a_stack_through_every_passing_fault(
     assert (len(made), len(user.tiffs())) == (6, 4)
     assert len(services.asked(f"^{SIGNED}.*xml")) == 2 + 1
     files = [path for path in tmp_path.rglob("*") if path.is_file()]
-    assert [path.name for path in files if path.name.startswith(".")] == [".lock"]
+    hidden = {path for path in files if path.name.startswith(".")}
+    assert hidden - {path.with_name(f".{path.name}.json") for path in files} == {
+        user.folder / ".lock"
+    }
     written = "".join(capsys.readouterr()).encode() + b"".join(map(Path.read_bytes, files))
     assert PASSWORD.encode() not in written
 
@@ -158,7 +163,7 @@ def test_a_discarded_burst_is_fetched_again_only_to_be_remade(
     precise, files, held = scenes[1].orbit, services.holdings.files, []
     content = files.pop(f"{ORBITS}/AUX_POEORB/{precise.name}")
     services.holdings.add_orbit(precise.name.replace("POE", "RES"), content.replace(b"POE", b"RES"))
-    monkeypatch.setattr(arrivals, "AHEAD", 0)
+    monkeypatch.setattr(source, "AHEAD", 0)
     services.fail(TIFFS, lambda answer: (held.append(len(user.tiffs())), answer)[1], 99)
     assert user.first(*one_burst(scenes), "--discard-slcs") == 0
     assert (held, list((user.folder / "downloads/bursts").iterdir())) == ([0, 0], [])
@@ -238,7 +243,7 @@ def test_a_watch_takes_a_new_date_and_outlasts_an_outage(user, services, scenes,
         if len(counts) == 3:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(downloads, "sleep", between_looks)
+    monkeypatch.setattr(update, "sleep", between_looks)
     assert user.first(*one_burst(scenes), "--watch") == 0
     assert (counts, user.fetched()) == ([1, 1, 2], 2)
 
@@ -281,7 +286,7 @@ def test_what_needs_an_answer_stops_before_anything_is_fetched(user, services, m
     planned = json.loads(capsys.readouterr().out)["planned"]
     assert planned and all(label.startswith("t064_") for label in planned)
     assert refusal("--track=1")[0] == 3
-    monkeypatch.setattr(downloads, "ASK_OVER_BYTES", 10**6)
+    monkeypatch.setattr(source, "ASK_OVER_BYTES", 10**6)
     code, said = refusal("--track=64")
     assert code == 2 and "--yes" in said
     monkeypatch.setattr(sys.stdin, "isatty", lambda: True)
@@ -295,7 +300,7 @@ def test_what_needs_an_answer_stops_before_anything_is_fetched(user, services, m
     assert (user.again(*AREA, command=["download"]), len(user.tiffs())) == (0, 4)
 
 
-@pytest.mark.parametrize("flag", ["--discard-slcs", "--dem-source=nisar", "--yes"])
+@pytest.mark.parametrize("flag", ["--discard-slcs", "--dem-source=nisar"])
 def test_an_option_of_downloads_needs_the_flag(user, services, flag, capsys):
     assert user.first(flag, command=["stack"]) == 2
     assert "--download" in capsys.readouterr().err

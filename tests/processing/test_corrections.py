@@ -23,8 +23,9 @@ from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.processing.check import check_inputs
 from cslc_s1.processing.inputs import gather_inputs
 from cslc_s1.product.read import describe_product
-from cslc_s1.product.traits import differences, read_traits
+from cslc_s1.product.traits import read_traits
 from cslc_s1.product.xarray_dataset import open_product
+from cslc_s1.records import differences
 from cslc_s1.sentinel1.pixels import PixelReader
 from cslc_s1.sentinel1.tops import doppler_centroid_hz
 from cslc_s1.simulation.scene import SceneSpec, simulate
@@ -262,7 +263,7 @@ def test_the_product_records_them_and_keeps_data_as_it_is(make, corrected, plain
 
 def test_they_are_a_trait_in_whatever_order_they_are_listed(make, corrected, plain):
     (difference,) = differences(read_traits(plain), read_traits(corrected))
-    assert difference.trait == PHASES and difference.first == "none"
+    assert difference.setting == PHASES and difference.first == "none"
     again = make({PHASES: [*reversed(PHASE_CORRECTIONS), "ionosphere"]})
     assert read_traits(again) == read_traits(corrected)
 

@@ -18,8 +18,7 @@ from distributed import LocalCluster
 
 from cslc_s1.cli.main import main
 from cslc_s1.simulation.scene import SceneSpec, simulate
-from cslc_s1.stack.cluster import Cluster
-from tests.stack.small import DAYS, SmallSite
+from tests.stack.small import DAYS, SmallSite, without_reports
 
 SPEC = SceneSpec(bursts=2, samples=256, target_rows=0, dem_margin_deg=0.04)
 SETTINGS = "runconfig: {groups: {processing: {geocoding: {x_posting: 10, y_posting: 15}}}}"
@@ -117,11 +116,24 @@ def inputs(tmp_path_factory, scheduler, simulate_date):
     return Site(root, scenes[0].burst_ids, days, scheduler)
 
 
+def moved_away(site):
+    """Leaves nothing at the paths that a stack records, so that each copy finds its own inputs."""
+    return replace(site, root=site.root.rename(site.root.with_name("moved")))
+
+
 @pytest.fixture(scope="package")
-def finished(inputs, tmp_path_factory):
-    """The whole stack. Tests must not change it."""
-    site = inputs.copied_to(tmp_path_factory.mktemp("finished"))
+def original(inputs, tmp_path_factory):
+    """The whole stack, for copies. Tests must not change it."""
+    site = inputs.copied_to(tmp_path_factory.mktemp("original"))
     assert site.run() == 0
+    return moved_away(site)
+
+
+@pytest.fixture(scope="package")
+def finished(original, tmp_path_factory):
+    """The whole stack, where its last run left it. Tests must not change it."""
+    site = original.copied_to(tmp_path_factory.mktemp("finished"))
+    assert site.remade_by() == set()
     return site
 
 
@@ -131,9 +143,9 @@ def fresh(inputs, tmp_path):
 
 
 @pytest.fixture
-def site(finished, tmp_path):
+def site(original, tmp_path):
     """A finished stack, moved with its inputs to another folder."""
-    return finished.copied_to(tmp_path)
+    return original.copied_to(tmp_path)
 
 
 @pytest.fixture
@@ -190,19 +202,9 @@ def listening():
     return addresses
 
 
-def _in_this_thread(patch):
-    """No cluster, page or STAC, each of which takes longer than the small stack's products."""
-
-    patch.setattr(Cluster, "_is_alone", lambda self, calls: True)
-    patch.setattr(Cluster, "start", lambda self, calls: 1)
-    patch.setattr("cslc_s1.stack.run.write_stack_page", lambda state: "no page")
-    patch.setattr("cslc_s1.stack.measuring.stale_fringes", lambda *_: [])
-    patch.setattr("cslc_s1.stack.run.write_stac", lambda state: None)
-
-
 @pytest.fixture
 def quickly(monkeypatch):
-    _in_this_thread(monkeypatch)
+    without_reports(monkeypatch)
 
 
 @pytest.fixture(scope="package")
@@ -216,9 +218,9 @@ def small_begun(small_inputs, tmp_path_factory):
     """Tests must not change it."""
     site = small_inputs.copied_to(tmp_path_factory.mktemp("begun"))
     with pytest.MonkeyPatch.context() as patch:
-        _in_this_thread(patch)
+        without_reports(patch)
         assert site.first_run("--end-date", DAYS[1]) == 0
-    return site
+    return moved_away(site)
 
 
 @pytest.fixture

@@ -28,6 +28,12 @@ FILES = {
 NO_BROWSE = {"quality_assurance": {"browse_image": {"enabled": False}}}
 
 
+def without_reports(patch):
+    """No page, STAC or quick looks, each of which takes longer than a small stack's products."""
+    patch.setattr("cslc_s1.stack.update.write_reports", lambda state: None)
+    patch.setattr("cslc_s1.stack.report.pairs.stale_quick_looks", lambda state: [])
+
+
 @dataclass(frozen=True)
 class SmallSite:
     """The second date's SAFE is a zip."""

@@ -17,13 +17,12 @@ from hypothesis import strategies as st
 
 from cslc_s1.errors import CslcError, InputError, OutputError
 from cslc_s1.stack.catalog import open_catalog
-from cslc_s1.stack.inputs import IndexedBurst, IndexedSafe
-from cslc_s1.stack.records import JobRecord
+from cslc_s1.stack.products import JobKey, JobState
+from cslc_s1.stack.sources import IndexedBurst, IndexedSafe
 
 HOSTILE = "Robert'); DROP TABLE cslc_jobs; -- été"
-JOB = JobRecord(
-    burst_id="t001_000001_iw1",
-    day="20240101",
+JOB = JobState(
+    key=JobKey.parse("t001_000001_iw1", "20240101"),
     state="failed",
     inputs={"safe": HOSTILE},
     error=HOSTILE,
@@ -66,26 +65,23 @@ def url(request, tmp_path):
 
 
 def test_stacks_that_start_together_on_one_database_keep_apart(url, tmp_path):
+    def on_day(name):
+        return JobKey.parse(str(JOB.key.burst_id), f"2024010{name}")
+
     def write(name):
         with open_catalog(tmp_path / name, url, create=True) as catalog:
-            catalog.put_jobs(
-                [JobRecord(burst_id=JOB.burst_id, day=f"2024010{name}", state="pending")]
-            )
+            catalog.put_jobs([JobState(key=on_day(name), state="pending")])
             return list(catalog.jobs())
 
     with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(write, "1234")) == [
-            [(JOB.burst_id, f"2024010{name}")] for name in "1234"
-        ]
+        assert list(pool.map(write, "1234")) == [[on_day(name)] for name in "1234"]
 
 
 def test_records_come_back_as_they_went_in(url, tmp_path):
-    bursts = (IndexedBurst(JOB.burst_id, JOB.finished, "POLYGON ((0 0, 1 0, 1 1, 0 0))"),)
+    bursts = (IndexedBurst(JOB.key.burst_id, JOB.finished, "POLYGON ((0 0, 1 0, 1 1, 0 0))"),)
     safe = IndexedSafe(path=Path(f"/{HOSTILE}\udcff.zip"), stamp="1:2", bursts=bursts)
     with open_catalog(tmp_path, url, create=True) as catalog:
-        catalog.put_jobs(
-            [JobRecord(burst_id=JOB.burst_id, day=JOB.day, state="failed", error="\0")]
-        )
+        catalog.put_jobs([JobState(key=JOB.key, state="failed", error="\0")])
         catalog.put_jobs([JOB])
         catalog.put_safes([safe])
     with open_catalog(tmp_path, url, create=False) as catalog:
@@ -100,10 +96,10 @@ def test_a_newer_format_is_refused(url, tmp_path):
         pass
     engine = sql.create_engine(url.replace("ql:", "ql+psycopg:"), isolation_level="AUTOCOMMIT")
     with engine.connect() as connection:
-        connection.exec_driver_sql("UPDATE cslc_format SET version = 3")
+        connection.exec_driver_sql("UPDATE cslc_format SET version = 4")
         with pytest.raises(InputError, match="Upgrade"), open_catalog(tmp_path, url, create=True):
             pass
-        connection.exec_driver_sql("UPDATE cslc_format SET version = 2")
+        connection.exec_driver_sql("UPDATE cslc_format SET version = 3")
     engine.dispose()
 
 
@@ -114,7 +110,7 @@ def test_format_1_is_read_as_it_is_and_migrated_by_a_run(url, tmp_path):
     with engine.connect() as connection:
         connection.exec_driver_sql("ALTER TABLE cslc_jobs DROP COLUMN stamps")
         connection.exec_driver_sql("UPDATE cslc_format SET version = 1")
-        for create, version in (False, 1), (True, 2):
+        for create, version in (False, 1), (True, 3):
             with open_catalog(tmp_path, url, create=create) as catalog:
                 assert catalog.jobs() == {JOB.key: JOB}
             assert connection.exec_driver_sql("SELECT version FROM cslc_format").scalar() == version

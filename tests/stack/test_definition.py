@@ -9,7 +9,8 @@ from osgeo import gdal
 
 from cslc_s1.cli.compass_stack import main as geocode_stack
 from cslc_s1.cli.main import main
-from cslc_s1.product.traits import differences, read_traits
+from cslc_s1.product.traits import read_traits
+from cslc_s1.records import differences
 from tests.model_files import write_weather
 from tests.stack.small import BURST, CROP, DAYS, NO_BROWSE
 
@@ -44,9 +45,10 @@ def raise_part_of(path):
         dem.WriteArray(heights_m)
 
 
-def test_the_definition_can_be_read(small_begun):
-    definition, root = small_begun.definition(), small_begun.root
-    assert (definition["format_version"], definition["slc_dir"]) == (1, str(root / "slc"))
+def test_the_definition_can_be_read(small):
+    assert small.alone("--end-date", DAYS[1]) == 0
+    definition, root = small.definition(), small.root
+    assert (definition["format_version"], definition["slc_dir"]) == (2, str(root / "slc"))
     assert f"{definition['first_date']:%Y%m%d}" == DAYS[0]
     assert definition["area"].startswith("POLYGON")
     settings = definition["settings"]
@@ -125,7 +127,7 @@ def test_a_change_of_every_date_is_announced_and_made(small, capsys):
     printed = capsys.readouterr().out
     assert announced in printed and "To make: 3," in printed
     with small.making(0, 1, "static"):
-        assert small.alone(*words) == 0
+        assert small.alone(*words, "--yes") == 0
     log = capsys.readouterr().err
     assert log.index(announced) < log.index("1 of 3: Wrote") < log.index("3 of 3: Wrote")
     with small.making(2):
@@ -212,8 +214,8 @@ def test_one_burst_may_change_but_the_stack_says_so(site):
 @pytest.mark.parametrize(
     ("edit", "code", "message"),
     [
-        (("format_version: 1", "format_version: 2"), 3, "Upgrade cslc-s1"),
-        (("format_version: 1", "{"), 3, "is damaged"),
+        (("format_version: 2", "format_version: 3"), 3, "Upgrade cslc-s1"),
+        (("format_version: 2", "{"), 3, "is damaged"),
         (("area: POLYGON", "area: POLYGAN"), 3, "is damaged (area"),
         (("flatten: true", "flatten: perhaps"), 2, "processing.geocoding.flatten"),
         (("geocoding.flatten", "geocoding.flaten"), 2, "The nearest valid one is flatten"),
@@ -240,7 +242,7 @@ def test_a_folder_without_a_stack_needs_its_inputs(unbegun, capsys):
     assert unbegun.alone() == 2
     assert "holds no stack yet. Give --slc-dir" in capsys.readouterr().err
     assert unbegun.full(without=["--dem-file"]) == 2
-    assert "Give --dem-file one that spans longitude" in capsys.readouterr().err
+    assert "Give --dem-file a DEM that spans longitude" in capsys.readouterr().err
     assert not unbegun.out.exists()
 
 

@@ -11,9 +11,11 @@ import numpy as np
 import pytest
 from osgeo import gdal
 
+from cslc_s1 import CslcError
 from cslc_s1.cli.main import main
 from cslc_s1.sentinel1.member_stream import _DeflatedStream
-from cslc_s1.stack import esd, making
+from cslc_s1.stack import execute
+from cslc_s1.stack.esd import update as esd
 
 LATE_US = 0, 50, -35
 PARAMETERS = "metadata/processing_information/parameters"
@@ -47,7 +49,7 @@ def site(late, tmp_path):
 
 
 def run(site, *more):
-    return site.run("--no-static-layers", *more)
+    return main(site.words("--no-static-layers", *more))
 
 
 def recorded_us(site, date, burst=0, name="azimuth_esd_offset"):
@@ -96,7 +98,7 @@ def test_an_offset_outlives_a_kill_a_remake_and_the_loss_of_every_record(site, m
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(making, "do_task", killed)
+        patch.setattr(execute, "run_job", killed)
         assert run(site, "--esd", *CROP) == 130
     measured = json.loads((site.out / "esd/offsets.json").read_text())["passes"][1]["offset"]
     monkeypatch.setattr(esd, "measure_difference", None)
@@ -163,7 +165,7 @@ def test_phase_corrections_are_kept_refused_as_a_mix_and_turned_off(site, capsys
 
 def test_a_failed_worker_leaves_no_date_without_its_offset(site, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(esd, "sample_swath", lambda *_: "Every worker that tried it died.")
+        patch.setattr(esd, "sample_swath", lambda *_: CslcError("Every worker died."))
         assert run(site, "--esd", *CROP, "--end-date", site.days[1]) == 3
     assert run(site, *CROP, "--end-date", site.days[1]) == 0
     assert recorded_us(site, 1) == pytest.approx(50, abs=1)

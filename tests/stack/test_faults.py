@@ -13,8 +13,6 @@ from osgeo import gdal
 from cslc_s1.cli.main import main
 from cslc_s1.sentinel1.member_stream import MemberStream
 from cslc_s1.simulation.scene import simulate
-from cslc_s1.stack.pairs import measure_pair, plan_pairs
-from cslc_s1.stack.status import read_state
 from tests.stack.small import BURST, CROP, DAYS, SPEC
 
 TWO_DATES = "--end-date", DAYS[1]
@@ -175,13 +173,13 @@ def test_bursts_out_of_step_are_named(small, late_s, lost):
     # IW2's Doppler centroid sweeps at about 1,460 Hz/s, and its band is 313 Hz.
     with h5py.File(small.product(1), "r+") as file:
         file["metadata/orbit/time"][...] -= late_s
-    state = read_state(small.out)
-    pair = measure_pair(plan_pairs(small.out, state.jobs)[0])
-    assert pair.burst_offset_s == pytest.approx(late_s, abs=0.003)
-    assert pair.spectrum_lost == pytest.approx(lost, rel=0.08)
-    (warning,) = replace(state, pairs=(pair,)).warnings
-    assert "poor burst synchronisation" in warning.text
-    assert f"loses {100 * pair.spectrum_lost:.0f} % of the spectrum" in warning.text
+    assert small.alone(*TWO_DATES) == 0
+    status = small.status()
+    (pair,), (warning,) = status["pairs"], status["doubts"]
+    assert pair["burst_offset_s"] == pytest.approx(late_s, abs=0.003)
+    assert pair["spectrum_lost"] == pytest.approx(lost, rel=0.08)
+    assert "poor burst synchronisation" in warning
+    assert f"loses {100 * pair['spectrum_lost']:.0f} % of the spectrum" in warning
 
 
 def test_a_stack_whose_pairs_are_all_noise_is_in_doubt(unbegun, capsys):

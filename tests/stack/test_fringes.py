@@ -9,8 +9,8 @@ import pytest
 from PIL import Image
 
 from cslc_s1.insar import quick_look
-from cslc_s1.insar.pairs import choose_pairs
-from cslc_s1.validation.products import find_cslcs
+from cslc_s1.insar.pairs import choose_pairs, passes_of
+from cslc_s1.product.find import find_cslcs
 
 
 def add_swath(site, step_rad):
@@ -37,7 +37,7 @@ def test_only_a_pair_whose_products_change_is_formed_again(site):
     assert (versions()[first] != before[first], versions()[second]) == (True, before[second])
     page = (site.out / "index.html").read_text()
     assert re.findall(r'src="fringes/(\w+_phase.png)"', page) == [first, second]
-    assert re.search(r"_iw2</td><td>\d+_iw3</td><td>\+0\.40</td>", page)
+    assert re.search(r"_iw2</td><td>\w+_iw3</td><td>\+0\.40</td>", page)
     grey, opacity = np.array(Image.open(min(site.out.glob("fringes/*_coherence.png")))).T
     assert np.median(grey[opacity > 0]) > 0.9 * 255
 
@@ -49,7 +49,7 @@ def test_only_a_pair_whose_products_change_is_formed_again(site):
 
 def test_a_sample_of_a_large_pair_gives_the_same_figures(site, monkeypatch):
     add_swath(site, -0.7)
-    pair = choose_pairs(find_cslcs([site.out])[0])[0]
+    pair = choose_pairs(passes_of(find_cslcs([site.out])[0]))[0]
     whole = quick_look.quick_look(pair)
     monkeypatch.setattr(quick_look, "_CHUNK_PIXELS", 300)
     sampled = quick_look.quick_look(pair)

@@ -18,11 +18,9 @@ from pystac.validation import validate_dict
 from selenium.webdriver.common.by import By
 
 from cslc_s1.geometry.orbit import Orbit
+from cslc_s1.insar.pair_figures import measure_pair, perpendicular_baseline_m
 from cslc_s1.io.rasters import open_raster
 from cslc_s1.product.read import describe_product
-from cslc_s1.stack import stac
-from cslc_s1.stack.pairs import measure_pair, perpendicular_baseline_m, plan_pairs
-from cslc_s1.stack.status import read_state
 
 
 def rewrite(path, change):
@@ -39,7 +37,7 @@ def speckle(seed):
 
 
 def first_pair(site):
-    return measure_pair(plan_pairs(site.out, read_state(site.out).jobs)[0])
+    return measure_pair(*([site.product(burst, date) for date in (0, 1)] for burst in (0, 1)))
 
 
 @pytest.mark.parametrize(("up_m", "east_m"), [(100, 0), (0, -100), (80, -60)])
@@ -159,16 +157,18 @@ def test_the_page_shows_a_bad_date_and_keeps_names_as_text(site, browser):
     assert not overflow
 
 
-def test_stac_builds_only_the_items_of_new_products_and_mends_its_own_files(site, monkeypatch):
-    assert site.run() == 0  # the copy's files have other times
-    built, build = [], stac._item
-    monkeypatch.setattr(stac, "_item", lambda *c: built.append(c[1].key) or build(*c))
-    items = sorted((site.out / "stac" / site.burst_ids[0]).glob("t*.json"))
-    whole = items[0].read_text()
+def test_stac_writes_only_the_items_of_new_products_and_mends_its_own_files(site):
+    def inodes():
+        return {path: path.stat().st_ino for path in site.out.glob("stac/*/t*.json")}
+
+    assert site.run() == 0
+    items, before = sorted((site.out / "stac" / site.burst_ids[0]).glob("t*.json")), inodes()
+    whole, users = items[0].read_text(), items[0].with_name("notes.json")
     items[0].write_text("{}")
-    site.product(0, 1).with_suffix(".png").unlink()
+    users.write_text("{}")
     site.product(1, 2).unlink()
     assert site.run() == 0
-    assert built == [(site.burst_ids[b], site.days[d]) for b, d in ((0, 0), (0, 1), (1, 2))]
+    written = {path.stem for path, inode in inodes().items() if before[path] != inode}
+    assert written == {f"{site.burst_ids[b]}_{site.days[d]}" for b, d in ((0, 0), (1, 2))}
     assert items[0].read_text() == whole
-    assert list(json.loads(items[1].read_text())["assets"]) == ["data"]
+    assert users.exists()

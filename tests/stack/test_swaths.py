@@ -14,13 +14,15 @@ from distributed import LocalCluster, get_worker
 
 from cslc_s1 import load_runconfig
 from cslc_s1.cli.main import main
+from cslc_s1.config.settings import Settings
 from cslc_s1.errors import InputError
 from cslc_s1.io.spill import Spill
 from cslc_s1.processing.run import run_config
+from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.member_stream import _DeflatedStream
 from cslc_s1.simulation.scene import SceneSpec, simulate
-from cslc_s1.stack.cluster import Cluster, ClusterOptions
-from cslc_s1.stack.lane_readers import lane_reader
+from cslc_s1.stack.cluster import Cluster
+from cslc_s1.stack.lanes import lane_reader
 
 SPEC = SceneSpec(bursts=3, samples=256, target_rows=0, dem_margin_deg=0.04, zipped=True)
 
@@ -129,7 +131,8 @@ def in_step_with_another(last):
 def done_in_step(lanes):
     """Each item's worker and the last of its lane. It ends only if two workers stay busy."""
     with threaded_cluster(2) as dask:
-        cluster = Cluster(ClusterOptions(scheduler=dask.scheduler_address))
+        cluster = Cluster(dask.scheduler_address)
+        cluster.start(len(lanes))
         found = dict(cluster.map_lanes(in_step_with_another, lanes, lambda _, last: (last,)))
         cluster.close()
     return found
@@ -151,16 +154,15 @@ def test_an_idle_worker_takes_the_later_half_of_a_lane():
 
 @pytest.mark.parametrize("change", ["none", "setting", "zip"])
 def test_a_lanes_reader_serves_only_the_same_zip_under_the_same_check(zipped, tmp_path, change):
-    def task(verify):
-        config = load_runconfig(zipped.runconfig)
-        template = config.changed({"input_file_group.verify_checksums": verify})
-        burst_id = zipped.burst_ids[0]
-        return SimpleNamespace(burst_id=burst_id, static=False, safes=(safe,), template=template)
+    def job(verify):
+        settings = Settings().changed({"input_file_group.verify_checksums": verify})
+        burst = SimpleNamespace(burst_id=BurstId.parse(zipped.burst_ids[0]), safes={safe: ""})
+        return SimpleNamespace(burst=burst, static=False, settings=settings)
 
     safe = Path(shutil.copy(zipped.safe, tmp_path))
-    with lane_reader(task(False), is_last=False) as first:
+    with lane_reader(job(False), is_last=False) as first:
         pass
     if change == "zip":
         os.utime(safe, (0, 0))
-    with lane_reader(task(change == "setting"), is_last=True) as second:
+    with lane_reader(job(change == "setting"), is_last=True) as second:
         assert (second is first) == (change == "none")

@@ -58,7 +58,7 @@ def config_of(
     else:
         groups = read_groups(path := path_of("runconfig", runconfig))
     assign(groups, changes | given)
-    return check_groups(groups, path)
+    return check_groups(RunConfig, groups, path)
 
 
 def dotted(settings: Mapping[str, Any] | None) -> dict[str, Any]:

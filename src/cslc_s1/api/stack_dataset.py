@@ -14,14 +14,15 @@ from cslc_s1.geometry.ellipsoid import to_earth_fixed
 from cslc_s1.geometry.projection import to_lon_lat
 from cslc_s1.geometry.sampling import on_map
 from cslc_s1.geometry.window import Window
-from cslc_s1.io.files import walk
+from cslc_s1.insar.pair_figures import perpendicular_baseline_m
 from cslc_s1.processing.inventory import parse_footprint
+from cslc_s1.product.find import find_products
 from cslc_s1.product.lazy_arrays import lazy_stack
-from cslc_s1.product.read import ProductInfo, describe_product, open_hdf5, read_product_orbit
-from cslc_s1.product.traits import listed, mixes, read_traits
+from cslc_s1.product.read import ProductInfo, open_hdf5, read_product_orbit
+from cslc_s1.product.traits import mixes, read_traits
 from cslc_s1.product.xarray_dataset import open_product
 from cslc_s1.sentinel1.burst_id import BurstId
-from cslc_s1.stack.pairs import perpendicular_baseline_m
+from cslc_s1.wording import listed
 
 _CHUNKS = {"time": 1, "y": 1024, "x": 2048}  # 16 MiB of an image, in whole HDF5 chunks
 _BASELINE = {
@@ -72,23 +73,13 @@ def open_stack(
 
 def _products(paths: list[Path], wanted: BurstId | None, warnings: list[str]) -> list[ProductInfo]:
     """Return the products of one burst, and add a warning for each file that cannot be read."""
-    found: dict[Path, ProductInfo] = {}
-    others: set[BurstId] = set()
     for path in paths:
         if not path.exists():
             raise InputError(f"{path} does not exist. Give a stack's folder, or products.")
-        for file in (f for f in walk(path) if f.suffix == ".h5") if path.is_dir() else [path]:
-            if wanted and (named := BurstId.find(file.name)) and named != wanted:
-                others.add(named)  # a stack may have thousands, which need not be opened
-                continue
-            try:
-                found.setdefault(file.resolve(), describe_product(file))
-            except InputError as error:
-                if file == path:
-                    raise
-                warnings.append(f"Left out: {error}")
-    products = [info for info in found.values() if wanted in (None, info.burst_id)]
-    held, place = others | {info.burst_id for info in found.values()}, listed(list(map(str, paths)))
+    found = find_products(paths, wanted)
+    warnings += [f"Left out: {cause}" for cause in found.unreadable.values()]
+    products, place = found.products, listed(paths)
+    held = found.other_bursts | {info.burst_id for info in products}
     names = ", ".join(map(str, sorted(held)))
     if not wanted and len(held) > 1:
         raise ConfigError(f"{place} holds {len(held)} bursts. Give burst_id, one of {names}.")

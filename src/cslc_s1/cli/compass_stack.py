@@ -53,11 +53,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _write(arguments: argparse.Namespace) -> int:
+    from cslc_s1.cli.stack import request_of
     from cslc_s1.config.assignments import parse_assignments
-    from cslc_s1.stack.options import StackOptions
-    from cslc_s1.stack.request import StackRequest
-    from cslc_s1.stack.run_files import write_run_files
-    from cslc_s1.stack.settings import given_settings
+    from cslc_s1.stack import write_run_files
 
     orbit_dir = arguments.orbit_dir or arguments.working_dir / "orbits"
     if not (arguments.orbit_dir or orbit_dir.is_dir()):
@@ -66,8 +64,6 @@ def _write(arguments: argparse.Namespace) -> int:
         _log.warning("--output-epsg has no effect: each burst's grid is its burst database's.")
     polarizations = set(arguments.pol or [None])
     changes = {
-        "dynamic_ancillary_file_group.dem_file": arguments.dem_file,
-        "static_ancillary_file_group.burst_database_file": arguments.burst_db_file,
         "processing.polarization": polarizations.pop() if len(polarizations) == 1 else "dual-pol",
         "processing.geocoding.flatten": False if arguments.no_flatten else None,
         "processing.geocoding.x_posting": arguments.x_spac,
@@ -75,18 +71,13 @@ def _write(arguments: argparse.Namespace) -> int:
         "processing.correction_luts.enabled": False if arguments.no_corrections else None,
         "processing.correction_luts.convention": arguments.convention,
     }
-    request = StackRequest(
-        slc_dir=arguments.slc_dir,
+    settings = {key: value for key, value in changes.items() if value is not None}
+    request = request_of(
+        arguments,
         orbit_dir=orbit_dir,
-        folder=arguments.working_dir,
-        settings=given_settings(
-            None,
-            {k: v for k, v in changes.items() if v is not None},
-            parse_assignments(arguments.assignments),
-        ),
-        selection=StackOptions.among(vars(arguments)).selection(
-            _area(arguments.bbox, arguments.bbox_epsg)
-        ),
+        settings=settings | parse_assignments(arguments.assignments),
+        bbox=None,
+        area=_area(arguments.bbox, arguments.bbox_epsg),
         static_layers=False,
     )
     scripts, complete = write_run_files(request)

@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import logging
 
-from cslc_s1.cli import stack, stack_download
+from cslc_s1.cli import stack
 from cslc_s1.cli.console import EXIT_SOME_FAILED
 from cslc_s1.errors import ConfigError, InputError
 
@@ -15,8 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `cslc_s1 download`."""
     stack.add_input_arguments(parser, required=False)
     stack.add_selection_arguments(parser)
-    stack_download.add_arguments(parser, switch=False)
-    parser.set_defaults(force=False)
+    stack.add_download_arguments(parser, switch=False)
     add = parser.add_argument_group("in place of a stack").add_argument
     add("--check", action="store_true", help="try each service with one small request")
     add(
@@ -35,10 +34,12 @@ def run(arguments: argparse.Namespace) -> int:
         raise ConfigError("Give one of --working-dir with a selection, --geoid and --check.")
     if not arguments.working_dir:
         return _check_services() if arguments.check else _fetch_geoids(arguments.geoid)
-    with stack_download.download_of(arguments, stack.request_of(arguments)) as download:
-        download.fetch()
-    if download.failures:
-        _log.error("Downloads that failed: %d. Run the command again.", download.failures)
+    from cslc_s1.stack import fetch
+
+    with stack.at_the_terminal() as dialogue:
+        failures = fetch(stack.request_of(arguments, download=True), dialogue)
+    if failures:
+        _log.error("Downloads that failed: %d. Run the command again.", failures)
         return EXIT_SOME_FAILED
     _log.info("To make the products, run: cslc_s1 stack --working-dir %s", arguments.working_dir)
     return 0

@@ -1,28 +1,26 @@
 """`cslc_s1 stack`: make the products of a folder of SAFEs."""
 
 import argparse
+import contextlib
 import logging
 import math
+import sys
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from cslc_s1.cli import stack_download
 from cslc_s1.cli.arguments import burst_id, day, degrees, full_path
 from cslc_s1.cli.console import EXIT_SOME_FAILED, progress_bar
+from cslc_s1.cli.listing import print_table
 from cslc_s1.cli.operation import Operation, add_operator_arguments, operate
 from cslc_s1.cli.status import add_catalog_argument, print_state
 from cslc_s1.corrections import PHASE_CORRECTIONS
-from cslc_s1.errors import ConfigError, InputError
+from cslc_s1.errors import Bug, ConfigError, InputError
 from cslc_s1.io.files import free_bytes
 from cslc_s1.io.sizes import size_in_words
 
 if TYPE_CHECKING:
-    from cslc_s1.stack.request import StackRequest
-    from cslc_s1.stack.run import StackResult
+    from cslc_s1.stack import Dialogue, Preview, StackRequest, StackResult, TrackSummary
 
-INPUTS = (
-    *("slc_dir", "orbit_dir", "dem_file", "tec_dir", "weather_dir", "burst_db_file"),
-    *("esd", "phase_corrections", "without", "catalog", "force"),
-)
 _REMOVABLE = ("crop", "tec-dir", "weather-dir", "burst-db-file", "esd", "phase-corrections")
 
 _log = logging.getLogger(__name__)
@@ -32,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `cslc_s1 stack`."""
     add_input_arguments(parser)
     add_selection_arguments(parser)
-    stack_download.add_arguments(parser, switch=True)
+    add_download_arguments(parser, switch=True)
     _add_running_arguments(parser)
     add_operator_arguments(parser)
 
@@ -59,7 +57,8 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
     add("--runconfig", **file, help="other settings; it need name no files")
     add(
         "--esd",
-        action="store_true",
+        action="store_const",
+        const=True,
         help="measure each date's azimuth timing error in the burst overlaps, and remove it",
     )
     add(
@@ -88,7 +87,9 @@ def add_selection_arguments(
     add = parser.add_argument_group("selection").add_argument
     add("--start-date", type=day, metavar="DATE", help="first day, as YYYYMMDD or YYYY-MM-DD")
     add("--end-date", type=day, metavar="DATE", help="last day")
-    add("--exclude-dates", type=day, nargs="+", action="extend", metavar="DATE")
+    days: dict[str, Any] = {"type": day, "nargs": "+", "action": "extend", "metavar": "DATE"}
+    add("--exclude-dates", **days, help="leave these out, now and later; their files stay")
+    add("--include-dates", **days, help="take excluded dates again")
     add("--burst-id", type=burst_id, nargs="+", action="extend", metavar="ID")
     add("--track", type=int, nargs="+", action="extend", metavar="N", help="from 1 to 175")
     add("--swath", type=_swath, nargs="+", action="extend", metavar="N", help="1, 2 or 3, or IW1")
@@ -98,12 +99,35 @@ def add_selection_arguments(
         *area_flags,
         type=full_path,
         metavar="FILE",
-        dest="geojson",
+        dest="area",
         help="an area, in place of --bbox",
     )
-    add("--crop", action="store_true", help="cut the products to the box around the area")
+    add(
+        "--crop",
+        action="store_const",
+        const=True,
+        help="cut the products to the box around the area",
+    )
     add("--common-bursts-only", action="store_true", help="only bursts that every date has")
     add("--static-layers", action=argparse.BooleanOptionalAction, help="make those too (default)")
+
+
+def add_download_arguments(parser: argparse.ArgumentParser, *, switch: bool) -> None:
+    """Add the options of a download; with `switch`, also those that only `stack` has."""
+    add = parser.add_argument_group("downloading").add_argument
+    if switch:
+        add("--download", action="store_true", help="fetch every input that is not given")
+        add(
+            "--discard-slcs",
+            action=argparse.BooleanOptionalAction,
+            help="delete each downloaded burst once its products are written",
+        )
+    add("--dem-source", type=str.lower, choices=("glo30", "nisar"), help="default: glo30")
+    add(
+        "--yes",
+        action="store_true",
+        help="do not ask before fetching over 50 GB, or cutting products down",
+    )
 
 
 def _add_running_arguments(parser: argparse.ArgumentParser) -> None:
@@ -127,58 +151,91 @@ def run(arguments: argparse.Namespace) -> int:
     return operate("stack", arguments, lambda operation: _run(arguments, operation))
 
 
-def _run(arguments: argparse.Namespace, operation: Operation) -> int:
-    if arguments.interval is None:
-        arguments.interval = 900.0 if arguments.download else 60.0
-    _check(arguments)
-    stack_download.check(arguments)
-    request = request_of(arguments)
-    if arguments.dry_run and arguments.download:
-        operation.planned = stack_download.preview(arguments, request)
-        return 0
-    if arguments.dry_run:
-        return _print_plan(request, operation)
-    from cslc_s1.stack.cluster import ClusterOptions
-    from cslc_s1.stack.outcome import check_some_selected
-    from cslc_s1.stack.run import run_stack, watch_stack
+def request_of(arguments: argparse.Namespace, **more: object) -> "StackRequest":
+    """Return what a command's options ask of a stack."""
+    from cslc_s1.config.assignments import parse_assignments
+    from cslc_s1.stack import StackRequest
 
-    options = ClusterOptions(
-        scheduler=arguments.scheduler, workers=arguments.workers, dashboard_port=arguments.dashboard
-    )
-    if arguments.watch:
+    options = {
+        name: value for name, value in vars(arguments).items() if name in StackRequest.model_fields
+    }
+    settings = parse_assignments(getattr(arguments, "assignments", ()))
+    return StackRequest.of(options | {"settings": settings} | more)
+
+
+@contextlib.contextmanager
+def at_the_terminal() -> Iterator["Dialogue"]:
+    """Yield the dialogue with a command's user. If they must choose a track, print the choices."""
+    from cslc_s1.stack import Dialogue, SeveralTracksError
+
+    try:
+        yield Dialogue(ask=_ask, progress_bar=progress_bar)
+    except SeveralTracksError as error:
+        print_tracks(error.tracks)
+        raise
+
+
+def print_tracks(tracks: Sequence["TrackSummary"]) -> None:
+    """Print a table with a row for each track, and then their gaps."""
+    from cslc_s1.stack import COLUMNS
+
+    print_table(COLUMNS, [track.row() for track in tracks])
+    for gap in (gap for track in tracks for gap in track.gaps_in_words()):
+        print(f"Gap: {gap}")
+
+
+def _run(arguments: argparse.Namespace, operation: Operation) -> int:
+    interval_s = arguments.interval
+    if interval_s is None:
+        interval_s = 900.0 if arguments.download else 60.0
+    if not 0 < interval_s < math.inf:
+        raise ConfigError("Give --interval as seconds above 0.")
+    if arguments.watch and arguments.json:
+        raise ConfigError("A watch has no end, so give `cslc_s1 status --json`.")
+    if arguments.watch and arguments.dry_run:
+        raise ConfigError("Give --watch or --dry-run, not both.")
+    from cslc_s1 import stack
+
+    request = request_of(arguments)
+    with at_the_terminal() as dialogue:
+        if arguments.dry_run:
+            (_print_download if request.download else _print_plan)(
+                stack.preview(request), operation
+            )
+            return 0
+        if not arguments.watch:
+            return _report(stack.run(request, dialogue), operation)
         try:
-            if arguments.download:
-                stack_download.watch(arguments, request, options)
-            else:
-                watch_stack(request, options, arguments.interval)
+            stack.watch(request, interval_s, dialogue)
         except KeyboardInterrupt:
             _log.info("Stopped. What was finished is whole; the next run goes on from there.")
         return 0
-    if arguments.download:
-        result, failures = stack_download.update(arguments, request, options)
-    else:
-        with progress_bar() as progress:
-            result, failures = run_stack(request, options, progress), 0
-    _record(result, failures, operation)
-    check_some_selected(result, request, download=arguments.download)
-    planned, done = sum(result.counts.values()), result.counts["done"]
-    if done == planned and not (result.state.unreadable or failures):
+
+
+def _report(result: "StackResult", operation: Operation) -> int:
+    """Note the products and the failures, for `--json` and the PGE, and return the exit code."""
+    for key in result.done:
+        job, path = result.state.jobs[key], result.state.folder / result.state.products[key].path
+        wall_s = (job.wall_s or 0.0) if key in result.made else None
+        operation.add_product(path, str(key.burst_id), str(key.day) if key.day else None, wall_s)
+    failures = list(result.failures())
+    for failed, error in failures:
+        operation.add_failure(error, failed.label if failed else None)
+    if any(isinstance(error, Bug) for _, error in failures):
+        return Bug.exit_code
+    if not failures:
         return 0
-    return EXIT_SOME_FAILED if done else InputError.exit_code
+    return EXIT_SOME_FAILED if result.done else InputError.exit_code
 
 
-def _record(result: "StackResult", unfetched: int, operation: Operation) -> None:
-    """Note the products and the failures of the selection, for `--json` and the PGE."""
-    from cslc_s1.stack.outcome import job_label, stack_failures
-
-    for key, taken_up in result.selected.items():
-        job = result.state.jobs[key]
-        if job.state == "done" and job.product:
-            day = None if key[1] == "static" else job_label(key).split()[1]
-            path, wall_s = result.state.folder / job.product.path, job.wall_s or 0.0
-            operation.add_product(path, job.burst_id, day, wall_s if taken_up else None)
-    for label, error in stack_failures(result, unfetched):
-        operation.add_failure(error, label)
+def _ask(warning: str) -> bool:
+    if not (sys.stdin and sys.stdin.isatty()):
+        return False
+    print(f"{warning} Go on? [y/N] ", end="", file=sys.stderr, flush=True)
+    try:
+        return input().strip().lower() in ("y", "yes")
+    except EOFError:
+        return False
 
 
 def _swath(text: str) -> int:
@@ -187,78 +244,47 @@ def _swath(text: str) -> int:
     return int(number)
 
 
-def _check(arguments: argparse.Namespace) -> None:
-    local = arguments.workers is not None or arguments.dashboard is not None
-    for wrong, message in (
-        (
-            arguments.watch and arguments.json,
-            "A watch has no end, so give `cslc_s1 status --json`.",
-        ),
-        (arguments.watch and arguments.dry_run, "Give --watch or --dry-run, not both."),
-        (
-            arguments.scheduler and local,
-            "--workers and --dashboard are for a local cluster. Leave them out with --scheduler.",
-        ),
-        (arguments.workers is not None and arguments.workers < 1, "Give --workers 1 or more."),
-        (not 0 <= (arguments.dashboard or 0) < 65536, "Give --dashboard a port up to 65535."),
-        (not 0 < arguments.interval < math.inf, "Give --interval as seconds above 0."),
-    ):
-        if wrong:
-            raise ConfigError(message)
-
-
-def request_of(arguments: argparse.Namespace) -> "StackRequest":
-    """Return what the options for inputs and selection ask of a stack."""
-    from cslc_s1.config.assignments import parse_assignments
-    from cslc_s1.stack.options import StackOptions
-
-    assigned = parse_assignments(getattr(arguments, "assignments", ()))
-    return StackOptions.among(vars(arguments) | {"assigned": assigned}).request()
-
-
-def _print_plan(request: "StackRequest", operation: Operation) -> int:
-    from cslc_s1.stack.coverage import bounds_in_words
-    from cslc_s1.stack.inputs import Listing
-    from cslc_s1.stack.outcome import job_label, nothing_selected
-    from cslc_s1.stack.review import preview_stack
-    from cslc_s1.stack.spec import StackSpec
-    from cslc_s1.stack.status import StackState
-
-    spec = StackSpec.of(request)
-    review = preview_stack(spec, Listing.of(spec, lenient=True))
-    plan = review.plan
-    jobs = {task.key: review.jobs[task.key] for task in plan.tasks}
-    unreadable = tuple(safe.error for safe in plan.unreadable if safe.error)
-    print_state(
-        StackState(
-            folder=spec.folder, jobs=jobs, unreadable=unreadable, definition=review.definition
-        )
+def _print_download(preview: "Preview", operation: Operation) -> None:
+    operation.planned = [key.label for key in preview.new_keys]
+    if preview.tracks:
+        print_tracks(preview.tracks)
+    print(
+        f"To fetch: {size_in_words(preview.new_bytes)} of bursts for new products, and "
+        "whichever other inputs are neither given nor in the cache."
     )
-    operation.planned = [job_label(task.key) for task in review.to_do]
-    for warning in plan.warnings():
+
+
+def _print_plan(preview: "Preview", operation: Operation) -> None:
+    review, selected = preview.review, preview.selected
+    assert review
+    print_state(preview.state())
+    operation.planned = [job.key.label for job in review.to_do]
+    for warning in selected.warnings():
         print(f"Gap: {warning}")
         operation.warnings[warning] = None
-    if not plan.tasks:
-        raise nothing_selected(request)
-
-    images = [task for task in plan.tasks if not task.static]
-    files = {
-        (t.key[1], (t.safes[0], *t.orbits[:1], *t.tec_files[:1], *t.cubes[:1])) for t in images
-    }
-    inputs = ("  ".join([day, *(path.name for path in paths)]) for day, paths in files)
-    print("\nInputs:", *sorted(inputs), sep="\n  ")
-    for name, missing in plan.gaps:
-        print(f"Gap: no SAFE holds {name} on {missing}.")
-    for track, earlier, later in plan.pauses():
-        print(f"Gap: track {track} has no date between {earlier:%Y%m%d} and {later:%Y%m%d}.")
-    if plan.dem_bounds:
-        print(
-            f"Missing: a DEM that spans {bounds_in_words(plan.dem_bounds)}. Give it as --dem-file."
+    if not selected.bursts:
+        raise selected.emptiness()
+    inputs = set()
+    for job in (job for job in review.plan.jobs.values() if not job.static):
+        kinds = job.burst.safes, job.orbits, job.tec_files, job.cubes
+        inputs.add(
+            "  ".join([job.key.day_name, *(next(iter(files)).name for files in kinds if files)])
         )
-    print("", *review.remakes(), sep="\n")
-    free = free_bytes(request.folder)
+    print("\nInputs:", *sorted(inputs), sep="\n  ")
+    for name, overpass in selected.gaps():
+        print(f"Gap: no SAFE holds {name} on {overpass.day:%Y%m%d}.")
+    for earlier, later in selected.pauses():
+        print(
+            f"Gap: track {later.track} has no date between {earlier.day:%Y%m%d} and "
+            f"{later.day:%Y%m%d}."
+        )
+    if review.plan.dem_need:
+        print(f"Missing: {review.plan.dem_need}. Give it as --dem-file.")
+    print("", *review.explanations(), sep="\n")
+    if review.shrinking:
+        print(f"{review.loss()} That needs --yes.")
+    free = free_bytes(review.definition.folder)
     print(
         f"To make: {len(review.to_do)}, about {size_in_words(review.new_bytes)} more "
         f"({size_in_words(free)} free). Of those, made again: {len(review.reasons)}."
     )
-    return 0

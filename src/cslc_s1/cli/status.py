@@ -2,17 +2,15 @@
 
 import argparse
 import json
-import os
 import shutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cslc_s1.cli.console import EXIT_SOME_FAILED
-from cslc_s1.stack import CATALOG_VARIABLE
 
 if TYPE_CHECKING:
-    from cslc_s1.stack.status import StackState
+    from cslc_s1.stack import StackState
 
 _NAME_WIDTH, _CELL_WIDTH = 15, 12
 
@@ -32,16 +30,15 @@ def add_catalog_argument(add: Callable[..., object]) -> None:
     add(
         "--catalog",
         metavar="URL",
-        default=os.environ.get(CATALOG_VARIABLE) or None,
-        help=f"a database URL (default: ${CATALOG_VARIABLE}, or SQLite in the working folder)",
+        help="a database URL (default: $CSLC_S1_CATALOG, or SQLite in the working folder)",
     )
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Print a stack's state as a table or as JSON, and return the exit code."""
-    from cslc_s1.stack.status import read_state
+    from cslc_s1.stack import status
 
-    state = read_state(arguments.folder, arguments.catalog)
+    state = status(arguments.folder, arguments.catalog)
     if arguments.json:
         print(json.dumps(state.as_json(), indent=2))
     else:
@@ -52,18 +49,18 @@ def run(arguments: argparse.Namespace) -> int:
 def print_state(state: "StackState") -> None:
     """Print a table for each track, in blocks that fit the terminal, and then what is wrong."""
     fitting = max((shutil.get_terminal_size((100, 0)).columns - _NAME_WIDTH) // _CELL_WIDTH, 1)
-    for track, burst_ids, days in state.tracks():
+    for track, burst_ids, days in state.tables():
         for first in range(0, len(days), fitting):
             shown = days[first : first + fitting]
             _print_row(f"Track {track}", shown)
             for burst_id in burst_ids:
-                _print_row(burst_id, [state.word(burst_id, day) for day in shown])
+                _print_row(str(burst_id), [state.word(burst_id, day) for day in shown])
             print()
     counts = [f"{count} {word}" for word, count in state.counts.items() if count]
     print(f"Products: {', '.join(counts) or 'none'}.")
     for (word, message), keys in state.problems().items():
         more = f" and {len(keys) - 1} more" if keys[1:] else ""
-        print(f"{word.capitalize()}, {' '.join(keys[0])}{more}: {message}")
+        print(f"{word.capitalize()}, {keys[0]}{more}: {message}")
     for message in state.unreadable:
         print(f"Unreadable: {message}")
     for warning in state.warnings:

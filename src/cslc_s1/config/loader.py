@@ -3,15 +3,17 @@
 import difflib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 
 from cslc_s1.config.assignments import assign
-from cslc_s1.config.model import ConventionName, Group, RunConfig, is_group
+from cslc_s1.config.model import ConventionName, Group, Groups, RunConfig, is_group
 from cslc_s1.errors import ConfigError
 from cslc_s1.io.urls import without_secrets
 from cslc_s1.io.yaml_document import MAX_BYTES, parse_yaml
+
+Model = TypeVar("Model", bound=Groups)
 
 _CONVENTION = "processing.correction_luts.convention"
 _REMEDY = "`cslc_s1 init` prints a runconfig to start from."
@@ -31,7 +33,7 @@ def load_runconfig(
     """Read and check a runconfig, with new values for dotted keys. Its inputs are not opened."""
     path = Path(path)
     assign(groups := read_groups(path), changes or {})
-    config = check_groups(groups, path, changed=bool(changes))
+    config = check_groups(RunConfig, groups, path, changed=bool(changes))
     if "convention" in config.processing.correction_luts.model_fields_set:
         return config
     return config.changed({_CONVENTION: default_convention})
@@ -72,10 +74,10 @@ def groups_in(document: Any, source: str) -> Any:
     return groups
 
 
-def check_groups(groups: Any, path: Path, *, changed: bool = False) -> RunConfig:
+def check_groups(model: type[Model], groups: Any, path: Path, *, changed: bool = False) -> Model:
     """Validate the groups read from `path` and return the model. An error lists every wrong key."""
     try:
-        return RunConfig.model_validate(groups, context={"runconfig_folder": path.parent})
+        return model.model_validate(groups, context={"runconfig_folder": path.parent})
     except ValidationError as error:
         problems = "".join(f"\n  {_explain(problem)}" for problem in error.errors())
         source = f"{path}, as the command line changes it," if changed else path

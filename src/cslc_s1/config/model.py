@@ -3,7 +3,8 @@
 import functools
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from enum import Flag, auto
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeGuard, cast
 
@@ -33,6 +34,21 @@ IonosphereModel = Literal["atbd", "protocol"]
 ProductType = Literal["CSLC_S1", "CSLC_S1_STATIC"]
 
 _LARGEST_OFFSET_S = {"range_s": 1e-6, "azimuth_s": 1e-2}  # 150 m and 70 m
+
+
+class Scope(Flag):
+    """What a key affects. Each key has one of the first four, and perhaps one of the rest."""
+
+    JOB = auto()  # it names the burst, the files or the product of one job
+    RUN = auto()  # it changes no file
+    FILE = auto()  # it changes a product's files, and the dates of a burst may differ in it
+    SHARED = auto()  # the dates of a burst must share it
+    IMAGE = auto()  # it affects CSLCs alone
+    STATIC = auto()  # it affects static layers alone
+    INPUT = auto()  # it is a path, and what counts is the file's content
+
+
+JOB, RUN, FILE, SHARED, IMAGE, STATIC, INPUT = Scope
 
 
 def _local(value: Any) -> Any:
@@ -151,8 +167,10 @@ def is_group(annotation: Any) -> TypeGuard[type[Group]]:
     return isinstance(annotation, type) and issubclass(annotation, Group)
 
 
-def _key(default: Any, description: str) -> Any:
-    return Field(default, description=description)
+def _key(default: Any, scope: Scope, description: str) -> Any:
+    field = Field(default, description=description)
+    field.metadata.append(scope)
+    return field
 
 
 def _group(model: type[Group], description: str) -> Any:
@@ -162,30 +180,36 @@ def _group(model: type[Group], description: str) -> Any:
 class PgeName(Group):
     """The name of OPERA's product generation executable (PGE)."""
 
-    pge_name: Literal["CSLC_S1_PGE"] = _key("CSLC_S1_PGE", "Has no effect.")
+    pge_name: Literal["CSLC_S1_PGE"] = _key("CSLC_S1_PGE", RUN, "Has no effect.")
 
 
 class InputFiles(Group):
     """The SAFEs, orbit files and bursts to process."""
 
     safe_file_path: InputPaths = _key(
-        ..., "IW SLC products: SAFE folders, zips, or bursts' TIFFs from ASF."
+        ..., JOB, "IW SLC products: SAFE folders, zips, or bursts' TIFFs from ASF."
     )
-    orbit_file_path: InputPaths = _key(..., "Orbit files (.EOF), or folders of them.")
+    orbit_file_path: InputPaths = _key(..., JOB, "Orbit files (.EOF), or folders of them.")
     burst_id: Annotated[tuple[BurstName, ...], BeforeValidator(_listed)] = _key(
-        (), "Bursts to process, like t064_135523_iw2. Empty for all."
+        (), JOB, "Bursts to process, like t064_135523_iw2. Empty for all."
     )
-    verify_checksums: bool = _key(True, "Check a zipped TIFF's CRC before its pixels are used.")
+    verify_checksums: bool = _key(
+        True, RUN, "Check a zipped TIFF's CRC before its pixels are used."
+    )
 
 
 class DynamicAncillaryFiles(Group):
     """The DEM, and the models of the ionosphere and troposphere."""
 
-    dem_file: InputPath = _key(..., "Any GDAL raster of heights above the WGS 84 ellipsoid.")
-    dem_description: str = _key("DEM description was not provided.", "Recorded in the product.")
-    tec_file: InputPath | None = _key(None, "IONEX maps of the day. Empty for no ionosphere.")
+    dem_file: InputPath = _key(
+        ..., SHARED | INPUT, "Any GDAL raster of heights above the WGS 84 ellipsoid."
+    )
+    dem_description: str = _key(
+        "DEM description was not provided.", FILE, "Recorded in the product."
+    )
+    tec_file: InputPath | None = _key(None, JOB, "IONEX maps of the day. Empty for no ionosphere.")
     weather_model_file: InputPath | None = _key(
-        None, "RAiDER NetCDF cube that replaces the static troposphere."
+        None, JOB, "RAiDER NetCDF cube that replaces the static troposphere."
     )
 
 
@@ -193,39 +217,45 @@ class StaticAncillaryFiles(Group):
     """The burst database that fixes each burst's grid."""
 
     burst_database_file: InputPath | None = _key(
-        None, "SQLite file with each burst's grid. Empty to derive grids and keep them locally."
+        None,
+        SHARED | INPUT,
+        "SQLite file with each burst's grid. Empty to derive grids and keep them locally.",
     )
 
 
 class ProductPaths(Group):
     """The output folders, and the versions that a product records."""
 
-    product_path: ProductFolder = _key(..., "Folder for the products, made if absent; or s3://.")
-    scratch_path: OutputPath | None = _key(None, "Folder for working files; made if absent.")
+    product_path: ProductFolder = _key(
+        ..., JOB, "Folder for the products, made if absent; or s3://."
+    )
+    scratch_path: OutputPath | None = _key(None, JOB, "Folder for working files; made if absent.")
     sas_output_file: str | None = _key(
-        None, "Names nothing. The PGE always sets it, so browse images then get no side file."
+        None, JOB, "Names nothing. The PGE always sets it, so browse images then get no side file."
     )
     product_version: Annotated[str, Field(pattern=r"^[^/\x00]{1,64}$")] = _key(
-        "0.2", "Recorded in the product, and in archive names."
+        "0.2", FILE, "Recorded in the product, and in archive names."
     )
-    product_specification_version: str = _key("0.1", "Recorded in the product.")
+    product_specification_version: str = _key("0.1", FILE, "Recorded in the product.")
 
 
 class PrimaryExecutable(Group):
     """The type of product to make."""
 
-    product_type: ProductType = _key("CSLC_S1", "The image, or its static layers.")
+    product_type: ProductType = _key("CSLC_S1", JOB, "The image, or its static layers.")
 
 
 class Geocoding(Group):
     """The posting, snapping and crop of the map grid, and the flattening of the phase."""
 
-    flatten: bool = _key(True, "Remove the phase of the geometric range.")
-    x_posting: Positive = _key(5.0, "Pixel width in metres.")
-    y_posting: Positive = _key(10.0, "Pixel height in metres.")
-    x_snap: Positive | None = _key(None, "Widen the grid to multiples of this, in metres.")
-    y_snap: Positive | None = _key(None, "Lengthen the grid to multiples of this, in metres.")
-    bbox: Area | None = _key(None, "Crop to [west, south, east, north], in degrees.")
+    flatten: bool = _key(True, SHARED | IMAGE, "Remove the phase of the geometric range.")
+    x_posting: Positive = _key(5.0, SHARED, "Pixel width in metres.")
+    y_posting: Positive = _key(10.0, SHARED, "Pixel height in metres.")
+    x_snap: Positive | None = _key(None, SHARED, "Widen the grid to multiples of this, in metres.")
+    y_snap: Positive | None = _key(
+        None, SHARED, "Lengthen the grid to multiples of this, in metres."
+    )
+    bbox: Area | None = _key(None, SHARED, "Crop to [west, south, east, north], in degrees.")
 
     @model_validator(mode="after")
     def _check_snaps(self) -> Self:
@@ -241,88 +271,105 @@ class Geocoding(Group):
 class Geo2Rdr(Group):
     """COMPASS's settings for geo2rdr, which are accepted and have no effect."""
 
-    threshold: Positive = _key(1e-8, "Has no effect: the geometry is solved to rounding error.")
-    numiter: Count = _key(25, "Has no effect.")
-    lines_per_block: Count = _key(1000, "Has no effect.")
+    threshold: Positive = _key(
+        1e-8, RUN, "Has no effect: the geometry is solved to rounding error."
+    )
+    numiter: Count = _key(25, RUN, "Has no effect.")
+    lines_per_block: Count = _key(1000, RUN, "Has no effect.")
 
 
 class Rdr2Geo(Geo2Rdr):
     """The static layers to write, with COMPASS's settings for rdr2geo."""
 
-    extraiter: int = _key(10, "Has no effect.")
-    compute_latitude: bool = _key(False, "Write the static layer y.")
-    compute_longitude: bool = _key(False, "Write the static layer x.")
-    compute_height: bool = _key(False, "Write the static layer z.")
-    compute_layover_shadow_mask: bool = _key(True, "Write the static layer layover_shadow_mask.")
-    compute_local_incidence_angle: bool = _key(
-        True, "Write the static layer local_incidence_angle."
+    extraiter: int = _key(10, RUN, "Has no effect.")
+    compute_latitude: bool = _key(False, FILE | STATIC, "Write the static layer y.")
+    compute_longitude: bool = _key(False, FILE | STATIC, "Write the static layer x.")
+    compute_height: bool = _key(False, FILE | STATIC, "Write the static layer z.")
+    compute_layover_shadow_mask: bool = _key(
+        True, FILE | STATIC, "Write the static layer layover_shadow_mask."
     )
-    compute_ground_to_sat_east: bool = _key(True, "Write the static layer los_east.")
-    compute_ground_to_sat_north: bool = _key(True, "Write the static layer los_north.")
+    compute_local_incidence_angle: bool = _key(
+        True, FILE | STATIC, "Write the static layer local_incidence_angle."
+    )
+    compute_ground_to_sat_east: bool = _key(True, FILE | STATIC, "Write the static layer los_east.")
+    compute_ground_to_sat_north: bool = _key(
+        True, FILE | STATIC, "Write the static layer los_north."
+    )
 
 
 class Troposphere(Group):
     """The use of a weather model's delay."""
 
     delay_type: Literal["dry", "wet", "wet_dry"] = _key(
-        "wet_dry", "The parts of a weather model's delay to apply."
+        "wet_dry", SHARED | IMAGE, "The parts of a weather model's delay to apply."
     )
 
 
 Switches = create_model(
     "Switches",
     __base__=Group,
-    **cast(Any, {name: (bool, _key(True, text)) for name, text in CORRECTIONS.items()}),
+    **cast(
+        Any, {name: (bool, _key(True, SHARED | IMAGE, text)) for name, text in CORRECTIONS.items()}
+    ),
 )
 
 
 class TimingOffset(Group):
     """A satellite's timing calibration: at most 1 microsecond in range and 10 ms in azimuth."""
 
-    range_s: OffsetSeconds = _key(0.0, "Two-way range time, measured minus predicted.")
-    azimuth_s: OffsetSeconds = _key(0.0, "Azimuth time, measured minus predicted.")
+    range_s: OffsetSeconds = _key(
+        0.0, SHARED | IMAGE, "Two-way range time, measured minus predicted."
+    )
+    azimuth_s: OffsetSeconds = _key(0.0, SHARED | IMAGE, "Azimuth time, measured minus predicted.")
 
 
 class EsdOffset(Group):
     """One date's azimuth timing error, as spectral diversity measures it: at most 10 ms."""
 
-    azimuth_s: OffsetSeconds = _key(0.0, "Positive where the image shows the ground late.")
+    azimuth_s: OffsetSeconds = _key(0.0, JOB, "Positive where the image shows the ground late.")
     deviation_s: Annotated[float, Field(ge=0)] | None = _key(
-        None, "Its standard deviation; recorded in the product."
+        None, JOB, "Its standard deviation; recorded in the product."
     )
 
 
 class CorrectionLuts(Group):
     """The timing corrections to apply, their convention, and the spacing of their LUTs."""
 
-    enabled: bool = _key(True, "False turns every correction off.")
+    enabled: bool = _key(True, SHARED | IMAGE, "False turns every correction off.")
     range_spacing: Annotated[float, Field(ge=10, le=20_000)] = _key(
-        120.0, "Metres of slant range between the LUTs' nodes."
+        120.0, SHARED | IMAGE, "Metres of slant range between the LUTs' nodes."
     )
     azimuth_spacing: Annotated[float, Field(ge=0.002, le=1.5)] = _key(
-        0.028, "Seconds between the LUTs' nodes."
+        0.028, SHARED | IMAGE, "Seconds between the LUTs' nodes."
     )
     troposphere: Troposphere = _group(Troposphere, "For weather_model_file.")
     convention: ConventionName = _key(
         "papers",
+        SHARED | IMAGE,
         "Signs and models of the papers, or COMPASS's to extend a stack that it made. "
         "Empty means papers for cslc_s1, and compass for the commands under COMPASS's names.",
     )
     apply: Switches = _group(Switches, "A switch for each correction.")  # type: ignore[valid-type]
     ionosphere_model: IonosphereModel = _key(
-        "atbd", "Mapping from vertical to slant delay. The compass convention has its own."
+        "atbd",
+        SHARED | IMAGE,
+        "Mapping from vertical to slant delay. The compass convention has its own.",
     )
     height: Literal["pixel", "node"] = _key(
         "pixel",
+        SHARED | IMAGE,
         "Where the troposphere and the FM-rate term are evaluated: at each pixel's height, or at "
         "the LUT's nodes. The compass convention always takes the nodes.",
     )
     timing_offsets: dict[Annotated[str, Field(pattern="^S1[A-Z]$")], TimingOffset] = _key(
         {},
+        SHARED | IMAGE,
         "Calibration constants from `cslc_s1 survey` by satellite, as S1C: {range_s, azimuth_s}.",
     )
     esd: bool = _key(
-        False, "Has `cslc_s1 stack` measure each date's esd_offset. A stack must not mix it."
+        False,
+        SHARED | IMAGE,
+        "Has `cslc_s1 stack` measure each date's esd_offset. A stack must not mix it.",
     )
     esd_offset: EsdOffset = _group(EsdOffset, "This date's measured azimuth timing error.")
 
@@ -345,13 +392,14 @@ class Processing(Group):
     """The polarizations, grid, corrections and static layers of the products."""
 
     polarization: Literal["co-pol", "cross-pol", "dual-pol"] = _key(
-        "co-pol", "dual-pol puts two images in one product."
+        "co-pol", SHARED | IMAGE, "dual-pol puts two images in one product."
     )
     geocoding: Geocoding = _group(Geocoding, "The grid.")
     geo2rdr: Geo2Rdr = _group(Geo2Rdr, "Accepted for COMPASS's runconfigs.")
     correction_luts: CorrectionLuts = _group(CorrectionLuts, "Timing corrections.")
     phase_corrections: PhaseNames = _key(
         (),
+        SHARED | IMAGE,
         f"Phases to take out of the image: all, or any of {', '.join(PHASE_CORRECTIONS)}. "
         "A stack must not mix them.",
     )
@@ -365,25 +413,28 @@ class Processing(Group):
 class Worker(Group):
     """The use of the machine."""
 
-    internet_access: bool = _key(False, "Has no effect: nothing is downloaded.")
-    gpu_enabled: bool = _key(False, "Has no effect.")
-    gpu_id: int = _key(0, "Has no effect.")
-    threads: Count | None = _key(None, "Threads for one burst. Empty for all the cores allowed.")
+    internet_access: bool = _key(False, RUN, "Has no effect: nothing is downloaded.")
+    gpu_enabled: bool = _key(False, RUN, "Has no effect.")
+    gpu_id: int = _key(0, RUN, "Has no effect.")
+    threads: Count | None = _key(
+        None, RUN, "Threads for one burst. Empty for all the cores allowed."
+    )
 
 
 class BrowseImage(Group):
     """The grey scale of the PNG beside a product."""
 
-    enabled: bool = _key(True, "Write a PNG beside the product.")
+    enabled: bool = _key(True, FILE | IMAGE, "Write a PNG beside the product.")
     complex_to_real: Literal["amplitude", "intensity", "logamplitude"] = _key(
-        "amplitude", "What the grey levels show."
+        "amplitude", FILE | IMAGE, "What the grey levels show."
     )
-    percent_low: Percent = _key(0.0, "Percentile shown as black.")
-    percent_high: Percent = _key(95.0, "Percentile shown as white.")
-    gamma: Positive = _key(0.5, "Exponent of the grey scale.")
-    equalize: bool = _key(False, "Spread the grey levels evenly.")
+    percent_low: Percent = _key(0.0, FILE | IMAGE, "Percentile shown as black.")
+    percent_high: Percent = _key(95.0, FILE | IMAGE, "Percentile shown as white.")
+    gamma: Positive = _key(0.5, FILE | IMAGE, "Exponent of the grey scale.")
+    equalize: bool = _key(False, FILE | IMAGE, "Spread the grey levels evenly.")
     georeferencing: Literal["auto", "aux_xml", "geotiff", "none"] = _key(
         "auto",
+        FILE | IMAGE,
         "GDAL's side file for the PNG, or a GeoTIFF copy, which the PGE allows. "
         "auto means aux_xml, but none for a runconfig that may be the PGE's.",
     )
@@ -398,8 +449,10 @@ class BrowseImage(Group):
 class QualityAssurance(Group):
     """The statistics and the browse image of a product."""
 
-    perform_qa: bool = _key(True, "Store statistics in the product.")
-    output_to_json: bool = _key(False, "Also write them beside it. The PGE refuses that file.")
+    perform_qa: bool = _key(True, FILE, "Store statistics in the product.")
+    output_to_json: bool = _key(
+        False, FILE, "Also write them beside it. The PGE refuses that file."
+    )
     browse_image: BrowseImage = _group(BrowseImage, "A picture of the amplitude.")
 
 
@@ -407,37 +460,28 @@ class Output(Group):
     """The data type, compression, naming and attribution of the product file."""
 
     cslc_data_type: Literal["complex64", "complex64_zero_mantissa", "complex32"] = _key(
-        "complex64_zero_mantissa", "zero_mantissa keeps 10 bits of each value, for a smaller file."
+        "complex64_zero_mantissa",
+        SHARED | IMAGE,
+        "zero_mantissa keeps 10 bits of each value, for a smaller file.",
     )
-    compression_enabled: bool = _key(True, "Compress the layers with gzip.")
+    compression_enabled: bool = _key(True, FILE, "Compress the layers with gzip.")
     compression_level: Annotated[int, Field(ge=1, le=9)] = _key(
-        4, "1 to 4 use the fast compressor; 5 to 9 use zlib, which is several times slower."
+        4, FILE, "1 to 4 use the fast compressor; 5 to 9 use zlib, which is several times slower."
     )
-    chunk_size: tuple[ChunkSide, ChunkSide] = _key((128, 128), "Rows and columns of an HDF5 chunk.")
-    shuffle: bool = _key(True, "Group bytes by significance before compressing.")
-    phase_layers: bool = _key(True, "Write the carrier and flattening phases.")
-    naming: Literal["sas", "archive"] = _key("sas", "File names as COMPASS's, or as the archive's.")
-    institution: str = _key("Not specified", "Who made the product; recorded in it.")
-    contact: str = _key("Not specified", "How to reach them; recorded in the product.")
+    chunk_size: tuple[ChunkSide, ChunkSide] = _key(
+        (128, 128), FILE, "Rows and columns of an HDF5 chunk."
+    )
+    shuffle: bool = _key(True, FILE, "Group bytes by significance before compressing.")
+    phase_layers: bool = _key(True, FILE | IMAGE, "Write the carrier and flattening phases.")
+    naming: Literal["sas", "archive"] = _key(
+        "sas", FILE, "File names as COMPASS's, or as the archive's."
+    )
+    institution: str = _key("Not specified", FILE, "Who made the product; recorded in it.")
+    contact: str = _key("Not specified", FILE, "How to reach them; recorded in the product.")
 
 
-class RunConfig(Group):
-    """The keys under `runconfig.groups`."""
-
-    pge_name_group: PgeName = _group(PgeName, "Accepted for COMPASS's runconfigs.")
-    input_file_group: InputFiles = _key(..., "What to process.")
-    dynamic_ancillary_file_group: DynamicAncillaryFiles = _key(..., "Terrain and atmosphere.")
-    static_ancillary_file_group: StaticAncillaryFiles = _group(StaticAncillaryFiles, "The grids.")
-    product_path_group: ProductPaths = _key(..., "Where to write.")
-    primary_executable: PrimaryExecutable = _group(PrimaryExecutable, "What to make.")
-    processing: Processing = _group(Processing, "How to make it.")
-    worker: Worker = _group(Worker, "The machine.")
-    quality_assurance: QualityAssurance = _group(QualityAssurance, "Statistics and browse image.")
-    output: Output = _group(Output, "How the product is stored.")
-
-    def setting(self, dotted: str) -> Any:
-        """Return the value of a dotted key, in JSON's types."""
-        return json.loads(json.dumps(self.value(dotted), default=str))
+class Groups(Group):
+    """The top of a tree of groups, whose keys can be reached by their dotted names."""
 
     def value(self, dotted: str) -> Any:
         """Return the value of a dotted key as the model holds it."""
@@ -453,7 +497,7 @@ class RunConfig(Group):
         """Return the URLs that stand in place of paths, by dotted key."""
         found: dict[str, list[Url]] = {}
         for name, group in self:
-            for key, value in group:
+            for key, value in group if isinstance(group, Group) else ():
                 for each in value if isinstance(value, tuple) else [value]:
                     if isinstance(each, Url):
                         found.setdefault(f"{name}.{key}", []).append(each)
@@ -467,8 +511,58 @@ class RunConfig(Group):
                 "local copy or of a mounted folder."
             )
 
-    def changed(self, changes: dict[str, Any]) -> Self:
+    def changed(self, changes: Mapping[str, Any]) -> Self:
         """Return a checked copy with new values for dotted keys, such as `worker.threads`."""
         groups = self.model_dump(exclude_unset=True)
         assign(groups, changes)
         return self.model_validate(groups)
+
+
+class RunConfig(Groups):
+    """The keys under `runconfig.groups`."""
+
+    pge_name_group: PgeName = _group(PgeName, "Accepted for COMPASS's runconfigs.")
+    input_file_group: InputFiles = Field(description="What to process.")
+    dynamic_ancillary_file_group: DynamicAncillaryFiles = Field(
+        description="Terrain and atmosphere."
+    )
+    static_ancillary_file_group: StaticAncillaryFiles = _group(StaticAncillaryFiles, "The grids.")
+    product_path_group: ProductPaths = Field(description="Where to write.")
+    primary_executable: PrimaryExecutable = _group(PrimaryExecutable, "What to make.")
+    processing: Processing = _group(Processing, "How to make it.")
+    worker: Worker = _group(Worker, "The machine.")
+    quality_assurance: QualityAssurance = _group(QualityAssurance, "Statistics and browse image.")
+    output: Output = _group(Output, "How the product is stored.")
+
+    @property
+    def has_ionex(self) -> bool:
+        """Whether IONEX maps are given."""
+        return self.dynamic_ancillary_file_group.tec_file is not None
+
+    @property
+    def has_weather(self) -> bool:
+        """Whether a weather model is given."""
+        return self.dynamic_ancillary_file_group.weather_model_file is not None
+
+
+def is_group_name(dotted: str) -> bool:
+    """Return whether a dotted name is that of a group of keys."""
+    model: Any = RunConfig
+    for name in dotted.split("."):
+        if not (
+            name in model.model_fields and is_group(model := model.model_fields[name].annotation)
+        ):
+            return False
+    return True
+
+
+@functools.cache
+def scope_of(dotted: str) -> Scope:
+    """Return the scope of a dotted key. A group, or a name that is no key, has an empty one."""
+    model: Any = RunConfig
+    for name in dotted.split("."):
+        if not (field := model.model_fields.get(name)):
+            break
+        if not is_group(model := field.annotation):
+            return next(item for item in field.metadata if isinstance(item, Scope))
+    return Scope(0)

@@ -9,8 +9,9 @@ from pyproj import CRS
 
 from cslc_s1.ancillary.dem import Dem
 from cslc_s1.geometry.window import Window
+from cslc_s1.io.geotiff import create_geotiff
 from cslc_s1.io.locations import gdal_name
-from cslc_s1.io.rasters import create_geotiff, open_raster
+from cslc_s1.io.rasters import open_raster
 
 _ISCE3_EPSG = {4326, 3031, 3413, 6933, *range(32601, 32661), *range(32701, 32761)}
 
@@ -49,5 +50,5 @@ def dem_for_isce3(path: Path, dem: Dem, scratch: Path) -> tuple[Path, bool]:
     transform[:, 0] = transform @ (1, dem.window.left, dem.window.top)
     copy = scratch / "heights.tif"
     with create_geotiff(copy, dem.heights_m.shape, "float32", (*transform.flat,), crs=crs) as tiff:
-        tiff.write(dem.heights_m[None])
+        tiff.write(dem.heights_m)
     return copy, True

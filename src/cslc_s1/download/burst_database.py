@@ -6,14 +6,12 @@ from pathlib import Path
 
 from cslc_s1.burst_db.connection import read_only
 from cslc_s1.burst_db.lookup import check_layout
+from cslc_s1.download.places import DATABASE_NAME, DATABASE_RELEASE, database_path
 from cslc_s1.download.services import Service
 from cslc_s1.download.transfer import Transfer
 from cslc_s1.errors import InputError
-from cslc_s1.io.cache_folder import cache_folder
 
-RELEASE = "v0.10.0"  # the last that has this file
 SHA256_START = "cef180ef"
-_NAME = "opera-burst-bbox-only.sqlite3"
 
 _log = logging.getLogger(__name__)
 
@@ -22,8 +20,8 @@ def database_transfer() -> Transfer:
     """Return the transfer of the database into the cache."""
     return Transfer(
         service=Service.BURST_DB,
-        source=f"{RELEASE}/{_NAME}",
-        path=cache_folder("burst_db") / RELEASE / _NAME,
+        source=f"{DATABASE_RELEASE}/{DATABASE_NAME}",
+        path=database_path(),
         check=_check,
     )
 
@@ -38,5 +36,5 @@ def _check(path: Path) -> None:
             raise InputError("the database that it sent is damaged")
     _log.warning(
         "%s is sound, but lacks the SHA-256 known for %s, so its grids may not be OPERA's.",
-        *(_NAME, RELEASE),
+        *(DATABASE_NAME, DATABASE_RELEASE),
     )

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from cslc_s1.download.records import is_fetched, remove_download
 from cslc_s1.download.search import Granule, Offer
 from cslc_s1.download.services import Service
 from cslc_s1.download.session import Session
@@ -35,9 +36,14 @@ def extractor_path(granule: Granule, suffix: str) -> str:
 
 def missing_files(folder: Path, offer: Offer) -> dict[Path, int]:
     """Return the files of a burst that are still to be fetched, with their sizes in bytes."""
-    sizes = {xml_path(folder, granule): XML_BYTES for granule in offer}
-    sizes |= {tiff_path(folder, granule): granule.size_bytes for granule in offer}
-    return {path: size for path, size in sizes.items() if not path.exists()}
+    sizes = {}
+    for granule in offer:
+        for transfer, size in zip(
+            _transfers(folder, granule), (XML_BYTES, granule.size_bytes), strict=True
+        ):
+            if not is_fetched(transfer.path, transfer.check):
+                sizes[transfer.path] = size
+    return sizes
 
 
 def fetch_burst(
@@ -48,22 +54,7 @@ def fetch_burst(
     That TIFF comes last, so whoever sees it finds the rest. `received` is told each draft's size.
     """
     for granule in reversed(offer):
-        xml = Transfer(
-            service=Service.BURSTS,
-            source=extractor_path(granule, "xml"),
-            path=xml_path(folder, granule),
-            check=partial(_check_xml, granule),
-            most_bytes=LARGEST_XML_BYTES,
-        )
-        tiff = Transfer(
-            service=Service.BURSTS,
-            source=extractor_path(granule, "tiff"),
-            path=tiff_path(folder, granule),
-            check=partial(_check_tiff, granule),
-            most_bytes=2 * granule.size_bytes + _HEADER_BYTES,
-            served_name=f"{granule.name}.tiff",
-        )
-        for transfer in xml, tiff:
+        for transfer in _transfers(folder, granule):
             fetch(session, transfer, partial(received, transfer.path))
     return tiff_path(folder, offer[0])
 
@@ -71,13 +62,38 @@ def fetch_burst(
 def discard_burst(folder: Path, offer: Offer, *, with_xml: bool) -> None:
     """Delete a burst's TIFFs and, if asked and no other burst is left, its XMLs and folder."""
     for granule in offer:
-        tiff_path(folder, granule).unlink(missing_ok=True)
+        _discard(_transfers(folder, granule)[1])
     parent = folder / offer[0].parent
     if with_xml and not any(parent.glob("*.tiff")):
         for granule in offer:
-            xml_path(folder, granule).unlink(missing_ok=True)
+            _discard(_transfers(folder, granule)[0])
         with contextlib.suppress(OSError):
             parent.rmdir()
+
+
+def _discard(transfer: Transfer) -> None:
+    if is_fetched(transfer.path, transfer.check):
+        remove_download(transfer.path)
+
+
+def _transfers(folder: Path, granule: Granule) -> tuple[Transfer, Transfer]:
+    """Return the transfers of a burst's XML and of its TIFF."""
+    xml = Transfer(
+        service=Service.BURSTS,
+        source=extractor_path(granule, "xml"),
+        path=xml_path(folder, granule),
+        check=partial(_check_xml, granule),
+        most_bytes=LARGEST_XML_BYTES,
+    )
+    tiff = Transfer(
+        service=Service.BURSTS,
+        source=extractor_path(granule, "tiff"),
+        path=tiff_path(folder, granule),
+        check=partial(_check_tiff, granule),
+        most_bytes=2 * granule.size_bytes + _HEADER_BYTES,
+        served_name=f"{granule.name}.tiff",
+    )
+    return xml, tiff
 
 
 def _check_xml(granule: Granule, path: Path) -> None:

@@ -17,10 +17,12 @@ import shapely
 
 from cslc_s1.arrays import FloatArray
 from cslc_s1.download.dem_tiles import Cell
+from cslc_s1.download.records import record_download
 from cslc_s1.errors import ConfigError, CoverageError, InputError
 from cslc_s1.geometry.area import bounds_of
 from cslc_s1.io.atomic import publishing
-from cslc_s1.io.rasters import SMALL_CACHE, create_geotiff, open_raster
+from cslc_s1.io.geotiff import create_geotiff
+from cslc_s1.io.rasters import SMALL_CACHE, open_raster
 
 DEGREE = 3600  # arcseconds, in which all places here are counted
 MOST_CELLS = 400
@@ -30,6 +32,7 @@ _DEGREE_KM = 111.2
 _STEP = 360  # of the bounds
 _WIDEST_PIXEL = 30  # GLO-90's, at the poles
 _BLOCK = 512
+_CRS = "EPSG:4979"
 _REMEDY = "Delete it, and run the command again."
 
 
@@ -99,21 +102,44 @@ def write_dem(
     transform = corner[0], 1 / DEGREE, 0, corner[1], 0, -1 / DEGREE
     layout = {"tiled": True, "blockxsize": _BLOCK, "blockysize": _BLOCK, "bigtiff": "if_safer"}
     packing = {"compress": "deflate", "zlevel": 1, "predictor": 3}
-    with (
-        publishing(path) as draft,
-        create_geotiff(
-            draft, (len(ys), len(xs)), "float32", transform, crs="EPSG:4979", **layout, **packing
-        ) as dem,
-    ):
-        for top in range(0, len(ys), 2 * _BLOCK):
-            band = ys[top : top + 2 * _BLOCK]
-            heights_m = np.block(
-                [
-                    [_heights_m(tiles, geoid, part, rows) for part in _split(xs, xs // DEGREE)]
-                    for rows in _split(band, (band - 1) // DEGREE)
-                ]
-            )
-            dem.write(heights_m, 1, window=((top, top + len(band)), (0, len(xs))))
+    with publishing(path) as draft:
+        shape = len(ys), len(xs)
+        with create_geotiff(
+            draft, shape, "float32", transform, crs=_CRS, **layout, **packing
+        ) as dem:
+            for top in range(0, len(ys), 2 * _BLOCK):
+                band = ys[top : top + 2 * _BLOCK]
+                heights_m = np.block(
+                    [
+                        [_heights_m(tiles, geoid, part, rows) for part in _split(xs, xs // DEGREE)]
+                        for rows in _split(band, (band - 1) // DEGREE)
+                    ]
+                )
+                dem.write(heights_m, ((top, top + len(band)), (0, len(xs))))
+        record_download(path, None)  # so that a kill leaves either DEM as ours
+    record_download(path, path)
+
+
+def has_our_layout(path: Path) -> bool:
+    """Return whether a file is laid out as `write_dem` does it, to the block and the arcsecond."""
+    try:
+        with open_raster(str(path), str(path), _REMEDY) as dem:
+            is_alike = dem.crs == _CRS and dem.block_shapes == [(_BLOCK, _BLOCK)]
+            edges = np.array(dem.bounds) * DEGREE + [0.5, 0.5, -0.5, -0.5]
+    except InputError:
+        return False
+    return is_alike and not (edges.round(2) % _STEP).any()
+
+
+def is_readable(path: Path) -> bool:
+    """Return whether every height of a DEM can be read."""
+    try:
+        with open_raster(str(path), str(path), _REMEDY, **SMALL_CACHE) as dem:
+            for _, window in dem.block_windows(1):
+                dem.read([1], window=window)
+    except InputError:
+        return False
+    return True
 
 
 def _cell(lon_deg: int, lat_deg: int) -> Cell:

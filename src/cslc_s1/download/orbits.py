@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from urllib.parse import urlencode
 
+from cslc_s1.download.records import is_fetched
 from cslc_s1.download.services import Service, TransientError
 from cslc_s1.download.session import Session
 from cslc_s1.download.transfer import Transfer
@@ -38,7 +39,9 @@ def orbit_transfers(session: Session, folder: Path, sensings: Iterable[Sensing])
 
     A satellite's files are listed only if the folder lacks that kind for one of its bursts.
     """
-    held, lacking = OrbitIndex(folder.glob("S1*.EOF")), set(sensings)
+    cached, lacking = OrbitIndex(folder.glob("S1*.EOF")), set(sensings)
+    serving = {span.path for sensing in lacking for span in cached.at(*sensing)}
+    held = OrbitIndex(path for path in sorted(serving) if is_fetched(path, read_orbit))
     chosen: dict[Path, ListedOrbit] = {}
     for kind in ("POEORB", "RESORB"):
         lacking = {sensing for sensing in lacking if not _covering(held, sensing, kind)}

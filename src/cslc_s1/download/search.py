@@ -40,7 +40,7 @@ class BurstQuery:
     """The bursts to look for: by their IDs, or else by area and track. Both end days count."""
 
     area: shapely.Geometry | None = None
-    burst_ids: frozenset[str] = frozenset()
+    burst_ids: frozenset[BurstId] = frozenset()
     tracks: frozenset[int] = frozenset()
     first_day: date = date.min
     last_day: date = date.max
@@ -160,7 +160,7 @@ def _forms(query: BurstQuery, polarizations: Sequence[str]) -> Iterator[Form]:
     # A record's time is that of the first echo, a second after the burst's own.
     after = date.fromordinal(last.toordinal() + 1)
     form = [*base_form(PAGE_SIZE), ("temporal", f"{first}T00:00:00Z,{after}T00:00:10Z")]
-    names = [f"string,BURST_ID_FULL,{name[1:].upper()}" for name in sorted(query.burst_ids)]
+    names = [f"string,BURST_ID_FULL,{_full_id(each)}" for each in sorted(query.burst_ids)]
     for start in range(0, len(names), _IDS_A_FORM):
         wanted = [("attribute[]", name) for name in names[start : start + _IDS_A_FORM]]
         yield [*form, *wanted, ("options[attribute][or]", "true")]
@@ -174,6 +174,10 @@ def _forms(query: BurstQuery, polarizations: Sequence[str]) -> Iterator[Form]:
     for track in tracks or [[]]:
         for polarization in polarizations:
             yield [*form, IW_MODE, *track, ("attribute[]", f"string,POLARIZATION,{polarization}")]
+
+
+def _full_id(burst_id: BurstId) -> str:
+    return f"{burst_id.track:03d}_{burst_id.number:06d}_IW{burst_id.swath}"
 
 
 def _records(session: Session, form: Form) -> Iterator[Any]:

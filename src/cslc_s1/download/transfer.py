@@ -15,6 +15,7 @@ from typing import BinaryIO
 
 import requests
 
+from cslc_s1.download.records import is_fetched, record_download
 from cslc_s1.download.services import Service, TransientError
 from cslc_s1.download.session import Session
 from cslc_s1.errors import InputError, OutputError
@@ -37,21 +38,22 @@ class Transfer:
 def fetch(
     session: Session, transfer: Transfer, received: Callable[[int], None] = lambda _: None
 ) -> Path:
-    """Return a transfer's file, which is fetched unless it is there.
+    """Return a transfer's file, which is fetched unless it is there and whole.
 
     `received` is told the size of the draft as it grows.
     """
     path = transfer.path
-    if path.exists():
+    if is_fetched(path, transfer.check):
         return path
     try:
         with _locked_draft(path) as (draft, file):
-            if not path.exists():  # another process may have held the lock
+            if not is_fetched(path, transfer.check):  # another process may have held the lock
                 session.retrying(
                     transfer.service.title,
                     path.name,
                     lambda: _attempt(session, transfer, draft, file, received),
                 )
+                record_download(path, draft)
                 draft.replace(path)
     except OSError as error:
         raise OutputError(

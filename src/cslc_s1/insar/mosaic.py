@@ -10,11 +10,12 @@ from itertools import combinations
 import numpy as np
 
 from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.burst_db.passes import cycles_between
 from cslc_s1.errors import ConfigError
 from cslc_s1.geometry.grid import MapBox, MapGrid
 from cslc_s1.geometry.projection import from_lon_lat
 from cslc_s1.geometry.window import Window
-from cslc_s1.insar.multilook import Looks, multilook, reach
+from cslc_s1.insar.multilook import multilook, reach, seam_sums, step_rad
 from cslc_s1.insar.pairs import DatePair
 from cslc_s1.jit.threads import thread_pool
 from cslc_s1.sentinel1.burst_id import BurstId
@@ -24,7 +25,6 @@ LARGE_STEP_RAD = 0.5  # about 13 cm of misregistration along the track
 _TILE_SIDE_M = 20_480.0  # at most: the chunks on its edges, which are read twice, are then few
 _TILE_SIDE = 512  # cells, at most
 _MOST_THREADS = 6  # each holds up to 100 MiB
-_SIGNIFICANCE = 3.0  # noise passes this test once in exp(9), or 8,000, overlaps
 
 _Seam = tuple[BurstId, BurstId]
 
@@ -33,14 +33,19 @@ _Seam = tuple[BurstId, BurstId]
 class PhaseStep:
     """The phase of one burst's interferogram less another's, where the two overlap."""
 
-    from_burst: str
-    to_burst: str
+    from_burst: BurstId
+    to_burst: BurstId
     step_rad: float
 
     @property
     def between_swaths(self) -> bool:
         """Whether the bursts lie side by side, and not one after the other."""
-        return self.from_burst[-1] != self.to_burst[-1]
+        return self.from_burst.swath != self.to_burst.swath
+
+    def as_json(self) -> dict[str, object]:
+        """Return the step in JSON's types."""
+        ends = {"from_burst": str(self.from_burst), "to_burst": str(self.to_burst)}
+        return ends | {"step_rad": self.step_rad}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -51,7 +56,7 @@ class MosaicTile:
     phase: FloatArray
     coherence: FloatArray
     amplitude: FloatArray
-    seams: dict[_Seam, Array]  # what `_seam_sums` gives
+    seams: dict[_Seam, Array]  # what `seam_sums` gives
 
 
 class Mosaic:
@@ -93,9 +98,9 @@ class Mosaic:
     def steps(self) -> list[PhaseStep]:
         """Return the steps that stand above the noise, in the tiles that have been formed."""
         return [
-            PhaseStep(from_burst=str(first), to_burst=str(second), step_rad=float(np.angle(total)))
-            for (first, second), (total, squares) in sorted(self._seams.items())
-            if abs(total) > _SIGNIFICANCE * math.sqrt(squares.real)
+            PhaseStep(from_burst=first, to_burst=second, step_rad=found_rad)
+            for (first, second), sums in sorted(self._seams.items())
+            if (found_rad := step_rad(sums)) is not None
         ]
 
     def _form(self, window: Window, sample: FloatArray | None) -> MosaicTile | None:
@@ -117,23 +122,15 @@ class Mosaic:
         neighbours = (
             (a, b)
             for a, b in combinations(sorted(parts, key=lambda b: (b.swath, b.number)), 2)
-            if b.swath - a.swath <= 1 and abs(b.number - a.number) <= 1
+            if b.swath - a.swath <= 1 and abs(cycles_between(a, b)) <= 1
         )
         return MosaicTile(
             window=window,
             phase=phase.astype(np.float32),
             coherence=coherence.astype(np.float32),
             amplitude=np.sqrt(power / count).astype(np.float32),
-            seams={(a, b): _seam_sums(parts[a], parts[b], self.looks) for a, b in neighbours},
+            seams={(a, b): seam_sums(parts[a], parts[b], self.looks / 2) for a, b in neighbours},
         )
-
-
-def _seam_sums(first: Looks, second: Looks, looks: float) -> Array:
-    """Return the sum of second coherence times conjugate first, and the sum of its squares."""
-    both = (first.count >= looks / 2) & (second.count >= looks / 2)
-    first, second = Looks(first.sums[both]), Looks(second.sums[both])
-    steps = second.cross / second.power * (first.cross / first.power).conj()
-    return np.array([steps.sum(), np.sum(np.abs(steps) ** 2)])
 
 
 def _grid_around(grids: list[MapGrid], posting_m: float) -> MapGrid:

@@ -23,6 +23,7 @@ from cslc_s1.product.compression.reader import ImageReader
 from cslc_s1.product.read import open_hdf5
 
 REAL, IMAGINARY, FIRST_POWER, SECOND_POWER, COUNT = range(5)
+_SIGNIFICANCE = 3.0  # noise passes this test once in exp(9), or 8,000, overlaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,24 @@ class Looks:
     def count(self) -> FloatArray:
         """The number of pixels that both images have."""
         return self.sums[..., COUNT]
+
+    def coherence(self, cells: Array) -> Array:
+        """Return the complex coherence of the cells that a mask picks."""
+        picked = Looks(self.sums[cells])
+        return picked.cross / picked.power
+
+
+def seam_sums(first: Looks, second: Looks, least_count: float) -> Array:
+    """Return the sum of second coherence times conjugate first, and the sum of its squares."""
+    both = (first.count >= least_count) & (second.count >= least_count)
+    steps = second.coherence(both) * first.coherence(both).conj()
+    return np.array([steps.sum(), np.sum(np.abs(steps) ** 2)])
+
+
+def step_rad(sums: Array) -> float | None:
+    """Return the phase step that some `seam_sums` show, or None unless it stands above noise."""
+    total, squares = sums
+    return float(np.angle(total)) if abs(total) > _SIGNIFICANCE * math.sqrt(squares.real) else None
 
 
 def position_in(
@@ -102,6 +121,16 @@ def multilook(
                 continue
             add(a.view(np.float32), b.view(np.float32), plane)
     return Looks(sums) if sums[..., COUNT].any() else None
+
+
+def window_looks(first: Array, second: Array, cell_shape: tuple[int, int]) -> Looks:
+    """Return the sums of two small images of one shape, in their whole cells of so many pixels."""
+    rows, columns = (size // side for size, side in zip(first.shape, cell_shape, strict=True))
+    sums, (height, width) = np.zeros((rows, columns, COUNT + 1)), cell_shape
+    plane = np.array([[0.5, 1, 0], [0.5, 0, 1]]) / [[height], [width]]
+    a, b = (np.ascontiguousarray(each, np.complex64).view(np.float32) for each in (first, second))
+    _add((0, 0), _ColumnSums.allocate(first.shape[1]), sums, a, b, plane)
+    return Looks(sums)
 
 
 def _chunks(wanted: Window, shape: tuple[int, int], points: FloatArray | None) -> Iterator[Window]:

@@ -4,8 +4,9 @@ The one looks at it forwards and the other backwards. Both are geocoded as produ
 same timing corrections, but on a coarse grid and from the overlap's lines alone.
 """
 
+import json
 import zipfile
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from cslc_s1.ancillary.dem import read_dem_grid
 from cslc_s1.arrays import Array, FloatArray
-from cslc_s1.config.model import RunConfig
+from cslc_s1.config.settings import Settings
 from cslc_s1.errors import CoverageError
 from cslc_s1.geocoding.geo2rdr import radar_lattice, tiles_with_data
 from cslc_s1.geocoding.geocoder import Geocoder
@@ -24,14 +25,16 @@ from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import ground_point, zero_doppler
 from cslc_s1.io.atomic import publishing
 from cslc_s1.processing.corrections import phases_of, shifts_of, tec_of
-from cslc_s1.processing.inputs import geometry_of
+from cslc_s1.processing.inputs import geometry_of, read_pixels
 from cslc_s1.processing.plan import Job
 from cslc_s1.processing.terrain import load_terrain
+from cslc_s1.records import Record
 from cslc_s1.sentinel1.burst import Burst
+from cslc_s1.sentinel1.measurement import Pixels
 from cslc_s1.sentinel1.pixels import PixelReader
 from cslc_s1.sentinel1.tops import doppler_centroid_hz
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # has all the arrays of 1, and a record
 
 _POSTING_M = 20.0  # about the resolution along the track, so that pixels are independent
 _CELL_SIDE = 8  # pixels that make one estimate of phase and coherence
@@ -39,6 +42,7 @@ _CELL_M = _POSTING_M * _CELL_SIDE
 _TILE_SHAPE = 48, 256
 _EDGE_LINES, _EDGE_SAMPLES = 6, 10  # beyond the reach of the sinc's taps
 _RELIEF_M = 1000.0  # by which the ground may differ from the annotated heights
+_ARRAYS = "epsg", "cells", "looks", "separation_hz"
 _NODES = 129  # across the swath
 _CELLS_A_ROW = 1 << 20  # more than any projection has
 
@@ -51,42 +55,62 @@ class OverlapSample:
     cells: Array  # a number for each, which is the same on every date
     looks: Array  # float16 [earlier or later burst, cell, each pixel's real and imaginary part]
     separation_hz: FloatArray  # the earlier burst's Doppler centroid less the later one's
+    record: Record = field(default_factory=Record)  # empty in format 1
 
     def save(self, path: Path) -> None:
         """Publish the sample as a NumPy archive."""
         with publishing(path) as draft, draft.open("wb") as file:
-            parts = {field.name: getattr(self, field.name) for field in fields(self)}
-            np.savez(file, format_version=FORMAT_VERSION, **parts)
+            parts = {name: getattr(self, name) for name in _ARRAYS}
+            record = json.dumps(self.record.as_json())
+            np.savez(file, format_version=FORMAT_VERSION, record=record, **parts)
 
     @classmethod
     def load(cls, path: Path) -> Self | None:
-        """Return a saved sample, or None if it is absent, damaged or of another format."""
+        """Return a saved sample, or None if it is absent, damaged or of a later format."""
         try:
             with path.open("rb") as file, np.load(file) as stored:
-                if stored["format_version"] != FORMAT_VERSION:
+                if stored["format_version"] > FORMAT_VERSION:
                     return None
-                return cls(**{field.name: stored[field.name][()] for field in fields(cls)})
+                record = json.loads(stored["record"][()]) if "record" in stored else {}
+                arrays = {name: stored[name][()] for name in _ARRAYS}
+                return cls(**arrays, record=Record.from_json(record))
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None
 
 
-def sample_overlap(earlier: Job, later: Job, epsg: int, reader: PixelReader) -> OverlapSample:
-    """Geocode the overlap of a burst with the next, as far as the DEM reaches.
+@dataclass(frozen=True, eq=False)
+class OverlapLook:
+    """One burst's pixels in an overlap, with a margin, and a checksum of them."""
 
-    Raises a `CoverageError` if it has no pixels, or the DEM holds none of it.
-    """
+    job: Job
+    window: Window
+    pixels: Pixels
+    checksum: str
+
+
+def read_overlap(earlier: Job, later: Job, reader: PixelReader) -> tuple[OverlapLook, OverlapLook]:
+    """Read the overlap of a burst with the next. Raises a `CoverageError` if there is none."""
     lead = round(float(earlier.burst.line(_lead_s(earlier.burst, later.burst))))
     ours, theirs = (job.burst.valid.grown(-_EDGE_LINES, -_EDGE_SAMPLES) for job in (earlier, later))
     ours, theirs = replace(ours, top=theirs.top + lead), replace(theirs, bottom=ours.bottom - lead)
     if ours.empty or theirs.empty:
         raise CoverageError(f"{earlier.burst_id} does not overlap the next burst.")
-    grid = _grid_over(earlier, _under_dem(earlier, ours), epsg)
-    looks = np.array(
-        [
-            _cells(_geocode(job, _under_dem(job, window), grid, reader))
-            for job, window in ((earlier, ours), (later, theirs))
-        ]
-    )
+
+    def look(job: Job, window: Window) -> OverlapLook:
+        job = replace(job, bursts=job.bursts[:1])
+        return OverlapLook(job, window, *read_pixels(job, _with_margin(job, window), reader))
+
+    return look(earlier, ours), look(later, theirs)
+
+
+def sample_overlap(both: tuple[OverlapLook, OverlapLook], epsg: int) -> OverlapSample:
+    """Geocode an overlap as far as the DEM reaches.
+
+    Raises a `CoverageError` if it has no pixels, or the DEM holds none of it.
+    """
+    earlier, later = (look.job for look in both)
+    grid = _grid_over(earlier, _under_dem(earlier, both[0].window), epsg)
+    looks = np.array([_cells(_geocode(look, grid)) for look in both])
     power = np.mean(looks.real**2 + looks.imag**2, axis=-1, keepdims=True)
     rows, columns = np.nonzero((power[..., 0] > 0).all(axis=0))
     if not rows.size:
@@ -104,8 +128,8 @@ def sample_overlap(earlier: Job, later: Job, epsg: int, reader: PixelReader) -> 
     )
 
 
-def measuring_config(config: RunConfig) -> RunConfig:
-    """Return the settings with which the overlaps of a runconfig's bursts are geocoded.
+def sampling_settings(config: Settings) -> Settings:
+    """Return the settings with which the overlaps of some bursts are geocoded.
 
     The phases of the FM-rate mismatch and of the tide differ between the two looks, and would pass
     for a timing error, so they are taken out. Those of the air are the same in both.
@@ -114,7 +138,7 @@ def measuring_config(config: RunConfig) -> RunConfig:
     return config.changed(
         {
             "processing.phase_corrections": ["fm_rate_mismatch", "solid_earth_tide"],
-            "processing.correction_luts.esd_offset": None,
+            "processing.geocoding": None,
             "processing.correction_luts.range_spacing": max(luts.range_spacing, 1000.0),
             "processing.correction_luts.azimuth_spacing": max(luts.azimuth_spacing, 0.1),
         }
@@ -154,16 +178,20 @@ def _grid_over(job: Job, window: Window, epsg: int) -> MapGrid:
     return box.snapped(_CELL_M, _CELL_M).grid(_POSTING_M, _POSTING_M)
 
 
-def _geocode(job: Job, window: Window, grid: MapGrid, reader: PixelReader) -> Array:
-    """Return the flattened image of a window of a job's burst; NaN elsewhere."""
-    burst = replace(job.burst, valid=window)
-    job = replace(job, bursts=(burst,))
+def _with_margin(job: Job, window: Window) -> Window:
+    return window.grown(_EDGE_LINES, _EDGE_SAMPLES) & Window.whole(job.burst.shape)
+
+
+def _geocode(look: OverlapLook, grid: MapGrid) -> Array:
+    """Return the flattened image of the part of a look that the DEM holds; NaN elsewhere."""
+    burst = replace(look.job.burst, valid=_under_dem(look.job, look.window))
+    job = replace(look.job, bursts=(burst,))
     terrain = load_terrain(job, grid)
     shifts = shifts_of(job, terrain, tec_of(job))
     lattice = radar_lattice(burst, grid, terrain.dem.grid)
     geometry = geometry_of(job, lattice, terrain, shifts, phases_of(job, shifts))
-    read = window.grown(_EDGE_LINES, _EDGE_SAMPLES) & Window.whole(burst.shape)
-    geocoder = Geocoder(burst, grid, geometry, reader.read(burst, read)[None], read, flatten=True)
+    read = _with_margin(job, look.window)
+    geocoder = Geocoder(burst, grid, geometry, look.pixels, read, flatten=True)
     image = np.full(grid.shape, np.nan, np.complex64)
     tiles = Window.whole(grid.shape).split(_TILE_SHAPE)
     for tile in tiles_with_data(tiles, grid, geometry.lattice, geometry.reach(), terrain.dem):

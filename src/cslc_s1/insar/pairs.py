@@ -2,41 +2,25 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date
 from itertools import pairwise
-from typing import Protocol, TypeVar
 
+from cslc_s1.burst_db.passes import Pass, Tracks
 from cslc_s1.errors import InputError
 from cslc_s1.product.read import ProductInfo
-from cslc_s1.product.traits import (
-    DEM_FILE,
-    DEM_HEIGHTS,
-    GRID,
-    GRID_SETTINGS,
-    Traits,
-    differences,
-    listed,
-    mixes,
-    read_traits,
-)
+from cslc_s1.product.record import ESD, FLATTEN, OFFSET, read_record
+from cslc_s1.product.traits import Traits, mixes, traits_of
+from cslc_s1.records import DEM_FILE, DEM_HEIGHTS, GRID, GRID_KEYS, Record, differences
+from cslc_s1.reporting.statistics import grouped
 from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.wording import listed
 
-BETWEEN_PASSES = timedelta(hours=3)
-_FLATTEN = "processing.geocoding.flatten"
 # These change no phase. Grids need only line up, as a crop's does with the whole product's.
-_HARMLESS = (GRID, *GRID_SETTINGS, "processing.polarization", "output.cslc_data_type")
+_HARMLESS = (GRID, *GRID_KEYS, "processing.polarization", "output.cslc_data_type")
 
 _log = logging.getLogger(__name__)
-
-
-class _Timed(Protocol):
-    @property
-    def start(self) -> datetime: ...
-
-
-T = TypeVar("T", bound=_Timed)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +38,7 @@ class BurstPair:
 
 @dataclass(frozen=True, kw_only=True)
 class DatePair:
-    """Two passes of a track. A pass that runs over midnight has the day of its first burst."""
+    """Two passes of a track."""
 
     track: int
     days: tuple[date, date]
@@ -67,42 +51,33 @@ class DatePair:
         return f"t{self.track:03d}_{self.days[0]:%Y%m%d}_{self.days[1]:%Y%m%d}"
 
 
-def split_passes(bursts: Iterable[T]) -> list[list[T]]:
-    """Return the bursts of one track in order of time, in a list for each pass."""
-    passes: list[list[T]] = []
-    for burst in sorted(bursts, key=lambda each: each.start):
-        if not passes or burst.start - passes[-1][-1].start > BETWEEN_PASSES:
-            passes.append([])
-        passes[-1].append(burst)
-    return passes
+def passes_of(products: Sequence[ProductInfo]) -> dict[Pass, list[ProductInfo]]:
+    """Return the products of each pass, by track and date."""
+    tracks = Tracks(product.burst_id for product in products)
+    return dict(sorted(grouped(products, lambda p: tracks.pass_of(p.burst_id, p.start)).items()))
 
 
 def choose_pairs(
-    products: Iterable[ProductInfo], days: Sequence[date] | None = None
+    passes: Mapping[Pass, list[ProductInfo]], days: Sequence[date] | None = None
 ) -> list[DatePair]:
     """Return each track's pairs of neighbouring dates, or its pair of two given days.
 
     Without `days`, a track of one date gives no pair.
     """
-    tracks = defaultdict(list)
-    for product in products:
-        tracks[product.burst_id.track].append(product)
-    pairs: list[DatePair] = []
-    known: set[date] = set()
-    for track, of_track in sorted(tracks.items()):
-        passes = split_passes(of_track)
-        by_day = {product.start.date(): seen for seen in passes for product in seen}
-        known |= by_day.keys()
+    chosen: list[tuple[Pass, Pass]] = []
+    for track in grouped(passes, lambda each: each.track).values():
+        by_day = {each.last_day: each for each in track} | {each.day: each for each in track}
         if days is None:
-            pairs += [_pair(track, *both) for both in pairwise(passes)]
-        elif set(days) <= by_day.keys() and by_day[days[0]] is not by_day[days[1]]:
-            pairs.append(_pair(track, by_day[days[0]], by_day[days[1]]))
-    if days and not pairs:
+            chosen += pairwise(track)
+        elif set(days) <= by_day.keys() and by_day[days[0]] != by_day[days[1]]:
+            chosen.append((by_day[days[0]], by_day[days[1]]))
+    if days and not chosen:
+        known = sorted({f"{each.day:%Y%m%d}" for each in passes})
         raise InputError(
             f"No track has a pass on {days[0]} and another on {days[1]}. Choose --dates from "
-            f"{', '.join(f'{day:%Y%m%d}' for day in sorted(known))}."
+            f"{', '.join(known)}."
         )
-    return pairs
+    return [_pair(first, second, passes) for first, second in chosen]
 
 
 def check_pair(pair: DatePair) -> None:
@@ -123,11 +98,16 @@ def check_pair(pair: DatePair) -> None:
 def find_mixes(pair: DatePair) -> Iterator[str]:
     """Yield a sentence on each way in which a pair's products were not made alike."""
     firsts: dict[str, Traits] = {}
-    unlike = defaultdict(list)
+    unlike, offsets = defaultdict(list), defaultdict(set)
     for burst_id, burst in pair.bursts.items():
-        first, second = (_phase_traits(product) for product in (burst.first, burst.second))
+        records = read_record(burst.first.path), read_record(burst.second.path)
+        first, second = map(_phase_traits, records)
+        for day, record in zip(pair.days, records, strict=True):
+            offsets[day].add(record.inputs.get(OFFSET) if first.get(ESD) else None)
         for difference in differences(first, second):
-            about = "the DEM changes" if difference.trait in (DEM_FILE, DEM_HEIGHTS) else difference
+            about = (
+                "the DEM changes" if difference.setting in (DEM_FILE, DEM_HEIGHTS) else difference
+            )
             unlike[str(about)].append(str(burst_id))
         # Each burst has heights of its own, and may have a DEM file of its own.
         firsts[str(burst_id)] = {n: v for n, v in first.items() if n not in (DEM_FILE, DEM_HEIGHTS)}
@@ -135,19 +115,21 @@ def find_mixes(pair: DatePair) -> Iterator[str]:
     for about, burst_ids in unlike.items():
         yield f"In {listed(burst_ids)}, {about} between the dates."
     yield from (sentence for _, sentence in mixes(firsts))
-    if not unlike and any(traits.get(_FLATTEN) is False for traits in firsts.values()):
+    for day in (day for day, found in offsets.items() if len(found - {None}) > 1):
+        yield f"The bursts of {day:%Y%m%d} have different timing offsets."
+    if not unlike and any(traits.get(FLATTEN) is False for traits in firsts.values()):
         _log.warning("%s is not flattened, so its fringes show the terrain.", pair.name)
 
 
-def _phase_traits(product: ProductInfo) -> Traits:
-    return {n: value for n, value in read_traits(product.path).items() if n not in _HARMLESS}
+def _phase_traits(record: Record) -> Traits:
+    return {n: value for n, value in traits_of(record.settings).items() if n not in _HARMLESS}
 
 
-def _pair(track: int, first: list[ProductInfo], second: list[ProductInfo]) -> DatePair:
-    ours, theirs = _latest(first), _latest(second)
+def _pair(first: Pass, second: Pass, passes: Mapping[Pass, list[ProductInfo]]) -> DatePair:
+    ours, theirs = _latest(passes[first]), _latest(passes[second])
     return DatePair(
-        track=track,
-        days=(first[0].start.date(), second[0].start.date()),
+        track=first.track,
+        days=(first.day, second.day),
         bursts={
             burst_id: BurstPair(first=ours[burst_id], second=theirs[burst_id])
             for burst_id in sorted(ours.keys() & theirs.keys())

@@ -37,10 +37,9 @@ def _import_rasterio() -> Any:
     sys.modules["boto3"] = _DeferredBoto3()  # type: ignore[assignment]
     sys.modules["boto3"].__spec__ = None  # which the import statement reads
     try:
-        import rasterio
+        return importlib.import_module("rasterio")
     finally:
         del sys.modules["boto3"]
-    return rasterio
 
 
 def _note_failure(record: logging.LogRecord) -> bool:
@@ -51,8 +50,8 @@ def _note_failure(record: logging.LogRecord) -> bool:
     return logging.getLogger("rasterio").isEnabledFor(record.levelno)
 
 
-_rasterio = _import_rasterio()
-_finder = _rasterio.env.PROJDataFinder()
+rasterio = _import_rasterio()
+_finder = rasterio.env.PROJDataFinder()
 _DATABASE = _finder.search_wheel() or _finder.search_prefix(sys.prefix)
 # After some failures GDAL goes on: it reads zeros from a TIFF whose table of strips is cut short.
 # rasterio only logs those.
@@ -69,49 +68,6 @@ def open_raster(path: str, label: str, remedy: str, **options: Any) -> Iterator[
 
 
 @contextmanager
-def create_geotiff(
-    path: Path,
-    shape: tuple[int, ...],
-    dtype: str,
-    geotransform: tuple[float, ...] | None = None,
-    **settings: Any,
-) -> Iterator[Any]:
-    """Open a new GeoTIFF of one band for writing. `settings` are those of `rasterio.open`."""
-    settings |= {"driver": "GTiff", "height": shape[0], "width": shape[1], "count": 1}
-    if geotransform:
-        settings["transform"] = _rasterio.Affine.from_gdal(*geotransform)
-    with (
-        gdal_environment(**SMALL_CACHE),
-        open_dataset(str(path), "w", dtype=dtype, **settings) as tiff,
-    ):
-        yield tiff
-
-
-@contextmanager
-def create_cog(
-    path: Path, shape: tuple[int, int], geotransform: tuple[float, ...], epsg: int, resampling: str
-) -> Iterator[Any]:
-    """Open a cloud-optimised GeoTIFF of floats for writing by windows; the rest of it is NaN.
-
-    GDAL can make one only as a copy, so the windows go to a plain file beside it and not to memory.
-    `resampling` makes the overviews. A failure of GDAL's raises `OSError`.
-    """
-    plain = path.with_name(f"{path.name}-plain")
-    layout = {"crs": f"EPSG:{epsg}", "nodata": float("nan"), "tiled": True, "sparse_ok": True}
-    packing = {"compress": "deflate", "level": 1, "predictor": "yes", "num_threads": "all_cpus"}
-    try:
-        with write_errors():
-            with create_geotiff(plain, shape, "float32", geotransform, **layout) as tiff:
-                yield tiff
-            with gdal_environment(COG_TMP_COMPRESSION="NONE"):  # of the overviews, on their way
-                importlib.import_module("rasterio.shutil").copy(
-                    plain, path, driver="COG", resampling=resampling, bigtiff="if_safer", **packing
-                )
-    finally:
-        plain.unlink(missing_ok=True)
-
-
-@contextmanager
 def write_errors() -> Iterator[None]:
     """Raise `OSError` for any failure of GDAL's in a block, even one that rasterio only logs."""
     outer, _thread.failures = getattr(_thread, "failures", None), []
@@ -120,7 +76,7 @@ def write_errors() -> Iterator[None]:
             yield
         if _thread.failures:
             raise OSError(_thread.failures[0])
-    except (_rasterio.errors.RasterioError, _rasterio._err.CPLE_BaseError) as error:
+    except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError) as error:
         raise OSError(str(error.__cause__ or error)) from error
     finally:
         _thread.failures = outer
@@ -129,9 +85,9 @@ def write_errors() -> Iterator[None]:
 def open_dataset(path: str, mode: str = "r", **settings: Any) -> Any:
     """Return `rasterio.open`'s dataset, with no warning if it lacks georeferencing."""
     with _process_settings, warnings.catch_warnings():
-        warnings.simplefilter("ignore", _rasterio.errors.NotGeoreferencedWarning)
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         try:
-            return _rasterio.open(path, mode, **settings)
+            return rasterio.open(path, mode, **settings)
         except KeyError as error:  # as rasterio 1.4 does for GDAL's Float16
             raise RuntimeError("this version of rasterio does not know its data type") from error
         finally:
@@ -143,9 +99,9 @@ def raster_errors(label: str, remedy: str, **options: Any) -> Iterator[None]:
     """Set GDAL's options for a block, and turn any failure of GDAL's in it into an `InputError`."""
     # rasterio has no public name for GDAL's own errors. pyproj's are RuntimeErrors.
     errors = (
-        _rasterio.errors.RasterioError,
-        _rasterio.errors.CRSError,
-        _rasterio._err.CPLE_BaseError,
+        rasterio.errors.RasterioError,
+        rasterio.errors.CRSError,
+        rasterio._err.CPLE_BaseError,
     )
     outer, _thread.failures = getattr(_thread, "failures", None), []
     try:
@@ -166,7 +122,7 @@ def gdal_environment(**options: Any) -> Iterator[None]:
     # Only a user who names the extensions of remote files gets them, as for the tiles of a VRT.
     if "CPL_VSIL_CURL_ALLOWED_EXTENSIONS" not in os.environ:
         options["CPL_VSIL_CURL_ALLOWED_FILENAME"] = "none"
-    environment = _rasterio.Env(session=_rasterio.session.DummySession(), **_folders(), **options)
+    environment = rasterio.Env(session=rasterio.session.DummySession(), **_folders(), **options)
     entered = ExitStack()
     with _process_settings:
         entered.enter_context(environment)
@@ -186,13 +142,13 @@ def _use_own_database() -> None:
     folder may hold only geoid grids, and without a database GDAL overlooks a DEM's geoid.
     """
     if _DATABASE and {"PROJ_DATA", "PROJ_LIB"} & os.environ.keys():
-        _rasterio.env.set_proj_data_search_path(_DATABASE)
+        rasterio.env.set_proj_data_search_path(_DATABASE)
 
 
 @functools.cache
 def _folders() -> dict[str, str]:
     """Return the options that activating a conda environment would set. A wheel needs none."""
-    if _rasterio.env.GDALDataFinder().search_wheel():
+    if rasterio.env.GDALDataFinder().search_wheel():
         return {}
     folders = {"GDAL_DATA": "share/gdal", "GDAL_DRIVER_PATH": "lib/gdalplugins"}
     return {

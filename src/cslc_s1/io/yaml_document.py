@@ -12,16 +12,16 @@ from cslc_s1.errors import ConfigError
 
 MAX_BYTES = 1 << 20  # a runconfig has 3 kB, and 20 more bytes for each burst that it lists
 MAX_DEPTH = 32
-MAX_VALUES = 200_000  # with aliases written out
+MAX_VALUES = 200_000  # with aliases written out; a document of over 2 MB may have more
 
 
-def parse_yaml(content: bytes, source: str) -> Any:
+def parse_yaml(content: bytes, source: str, most_bytes: int = MAX_BYTES) -> Any:
     """Parse one YAML document; `source` names it in messages.
 
     Anchors, aliases and `<<` work. A key given twice is refused.
     """
-    if len(content) > MAX_BYTES:
-        raise ConfigError(f"{source} is over {MAX_BYTES >> 20} MiB. Is it the right file?")
+    if len(content) > most_bytes:
+        raise ConfigError(f"{source} is over {most_bytes >> 20} MiB. Is it the right file?")
     text = _decoded(content, source)
     try:
         documents = [node for node in yaml.compose_all(text, yaml.SafeLoader) if not _is_null(node)]
@@ -34,19 +34,20 @@ def parse_yaml(content: bytes, source: str) -> Any:
         raise _too_deep(source) from error
     if len(documents) > 1:
         raise ConfigError(f"{source} holds {len(documents)} documents, parted by ---. Keep one.")
-    return _Expansion(source).plain(documents[0], 0) if documents else None
+    most_values = max(MAX_VALUES, len(content) // 10)
+    return _Expansion(source, most_values).plain(documents[0], 0) if documents else None
 
 
 class _Expansion:
     """A converter of YAML nodes that counts values, since a few aliases can stand for millions."""
 
-    def __init__(self, source: str) -> None:
-        self._source, self._values = source, 0
+    def __init__(self, source: str, most_values: int) -> None:
+        self._source, self._most, self._values = source, most_values, 0
 
     def plain(self, node: yaml.Node, depth: int) -> Any:
         self._values += 1
-        if self._values > MAX_VALUES:
-            raise ConfigError(f"{self._source} has over {MAX_VALUES} values. Use fewer aliases.")
+        if self._values > self._most:
+            raise ConfigError(f"{self._source} has over {self._most} values. Use fewer aliases.")
         if depth > MAX_DEPTH:
             raise _too_deep(self._source)
         if isinstance(node, yaml.SequenceNode):

@@ -1,6 +1,5 @@
 """One burst to one CSLC product (ATBD sections 2.2.1 to 2.2.8)."""
 
-import logging
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -9,9 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from cslc_s1.errors import InputError
 from cslc_s1.geocoding.geo2rdr import tiles_with_data
-from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.atomic import publishing
 from cslc_s1.io.hdf5 import create_hdf5
@@ -20,10 +17,10 @@ from cslc_s1.processing.inputs import CslcInputs, gather_inputs, geocoder_of
 from cslc_s1.processing.plan import Job, threads_of
 from cslc_s1.product.browse import (
     browse_aux_xml,
+    browse_geotiff,
     browse_png,
     browse_shape,
     cell_side,
-    write_browse_geotiff,
 )
 from cslc_s1.product.corrections import write_correction_luts, write_parameters, write_phase_luts
 from cslc_s1.product.datasets import PROCESSING, put
@@ -31,74 +28,34 @@ from cslc_s1.product.identification import ProductContext, write_identification
 from cslc_s1.product.image_layers import image_layers, stored_values
 from cslc_s1.product.metadata import write_metadata
 from cslc_s1.product.names import (
-    aux_xml_path,
     browse_path,
     georeferencing_path,
-    product_path,
     quality_path,
 )
 from cslc_s1.product.overview import Overview, OverviewBuilder
+from cslc_s1.product.publish import publish_product
 from cslc_s1.product.quality import quality_json, write_image_quality, write_rfi
 from cslc_s1.product.radiometry import write_radiometry
 from cslc_s1.product.rasters import Progress, RasterWriter, TileValues
-from cslc_s1.product.traits import GRID, config_traits, differences, grid_trait, read_traits
 from cslc_s1.product.warnings import NO_DATA, pixel_warnings, write_warnings
 from cslc_s1.sentinel1.pixels import PixelReader
-
-_log = logging.getLogger(__name__)
 
 
 def make_cslc(job: Job, reader: PixelReader, progress: Progress | None = None) -> Path:
     """Geocode a burst and publish its product. The HDF5 file appears after its companions."""
-    config, threads = job.config, threads_of(job.config)
+    threads = threads_of(job.config)
     with ExitStack() as drafts:
         with reader.verifying_aside(threads):
             inputs = gather_inputs(job, reader)
             context = job.product_context(inputs.grid)
-            path = product_path(config, job.burst_id, job.burst, context.made)
-            with create_hdf5(drafts.enter_context(publishing(path)), threads) as file:
-                companions = _write_product(file, path, context, inputs, progress)
-        if not job.announced:
-            _warn_of_overwriting(path, job, inputs.grid)
-        for companion, content in companions.items():
-            drafts.enter_context(publishing(companion)).write_bytes(content)
-        if config.quality_assurance.browse_image.enabled:
-            _georeference(companions[browse_path(config, path)], path, context, drafts)
-    return path
-
-
-def _georeference(png: bytes, product: Path, context: ProductContext, drafts: ExitStack) -> None:
-    """Draft the browse image's georeferencing, and remove a side file that would misplace it."""
-    config, grid = context.config, context.grid
-    path, side = georeferencing_path(config, product), aux_xml_path(config, product)
-    if path == side:
-        content = browse_aux_xml(grid, browse_shape(config, grid))
-        drafts.enter_context(publishing(side)).write_bytes(content)
-        return
-    if path:
-        write_browse_geotiff(drafts.enter_context(publishing(path)), png, grid)
-    if side.exists():
-        side.unlink()
-        _log.info("Removed %s, which belonged to the earlier browse image.", side)
-
-
-def _warn_of_overwriting(path: Path, job: Job, grid: MapGrid) -> None:
-    """Say so if the product that is there was made otherwise, and may belong to a stack."""
-    try:
-        earlier = read_traits(path)
-    except InputError:  # absent, or no product
-        return
-    wanted = config_traits(job.config, job.burst.acquisition.platform) | {GRID: grid_trait(grid)}
-    if changes := differences(earlier, wanted):
-        _log.warning(
-            "%s is replaced, and %s. Dates that were made like the old one no longer match it.",
-            *(path, "; ".join(map(str, changes))),
-        )
+            with create_hdf5(drafts.enter_context(publishing(context.path)), threads) as file:
+                companions = _write_product(file, context, inputs, progress)
+        publish_product(context, drafts, companions, warn=not job.announced)
+    return context.path
 
 
 def _write_product(
     file: h5py.File,
-    path: Path,
     context: ProductContext,
     inputs: CslcInputs,
     progress: Progress | None,
@@ -109,7 +66,7 @@ def _write_product(
     overviews, has_data = _write_images(
         file, context, inputs, progress, lambda: _write_cslc_metadata(file, context, inputs)
     )
-    companions = {}
+    companions: dict[Path, bytes] = {}
     with thread_pool(threads) as background:
         if quality.browse_image.enabled:
             first, shape = overviews[context.burst.polarization], browse_shape(config, inputs.grid)
@@ -119,10 +76,22 @@ def _write_product(
         if quality.perform_qa:
             write_image_quality(file, overviews)
     if quality.browse_image.enabled:
-        companions[browse_path(config, path)] = png.result()
+        companions |= _browse_files(png.result(), context)
     if quality.perform_qa and quality.output_to_json:
-        companions[quality_path(path)] = quality_json(file).encode()
+        companions[quality_path(context.path)] = quality_json(file).encode()
     return companions
+
+
+def _browse_files(png: bytes, context: ProductContext) -> dict[Path, bytes]:
+    """Return the browse image, and any file that puts it on the map."""
+    config, grid = context.config, context.grid
+    files = {browse_path(config, context.path): png}
+    if path := georeferencing_path(config, context.path):
+        if path.suffix == ".tif":
+            files[path] = browse_geotiff(png, grid)
+        else:
+            files[path] = browse_aux_xml(grid, browse_shape(config, grid))
+    return files
 
 
 def _write_images(

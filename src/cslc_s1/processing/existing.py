@@ -1,21 +1,22 @@
-"""Whether a product that is already there is the one that a job would make."""
+"""What a product would be made from now, to compare with one that is already there."""
 
 import contextlib
 import logging
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import h5py
 
-from cslc_s1.config.model import RunConfig
-from cslc_s1.errors import InputError
-from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.errors import CslcError, InputError
+from cslc_s1.geometry.orbit import Orbit
+from cslc_s1.io.fingerprint import may_have_changed
+from cslc_s1.io.locations import file_on_disk
 from cslc_s1.processing.grids import grid_of
 from cslc_s1.processing.inputs import burst_checksum
 from cslc_s1.processing.plan import Job
 from cslc_s1.processing.terrain import load_terrain
-from cslc_s1.product import traits
-from cslc_s1.product.metadata import input_fingerprints
-from cslc_s1.product.names import asks_for_static, companion_paths, fits_pattern, product_pattern
+from cslc_s1.product.metadata import fingerprints_of
+from cslc_s1.product.names import asks_for_static, fits_pattern, product_pattern
 from cslc_s1.product.read import (
     PROCESSING,
     LaterFormatError,
@@ -24,48 +25,42 @@ from cslc_s1.product.read import (
     open_hdf5,
     text,
 )
+from cslc_s1.product.record import (
+    CUBE,
+    IONEX,
+    OFFSET,
+    ORBIT,
+    SAFE,
+    grid_setting,
+    ionex_rank,
+    offset_input,
+    orbit_rank,
+    product_record,
+    product_settings,
+)
+from cslc_s1.records import DEM_FILE, DEM_HEIGHTS, GRID, Input, Record, why_stale
 from cslc_s1.sentinel1.pixels import PixelReader
 
-# Settings that change the file, though dates of a stack may differ in them.
-_OF_ANY = (
-    "output.",
-    "quality_assurance.perform_qa",
-    "product_path_group.product_version",
-    "product_path_group.product_specification_version",
-    "dynamic_ancillary_file_group.dem_description",
-)
-_OF_STATIC = ("processing.rdr2geo.compute_", "processing.correction_luts.convention")
-_OF_IMAGE = ("processing.correction_luts.esd_offset.", "quality_assurance.browse_image.")
-_JUDGED_BY_TRAITS = "dem_file", "burst_database_file"
+StampThen = Callable[[Path], str | None]  # an input's stamp when a product was made, if known
+
+_UNIQUE_ENDING = len("_C7D4")  # in which the names of two processings of one slice differ
 
 _log = logging.getLogger(__name__)
 
 
 def existing_product(job: Job, reader: PixelReader) -> Path | None:
-    """Return a job's product if it is there, whole, and made from these inputs and settings.
-
-    Otherwise a warning says why any that is there does not serve.
-    """
+    """Return a job's product if it is there and current. Otherwise warn of why any is not."""
     pattern, faults = product_pattern(job.config, job.burst_id, job.burst), {}
     paths = (path for path in pattern.parent.glob("*.h5") if fits_pattern(path.name, pattern))
     for path in sorted(paths, reverse=True):
-        grid = grid_of(job)
-        wanted = traits.config_traits(job.config, job.burst.acquisition.platform) | {
-            traits.GRID: traits.grid_trait(grid),
-            traits.DEM_HEIGHTS: load_terrain(job, grid).dem.identity,
-        }
-        inputs = [input_fingerprints(each.product_context(grid)) for each in (job, *job.spares)]
+        wanted = _wanted_settings(job)
         try:
             with open_hdf5(path) as file:
-                changes = _changes(file, job, wanted, inputs)
-            lacking = [each for each in companion_paths(job.config, path) if not _has_bytes(each)]
-            changes += [f"{each.name} is missing" for each in lacking if not changes]
-            if not (changes or asks_for_static(job.config) or _same_burst(path, job, grid, reader)):
-                changes = ["the burst's pixels or annotation have changed, or cannot be read"]
-            if not changes:
+                reasons = _why_not_kept(file, job, wanted, reader)
+            if not reasons:
                 check_pixels(path)
                 return path
-            faults[path] = f"{path} does not fit: {'; '.join(changes)}."
+            faults[path] = f"{path} does not fit: {'; '.join(reasons)}."
         except LaterFormatError:
             raise
         except InputError as error:
@@ -76,41 +71,83 @@ def existing_product(job: Job, reader: PixelReader) -> Path | None:
     return None
 
 
-def _same_burst(path: Path, job: Job, grid: MapGrid, reader: PixelReader) -> bool:
-    """Return whether a SAFE has the very bytes that an image was made of; fingerprints sample."""
-    with open_hdf5(path) as file:
-        recorded = text(file.get(f"{PROCESSING}/inputs/fingerprints/burst", ""))
-    for each in job, *job.spares:
-        with contextlib.suppress(InputError):  # making the product will say what is wrong
-            if not recorded or burst_checksum(each, grid, reader) == recorded:
-                return True
-    return False
+def ancillary_inputs(
+    product: Path,
+    orbit: Orbit | None,
+    tec_file: Path | None,
+    cube: Path | None,
+    stamp_then: StampThen = lambda _: None,
+) -> dict[str, Input]:
+    """Return the inputs, but for the SAFE, with which a product would be made now."""
+    inputs = {}
+    if orbit:
+        inputs[ORBIT] = Input(_digest(orbit.files, product, stamp_then), orbit_rank(orbit.kind))
+    if tec_file:
+        inputs[IONEX] = Input(_digest([tec_file], product, stamp_then), ionex_rank(tec_file))
+    if cube:
+        inputs[CUBE] = Input(_digest([cube], product, stamp_then))
+    return inputs
 
 
-def _has_bytes(path: Path) -> bool:
-    return path.is_file() and path.stat().st_size > 0
+def safe_input(
+    file: h5py.File, job: Job, reader: PixelReader, stamp_then: StampThen = lambda _: None
+) -> Input:
+    """Return the digest of the burst from which an open product would be made now.
+
+    A neighbouring slice serves no better than the one that was used, so that one comes first.
+    Raises `InputError` if no slice can be read.
+    """
+    inputs = file[f"{PROCESSING}/inputs"]
+    used = text(inputs["l1_slc_files"])[:-_UNIQUE_ENDING]
+    slices = [job, *job.spares]
+    slices.sort(key=lambda each: each.burst.acquisition.name[:-_UNIQUE_ENDING] != used)
+    for each in slices:
+        if "burst" not in inputs["fingerprints"]:
+            return Input(_digest([each.burst.acquisition.path], Path(file.filename), stamp_then))
+        with contextlib.suppress(InputError):
+            return Input(burst_checksum(each, describe(file).grid, reader))
+    raise InputError(f"No SAFE of {job.label} can be read.")
 
 
-def _changes(
-    file: h5py.File, job: Job, wanted: traits.Traits, inputs: list[dict[str, str]]
+def _wanted_settings(job: Job) -> dict[str, object]:
+    grid, config = grid_of(job), job.config
+    settings = product_settings(
+        config, job.burst.acquisition.platform, static=asks_for_static(config)
+    )
+    return settings | {
+        GRID: grid_setting(grid),
+        DEM_HEIGHTS: load_terrain(job, grid).dem.identity,
+        DEM_FILE: fingerprints_of([file_on_disk(config.dynamic_ancillary_file_group.dem_file)]),
+    }
+
+
+def _why_not_kept(
+    file: h5py.File, job: Job, settings: dict[str, object], reader: PixelReader
 ) -> list[str]:
-    """Return, in words, how a product differs from the one that a job or a spare would make."""
-    info, config = describe(file), traits.recorded_runconfig(file)
+    info, recorded, config = describe(file), product_record(file), job.config
     if (shown := f"{info.burst_id} {info.start:%F}") != job.label:
         return [f"it shows {shown}"]
-    if config is None or f"{PROCESSING}/inputs/fingerprints" not in file:
-        return [f"{info.software} made it, and it does not record all its inputs and settings"]
-    found, stored = traits.product_traits(file), file[f"{PROCESSING}/inputs/fingerprints"]
-    changes = traits.differences(found | _settings(config), wanted | _settings(job.config))
-    judged = _JUDGED_BY_TRAITS if traits.DEM_HEIGHTS in found else _JUDGED_BY_TRAITS[1:]
-    others = [
-        [name for name in each if name not in judged and text(stored.get(name, "")) != each[name]]
-        for each in inputs
-    ]
-    return [*map(str, changes), *(f"{name} is another file" for name in min(others, key=len))]
+    if not recorded.files:
+        return [f"{info.software} made it, and it does not record its inputs and this name"]
+    inputs = {}
+    if not info.is_static:
+        files, processing = config.dynamic_ancillary_file_group, config.processing
+        inputs = ancillary_inputs(
+            info.path,
+            job.burst.orbit,
+            files.tec_file if processing.corrects("ionosphere") else None,
+            files.weather_model_file if processing.corrects("troposphere") else None,
+        )
+        inputs[OFFSET] = offset_input(processing.correction_luts.esd_offset)
+        with contextlib.suppress(CslcError):  # the product is then better than a new one
+            inputs[SAFE] = safe_input(file, job, reader)
+    wanted = Record(settings=settings, inputs=inputs)
+    return list(map(str, why_stale(recorded, wanted, info.path.parent)))
 
 
-def _settings(config: RunConfig) -> traits.Traits:
-    """Return the settings, other than traits, that a runconfig's product depends on."""
-    keys = _OF_ANY + (_OF_STATIC if asks_for_static(config) else _OF_IMAGE)
-    return {key: value for key, value in config.flat().items() if key.startswith(keys)}
+def _digest(paths: Sequence[Path], product: Path, stamp_then: StampThen) -> str:
+    """Return files' fingerprints, marked as new if they only sample a file that was rewritten."""
+    digests = fingerprints_of(paths)
+    if any(may_have_changed([path], digests, product, stamp_then(path)) for path in paths):
+        return f"{digests}, written since"
+    return digests

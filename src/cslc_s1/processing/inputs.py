@@ -58,7 +58,7 @@ def gather_inputs(job: Job, reader: PixelReader, grid: MapGrid | None = None) ->
     window = look.window & job.burst.valid
     with thread_pool(threads_of(job.config)) as background:
         loading = background.submit(load_terrain, job, grid, look)
-        pixels = background.submit(_read_pixels, job, window, reader)
+        pixels = background.submit(read_pixels, job, window, reader)
         prepare_loader()
         lattice = radar_lattice(job.burst, grid, look.dem_grid)
         tec, archive = tec_of(job), SafeArchive.open(job.burst.acquisition.path)
@@ -113,10 +113,10 @@ def antenna_phase_rad(job: Job, window: Window) -> FloatArray | None:
 
 def burst_checksum(job: Job, grid: MapGrid, reader: PixelReader) -> str:
     """Return the checksum that a product of this job records of its pixels and annotation."""
-    return _read_pixels(job, radar_window(job.burst, grid) & job.burst.valid, reader)[1]
+    return read_pixels(job, radar_window(job.burst, grid) & job.burst.valid, reader)[1]
 
 
-def _read_pixels(job: Job, window: Window, reader: PixelReader) -> tuple[Pixels, str]:
+def read_pixels(job: Job, window: Window, reader: PixelReader) -> tuple[Pixels, str]:
     """Return a window's pixels, and a checksum of every byte of them and of their annotation."""
     pixels = np.empty((len(job.bursts), *window.shape, 2), np.int16)
     for burst, out in zip(job.bursts, pixels, strict=True):

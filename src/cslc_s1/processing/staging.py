@@ -25,12 +25,11 @@ from cslc_s1.io.objects import (
 from cslc_s1.io.urls import Url
 from cslc_s1.processing.plan import Job, RunPlan, plan
 from cslc_s1.product.names import (
-    aux_xml_path,
-    browse_path,
     companion_paths,
     fits_pattern,
     product_pattern,
 )
+from cslc_s1.product.record import read_record
 from cslc_s1.sentinel1.archive import MANIFEST
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.orbit_files import is_orbit_file, named_span
@@ -71,6 +70,7 @@ class Staging:
         self._safes: dict[Path, RemoteSafe] = {}
         self._copies: dict[str, list[tuple[Url, Path]]] = {}
         self._unfetched: dict[Path, CslcError] = {}
+        self._replaced: set[Path] = set()  # the files of the product that a job's replaces
         self._bucket = next(iter(config.urls().get(_PRODUCTS, ())), None)
         if not (urls := config.urls()):
             return
@@ -144,6 +144,9 @@ class Staging:
                     if fits_pattern(path.name, pattern) if to_keep else path == pattern:
                         for file in {path, *companion_paths(self.config, path)}.intersection(held):
                             download(folder / file.name, file)
+            self._replaced = set()
+            with contextlib.suppress(InputError):  # absent or damaged
+                self._replaced = set(map(pattern.with_name, read_record(pattern).files))
             yield
         finally:
             shutil.rmtree(pattern.parent, ignore_errors=True)
@@ -153,9 +156,8 @@ class Staging:
         if self._bucket:
             files = *companion_paths(self.config, product), product
             publish_objects({self._url_of(file): file for file in files})
-            side = aux_xml_path(self.config, product)
-            if side not in files and browse_path(self.config, product) in files:
-                remove_object(self._url_of(side))  # an earlier one would misplace the image
+            for file in self._replaced.difference(files):
+                remove_object(self._url_of(file))
 
     def location(self, product: Path) -> Path | str:
         """Return where users find a product: at its path, or at its URL."""

@@ -26,7 +26,8 @@ from cslc_s1.processing.plan import Job, threads_of
 from cslc_s1.processing.terrain import first_look, grid_misses, load_terrain
 from cslc_s1.product.identification import ProductContext, write_identification
 from cslc_s1.product.metadata import write_metadata
-from cslc_s1.product.names import product_path, quality_path
+from cslc_s1.product.names import quality_path
+from cslc_s1.product.publish import publish_product
 from cslc_s1.product.quality import quality_json
 from cslc_s1.product.rasters import Progress, RasterWriter, TileValues
 from cslc_s1.product.static_layers import (
@@ -50,17 +51,17 @@ def make_static_layers(job: Job, progress: Progress | None = None) -> Path:
     grid = grid_of(job)
     geometry, dem = _static_geometry(job, grid)
     context = job.product_context(grid)
-    path = product_path(config, job.burst_id, job.burst, context.made)
-    with (
-        ExitStack() as drafts,
-        create_hdf5(drafts.enter_context(publishing(path)), threads_of(config)) as file,
-    ):
-        _write_layers(file, context, geometry, dem, progress)
-        write_warnings(file, context, dem)
-        if quality.perform_qa and quality.output_to_json:
-            draft = drafts.enter_context(publishing(quality_path(path)))
-            draft.write_bytes(quality_json(file).encode())
-    return path
+    companions = {}
+    with ExitStack() as drafts:
+        with create_hdf5(
+            drafts.enter_context(publishing(context.path)), threads_of(config)
+        ) as file:
+            _write_layers(file, context, geometry, dem, progress)
+            write_warnings(file, context, dem)
+            if quality.perform_qa and quality.output_to_json:
+                companions[quality_path(context.path)] = quality_json(file).encode()
+        publish_product(context, drafts, companions, warn=not job.announced)
+    return context.path
 
 
 def check_some_layer(config: RunConfig) -> None:

@@ -2,7 +2,6 @@
 
 import io
 import math
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.config.model import BrowseImage, RunConfig
 from cslc_s1.geometry.grid import LonLatBox, MapGrid
-from cslc_s1.io.rasters import create_geotiff, write_errors
+from cslc_s1.io.geotiff import geotiff_bytes
 from cslc_s1.jit import inline, kernel
 from cslc_s1.product.overview import Overview
 
@@ -63,17 +62,13 @@ def browse_aux_xml(grid: MapGrid, shape: tuple[int, int]) -> bytes:
     ).encode()
 
 
-def write_browse_geotiff(path: Path, png: bytes, grid: MapGrid) -> None:
-    """Write a browse image's levels as a GeoTIFF."""
+def browse_geotiff(png: bytes, grid: MapGrid) -> bytes:
+    """Return a browse image's levels as a GeoTIFF."""
     from PIL import Image
 
     levels = np.asarray(Image.open(io.BytesIO(png)))
-    transform, settings = _geotransform(grid, levels.shape), {"nodata": 0, "compress": "deflate"}
-    with (
-        write_errors(),
-        create_geotiff(path, levels.shape, "uint8", transform, crs="EPSG:4326", **settings) as tiff,
-    ):
-        tiff.write(levels, 1)
+    transform = _geotransform(grid, levels.shape)
+    return geotiff_bytes(levels, transform, crs="EPSG:4326", nodata=0, compress="deflate")
 
 
 def _geotransform(grid: MapGrid, shape: tuple[int, ...]) -> tuple[float, ...]:

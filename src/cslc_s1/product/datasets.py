@@ -11,6 +11,7 @@ from cslc_s1.arrays import Array
 PROCESSING = "metadata/processing_information"
 # Neither under /data nor under PROCESSING, since OPERA's PGE loads every dataset there.
 CORRECTION_GROUP, CORRECTION = "metadata/phase_corrections", "correction_phase"
+OUTPUT_FILES = f"{PROCESSING}/output_files"
 TIME_FORMAT = "%Y-%m-%d %H:%M:%S.%f"
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -10,7 +11,7 @@ from cslc_s1.config.model import RunConfig
 from cslc_s1.geometry.footprint import footprint
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.product.datasets import put, set_attributes
-from cslc_s1.product.names import asks_for_static
+from cslc_s1.product.names import asks_for_static, file_names, product_path
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.version import __version__
@@ -37,6 +38,16 @@ class ProductContext:
     def is_static(self) -> bool:
         """Whether the product holds static layers, and not an image."""
         return asks_for_static(self.config)
+
+    @property
+    def path(self) -> Path:
+        """The path of the HDF5 file."""
+        return product_path(self.config, self.burst_id, self.burst, self.made)
+
+    @property
+    def file_names(self) -> list[str]:
+        """The names of the HDF5 file and of those beside it."""
+        return file_names(self.config, self.path)
 
 
 def write_identification(file: h5py.File, context: ProductContext) -> None:

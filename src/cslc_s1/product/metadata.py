@@ -1,5 +1,6 @@
 """The `/metadata` that CSLC and static products share: orbit, inputs, burst and runconfig."""
 
+from collections.abc import Iterable
 from datetime import timedelta
 from pathlib import Path, PurePosixPath
 
@@ -11,7 +12,7 @@ from cslc_s1.ancillary.dem import Dem
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.io.fingerprint import fingerprint
 from cslc_s1.io.locations import file_on_disk, with_urls
-from cslc_s1.product.datasets import PROCESSING, put, put_all, put_time, texts
+from cslc_s1.product.datasets import OUTPUT_FILES, PROCESSING, put, put_all, put_time, texts
 from cslc_s1.product.identification import ProductContext
 from cslc_s1.sentinel1.archive import SafeArchive, companion_member
 from cslc_s1.sentinel1.burst import Band, Burst, RangePolynomial
@@ -38,6 +39,8 @@ def write_metadata(file: h5py.File, context: ProductContext, dem: Dem) -> None:
     write_inputs(group.create_group("inputs"), context, dem)
     write_burst_metadata(group.create_group("input_burst_metadata"), burst)
     put(group, "runconfig", texts(_runconfig(context)), "Runconfig with every default, as YAML")
+    about = "Names of this file and of those written beside it, one a line"
+    put(file, OUTPUT_FILES, "\n".join(context.file_names), about)
     if context.config.quality_assurance.perform_qa:
         quality = file.require_group("quality_assurance/orbit_information")
         put(quality, "orbit_type", _ORBIT_NAMES[burst.orbit.kind], "Type of orbit, in words")
@@ -106,9 +109,9 @@ def write_inputs(group: h5py.Group, context: ProductContext, dem: Dem) -> None:
         put(group, f"{kind}_files", names or "Not available", f"Names of the SAFE's {kind} files")
     _write_location(group.create_group("burst_location_parameters"), burst, archive)
     fingerprints = group.create_group("fingerprints")
-    for name, digests in input_fingerprints(context).items():
-        names = ", ".join(path.name for path in _input_files(context)[name])
-        put(fingerprints, name, digests, f"Fingerprint of {names}")
+    for name, paths in _input_files(context).items():
+        names = ", ".join(path.name for path in paths)
+        put(fingerprints, name, fingerprints_of(paths), f"Fingerprint of {names}")
     put(
         fingerprints,
         "dem_heights",
@@ -117,13 +120,10 @@ def write_inputs(group: h5py.Group, context: ProductContext, dem: Dem) -> None:
     )
 
 
-def input_fingerprints(context: ProductContext) -> dict[str, str]:
-    """Return the fingerprints of a product's input files, by the name of their dataset."""
+def fingerprints_of(paths: Iterable[Path]) -> str:
+    """Return the fingerprints of an input's files as a product records them."""
     # GDAL's virtual paths, such as /vsizip/, name nothing that can be opened as a file.
-    return {
-        name: " ".join(fingerprint(path) if path.exists() else "Not available" for path in paths)
-        for name, paths in _input_files(context).items()
-    }
+    return " ".join(fingerprint(path) if path.exists() else "Not available" for path in paths)
 
 
 def _write_orbit(group: h5py.Group, burst: Burst) -> None:

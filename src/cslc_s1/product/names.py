@@ -9,6 +9,8 @@ from cslc_s1.config.model import ProductType, RunConfig
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.burst_id import BurstId
 
+DEFINITION_NAME = "stack_definition.yaml"  # in a stack's folder, above those of its bursts
+
 _NAMES: dict[tuple[str, ProductType], str] = {
     ("sas", "CSLC_S1"): "{burst_id}_{day}.h5",
     ("sas", "CSLC_S1_STATIC"): "static_layers_{burst_id}.h5",
@@ -85,11 +87,6 @@ def browse_path(config: RunConfig, product: Path) -> Path:
     return product.with_name(product.stem + _BROWSE_ENDINGS[config.output.naming])
 
 
-def browse_paths(product: Path) -> list[Path]:
-    """Return the paths that the PNG beside a product has under each naming."""
-    return [product.with_name(product.stem + ending) for ending in _BROWSE_ENDINGS.values()]
-
-
 def georeferencing_path(config: RunConfig, product: Path) -> Path | None:
     """Return the path of the file that puts a product's browse image on the map, if it has one."""
     choice = config.quality_assurance.browse_image.georeferencing
@@ -100,17 +97,6 @@ def georeferencing_path(config: RunConfig, product: Path) -> Path | None:
     return browse_path(config, product).with_suffix(suffix) if suffix else None
 
 
-def aux_xml_path(config: RunConfig, product: Path) -> Path:
-    """Return the path at which GDAL looks for a side file of a product's browse image."""
-    return browse_path(config, product).with_suffix(_GEOREFERENCING_SUFFIXES["aux_xml"])
-
-
-def georeferencing_paths(product: Path) -> list[Path]:
-    """Return the paths that a browse image's georeferencing has under any settings."""
-    suffixes = _GEOREFERENCING_SUFFIXES.values()
-    return [png.with_suffix(suffix) for png in browse_paths(product) for suffix in suffixes]
-
-
 def companion_paths(config: RunConfig, product: Path) -> list[Path]:
     """Return the paths of the files that a runconfig puts beside a product."""
     quality, paths = config.quality_assurance, list[Path]()
@@ -119,6 +105,11 @@ def companion_paths(config: RunConfig, product: Path) -> list[Path]:
     if quality.perform_qa and quality.output_to_json:
         paths.append(quality_path(product))
     return paths
+
+
+def file_names(config: RunConfig, product: Path) -> list[str]:
+    """Return the name of a product's HDF5 file, and then the names of its companions."""
+    return [path.name for path in (product, *companion_paths(config, product))]
 
 
 def quality_path(product: Path) -> Path:

@@ -20,6 +20,7 @@ from cslc_s1.io.objects import RemoteFile
 from cslc_s1.io.urls import Url
 from cslc_s1.product import datasets
 from cslc_s1.product.identification import FORMAT_VERSION
+from cslc_s1.product.names import naming_of
 from cslc_s1.sentinel1.burst_id import BurstId
 
 PROCESSING = datasets.PROCESSING
@@ -58,11 +59,17 @@ class ProductInfo:
     product_version: str
     dem_description: str
     dem_fingerprint: str | None  # only we record one
+    has_own_name: bool  # the one that it records, or else one that such a product may have
 
     @property
     def is_static(self) -> bool:
         """Whether the product holds static layers, and not an image."""
         return self.kind == "CSLC_S1_STATIC"
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether cslc-s1 made the product."""
+        return self.software.startswith("cslc-s1")
 
 
 @contextlib.contextmanager
@@ -115,6 +122,8 @@ def describe(file: h5py.File) -> ProductInfo:
         convention = _text_at(file, "parameters/correction_convention")
         compass = f"COMPASS {_text_at(file, 'algorithms/COMPASS_version')}".strip()
         static = text(identity["product_type"]).startswith("Static")
+        name, version = Path(file.filename).name, text(identity["product_version"])
+        recorded = text(file.get(datasets.OUTPUT_FILES, "")).partition("\n")[0]
         return ProductInfo(
             path=Path(file.filename),
             burst_id=BurstId.parse(text(identity["burst_id"])),
@@ -131,9 +140,10 @@ def describe(file: h5py.File) -> ProductInfo:
             grid=grid,
             convention=cast(ConventionName, convention or ("papers" if ours else "compass")),
             software=text(file.attrs["source"]) if ours else compass,
-            product_version=text(identity["product_version"]),
+            product_version=version,
             dem_description=_text_at(file, "inputs/dem_source"),
             dem_fingerprint=_text_at(file, "inputs/fingerprints/dem_file") or None,
+            has_own_name=name == recorded if recorded else bool(naming_of(name, version)),
         )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from cslc_s1.geometry.grid import MapBox
 from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.geometry.projection import from_lon_lat
-from cslc_s1.io.rasters import create_geotiff
+from cslc_s1.io.geotiff import create_geotiff
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.simulation.annotation import write_xml, xml_list
@@ -96,7 +96,7 @@ def write_dem(path: Path, landscape: Landscape) -> Path:
     with create_geotiff(
         path, heights_m.shape, "float32", transform, crs="EPSG:4326", tiled=True
     ) as dem:
-        dem.write(heights_m, 1)
+        dem.write(heights_m)
     return path
 
 

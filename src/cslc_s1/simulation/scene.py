@@ -9,7 +9,7 @@ from pathlib import Path
 import yaml
 
 from cslc_s1.geometry.zero_doppler import LineOfSight
-from cslc_s1.io.rasters import create_geotiff
+from cslc_s1.io.geotiff import create_geotiff
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.simulation import ancillary, annotation
@@ -130,7 +130,7 @@ def _write_swath(
         for burst_id, burst in swath.items():
             echoes = [target.echo for target in targets if target.burst_id == burst_id]
             place = (burst.index * lines, (burst.index + 1) * lines), (0, samples)
-            tiff.write(make_image(burst, echoes, spec), 1, window=place)
+            tiff.write(make_image(burst, echoes, spec), place)
 
 
 def _zipped(root: Path) -> Path:

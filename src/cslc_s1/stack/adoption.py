@@ -1,163 +1,300 @@
-"""Derives the definition of a stack that has none, ours or COMPASS's, from its products."""
+"""Opens a stack whatever made it: this version, an earlier one, COMPASS, or plain runs.
 
-import functools
+All that knows of earlier formats of a stack is here. What an earlier version did not record is
+derived from the products.
+"""
+
 import logging
 import os
-from collections import defaultdict
-from collections.abc import Iterable
-from datetime import datetime
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any, get_args
 
+from cslc_s1.ancillary.dem import dem_files
 from cslc_s1.config.model import RunConfig
+from cslc_s1.config.settings import DATABASE, DEM, TEC_DIR, WEATHER_DIR, Settings
 from cslc_s1.corrections import CORRECTIONS
+from cslc_s1.download.places import bursts_folder, dem_path
+from cslc_s1.download.records import download_record, record_download
+from cslc_s1.errors import InputError
+from cslc_s1.io.cache_folder import cache_folder
+from cslc_s1.io.fingerprint import fingerprint, may_have_changed
+from cslc_s1.io.locations import file_on_disk
+from cslc_s1.processing.terrain import dem_identity_under
+from cslc_s1.product.find import DEFINITION_REMEDY, read_definition_file
+from cslc_s1.product.names import DEFINITION_NAME
 from cslc_s1.product.read import open_hdf5
-from cslc_s1.product.traits import (
-    CONVENTION,
-    DEM_HEIGHTS,
-    GRID,
-    LUTS,
-    differences,
-    recorded_runconfig,
-    usual_traits,
+from cslc_s1.product.record import CONVENTION, FLATTEN, IONOSPHERE, LUTS, recorded_runconfig
+from cslc_s1.product.traits import traits_of, usual_traits
+from cslc_s1.records import DEM_FILE, DEM_HEIGHTS, GRID, differences
+from cslc_s1.reporting.statistics import grouped
+from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.sentinel1.extracted import is_burst_tiff
+from cslc_s1.stack.definition import (
+    FORMAT_VERSION,
+    AdoptedDem,
+    BurstDefinition,
+    Definition,
+    DownloadDefinition,
+    InputName,
+    moved_path,
+    parse_definition,
 )
-from cslc_s1.sentinel1.archive import MANIFEST
-from cslc_s1.stack.definition import DEFINITION_NAME, BurstDefinition, Definition, moved_path
-from cslc_s1.stack.grids import GRIDS_NAME
-from cslc_s1.stack.products import reconcile
-from cslc_s1.stack.records import STATIC, JobRecord, Product
-from cslc_s1.stack.settings import (
-    DATABASE,
-    DEM,
-    TEC_DIR,
-    TEC_FILE,
-    WEATHER_DIR,
-    WEATHER_FILE,
-    Settings,
-    completed,
-    kept_settings,
-)
+from cslc_s1.stack.ground import GRIDS_NAME, is_there
+from cslc_s1.stack.products import JobKey, JobState, StoredProduct
+from cslc_s1.stack.request import DemSource
+from cslc_s1.stack.sources import IndexedSafe, is_safe_folder
 
-_INPUTS = (
-    "input_file_group.safe_file_path",
-    "input_file_group.orbit_file_path",
-    DEM,
-    DATABASE,
-    TEC_FILE,
-    WEATHER_FILE,
-)
-_FLATTEN = "processing.geocoding.flatten"
-_IONOSPHERE = f"{LUTS}.apply.ionosphere"
+_SAFES, _ORBITS = "input_file_group.safe_file_path", "input_file_group.orbit_file_path"
+_TEC_FILE = "dynamic_ancillary_file_group.tec_file"
+_CUBE = "dynamic_ancillary_file_group.weather_model_file"
 
 _log = logging.getLogger(__name__)
 
 
-def derive_definition(folder: Path) -> Definition:
-    """Return the definition that most of each burst's products fit, or an empty one."""
-    jobs = reconcile(folder, {})
-    if not jobs:
-        return Definition(folder=folder)
-    _log.info("%s has no %s, so it is derived from the products.", folder, DEFINITION_NAME)
-    products: dict[str, dict[str, Product]] = defaultdict(dict)
-    for (burst_id, day), job in sorted(jobs.items()):
-        if job.product:
-            products[burst_id][day] = job.product
-    made = sorted(jobs, key=lambda key: getattr(jobs[key].product, "made", ""))
-    configs = {key: _recorded(folder, jobs[key]) for key in made}
-    known = [config for config in configs.values() if config]
-    files = [config.dynamic_ancillary_file_group for config in known]
-    folders = {
-        TEC_DIR: _common_folder(folder, [each.tec_file for each in files]),
-        WEATHER_DIR: _common_folder(folder, [each.weather_model_file for each in files]),
-    }
-    bursts = {}
-    for burst_id, dates in products.items():
-        day = usual_traits({day: product.traits or {} for day, product in dates.items()})
-        usual, config = dates[day], configs[burst_id, day]
-        settings = _settings(usual, config, folders, has_image=day != STATIC)
-        if static := configs.get((burst_id, STATIC)):
-            layers = kept_settings(static).items()
-            settings |= {key: value for key, value in layers if ".rdr2geo." in key}
-        bursts[burst_id] = BurstDefinition(
-            grid=(usual.traits or {}).get(GRID),
-            settings=completed(settings, folder / usual.path),
-            dem_heights=(usual.traits or {}).get(DEM_HEIGHTS),
+def read_definition(folder: Path, products: Mapping[JobKey, StoredProduct]) -> Definition | None:
+    """Return the definition that a stack's folder holds, with its paths as they were recorded."""
+    path, document = folder / DEFINITION_NAME, read_definition_file(folder)
+    if document is None:
+        return None
+    try:
+        version = int(document["format_version"])
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"{path} is damaged (no version). {DEFINITION_REMEDY}") from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} is in format {version}, and this version reads up to {FORMAT_VERSION}. "
+            "Upgrade cslc-s1."
         )
-    inputs = [config.input_file_group for config in known]
-    days = [datetime.strptime(day, "%Y%m%d").date() for _, day in jobs if day != STATIC]
+    if version == 1:
+        return _from_format_1(document, folder, products)
+    return parse_definition(document, path)
+
+
+def open_definition(folder: Path, products: Mapping[JobKey, StoredProduct]) -> Definition:
+    """Return a stack's definition, with every burst that has products. A new one's is empty."""
+    stored = read_definition(folder, products)
+    others = {k: p for k, p in products.items() if not (stored and k.burst_id in stored.bursts)}
+    if not others:
+        return stored or Definition(folder=folder)
+    if stored:  # they were put there by other means
+        return stored.changed(bursts=stored.bursts | _derived(folder, others).bursts)
+    _log.info("%s has no %s, so it is derived from the products.", folder, DEFINITION_NAME)
+    return _derived(folder, others)
+
+
+def with_stamps(
+    states: Mapping[JobKey, JobState], safes: Mapping[Path, IndexedSafe]
+) -> dict[JobKey, JobState]:
+    """Return jobs' states. In a catalog of format 1, only the index has the stamp of a SAFE."""
+    stamped = dict(states)
+    for key, state in states.items():
+        path = state.inputs.get("safe", "")
+        if state.state == "done" and not state.stamps and Path(path) in safes:
+            stamped[key] = replace(state, stamps={path: safes[Path(path)].stamp})
+    return stamped
+
+
+def record_downloaded_dem(path: Path) -> None:
+    """Give its record to a DEM that was downloaded before downloads had one."""
+    from cslc_s1.download.dem import has_our_layout
+
+    if not download_record(path) and path.exists() and has_our_layout(path):
+        record_download(path, path)
+
+
+def offsets_from_format_1(
+    passes: list[dict[str, Any]], products: Mapping[JobKey, StoredProduct]
+) -> list[dict[str, Any]]:
+    """Return the entries of `offsets.json`, each with the burst whose start it has."""
+    bursts = {(k.burst_id.track, f"{p.start:%FT%T}"): k.burst_id for k, p in products.items()}
+    found = ((each, bursts.get((each["track"], each["start"][:19]))) for each in passes)
+    return [each | {"burst_id": burst_id} for each, burst_id in found if burst_id]
+
+
+def adopted_dem(
+    folder: Path, burst_id: BurstId, product: StoredProduct, candidates: list[Path | None]
+) -> AdoptedDem | None:
+    """Return the heights of the first DEM that may be that of a product which records none."""
+    recorded, made = product.record.settings.get(DEM_FILE), folder / product.path
+    for path in (each for each in candidates if each and is_there(each)):
+        if recorded is None:
+            if path != candidates[0] or may_have_changed(dem_files(path), "", made):
+                _log.warning(
+                    "The products of %s do not tell which DEM they were made with. It is taken to "
+                    "be %s; if it was another, new dates will not match them.",
+                    *(burst_id, path),
+                )
+        elif not _is_unchanged(path, recorded, made):
+            continue
+        identity = dem_identity_under(path, product.grid)
+        return AdoptedDem(fingerprint=recorded, heights=str(identity)) if identity else None
+    return None
+
+
+def _is_unchanged(dem: Path, recorded: str, product: Path) -> bool:
+    """Return whether a DEM is the file that a product records, with nothing changed since."""
+    dem, others = file_on_disk(dem), [path for path in dem_files(dem) if path != dem]
+    changed = may_have_changed([dem], recorded, product) or may_have_changed(others, "", product)
+    return fingerprint(dem) == recorded and not changed
+
+
+def _from_format_1(
+    document: dict[str, Any], folder: Path, products: Mapping[JobKey, StoredProduct]
+) -> Definition:
+    """Read format 1, which has no last line and does not say which inputs were downloaded.
+
+    It ends with a burst's heights, so a file that lacks those of a burst with products was cut.
+    """
+    path, download, bursts = (
+        folder / DEFINITION_NAME,
+        document.get("download"),
+        document.get("bursts"),
+    )
+    cache = download.pop("cache", None) if isinstance(download, dict) else None
+    is_whole = isinstance(bursts, dict) and all(isinstance(b, dict) for b in bursts.values())
+    definition = parse_definition(document | ({"complete": True} if is_whole else {}), path)
+    for key, product in products.items():
+        burst = definition.bursts.get(key.burst_id)
+        if burst and not burst.dem_heights and DEM_HEIGHTS in product.record.settings:
+            raise InputError(f"{path} has been cut short. {DEFINITION_REMEDY}")
+    if not definition.download:
+        return definition
+    inputs = _downloaded(
+        definition.moved_to(folder), [cache_folder(""), Path(cache or "/dev/null")]
+    )
+    return definition.changed(download=definition.download.changed(inputs=inputs))
+
+
+def _downloaded(definition: Definition, caches: list[Path]) -> frozenset[InputName]:
+    """Return the inputs that lie where downloads are kept; a DEM only if it is one of ours."""
+    from cslc_s1.download.dem import has_our_layout
+
+    def is_download(name: InputName) -> bool:
+        if not (path := definition.path_of(name)):
+            return False
+        if name == "slc_dir":
+            return path == bursts_folder(definition.folder)
+        if name == "dem_file":
+            is_ours = download_record(path) or not path.exists() or has_our_layout(path)
+            return bool(_dem_source(definition) and is_ours)
+        return bool(download_record(path)) or any(map(path.is_relative_to, caches))
+
+    return frozenset(filter(is_download, get_args(InputName)))
+
+
+def _dem_source(definition: Definition) -> DemSource | None:
+    sources = {dem_path(definition.folder, source): source for source in get_args(DemSource)}
+    return sources.get(definition.settings.dem_file or Path())
+
+
+def _derived(folder: Path, products: Mapping[JobKey, StoredProduct]) -> Definition:
+    """Return the definition that most of each burst's products fit."""
+    configs = {
+        key: config
+        for key in sorted(products, key=lambda key: products[key].made)
+        if (config := _recorded(folder, products[key]))
+    }
+
+    def paths(key: str) -> list[Path]:
+        values = (config.value(key) for config in configs.values())
+        return [
+            p for value in values for p in (value if isinstance(value, tuple) else [value]) if p
+        ]
+
+    folders = {
+        TEC_DIR: _common_folder(folder, paths(_TEC_FILE)),
+        WEATHER_DIR: _common_folder(folder, paths(_CUBE)),
+    }
+    safes, downloads = paths(_SAFES), bursts_folder(folder)
+    are_downloads = safes and all(is_burst_tiff(p) and p.parent.parent == downloads for p in safes)
     derived = Definition(
         folder=folder,
-        slc_dir=_common_folder(folder, [p for each in inputs for p in each.safe_file_path]),
-        orbit_dir=_common_folder(folder, [p for each in inputs for p in each.orbit_file_path]),
-        first_date=min(days, default=None),
-        static_layers=any(day == STATIC for _, day in jobs),
-    ).with_bursts(bursts)
-    return derived.with_bursts(
-        {name: _with_unlike_dates(derived, name, dates) for name, dates in products.items()}
+        slc_dir=downloads if are_downloads else _common_folder(folder, safes),
+        orbit_dir=_common_folder(folder, paths(_ORBITS)),
+        first_date=min((key.day for key in products if key.day), default=None),
+        static_layers=any(key.static for key in products),
+    ).with_bursts(
+        {
+            burst_id: _derived_burst(folder, {key: products[key] for key in keys}, configs, folders)
+            for burst_id, keys in grouped(products, lambda key: key.burst_id).items()
+        }
+    )
+    # The cache may have been another, and then the records beside its files tell.
+    recorded = [p.parent for p in (*paths(_ORBITS), *paths(_TEC_FILE)) if download_record(p)]
+    inputs = _downloaded(derived, [cache_folder(""), *set(recorded)])
+    if not (inputs := inputs if are_downloads else inputs - {"slc_dir"}):
+        return derived
+    download = DownloadDefinition(
+        inputs=inputs,
+        first_day=derived.first_date or DownloadDefinition().first_day,
+        dem_source=_dem_source(derived) or "glo30",
+    )
+    return derived.changed(download=download)
+
+
+def _derived_burst(
+    folder: Path,
+    products: Mapping[JobKey, StoredProduct],
+    configs: Mapping[JobKey, RunConfig],
+    folders: Mapping[str, Path | None],
+) -> BurstDefinition:
+    """Return the definition that makes another product like most of a burst's."""
+    traits = {key: traits_of(product.record.settings) for key, product in products.items()}
+    usual = usual_traits(traits)
+    grid, config = products[usual].grid, configs.get(usual)
+    keys: dict[str, Any] = {
+        "processing.geocoding.x_posting": grid.x_spacing_m,
+        "processing.geocoding.y_posting": grid.y_spacing_m,
+    }
+    if config:
+        keys = config.flat() | {
+            TEC_DIR: folders[TEC_DIR] if config.has_ionex else None,
+            WEATHER_DIR: folders[WEATHER_DIR] if config.has_weather else None,
+        }
+        database = config.static_ancillary_file_group.burst_database_file
+        if database and (database.name == GRIDS_NAME or not database.exists()):
+            keys[DATABASE] = None  # the products' own grids serve
+    if static := configs.get(replace(usual, day=None)):
+        keys["processing.rdr2geo"] = static.processing.rdr2geo.model_dump()
+    # What was done overrules what was asked. Without maps, the ionosphere's switch says nothing.
+    done = {CONVENTION, FLATTEN, *(f"{LUTS}.apply.{name}" for name in CORRECTIONS)} - {IONOSPHERE}
+    keys |= {key: traits[usual][key] for key in done & traits[usual].keys()}
+    source = folder / products[usual].path
+    return BurstDefinition(
+        grid=traits[usual].get(GRID),
+        settings=Settings.of(Settings.of(keys, source).kept(), source),
+        dem_heights=traits[usual].get(DEM_HEIGHTS),
+        unlike_dates=frozenset(
+            k.day for k, each in traits.items() if differences(traits[usual], each)
+        ),
     )
 
 
-def _recorded(folder: Path, job: JobRecord) -> RunConfig | None:
-    """Return the runconfig of a job's product, with any inputs that have moved with the stack."""
-    assert job.product
-    with open_hdf5(folder / job.product.path) as file:
+def _recorded(folder: Path, product: StoredProduct) -> RunConfig | None:
+    """Return a product's runconfig, with any inputs that have moved with the stack."""
+    with open_hdf5(folder / product.path) as file:
         config = recorded_runconfig(file)
-    if config is None:
-        return None
+    if config is None or config.urls():
+        return config and config.changed(dict.fromkeys(config.urls(), folder / "remote"))
+    was = config.product_path_group.product_path
 
-    def moved(key: str) -> object:
-        paths, was = functools.reduce(getattr, key.split("."), config), config.product_path_group
-        if isinstance(paths, tuple):
-            return [moved_path(path, was.product_path, folder) for path in paths]
-        return moved_path(paths, was.product_path, folder) if isinstance(paths, Path) else None
+    def moved(value: tuple[Path, ...] | Path | None) -> object:
+        if isinstance(value, tuple):
+            return list(map(moved, value))
+        return value and moved_path(value, was, folder)
 
-    return config.changed({key: moved(key) for key in _INPUTS})
-
-
-def _settings(
-    product: Product, config: RunConfig | None, folders: dict[str, Path | None], *, has_image: bool
-) -> Settings:
-    """Return the settings that make another product like this one."""
-    traits = product.traits or {}
-    if config:
-        files = config.dynamic_ancillary_file_group
-        settings = kept_settings(config) | {
-            TEC_DIR: files.tec_file and folders[TEC_DIR],
-            WEATHER_DIR: files.weather_model_file and folders[WEATHER_DIR],
-        }
-    else:
-        settings = {
-            "processing.geocoding.x_posting": product.transform[0],
-            "processing.geocoding.y_posting": -product.transform[4],
-        }
-    if Path(settings.get(DATABASE) or "").name == GRIDS_NAME:
-        settings[DATABASE] = None
-    if has_image:  # what was done overrules what was asked
-        switches = {f"{LUTS}.apply.{name}" for name in CORRECTIONS} - {_IONOSPHERE}
-        settings |= {key: traits[key] for key in {CONVENTION, _FLATTEN, *switches} & traits.keys()}
-    return settings
+    keys = _SAFES, _ORBITS, DEM, DATABASE, _TEC_FILE, _CUBE
+    return config.changed({key: moved(config.value(key)) for key in keys})
 
 
-def _with_unlike_dates(
-    derived: Definition, burst_id: str, products: dict[str, Product]
-) -> BurstDefinition:
-    """Return a burst's whole settings, and the dates that are not like most of its others."""
-    settings, burst = derived.settings_of(burst_id), derived.bursts[burst_id]
-    if settings[DATABASE] and not Path(settings[DATABASE]).exists():
-        settings[DATABASE] = None  # the products' own grids serve
-    traits = {day: product.traits or {} for day, product in products.items()}
-    usual = traits[usual_traits(traits)]
-    unlike = tuple(day for day, each in traits.items() if differences(usual, each))
-    return burst.model_copy(update={"settings": settings, "unlike_dates": unlike})
-
-
-def _common_folder(stack: Path, paths: Iterable[Path | None]) -> Path | None:
+def _common_folder(stack: Path, paths: Iterable[Path]) -> Path | None:
     """Return the folder that holds some inputs, or the last one's if they lie far apart."""
-    parents = [p if p.is_dir() and not _is_safe(p) else p.parent for p in paths if p]
+    parents = [
+        path if path.is_dir() and not is_safe_folder(path) else path.parent for path in paths
+    ]
     if not parents:
         return None
     common = Path(os.path.commonpath(parents))
     return parents[-1] if stack.is_relative_to(common) else common
-
-
-def _is_safe(folder: Path) -> bool:
-    return folder.suffix.upper() == ".SAFE" or (folder / MANIFEST).exists()

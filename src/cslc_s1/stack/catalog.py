@@ -5,9 +5,10 @@ The products are the truth. All that is here can be found again from them and fr
 
 import contextlib
 import logging
+import os
 import sqlite3
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
@@ -16,13 +17,19 @@ import shapely
 import sqlalchemy as sql
 
 from cslc_s1.errors import ConfigError, InputError, OutputError
+from cslc_s1.insar.pair_figures import PairFigures
 from cslc_s1.io.fingerprint import digest
-from cslc_s1.stack.inputs import IndexedBurst, IndexedSafe
-from cslc_s1.stack.records import STATIC, JobRecord, PairRecord, Product, is_key
+from cslc_s1.records import Record
+from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.stack.jobs import StackJob
+from cslc_s1.stack.lanes import ZippedSwath, zipped_swaths
+from cslc_s1.stack.products import JobKey, JobState, StoredProduct
+from cslc_s1.stack.sources import IndexedBurst, IndexedSafe
 
 T = TypeVar("T")
+PairKey = tuple[JobKey, JobKey]  # of two neighbouring dates of a burst
 
-FORMAT_VERSION = 2  # has all the columns of 1, and more
+FORMAT_VERSION = 3  # an earlier one lacks some columns, which a run adds
 CATALOG_NAME = "catalog.sqlite3"
 _BUSY_TIMEOUT_S = 60
 _DAMAGED = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
@@ -60,6 +67,7 @@ _JOBS = _table(
     "jobs",
     ["burst_id", "day"],
     state=sql.Text,
+    start=sql.DateTime,
     signature=sql.Text,
     inputs=sql.JSON,
     stamps=sql.JSON,
@@ -73,7 +81,7 @@ _JOBS = _table(
 _PAIRS = _table(
     "pairs",
     ["burst_id", "first_day", "second_day"],
-    signature=sql.Text,
+    record=sql.JSON,
     baseline_m=sql.Double,
     coherence=sql.Double,
     noise_coherence=sql.Double,
@@ -82,6 +90,20 @@ _PAIRS = _table(
     overlap_step_rad=sql.Double,
     error=sql.Text,
 )
+
+
+@dataclass(frozen=True, slots=True)
+class StoredPair:
+    """The figures of two neighbouring dates of a burst, and what they were measured on."""
+
+    key: PairKey
+    figures: PairFigures
+    record: Record
+
+    def as_row(self) -> dict[str, Any]:
+        """Return the key and the figures by name."""
+        names = "burst_id", "first_day", "second_day"
+        return dict(zip(names, _pair_names(self.key), strict=True)) | asdict(self.figures)
 
 
 class Catalog:
@@ -102,29 +124,31 @@ class Catalog:
             | {
                 "path_digest": digest(str(safe.path)),
                 "path": str(safe.path),
-                "bursts": [(b.burst_id, b.start.isoformat(), b.footprint) for b in safe.bursts],
+                "bursts": [
+                    (str(b.burst_id), b.start.isoformat(), b.footprint) for b in safe.bursts
+                ],
             }
             for safe in safes
         ]
         self._write(_SAFES, rows, [(digest(str(path)),) for path in drop])
 
-    def jobs(self) -> dict[tuple[str, str], JobRecord]:
-        """Return the job records by burst ID and day."""
-        return {job.key: job for job in self._read(_JOBS, _job_of)}
+    def jobs(self) -> dict[JobKey, JobState]:
+        """Return the state of each job."""
+        return {state.key: state for state in self._read(_JOBS, _job_of)}
 
-    def put_jobs(self, jobs: Iterable[JobRecord], *, drop: Iterable[tuple[str, ...]] = ()) -> None:
-        """Store job records, and delete those with the keys in `drop`."""
-        self._write(_JOBS, list(map(asdict, jobs)), drop)
+    def put_jobs(self, states: Iterable[JobState], *, drop: Iterable[JobKey] = ()) -> None:
+        """Store jobs' states, and delete those with the keys in `drop`."""
+        dropped = [(str(key.burst_id), key.day_name) for key in drop]
+        self._write(_JOBS, [state.as_row() for state in states], dropped)
 
-    def pairs(self) -> dict[tuple[str, str, str], PairRecord]:
-        """Return the pair records by burst ID, first day and second day."""
+    def pairs(self) -> dict[PairKey, StoredPair]:
+        """Return the figures of each pair of dates, by burst and date."""
         return {pair.key: pair for pair in self._read(_PAIRS, _pair_of)}
 
-    def put_pairs(
-        self, pairs: Iterable[PairRecord], *, drop: Iterable[tuple[str, ...]] = ()
-    ) -> None:
-        """Store pair records, and delete those with the keys in `drop`."""
-        self._write(_PAIRS, list(map(asdict, pairs)), drop)
+    def put_pairs(self, pairs: Iterable[StoredPair], *, drop: Iterable[PairKey] = ()) -> None:
+        """Store pairs' figures, and delete those with the keys in `drop`."""
+        rows = [pair.as_row() | {"record": pair.record.as_json()} for pair in pairs]
+        self._write(_PAIRS, rows, map(_pair_names, drop))
 
     def prepare(self, *, create: bool) -> bool:
         """Make the tables if `create` allows, and return whether they exist.
@@ -165,7 +189,7 @@ class Catalog:
         try:
             with self._transaction() as connection:
                 return [record_of(dict(row)) for row in connection.execute(query).mappings()]
-        except (ValueError, TypeError, AttributeError) as error:
+        except (ValueError, TypeError, AttributeError, LookupError) as error:
             raise InputError(
                 f"Catalog {self._name} has a damaged row in {table.name} ({error}). "
                 "Delete the catalog, and the next run rebuilds it from the products."
@@ -200,12 +224,38 @@ class Catalog:
             ) from error
 
 
+class Checksums:
+    """The zipped swaths whose checksums are known to be right. The catalog keeps them."""
+
+    def __init__(self, safes: Mapping[Path, IndexedSafe], catalog: Catalog) -> None:
+        self._safes, self._catalog = dict(safes), catalog
+
+    def trusted(self, job: StackJob) -> frozenset[Path]:
+        """Return those of a job's zips that need not be verified again."""
+        return frozenset(swath.path for swath in zipped_swaths(job) if self._is_known(swath))
+
+    def remember(self, swaths: Iterable[ZippedSwath]) -> None:
+        """Record that some swaths have been verified."""
+        for swath in swaths:
+            if swath.path in self._safes and not self._is_known(swath):
+                safe = self._safes[swath.path]
+                self._safes[swath.path] = safe = replace(
+                    safe, verified=(*safe.verified, swath.name)
+                )
+                self._catalog.put_safes([safe])
+
+    def _is_known(self, swath: ZippedSwath) -> bool:
+        return swath.path in self._safes and swath.name in self._safes[swath.path].verified
+
+
 @contextlib.contextmanager
 def open_catalog(folder: Path, url: str | None, *, create: bool) -> Iterator[Catalog]:
     """Open a stack's catalog: at `url`, or else the SQLite file in its folder.
 
-    Without `create`, a catalog that does not exist is an empty one in memory.
+    `CSLC_S1_CATALOG` gives the usual `url`. Without `create`, a catalog that does not exist is an
+    empty one in memory.
     """
+    url = url or os.environ.get("CSLC_S1_CATALOG") or None
     path = folder / CATALOG_NAME
     if url is None and path.exists() and _is_damaged(path):
         _log.warning("%s is damaged, so it is rebuilt from the products.", path)
@@ -237,36 +287,43 @@ def _absent_columns(connection: sql.Connection) -> set[sql.Column[Any]]:
     return absent
 
 
-def _check(keys: Iterable[tuple[str, str]], footprints: Sequence[str] = ()) -> None:
+def _check_footprints(footprints: Sequence[str]) -> None:
     """Raise a `ValueError` if a row's text is damaged, which SQLite's own check does not see."""
-    if not all(map(is_key, keys)):
-        raise ValueError("a burst ID or a day is none")
     if not (shapely.area(shapely.from_wkt(footprints, on_invalid="ignore")) > 0).all():
         raise ValueError("a footprint is no polygon")
 
 
-def _pair_of(row: dict[str, Any]) -> PairRecord:
-    _check((row["burst_id"], row[day]) for day in ("first_day", "second_day"))
-    return PairRecord(**row)
+def _pair_names(key: PairKey) -> tuple[str, str, str]:
+    return str(key[0].burst_id), key[0].day_name, key[1].day_name
+
+
+def _pair_of(row: dict[str, Any]) -> StoredPair:
+    burst_id, record = row.pop("burst_id"), Record.from_json(row.pop("record", None) or {})
+    key = (
+        JobKey.parse(burst_id, row.pop("first_day")),
+        JobKey.parse(burst_id, row.pop("second_day")),
+    )
+    return StoredPair(key, PairFigures(**row), record)
 
 
 def _safe_of(row: dict[str, Any]) -> IndexedSafe:
     del row["path_digest"]
     row["path"] = Path(row["path"])
     row["bursts"] = tuple(
-        IndexedBurst(burst_id, datetime.fromisoformat(start), outline)
+        IndexedBurst(BurstId.parse(burst_id), datetime.fromisoformat(start), outline)
         for burst_id, start, outline in row["bursts"]
     )
     row["verified"] = tuple(row.get("verified") or ())
-    _check({(b.burst_id, STATIC) for b in row["bursts"]}, [b.footprint for b in row["bursts"]])
+    _check_footprints([burst.footprint for burst in row["bursts"]])
     return IndexedSafe(**row)
 
 
-def _job_of(row: dict[str, Any]) -> JobRecord:
-    row["product"] = row["product"] and Product(**row["product"])
+def _job_of(row: dict[str, Any]) -> JobState:
+    if row["product"]:
+        row["product"] = StoredProduct.from_json(row["product"])
+        _check_footprints([row["product"].footprint])
     row["stamps"] = row.get("stamps") or {}
-    _check([(row["burst_id"], row["day"])], [row["product"].footprint] if row["product"] else [])
-    return JobRecord(**row)
+    return JobState(key=JobKey.parse(row.pop("burst_id"), row.pop("day")), **row)
 
 
 def _engine(url: str | sql.URL) -> sql.Engine:

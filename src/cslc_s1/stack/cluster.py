@@ -2,14 +2,17 @@
 
 import contextlib
 import logging
+import math
+import queue
 import signal
+import traceback
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from cslc_s1.errors import InputError
+from cslc_s1.errors import Bug, CslcError, InputError
 from cslc_s1.io.allocator import reuse_freed_memory
 from cslc_s1.jit.threads import available_cores
 from cslc_s1.version import __version__
@@ -19,20 +22,24 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Item = TypeVar("Item")
+Call = TypeVar("Call", bound=tuple[Any, ...])
 
 LOOPBACK = "127.0.0.1"
 WORKER_BYTES = 3 << 29  # room for a full burst in two polarizations
+_WORTH_A_CLUSTER_S = 4.0  # less work than this is done sooner in this process
+_TICK_S = 0.25
 
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, kw_only=True)
-class ClusterOptions:
-    """The choice of a Dask scheduler, or the settings of a local cluster."""
+@dataclass(eq=False)
+class _Lane(Generic[Item]):
+    """The items that are left of a lane, and the call that is doing the first."""
 
-    scheduler: str | None = None  # None for a local cluster, to which the others apply
-    workers: int | None = None
-    dashboard_port: int | None = None
+    items: deque[Item]
+    priority: int
+    future: Any = None
+    worker: str | None = None  # to which that call is tied
 
 
 def local_size(cores: int, memory_bytes: int, calls: int, workers: int | None) -> tuple[int, int]:
@@ -42,13 +49,19 @@ def local_size(cores: int, memory_bytes: int, calls: int, workers: int | None) -
 
 
 class Cluster:
-    """A Dask cluster that is started, or connected to, only when there is work for it.
+    """A Dask cluster that is started, or connected to, only when there is enough work for it.
 
-    Work that one worker would do alone is done in this process, unless a cluster was asked for.
+    Until then, calls are made in this process. `workers` and `dashboard_port` are for a local one.
     """
 
-    def __init__(self, options: ClusterOptions) -> None:
-        self._options, self._closing = options, contextlib.ExitStack()
+    def __init__(
+        self,
+        scheduler: str | None = None,
+        workers: int | None = None,
+        dashboard_port: int | None = None,
+    ) -> None:
+        self._scheduler, self._workers, self._port = scheduler, workers, dashboard_port
+        self._closing = contextlib.ExitStack()
         self._client: Client | None = None
         self._threads = 1
 
@@ -57,100 +70,141 @@ class Cluster:
         self._client = None
         self._closing.close()
 
-    def start(self, calls: int) -> int:
-        """Get ready for a number of calls that can run at once, and return the threads of each."""
-        if self._is_alone(calls):
-            return available_cores()
-        self._started(calls)
-        return self._threads
+    def start(self, calls: int, work_s: float = math.inf) -> int:
+        """Get ready for some calls that can run at once, and return the threads of each.
+
+        `work_s` estimates their time together. A cluster that the user asked for is always used.
+        """
+        is_asked_for = self._scheduler or self._workers or self._port is not None
+        pays = min(calls, available_cores()) > 1 and work_s >= _WORTH_A_CLUSTER_S
+        if calls and not self._client and (is_asked_for or pays):
+            if self._scheduler:
+                self._client = self._connect(self._scheduler)
+            else:
+                with _deaf_to_ctrl_c():
+                    self._client = self._start_local(calls)
+        return self._threads if self._client else available_cores()
 
     def map(
-        self, function: Callable[..., T], calls: Sequence[tuple[Any, ...]], here_up_to: int = 0
-    ) -> Iterator[tuple[int, T | str]]:
-        """Yield each call's index and result as it ends; a message stands for one that broke.
+        self, function: Callable[..., T], calls: Sequence[Call], each_s: float
+    ) -> Iterator[tuple[Call, T | CslcError]]:
+        """Yield each call's arguments and its result as it ends. Each takes about `each_s`.
 
-        Dask gives the calls of a lost worker to the others. So few as `here_up_to` are quicker done
-        here than on a cluster that is yet to start.
+        A bug on a worker is raised, as it would be here.
         """
-        if len(calls) <= here_up_to and not self._client:
-            return ((place, function(*call)) for place, call in enumerate(calls))
-        lanes = [[place] for place in range(len(calls))]
-        return self.map_lanes(function, lanes, lambda place, _: calls[place])
+        if len(calls) * each_s >= _WORTH_A_CLUSTER_S:
+            self.start(len(calls))
+        for call, result in self.map_lanes(function, [[c] for c in calls], lambda call, _: call):
+            if isinstance(result, Bug):
+                raise result
+            yield call, result
 
     def map_lanes(
         self,
         function: Callable[..., T],
         lanes: Sequence[Sequence[Item]],
         arguments: Callable[[Item, Item], tuple[Any, ...]],
-    ) -> Iterator[tuple[Item, T | str]]:
+        *,
+        provide: Callable[[Sequence[Item]], Future[Sequence[Item] | CslcError]] | None = None,
+        ahead: int | None = None,
+        tick: Callable[[], None] = lambda: None,
+    ) -> Iterator[tuple[Item, T | CslcError]]:
         """Yield each item and its result as it ends, with one worker doing a lane's in turn.
 
-        `arguments` gives those of a call from its item and the last of its lane. A lost worker
+        `arguments` gives those of a call from its item and the last of its lane. A lane starts once
+        `provide` has given its items, and at most `ahead` lanes wait for a worker. A lost worker
         costs one call, since another takes its lane over. A worker that would be idle takes the
-        later half of the longest lane.
+        later half of the longest lane. `tick` is called while nothing happens.
         """
-        if self._is_alone(len(lanes)):
-            yield from ((i, function(*arguments(i, lane[-1]))) for lane in lanes for i in lane)
-            return
-        from distributed import as_completed
+        waiting = deque(_Lane(deque(items), -place) for place, items in enumerate(lanes))
+        open_lanes: set[_Lane[Item]] = set()
+        events: queue.SimpleQueue[tuple[_Lane[Item], Any]] = queue.SimpleQueue()
 
-        client = self._started(len(lanes))
-        running: dict[Any, tuple[deque[Item], int]] = {}  # each lane from its running item on
-        ending = as_completed(loop=client.loop)
+        def follow(lane: _Lane[Item], future: Any) -> None:
+            open_lanes.add(lane)
+            future.add_done_callback(lambda done: events.put((lane, done)))
 
-        def go_on(lane: deque[Item], priority: int, workers: Sequence[str] = ()) -> None:
-            call = _Call(function, arguments(lane[0], lane[-1]))
-            near = {"workers": list(workers), "allow_other_workers": True} if workers else {}
+        def submit(lane: _Lane[Item], worker: str | None = None) -> None:
+            assert self._client
+            call = _Call(function, arguments(lane.items[0], lane.items[-1]))
+            near = {"workers": [worker], "allow_other_workers": True} if worker else {}
             with self._talking():
-                future = client.submit(call, pure=False, priority=priority, **near)
-            running[future] = lane, priority
-            ending.add(future)
+                lane.future = self._client.submit(call, pure=False, priority=lane.priority, **near)
+            lane.worker = worker
+            follow(lane, lane.future)
 
-        for place, items in enumerate(lanes):
-            go_on(deque(items), -place)
-        while running:
-            if len(running) < self.slots():
-                lane, priority = max(running.values(), key=lambda each: len(each[0]))
-                if len(lane) > 2:
-                    go_on(deque(reversed([lane.pop() for _ in range(len(lane) // 2)])), priority)
+        while waiting or open_lanes:
+            while waiting and (ahead is None or len(open_lanes) < ahead + self._slots()):
+                lane = waiting.popleft()
+                follow(lane, provide(list(lane.items)) if provide else ready(lane.items))
+            while self._client and not waiting and (half := self._spare_half(open_lanes)):
+                submit(half)
+            try:
+                lane, done = events.get(timeout=_TICK_S)
+            except queue.Empty:
+                for lane in self._stranded(open_lanes):
+                    submit(lane)
+                tick()
+                continue
+            if isinstance(done, Future):  # the lane has been provided
+                provided = done.result()
+                if isinstance(provided, CslcError):
+                    yield from ((item, provided) for item in lane.items)
+                elif self._client:
+                    lane.items = deque(provided)
+                    submit(lane)
                     continue
-            lane, priority = running.pop(future := next(ending))
-            yield lane.popleft(), self._result(future)
-            if lane:
-                with self._talking():
-                    workers = client.who_has([future]).get(future.key, ())
-                go_on(lane, priority, workers)
-            future.release()
+                else:
+                    yield from ((i, function(*arguments(i, provided[-1]))) for i in provided)
+                open_lanes.remove(lane)
+            elif done is lane.future:
+                item, result = lane.items.popleft(), self._result(done)
+                yield item, result
+                if lane.items:
+                    submit(lane, self._worker_of(done))
+                else:
+                    open_lanes.remove(lane)
+                done.release()
 
-    def submit(
-        self,
-        function: Callable[..., T],
-        call: tuple[Any, ...],
-        priority: int,
-        ended: Callable[[Callable[[], T | str]], None],
-    ) -> None:
-        """Start one call. When it ends, another thread gives `ended` a getter of its result."""
-        future = self._started(1).submit(_Call(function, call), pure=False, priority=priority)
-        future.add_done_callback(lambda done: ended(lambda: self._result(done)))
-
-    def slots(self) -> int:
+    def _slots(self) -> int:
         """Return the number of calls that the workers can run at once, and at least 1."""
-        client = self._started(1)
         with self._talking():
-            return max(sum(client.nthreads().values()), 1)
+            return max(sum(self._client.nthreads().values()), 1) if self._client else 1
 
-    def _is_alone(self, calls: int) -> bool:
-        is_asked_for = self._client or self._options != ClusterOptions()
-        return not calls or (not is_asked_for and min(calls, available_cores()) == 1)
+    def _spare_half(self, lanes: set[_Lane[Item]]) -> _Lane[Item] | None:
+        """Split off the later half of the longest lane, if a worker would be idle."""
+        running = (lane for lane in lanes if lane.future and len(lane.items) > 2)
+        longest = max(running, key=lambda lane: len(lane.items), default=None)
+        if longest is None or len(lanes) >= self._slots():
+            return None
+        later = [longest.items.pop() for _ in range(len(longest.items) // 2)]
+        return _Lane(deque(reversed(later)), longest.priority)
 
-    def _started(self, calls: int) -> "Client":
-        if self._client is None:
-            if address := self._options.scheduler:
-                self._client = self._connect(address)
-            else:
-                with _deaf_to_ctrl_c():
-                    self._client = self._start_local(calls)
-        return self._client
+    def _worker_of(self, future: Any) -> str | None:
+        assert self._client
+        with self._talking():
+            return next(iter(self._client.who_has([future]).get(future.key, ())), None)
+
+    def _stranded(self, lanes: set[_Lane[Item]]) -> list[_Lane[Item]]:
+        """Cancel the calls that are tied to a dead worker, and return their lanes.
+
+        Dask moves such a call only if another worker is there at that moment.
+        """
+        if not (self._client and (tied := [lane for lane in lanes if lane.worker])):
+            return []
+        with self._talking():
+            processing = self._client.processing()
+            running = {key for keys in processing.values() for key in keys}
+            stranded = [
+                lane
+                for lane in tied
+                if lane.worker not in processing
+                and lane.future.key not in running
+                and not lane.future.done()
+            ]
+            for lane in stranded:
+                lane.future.cancel()
+        return stranded
 
     def _result(self, future: Any) -> Any:
         from distributed import KilledWorker
@@ -158,12 +212,16 @@ class Cluster:
         try:
             return future.result()
         except KilledWorker:
-            return "Every worker that tried it died. Give the workers more memory."
+            return CslcError("Every worker that tried it died. Give the workers more memory.")
         except Exception as error:
-            if future.status == "error":
-                _log.error("A worker met a bug.", exc_info=error)
-                return f"{type(error).__name__}: {error}"
-            raise self._lost() from error
+            if future.status != "error":
+                raise self._lost() from error
+            if isinstance(error, MemoryError):
+                return CslcError("Its worker ran out of memory. Give the workers more.")
+            _log.error(
+                "A worker met a bug.\n%s", "".join(traceback.format_exception(error)).rstrip()
+            )
+            return Bug(f"{type(error).__name__}: {error}")
 
     @contextlib.contextmanager
     def _talking(self) -> Iterator[None]:
@@ -177,7 +235,7 @@ class Cluster:
 
     def _lost(self) -> InputError:
         return InputError(
-            f"The Dask scheduler {self._options.scheduler or 'of this run'} was lost. "
+            f"The Dask scheduler {self._scheduler or 'of this run'} was lost. "
             "Run the command again: what is finished is kept."
         )
 
@@ -205,10 +263,8 @@ class Cluster:
         from distributed import Client, LocalCluster
         from distributed.system import MEMORY_LIMIT
 
-        port = self._options.dashboard_port
-        workers, self._threads = local_size(
-            available_cores(), MEMORY_LIMIT, calls, self._options.workers
-        )
+        port = self._port
+        workers, self._threads = local_size(available_cores(), MEMORY_LIMIT, calls, self._workers)
         self._closing.enter_context(dask.config.set(_local_settings(dashboard=port is not None)))
         cluster = LocalCluster(
             n_workers=workers,
@@ -228,6 +284,13 @@ class Cluster:
         return client
 
 
+def ready(items: Sequence[Item]) -> Future[Sequence[Item] | CslcError]:
+    """Return the future of a lane that needs nothing to be provided."""
+    future: Future[Sequence[Item] | CslcError] = Future()
+    future.set_result(items)
+    return future
+
+
 class _Call:
     """A function with its arguments, which Dask names on its dashboard and does not search."""
 
@@ -237,7 +300,7 @@ class _Call:
 
     def __call__(self) -> Any:
         if self._version != __version__:
-            return f"A worker has cslc-s1 {__version__}. Install {self._version} on all of them."
+            return CslcError(f"A worker has cslc-s1 {__version__}. Install {self._version} on all.")
         reuse_freed_memory()
         return self._function(*self._arguments)
 

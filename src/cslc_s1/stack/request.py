@@ -1,62 +1,309 @@
-"""What one run asks of a stack: a selection of bursts and dates, and settings."""
+"""What a user asks of a stack. The commands and the Python functions all build this one model."""
 
-from dataclasses import dataclass, field
-from datetime import date
+import contextlib
+import difflib
+import logging
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cached_property
 from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
 import shapely
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    model_validator,
+)
 
+from cslc_s1.config.assignments import assign, leaves
+from cslc_s1.config.loader import check_groups, read_groups
+from cslc_s1.config.model import JOB, PhaseNames, is_group_name, scope_of
+from cslc_s1.config.settings import CROP, DATABASE, DEM, TEC_DIR, WEATHER_DIR, Settings
 from cslc_s1.errors import ConfigError
+from cslc_s1.geometry.area import area_of_box, area_of_shapes, bounds_of, read_area
+from cslc_s1.io.locations import local_path
+from cslc_s1.io.urls import without_secrets
+from cslc_s1.product.record import ESD, LUTS, PHASES
 from cslc_s1.sentinel1.burst_id import BurstId
-from cslc_s1.stack.definition import DownloadDefinition
-from cslc_s1.stack.settings import Settings
+
+Progress = Callable[[str, int, int], None]  # a label, the count done and the count in all
+DemSource = Literal["glo30", "nisar"]
+
+# The runconfig key for which each of these options stands.
+_KEYS = {
+    "dem_file": DEM,
+    "burst_db_file": DATABASE,
+    "tec_dir": TEC_DIR,
+    "weather_dir": WEATHER_DIR,
+    "crop": CROP,
+    "esd": ESD,
+    "phase_corrections": PHASES,
+}
+_EMPTY: tuple[object, ...] = None, "", {}
+
+_log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Selection:
-    """Dates, bursts and an area. Dates are UTC, both ends count, and an empty set means all."""
-
-    first_day: date = date.min
-    last_day: date = date.max
-    excluded_days: frozenset[date] = frozenset()
-    burst_ids: frozenset[str] = frozenset()
-    tracks: frozenset[int] = frozenset()
-    swaths: frozenset[int] = frozenset()
-    ascending: bool | None = None
-    area: shapely.Geometry | None = None
-    common_only: bool = False
-
-    def __post_init__(self) -> None:
-        if self.first_day > self.last_day:
-            raise ConfigError(f"The start date {self.first_day} is after the end {self.last_day}.")
-
-    def takes(self, day: date) -> bool:
-        """Return whether a day is selected."""
-        return self.first_day <= day <= self.last_day and day not in self.excluded_days
-
-    def takes_burst(self, name: str, *, ascending: bool | None) -> bool:
-        """Return whether a burst is selected by its ID, track, swath and pass."""
-        if self.burst_ids and name not in self.burst_ids:
-            return False
-        if self.ascending not in (None, ascending):
-            return False
-        if not (self.tracks or self.swaths):
-            return True
-        burst = BurstId.parse(name)
-        in_track = not self.tracks or burst.track in self.tracks
-        return in_track and (not self.swaths or burst.swath in self.swaths)
+def _path(value: Any) -> Path:
+    if not isinstance(value, str | Path) or not str(value) or "\0" in str(value):
+        raise ValueError("no file can have this path")
+    # Path.expanduser raises for a ~name of no user, which the shell takes as a plain name.
+    return Path(os.path.expanduser(local_path(value))).absolute()  # noqa: PTH111
 
 
-@dataclass(frozen=True, kw_only=True)
-class StackRequest:
-    """What a command states. All that it leaves out is the stack's own."""
+def _day(value: Any) -> date:
+    if isinstance(value, date):
+        return value.date() if isinstance(value, datetime) else value
+    try:
+        return date.fromisoformat(value)
+    except (TypeError, ValueError):
+        raise ValueError("it is no date; write it like 2024-01-31") from None
 
-    folder: Path
-    slc_dir: Path | None = None  # given, the selection is from all that it holds
-    orbit_dir: Path | None = None
-    settings: Settings = field(default_factory=dict)
-    selection: Selection = field(default_factory=Selection)
+
+def _burst_id(value: Any) -> BurstId:
+    return value if isinstance(value, BurstId) else BurstId.parse(str(value))
+
+
+def _area(value: Any) -> Path | shapely.Geometry:
+    return area_of_shapes([value], "area") if isinstance(value, shapely.Geometry) else _path(value)
+
+
+def _several(value: Any) -> Any:
+    return value if isinstance(value, list | tuple | set | frozenset) else [value]
+
+
+def _some(value: Any) -> Any:
+    if not (values := _several(value)):  # which would select them all
+        raise ValueError("it is an empty list; give some, or None for all")
+    return values
+
+
+def _box(value: Any) -> Any:
+    if len(_several(value)) != 4:
+        raise ValueError("give west, south, east and north in degrees")
+    return value
+
+
+def _option_names(value: Any) -> Any:
+    return [str(name).replace("-", "_") for name in _several(value)]
+
+
+FullPath = Annotated[Path, PlainValidator(_path)]
+Day = Annotated[date, PlainValidator(_day)]
+Burst = Annotated[BurstId, PlainValidator(_burst_id)]
+Removable = Literal["crop", "tec_dir", "weather_dir", "burst_db_file", "esd", "phase_corrections"]
+
+
+class StackRequest(BaseModel):
+    """The options of `cslc_s1 stack`. All that they leave out is the stack's own."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True
+    )
+
+    working_dir: FullPath
+    slc_dir: FullPath | None = None  # given, the selection is from all that it holds
+    orbit_dir: FullPath | None = None
+    dem_file: FullPath | None = None
+    tec_dir: FullPath | None = None
+    weather_dir: FullPath | None = None
+    burst_db_file: FullPath | None = None
+    runconfig: FullPath | None = None
+    settings: Mapping[str, Any] = {}  # `--set`, by dotted key; None asks for the default
+    crop: bool | None = None
+    esd: bool | None = None
+    phase_corrections: PhaseNames | None = None
+    without: Annotated[frozenset[Removable], BeforeValidator(_option_names)] = frozenset()
     static_layers: bool | None = None
+
+    start_date: Day = date.min
+    end_date: Day = date.max
+    exclude_dates: Annotated[frozenset[Day], BeforeValidator(_several)] = frozenset()
+    include_dates: Annotated[frozenset[Day], BeforeValidator(_several)] = frozenset()
+    burst_id: Annotated[frozenset[Burst], BeforeValidator(_some)] = frozenset()
+    track: Annotated[frozenset[int], BeforeValidator(_some)] = frozenset()
+    swath: Annotated[frozenset[Literal[1, 2, 3]], BeforeValidator(_some)] = frozenset()
+    direction: Literal["ascending", "descending"] | None = None
+    bbox: Annotated[tuple[float, float, float, float], BeforeValidator(_box)] | None = None
+    area: Annotated[Path | shapely.Geometry, PlainValidator(_area)] | None = None
+    common_bursts_only: bool = False
+
+    download: bool = False
+    dem_source: DemSource | None = None
+    discard_slcs: bool | None = None
+
     force: bool = False
-    catalog_url: str | None = None
-    download: DownloadDefinition | None = None  # to store, in a run that downloads
+    yes: bool = False
+    catalog: str | None = None
+    scheduler: str | None = None
+    workers: int | None = None
+    dashboard: int | None = None
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Self:
+        """Return the request of some options, or raise `ConfigError`. None is no value."""
+        for name in sorted(options.keys() - cls.model_fields.keys()):
+            (nearest,) = difflib.get_close_matches(name, cls.model_fields, n=1, cutoff=0)
+            raise ConfigError(f"A stack has no option {name}. The nearest is {nearest}.")
+        try:
+            return cls(**{name: value for name, value in options.items() if value is not None})
+        except ValidationError as error:
+            problem = error.errors()[0]
+            name, cause = str(problem["loc"][0]), problem["msg"].removeprefix("Value error, ")
+            shown = without_secrets(repr(options.get(name)))
+            raise ConfigError(f"{name} is {shown:.60}: {cause}.") from None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        is_local = self.workers is not None or self.dashboard is not None
+        for wrong, message in (
+            (self.bbox and self.area, "Give --bbox or --geojson, not both."),
+            (
+                self.crop and not (self.bbox or self.area),
+                "--crop needs an area. Give --bbox or --geojson.",
+            ),
+            (
+                self.start_date > self.end_date,
+                f"The start date {self.start_date} is after the end {self.end_date}.",
+            ),
+            (
+                self.exclude_dates & self.include_dates,
+                "A date is both excluded and included. Give it to one of the two.",
+            ),
+            (not all(1 <= track <= 175 for track in self.track), "Give --track 1 to 175."),
+            (
+                (self.dem_source or self.discard_slcs) and not self.download,
+                "--dem-source and --discard-slcs are for downloads. Give --download too.",
+            ),
+            (
+                self.scheduler and is_local,
+                "--workers and --dashboard are for a local cluster. "
+                "Leave them out with --scheduler.",
+            ),
+            (self.workers is not None and self.workers < 1, "Give --workers 1 or more."),
+            (not 0 <= (self.dashboard or 0) < 65536, "Give --dashboard a port up to 65535."),
+            *(
+                (getattr(self, name), f"Give --{name.replace('_', '-')} or --without it, not both.")
+                for name in self.without
+            ),
+        ):
+            if wrong:
+                raise ConfigError(message)
+        return self
+
+    @cached_property
+    def selected_area(self) -> shapely.Geometry | None:
+        """The area that selects bursts. In a full command, a runconfig's crop does so too."""
+        if self._given_area is None and (self.slc_dir or self.download) and self._changes.get(CROP):
+            crop = Settings.of({CROP: self._changes[CROP]}, self._source).processing.geocoding.bbox
+            return area_of_box(*crop) if crop else None
+        return self._given_area
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The options that were given, from which `of` builds an equal request."""
+        return {name: getattr(self, name) for name in self.model_fields_set}
+
+    @property
+    def changes_products(self) -> bool:
+        """Whether the request states a setting, or forces products to be made again."""
+        return bool(self._changes) or self.force
+
+    def states(self, key: str) -> bool:
+        """Return whether the request gives a value for a dotted key, or drops it."""
+        return key in self._changes
+
+    def applied_to(self, settings: Settings) -> Settings:
+        """Return some settings with those of the request in their place."""
+        assign(groups := settings.model_dump(exclude_unset=True), self._changes)
+        changed = bool(self.runconfig and self.settings)
+        applied = check_groups(Settings, groups, self._source, changed=changed)
+        applied.require_local("a stack")
+        return applied
+
+    @property
+    def _source(self) -> Path:
+        """What a message blames for a wrong setting."""
+        return self.runconfig or Path("The command line")
+
+    @cached_property
+    def _given_area(self) -> shapely.Geometry | None:
+        if self.bbox:
+            return area_of_box(*self.bbox)
+        return read_area(self.area) if isinstance(self.area, Path) else self.area
+
+    @cached_property
+    def _changes(self) -> dict[str, Any]:
+        """The values that the runconfig, the options and `--set` state. The last one holds."""
+        for key, value in self.settings.items():
+            if JOB in scope_of(key):
+                raise ConfigError(
+                    f"--set {key} is for one job, and a stack has many. "
+                    "`cslc_s1 stack --help` lists the options for its files, dates and bursts."
+                )
+            if value in _EMPTY and (key == DEM or is_group_name(key)):
+                raise ConfigError(f"--set {key} needs a value, or one for each key under it.")
+        stated = _stated_in(self.runconfig) if self.runconfig else {}
+        for name, key in _KEYS.items():
+            value = self._crop_box() if name == "crop" and self.crop else getattr(self, name)
+            if value is None and name not in self.without:
+                continue
+            if key in self.settings:
+                raise ConfigError(f"--set {key} and the option for {name} disagree. Give one.")
+            stated[key] = value or None
+        return stated | dict(self.settings)
+
+    def _crop_box(self) -> tuple[float, ...]:
+        west, south, east, north = box = bounds_of(self._given_area)
+        if west == east or south == north:
+            raise ConfigError(f"{self.area} encloses no area to crop to. Give a polygon.")
+        return box
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dialogue:
+    """How a run speaks with its user. By default nobody is there."""
+
+    ask: Callable[[str], bool] = lambda _question: False
+    progress_bar: Callable[[], contextlib.AbstractContextManager[Progress | None]] = (
+        contextlib.nullcontext
+    )
+    limits_downloads: bool = True  # whether a large one needs a yes; a watch needs it only once
+
+    def confirm(self, request: StackRequest, warning: str, other_remedy: str) -> None:
+        """Refuse to go on unless the request or the user says yes to a warning."""
+        if not (request.yes or self.ask(warning)):
+            raise ConfigError(f"{warning} Give --yes (in Python, yes=True), or {other_remedy}.")
+
+
+def _stated_in(runconfig: Path) -> dict[str, Any]:
+    """Return the unchecked values that a runconfig states, by dotted key, less those of one job."""
+    groups = read_groups(runconfig) or {}
+    if not isinstance(groups, dict):
+        check_groups(Settings, groups, runconfig)
+    stated = {}
+    for key, value in leaves(groups):
+        if value in _EMPTY and (scope_of(key) or is_group_name(key)):
+            continue
+        if JOB in scope_of(key):
+            _check_unused(runconfig, key, value)
+        else:
+            stated[key] = value
+    return stated
+
+
+def _check_unused(runconfig: Path, key: str, value: Any) -> None:
+    """Speak up where a key of one job would change the pixels, since a stack does not use it."""
+    refusal = f"{runconfig}: {{}} is for one date, and a stack has many. Remove it"
+    if key == "dynamic_ancillary_file_group.tec_file":
+        _log.warning("%s: tec_file is for one date and is not used; --tec-dir is.", runconfig)
+    elif key == "dynamic_ancillary_file_group.weather_model_file":
+        raise ConfigError(refusal.replace("{}", "weather_model_file") + ", and give --weather-dir.")
+    elif key == f"{LUTS}.esd_offset.azimuth_s" and value not in ("0", "0.0"):  # as `init` prints
+        raise ConfigError(refusal.replace("{}", "esd_offset") + ".")

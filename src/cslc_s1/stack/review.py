@@ -1,277 +1,386 @@
-"""Sets a stack's plan beside what is already there, to find what is left to do, and why."""
+"""Sets a stack's plan beside its products, to find what is left to do and why, or to refuse it."""
 
-import contextlib
 import logging
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
-from pathlib import Path
 
-from cslc_s1.errors import ConfigError, InputError
-from cslc_s1.geometry.grid import MapBox
-from cslc_s1.product.traits import listed
-from cslc_s1.sentinel1.orbit_files import OrbitIndex
-from cslc_s1.stack.catalog import Catalog, open_catalog
-from cslc_s1.stack.changes import (
-    asked_departures,
-    next_definition,
-    refuse_mixes,
-    without_settled_dates,
-)
-from cslc_s1.stack.cluster import Cluster, ClusterOptions
-from cslc_s1.stack.coverage import bounds_in_words, is_there
-from cslc_s1.stack.definition import Definition, write_definition
-from cslc_s1.stack.inputs import IndexedSafe, Listing, index_safe
-from cslc_s1.stack.plan import StackPlan, Task, plan_stack
-from cslc_s1.stack.products import reconcile
-from cslc_s1.stack.records import STATIC, JobRecord, Key, State
-from cslc_s1.stack.remakes import reasons_to_remake
-from cslc_s1.stack.settings import DEM
-from cslc_s1.stack.spec import StackSpec
-from cslc_s1.stack.worker import record_of
+from cslc_s1.config.settings import DATABASE, DEM, TEC_DIR, WEATHER_DIR
+from cslc_s1.errors import ConfigError, CoverageError, CslcError, InputError
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.jit.threads import available_cores, thread_pool
+from cslc_s1.processing.grids import grid_in
+from cslc_s1.processing.terrain import dem_identity_under
+from cslc_s1.product.record import IONOSPHERE, grid_setting
+from cslc_s1.records import DEM_HEIGHTS, GRID, WEATHER, Difference, Reason
+from cslc_s1.reporting.statistics import grouped
+from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.stack.adoption import adopted_dem
+from cslc_s1.stack.cluster import Cluster
+from cslc_s1.stack.definition import BurstDefinition, Definition
+from cslc_s1.stack.esd.offsets import Offsets
+from cslc_s1.stack.ground import is_there, loses_ground, planned_box
+from cslc_s1.stack.jobs import StackJob
+from cslc_s1.stack.plan import StackPlan
+from cslc_s1.stack.products import JobKey, JobState, State, StoredProduct, products_of
+from cslc_s1.stack.worker import check_product, damaged
+from cslc_s1.wording import listed
 
-_FEW_SAFES, _FEW_CHECKS = 40, 16  # quicker to do here than to start a cluster for
-_FORCED = "--force is given"
+FORCED = Reason("--force", "--force is given")
+# The key by which a user asks for a trait, where that has another name.
+_ASKED_BY = {DEM_HEIGHTS: DEM, GRID: DATABASE, WEATHER: WEATHER_DIR, IONOSPHERE: TEC_DIR}
+_CHECKING_S = 0.25  # of one product
+_MOST_DEM_READERS = 8
 
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Review:
-    """The tasks left to do, and the definition and catalog as they should stand before those."""
+    """The jobs left to do, and the definition and the jobs' states as they stand before those."""
 
     plan: StackPlan
     definition: Definition
-    boxes: Mapping[str, MapBox]  # of the bursts that have work
-    to_do: tuple[Task, ...]
-    reasons: Mapping[Key, list[str]]  # for those of them that have a product
-    checked: tuple[Key, ...]  # were looked at again, and are kept
-    jobs: Mapping[Key, JobRecord]
-    stored_jobs: Mapping[Key, JobRecord]
-    safes: Mapping[Path, IndexedSafe]
-    stored_safes: Mapping[Path, IndexedSafe]
+    states: Mapping[JobKey, JobState]
+    offsets: Offsets
+    to_do: tuple[StackJob, ...]
+    reasons: Mapping[JobKey, list[Reason]]  # for those of them that have a product
+    shrinking: tuple[JobKey, ...]  # of those, the ones that would lose ground
+    checked: tuple[JobKey, ...]  # were looked at again, and are current
 
     @property
     def new_bytes(self) -> int:
         """The estimated size of the products that do not exist yet."""
-        return sum(task.size_bytes for task in self.to_do if task.key not in self.reasons)
+        return self.plan.size_bytes(job for job in self.to_do if job.key not in self.reasons)
 
-    def remakes(self) -> Iterator[str]:
+    def explanations(self) -> Iterator[str]:
         """Yield a sentence for each reason to make products again, with their number."""
-        labels: dict[str, list[str]] = {}
+        keys = defaultdict(list)
         for key, reasons in sorted(self.reasons.items()):
             for reason in reasons:
-                labels.setdefault(reason, []).append(" ".join(key))
-        for reason, names in labels.items():
-            yield f"To make again: {len(names)}, because {reason} ({listed(names)})."
+                keys[reason.text].append(key)
+        for text, stale in keys.items():
+            yield f"To make again: {len(stale)}, because {text} ({listed(stale)})."
 
-    def save(self, catalog: Catalog) -> None:
-        """Store the jobs and then the definition, so that a kill never leaves old products done."""
-        new_safes = [
-            safe for path, safe in self.safes.items() if safe != self.stored_safes.get(path)
-        ]
-        changed = [job for key, job in self.jobs.items() if job != self.stored_jobs.get(key)]
-        catalog.put_jobs(changed, drop=self.stored_jobs.keys() - self.jobs.keys())
-        catalog.put_safes(new_safes, drop=self.stored_safes.keys() - self.safes.keys())
-        if self.definition.bursts:
-            write_definition(self.definition)
-
-    def require_dem(self) -> None:
-        """Refuse a run whose DEM is not there at all, with the bounds that one needs."""
-        if not (bounds := self.plan.dem_bounds):
-            return
-        remedy = f"Give --dem-file one that spans {bounds_in_words(bounds)}."
-        for task in self.plan.tasks:
-            dem = self.definition.settings_of(task.burst_id)[DEM]
-            if not dem:
-                raise ConfigError(f"The stack in {task.folder} has no DEM. {remedy}")
-            if not is_there(dem):
-                raise InputError(f"DEM {dem} does not exist. {remedy}")
+    def loss(self) -> str:
+        """Return a sentence on the products that would be cut down; empty if none would."""
+        return f"{listed(self.shrinking)} would be cut down, and lose ground." * bool(
+            self.shrinking
+        )
 
     def log(self) -> None:
-        """Log unreadable SAFEs, missing inputs, what is made again, and the amount of work."""
-        for safe in self.plan.unreadable:
-            _log.error("%s", safe.error)
-        for warning in self.plan.warnings():
+        """Log missing inputs, what is made again, and the amount of work."""
+        for warning in self.plan.selected.warnings():
             _log.warning("%s", warning)
-        waiting = Counter(job.error for job in self.jobs.values() if job.state == "waiting")
+        waiting = Counter(each.error for each in self.states.values() if each.state == "waiting")
         for need, count in waiting.items():
             _log.warning("Products that wait: %d. %s", count, need)
-        for sentence in self.remakes():
+        for sentence in self.explanations():
             _log.warning("%s", sentence)
         _log.info(
             "Products planned: %d; to make: %d, of which %d again; checked and kept: %d.",
-            *(len(self.plan.tasks), len(self.to_do), len(self.reasons), len(self.checked)),
+            *(len(self.plan.jobs), len(self.to_do), len(self.reasons), len(self.checked)),
         )
 
 
-def preview_stack(spec: StackSpec, listing: Listing) -> Review:
-    """Return what a run would do, without writing anything."""
-    with (
-        open_catalog(spec.folder, spec.request.catalog_url, create=False) as catalog,
-        contextlib.closing(Cluster(ClusterOptions())) as cluster,
-    ):
-        return review_stack(spec, listing, catalog, cluster, datetime.max)
-
-
 def review_stack(
-    spec: StackSpec, listing: Listing, catalog: Catalog, cluster: Cluster, retry_before: datetime
+    plan: StackPlan,
+    recorded: Definition,
+    catalogued: Mapping[JobKey, JobState],
+    found: Mapping[JobKey, JobState],
+    cluster: Cluster,
+    retry_before: datetime,
 ) -> Review:
-    """Index new SAFEs, plan the stack, and compare the plan with the catalog and the products.
+    """Compare a plan with the products that are `found`, and with the `recorded` definition.
 
     A job whose inputs have not changed is tried again only if it failed before `retry_before`.
     Raises a `ConfigError` if the run would leave a burst's dates unlike each other.
     """
-    stored_safes, stored = catalog.safes(), catalog.jobs()
-    safes = indexed_safes(spec, listing, {**stored_safes, **listing.index}, cluster)
-    plan = plan_stack(spec, listing, safes.values())
-    found = {
-        key: _with_stamp(job, stored_safes) for key, job in reconcile(spec.folder, stored).items()
-    }
-    unsettled = [
-        _no_worse(task, found.get(task.key))
-        for task in plan.tasks
-        if not _is_settled(spec, task, found.get(task.key), retry_before)
-    ]
-    wanted, boxes = next_definition(spec, plan, found, {task.burst_id for task in unsettled})
-    held = {t.key: t for t in unsettled if t.key in found and found[t.key].product}
-    ours = {key: task for key, task in held.items() if (p := found[key].product) and p.ours}
-    growing = {task.burst_id for task in unsettled if task.key not in held and not task.lacks}
-    refuse_mixes(spec.stored, wanted, _staying(found, plan, ours), growing)
-    verdicts = _verdicts(spec, wanted, [(task, found[key]) for key, task in ours.items()], cluster)
+    request, products = plan.selected.selection.request, products_of(found)
+    offsets = Offsets.read(plan.definition.folder, plan.selected.tracks, products)
 
-    # Outside the selection, only the records of products are kept, each in the state that it has.
-    planned = {task.key for task in plan.tasks}
-    jobs = {key: job for key, job in found.items() if job.product or key in planned}
-    jobs |= {t.key: _before_work(t, found.get(t.key), verdicts.get(t.key)) for t in unsettled}
-    to_do = [
-        _replacing(task, stored.get(task.key))
-        for task in unsettled
-        if jobs[task.key].state == "pending"
-    ]
-    again = {
-        task.key: [f"{task.replaces.relative_to(spec.folder)} is damaged"]
-        for task in to_do
-        if task.replaces and task.replaces.exists()
-    } | {task.key: reasons for task in to_do if (reasons := verdicts.get(task.key))}
+    def is_settled(job: StackJob) -> bool:
+        """Return whether the catalog's word on a job still holds, so that nothing need be read."""
+        state = found.get(job.key)
+        if not state or state.signature != job.signature or request.force:
+            return False
+        if state.state == "done" and state.product:
+            return not plan.definition.why_stale(
+                job.key, state.product, offsets.input(job.overpass)
+            )
+        return state.state == "failed" and (state.finished or retry_before) > retry_before
+
+    def product_of(key: JobKey) -> StoredProduct | None:
+        """Return a job's product, or what the catalog knew of one that is now damaged or gone."""
+        return products.get(key) or (catalogued[key].product if key in catalogued else None)
+
+    unsettled = {
+        key: job.replacing(products[key])
+        if key in products
+        else replace(job, replaces=product_of(key))
+        for key, job in plan.jobs.items()
+        if not is_settled(job)
+    }
+    before = recorded.moved_to(plan.definition.folder)
+    wanted, grids = _with_ground(plan, recorded, before, unsettled.values(), products)
+    ours = {key: job for key, job in unsettled.items() if key in products and products[key].ours}
+    growing = {
+        key.burst_id for key, job in unsettled.items() if key not in products and not job.lacks
+    }
+    _refuse_mixes(before, wanted, _staying(plan, products, ours), growing)
+    verdicts = _verdicts(
+        plan, before, wanted, offsets, [(j, found[k]) for k, j in ours.items()], cluster
+    )
+
+    # Outside the selection, only the jobs that have products are kept, each in the state it has.
+    states = {key: state for key, state in found.items() if state.product or key in plan.jobs}
+    states |= {k: _before_work(j, found.get(k), verdicts.get(k)) for k, j in unsettled.items()}
+    to_do = tuple(job for key, job in unsettled.items() if states[key].state == "pending")
+    reasons = {
+        job.key: verdicts.get(job.key) or [damaged(job.replaces)]
+        for job in to_do
+        if job.replaces and (job.folder / job.replaces.path).exists()
+    }
     return Review(
         plan=plan,
-        definition=without_settled_dates(
-            wanted, {k: j for k, j in found.items() if k not in again}
+        definition=_without_mended_dates(
+            wanted, {k: p for k, p in products.items() if k not in reasons}
         ),
-        boxes=boxes,
-        to_do=tuple(to_do),
-        reasons=again,
-        checked=tuple(task.key for task in unsettled if jobs[task.key].state == "done"),
-        jobs=jobs,
-        stored_jobs=stored,
-        safes=safes,
-        stored_safes=stored_safes,
+        states=states,
+        offsets=offsets,
+        to_do=to_do,
+        reasons=reasons,
+        shrinking=tuple(
+            key
+            for key in sorted(reasons.keys() & products.keys())
+            if key.burst_id in grids and loses_ground(products[key], grids[key.burst_id])
+        ),
+        checked=tuple(key for key in unsettled if states[key].state == "done"),
     )
 
 
-def indexed_safes(
-    spec: StackSpec, listing: Listing, known: Mapping[Path, IndexedSafe], cluster: Cluster
-) -> dict[Path, IndexedSafe]:
-    """Return the index entry of each SAFE, from the catalog where that still holds."""
-    orbits = OrbitIndex(listing.orbits)
-    safes = {
-        path: known[path]
-        for path, stamp in listing.safes.items()
-        if path in known and known[path].is_current(stamp, orbits)
+def _with_ground(
+    plan: StackPlan,
+    recorded: Definition,
+    before: Definition,
+    unsettled: Iterable[StackJob],
+    products: Mapping[JobKey, StoredProduct],
+) -> tuple[Definition, dict[BurstId, MapGrid]]:
+    """Return the plan's definition with the grids and DEM heights that its settings now give.
+
+    They are read for the bursts that may have work, and for those whose files were found elsewhere.
+    """
+    definition, request = plan.definition, plan.selected.selection.request
+    held = {
+        name: {key: products[key] for key in keys}
+        for name, keys in grouped(products, lambda key: key.burst_id).items()
     }
-    calls = [(p, stamp, spec.orbit_dir) for p, stamp in listing.safes.items() if p not in safes]
-    if len(calls) > _FEW_SAFES:
-        _log.info("SAFEs to index: %d.", len(calls))
-    for place, result in cluster.map(index_safe, calls, here_up_to=_FEW_SAFES):
-        path = calls[place][0]
-        if isinstance(result, str):
-            result = IndexedSafe(path=path, stamp="", error=f"{path}: {result}")
-        safes[path] = result
-    return safes
+    footprints = {job.burst.burst_id: job.burst.footprint for job in reversed(list(unsettled))}
+    moved = {name for name in held if _ground_files(recorded, name) != _ground_files(before, name)}
+    moved -= {
+        name for name in moved if _ground_files(before, name) != _ground_files(definition, name)
+    }
+    with_esd = {
+        n for n, b in definition.bursts.items() if b.settings.processing.correction_luts.esd
+    }
+    for name in moved | (held.keys() & with_esd if with_esd & footprints.keys() else set()):
+        footprints.setdefault(name, next(iter(held[name].values())).footprint)
+    grids = {}
+    for name, footprint in footprints.items():
+        settings, own = definition.settings_of(name), held.get(name, {}).values()
+        if box := planned_box(definition.folder, settings, name, footprint, own):
+            try:
+                grids[name] = grid_in(box, settings.processing.geocoding, name)
+            except CoverageError:  # which each of its jobs will report
+                continue
+
+    def grounded(name: BurstId) -> BurstDefinition:
+        burst = definition.bursts[name].changed(grid=grid_setting(grids[name]))
+        dem = burst.settings.dem_file
+        if not (dem and is_there(dem) and name not in plan.without_dem):
+            return burst
+        if not (identity := dem_identity_under(dem, grids[name])):
+            return burst
+        alike = [p for key, p in held.get(name, {}).items() if not definition.leaves_unlike(key)]
+        without_heights = [p for p in alike if DEM_HEIGHTS not in p.record.settings]
+        if without_heights and not burst.adopted_dem:
+            first, dems = (
+                min(without_heights, key=lambda p: p.made),
+                [before.settings_of(name).dem_file, dem],
+            )
+            burst = burst.changed(adopted_dem=adopted_dem(definition.folder, name, first, dems))
+        return burst.changed(dem_heights=str(identity))
+
+    with thread_pool(min(available_cores(), _MOST_DEM_READERS)) as pool:
+        bursts = definition.bursts | dict(zip(grids, pool.map(grounded, grids), strict=True))
+    wanted = definition.changed(bursts=bursts)
+    for name in sorted(moved):
+        for key, product in held[name].items():
+            for change in _new_departures(before, wanted, key, product):
+                _refuse_stranger(
+                    change,
+                    recorded,
+                    wanted,
+                    name,
+                    request.states(_ASKED_BY.get(change.setting, "")),
+                )
+    return wanted, grids
 
 
-def _with_stamp(job: JobRecord, safes: Mapping[Path, IndexedSafe]) -> JobRecord:
-    """Return a record of catalog format 1 with the stamp of its SAFE, which only the index has."""
-    path = job.inputs.get("safe", "")
-    if job.stamps or job.state != "done" or Path(path) not in safes:
-        return job
-    return replace(job, stamps={path: safes[Path(path)].stamp})
+def _ground_files(definition: Definition, burst_id: BurstId) -> tuple[object, object]:
+    settings = definition.settings_of(burst_id)
+    return settings.dem_file, settings.burst_db_file
 
 
-def _is_settled(
-    spec: StackSpec, task: Task, known: JobRecord | None, retry_before: datetime
-) -> bool:
-    """Return whether the catalog's record of a task still holds, so that nothing need be read."""
-    if not known or known.signature != task.signature or spec.request.force:
-        return False
-    if known.state == "done":
-        return task.burst_id in spec.stored.bursts and not spec.stored.departures(known)
-    return known.state == "failed" and (known.finished or retry_before) > retry_before
+def _refuse_stranger(
+    change: Difference, recorded: Definition, wanted: Definition, burst_id: BurstId, is_asked: bool
+) -> None:
+    """Refuse a DEM or a database that lies beside a moved stack, and is not the stack's own."""
+    if change.setting not in (DEM_HEIGHTS, GRID) or is_asked:
+        return
+    key, option = (
+        (DEM, "--dem-file") if change.setting == DEM_HEIGHTS else (DATABASE, "--burst-db-file")
+    )
+    was, now = (each.settings_of(burst_id).value(key) for each in (recorded, wanted))
+    if was != now and not now.is_relative_to(wanted.folder):
+        raise InputError(
+            f"The stack was made with {was}, which is gone. {now} lies where it would be had it "
+            f"moved with the stack, but gives {burst_id} other {change.setting}. "
+            f"Give the right file with {option}."
+        )
 
 
-def _no_worse(task: Task, known: JobRecord | None) -> Task:
-    product = known and known.product
-    return task.no_worse_than(product.orbit_kind, product.ionex) if product else task
+def _new_departures(
+    before: Definition, wanted: Definition, key: JobKey, product: StoredProduct
+) -> list[Difference]:
+    """Return the traits in which a product departs from a definition because of this run."""
+    earlier = {each.setting for each in before.departures(key, product)}
+    return [each for each in wanted.departures(key, product) if each.setting not in earlier]
 
 
 def _staying(
-    found: Mapping[Key, JobRecord], plan: StackPlan, ours: Mapping[Key, Task]
-) -> Iterator[tuple[JobRecord, str]]:
-    """Yield each product that this run cannot make again, and why."""
-    planned = {task.key for task in plan.tasks}
-    for key, job in sorted(found.items()):
-        if job.product and not job.product.ours:
-            yield job, "a product that another program made or renamed is never replaced"
+    plan: StackPlan, products: Mapping[JobKey, StoredProduct], ours: Mapping[JobKey, StackJob]
+) -> Iterator[tuple[JobKey, StoredProduct, str]]:
+    """Yield each product in use that this run cannot make again, and why."""
+    excluded, tracks = plan.definition.excluded_dates, plan.selected.tracks
+    for key, product in products.items():
+        if not key.static and tracks.pass_of(key.burst_id, product.start).is_on(excluded):
+            continue
+        if not product.ours:
+            yield key, product, "a product that another program made or renamed is never replaced"
         elif key in ours and ours[key].lacks:
-            yield job, f"making it again needs {ours[key].lacks}"
-        elif key not in planned and key[1] == STATIC:
-            yield job, "static layers are not selected (--static-layers)"
-        elif key not in planned:
-            yield job, "it is not selected, or no readable SAFE holds it"
+            yield key, product, f"making it again needs {ours[key].lacks}"
+        elif key not in plan.jobs and key.static:
+            yield key, product, "static layers are not selected (--static-layers)"
+        elif key not in plan.jobs:
+            yield key, product, "it is not selected, or no readable SAFE holds it"
+
+
+def _refuse_mixes(
+    before: Definition,
+    wanted: Definition,
+    staying: Iterable[tuple[JobKey, StoredProduct, str]],
+    growing: set[BurstId],
+) -> None:
+    """Refuse a run that changes a trait and would leave some products as they are.
+
+    Another program's products also stop a run that changes nothing, if their burst is `growing` by
+    dates that would be unlike them.
+    """
+    changes: dict[str, Difference] = {}
+    stuck: dict[str, list[JobKey]] = defaultdict(list)
+    for key, product, why in staying:
+        if wanted.leaves_unlike(key):
+            continue
+        if not product.ours and key.burst_id in growing:
+            departures = wanted.departures(key, product)
+        else:
+            departures = _new_departures(before, wanted, key, product)
+        if departures:
+            changes = {each.setting: each for each in departures} | changes
+            stuck[why].append(key)
+    if not stuck:
+        return
+    lines = [
+        "{} is {} in the stack, and would be {}.".format(d.name, *d.values)
+        for d in changes.values()
+    ]
+    lines += [f"{listed(keys)} would stay unlike the rest: {why}." for why, keys in stuck.items()]
+    raise ConfigError(
+        "This would leave the dates of a burst unlike each other, so nothing was done.\n  "
+        + "\n  ".join(lines)
+        + "\nTo keep the stack's own, leave the setting out or put the input back. To change it, "
+        "select every date of the burst, with all their inputs at hand, or delete the products "
+        "that would stay. For both, use another --working-dir."
+    )
 
 
 def _verdicts(
-    spec: StackSpec, wanted: Definition, held: list[tuple[Task, JobRecord]], cluster: Cluster
-) -> dict[Key, list[str] | None]:
-    """Return the reasons to make each product again: none if it is sound, and None if unknown.
+    plan: StackPlan,
+    before: Definition,
+    wanted: Definition,
+    offsets: Offsets,
+    held: list[tuple[StackJob, JobState]],
+    cluster: Cluster,
+) -> dict[JobKey, list[Reason] | None]:
+    """Return why each product is stale: no reason if it is current, and None if that is unknown.
 
-    Only those that their traits do not decide are opened and compared with their inputs.
+    A product is opened and compared with its inputs only if the definition does not decide, or if
+    its timing offset depends on the answer.
     """
-    verdicts: dict[Key, list[str] | None] = {}
-    calls = []
-    for task, job in held:
-        departures = list(map(str, asked_departures(spec, wanted, job)))
-        if departures or spec.request.force:
-            verdicts[task.key] = departures or [_FORCED]
-        elif job.day not in wanted.bursts[job.burst_id].unlike_dates:
-            calls.append((task, job))
-    if len(calls) > _FEW_CHECKS:
+    request, calls = plan.selected.selection.request, []
+    verdicts: dict[JobKey, list[Reason] | None] = {}
+    for job, state in held:
+        assert state.product
+        if wanted.leaves_unlike(job.key) and not request.force:  # it waits for the user to ask
+            names = (each.setting for each in wanted.departures(job.key, state.product))
+            is_asked = any(request.states(_ASKED_BY.get(name, name)) for name in names)
+            if not (is_asked or _new_departures(before, wanted, job.key, state.product)):
+                continue
+        reasons = wanted.why_stale(job.key, state.product, offsets.input(job.overpass))
+        verdicts[job.key] = reasons or [FORCED] * request.force
+        if not verdicts[job.key] or job.uses_esd:
+            calls.append((job, state))
+    if len(calls) > 16:
         _log.info("Products to check against their inputs: %d.", len(calls))
-    for place, result in cluster.map(reasons_to_remake, calls, here_up_to=_FEW_CHECKS):
-        if isinstance(result, str):
-            result = [f"it cannot be checked: {result}"]
-        verdicts[calls[place][0].key] = result
+    for (job, _), result in cluster.map(check_product, calls, _CHECKING_S):
+        if isinstance(result, CslcError):
+            result = [Reason("", f"it cannot be checked: {result}")]
+        known = verdicts[job.key]
+        verdicts[job.key] = known + (result or []) if known else result
     return verdicts
 
 
-def _before_work(task: Task, known: JobRecord | None, reasons: list[str] | None) -> JobRecord:
-    """Return a task's record: done if its product is kept, and else pending or waiting."""
+def _before_work(job: StackJob, known: JobState | None, reasons: list[Reason] | None) -> JobState:
+    """Return a job's state: done if its product is kept, and else pending or waiting."""
     if known and known.product and not reasons:
-        kept = replace(known, state="done", error=None, error_class=None, signature=task.signature)
-        if reasons is None or task.static or kept.stamps == task.stamps:
+        kept = replace(known, state="done", error=None, error_class=None, signature=job.signature)
+        if reasons is None or job.static or kept.stamps == job.stamps:
             return kept
-        fresh = record_of(task, state="done")  # it has been found to be made from these inputs
+        fresh = job.state(state="done")  # it has been found to be made from these inputs
         return replace(kept, inputs=fresh.inputs, stamps=fresh.stamps)
-    state: State = "waiting" if task.lacks else "pending"
-    error = f"It needs {task.lacks}." if task.lacks else None
-    if known and known.product:  # the record stays that of the product, until another is there
+    state: State = "waiting" if job.lacks else "pending"
+    error = f"It needs {job.lacks}." if job.lacks else None
+    if known and known.product:  # the row stays that of the product, until another is there
         return replace(known, state=state, error=error, signature=None)
-    return record_of(task, state=state, error=error)
+    return job.state(state=state, error=error)
 
 
-def _replacing(task: Task, stored: JobRecord | None) -> Task:
-    """Return a task with the path of the product that the catalog has for it, if any."""
-    product = stored.product if stored else None
-    return replace(task, replaces=task.folder / product.path) if product else task
+def _without_mended_dates(
+    definition: Definition, staying: Mapping[JobKey, StoredProduct]
+) -> Definition:
+    """Return a definition that lists as unlike only the dates that still are."""
+
+    def is_unlike(key: JobKey) -> bool:
+        return key in staying and bool(definition.departures(key, staying[key]))
+
+    bursts = {
+        name: burst.changed(
+            unlike_dates=frozenset(
+                day for day in burst.unlike_dates if is_unlike(JobKey(name, day))
+            )
+        )
+        for name, burst in definition.bursts.items()
+    }
+    return definition.changed(bursts=bursts)

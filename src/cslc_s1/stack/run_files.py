@@ -3,7 +3,6 @@
 import logging
 import shlex
 import sys
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +11,12 @@ import yaml
 from cslc_s1.config.model import RunConfig
 from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.io.atomic import publish_text, publishing
-from cslc_s1.product.traits import CONVENTION
-from cslc_s1.stack.inputs import Listing
-from cslc_s1.stack.plan import Task
+from cslc_s1.product.names import DEFINITION_NAME
+from cslc_s1.product.record import CONVENTION
+from cslc_s1.stack.jobs import StackJob
+from cslc_s1.stack.products import product_files
 from cslc_s1.stack.request import StackRequest
-from cslc_s1.stack.review import preview_stack
-from cslc_s1.stack.spec import StackSpec
+from cslc_s1.stack.update import preview
 
 _log = logging.getLogger(__name__)
 
@@ -28,28 +27,27 @@ def write_run_files(request: StackRequest) -> tuple[list[Path], bool]:
     Return the scripts, and whether every SAFE and date could be given one. A new stack follows
     COMPASS's convention unless the request names another.
     """
-    spec = StackSpec.of(request)
-    if not spec.stored.bursts:
-        spec = replace(
-            spec, request=replace(request, settings={CONVENTION: "compass"} | request.settings)
+    folder = request.working_dir
+    if not ((folder / DEFINITION_NAME).exists() or any(product_files(folder))):
+        request = StackRequest.of(
+            request.given | {"settings": {CONVENTION: "compass", **request.settings}}
         )
-    review = preview_stack(spec, Listing.of(spec))
-    review.require_dem()
-    plan = review.plan
-    if any(task.template.processing.correction_luts.esd for task in plan.tasks):
+    planned = preview(request, lenient=False)
+    assert planned.review
+    planned.review.plan.require_dem()
+    jobs = planned.review.plan.jobs.values()
+    if any(job.uses_esd for job in jobs):
         raise ConfigError(
             "Run files cannot apply spectral diversity, which needs several dates at once. "
-            f"Use `cslc_s1 stack --esd` for {spec.folder}."
+            f"Use `cslc_s1 stack --esd` for {folder}."
         )
-    problems = [safe.error for safe in plan.unreadable]
-    problems += [
-        f"A date is left out, since it lacks {task.lacks}." for task in plan.tasks if task.lacks
-    ]
+    problems = [*planned.unreadable]
+    problems += [f"A date is left out, since it lacks {job.lacks}." for job in jobs if job.lacks]
     for problem in dict.fromkeys(problems):
         _log.error("%s", problem)
-    for warning in (*plan.warnings(), *review.remakes()):
+    for warning in (*planned.selected.warnings(), *planned.review.explanations()):
         _log.warning("%s", warning)
-    scripts = [_write(task) for task in plan.tasks if not task.lacks]
+    scripts = [_write(job) for job in jobs if not job.lacks]
     if not scripts:
         raise InputError(
             f"No burst in {request.slc_dir} is selected and has an orbit file. "
@@ -58,13 +56,13 @@ def write_run_files(request: StackRequest) -> tuple[list[Path], bool]:
     return scripts, not problems
 
 
-def _write(task: Task) -> Path:
-    folder, name = task.folder, f"{task.key[1]}_{task.burst_id}"
-    runconfig = folder / "runconfigs" / f"geo_runconfig_{name}.yaml"
-    groups = _groups(task.runconfig())
+def _write(job: StackJob) -> Path:
+    name = f"{job.key.day_name}_{job.key.burst_id}"
+    runconfig = job.folder / "runconfigs" / f"geo_runconfig_{name}.yaml"
+    groups = _groups(job.runconfig())
     document = {"runconfig": {"name": "cslc_s1_workflow_default", "groups": groups}}
     publish_text(runconfig, yaml.safe_dump(document, sort_keys=False, allow_unicode=True))
-    script = folder / "run_files" / f"run_{name}.sh"
+    script = job.folder / "run_files" / f"run_{name}.sh"
     command = shlex.join([sys.executable, "-m", "cslc_s1", str(runconfig)])
     with publishing(script, durable=False) as draft:
         draft.write_bytes(f"#!/bin/sh\nexec {command}\n".encode(errors="surrogateescape"))

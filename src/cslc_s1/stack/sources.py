@@ -1,129 +1,245 @@
-"""Which of a stack's inputs are downloaded, and the request that follows from that."""
+"""Where a stack's inputs come from: the listing of its folders, and a source of SAFEs.
 
-from dataclasses import dataclass, replace
-from datetime import date
+A listing reads only names, sizes and times. A SAFE is indexed once, and the catalog keeps that.
+"""
+
+import logging
+import os
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
-from typing import Literal, Self
+from typing import TYPE_CHECKING
 
 import shapely
 
-from cslc_s1.download.burst_database import database_transfer
-from cslc_s1.errors import ConfigError
-from cslc_s1.io.cache_folder import cache_folder
-from cslc_s1.stack.adoption import derive_definition
-from cslc_s1.stack.definition import Definition, DownloadDefinition, read_definition
-from cslc_s1.stack.offers import DOWNLOADS, bursts_folder
-from cslc_s1.stack.products import product_files
-from cslc_s1.stack.request import Selection, StackRequest
-from cslc_s1.stack.settings import DATABASE, DEM, TEC_DIR
-from cslc_s1.stack.spec import StackSpec
+from cslc_s1.ancillary.ionex import ionex_day
+from cslc_s1.burst_db.ids import identify
+from cslc_s1.errors import CslcError, InputError
+from cslc_s1.geometry.footprint import footprint
+from cslc_s1.geometry.orbit import Orbit
+from cslc_s1.io.files import walk
+from cslc_s1.io.fingerprint import stamp
+from cslc_s1.sentinel1.archive import MANIFEST
+from cslc_s1.sentinel1.burst import Burst
+from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.sentinel1.extracted import is_burst_tiff
+from cslc_s1.sentinel1.orbit_files import OrbitIndex, is_orbit_file, select_orbit
+from cslc_s1.sentinel1.safe import Safe
+from cslc_s1.stack.cluster import Cluster, ready
+from cslc_s1.stack.definition import Definition, InputName
+from cslc_s1.stack.jobs import Acquired, StackJob
+from cslc_s1.stack.lanes import in_lanes
+from cslc_s1.stack.products import JobKey
 
-BURSTS, ORBITS = "slc_dir", "orbit_dir"
-DEM_SOURCES = "glo30", "nisar"
+if TYPE_CHECKING:
+    from cslc_s1.stack.selection import Selected
+
+Stamps = Mapping[Path, str]  # each changes when its file is written to
+
+_OTHER_PRODUCT = re.compile(r"S1[A-Z]_(?!IW_SLC_)\w\w_[A-Z]{3}[A-Z_]_\d")
+_OUTLINE_TOLERANCE_DEG = 0.002
+_INDEXING_S = 0.1  # of one SAFE
+
+_log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, kw_only=True)
-class DownloadOptions:
-    """What a command states about downloading. None leaves the stack's own choice."""
+@dataclass(frozen=True, slots=True)
+class IndexedBurst:
+    """The ID, start time and footprint of a burst in a SAFE."""
 
-    dem_source: Literal["glo30", "nisar"] | None = None
-    discard_slcs: bool | None = None
+    burst_id: BurstId
+    start: datetime
+    footprint: str  # WKT
 
 
-@dataclass(frozen=True, kw_only=True)
-class Sources:
-    """A stack's spec with the places of its downloads filled in, and which inputs those are."""
+@dataclass(frozen=True, slots=True, kw_only=True)
+class IndexedSafe:
+    """The bursts of a SAFE as it was at `stamp`, or why it cannot be read."""
 
-    spec: StackSpec
-    places: dict[str, Path]  # by `BURSTS`, `ORBITS` or the key of a setting
-    dem_source: str
-    discard_slcs: bool
+    path: Path
+    stamp: str
+    platform: str = ""
+    ascending: bool | None = None  # None if not known
+    bursts: tuple[IndexedBurst, ...] = ()
+    provisional: bool = False  # its IDs were timed without an orbit file, and may be one off
+    verified: tuple[str, ...] = ()  # swaths of a zip whose checksums are right, as "IW2 co-pol"
+    error: str | None = None
 
-    @classmethod
-    def of(cls, request: StackRequest, options: DownloadOptions) -> Self:
-        """Choose for each input between the user's, given now or before, and a download."""
-        stored = read_definition(request.folder) or derive_definition(request.folder)
-        earlier = stored.download or DownloadDefinition()
-        dem_source = options.dem_source or earlier.dem_source
-        places = _places(request, stored, dem_source, new_dem=bool(options.dem_source))
-        if options.dem_source and DEM not in places:
-            raise ConfigError("Give --dem-source or a DEM of your own, not both.")
-        if options.discard_slcs and BURSTS not in places:
-            raise ConfigError("--discard-slcs deletes no SAFEs of your own. Leave it out.")
-        discard = earlier.discard_slcs if options.discard_slcs is None else options.discard_slcs
-        selection = _selection(request.selection, stored) if BURSTS in places else request.selection
-        known: DownloadDefinition | Selection = stored.download or selection
-        download = DownloadDefinition(
-            first_day=min(known.first_day, selection.first_day),
-            last_day=max(known.last_day, selection.last_day),
-            dem_source=dem_source,
-            discard_slcs=discard,
-            cache=cache_folder(""),
+    def is_current(self, stamp: str, orbits: OrbitIndex) -> bool:
+        """Return whether this entry still holds, so that the SAFE need not be read again.
+
+        It does not if an orbit file can now settle provisional IDs, or if the SAFE could not be
+        read, since its access may have been mended.
+        """
+        can_be_timed = self.provisional and orbits.at(self.platform, self.bursts[0].start)
+        is_whole = self.ascending is not None or not self.bursts
+        return stamp == self.stamp and is_whole and not (can_be_timed or self.error)
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Lists the input folders of a stack."""
+
+    definition: Definition
+    lenient: bool = False  # only the folder of SAFEs must be there
+    settled: Stamps | None = None  # a watch takes a user's file only with this stamp
+
+    def safes(self) -> Stamps:
+        """Return the SAFE folders, zips and bursts' TIFFs."""
+        return self._list("slc_dir", [self.definition.slc_dir], _is_safe)
+
+    def orbits(self) -> Stamps:
+        """Return the orbit files."""
+        return self._list("orbit_dir", [self.definition.orbit_dir], is_orbit_file)
+
+    def ionex(self) -> Stamps:
+        """Return the IONEX files."""
+        folders = {settings.tec_dir for settings in self.definition.every_settings()}
+        return self._list("tec_dir", folders, lambda path: ionex_day(path.name))
+
+    def cubes(self) -> Stamps:
+        """Return the weather cubes."""
+        folders = {settings.weather_dir for settings in self.definition.every_settings()}
+        return self._list(None, folders, lambda path: path.suffix.lower() == ".nc")
+
+    def own_files(self) -> Stamps:
+        """Return all the input files that are not downloaded."""
+        lists: dict[InputName, Callable[[], Stamps]] = {
+            "slc_dir": self.safes,
+            "orbit_dir": self.orbits,
+            "tec_dir": self.ionex,
+        }
+        own = (stamps() for name, stamps in lists.items() if not self.definition.downloads(name))
+        return {path: mark for stamps in (*own, self.cubes()) for path, mark in stamps.items()}
+
+    def _list(
+        self,
+        name: InputName | None,
+        folders: Iterable[Path | None],
+        wanted: Callable[[Path], object],
+    ) -> Stamps:
+        is_download = name is not None and self.definition.downloads(name)
+        found: list[Path] = []
+        for folder in filter(None, folders):
+            if folder.is_dir() and os.access(folder, os.R_OK):
+                found += filter(wanted, walk(folder, is_safe_folder))
+            elif not (is_download or (self.lenient and name != "slc_dir")):
+                raise InputError(f"{folder} is not a folder that can be read. Check its path.")
+        stamps = {path: stamp(path) for path in sorted(found)}
+        if self.settled is None or is_download:  # a download gets its name only when it is whole
+            return stamps
+        return {path: mark for path, mark in stamps.items() if self.settled.get(path) == mark}
+
+
+class SafeSource:
+    """A source of SAFEs lists them, provides them for jobs, and releases them after.
+
+    This one is a folder, whose SAFEs are all at hand and stay there. The other is the archive.
+    """
+
+    lanes_ahead: int | None = None  # of the workers, that may be provided; None for all
+    passes_at_once: int | None = None  # that may be on disk for spectral diversity; None for all
+
+    def __init__(
+        self, listing: Listing, known: Mapping[Path, IndexedSafe], cluster: Cluster
+    ) -> None:
+        self._listing, self._known, self._cluster = listing, dict(known), cluster
+
+    def index(self) -> dict[Path, IndexedSafe]:
+        """Return the bursts of each SAFE. Only those that are new or have changed are read."""
+        stamps, orbit_dir = self._listing.safes(), self._listing.definition.orbit_dir
+        needs_orbits = any(safe.provisional for safe in self._known.values())
+        orbits = OrbitIndex(self._listing.orbits() if needs_orbits else ())
+        safes = {
+            path: self._known[path]
+            for path, mark in stamps.items()
+            if path in self._known and self._known[path].is_current(mark, orbits)
+        }
+        calls = [(path, mark, orbit_dir) for path, mark in stamps.items() if path not in safes]
+        if len(calls) > 40:
+            _log.info("SAFEs to index: %d.", len(calls))
+        for (path, *_), result in self._cluster.map(index_safe, calls, _INDEXING_S):
+            if isinstance(result, CslcError):
+                result = IndexedSafe(path=path, stamp="", error=f"{path}: {result}")
+            safes[path] = result
+        self._known = safes
+        return safes
+
+    def check(self, selected: "Selected") -> None:
+        """Refuse a selection that this source should not serve."""
+
+    def missing_bytes(self, wanted: Iterable[Acquired]) -> int:
+        """Return the size of the files that must be fetched for some bursts."""
+        return 0
+
+    def approve(self, wanted: Iterable[Acquired]) -> None:
+        """Raise unless some bursts may be provided."""
+
+    def lanes(self, jobs: Iterable[StackJob]) -> list[list[StackJob]]:
+        """Return jobs in lists that are provided together, and that one worker does in turn."""
+        return in_lanes(jobs)
+
+    def provide(self, jobs: Sequence[StackJob]) -> Future[Sequence[StackJob] | CslcError]:
+        """Return a lane's jobs once their SAFEs are on disk, or else why they cannot be had."""
+        return ready(jobs)
+
+    def release(self, needed: Collection[JobKey], done: Iterable[JobKey] = ()) -> None:
+        """Let go of the bursts that were provided or are `done`, but for those still `needed`."""
+
+    def progress(self) -> str:
+        """Return how much has been provided, in words; empty if there is nothing to tell."""
+        return ""
+
+
+def index_safe(path: Path, stamp: str, orbit_dir: Path | None) -> IndexedSafe:
+    """Return the index entry of a SAFE, from the annotation of one polarization."""
+    try:
+        safe = Safe(path)
+        bursts = safe.bursts(safe.polarizations[0])
+        unnumbered = [burst for burst in bursts if burst.annotated_number is None]
+        orbit = _orbit_of(unnumbered, orbit_dir) if unnumbered and orbit_dir else None
+        return IndexedSafe(
+            path=path,
+            stamp=stamp,
+            platform=safe.acquisition.platform,
+            ascending=bursts[0].ascending if bursts else None,
+            bursts=tuple(
+                IndexedBurst(identify(burst, orbit), burst.start, _outline(burst))
+                for burst in bursts
+            ),
+            provisional=bool(unnumbered) and orbit is None,
         )
-        settings = {key: str(places[key]) for key in (DEM, DATABASE, TEC_DIR) if key in places}
-        filled = replace(
-            request,
-            slc_dir=places.get(BURSTS, request.slc_dir),
-            orbit_dir=places.get(ORBITS, request.orbit_dir),
-            settings=request.settings | settings,
-            selection=selection,
-            download=download,
-        )
-        spec = StackSpec(filled, stored)
-        return cls(spec=spec, places=places, dem_source=dem_source, discard_slcs=discard)
+    except CslcError as error:
+        return IndexedSafe(path=path, stamp=stamp, error=str(error))
 
 
-def _places(
-    request: StackRequest, stored: Definition, dem_source: str, *, new_dem: bool
-) -> dict[str, Path]:
-    """Return where each input that is not the user's own is downloaded to."""
-    downloads = request.folder / DOWNLOADS
-    places = {
-        BURSTS: bursts_folder(request.folder),
-        ORBITS: cache_folder("orbits"),
-        DEM: downloads / f"dem_{dem_source}.tif",
-        TEC_DIR: cache_folder("ionex"),
-        DATABASE: database_transfer().path,
-    }
-    folders = {BURSTS: request.slc_dir, ORBITS: request.orbit_dir}
-    given = {key for key, folder in folders.items() if folder} | request.settings.keys()
-    before = {BURSTS: stored.slc_dir, ORBITS: stored.orbit_dir} | stored.settings
-    is_new = not (stored.download or any(product_files(request.folder)))
-    # The stack or the cache may have moved since the earlier paths were stored.
-    caches = [cache_folder(""), *([stored.download.cache] if stored.download else [])]
-
-    def is_download(key: str) -> bool:
-        if not before.get(key):  # a stack may have been made without these two on purpose
-            return is_new or key not in (TEC_DIR, DATABASE)
-        path = Path(str(before[key]))
-        if key in (BURSTS, DEM):
-            names = "bursts", *(f"dem_{source}.tif" for source in DEM_SOURCES)
-            ours = stored.download and path.parent.name == DOWNLOADS and path.name in names
-            return bool(ours) or (key == DEM and new_dem)
-        return any(path.is_relative_to(cache) for cache in caches if cache)
-
-    return {key: path for key, path in places.items() if key not in given and is_download(key)}
+def is_safe_folder(path: Path) -> bool:
+    """Return whether a folder is a SAFE, by its name or else by its manifest."""
+    # Path's own `exists` raises where access is denied.
+    return path.name.upper().endswith(".SAFE") or os.path.exists(path / MANIFEST)  # noqa: PTH110
 
 
-def _selection(given: Selection, stored: Definition) -> Selection:
-    """Return what to search for: the command's selection, and for the rest the stack's own."""
-    own = stored.download or DownloadDefinition(first_day=stored.first_date or date.min)
-    first = min(own.first_day, given.last_day) if given.first_day == date.min else given.first_day
-    last = own.last_day if given.last_day == date.max else given.last_day
-    if first > last:
-        raise ConfigError(f"The stack ends on {last}, before --start-date. Give --end-date too.")
-    selection = replace(given, first_day=first, last_day=last)
-    if given.area is None:
-        excluded = given.excluded_days | frozenset(stored.excluded_dates)
-        selection = replace(selection, excluded_days=excluded)
-    own_tracks = frozenset(int(name[1:4]) for name in stored.bursts)
-    if given.burst_ids:
-        return selection
-    if given.area is not None:
-        names_tracks = given.tracks or given.ascending is not None
-        return selection if names_tracks else replace(selection, tracks=own_tracks)
-    if stored.area and not given.tracks <= own_tracks:
-        return replace(selection, area=shapely.from_wkt(stored.area))
-    if not stored.bursts:
-        raise ConfigError("Say where to download: give --bbox, --geojson or --burst-id.")
-    return replace(selection, burst_ids=frozenset(stored.bursts))
+def _is_safe(path: Path) -> bool:
+    if is_burst_tiff(path):
+        return True
+    if "_OPER_AUX_" in path.name or not (path.suffix.lower() == ".zip" or is_safe_folder(path)):
+        return False
+    if other := _OTHER_PRODUCT.match(path.name):
+        _log.warning("%s is left out: by its name it is no IW SLC product.", path)
+    return not other
+
+
+def _orbit_of(bursts: Sequence[Burst], orbit_dir: Path) -> Orbit | None:
+    start, stop = min(burst.start for burst in bursts), max(burst.stop for burst in bursts)
+    try:
+        return select_orbit([orbit_dir], bursts[0].acquisition.platform, start, stop)
+    except CslcError:
+        return None
+
+
+def _outline(burst: Burst) -> str:
+    outline = footprint(*burst.outline())
+    return shapely.to_wkt(outline.simplify(min(_OUTLINE_TOLERANCE_DEG, outline.length / 1000)), 5)

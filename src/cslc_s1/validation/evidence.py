@@ -11,11 +11,11 @@ from pathlib import Path
 from pydantic import BaseModel, ConfigDict, Field
 
 from cslc_s1.product.read import ProductInfo
-from cslc_s1.product.traits import listed
 from cslc_s1.reporting.pages import counted
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.validation.absolute import Measurement
 from cslc_s1.validation.relative import NO_SHIFT_REASONS, DateShift
+from cslc_s1.wording import listed
 
 _FARTHEST_FROM_DEM_M = 10.0
 

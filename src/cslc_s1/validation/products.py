@@ -1,7 +1,7 @@
 """The CSLCs that a user names, ours or OPERA's, opened as validation needs them."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,13 +13,11 @@ from cslc_s1.errors import InputError
 from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import LineOfSight
-from cslc_s1.io.files import walk
 from cslc_s1.product.image_layers import CARRIER, FLATTENING
 from cslc_s1.product.read import (
     PROCESSING,
     ProductInfo,
     correction_layers,
-    describe_product,
     open_hdf5,
     read_layer,
     read_product_orbit,
@@ -34,33 +32,6 @@ USUAL_AZIMUTH_BANDS = {
     2: Band(bandwidth_hz=313.0, window="Hamming", window_coefficient=0.75),
     3: Band(bandwidth_hz=314.0, window="Hamming", window_coefficient=0.75),
 }
-
-
-def find_cslcs(paths: Sequence[Path]) -> tuple[list[ProductInfo], dict[str, str]]:
-    """Return the CSLCs among paths, by burst and time, and why any `.h5` file was unreadable.
-
-    A file that is named itself must be readable. Static layers are passed over.
-    """
-    found: dict[Path, ProductInfo] = {}
-    unreadable: dict[str, str] = {}
-    for path in paths:
-        below = (file for file in walk(path) if file.suffix == ".h5")
-        for file in below if path.is_dir() else [path]:
-            try:
-                found.setdefault(file.resolve(), describe_product(file))
-            except InputError as error:
-                if file == path:
-                    raise
-                unreadable[str(file)] = str(error)
-    cslcs = [info for info in found.values() if info.polarizations]
-    if not cslcs:
-        cause = next(iter(unreadable.values()), "Give products with an image, not static layers.")
-        named = ", ".join(map(str, paths[:3])) + (" and the rest" if paths[3:] else "")
-        raise InputError(
-            f"No CSLC was found in {named}. "
-            + (cause if found or unreadable else "Give .h5 files, or a folder that holds some.")
-        )
-    return sorted(cslcs, key=lambda info: (info.burst_id, info.start, info.made)), unreadable
 
 
 def may_be_product(path: Path) -> bool:

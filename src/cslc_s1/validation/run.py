@@ -10,6 +10,7 @@ from cslc_s1.ancillary.reflectors import Reflector, read_reflectors
 from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.io.files import check_writable
 from cslc_s1.jit.threads import available_cores, thread_pool
+from cslc_s1.product.find import find_cslcs
 from cslc_s1.product.image_layers import CARRIER
 from cslc_s1.product.read import ProductInfo
 from cslc_s1.reporting.files import publishing_report
@@ -20,7 +21,7 @@ from cslc_s1.validation.absolute import Measurement, Method, ReflectorCheck
 from cslc_s1.validation.evidence import Evidence, Mention
 from cslc_s1.validation.peaks import Chip
 from cslc_s1.validation.prediction import ReflectorDem
-from cslc_s1.validation.products import find_cslcs, may_be_product, open_cslc
+from cslc_s1.validation.products import may_be_product, open_cslc
 from cslc_s1.validation.relative import DateShift, Network
 from cslc_s1.validation.report import write_report
 from cslc_s1.validation.summary import (

@@ -10,13 +10,15 @@ from cslc_s1.compass.convention import CONVENTIONS
 from cslc_s1.io.fingerprint import fingerprint
 from cslc_s1.processing.terrain import dem_identity_under
 from cslc_s1.product.read import ProductInfo
-from cslc_s1.product.traits import DEM_HEIGHTS, Traits, listed, mixes, read_traits
+from cslc_s1.product.traits import Traits, mixes, read_traits
+from cslc_s1.records import DEM_HEIGHTS
 from cslc_s1.reporting.pages import counted
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.validation.absolute import Measurement
 from cslc_s1.validation.evidence import product_names
 from cslc_s1.validation.impulse_response import COARSE_CELLS
 from cslc_s1.validation.summary import Inputs
+from cslc_s1.wording import listed
 
 
 def product_warnings(products: Sequence[ProductInfo], inputs: Inputs) -> Iterator[str]:

@@ -4,10 +4,14 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
+import h5py
+
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.product.read import ProductInfo, describe, open_hdf5
-from cslc_s1.product.traits import GRID, GRID_SETTINGS, Traits, differences, product_traits
+from cslc_s1.product.record import product_record
+from cslc_s1.product.traits import Traits, traits_of
+from cslc_s1.records import GRID, GRID_KEYS, differences
 from cslc_s1.validation.comparison.layers import (
     ImageDifference,
     LayerDifference,
@@ -69,9 +73,7 @@ def compare_products(first_path: Path, second_path: Path) -> Comparison:
             first=first,
             second=second,
             overlap=grid,
-            warnings=_warnings(
-                first, second, (product_traits(first_file), product_traits(second_file))
-            ),
+            warnings=_warnings(first, second, (_traits(first_file), _traits(second_file))),
             offset=_offset(first, second) if images else None,
             images={name: compare_images(pair, name, grid) for name in images},
             layers={name: compare_layers(pair, name, grid) for name in others},
@@ -102,12 +104,16 @@ def _offset(first: ProductInfo, second: ProductInfo) -> ImageOffset | None:
         return measure_image_offset(first_cslc, second_cslc)
 
 
+def _traits(file: h5py.File) -> Traits:
+    return traits_of(product_record(file).settings)
+
+
 def _warnings(first: ProductInfo, second: ProductInfo, traits: tuple[Traits, Traits]) -> list[str]:
     warnings = [
         "{} is {} in the first and {} in the second. ".format(each.name, *each.values)
         + "An interferogram of such a mix has false fringes."
         for each in differences(*traits)
-        if each.trait not in (GRID, *GRID_SETTINGS)  # the overlap is compared
+        if each.setting not in (GRID, *GRID_KEYS)  # the overlap is compared
     ]
     unrecorded = not (first.dem_fingerprint and second.dem_fingerprint)
     if unrecorded and first.dem_description != second.dem_description:

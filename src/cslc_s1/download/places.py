@@ -1,0 +1,24 @@
+"""Where the downloads of a stack are kept. Orbits and maps lie in the cache, by their kind."""
+
+from pathlib import Path
+
+from cslc_s1.io.cache_folder import cache_folder
+
+DATABASE_RELEASE = "v0.10.0"  # the last that has this file
+DATABASE_NAME = "opera-burst-bbox-only.sqlite3"
+_DOWNLOADS = "downloads"
+
+
+def bursts_folder(stack: Path) -> Path:
+    """Return the folder of a stack's bursts."""
+    return stack / _DOWNLOADS / "bursts"
+
+
+def dem_path(stack: Path, source: str) -> Path:
+    """Return the path of a stack's DEM from `glo30` or `nisar`."""
+    return stack / _DOWNLOADS / f"dem_{source}.tif"
+
+
+def database_path() -> Path:
+    """Return the path of OPERA's burst database."""
+    return cache_folder("burst_db") / DATABASE_RELEASE / DATABASE_NAME

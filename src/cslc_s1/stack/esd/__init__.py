@@ -1,0 +1,1 @@
+"""`stack --esd`: the samples of the bursts' overlaps, and each pass's timing offset."""

@@ -1,0 +1,126 @@
+"""Each pass's timing offset, and the file that keeps them.
+
+They are stored before any product is made, and each product records its own. So they outlive a
+kill, a lost catalog and the loss of their own file.
+"""
+
+import contextlib
+import json
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import BaseModel, ConfigDict, NaiveDatetime, PlainSerializer
+
+from cslc_s1.burst_db.passes import Pass, Tracks
+from cslc_s1.config.model import EsdOffset
+from cslc_s1.errors import InputError
+from cslc_s1.io.atomic import publish_text
+from cslc_s1.product.read import open_hdf5
+from cslc_s1.product.record import offset_input, recorded_runconfig
+from cslc_s1.records import Input, Record
+from cslc_s1.stack.adoption import offsets_from_format_1
+from cslc_s1.stack.products import JobKey, StoredProduct
+from cslc_s1.stack.request import Burst
+
+ESD_FOLDER = "esd"
+FORMAT_VERSION = 2
+_NAME = f"{ESD_FOLDER}/offsets.json"
+
+_BurstName = Annotated[Burst, PlainSerializer(str)]
+
+_log = logging.getLogger(__name__)
+
+
+class PassOffset(BaseModel):
+    """The timing offset of one pass, and what it was measured on."""
+
+    model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True)
+
+    burst_id: _BurstName  # any of the pass's
+    start: NaiveDatetime  # of that burst, UTC
+    offset: EsdOffset | None  # None if it could not be measured, and none is applied
+    cause: str = ""  # why it could not
+    orbit_kind: str
+    signature: str = ""  # of its overlaps' jobs; while that is the same, so are their inputs
+    overlaps: dict[_BurstName, Record] = {}  # each sample's record, by the earlier burst
+
+
+@dataclass
+class Offsets:
+    """The timing offsets of a stack."""
+
+    folder: Path
+    passes: dict[Pass, PassOffset]
+
+    @classmethod
+    def read(cls, folder: Path, tracks: Tracks, products: Mapping[JobKey, StoredProduct]) -> Self:
+        """Return the offsets in a stack's file, and those that only its products have."""
+        stored = sorted(_read(folder / _NAME, products), key=lambda each: each.offset is not None)
+        passes = {tracks.pass_of(e.burst_id, e.start): e for e in stored if e.burst_id in tracks}
+        for key in sorted(products, key=lambda key: products[key].made, reverse=True):
+            overpass = tracks.pass_of(key.burst_id, products[key].start)
+            if overpass in passes or not products[key].has_esd:
+                continue
+            if found := _recorded(folder, key, products[key]):
+                passes[overpass] = found
+        return cls(folder, passes)
+
+    def input(self, overpass: Pass) -> Input | None:
+        """Return a pass's offset as an input of its products, or None until it is measured."""
+        return offset_input(self.passes[overpass].offset) if overpass in self.passes else None
+
+    def write(self) -> None:
+        """Store the offsets, if there are any."""
+        passes = [
+            {"track": overpass.track, **each.model_dump(mode="json")}
+            for overpass, each in sorted(self.passes.items())
+        ]
+        if passes:
+            document = {"format_version": FORMAT_VERSION, "passes": passes}
+            publish_text(self.folder / _NAME, json.dumps(document, indent=2) + "\n", durable=True)
+
+
+def _read(path: Path, products: Mapping[JobKey, StoredProduct]) -> list[PassOffset]:
+    """Return the entries of the file; none if it is absent or damaged."""
+    try:
+        document = json.loads(path.read_bytes())
+        if (version := document["format_version"]) > FORMAT_VERSION:
+            raise InputError(
+                f"{path} is in format {version}, and this version reads up to {FORMAT_VERSION}. "
+                "Upgrade cslc-s1."
+            )
+        passes = document["passes"]
+        return list(
+            map(
+                PassOffset.model_validate,
+                offsets_from_format_1(passes, products) if version == 1 else passes,
+            )
+        )
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}). Check its access.") from error
+    except (ValueError, LookupError, TypeError, RecursionError):
+        _log.warning("%s is damaged, so the offsets are taken from the products.", path)
+        return []
+
+
+def _recorded(folder: Path, key: JobKey, product: StoredProduct) -> PassOffset | None:
+    """Return the offset that a product holds, or None if it cannot be read."""
+    config = None
+    with contextlib.suppress(InputError), open_hdf5(folder / product.path) as file:
+        config = recorded_runconfig(file)
+    if config is None:
+        return None
+    offset = config.processing.correction_luts.esd_offset
+    is_measured = offset.deviation_s is not None or offset.azimuth_s
+    return PassOffset(
+        burst_id=key.burst_id,
+        start=product.start,
+        offset=offset if is_measured else None,
+        cause="" if is_measured else "Its products were made without one.",
+        orbit_kind=product.orbit_kind,
+    )

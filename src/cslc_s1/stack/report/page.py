@@ -1,0 +1,242 @@
+"""The stack's page: what is there, what is wrong, and how neighbouring dates compare."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime, time
+from functools import partial
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import shapely
+
+from cslc_s1.ancillary.dem_identity import DemIdentity
+from cslc_s1.config.settings import CROP, DATABASE, DEM, TEC_DIR, WEATHER_DIR, Settings
+from cslc_s1.geometry.area import box_area
+from cslc_s1.geometry.ellipsoid import unwrap_longitude
+from cslc_s1.insar.mosaic import LARGE_STEP_RAD
+from cslc_s1.insar.pair_figures import PairFigures
+from cslc_s1.io.atomic import publish_text
+from cslc_s1.io.clock import utc_now
+from cslc_s1.product.names import DEFINITION_NAME
+from cslc_s1.product.record import CONVENTION
+from cslc_s1.reporting.pages import render_page
+from cslc_s1.reporting.plots import COLOURS, drawing, figure_uri
+from cslc_s1.reporting.statistics import grouped
+from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.stack.catalog import StoredPair
+from cslc_s1.stack.definition import Definition
+from cslc_s1.stack.products import StoredProduct
+from cslc_s1.stack.report.pairs import fringe_pairs
+from cslc_s1.stack.report.status import StackState
+
+_TEMPLATE = Path(__file__).with_name("page.html")
+_MOST_LABELS = 30
+_DATE_LABELS = 3
+
+_Series = Mapping[
+    BurstId, tuple[Sequence[datetime], Sequence[float | None]]
+]  # days and values, by burst
+
+
+def write_stack_page(state: StackState) -> Path:
+    """Write the stack's HTML page and return its path. It links only to its own pictures."""
+    pairs = defaultdict(list, grouped(state.pairs, lambda pair: pair.key[0].burst_id))
+    fringes = [
+        (pair, pair.figures()) for pair in fringe_pairs(state.folder, state.products, state.tracks)
+    ]
+    tracks = [
+        {
+            "number": number,
+            "days": days,
+            "burst_ids": burst_ids,
+            "fringes": [(pair, found) for pair, found in fringes if found and pair.track == number],
+            "offsets": [item for item in state.offsets.items() if item[0].track == number],
+            "figures": _figures(state, burst_ids, {b: pairs[b] for b in burst_ids if pairs[b]}),
+        }
+        for number, burst_ids, days in state.tables()
+    ]
+    images = defaultdict(list)
+    for key, product in state.products.items():
+        if not key.static and (png := product.browse_image) and (state.folder / png).exists():
+            images[key.burst_id].append(
+                (key.day_name, quote(png.as_posix()), _true_aspect(product))
+            )
+    path = state.page
+    page = render_page(
+        _TEMPLATE,
+        state=state,
+        definition=state.definition and _definition_rows(state.definition),
+        burst_rows=state.definition and _burst_rows(state.definition),
+        definition_name=DEFINITION_NAME,
+        tracks=tracks,
+        images=images,
+        pairs=pairs,
+        updated=utc_now(),
+    )
+    publish_text(path, page)
+    return path
+
+
+def _definition_rows(definition: Definition) -> dict[str, str]:
+    """Return a definition's inputs and dates, and its settings that are not the default."""
+    defaults = Settings().kept()
+    rows = {
+        "SAFEs": definition.slc_dir,
+        "Orbit files": definition.orbit_dir,
+        "First date": definition.first_date,
+        "Excluded dates": ", ".join(map(str, sorted(definition.excluded_dates))) or None,
+        "Static layers": definition.static_layers,
+    }
+    shown, kept = (
+        (DEM, DATABASE, TEC_DIR, WEATHER_DIR, CROP, CONVENTION),
+        definition.settings.kept(),
+    )
+    rows |= {k: v for k, v in kept.items() if k in shown or v != defaults.get(k)}
+    return {name: _in_words(value) for name, value in rows.items()}
+
+
+def _burst_rows(definition: Definition) -> list[tuple[str, str, str, str]]:
+    """Return each burst's ID, grid and DEM, and the settings in which it differs from the rest."""
+    rows, usual = [], definition.settings.kept()
+    for name, burst in definition.bursts.items():
+        dem = DemIdentity.parse(burst.dem_heights or "")
+        kept = burst.settings.kept().items()
+        own = "; ".join(
+            f"{key}: {_in_words(value)}" for key, value in kept if value != usual.get(key)
+        )
+        rows.append(
+            (str(name), _in_words(burst.grid), _in_words(dem and dem.digest), own or "none")
+        )
+    return rows
+
+
+def _in_words(value: object) -> str:
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
+
+
+def _true_aspect(product: StoredProduct) -> float:
+    """Return the width over the height, on the ground, of what a browse image in degrees shows."""
+    lon_deg, lat_deg = product.grid.outline()
+    across_deg = np.ptp(np.unwrap(lon_deg, period=360)) * math.cos(math.radians(lat_deg.mean()))
+    return float(across_deg / np.ptp(lat_deg))
+
+
+def _figures(
+    state: StackState, burst_ids: list[BurstId], pairs: Mapping[BurstId, list[StoredPair]]
+) -> list[tuple[str, str]]:
+    """Return the caption and data URI of each figure of a track."""
+
+    def of_pairs(value: Callable[[PairFigures], float | None]) -> _Series:
+        return {
+            b: ([_days(p)[1] for p in ps], [value(p.figures) for p in ps])
+            for b, ps in pairs.items()
+        }
+
+    baselines = {
+        burst_id: (
+            [_days(stack[0])[0], *(_days(pair)[1] for pair in stack)],
+            [0, *accumulate(math.nan if (m := p.figures.baseline_m) is None else m for p in stack)],
+        )
+        for burst_id, stack in pairs.items()
+    }
+    chart = partial(_chart, [day for days, _ in baselines.values() for day in days])
+    figures = {
+        "Ground covered by each burst.": _coverage(state, burst_ids),
+        "Perpendicular baseline from each burst's first date.": chart(baselines, "Baseline (m)"),
+        "Coherence with the date before. Noise alone gives 0.08 to 0.15.": chart(
+            of_pairs(lambda pair: pair.coherence), "Coherence", limits=(0, 1.05)
+        ),
+        "Phase step to the next burst, in the interferogram with the date before.": chart(
+            of_pairs(lambda pair: pair.overlap_step_rad), "Step (rad)", band=LARGE_STEP_RAD
+        ),
+    }
+    return [(caption, image) for caption, image in figures.items() if image]
+
+
+def _coverage(state: StackState, burst_ids: list[BurstId]) -> str | None:
+    outlines = {
+        key.burst_id: product.footprint
+        for key, product in state.products.items()
+        if key.burst_id in burst_ids
+    }
+    if not outlines:
+        return None
+    near_deg, lat_deg = shapely.get_coordinates(shapely.from_wkt(next(iter(outlines.values()))))[0]
+    with drawing() as figure:
+        axes = figure.subplots()
+        for place, (burst_id, outline) in enumerate(sorted(outlines.items())):
+            rings = list(map(shapely.get_coordinates, shapely.get_parts(shapely.from_wkt(outline))))
+            for ring in rings:
+                ring[:, 0] = unwrap_longitude(ring[:, 0], near_deg)
+                axes.fill(*ring.T, facecolor=(_colour(place), 0.25), edgecolor=_colour(place))
+            if len(outlines) <= _MOST_LABELS:
+                points = np.concatenate(rings)
+                x, y = (points.min(axis=0) + points.max(axis=0)) / 2
+                axes.text(x, y, _short(burst_id), ha="center", va="center", fontsize=7)
+        if area := _users_area(state.definition):
+            for place, part in enumerate(shapely.get_parts(shapely.get_parts(area))):
+                ring = shapely.get_coordinates(getattr(part, "exterior", part))
+                x, y = unwrap_longitude(ring[:, 0], near_deg), ring[:, 1]
+                style = "k--" if len(ring) > 1 else "k+"
+                axes.plot(x, y, style, lw=1.2, label=None if place else "Your area")
+            figure.legend(loc="outside upper right", fontsize=8)
+        axes.set_aspect(1 / math.cos(math.radians(lat_deg)), adjustable="datalim")
+        axes.set(xlabel="Longitude (\N{DEGREE SIGN})", ylabel="Latitude (\N{DEGREE SIGN})")
+        axes.ticklabel_format(useOffset=False)
+        axes.locator_params(nbins=5)
+        return figure_uri(figure)
+
+
+def _users_area(definition: Definition | None) -> shapely.Geometry | None:
+    if definition and definition.area:
+        return shapely.from_wkt(definition.area)
+    crop = definition.settings.processing.geocoding.bbox if definition else None
+    return box_area(*crop) if crop else None
+
+
+def _chart(
+    all_days: list[datetime],
+    series: _Series,
+    label: str,
+    *,
+    limits: tuple[float, float] | None = None,
+    band: float = 0.0,
+) -> str | None:
+    values = {burst_id: np.array(ys, dtype=float) for burst_id, (_, ys) in series.items()}
+    if not any(np.isfinite(ys).any() for ys in values.values()):
+        return None
+    with drawing() as figure:
+        axes: Any = figure.subplots()
+        for place, (burst_id, (days, _)) in enumerate(series.items()):
+            if np.isfinite(values[burst_id]).any():
+                style = {"color": _colour(place), "lw": 1, "ms": 4}
+                axes.plot(days, values[burst_id], "o-", label=_short(burst_id), **style)
+        if band:
+            axes.axhspan(-band, band, color="0.5", alpha=0.12, lw=0)
+            limits = -math.pi, math.pi
+        axes.set(ylabel=label, ylim=limits)
+        first, last = min(all_days), max(all_days)
+        axes.set_xlim(first - (last - first) / 8, last + (last - first) / 8)
+        spaced = (first + (last - first) * share for share in np.linspace(0, 1, _DATE_LABELS))
+        ticks = sorted({datetime.combine(each, time()) for each in spaced})
+        axes.set_xticks(ticks, [f"{tick:%F}" for tick in ticks], fontsize=8)
+        if len(series) <= len(COLOURS):
+            figure.legend(loc="outside upper center", ncols=4, fontsize=8)
+        return figure_uri(figure)
+
+
+def _colour(place: int) -> str:
+    return COLOURS[place % len(COLOURS)]
+
+
+def _days(pair: StoredPair) -> list[datetime]:
+    return [datetime.combine(key.day, time()) for key in pair.key if key.day]
+
+
+def _short(burst_id: BurstId) -> str:
+    """Return a burst's ID without its track."""
+    return f"{burst_id.number:06d}_iw{burst_id.swath}"
