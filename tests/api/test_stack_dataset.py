@@ -123,15 +123,17 @@ def test_dates_on_different_grids_are_never_stacked(copy, make):
         cslc_s1.open_stack(copy, allow_mixed=True)
 
 
-def test_what_is_left_out_is_named(copy, make):
+def test_what_is_left_out_is_named(copy, make, caplog):
+    caplog.set_level("INFO", "cslc_s1")
     damaged, kept, _ = cslcs(copy)
     damaged.write_bytes(b"cut")
     shutil.copy(kept, copy / "spare.h5")
     make(0, copy, STATIC | {"processing.geocoding.bbox": [-118.06, 34.79, -118.05, 34.80]})
     stack = cslc_s1.open_stack(copy)
     assert (len(stack.time), "los_east" in stack) == (2, False)
-    for words in damaged.name, "spare.h5", "its grid does not hold":
+    for words in damaged.name, "its grid does not hold":
         assert words in stack.warnings
+    assert "spare.h5" in caplog.text
 
 
 def test_the_burst_must_be_named_where_there_are_two(copy, dates):

@@ -2,10 +2,14 @@ import os
 import shutil
 
 import pytest
+import shapely
 import yaml
 
+from cslc_s1.burst_db.build import add_bursts
+from cslc_s1.burst_db.records import Records
 from cslc_s1.cli.main import main
 from cslc_s1.config.loader import load_runconfig
+from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.simulation.scene import SceneSpec, simulate
 from tests.model_files import write_weather
 
@@ -73,3 +77,15 @@ def test_a_grid_that_a_run_would_refuse_is_a_problem_without_a_database_too(chec
     code, _, errors = check({DATABASE: None, "processing.geocoding.x_posting": 4.5e-5})
     assert code == 2
     assert_one_each(errors, "Give the posting in metres")
+
+
+def test_without_a_database_the_grid_is_the_one_that_a_run_has_kept(
+    scene, check, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "data"))
+    elsewhere = shapely.box(15.0, 50.0, 16.0, 50.2)
+    kept = tmp_path / "data/cslc-s1/bursts.sqlite3"
+    add_bursts(kept, [Records.of("safe", [BurstId.parse(scene.burst_ids[0])], [elsewhere])])
+    code, _, errors = check({DATABASE: None})
+    assert code == 3
+    assert_one_each(errors, str(kept))

@@ -195,7 +195,7 @@ def test_skip_existing_makes_again_what_is_damaged_or_unlike_and_says_why(run, t
     with next(safe.glob("measurement/*")).open("r+b") as file:
         file.seek(700 * 512 * 4)  # in the first burst, where no fingerprint samples
         file.write(b"\1" * 4096)
-    assert "pixels or annotation have changed" in remade(f"input_file_group.safe_file_path={safe}")
+    assert "its SAFE is new or has changed" in remade(f"input_file_group.safe_file_path={safe}")
     with gdal.Translate(dem := tmp_path / "dem.tif", two.dem) as raised:
         raised.WriteArray(raised.ReadAsArray() + 1)
     (orbit := tmp_path / two.orbit.name).write_text(two.orbit.read_text() + "\n")
@@ -205,7 +205,7 @@ def test_skip_existing_makes_again_what_is_damaged_or_unlike_and_says_why(run, t
         "processing.geocoding.flatten=false",
         "output.institution=Another",
     )
-    assert all(name in warning for name in ("DEM heights", "orbit_file", "flatten", "institution"))
+    assert all(name in warning for name in ("DEM heights", "orbit file", "flatten", "institution"))
     with h5py.File(path, "r+") as file:
         file.attrs["cslc_s1_format_version"] = 99
     assert "Upgrade" in run("--skip-existing")["failures"][0]["cause"]

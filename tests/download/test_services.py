@@ -24,6 +24,7 @@ from cslc_s1.download.search import BurstQuery, parse_granule, search_bursts
 from cslc_s1.download.services import DownloadError, Service, TransientError
 from cslc_s1.download.transfer import fetch
 from cslc_s1.processing.inventory import list_bursts
+from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.simulation.ancillary import write_ionex
 from tests.download.holdings import DATABASE, EXTRACTOR, NISAR, ORBITS, record_of
 from tests.download.stand_in import CMR, CUMULUS, LOGIN, SIGNED, Answer
@@ -205,7 +206,7 @@ def test_a_search_keeps_to_its_days_track_and_polarization(session, records):
     assert count(first_day=day, last_day=day + timedelta(12)) == 2
     assert count(first_day=day + timedelta(1), last_day=day + timedelta(11)) == 0
     assert (count(tracks={track, 1}), count(tracks={track + 1})) == (7, 0)
-    assert count(burst_ids={str(first.burst_id), "t001_000001_iw1"}) == 7
+    assert count(burst_ids={first.burst_id, BurstId.parse("t001_000001_iw1")}) == 7
     assert count(polarization="dual-pol") == count(area=shapely.Point(0, 0)) == 0
 
 

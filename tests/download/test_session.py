@@ -8,6 +8,7 @@ from dataclasses import replace
 import pytest
 
 from cslc_s1.download import session as sessions
+from cslc_s1.download.records import remove_download
 from cslc_s1.download.services import DownloadError, LoginError, NotPublishedError, Service
 from cslc_s1.download.transfer import Transfer, fetch
 from cslc_s1.errors import InputError, OutputError
@@ -135,7 +136,7 @@ def test_an_expired_cookie_is_renewed_once_for_all_threads(services, session, tr
 def test_a_fault_passes_or_ends_in_its_cause(services, session, transfer, where, fault, cause):
     session.log_in()
     services.fail(where, fault, times=2)
-    fetch(session, transfer).unlink()
+    remove_download(fetch(session, transfer))
     services.fail(where, fault, times=100)
     message = failure(DownloadError, lambda: fetch(session, transfer))
     assert message.startswith("ASF's burst extractor did not supply a.tiff: ")
@@ -168,7 +169,10 @@ def test_a_cut_connection_resumes(services, session, transfer):
     assert fetch(session, transfer).read_bytes() == CONTENT
     first, *later = (r.headers["Range"] for r in services.asked(FILE))
     assert first is None and len(set(later)) == 2 and all(later)
-    assert list(transfer.path.parent.iterdir()) == [transfer.path]
+    assert sorted(path.name for path in transfer.path.parent.iterdir()) == [
+        ".a.tiff.json",
+        "a.tiff",
+    ]
 
 
 @pytest.mark.parametrize("changed", [False, True])
@@ -188,7 +192,10 @@ def test_threads_that_want_one_file_fetch_it_once(services, session, transfer, p
     session.log_in()
     assert set(pool.map(lambda _: fetch(session, transfer), range(4))) == {transfer.path}
     assert len(services.asked(FILE)) == 1
-    assert list(transfer.path.parent.iterdir()) == [transfer.path]
+    assert sorted(path.name for path in transfer.path.parent.iterdir()) == [
+        ".a.tiff.json",
+        "a.tiff",
+    ]
 
 
 def test_a_file_far_larger_than_it_should_be_is_dropped(session, transfer):

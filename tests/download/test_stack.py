@@ -366,3 +366,49 @@ def test_spectral_diversity_fetches_a_lone_bursts_neighbour_once_and_discards_it
     passes = json.loads((user.folder / "esd/offsets.json").read_text())["passes"]
     assert [each["offset"]["azimuth_s"] for each in passes] == pytest.approx([0, 0], abs=1e-6)
     assert (len(user.products()), user.fetched(), user.tiffs()) == (2, 4, [])
+
+
+def test_a_users_dem_is_not_told_by_its_name(user, scenes):
+    dem = user.folder / "downloads/dem_glo30.tif"
+    dem.parent.mkdir(parents=True)
+    content = shutil.copy(scenes[0].dem, dem).read_bytes()
+    assert user.first(*one_burst(scenes), f"--dem-file={dem}", "--end-date=20240112") == 0
+    before = user.products()
+    assert user.again("--end-date=20241231") == 0
+    assert (len(user.remade(before)), dem.read_bytes()) == (1, content)
+    assert not user.services.asked("copernicus")
+
+
+def test_an_exclusion_outlasts_a_new_area(user, scenes):
+    assert user.first(*one_burst(scenes), "--exclude-dates=20240130") == 0
+    assert user.again("--bbox", -118.71, 34.2, -118.3, 34.8, "--no-static-layers") == 0
+    assert {path.parent.name for path in user.products()} == {"20240106"}
+
+
+@pytest.mark.parametrize("pattern", ["*.tiff", "*.xml", "*.EOF", "jplg*", "dem_glo30.tif"])
+def test_a_download_that_was_cut_is_fetched_again(user, scenes, tmp_path, pattern):
+    assert user.first(*one_burst(scenes), "--end-date=20240112", command=["download"]) == 0
+    (path,) = (path for path in tmp_path.rglob(pattern) if not path.name.startswith("."))
+    content = path.read_bytes()
+    path.write_bytes(content[: len(content) // 2])
+    assert user.again() == 0
+    assert (len(user.products()), path.read_bytes()) == (1, content)
+
+
+def test_new_dates_are_fetched_after_the_definition_is_deleted(user, scenes):
+    assert user.first(*one_burst(scenes), "--end-date=20240112") == 0
+    before = user.products()
+    (user.folder / "stack_definition.yaml").unlink()
+    assert user.again() == 0
+    assert [path.parent.name for path in user.remade(before)] == ["20240130"]
+
+
+def test_a_dem_that_does_not_fit_on_the_disk_gets_no_name(user, scenes):
+    limited = (
+        "import resource, sys; from cslc_s1.cli.main import main; "
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (2_000_000, 2_000_000)); sys.exit(main())"
+    )
+    words = "download", f"--working-dir={user.folder}", *AREA, *DATES, *one_burst(scenes)
+    done = subprocess.run([sys.executable, "-c", limited, *words], capture_output=True, text=True)
+    assert (done.returncode, "dem_glo30.tif cannot be written" in done.stderr) == (3, True)
+    assert not list(user.folder.rglob("*dem_glo30*"))

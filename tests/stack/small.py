@@ -41,9 +41,9 @@ class SmallSite:
     root: Path
 
     @classmethod
-    def simulate(cls, root):
-        for cycle in range(len(DAYS)):
-            scene = simulate(root, replace(SPEC, cycle=cycle, zipped=cycle == 1))
+    def simulate(cls, root, specs=(SPEC, SPEC, SPEC)):
+        for cycle, spec in enumerate(specs):
+            scene = simulate(root, replace(spec, cycle=cycle, zipped=cycle == 1))
             for folder, path in (
                 ("slc", scene.safe),
                 ("orbits", scene.orbit),
@@ -121,11 +121,11 @@ class SmallSite:
         path.write_bytes(content)
         return sound
 
-    def zero_lines(self, date):
+    def zero_lines(self, date, bursts=1):
         """Puts zeros under the crop in a date's TIFF; returns its path and its sound content."""
         (path,) = self.file("slc", date).glob("measurement/*")
         content = bytearray(sound := path.read_bytes())
-        middle = len(content) // 2
+        middle = len(content) // (2 * bursts)
         content[middle - 50_000 : middle + 50_000] = bytes(100_000)
         path.write_bytes(content)
         return path, sound

@@ -221,3 +221,42 @@ def test_no_offset_is_measured_on_a_zip_whose_crc_is_wrong(site, capsys, has_cop
     copies[-1].write_bytes(sound)
     assert run(site, *CROP, "--end-date", site.days[1]) == 0
     assert recorded_us(site, 1) == pytest.approx(LATE_US[1], abs=1)
+
+
+def test_a_reprocessed_date_is_measured_again(site, simulate_date):
+    assert run(site, "--esd", *CROP) == 0
+    simulate_dates(site, simulate_date, [1], timing_error_s=10e-6)
+    assert site.remade_by(*CROP) == {site.product(0, 1)}
+    assert [recorded_us(site, date) for date in range(3)] == pytest.approx([0, 10, -35], abs=1)
+
+
+def test_the_overlaps_are_sampled_again_on_a_mended_dem(site):
+    dem, sound = site.root / "dem.tif", site.root / "sound.tif"
+    gdal.Translate(dem, dem.rename(sound), scaleParams=[[0, 1, 30, 31]])
+    assert run(site, "--esd", *CROP, "--end-date", site.days[1]) == 0
+    sound.replace(dem)
+    assert len(site.remade_by(*CROP)) == 3
+    assert [recorded_us(site, date) for date in range(3)] == pytest.approx(LATE_US, abs=1)
+
+
+def test_a_date_whose_bursts_arrive_in_two_runs_is_measured_in_the_second(site, simulate_date):
+    whole = site.file("slc", 1).rename(site.root / "whole.SAFE")
+    first_burst = simulate_date(site.root / "slice", 1, bursts=1, timing_error_s=50e-6, samples=512)
+    first_burst.safe.rename(site.root / "slc" / first_burst.safe.name)
+    assert run(site, "--esd", "--end-date", site.days[1]) == 0
+    assert recorded_us(site, 1) == 0
+    whole.rename(site.root / "slc" / whole.name)
+    assert run(site, "--end-date", site.days[1]) == 0
+    assert recorded_us(site, 1) == recorded_us(site, 1, burst=1) == pytest.approx(50, abs=1)
+    assert steps_rad(site)[0] == pytest.approx(0, abs=0.05)
+
+
+def test_the_bursts_of_a_date_never_have_different_offsets(site):
+    assert run(site, "--esd", "--end-date", site.days[1]) == 0
+    path = site.out / "esd/offsets.json"
+    stored = json.loads(path.read_text())
+    stored["passes"][1]["offset"]["azimuth_s"] = 20e-6
+    path.write_text(json.dumps(stored))
+    site.product(0, 1).unlink()
+    assert run(site, "--burst-id", site.burst_ids[0], "--end-date", site.days[1]) == 0
+    assert recorded_us(site, 1) == recorded_us(site, 1, burst=1) == pytest.approx(20)

@@ -157,3 +157,17 @@ def test_a_stop_in_the_middle_leaves_no_draft_and_no_worker(fresh, start, until,
 )
 def test_a_local_cluster_fits_cores_memory_and_work(cores, memory_gib, jobs, expected):
     assert local_size(cores, memory_gib << 30, jobs, None) == expected
+
+
+def test_a_lane_goes_on_after_its_only_worker_is_killed(fresh, simulate_date, start, until):
+    scene = simulate_date(fresh.root / "long", 0, bursts=4, zipped=True)
+    inputs = f"--slc-dir={scene.folder}", f"--dem-file={scene.dem}", "--no-static-layers"
+    run = start(
+        "cslc_s1", *fresh.words(*inputs, f"--burst-db-file={scene.database}", "--workers=1")
+    )
+    until(lambda: run.poll() is not None or "2 of 4: Wrote" in run.log())
+    children = psutil.Process(run.pid).children(recursive=True)
+    (worker,) = (each for each in children if "spawn_main" in " ".join(each.cmdline()))
+    worker.kill()
+    assert run.wait(timeout=120) == 0
+    assert len(fresh.versions()) == 4

@@ -4,7 +4,6 @@ On a full disk libtiff only prints a message, and rasterio closes the file as if
 each file is read back, and any failure raises `OSError`.
 """
 
-import importlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -70,6 +69,8 @@ def create_cog(
     GDAL can make one only as a copy, so the windows go to a plain file beside it and not to memory.
     `resampling` makes the overviews.
     """
+    from rasterio.shutil import copy
+
     plain, layout = path.with_name(f"{path.name}-plain"), _layout(shape, "float32", geotransform)
     layout |= {"crs": f"EPSG:{epsg}", "nodata": float("nan"), "tiled": True, "sparse_ok": True}
     packing = {"compress": "deflate", "level": 1, "predictor": "yes", "num_threads": "all_cpus"}
@@ -78,7 +79,7 @@ def create_cog(
             with open_dataset(str(plain), "w", **layout) as dataset:
                 yield (tiff := GeoTiff(dataset))
             with gdal_environment(COG_TMP_COMPRESSION="NONE"):  # of the overviews, on their way
-                importlib.import_module("rasterio.shutil").copy(
+                copy(
                     plain, path, driver="COG", resampling=resampling, bigtiff="if_safer", **packing
                 )
     finally:

@@ -6,6 +6,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
+from cslc_s1.ancillary.ionex import ionex_by_day
 from cslc_s1.burst_db.passes import Pass
 from cslc_s1.config.model import EsdOffset, RunConfig
 from cslc_s1.config.settings import Settings
@@ -121,14 +122,19 @@ class StackJob:
         return replace(self, burst=replace(self.burst, safes=safes))
 
     def replacing(self, product: StoredProduct | None) -> "StackJob":
-        """Return this job without the orbit and IONEX files that are worse than its product's."""
+        """Return this job without the orbit and IONEX files that are worse than its product's.
+
+        Just after midnight two days' maps serve, and the product keeps to the day of its own.
+        """
         if not product or self.static:
             return replace(self, replaces=product)
         orbit, ionex = (product.record.inputs.get(role, Input("")).rank for role in (ORBIT, IONEX))
         orbits = {
             p: kind for p, kind in self.orbits.items() if not is_worse(orbit_rank(kind), orbit)
         }
-        tec_files = tuple(p for p in self.tec_files if not is_worse(ionex_rank(p), ionex))
+        by_day, own_day = ionex_by_day(self.tec_files), ionex_by_day([Path(product.ionex or "")])
+        maps = next((by_day[day] for day in own_day if day in by_day), self.tec_files)
+        tec_files = tuple(path for path in maps if not is_worse(ionex_rank(path), ionex))
         needs = list(self.needs)
         if self.orbits and not orbits:
             needs.append(f"an orbit file as good as the {product.orbit_kind} that it was made with")

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from cslc_s1.ancillary.dem import dem_files
-from cslc_s1.ancillary.ionex import ionex_by_day
+from cslc_s1.ancillary.ionex import PAST_MIDNIGHT, ionex_by_day
 from cslc_s1.ancillary.weather import LONGEST_WAIT, read_weather_time
 from cslc_s1.burst_db.passes import Pass
 from cslc_s1.config.settings import Settings
@@ -59,9 +59,11 @@ class StackPlan:
             needs.append(_orbit_need(burst))
         tec_files: tuple[Path, ...] = ()
         if settings.tec_dir and settings.processing.corrects("ionosphere"):
-            tec_files = tuple(self._ionex(settings.tec_dir).get(start.date(), ()))
-            if not tec_files:
-                needs.append(f"an IONEX file for {start:%F} (day {start:%j})")
+            # Two days' maps disagree at midnight, so a pass keeps to its own while that serves.
+            days = sorted({max(overpass.day, (start - PAST_MIDNIGHT).date()), start.date()})
+            maps = self._ionex(settings.tec_dir)
+            if not (tec_files := tuple(path for day in days for path in maps.get(day, ()))):
+                needs.append(f"an IONEX file for {days[0]:%F} (day {days[0]:%j})")
         cubes: tuple[Path, ...] = ()
         if settings.weather_dir and settings.processing.corrects("troposphere"):
             waits = (
