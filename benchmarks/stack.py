@@ -18,12 +18,14 @@ from pathlib import Path
 
 import psutil
 import shapely
-from cslc_s1.stack.inputs import IndexedBurst, IndexedSafe, stamp
-from cslc_s1.stack.status import read_state
 from measuring import measure
 
+from cslc_s1.io.fingerprint import stamp
+from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.simulation.scene import SceneSpec, simulate
+from cslc_s1.stack import status
 from cslc_s1.stack.catalog import open_catalog
+from cslc_s1.stack.sources import IndexedBurst, IndexedSafe
 
 
 def command(folder: Path, *more: str) -> list[str]:
@@ -58,7 +60,7 @@ def throughput(folder: Path, arguments: argparse.Namespace) -> bool:
     for workers in (1, 2):
         shutil.rmtree(folder / "stack")
         whole_s = measure(command(folder, f"--workers={workers}")).wall_s
-        jobs = read_state(folder / "stack").jobs.values()
+        jobs = status(folder / "stack").jobs.values()
         first = min(job.finished - timedelta(seconds=job.wall_s) for job in jobs)
         rates.append(60 * len(jobs) / (max(job.finished for job in jobs) - first).total_seconds())
         print(
@@ -105,7 +107,7 @@ def planning(folder: Path, _arguments: argparse.Namespace) -> bool:
             (inputs / name).touch()
         bursts = tuple(
             IndexedBurst(
-                f"t001_{1 + row:06d}_iw{swath}",
+                BurstId.parse(f"t001_{1 + row:06d}_iw{swath}"),
                 start + timedelta(seconds=3 * row),
                 shapely.box(0.8 * swath, 0.18 * row, 0.8 * swath + 0.8, 0.18 * row + 0.2).wkt,
             )

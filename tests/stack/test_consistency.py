@@ -17,7 +17,7 @@ from cslc_s1.stack.catalog import Catalog
 from cslc_s1.stack.esd.offsets import Offsets
 from tests.download.conftest import bare_holdings, server, services  # noqa: F401
 from tests.download.holdings import DATABASE, Holdings
-from tests.stack.small import CROP, DAYS, NO_BROWSE, SPEC, SmallSite
+from tests.stack.small import BURST, CROP, DAYS, NO_BROWSE, SPEC, SmallSite
 
 SPECS = [
     replace(SPEC, bursts=2, samples=384, coherence=0.95, cycle=cycle, timing_error_s=late_us / 1e6)
@@ -210,7 +210,8 @@ def assert_done_dates_are_right(story, clean):
         return
     (burst,) = site.definition()["bursts"].values()
     status = site.status()
-    assert status["doubts"] or "unlike_dates" not in burst
+    in_use = {job["day"] for job in status["jobs"] if job["state"] != "excluded"}
+    assert status["doubts"] or in_use.isdisjoint(burst.get("unlike_dates", ()))
     for job in status["jobs"]:
         if job["state"] == "done" and job["day"] not in (
             *story.unseen,
@@ -283,7 +284,9 @@ def test_a_stack_ends_as_a_clean_runs(
 
     story.note_foreign()
     story.unseen.clear()
-    assert story.run("--include-dates", DAYS[1], is_full=True) == 0
+    assert story.run("--include-dates", DAYS[1], "--yes", is_full=True) == 0
+    if "unlike_dates" in site.definition()["bursts"][BURST]:  # adopted so, and reported
+        assert story.run("--force", "--yes", is_full=True) == 0
     assert site.states() == dict.fromkeys(DAYS, "done")
     assert_done_dates_are_right(story, clean)
     assert form_pairs(site) == form_pairs(clean)

@@ -276,8 +276,10 @@ def _recorded(folder: Path, product: StoredProduct) -> RunConfig | None:
     """Return a product's runconfig, with any inputs that have moved with the stack."""
     with open_hdf5(folder / product.path) as file:
         config = recorded_runconfig(file)
-    if config is None or config.urls():
-        return config and config.changed(dict.fromkeys(config.urls(), folder / "remote"))
+    if config is None:
+        return None
+    if urls := config.urls():  # a stack cannot read those, so it will ask for local files
+        return config.changed(dict.fromkeys(urls, folder / "remote"))
     was = config.product_path_group.product_path
 
     def moved(value: tuple[Path, ...] | Path | None) -> object:

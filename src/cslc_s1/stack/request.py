@@ -300,10 +300,10 @@ def _stated_in(runconfig: Path) -> dict[str, Any]:
 
 def _check_unused(runconfig: Path, key: str, value: Any) -> None:
     """Speak up where a key of one job would change the pixels, since a stack does not use it."""
-    refusal = f"{runconfig}: {{}} is for one date, and a stack has many. Remove it"
+    cause = "is for one date, and a stack has many. Remove it"
     if key == "dynamic_ancillary_file_group.tec_file":
         _log.warning("%s: tec_file is for one date and is not used; --tec-dir is.", runconfig)
     elif key == "dynamic_ancillary_file_group.weather_model_file":
-        raise ConfigError(refusal.replace("{}", "weather_model_file") + ", and give --weather-dir.")
+        raise ConfigError(f"{runconfig}: weather_model_file {cause}, and give --weather-dir.")
     elif key == f"{LUTS}.esd_offset.azimuth_s" and value not in ("0", "0.0"):  # as `init` prints
-        raise ConfigError(refusal.replace("{}", "esd_offset") + ".")
+        raise ConfigError(f"{runconfig}: esd_offset {cause}.")

@@ -1,5 +1,6 @@
 """Sets a stack's plan beside its products, to find what is left to do and why, or to refuse it."""
 
+import contextlib
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,7 +15,6 @@ from cslc_s1.processing.grids import grid_in
 from cslc_s1.processing.terrain import dem_identity_under
 from cslc_s1.product.record import IONOSPHERE, grid_setting
 from cslc_s1.records import DEM_HEIGHTS, GRID, WEATHER, Difference, Reason
-from cslc_s1.reporting.statistics import grouped
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.stack.adoption import adopted_dem
 from cslc_s1.stack.cluster import Cluster
@@ -65,9 +65,9 @@ class Review:
 
     def loss(self) -> str:
         """Return a sentence on the products that would be cut down; empty if none would."""
-        return f"{listed(self.shrinking)} would be cut down, and lose ground." * bool(
-            self.shrinking
-        )
+        if not self.shrinking:
+            return ""
+        return f"{listed(self.shrinking)} would be cut down, and lose ground."
 
     def log(self) -> None:
         """Log missing inputs, what is made again, and the amount of work."""
@@ -171,61 +171,66 @@ def _with_ground(
 
     They are read for the bursts that may have work, and for those whose files were found elsewhere.
     """
-    definition, request = plan.definition, plan.selected.selection.request
-    held = {
-        name: {key: products[key] for key in keys}
-        for name, keys in grouped(products, lambda key: key.burst_id).items()
+    definition, held = plan.definition, defaultdict[BurstId, dict[JobKey, StoredProduct]](dict)
+    for key, product in products.items():
+        held[key.burst_id][key] = product
+    moved = {
+        name
+        for name in held
+        if _ground_files(recorded, name) != _ground_files(before, name)
+        and _ground_files(before, name) == _ground_files(definition, name)
     }
     footprints = {job.burst.burst_id: job.burst.footprint for job in reversed(list(unsettled))}
-    moved = {name for name in held if _ground_files(recorded, name) != _ground_files(before, name)}
-    moved -= {
-        name for name in moved if _ground_files(before, name) != _ground_files(definition, name)
-    }
+    # A new offset may remake any burst of its pass.
     with_esd = {
-        n for n, b in definition.bursts.items() if b.settings.processing.correction_luts.esd
+        n for n in definition.bursts if definition.settings_of(n).processing.correction_luts.esd
     }
     for name in moved | (held.keys() & with_esd if with_esd & footprints.keys() else set()):
         footprints.setdefault(name, next(iter(held[name].values())).footprint)
     grids = {}
     for name, footprint in footprints.items():
-        settings, own = definition.settings_of(name), held.get(name, {}).values()
-        if box := planned_box(definition.folder, settings, name, footprint, own):
-            try:
+        settings = definition.settings_of(name)
+        if box := planned_box(definition.folder, settings, name, footprint, held[name].values()):
+            with contextlib.suppress(CoverageError):  # which each of its jobs will report
                 grids[name] = grid_in(box, settings.processing.geocoding, name)
-            except CoverageError:  # which each of its jobs will report
-                continue
-
-    def grounded(name: BurstId) -> BurstDefinition:
-        burst = definition.bursts[name].changed(grid=grid_setting(grids[name]))
-        dem = burst.settings.dem_file
-        if not (dem and is_there(dem) and name not in plan.without_dem):
-            return burst
-        if not (identity := dem_identity_under(dem, grids[name])):
-            return burst
-        alike = [p for key, p in held.get(name, {}).items() if not definition.leaves_unlike(key)]
-        without_heights = [p for p in alike if DEM_HEIGHTS not in p.record.settings]
-        if without_heights and not burst.adopted_dem:
-            first, dems = (
-                min(without_heights, key=lambda p: p.made),
-                [before.settings_of(name).dem_file, dem],
-            )
-            burst = burst.changed(adopted_dem=adopted_dem(definition.folder, name, first, dems))
-        return burst.changed(dem_heights=str(identity))
-
     with thread_pool(min(available_cores(), _MOST_DEM_READERS)) as pool:
-        bursts = definition.bursts | dict(zip(grids, pool.map(grounded, grids), strict=True))
-    wanted = definition.changed(bursts=bursts)
+        grounded = pool.map(lambda n: _on_grid(plan, before, n, grids[n], held[n]), grids)
+        wanted = definition.changed(
+            bursts=definition.bursts | dict(zip(grids, grounded, strict=True))
+        )
     for name in sorted(moved):
         for key, product in held[name].items():
             for change in _new_departures(before, wanted, key, product):
-                _refuse_stranger(
-                    change,
-                    recorded,
-                    wanted,
-                    name,
-                    request.states(_ASKED_BY.get(change.setting, "")),
-                )
+                if not plan.selected.selection.request.states(_ASKED_BY.get(change.setting, "")):
+                    _refuse_stranger(change, recorded, wanted, name)
     return wanted, grids
+
+
+def _on_grid(
+    plan: StackPlan,
+    before: Definition,
+    name: BurstId,
+    grid: MapGrid,
+    products: Mapping[JobKey, StoredProduct],
+) -> BurstDefinition:
+    """Return a burst's definition with a grid, and with the heights of its DEM under that."""
+    definition = plan.definition
+    burst = definition.bursts[name].changed(grid=grid_setting(grid))
+    dem = burst.settings.dem_file
+    if not (dem and is_there(dem) and name not in plan.without_dem):
+        return burst
+    if not (identity := dem_identity_under(dem, grid)):
+        return burst
+    without_heights = [
+        product
+        for key, product in products.items()
+        if DEM_HEIGHTS not in product.record.settings and not definition.leaves_unlike(key)
+    ]
+    if without_heights and not burst.adopted_dem:
+        first = min(without_heights, key=lambda product: product.made)
+        dems = [before.settings_of(name).dem_file, dem]
+        burst = burst.changed(adopted_dem=adopted_dem(definition.folder, name, first, dems))
+    return burst.changed(dem_heights=str(identity))
 
 
 def _ground_files(definition: Definition, burst_id: BurstId) -> tuple[object, object]:
@@ -234,10 +239,10 @@ def _ground_files(definition: Definition, burst_id: BurstId) -> tuple[object, ob
 
 
 def _refuse_stranger(
-    change: Difference, recorded: Definition, wanted: Definition, burst_id: BurstId, is_asked: bool
+    change: Difference, recorded: Definition, wanted: Definition, burst_id: BurstId
 ) -> None:
     """Refuse a DEM or a database that lies beside a moved stack, and is not the stack's own."""
-    if change.setting not in (DEM_HEIGHTS, GRID) or is_asked:
+    if change.setting not in (DEM_HEIGHTS, GRID):
         return
     key, option = (
         (DEM, "--dem-file") if change.setting == DEM_HEIGHTS else (DATABASE, "--burst-db-file")

@@ -165,7 +165,7 @@ class OffsetUpdate:
                 by_day[each.overpass.track, time].append(each)
         for file in sample_files(self._folder):
             own = [name for name in (file.burst_id, next_burst(file.burst_id)) if name in tracks]
-            for each in by_day[(own and tracks.track_of(own[0])) or 0, file.start.date()]:
+            for each in by_day[tracks.track_of(own[0]), file.start.date()] if own else ():
                 if abs(file.start - each.start) < _ONE_PASS:
                     self._keep(each, file)
 
