@@ -55,7 +55,7 @@ def test_the_dataset_is_that_of_the_file_bit_for_bit(dates, burst, make, tmp_pat
     assert_same_bits(ours, stored)
 
 
-def test_no_file_is_written_and_a_derived_grid_is_the_one_that_run_keeps(
+def test_no_file_is_written_and_a_derived_grid_is_that_of_a_run(
     dates, burst, make, tmp_path, monkeypatch
 ):
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "data"))

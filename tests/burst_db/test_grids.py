@@ -6,10 +6,17 @@ import pytest
 import shapely
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from lxml import etree
 
-from cslc_s1.burst_db.grids import boxes_of, epsg_codes
+from cslc_s1.burst_db.grids import boxes_of, derived_box, epsg_codes, nominal_box, overhang_m
+from cslc_s1.burst_db.ids import identify, track_of
+from cslc_s1.burst_db.nominal import nominal_footprint
 from cslc_s1.geometry.footprint import footprint
+from cslc_s1.geometry.grid import MapBox
 from cslc_s1.product.read import describe_product
+from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.sentinel1.safe import Safe
+from tests.burst_db.samples import REAL_SAFES, read_rows, real_safe
 
 EARTH = pyproj.Geod(ellps="WGS84")
 
@@ -78,3 +85,50 @@ def test_a_real_products_footprint_gives_nearly_operas_box(shared):
     # OPERA's comes from ESA's nominal footprint, which is a little wider than one day's.
     assert edges_m == pytest.approx([box.west_m, box.south_m, box.east_m, box.north_m], abs=3500)
     assert epsg == box.epsg
+
+
+def assert_fits(burst_id, outline):
+    box = nominal_box(burst_id)
+    assert overhang_m(box, *shapely.get_coordinates(outline).T) < -2000
+    pixels = [np.prod(each.grid(5.0, 10.0).shape) for each in (box, derived_box(outline))]
+    assert pixels[0] <= 1.15 * pixels[1]
+
+
+@pytest.mark.parametrize("tag", REAL_SAFES)
+def test_the_box_of_an_id_holds_each_real_burst_with_2_km_to_spare(shared, tag):
+    bursts = Safe(real_safe(shared, tag)).bursts("VV")
+    assert bursts
+    for burst in bursts:
+        assert_fits(identify(burst), footprint(*burst.outline()))
+
+
+def test_the_box_of_an_id_holds_the_footprint_in_esas_map(shared):
+    rows = read_rows(shared / "data/burst_map/esa_burst_map_sample.csv")
+    assert len(rows) == 115
+    for name, row in rows.items():
+        assert_fits(BurstId.parse(name), shapely.from_wkt(row["geometry"]))
+
+
+def test_the_box_of_an_id_holds_esas_geolocation_grid_on_ground_5500_m_high(shared):
+    annotation = etree.parse(next((shared / "data/annotation").glob("*3304*")))
+    keys, nodes = ("line", "longitude", "latitude"), annotation.iter("geolocationGridPoint")
+    points = np.array([[float(node.findtext(key)) for key in keys] for node in nodes])
+    numbers = [int(text) for text in annotation.xpath("//burst/burstId/text()")]
+    rows = points.reshape(len(numbers) + 1, -1, 3)[..., 1:]
+    for number, first, last in zip(numbers, rows, rows[1:], strict=False):
+        assert_fits(BurstId(track_of(number), number, 1), footprint(*np.r_[first, last[::-1]].T))
+
+
+@given(st.integers(1, 375_887), st.integers(1, 3))
+def test_every_id_has_a_box_of_a_bursts_size(number, swath):
+    burst_id = BurstId(track_of(number), number, swath)
+    box, outline = nominal_box(burst_id), nominal_footprint(burst_id)
+    assert overhang_m(box, *shapely.get_coordinates(outline).T) < -4999
+    assert 95e3 < np.hypot(box.east_m - box.west_m, box.north_m - box.south_m) < 140e3
+
+
+def test_the_box_of_an_id_never_changes():
+    # Users' stacks lie on it. OPERA's own is 157320, 2123130, 260430 and 2172300, in the same zone.
+    assert nominal_box(BurstId.parse("t087_185683_iw2")) == MapBox(
+        epsg=32605, west_m=152310, south_m=2122560, east_m=260550, north_m=2172030
+    )

@@ -1,4 +1,3 @@
-import logging
 import multiprocessing
 import subprocess
 import sys
@@ -7,18 +6,22 @@ from dataclasses import replace
 import pytest
 import shapely
 
-from cslc_s1.burst_db.local import local_box
+from cslc_s1.burst_db.build import add_bursts
+from cslc_s1.burst_db.grids import overhang_m
+from cslc_s1.burst_db.ids import identify
 from cslc_s1.burst_db.lookup import read_box
+from cslc_s1.burst_db.records import Records
 from cslc_s1.config.loader import load_runconfig
-from cslc_s1.errors import ConfigError, CoverageError, InputError, OutputError
+from cslc_s1.errors import ConfigError, CoverageError, InputError
 from cslc_s1.processing.grids import grid_of
 from cslc_s1.product.read import describe_product
 from cslc_s1.sentinel1.burst_id import BurstId
-from tests.burst_db.samples import write_boxes
+from cslc_s1.sentinel1.safe import Safe
+from tests.burst_db.samples import real_safe, write_boxes
 from tests.jobs import plan_jobs
 
 DATABASE = "static_ancillary_file_group.burst_database_file"
-SCRATCH, PRODUCTS = "product_path_group.scratch_path", "product_path_group.product_path"
+SCRATCH = "product_path_group.scratch_path"
 
 
 @pytest.fixture(autouse=True)
@@ -36,29 +39,46 @@ def grid_with(job, changes):
     return grid_of(replace(job, config=job.config.changed(changes)))
 
 
-def test_a_run_with_no_database_keeps_its_grid_for_later_dates(
-    scene, job, make_product, data_folder, caplog
+def test_two_dates_on_machines_that_share_nothing_get_one_grid_and_no_warning(
+    scene, job, make_product, tmp_path, monkeypatch, caplog
 ):
-    caplog.set_level(logging.INFO)
     product = make_product(scene, {DATABASE: None})
     grid = describe_product(product).grid
-    assert grid.box == read_box(data_folder / "cslc-s1/bursts.sqlite3", job.burst_id)
     assert grid.west_m % 30 == grid.north_m % 30 == 0
     assert not list(product.parents[2].rglob("*.sqlite3"))
+    assert not list(tmp_path.iterdir())
 
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "elsewhere"))
     later = replace(job, bursts=(replace(job.burst, near_range_m=job.burst.near_range_m + 400),))
     assert grid_with(later, {DATABASE: None}) == grid
-    assert caplog.text.count("Only OPERA's burst database guarantees") == 2
+    assert not caplog.text
 
 
-def test_scratch_stands_in_for_a_data_folder_that_cannot_be_written(job, data_folder, tmp_path):
-    data_folder.touch()
-    grid = grid_with(job, {DATABASE: None, SCRATCH: tmp_path / "scratch"})
-    assert grid.box == read_box(tmp_path / "scratch/bursts.sqlite3", job.burst_id)
-    for scratch in (None, tmp_path / "out", tmp_path / "out/scratch"):
-        with pytest.raises(OutputError, match="outside product_path"):
-            grid_with(job, {DATABASE: None, SCRATCH: scratch, PRODUCTS: tmp_path / "out"})
-    assert not (tmp_path / "out").exists()
+def test_the_27_bursts_of_a_real_pair_get_the_same_grids(job, shared):
+    def grids(tag):
+        bursts = Safe(real_safe(shared, tag)).bursts("VV")
+        jobs = [replace(job, burst_id=identify(burst), bursts=(burst,)) for burst in bursts]
+        return [grid_with(each, {DATABASE: None}) for each in jobs]
+
+    assert grids("93A7") == grids("C7D4")
+    assert len(set(grids("93A7"))) == 27
+
+
+@pytest.mark.parametrize("folder", ["data/cslc-s1", "scratch"])
+def test_a_grid_that_is_already_kept_stays(scene, job, tmp_path, folder):
+    box = read_box(scene.database, job.burst_id)
+    (tmp_path / folder).mkdir(parents=True)
+    add_bursts(
+        tmp_path / folder / "bursts.sqlite3", [Records.of("safe", [job.burst_id], None, [box])]
+    )
+    assert grid_with(job, {DATABASE: None, SCRATCH: tmp_path / "scratch"}).box == box
+
+
+def test_a_burst_off_the_reference_orbit_gets_a_grid_that_holds_it(job, caplog):
+    astray = replace(job, burst_id=replace(job.burst_id, number=job.burst_id.number + 9))
+    grid = grid_with(astray, {DATABASE: None})
+    assert overhang_m(grid.box, *job.burst.outline()) < -5000
+    assert "not where Sentinel-1's reference orbit puts its ID" in caplog.text
 
 
 def test_a_damaged_local_database_is_not_replaced(job, data_folder):
@@ -79,7 +99,8 @@ def test_processes_that_add_the_same_bursts_at_once_end_with_one_grid_each(tmp_p
         boxes = []
         for path, burst_id in cases:
             gate.wait(60)
-            boxes.append(local_box([path], burst_id, shapely.box(1, 1, east_deg, 1.2))[0])
+            add_bursts(path, [Records.of("safe", [burst_id], [shapely.box(1, 1, east_deg, 1.2)])])
+            boxes.append(read_box(path, burst_id))
         answers.put(boxes)
 
     workers = [context.Process(target=add, args=[2 + n / 10]) for n in range(count)]
@@ -131,7 +152,7 @@ def test_a_fine_posting_is_allowed_in_a_crop(job):
     )
 
 
-def test_the_look_up_does_not_import_the_orm():
-    check = "import sys, cslc_s1.processing.grids, cslc_s1.burst_db.local as _\n"
-    check += "sys.exit('sqlalchemy.orm' in sys.modules)"
+def test_the_look_up_does_not_import_sqlalchemy():
+    check = "import sys, cslc_s1.processing.grids\n"
+    check += "sys.exit('sqlalchemy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0

@@ -47,18 +47,18 @@ def node_flown_back(orbit: Orbit) -> Node | None:
     """
     nearest = int(np.abs(orbit.times_s).argmin())
     state: State = [*orbit.positions_m[nearest].tolist(), *orbit.velocities_m_s[nearest].tolist()]
-    time_s, state = 0.0, _flown(state, -float(orbit.times_s[nearest]))
+    time_s, state = 0.0, flown(state, -float(orbit.times_s[nearest]))
     while time_s > -_LONGEST_ORBIT_S:
-        earlier = _flown(state, -_STEP_S)
+        earlier = flown(state, -_STEP_S)
         if earlier[2] < 0 <= state[2]:
             back_s = _STEP_S * state[2] / (state[2] - earlier[2])
-            x_m, y_m, *_ = _flown(state, -back_s)
+            x_m, y_m, *_ = flown(state, -back_s)
             return Node(time_s - back_s, math.degrees(math.atan2(y_m, x_m)))
         time_s, state = time_s - _STEP_S, earlier
     return None
 
 
-def _flown(state: State, step_s: float) -> State:
+def flown(state: State, step_s: float) -> State:
     """Return the state after one Runge-Kutta step. Plain floats are ten times as fast as NumPy."""
 
     def along(rates: State, span_s: float) -> State:

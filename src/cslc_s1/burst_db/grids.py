@@ -8,13 +8,16 @@ import shapely
 from numpy.typing import NDArray
 
 from cslc_s1.arrays import FloatArray
+from cslc_s1.burst_db.nominal import nominal_footprint
 from cslc_s1.geometry.ellipsoid import unwrap_longitude
 from cslc_s1.geometry.footprint import GeometryArray, unwrapped
 from cslc_s1.geometry.grid import MapBox
 from cslc_s1.geometry.projection import from_lon_lat
+from cslc_s1.sentinel1.burst_id import BurstId
 
 MARGIN_M = 5000
 LATTICE_M = 30
+_COARSE_M = 6000.0
 ARCTIC_EPSG, ARCTIC_FROM_DEG = 3413, 75
 ANTARCTIC_EPSG, ANTARCTIC_BELOW_DEG = 3031, -60
 # A box leaves 5 km to spare, and the footprint of the next burst lies 8 km or more beyond it.
@@ -70,9 +73,31 @@ def boxes_of(footprints: GeometryArray) -> FloatArray:
 
 
 def derived_box(outline: shapely.Geometry) -> MapBox:
-    """Return the box that one burst's own footprint gives."""
+    """Return the box that one footprint gives."""
     epsg, west, south, east, north = boxes_of(np.array([outline]))[0]
     return MapBox(epsg=int(epsg), west_m=west, south_m=south, east_m=east, north_m=north)
+
+
+def burst_box(burst_id: BurstId, outline: shapely.Geometry) -> MapBox:
+    """Return the box of a burst that no database holds: that of its ID, the same on any date.
+
+    A burst that was not flown on the reference orbit is not where its ID is. It gets a box around
+    its own outline, in steps so coarse that its other dates nearly always get the same.
+    """
+    if is_at_nominal_place(burst_id, outline):
+        return nominal_box(burst_id)
+    return derived_box(outline).snapped(_COARSE_M, _COARSE_M)
+
+
+def nominal_box(burst_id: BurstId) -> MapBox:
+    """Return the box that follows from a burst ID alone."""
+    return derived_box(nominal_footprint(burst_id))
+
+
+def is_at_nominal_place(burst_id: BurstId, outline: shapely.Geometry) -> bool:
+    """Return whether the box of a burst's ID holds its outline, or nearly."""
+    points_deg = shapely.get_coordinates(outline).T
+    return overhang_m(nominal_box(burst_id), *points_deg) <= TOLERATED_OVERHANG_M
 
 
 def overhang_m(box: MapBox, lon_deg: FloatArray, lat_deg: FloatArray) -> float:

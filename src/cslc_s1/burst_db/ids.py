@@ -58,11 +58,15 @@ def synchronisation_offset_s(burst: Burst) -> float:
     return _in_cycle_s(burst, None) % BEAM_CYCLE_S - BEAM_CYCLE_S / 2
 
 
-def track_at(node_lon_deg: float) -> int | None:
+def node_lon_deg(track: int) -> float:
+    """Return the longitude at which a track crosses the equator northward."""
+    return math.remainder(_FIRST_NODE_LON_DEG - (track - 1) * 360 * 12 / TRACKS, 360)
+
+
+def track_at(lon_deg: float) -> int | None:
     """Return the track that crosses the equator northward at a longitude, if one does."""
     for track in range(1, TRACKS + 1):
-        lon_deg = _FIRST_NODE_LON_DEG - (track - 1) * 360 * 12 / TRACKS
-        if abs(math.remainder(node_lon_deg - lon_deg, 360)) < _NODE_TOLERANCE_DEG:
+        if abs(math.remainder(lon_deg - node_lon_deg(track), 360)) < _NODE_TOLERANCE_DEG:
             return track
     return None
 

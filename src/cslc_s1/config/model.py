@@ -219,7 +219,7 @@ class StaticAncillaryFiles(Group):
     burst_database_file: InputPath | None = _key(
         None,
         SHARED | INPUT,
-        "SQLite file with each burst's grid. Empty to derive grids and keep them locally.",
+        "SQLite file with each burst's grid. Empty to derive it from the burst ID.",
     )
 
 

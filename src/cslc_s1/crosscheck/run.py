@@ -23,7 +23,6 @@ from cslc_s1.errors import ConfigError, CslcError
 from cslc_s1.geocoding.geo2rdr import radar_positions
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.rasters import gdal_environment
-from cslc_s1.processing.grids import unkept_grid_of
 from cslc_s1.processing.inputs import CslcInputs, gather_inputs, geocoder_of
 from cslc_s1.processing.plan import Job, bare, combined, plan
 from cslc_s1.product.names import asks_for_static
@@ -121,7 +120,7 @@ def _library_versions() -> dict[str, str]:
 
 def _check_job(job: Job, reader: PixelReader) -> Iterator[BurstCrosscheck]:
     """Yield the comparison of each polarization of a burst."""
-    inputs = gather_inputs(job, reader, unkept_grid_of(job))
+    inputs = gather_inputs(job, reader)
     for index, burst in enumerate(job.bursts):
         result = BurstCrosscheck(burst=job.label, polarization=burst.polarization)
         try:

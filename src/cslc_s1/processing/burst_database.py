@@ -10,7 +10,7 @@ import shapely
 from cslc_s1.burst_db.build import Added, add_bursts
 from cslc_s1.burst_db.burst_map import map_member, read_csv_map, read_sqlite_map, read_zipped_map
 from cslc_s1.burst_db.connection import column_names, read_only
-from cslc_s1.burst_db.grids import TOLERATED_OVERHANG_M, overhang_m
+from cslc_s1.burst_db.grids import TOLERATED_OVERHANG_M, burst_box, overhang_m
 from cslc_s1.burst_db.lookup import epsg_fault
 from cslc_s1.burst_db.query import open_database
 from cslc_s1.burst_db.records import Records
@@ -61,7 +61,8 @@ def _read_source(path: Path) -> Iterable[Records]:
         return read_zipped_map(path, member)
     if start.startswith(b"PK") or path.is_dir() or path.name == MANIFEST or extract_path(path):
         bursts = list_bursts(path)
-        return [Records.of("safe", [b.burst_id for b in bursts], [b.footprint for b in bursts])]
+        names, outlines = [b.burst_id for b in bursts], [b.footprint for b in bursts]
+        return [Records.of("safe", names, outlines, list(map(burst_box, names, outlines)))]
     return read_csv_map(path)
 
 

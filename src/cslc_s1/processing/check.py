@@ -21,7 +21,7 @@ from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.io.files import check_writable
 from cslc_s1.io.locations import with_urls
 from cslc_s1.processing.corrections import tec_of, weather_of
-from cslc_s1.processing.grids import unkept_grid_of
+from cslc_s1.processing.grids import grid_of
 from cslc_s1.processing.inputs import antenna_phase_rad
 from cslc_s1.processing.plan import Job, bare, choose_polarizations
 from cslc_s1.processing.staging import Staging, staged
@@ -194,7 +194,7 @@ def _check_job(job: Job, reader: PixelReader, result: CheckResult) -> None:
     burst, window, box = job.burst, job.burst.valid, derived_box(footprint(*job.burst.outline()))
     grid = _stand_in_grid(box, job)
     with result.trying():
-        grid = unkept_grid_of(job)
+        grid = grid_of(job)
         window &= first_look(job, grid).window
     los = LineOfSight.of(burst.orbit, *burst.outline(), 0.0, burst.mid_time_s)
     with result.trying():

@@ -4,8 +4,9 @@ import logging
 import math
 from pathlib import Path
 
-from cslc_s1.burst_db.grids import TOLERATED_OVERHANG_M, derived_box, overhang_m
+from cslc_s1.burst_db.grids import TOLERATED_OVERHANG_M, burst_box, is_at_nominal_place, overhang_m
 from cslc_s1.burst_db.ids import synchronisation_offset_s, synchronisation_warning
+from cslc_s1.burst_db.local import kept_box, local_databases
 from cslc_s1.burst_db.lookup import read_box
 from cslc_s1.config.model import Geocoding
 from cslc_s1.errors import ConfigError, CoverageError
@@ -27,22 +28,6 @@ def grid_of(job: Job) -> MapGrid:
     box, database = _box_of(job)
     _check_holds_burst(box, job, database)
     return grid_in(box, job.config.processing.geocoding, job.burst_id)
-
-
-def unkept_grid_of(job: Job) -> MapGrid:
-    """Return the grid that `grid_of` would, but write nothing: a derived one is not kept."""
-    if job.config.static_ancillary_file_group.burst_database_file:
-        return grid_of(job)
-    from cslc_s1.burst_db.local import kept_box, local_databases
-
-    paths = job.config.product_path_group
-    for database in local_databases(paths.scratch_path, paths.product_path):
-        if box := kept_box(database, job.burst_id):
-            _check_holds_burst(box, job, database)
-            return grid_in(box, job.config.processing.geocoding, job.burst_id)
-    return grid_in(
-        derived_box(footprint(*job.burst.outline())), job.config.processing.geocoding, job.burst_id
-    )
 
 
 def grid_in(box: MapBox, settings: Geocoding, burst_id: BurstId) -> MapGrid:
@@ -67,18 +52,26 @@ def grid_in(box: MapBox, settings: Geocoding, burst_id: BurstId) -> MapGrid:
     return grid
 
 
-def _box_of(job: Job) -> tuple[MapBox, Path]:
-    """Return the burst's box, and the database that it comes from."""
+def _box_of(job: Job) -> tuple[MapBox, Path | None]:
+    """Return the burst's box, and the database that it comes from, unless it is derived."""
     if database := job.config.static_ancillary_file_group.burst_database_file:
         return read_box(database, job.burst_id), database
-    from cslc_s1.burst_db.local import local_box, local_databases
-
     paths = job.config.product_path_group
-    databases = local_databases(paths.scratch_path, paths.product_path)
-    return local_box(databases, job.burst_id, footprint(*job.burst.outline()))
+    for database in local_databases(paths.scratch_path, paths.product_path):
+        if box := kept_box(database, job.burst_id):
+            _log.info("The grid of %s is the one kept in %s.", job.burst_id, database)
+            return box, database
+    outline = footprint(*job.burst.outline())
+    if not is_at_nominal_place(job.burst_id, outline):
+        _log.warning(
+            "%s is not where Sentinel-1's reference orbit puts its ID, so its grid follows its own "
+            "footprint. Give all its dates one burst_database_file, from `cslc_s1 burst-db build`.",
+            job.label,
+        )
+    return burst_box(job.burst_id, outline), None
 
 
-def _check_holds_burst(box: MapBox, job: Job, database: Path) -> None:
+def _check_holds_burst(box: MapBox, job: Job, database: Path | None) -> None:
     """Refuse a box that the burst overhangs by much, and warn if by a little.
 
     A wrong ID or a wrong row would otherwise give a product that is cut short or empty.
@@ -100,8 +93,8 @@ def _check_holds_burst(box: MapBox, job: Job, database: Path) -> None:
         )
     if beyond_m > 0:
         _log.warning(
-            "%s reaches about %.0f m beyond its box in %s, and is cut there.",
-            *(job.burst_id, beyond_m, database),
+            "%s reaches about %.0f m beyond its box%s, and is cut there.",
+            *(job.burst_id, beyond_m, f" in {database}" if database else ""),
         )
 
 

@@ -11,7 +11,6 @@ from cslc_s1.errors import InputError
 from cslc_s1.geocoding.geo2rdr import radar_positions, tiles_with_data
 from cslc_s1.geometry.window import Window
 from cslc_s1.jit.threads import thread_pool
-from cslc_s1.processing.grids import unkept_grid_of
 from cslc_s1.processing.inputs import CslcInputs, gather_inputs, geocoder_of
 from cslc_s1.processing.plan import Job, threads_of
 from cslc_s1.product.backscatter import CoarseLut, backscatter_layers
@@ -29,7 +28,7 @@ _TILE_SHAPE = 128, 512
 
 def geocode_in_memory(job: Job, reader: PixelReader, *, sigma0: bool) -> xarray.Dataset:
     """Return the dataset that `open_product` would give of a job's CSLC, with its values loaded."""
-    inputs = gather_inputs(job, reader, unkept_grid_of(job))
+    inputs = gather_inputs(job, reader)
     context = job.product_context(inputs.grid)
     luts = _radiometry(job, inputs) if sigma0 else {}
     layers = _layers(job, inputs)

@@ -48,12 +48,12 @@ class CslcInputs:
     rfi: list[RfiReport | None]
 
 
-def gather_inputs(job: Job, reader: PixelReader, grid: MapGrid | None = None) -> CslcInputs:
-    """Read and solve all that a job's CSLC is made from, on its own grid unless one is given.
+def gather_inputs(job: Job, reader: PixelReader) -> CslcInputs:
+    """Read and solve all that a job's CSLC is made from.
 
     With two threads or more, the pixels and the DEM are read beside the steps that need neither.
     """
-    grid = grid or grid_of(job)
+    grid = grid_of(job)
     look = first_look(job, grid)
     window = look.window & job.burst.valid
     with thread_pool(threads_of(job.config)) as background:

@@ -12,8 +12,8 @@ from shapely import affinity
 
 from cslc_s1.ancillary.dem import read_dem_grid
 from cslc_s1.burst_db.build import add_bursts
-from cslc_s1.burst_db.grids import derived_box
-from cslc_s1.burst_db.local import kept_box, local_box, local_databases
+from cslc_s1.burst_db.grids import burst_box
+from cslc_s1.burst_db.local import kept_box, local_databases
 from cslc_s1.burst_db.lookup import find_box
 from cslc_s1.burst_db.records import Records
 from cslc_s1.config.settings import CROP, Settings
@@ -112,12 +112,12 @@ def planned_box(
 ) -> MapBox | None:
     """Return the box that a burst's grid will be laid in, or None if its database lacks it.
 
-    Without a database it is the stack's own, an uncropped product's, the one that this user's
-    single runs get, or else a derived one. Nothing is written.
+    Without a database it is the stack's own, an uncropped product's, one that is kept for this
+    user's single runs, or else that of the burst's ID. Nothing is written.
     """
     if settings.burst_db_file:
         return find_box(settings.burst_db_file, burst_id)
-    if box := _pinned(folder, burst_id):
+    if box := kept_box(folder / GRIDS_NAME, burst_id):
         return box
     for product in products:
         if not product.record.settings.get(CROP):
@@ -125,7 +125,7 @@ def planned_box(
     for path in local_databases(None, folder):
         if box := kept_box(path, burst_id):
             return box
-    return derived_box(shapely.from_wkt(footprint))
+    return burst_box(burst_id, shapely.from_wkt(footprint))
 
 
 def pin_grid(
@@ -137,22 +137,15 @@ def pin_grid(
 ) -> Path:
     """Store a burst's planned box in the stack's own burst database, and return that one's path.
 
-    Left to themselves, workers on different machines would each derive their own. The box of a
-    burst that has no products yet is also kept for this user's single runs.
+    That is how workers learn a box that is not the ID's, such as that of adopted products, and
+    why none takes a box that its own machine has kept.
     """
     path, outline = folder / GRIDS_NAME, shapely.from_wkt(footprint)
-    if not _pinned(folder, burst_id):
+    if not kept_box(path, burst_id):
         box = planned_box(folder, settings, burst_id, footprint, products)
         assert box  # only a database can lack one
-        if not products:
-            local_box([*local_databases(None, folder), path], burst_id, outline)
         add_bursts(path, [Records.of("safe", [burst_id], [outline], [box])])
     return path
-
-
-def _pinned(folder: Path, burst_id: BurstId) -> MapBox | None:
-    path = folder / GRIDS_NAME
-    return find_box(path, burst_id) if path.exists() and path.stat().st_size else None
 
 
 def _grown(bounds: LonLatBox, margin_deg: float) -> shapely.Geometry:
