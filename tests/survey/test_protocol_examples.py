@@ -172,7 +172,8 @@ def test_table_8_gives_table_9(tmp_path):
 def test_table_10_turns_constants_into_metres_along_the_orbit(tmp_path):
     rows = straight_pass("2014-01-01", sensor="TSX", far_s=-2.0203e-9, late_s=-9.83e-6)
     rows += straight_pass("2014-01-12", sensor="TDX", far_s=-1.8771e-9, late_s=-7.07e-6)
-    tdx, tsx = survey_passes(tmp_path, rows, *NO_TIDES, "troposphere").summary["calibration"]
+    outcome = survey_passes(tmp_path, rows, *NO_TIDES, "troposphere", "ionosphere")
+    tdx, tsx = outcome.summary["calibration"]
     assert (tsx["range_s"], tsx["azimuth_s"]) == pytest.approx((-2.0203e-9, -9.83e-6), rel=1e-5)
     assert (tsx["range_m"], tsx["azimuth_m"]) == pytest.approx((-0.3028, -0.0755), abs=1e-4)
     assert (tdx["range_m"], tdx["azimuth_m"]) == pytest.approx((-0.2814, -0.0543), abs=1e-4)

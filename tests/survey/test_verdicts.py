@@ -18,6 +18,7 @@ from cslc_s1.survey.chips import judged_response
 from tests import other_sensors as made
 from tests.other_sensors import SENTINEL_STRIPMAP, SPOTLIGHT
 from tests.surveying import (
+    LIGHT_M_S,
     NO_TIDES,
     straight_pass,
     survey,
@@ -234,3 +235,42 @@ def test_a_failure_while_writing_leaves_the_earlier_report_whole(tmp_path, monke
     monkeypatch.setattr("cslc_s1.reporting.files.shutil.copyfile", full_disk)
     assert surveyed_with(tmp_path, Owner="us").code not in (0, 4)
     assert {file: file.read_bytes() for file in out.iterdir()} == before
+
+
+def passes_at(tmp_path, columns, *words):
+    """One pass for each set of columns, whose range is 1.69 m long, as at 70 TECU."""
+    far_s = 2 * 1.69 / LIGHT_M_S
+    rows = [
+        row
+        for day, each in enumerate(columns, 1)
+        for row in straight_pass(f"2021-03-{day:02d}", far_s=far_s, **each)
+    ]
+    return survey_passes(tmp_path, rows, *NO_TIDES, "troposphere", *words)
+
+
+def test_without_the_ionosphere_there_is_no_range_constant(tmp_path, capsys):
+    outcome = passes_at(tmp_path, [{}, {}])
+    printed, error = capsys.readouterr()
+    (constants,) = outcome.summary["calibration"]
+    assert constants["range_s"] is constants["range_m"] is None
+    for text in printed, (outcome.out / "calibration.yaml").read_text():
+        assert "azimuth_s" in text and "range_s" not in text
+    assert "No range constant" in error and "--skip ionosphere" in error
+
+
+def test_an_ionosphere_that_is_skipped_by_name_stays_in_the_range_constant(tmp_path):
+    (constants,) = passes_at(tmp_path, [{}, {}], "ionosphere").summary["calibration"]
+    assert constants["range_m"] == pytest.approx(1.69, abs=0.001)
+
+
+def test_only_rows_with_the_ionosphere_corrected_give_the_range_constant(tmp_path):
+    (constants,) = passes_at(tmp_path, [{"ionosphere_m": 1.69}, {}]).summary["calibration"]
+    assert constants["range_m"] == pytest.approx(0, abs=0.001)
+
+
+def test_a_date_beyond_the_iers_table_is_named_with_the_remedy(tmp_path, capsys):
+    rows = [*straight_pass("2021-03-01"), *straight_pass("2049-03-01")]
+    survey_passes(tmp_path, rows, "--skip", "solid_tide")
+    error = capsys.readouterr().err
+    assert "Pole tide is not applied to 1 row" in error
+    assert "pip install --upgrade astropy-iers-data" in error

@@ -1,5 +1,6 @@
 """Calibration constants by sensor, read and written as a runconfig's `timing_offsets`."""
 
+import math
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -43,8 +44,9 @@ def calibration_yaml(constants: Sequence[Constants]) -> str:
     """Return constants as YAML for a runconfig's `groups`, which `--calibration` reads too."""
     offsets = {
         each.sensor: {
-            "range_s": float(f"{each.range_s:.4e}"),
-            "azimuth_s": float(f"{each.azimuth_s:.4e}"),
+            key: float(f"{seconds:.4e}")
+            for key, seconds in (("range_s", each.range_s), ("azimuth_s", each.azimuth_s))
+            if math.isfinite(seconds)
         }
         for each in constants
     }

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.survey.look import Look
-from cslc_s1.survey.prediction import RadarPrediction
+from cslc_s1.survey.prediction import REMOVED, SKIPPED, RadarPrediction
 from cslc_s1.validation.point_target import PointTarget, RadarChip
 
 Status = Literal[
@@ -90,6 +90,11 @@ class Result:
     def azimuth_m(self) -> float:
         """The error in azimuth, along the ground."""
         return self.azimuth_s * float(self.look.los.beam_speed_m_s)
+
+    def lacks(self, term: str) -> str | None:
+        """Return why a term is not applied, if it is neither skipped by name nor needless."""
+        reason = self.prediction.not_applied.get(term) if self.prediction else None
+        return None if reason in (SKIPPED, REMOVED) else reason
 
     def shift_m(self, term: str) -> tuple[float, float] | None:
         """Return the metres of range and azimuth that a term adds, or None if not applied."""

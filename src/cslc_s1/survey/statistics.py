@@ -100,7 +100,10 @@ class Step:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Constants:
-    """A sensor's whole timing offset: the constants that were applied plus the mean error left."""
+    """A sensor's whole timing offset: the constants that were applied plus the mean error left.
+
+    The range is NaN where the ionosphere, which can be worth metres, was left in every error.
+    """
 
     sensor: str
     count: int
@@ -212,7 +215,8 @@ def calibration_constants(results: Sequence[Result]) -> list[Constants]:
     """Return each sensor's calibration constants, from its results without outliers."""
     constants = []
     for sensor, own in by_sensor(without_outliers(results)).items():
-        range_m, azimuth_m = errors_m(own, ["calibration"]).T
+        azimuth_m = errors_m(own, ["calibration"])[:, 1]
+        range_m = errors_m([r for r in own if not r.lacks("ionosphere")], ["calibration"])[:, 0]
         lines_of_sight = [result.look.los for result in own]
         range_s = Estimate.of(2 * range_m / SPEED_OF_LIGHT_M_S)
         azimuth_s = Estimate.of(azimuth_m / [los.beam_speed_m_s for los in lines_of_sight])
@@ -225,7 +229,7 @@ def calibration_constants(results: Sequence[Result]) -> list[Constants]:
                 range_error_s=range_s.mean_error,
                 azimuth_s=azimuth_s.mean,
                 azimuth_error_s=azimuth_s.mean_error,
-                range_m=float(range_m.mean()),
+                range_m=Estimate.of(range_m).mean,
                 azimuth_m=float(azimuth_s.mean * orbit_speed_m_s),
             )
         )

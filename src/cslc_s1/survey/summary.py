@@ -7,12 +7,13 @@ from operator import attrgetter
 from typing import Any
 
 from cslc_s1.survey import statistics
+from cslc_s1.survey.models.inputs import EFFECTS
 from cslc_s1.survey.prediction import REMOVED
 from cslc_s1.survey.result import Result
 from cslc_s1.survey.sources import LeftOut, SurveyInput, left_out
 from cslc_s1.survey.statistics import Constants, ErrorGroup, Step, TimingErrors
 from cslc_s1.survey.terms import TERM_NAMES
-from cslc_s1.survey.warnings import protocol_warnings, source_warnings
+from cslc_s1.survey.warnings import model_warnings, protocol_warnings, source_warnings
 from cslc_s1.version import __version__
 
 FORMAT_VERSION = 1
@@ -82,6 +83,7 @@ def summarise(
         by: statistics.groups_by(good, attrgetter(label))
         for by, label in statistics.GROUPINGS.items()
     }
+    asked_for = [name for name in EFFECTS if name == "pole_tide" or settings.get(name)]
     return SurveySummary(
         settings=settings,
         inputs=sources,
@@ -90,7 +92,12 @@ def summarise(
         left_out=left_out(results),
         reflectors_not_seen=[name for name in reflectors if name not in seen],
         failures=failures,
-        warnings=[*source_warnings(sources), *warnings, *protocol_warnings(results)],
+        warnings=[
+            *source_warnings(sources),
+            *warnings,
+            *protocol_warnings(results),
+            *model_warnings(good, asked_for),
+        ],
         corrections={term: _use(term, good) for term in TERM_NAMES},
         overall=ErrorGroup.of(None, None, good),
         groups={"sensor": sensors, **groups},

@@ -1,16 +1,17 @@
 """Warnings about what makes a survey's statistics or constants less trustworthy."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from cslc_s1.reporting.pages import counted
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.sentinel1.burst import RANGE_BIAS_CORRECTED, S1C_TRUSTED
-from cslc_s1.survey.prediction import SKIPPED
 from cslc_s1.survey.result import Result
 from cslc_s1.survey.sources import SurveyInput
 from cslc_s1.survey.statistics import by_sensor, errors_m, measured, without_outliers
+from cslc_s1.survey.terms import survey_terms
 
 _FEWEST_PASSES = 10
 _PRECISE_ORBITS = {None, "POEORB", "SCIE", "CALB"}  # a table's is not known; the last two are DLR's
@@ -44,6 +45,15 @@ def protocol_warnings(results: Sequence[Result]) -> Iterator[str]:
             "Some targets were not checked for low energy, which needs the reflector's side "
             "length, a triangular or square shape, and the product's calibration annotation."
         )
+
+
+def model_warnings(results: Sequence[Result], asked_for: Iterable[str]) -> Iterator[str]:
+    """Yield a warning for each model that was asked for and that some results had to do without."""
+    for term in asked_for:
+        for reason, count in Counter(result.lacks(term) for result in results).items():
+            if reason:
+                label = survey_terms()[term].label
+                yield f"{label} is not applied to {counted(count, 'row')}: {reason}."
 
 
 def _orbit_warnings(results: Sequence[Result]) -> Iterator[str]:
@@ -94,17 +104,18 @@ def _sensor_warnings(sensor: str, results: Sequence[Result]) -> Iterator[str]:
 
 
 def _correction_warnings(results: Sequence[Result]) -> Iterator[str]:
-    def lacking(term: str, among: Sequence[Result]) -> bool:
-        reasons = (r.prediction.not_applied.get(term, SKIPPED) for r in among if r.prediction)
-        return any(reason != SKIPPED for reason in reasons)
-
     of_bursts = [result for result in results if result.look.origin.burst_id]
-    if lacking("secular_motion", results):
+    if any(result.lacks("secular_motion") for result in results):
         yield (
             "Some positions were used as surveyed, for want of a survey date with a velocity or "
             "a plate. They must hold on the day of each pass, in the orbit's ITRF."
         )
-    if lacking("ionosphere", results):
-        yield "The ionosphere is left in some range errors, and so in the constants. See --tec."
+    for reason, own in grouped(results, lambda result: result.lacks("ionosphere")).items():
+        if reason:
+            yield (
+                f"The ionosphere is left in {counted(len(own), 'range error')}, since {reason}. "
+                "No range constant is taken from those. Give --tec the IONEX maps of each day, "
+                "or --skip ionosphere for a constant that includes the ionosphere's delay."
+            )
     if any(result.shift_m("antenna_offset") for result in of_bursts):
         yield "Geocoding applies no antenna offset. Survey without one for a runconfig's constants."

@@ -132,7 +132,7 @@ def test_outliers_are_found_in_one_pass_for_each_sensor(tmp_path):
     tsx = [(1.0, 0), (0.05, 0), (0, 0.5), *[(0.01, 0.01), (-0.01, -0.01)] * 5]
     tdx = [(1.01, 0.01), (0.99, -0.01)] * 2
     rows = stack(tsx, processor="4.5") + stack(tdx, "TDX", date(2021, 1, 1), swath="HS22")
-    outcome = survey_passes(tmp_path, rows, *BARE)
+    outcome = survey_passes(tmp_path, rows, *BARE, "ionosphere")
     assert [i for i, row in enumerate(outcome.rows) if row["outlier"] == "true"] == [0, 2]
 
     summary = outcome.summary

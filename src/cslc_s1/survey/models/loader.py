@@ -144,7 +144,10 @@ def _wobble(inputs: ModelInputs) -> Callable[[datetime], complex]:
 
     def wobble(when: datetime) -> complex:
         if (pole_arcsec := motion.at(when)) is None:
-            raise _NotApplied(f"{path.name} lacks that day; give --earth-orientation one with it")
+            remedy = "give --earth-orientation a finals2000A file that has it"
+            if not inputs.earth_orientation:
+                remedy = f"run `pip install --upgrade astropy-iers-data`, or {remedy}"
+            raise _NotApplied(f"{path.name} lacks that day; {remedy}")
         return wobble_arcsec(pole_arcsec, when, inputs.mean_pole)
 
     return wobble
