@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pyproj import CRS
 
+from cslc_s1.ancillary.datum_statement import UNSTATED, DatumStatement
 from cslc_s1.ancillary.dem_sources import DemSources, read_sources, source_files
-from cslc_s1.ancillary.dem_warnings import undeclared_datum_warnings
+from cslc_s1.ancillary.dem_warnings import refuse_signs_of_geoid
 from cslc_s1.ancillary.vertical_datum import VerticalDatum, coordinate_system
 from cslc_s1.arrays import FloatArray
 from cslc_s1.constants import HIGHEST_HEIGHT_M, LOWEST_HEIGHT_M
@@ -42,6 +43,7 @@ class DemGrid:
     # burst, and the columns in 360 degrees.
     central_lon_deg: float | None = None
     columns_a_turn: int | None = None
+    statement: DatumStatement = UNSTATED
 
     def pixel(self, lon_deg: FloatArray, lat_deg: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Return the fractional row and column of each place."""
@@ -80,21 +82,22 @@ class Dem:
     warnings: tuple[str, ...] = ()  # signs that the heights are not what they are taken for
 
 
-def dem_files(path: Path) -> list[Path]:
+def dem_files(path: Path, statement: DatumStatement = UNSTATED) -> list[Path]:
     """Return every local file whose change can change a DEM's heights, in a fixed order.
 
     These are the file, a VRT's sources at any depth, their side files, and the geoid's grid. A
     file that is absent is not listed, so the list itself changes when one comes or goes.
     """
     with _open_dem(path) as dataset:
-        datum = VerticalDatum(path, dataset, read_sources(path, dataset).declaration)
+        datum = VerticalDatum(path, dataset, read_sources(path, dataset, statement).declaration)
         return sorted({*source_files(dataset), *datum.grid_files()})
 
 
-def read_dem_grid(path: Path, near_lon_deg: float) -> DemGrid:
+def read_dem_grid(path: Path, near_lon_deg: float, statement: DatumStatement = UNSTATED) -> DemGrid:
     """Return a DEM's layout for work near a longitude, or refuse a DEM that cannot be used."""
     with _open_dem(path) as dataset:
-        VerticalDatum(path, dataset, read_sources(path, dataset).declaration).check_conversion()
+        declaration = read_sources(path, dataset, statement).declaration
+        VerticalDatum(path, dataset, declaration).check_conversion()
         system, transform = coordinate_system(dataset).to_2d(), dataset.transform.to_gdal()
         shape = dataset.shape
         is_lon_lat = system.equals(CRS.from_epsg(LON_LAT), ignore_axis_order=True)
@@ -109,6 +112,7 @@ def read_dem_grid(path: Path, near_lon_deg: float) -> DemGrid:
         shape=shape,
         central_lon_deg=float(unwrap_longitude(near_lon_deg, middle_deg)) if in_degrees else None,
         columns_a_turn=round(360 / abs(transform[1])) if wraps else None,
+        statement=statement,
     )
 
 
@@ -123,7 +127,7 @@ def read_dem(path: Path, dem_grid: DemGrid, window: Window) -> Dem:
     pieces = list(_pieces(dem_grid, window))
     in_file = [Window.covering(rows, columns) for _, rows, columns in pieces]
     with _open_dem(path) as dataset:
-        sources = read_sources(path, dataset, in_file)
+        sources = read_sources(path, dataset, dem_grid.statement, in_file)
         datum = VerticalDatum(path, dataset, sources.declaration)
     for (piece, rows, columns), held in zip(pieces, in_file, strict=True):
         with _open_dem(path) as dataset:  # anew, since only closing frees the blocks GDAL caches
@@ -137,7 +141,8 @@ def read_dem(path: Path, dem_grid: DemGrid, window: Window) -> Dem:
         if void.any():
             voids = np.zeros(window.shape, bool) if voids is None else voids
             voids[piece.slices] = void[chosen]
-    declared = sources.declaration.surface
+    if not sources.declaration.surface:
+        refuse_signs_of_geoid(path, sources.names, heights_m, voids)
     return Dem(
         grid=dem_grid,
         window=window,
@@ -145,16 +150,13 @@ def read_dem(path: Path, dem_grid: DemGrid, window: Window) -> Dem:
         voids=voids,
         void_count=0 if voids is None else int(np.count_nonzero(voids)),
         datum=datum.name,
-        warnings=()
-        if declared
-        else undeclared_datum_warnings(path, sources.names, heights_m, voids),
     )
 
 
-def read_dem_pixels_m(path: Path, pixels: list[Window]) -> FloatArray:
+def read_dem_pixels_m(path: Path, dem_grid: DemGrid, pixels: list[Window]) -> FloatArray:
     """Return the heights of a few scattered pixels, each a window in the file; NaN for a void."""
     with _open_dem(path) as dataset:
-        sources = read_sources(path, dataset, pixels)
+        sources = read_sources(path, dataset, dem_grid.statement, pixels)
         datum = VerticalDatum(path, dataset, sources.declaration)
         read = [_read_heights_m(dataset, pixel, datum, sources) for pixel in pixels]
     return np.array([np.nan if void.item() else height_m.item() for height_m, void in read])

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cslc_s1.ancillary.datum_statement import DatumStatement
 from cslc_s1.ancillary.vertical_datum import DECLARING, Declaration
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.window import Window
@@ -45,14 +46,19 @@ class DemSources:
         return holes
 
 
-def read_sources(path: Path, dataset: Any, windows: list[Window] | None = None) -> DemSources:
-    """Return what an open DEM's files say, refusing any that disagree or are cut short.
+def read_sources(
+    path: Path, dataset: Any, statement: DatumStatement, windows: list[Window] | None = None
+) -> DemSources:
+    """Return what an open DEM's files and its user say. Refuse files that disagree or are cut.
 
     Only files under the windows are opened, since a mosaic may span the globe; without windows,
     only the first few. What a VRT declares itself overrules its sources.
     """
     boxes = None if windows is None else [(w.left, w.top, w.right, w.bottom) for w in windows]
-    return _sources(path, dataset, boxes, _DEEPEST)  # type: ignore[arg-type]
+    sources = _sources(path, dataset, boxes, _DEEPEST)  # type: ignore[arg-type]
+    if not sources.covered:  # no tile lies there, so the first few speak for it
+        sources = replace(_sources(path, dataset, None, _DEEPEST), covered=())
+    return replace(sources, declaration=sources.declaration.settled(path, sources.names, statement))
 
 
 def source_files(dataset: Any) -> list[Path]:

@@ -1,4 +1,4 @@
-"""Signs that a DEM's heights are not what they are taken for. None is proof, so none refuses."""
+"""Signs that a DEM's heights are not what they are taken for."""
 
 import re
 from collections.abc import Iterable
@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cslc_s1.ancillary.vertical_datum import DECLARING
+from cslc_s1.ancillary.datum_statement import STATING
 from cslc_s1.arrays import FloatArray
+from cslc_s1.errors import InputError
 
 FAR_M = 120.0  # more than any geoid height, since the annotation puts the sea at 0 m
 FEWEST_ANNOTATED_POINTS = 8
@@ -21,33 +22,30 @@ _CONVERTED_NAMES = re.compile(r"ellip|wgs_?84|gl1_e\b", re.IGNORECASE)
 _LEAST_SEA = 0.01  # of the pixels
 _SEA_TO_SHORE = 5  # land that merely passes through 0 m has as many pixels just beside it
 _SHORE_M = 1.5
-_CONSEQUENCE = (
-    "It declares no vertical datum, so its heights were taken to be above the ellipsoid. If they "
-    f"are above sea level, the image lies tens of metres off. {DECLARING}"
-)
 
 
-def undeclared_datum_warnings(
+def refuse_signs_of_geoid(
     path: Path,
     names: Iterable[str],
     heights_m: NDArray[np.float32],
     voids: NDArray[np.bool_] | None,
-) -> tuple[str, ...]:
-    """Return a warning if the heights or the file names of a DEM with no datum suggest a geoid."""
+) -> None:
+    """Refuse a DEM that is assumed to be on the ellipsoid, if its heights or names belie that."""
     some = np.s_[::3, ::3]
     known_m = heights_m[some] if voids is None else heights_m[some][~voids[some]]
     zeros = np.count_nonzero(known_m == 0)
-    if zeros and zeros == known_m.size:
-        return (f"DEM {path.name} is 0 m all over. Is a tile missing? {_CONSEQUENCE}",)
+    signs = [
+        ("" if name == path.name else f"holds {name}, which ")
+        + "is named like a DEM that is published on a geoid"
+        for name in names
+        if _GEOID_NAMES.search(name) and not _CONVERTED_NAMES.search(name)
+    ]
     if zeros > _LEAST_SEA * known_m.size:
         shore = np.count_nonzero(np.abs(known_m) < _SHORE_M) - zeros
         if zeros > _SEA_TO_SHORE * shore:
-            return (f"DEM {path.name} has a sea of exactly 0 m, as on a geoid. {_CONSEQUENCE}",)
-    for name in names:
-        if _GEOID_NAMES.search(name) and not _CONVERTED_NAMES.search(name):
-            subject = f"DEM {path.name}" + ("" if name == path.name else f" holds {name}, which")
-            return (f"{subject} is named like a DEM that is published on a geoid. {_CONSEQUENCE}",)
-    return ()
+            signs.insert(0, "has a sea of exactly 0 m, as on a geoid")
+    if signs:
+        raise InputError(f"DEM {path} declares no vertical datum, and {signs[0]}. {STATING}")
 
 
 def annotation_warnings(path: Path, above_annotation_m: FloatArray) -> tuple[str, ...]:
@@ -63,5 +61,5 @@ def annotation_warnings(path: Path, above_annotation_m: FloatArray) -> tuple[str
     return (
         f"DEM {path.name} lies {abs(median_m):.0f} m {'above' if median_m > 0 else 'below'} the "
         "terrain heights in the SAFE's annotation. Check that it is of this place, and its unit "
-        f"(`gdal_edit -units ft`) and datum. {DECLARING}",
+        "(`gdal_edit -units ft`) and datum.",
     )

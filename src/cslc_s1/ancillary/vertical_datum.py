@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,6 +17,7 @@ from pyproj.crs import CompoundCRS
 from pyproj.exceptions import ProjError
 from pyproj.transformer import TransformerGroup
 
+from cslc_s1.ancillary.datum_statement import ASSUMED, STATING, DatumStatement
 from cslc_s1.arrays import FloatArray
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.interpolation import bilinear
@@ -28,6 +29,7 @@ DECLARING = (
     "EGM2008 (Copernicus), +5773 is EGM96 (SRTM), and EPSG:4979 alone is the ellipsoid."
 )
 _ISCE_GEOIDS = {"EGM96": 5773, "EGM2008": 3855, "EGM08": 3855}
+_GEOIDS = {"egm96": 5773, "egm2008": 3855}
 _METRES = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
     **dict.fromkeys(("ft", "foot", "feet", "international foot"), 0.3048),
@@ -92,6 +94,36 @@ class Declaration:
             whole = replace(whole, scale=source.scale, offset=source.offset)
         return whole
 
+    def settled(self, path: Path, names: Sequence[str], statement: DatumStatement) -> Self:
+        """Return this with a datum. Refuse a DEM whose datum is not known, or is contradicted.
+
+        `names` are those of its files. Only where the ellipsoid is `ASSUMED` is none returned.
+        """
+        datum = statement.datum_for(() if self.surface else names)
+        heights = CRS.from_epsg(_GEOIDS[datum]) if datum in _GEOIDS else None
+        surface = heights.datum.name if heights and heights.datum else datum or ""
+        if self.surface:
+            if statement.datum == datum and datum and surface != self._surface_name:
+                raise InputError(
+                    f"DEM {path} declares heights above {self._surface_name}, and its datum is "
+                    f"given as {datum}. Take out --dem-datum or dem_vertical_datum, or mend the "
+                    f"file. {DECLARING}"
+                )
+            return self
+        if not (datum or statement.datum == ASSUMED):
+            raise InputError(
+                f"DEM {path} does not say what its heights are above, and a wrong guess would put "
+                f"the image tens of metres off. {STATING}"
+            )
+        unit = self.unit
+        if self.heights and self.unit_m != 1 and not unit:  # which the new system must not lose
+            unit = _unbound(self.heights).axis_info[0].unit_name
+        return replace(self, surface=surface, heights=heights, unit=unit)
+
+    @property
+    def _surface_name(self) -> str:
+        return self.surface if self.is_geoid else "ellipsoid"
+
     @property
     def is_geoid(self) -> bool:
         """Whether the heights are above another surface than the ellipsoid."""
@@ -117,7 +149,7 @@ class Declaration:
 
 
 class VerticalDatum:
-    """The unit and reference surface of a DEM's heights: the ellipsoid, unless it names another."""
+    """The unit and reference surface of a DEM's heights, from a settled declaration."""
 
     def __init__(self, path: Path, dataset: Any, declared: Declaration) -> None:
         self._path, self._transform = path, dataset.transform.to_gdal()

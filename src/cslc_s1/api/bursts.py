@@ -9,6 +9,7 @@ from typing import Any, Literal, overload
 import shapely
 import xarray
 
+from cslc_s1.ancillary.datum_statement import Datum
 from cslc_s1.api.arguments import PathLike, Paths, burst_id_of, checked, path_of, paths_of
 from cslc_s1.api.runconfigs import config_of
 from cslc_s1.errors import ConfigError, InputError
@@ -106,6 +107,7 @@ def geocode_burst(
     burst: RadarBurst,
     dem: PathLike,
     *,
+    dem_datum: Datum | None = None,
     bbox: Sequence[float] | None = None,
     polarization: Literal["co-pol", "cross-pol", "dual-pol"] | None = None,
     tec_file: PathLike | None = None,
@@ -115,8 +117,9 @@ def geocode_burst(
 ) -> xarray.Dataset:
     """Return a burst geocoded in memory: what `open_product` gives of the file that `run` writes.
 
-    `bbox` crops to west, south, east and north in degrees. `polarization` is co-pol by default.
-    `tec_file` holds the day's IONEX maps, without which the ionosphere is not corrected.
+    `dem_datum` is what the DEM's heights are above, unless the file declares it. `bbox` crops to
+    west, south, east and north in degrees. `polarization` is co-pol by default. `tec_file` holds
+    the day's IONEX maps, which are needed unless `settings` switches the ionosphere off.
     `burst_database` fixes the grid. `sigma0` adds calibrated layers. `settings` gives any other
     keys of a runconfig, as `{"processing.geocoding.x_posting": 10}`. No file is written.
     """
@@ -131,6 +134,7 @@ def geocode_burst(
         "input_file_group.orbit_file_path": listed.burst.orbit.files,
         "input_file_group.burst_id": burst.burst_id,
         "dynamic_ancillary_file_group.dem_file": path_of("dem", dem),
+        "dynamic_ancillary_file_group.dem_vertical_datum": dem_datum,
         "dynamic_ancillary_file_group.tec_file": tec_file,
         "static_ancillary_file_group.burst_database_file": burst_database,
         "processing.polarization": polarization,

@@ -50,4 +50,10 @@ def _make(arguments: argparse.Namespace, changes: dict[str, Any], operation: Ope
             "--grid radar is not supported: cslc-s1 makes only geocoded products. "
             "Leave the option out, or use COMPASS for a stack in radar geometry."
         )
-    return make_products(config_of(arguments, "compass").changed(changes), arguments, operation)
+    from cslc_s1.config.settings import compass_defaults
+
+    config = config_of(arguments)
+    unsaid = {
+        key: value for key, value in compass_defaults(config).items() if not config.states(key)
+    }
+    return make_products(config.changed(unsaid | changes), arguments, operation)

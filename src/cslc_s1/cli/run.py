@@ -10,7 +10,7 @@ from cslc_s1.cli.operation import Operation, add_operator_arguments, operate
 from cslc_s1.errors import ConfigError, CslcError
 
 if TYPE_CHECKING:
-    from cslc_s1.config.model import ConventionName, RunConfig
+    from cslc_s1.config.model import RunConfig
 
 _BURST_ID = "input_file_group.burst_id"
 
@@ -49,9 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
     return operate("run", arguments, lambda to: make_products(config_of(arguments), arguments, to))
 
 
-def config_of(
-    arguments: argparse.Namespace, convention: "ConventionName" = "papers"
-) -> "RunConfig":
+def config_of(arguments: argparse.Namespace) -> "RunConfig":
     """Return the runconfig of a command, with the changes of `--set` and `--burst-id`."""
     from cslc_s1.config.assignments import parse_assignments
     from cslc_s1.config.loader import load_runconfig
@@ -63,7 +61,7 @@ def config_of(
         changes[_BURST_ID] = " ".join(given).replace(",", " ").split()
         if not changes[_BURST_ID]:
             raise ConfigError("--burst-id is empty. Give an ID like t064_135523_iw2.")
-    config = load_runconfig(arguments.runconfig, default_convention=convention, changes=changes)
+    config = load_runconfig(arguments.runconfig, changes=changes)
     if _log.isEnabledFor(logging.DEBUG):
         for key, value in config.flat(exclude_defaults=True).items():
             _log.debug("%s: %s", key, value)

@@ -6,8 +6,9 @@ import logging
 import math
 import sys
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
+from cslc_s1.ancillary.datum_statement import Datum
 from cslc_s1.cli.arguments import burst_id, day, degrees, full_path
 from cslc_s1.cli.console import EXIT_SOME_FAILED, progress_bar
 from cslc_s1.cli.listing import print_table
@@ -51,7 +52,12 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
     add("--slc-dir", **folder, help="SAFE folders and zips, here or below")
     add("--orbit-dir", **folder, help="orbit files (.EOF)")
     add("--dem-file", **file, help="any GDAL raster of heights")
-    add("--tec-dir", **folder, help="IONEX files; without it the ionosphere is not corrected")
+    add(
+        "--dem-datum",
+        choices=get_args(Datum),
+        help="what the DEM's heights are above, unless the file declares it",
+    )
+    add("--tec-dir", **folder, help="IONEX files; to do without, give --without tec-dir")
     add("--weather-dir", **folder, help="a RAiDER cube for each date, for the troposphere")
     add("--burst-db-file", **file, help="the bursts' grids; without it they are derived")
     add("--runconfig", **file, help="other settings; it need name no files")

@@ -22,6 +22,7 @@ class CompassConvention(Convention):
     name = "compass"
     terms = COMPASS_TERMS
     ionosphere_model = "compass"
+    corrects_focusing = False
     accuracy_warning = (
         "Products in COMPASS's convention apply the Doppler and FM-rate shifts with signs "
         "opposite to the papers'. Expect errors that grow toward the burst's first and last lines."

@@ -8,14 +8,13 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 
 from cslc_s1.config.assignments import assign
-from cslc_s1.config.model import ConventionName, Group, Groups, RunConfig, is_group
+from cslc_s1.config.model import Group, Groups, RunConfig, is_group
 from cslc_s1.errors import ConfigError
 from cslc_s1.io.urls import without_secrets
 from cslc_s1.io.yaml_document import MAX_BYTES, parse_yaml
 
 Model = TypeVar("Model", bound=Groups)
 
-_CONVENTION = "processing.correction_luts.convention"
 _REMEDY = "`cslc_s1 init` prints a runconfig to start from."
 _PLAIN_CAUSES = {  # where pydantic's words are Python's
     "model_type": "give a group of keys, indented on the lines below",
@@ -27,16 +26,12 @@ _PLAIN_CAUSES = {  # where pydantic's words are Python's
 def load_runconfig(
     path: str | Path,
     *,
-    default_convention: ConventionName = "papers",
     changes: Mapping[str, Any] | None = None,
 ) -> RunConfig:
     """Read and check a runconfig, with new values for dotted keys. Its inputs are not opened."""
     path = Path(path)
     assign(groups := read_groups(path), changes or {})
-    config = check_groups(RunConfig, groups, path, changed=bool(changes))
-    if "convention" in config.processing.correction_luts.model_fields_set:
-        return config
-    return config.changed({_CONVENTION: default_convention})
+    return check_groups(RunConfig, groups, path, changed=bool(changes))
 
 
 def read_groups(path: Path) -> Any:

@@ -22,6 +22,7 @@ from pydantic import (
     model_validator,
 )
 
+from cslc_s1.ancillary.datum_statement import Datum, DatumStatement
 from cslc_s1.config.assignments import assign, leaves
 from cslc_s1.corrections import CORRECTIONS, PHASE_CORRECTIONS
 from cslc_s1.errors import ConfigError
@@ -45,7 +46,7 @@ class Scope(Flag):
     SHARED = auto()  # the dates of a burst must share it
     IMAGE = auto()  # it affects CSLCs alone
     STATIC = auto()  # it affects static layers alone
-    INPUT = auto()  # it is a path, and what counts is the file's content
+    INPUT = auto()  # it names or describes a file, and what counts is the file's content
 
 
 JOB, RUN, FILE, SHARED, IMAGE, STATIC, INPUT = Scope
@@ -201,13 +202,21 @@ class InputFiles(Group):
 class DynamicAncillaryFiles(Group):
     """The DEM, and the models of the ionosphere and troposphere."""
 
-    dem_file: InputPath = _key(
-        ..., SHARED | INPUT, "Any GDAL raster of heights above the WGS 84 ellipsoid."
+    dem_file: InputPath = _key(..., SHARED | INPUT, "Any GDAL raster of heights.")
+    dem_vertical_datum: Literal[Datum, "assumed"] | None = _key(
+        None,
+        SHARED | INPUT,
+        "Required unless the DEM declares it: what its heights are above. egm2008 (Copernicus), "
+        "egm96 (SRTM, NASADEM, ASTER, ALOS) or ellipsoid.",
     )
     dem_description: str = _key(
         "DEM description was not provided.", FILE, "Recorded in the product."
     )
-    tec_file: InputPath | None = _key(None, JOB, "IONEX maps of the day. Empty for no ionosphere.")
+    tec_file: InputPath | None = _key(
+        None,
+        JOB,
+        "IONEX maps of the day. Required unless correction_luts.apply.ionosphere is false.",
+    )
     weather_model_file: InputPath | None = _key(
         None, JOB, "RAiDER NetCDF cube that replaces the static troposphere."
     )
@@ -361,10 +370,22 @@ class CorrectionLuts(Group):
         "Where the troposphere and the FM-rate term are evaluated: at each pixel's height, or at "
         "the LUT's nodes. The compass convention always takes the nodes.",
     )
+    satellite_timing: bool = _key(
+        True,
+        SHARED | IMAGE,
+        "Apply ESA's timing constants, the range bias of early processing, and the carrier's bias "
+        "of S1C and S1D. The compass convention never does.",
+    )
+    fm_rate_phase: bool = _key(
+        True,
+        SHARED | IMAGE,
+        "Take out the phase of the FM-rate mismatch with its shift. The compass convention never "
+        "does.",
+    )
     timing_offsets: dict[Annotated[str, Field(pattern="^S1[A-Z]$")], TimingOffset] = _key(
         {},
         SHARED | IMAGE,
-        "Calibration constants from `cslc_s1 survey` by satellite, as S1C: {range_s, azimuth_s}.",
+        "Constants from `cslc_s1 survey` in place of ESA's, as S1C: {range_s, azimuth_s}.",
     )
     esd: bool = _key(
         False,
@@ -487,11 +508,26 @@ class Groups(Group):
         """Return the value of a dotted key as the model holds it."""
         return functools.reduce(getattr, dotted.split("."), self)
 
+    def states(self, dotted: str) -> bool:
+        """Return whether a dotted key was given, and is not just at its default."""
+        group: Any = self
+        for name in dotted.split("."):
+            if name not in group.model_fields_set:
+                return False
+            group = getattr(group, name)
+        return True
+
     def flat(self, **leaving_out: Any) -> dict[str, Any]:
         """Return the settings by dotted key, in JSON's types. Arguments go to `model_dump`."""
         # Not pydantic's JSON, which refuses a path that is not UTF-8.
         groups = json.loads(json.dumps(self.model_dump(**leaving_out), default=str))
         return dict(leaves(groups))
+
+    @property
+    def datum_statement(self) -> DatumStatement:
+        """What is said of the DEM's vertical datum."""
+        files = self.value("dynamic_ancillary_file_group")
+        return DatumStatement(files.dem_vertical_datum, files.dem_description)
 
     def urls(self) -> dict[str, list[Url]]:
         """Return the URLs that stand in place of paths, by dotted key."""

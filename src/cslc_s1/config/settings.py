@@ -9,14 +9,19 @@ from typing import Any, Self
 
 from pydantic import Field, create_model
 
+from cslc_s1.ancillary.datum_statement import ASSUMED
 from cslc_s1.config import model
 from cslc_s1.config.assignments import assign
 from cslc_s1.config.loader import check_groups
 from cslc_s1.config.model import JOB, RUN, Group, Groups, InputPath, RunConfig, scope_of
 
 DEM = "dynamic_ancillary_file_group.dem_file"
+DATUM = "dynamic_ancillary_file_group.dem_vertical_datum"
+DESCRIPTION = "dynamic_ancillary_file_group.dem_description"
 DATABASE = "static_ancillary_file_group.burst_database_file"
 CROP = "processing.geocoding.bbox"
+CONVENTION = "processing.correction_luts.convention"
+IONOSPHERE = "processing.correction_luts.apply.ionosphere"
 TEC_DIR, WEATHER_DIR = "tec_dir", "weather_dir"
 
 
@@ -119,3 +124,9 @@ class Settings(Groups):
     @functools.cached_property
     def _text(self) -> str:
         return json.dumps(self.flat())
+
+
+def compass_defaults(config: RunConfig | Settings) -> dict[str, Any]:
+    """Return COMPASS's contract: its convention, ellipsoidal heights, and maps only if given."""
+    keys: dict[str, Any] = {CONVENTION: "compass", DATUM: ASSUMED}
+    return keys if config.has_ionex else keys | {IONOSPHERE: False}

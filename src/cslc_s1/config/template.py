@@ -16,9 +16,8 @@ _EXAMPLES = {  # for the keys that have no default
     "dem_file": "path/to/dem.tif",
     "product_path": "products",
 }
-# Left open because its default depends on the command: written in, it would switch a stack that
-# s1_cslc.py extends to the other convention.
-_LEFT_EMPTY = {"convention"}
+# Left open, so that they follow the command, and the dates that are in the output folder.
+_LEFT_EMPTY = {"convention", "height", "satellite_timing", "fm_rate_phase", "ionosphere"}
 
 
 def runconfig_template() -> str:

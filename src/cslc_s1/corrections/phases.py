@@ -14,31 +14,41 @@ from cslc_s1.errors import InputError
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Phases:
-    """The phase in radians that is added to the image, at a set of points."""
+    """The phases in radians that are added to the image, at a set of points."""
 
-    by_correction: Mapping[str, FloatArray]  # on the points' own ground
-    total: Parabola
+    to_carrier: Parabola  # against the artefacts of ESA's focusing; it is stored with the carrier
+    by_correction: Mapping[str, FloatArray]  # of those asked for, on the points' own ground
+    total: Parabola  # of those
     of_shifts_rad: FloatArray  # the part of the total that holds only where pixels are shifted
 
 
-def compute_phases(corrections: Iterable[str], shifts: Shifts) -> Phases:
-    """Return the phases that cancel those of some corrections' effects.
+def compute_phases(
+    corrections: Iterable[str], shifts: Shifts, with_carrier: Iterable[str] = ()
+) -> Phases:
+    """Return the phases that cancel those of some corrections' effects, and the carrier's bias.
 
     An effect's own phase is physics, and so the papers' in any convention. A shift in azimuth then
     turns the carrier by as much as it was applied, be that rightly, wrongly or not at all.
     """
     ground, none = shifts.ground, np.zeros((3, *shifts.shape))
-    assert ground.doppler_hz is not None  # a burst's annotation always tells it
-    added_rad, of_shifts_rad = {}, none[1]
-    for name in corrections:
+    doppler_hz = ground.doppler_hz
+    assert doppler_hz is not None  # a burst's annotation always tells it
+
+    def undone_rad(name: str) -> FloatArray:
         applied_s = shifts.at_levels("azimuth", {term.name for term in TERMS[name]})
-        undone_rad = timing_phase_rad(applied_s, ground.doppler_hz)
-        added_rad[name] = undone_rad - np.array([_left_rad(name, at) for at in shifts.levels])
-        of_shifts_rad = of_shifts_rad + undone_rad[1]
+        return timing_phase_rad(applied_s, doppler_hz)
+
+    def cancelling_rad(name: str) -> FloatArray:
+        return undone_rad(name) - np.array([_left_rad(name, at) for at in shifts.levels])
+
+    added_rad = {name: cancelling_rad(name) for name in corrections}
+    bias_rad = timing_phase_rad(none + (ground.carrier_bias_s or 0.0), doppler_hz)
+    height_m = ground.los.height_m
     return Phases(
+        to_carrier=Parabola.through(height_m, sum(map(cancelling_rad, with_carrier), bias_rad)),
         by_correction={name: levels[1] for name, levels in added_rad.items()},
-        total=Parabola.through(ground.los.height_m, sum(added_rad.values(), none)),
-        of_shifts_rad=of_shifts_rad,
+        total=Parabola.through(height_m, sum(added_rad.values(), none)),
+        of_shifts_rad=sum(map(undone_rad, added_rad), none)[1],
     )
 
 

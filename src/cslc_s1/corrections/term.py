@@ -48,6 +48,8 @@ class TermInputs:
     wet_delay_m: FloatArray | None = None
     range_offset_s: float | None = None  # the satellite's calibration constants
     azimuth_offset_s: float | None = None
+    early_range_bias_s: float | None = None
+    carrier_bias_s: float | None = None  # which turns the phase, and moves nothing
     esd_offset_s: float | None = None  # the date's measured timing error
 
     @classmethod

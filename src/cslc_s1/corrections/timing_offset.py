@@ -1,4 +1,4 @@
-"""A satellite's calibration constants, as `cslc_s1 survey` measures them."""
+"""A satellite's calibration constants, ESA's or those that `cslc_s1 survey` measures."""
 
 import numpy as np
 
@@ -17,8 +17,14 @@ def azimuth_offset_shift_s(azimuth_offset_s: float) -> FloatArray:
     return np.asarray(azimuth_offset_s)
 
 
+def early_bias_shift_m(early_range_bias_s: float) -> FloatArray:
+    """Return the one-way metres of the range bias that early processing left."""
+    return range_offset_shift_m(early_range_bias_s)
+
+
 _EFFECT = "the satellite's timing offset"
 TERMS = (
     Term(name="timing_offset", axis="range", shift=range_offset_shift_m, effect=_EFFECT),
     Term(name="timing_offset", axis="azimuth", shift=azimuth_offset_shift_s, effect=_EFFECT),
+    Term(name="early_bias", axis="range", shift=early_bias_shift_m, effect="the early range bias"),
 )

@@ -17,6 +17,7 @@ class Convention:
     name = "papers"
     terms: Terms = TERMS
     ionosphere_model: str | None = None  # set where the runconfig has no say
+    corrects_focusing = True  # for the satellites' own timing, and the FM-rate mismatch's phase
     accuracy_warning: str | None = None  # for a validation of such products
 
     def lut_end(self, burst: Burst, nodes: LutGrid) -> LutEnd | None:

@@ -23,9 +23,10 @@ from cslc_s1.jit import inline
 from cslc_s1.jit.vectors import Vector, element, fma, load, store
 from cslc_s1.sentinel1.burst import Burst
 
-# A node's quantities: the shifts, the phase to add, and the part of it that the shifts bring.
-LINES, SAMPLES, CYCLES, CYCLES_OF_SHIFTS = range(4)
-LUT_QUANTITIES = 4
+# A node's quantities: the shifts, the phase to add to the carrier, the phase corrections, and the
+# part of those that the shifts bring.
+LINES, SAMPLES, CARRIER_CYCLES, CYCLES, CYCLES_OF_SHIFTS = range(5)
+LUT_QUANTITIES = 5
 _PIXEL_MARGIN = 64  # lines and samples for the sinc's taps and the corrections
 
 
@@ -109,11 +110,12 @@ class CorrectionLut(NamedTuple):
         terms[..., LINES] = _in_scaled_height(azimuth_s) / burst.line_interval_s
         terms[..., SAMPLES] = _in_scaled_height(range_m) / burst.range_spacing_m
         if phases:
+            terms[..., CARRIER_CYCLES] = _in_scaled_height(phases.to_carrier) / (2 * np.pi)
             terms[..., CYCLES] = _in_scaled_height(phases.total) / (2 * np.pi)
             terms[0, ..., CYCLES_OF_SHIFTS] = phases.of_shifts_rad / (2 * np.pi)
         return cls(
             np.pad(np.moveaxis(terms, 0, -1).copy(), ((0, 1), (0, 1), (0, 0), (0, 0)), "edge"),
-            int(phases is not None),
+            int(bool(phases and phases.by_correction)),
             nodes.window.top,
             nodes.window.left,
             burst.line_interval_s / nodes.time_step_s,

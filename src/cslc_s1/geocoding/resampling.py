@@ -18,6 +18,7 @@ from cslc_s1.geocoding.carrier import (
     wrapped_rad,
 )
 from cslc_s1.geocoding.geo2rdr import Geo2RdrModel, RadarFrame, RowScratch, geo2rdr_row, is_valid
+from cslc_s1.geocoding.lut import CARRIER_CYCLES
 from cslc_s1.geocoding.sinc import FRACTION_BITS, FRACTIONS, LINE_TAPS, SAMPLE_TAPS, Sinc, tap_sum
 from cslc_s1.jit import inline, kernel
 from cslc_s1.jit.vectors import aligned, element, fma, prefetch, store
@@ -107,9 +108,8 @@ def geocode_tile(
                 valid_count += _store_steps(geometry.frame, positions, steps, i, columns)
                 run = top + i, slice(left, left + columns)
                 phases = out.carrier_rad[run], out.flattening_rad[run]
-                _store_phases(
-                    source.carrier, source.flattening_cycles_m, located, steps[0, i], phases
-                )
+                added_cycles = row.cells.found[CARRIER_CYCLES]
+                _store_phases(source, located, added_cycles, steps[0, i], phases)
                 if len(out.correction_steps):
                     _store_correction(row.cycles, steps[0, i], out.correction_steps[run])
                 _sum_phases(phases, out.correction_steps, (top + i, left), angles_rad[i])
@@ -143,16 +143,18 @@ def _store_steps(frame: RadarFrame, positions: Array, steps: Array, i: int, colu
 
 @inline
 def _store_phases(
-    carrier: Carrier,
-    flattening_cycles_m: float,
+    source: Source,
     positions: tuple[FloatArray, FloatArray, FloatArray],
+    added_cycles: Array,
     steps: Array,
     out: tuple[FloatArray, FloatArray],
 ) -> None:
     """Store a row's carrier, at the corrected positions, and flattening, of the geometric range."""
     (lines, samples, ranges_m), (carrier_rad, flattening_rad) = positions, out
+    carrier, flattening_cycles_m = source.carrier, source.flattening_cycles_m
     for j in range(len(carrier_rad)):
-        angle_rad = 2 * np.pi * wrapped_cycles(carrier_cycles(carrier, lines[j], samples[j]))
+        cycles = carrier_cycles(carrier, lines[j], samples[j]) + added_cycles[j]
+        angle_rad = 2 * np.pi * wrapped_cycles(cycles)
         carrier_rad[j] = np.nan if steps[j] == _NOWHERE else angle_rad
     for j in range(len(flattening_rad)):
         angle_rad = 2 * np.pi * wrapped_cycles(ranges_m[j] * flattening_cycles_m)

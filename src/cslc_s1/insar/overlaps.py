@@ -161,7 +161,7 @@ def _outline(burst: Burst, window: Window) -> tuple[FloatArray, FloatArray, Floa
 def _under_dem(job: Job, window: Window) -> Window:
     """Return the widest part of a window that the DEM holds, for a crop's may be small."""
     path = job.config.dynamic_ancillary_file_group.dem_file
-    dem_grid = read_dem_grid(path, job.burst.centre()[0])
+    dem_grid = read_dem_grid(path, job.burst.centre()[0], job.config.datum_statement)
     samples, lon_deg, lat_deg = _outline(job.burst, window)
     held = dem_grid.holds(*dem_grid.pixel(lon_deg, lat_deg)).all(axis=(0, 1))
     starts, stops = np.flatnonzero(np.diff(held, prepend=False, append=False)).reshape(-1, 2).T

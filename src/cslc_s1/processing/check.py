@@ -152,7 +152,7 @@ def _open_each_file(config: RunConfig, result: CheckResult) -> None:
 
     for orbit in config.input_file_group.orbit_file_path:
         attempt(lambda path: select_orbit([path], "S1A", _ANY_TIME, _ANY_TIME), orbit)
-    attempt(lambda path: read_dem_grid(path, 0.0), ancillary.dem_file)
+    attempt(lambda path: read_dem_grid(path, 0.0, config.datum_statement), ancillary.dem_file)
     database = config.static_ancillary_file_group.burst_database_file
     attempt(lambda path: find_box(path, _ANY_BURST), database)
     ionosphere = corrected and processing.corrects("ionosphere")

@@ -2,20 +2,30 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 from cslc_s1.ancillary.dem import read_dem
 from cslc_s1.ancillary.ionex import TecMaps, read_ionex
 from cslc_s1.arrays import FloatArray
 from cslc_s1.compass.convention import CONVENTIONS
+from cslc_s1.config.model import RunConfig, TimingOffset
+from cslc_s1.config.settings import IONOSPHERE
 from cslc_s1.corrections import CORRECTIONS
 from cslc_s1.corrections.heights import HEIGHT_STEP_M, raised
 from cslc_s1.corrections.phases import Phases, compute_phases
+from cslc_s1.corrections.satellite_timing import (
+    Calibration,
+    calibration_of,
+    carrier_bias_s,
+    early_range_bias_s,
+)
 from cslc_s1.corrections.shifts import Shifts, at_node_height, compute_shifts
 from cslc_s1.corrections.term import TermInputs
 from cslc_s1.errors import ConfigError
 from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.processing.plan import Job
 from cslc_s1.processing.terrain import Terrain
+from cslc_s1.product.record import applies_satellite_timing, removes_fm_rate_phase
 
 
 def shifts_of(job: Job, terrain: Terrain, tec: TecMaps | None) -> Shifts:
@@ -31,18 +41,17 @@ def shifts_of(job: Job, terrain: Terrain, tec: TecMaps | None) -> Shifts:
     sights = [los]
     terms = convention.terms if settings.height == "pixel" else at_node_height(convention.terms)
     terms_on = (term for name in terms.keys() - off for term in terms[name])
-    if job.config.processing.phase_corrections or any(term.follows_height for term in terms_on):
+    has_phase = job.config.processing.phase_corrections or removes_fm_rate_phase(job.config)
+    if has_phase or any(term.follows_height for term in terms_on):
         sights += [raised(los, burst.orbit, rise_m) for rise_m in (-HEIGHT_STEP_M, HEIGHT_STEP_M)]
-    offset = settings.timing_offsets.get(burst.acquisition.platform)
     inputs_at = partial(
         TermInputs.of_burst,
         burst,
         lut_end=lut_end,
         tec=tec,
         ionosphere_model=settings.ionosphere_model,
-        range_offset_s=offset and offset.range_s,
-        azimuth_offset_s=offset and offset.azimuth_s,
         esd_offset_s=settings.esd_offset.azimuth_s,
+        **_satellite_timing(job),
     )
     ground, *around = (
         inputs_at(sight, **delays_m)
@@ -51,10 +60,24 @@ def shifts_of(job: Job, terrain: Terrain, tec: TecMaps | None) -> Shifts:
     return compute_shifts(terms, ground, off, around)
 
 
-def phases_of(job: Job, shifts: Shifts) -> Phases | None:
-    """Return the phase corrections at the LUT's nodes, or None if the runconfig asks for none."""
-    wanted = job.config.processing.phase_corrections
-    return compute_phases(wanted, shifts) if wanted else None
+def _satellite_timing(job: Job) -> dict[str, Any]:
+    """Return the satellite's timing errors that are to be corrected, named as in `TermInputs`."""
+    burst, timing = job.burst, dict[str, float]()
+    offset: TimingOffset | Calibration | None
+    offset = job.config.processing.correction_luts.timing_offsets.get(burst.acquisition.platform)
+    if applies_satellite_timing(job.config):
+        offset = offset or calibration_of(burst)
+        timing["early_range_bias_s"] = early_range_bias_s(burst)
+        timing["carrier_bias_s"] = carrier_bias_s(burst)
+    if offset:
+        timing |= {"range_offset_s": offset.range_s, "azimuth_offset_s": offset.azimuth_s}
+    return timing
+
+
+def phases_of(job: Job, shifts: Shifts) -> Phases:
+    """Return the phases to add at the LUT's nodes."""
+    with_carrier = ["fm_rate_mismatch"] if removes_fm_rate_phase(job.config) else []
+    return compute_phases(job.config.processing.phase_corrections, shifts, with_carrier)
 
 
 def weather_of(job: Job, sights: Sequence[LineOfSight]) -> list[dict[str, FloatArray]]:
@@ -81,15 +104,21 @@ def weather_of(job: Job, sights: Sequence[LineOfSight]) -> list[dict[str, FloatA
     ]
 
 
+def require_maps(config: RunConfig) -> None:
+    """Refuse to make an image without IONEX maps, unless the ionosphere is declined by name."""
+    if config.processing.corrects("ionosphere") and not config.has_ionex:
+        has_phase = "ionosphere" in config.processing.phase_corrections
+        raise ConfigError(
+            "There is no tec_file, and the ionosphere can put dates a metre apart. "
+            "`cslc_s1 download RUNCONFIG` fetches the day's maps, with no login. To do without, "
+            f"set {IONOSPHERE} to false{', and list only the other phases' * has_phase}."
+        )
+
+
 def tec_of(job: Job) -> TecMaps | None:
     """Return the TEC maps at the burst's time, or None if the ionosphere is not to be corrected."""
-    burst, processing = job.burst, job.config.processing
+    require_maps(job.config)
     path = job.config.dynamic_ancillary_file_group.tec_file
-    if not path and "ionosphere" in processing.phase_corrections:
-        raise ConfigError(
-            "processing.phase_corrections asks for the ionosphere, but there is no tec_file. Give "
-            "IONEX maps of the day (to a stack, by --tec-dir), or list only the other phases."
-        )
-    if not (path and processing.corrects("ionosphere")):
+    if not (path and job.config.processing.corrects("ionosphere")):
         return None
-    return read_ionex(path, burst.utc(burst.mid_time_s))
+    return read_ionex(path, job.burst.utc(job.burst.mid_time_s))

@@ -124,7 +124,7 @@ def _write_images(
             builder.add(tile, image)
         return values
 
-    layers = image_layers(polarizations, config.output, corrected=inputs.phases is not None)
+    layers = image_layers(polarizations, config.output, corrected=bool(inputs.phases.by_correction))
     writer = RasterWriter(file.create_group("data"), grid, layers, config.output)
     tiles = tiles_with_data(
         writer.tiles(), grid, geometry.lattice, geometry.reach(), inputs.terrain.dem
@@ -142,7 +142,7 @@ def _write_cslc_metadata(file: h5py.File, context: ProductContext, inputs: CslcI
     antenna_phase_added = inputs.antenna_phase_rad is not None
     write_parameters(file, context, inputs.shifts, antenna_phase_added=antenna_phase_added)
     write_correction_luts(file, context, inputs.terrain.nodes, inputs.shifts)
-    if inputs.phases:
+    if inputs.phases.by_correction:
         write_phase_luts(file, inputs.phases)
     write_radiometry(file, context, inputs.geometry, inputs.radiometry, threads_of(context.config))
     if context.config.quality_assurance.perform_qa:

@@ -44,7 +44,7 @@ def _layers(job: Job, inputs: CslcInputs) -> dict[str, xarray.Variable]:
     """Geocode the burst into the layers that a product would have, rounded as it stores them."""
     grid, output = inputs.grid, job.config.output
     names, geocoder = [burst.polarization for burst in job.bursts], geocoder_of(job, inputs)
-    layers = image_layers(names, output, corrected=inputs.phases is not None)
+    layers = image_layers(names, output, corrected=bool(inputs.phases.by_correction))
     empty = {layer.name: _as_read(layer, np.array([layer.fill], layer.dtype)) for layer in layers}
     arrays = {name: np.full(grid.shape, fill[0]) for name, fill in empty.items()}
 

@@ -18,7 +18,7 @@ from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.jit.kernels import prepare_loader
 from cslc_s1.jit.threads import thread_pool
-from cslc_s1.processing.corrections import phases_of, shifts_of, tec_of
+from cslc_s1.processing.corrections import phases_of, require_maps, shifts_of, tec_of
 from cslc_s1.processing.grids import grid_of
 from cslc_s1.processing.plan import Job, threads_of
 from cslc_s1.processing.terrain import Terrain, first_look, load_terrain
@@ -38,7 +38,7 @@ class CslcInputs:
     grid: MapGrid
     terrain: Terrain
     shifts: Shifts
-    phases: Phases | None
+    phases: Phases
     geometry: Geo2RdrModel
     window: Window  # of the burst, that the pixels fill
     pixels: Pixels
@@ -53,6 +53,7 @@ def gather_inputs(job: Job, reader: PixelReader) -> CslcInputs:
 
     With two threads or more, the pixels and the DEM are read beside the steps that need neither.
     """
+    require_maps(job.config)
     grid = grid_of(job)
     look = first_look(job, grid)
     window = look.window & job.burst.valid

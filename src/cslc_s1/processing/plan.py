@@ -40,6 +40,7 @@ class Job:
     burst_id: BurstId
     bursts: tuple[Burst, ...]  # one for each polarization, on the orbit from the orbit file
     spares: tuple["Job", ...] = ()  # the same burst in other slices, should this one be damaged
+    kept_grid: MapGrid | None = None  # of the burst's dates that are there, if no database tells
     announced: bool = False  # the user has been told what its product replaces
 
     @property

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from cslc_s1.ancillary.datum_statement import DatumStatement
 from cslc_s1.ancillary.dem import Dem, DemGrid, read_dem, read_dem_grid, read_dem_pixels_m
 from cslc_s1.ancillary.dem_identity import DemIdentity, whole_tiles
 from cslc_s1.ancillary.dem_warnings import FAR_M, FEWEST_ANNOTATED_POINTS, annotation_warnings
@@ -71,10 +72,10 @@ def load_terrain(job: Job, grid: MapGrid, look: FirstLook | None = None) -> Terr
     return Terrain(dem=_with_voids_counted(job, grid, dem, los), nodes=nodes, los=los)
 
 
-def dem_identity_under(path: Path, grid: MapGrid) -> DemIdentity | None:
+def dem_identity_under(path: Path, statement: DatumStatement, grid: MapGrid) -> DemIdentity | None:
     """Return the identity of a DEM under a whole grid, or None if it lies elsewhere."""
     lon_deg, lat_deg = grid.outline()
-    dem_grid = read_dem_grid(path, float(lon_deg[0]))
+    dem_grid = read_dem_grid(path, float(lon_deg[0]), statement)
     rows, columns = dem_grid.pixel(lon_deg, lat_deg)
     if not np.isfinite([rows, columns]).all():
         return None
@@ -106,7 +107,7 @@ def _above_annotation_m(path: Path, dem: Dem, burst: Burst) -> FloatArray:
             heights_m[n] = np.nan if is_void else dem.heights_m[at].item()
     if np.isfinite(heights_m).sum() < FEWEST_ANNOTATED_POINTS <= len(pixels):  # as for a crop
         with contextlib.suppress(InputError, ValueError):  # the product needs none of these pixels
-            heights_m = read_dem_pixels_m(path, pixels)
+            heights_m = read_dem_pixels_m(path, dem.grid, pixels)
     return (heights_m - annotated_m[held])[np.isfinite(heights_m)]
 
 
@@ -125,12 +126,16 @@ def first_look(job: Job, grid: MapGrid) -> FirstLook:
     window = radar_window(job.burst, grid)
     if (window & job.burst.valid).empty:
         raise grid_misses(job.burst_id)
-    dem_grid = read_dem_grid(
-        job.config.dynamic_ancillary_file_group.dem_file, job.burst.centre()[0]
-    )
+    dem_grid = dem_grid_of(job)
     if plainly_misses(dem_grid, job.burst, grid):
         raise _too_small(job, grid)
     return FirstLook(window, dem_grid)
+
+
+def dem_grid_of(job: Job) -> DemGrid:
+    """Return the layout of a job's DEM."""
+    path = job.config.dynamic_ancillary_file_group.dem_file
+    return read_dem_grid(path, job.burst.centre()[0], job.config.datum_statement)
 
 
 def _with_voids_counted(job: Job, grid: MapGrid, dem: Dem, nodes: LineOfSight) -> Dem:

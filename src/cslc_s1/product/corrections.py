@@ -12,20 +12,30 @@ import numpy as np
 
 from cslc_s1.arrays import Floats
 from cslc_s1.compass.convention import CONVENTIONS
-from cslc_s1.config.model import TimingOffset
 from cslc_s1.corrections.phases import Phases
+from cslc_s1.corrections.satellite_timing import source_of_constants
 from cslc_s1.corrections.shifts import Shifts
 from cslc_s1.corrections.term import Axis
 from cslc_s1.geocoding.lut import LutGrid
 from cslc_s1.product.datasets import PROCESSING, put, put_all, put_time, stored, texts
 from cslc_s1.product.identification import ProductContext
 from cslc_s1.product.metadata import EPOCH_LEAD_S
+from cslc_s1.product.record import applies_satellite_timing, removes_fm_rate_phase
 from cslc_s1.product.statistics import Statistics, write_statistics
 from cslc_s1.sentinel1.burst import Burst, RangePolynomial
 
 _AXES: dict[Axis, tuple[str, str]] = {
     "range": ("slant range", "meters"),
     "azimuth": ("azimuth time", "seconds"),
+}
+_TIMING = {  # by dataset, the field of `TermInputs` and its meaning
+    "range_timing_offset": ("range_offset_s", "Constant added to two-way range time"),
+    "azimuth_timing_offset": ("azimuth_offset_s", "Constant added to azimuth time"),
+    "early_range_bias": ("early_range_bias_s", "Bias of early processing, added to range time"),
+    "azimuth_carrier_bias": (
+        "carrier_bias_s",
+        "Time bias that the carrier lacked; -2 pi x Doppler x this is in azimuth_carrier_phase",
+    ),
 }
 
 
@@ -93,9 +103,9 @@ def write_parameters(
         "OPERA" if antenna_phase_added else "ESA",
         "Processor that corrected the antenna pattern's phase: ESA's, or this one (OPERA)",
     )
-    luts, in_range, offset = processing.correction_luts, shifts.applied("range"), TimingOffset()
-    if "timing_offset" in in_range:
-        offset = luts.timing_offsets[context.burst.acquisition.platform]
+    luts, in_range = processing.correction_luts, shifts.applied("range")
+    timing = shifts.ground if luts.enabled else None
+    has_esas = applies_satellite_timing(context.config)
     model = CONVENTIONS[luts.convention].ionosphere_model or luts.ionosphere_model
     esd = luts.esd_offset
     put_all(
@@ -120,8 +130,20 @@ def write_parameters(
             model if "ionosphere" in in_range else "none",
             "Model that maps the ionosphere's vertical delay to the line of sight",
         ),
-        ("range_timing_offset", offset.range_s, "Constant added to two-way range time", "seconds"),
-        ("azimuth_timing_offset", offset.azimuth_s, "Constant added to azimuth time", "seconds"),
+        *(
+            (name, getattr(timing, field, None) or 0.0, about, "seconds")
+            for name, (field, about) in _TIMING.items()
+        ),
+        (
+            "satellite_timing",
+            source_of_constants(context.burst) if has_esas else "none",
+            "Source of the timing constants, unless the runconfig gives the satellite's own",
+        ),
+        (
+            "azimuth_fm_rate_phase_applied",
+            removes_fm_rate_phase(context.config),
+            "Whether azimuth_carrier_phase holds the phase that cancels the FM-rate mismatch's",
+        ),
         (
             "azimuth_esd_offset",
             esd.azimuth_s,

@@ -26,7 +26,7 @@ from cslc_s1.config.model import (
     TimingOffset,
     scope_of,
 )
-from cslc_s1.config.settings import Settings
+from cslc_s1.config.settings import CONVENTION, Settings, compass_defaults
 from cslc_s1.corrections import CORRECTIONS
 from cslc_s1.corrections.shifts import TERMS
 from cslc_s1.errors import CslcError
@@ -38,8 +38,8 @@ from cslc_s1.records import DEM_FILE, DEM_HEIGHTS, GRID, WEATHER, Input, Record
 from cslc_s1.sentinel1.orbit_files import ORBIT_KINDS
 
 LUTS = "processing.correction_luts"
-CONVENTION, ESD, HEIGHT = f"{LUTS}.convention", f"{LUTS}.esd", f"{LUTS}.height"
-IONOSPHERE = f"{LUTS}.apply.ionosphere"
+ESD, HEIGHT = f"{LUTS}.esd", f"{LUTS}.height"
+SATELLITE_TIMING, FM_RATE_PHASE = f"{LUTS}.satellite_timing", f"{LUTS}.fm_rate_phase"
 PHASES, FLATTEN = "processing.phase_corrections", "processing.geocoding.flatten"
 # The roles of a CSLC's inputs. Static layers serve every date, and so record none.
 SAFE, ORBIT, IONEX, CUBE = "SAFE", "orbit file", "IONEX file", "weather cube"
@@ -57,6 +57,29 @@ def product_settings(
         and not scope_of(key) & (INPUT | (IMAGE if static else STATIC))
     }
     return settings if static else _as_applied(settings, config, platform)
+
+
+def applies_satellite_timing(config: RunConfig | Settings) -> bool:
+    """Return whether ESA's constants and the processor's biases are corrected."""
+    luts = config.processing.correction_luts
+    return luts.enabled and luts.satellite_timing and CONVENTIONS[luts.convention].corrects_focusing
+
+
+def removes_fm_rate_phase(config: RunConfig | Settings) -> bool:
+    """Return whether that phase goes with the carrier. If it is named, it is stored apart."""
+    luts, name = config.processing.correction_luts, "fm_rate_mismatch"
+    is_on = (
+        luts.fm_rate_phase
+        and luts.applies(name)
+        and name not in config.processing.phase_corrections
+    )
+    return is_on and CONVENTIONS[luts.convention].corrects_focusing
+
+
+def as_before(config: RunConfig | Settings) -> dict[str, Any]:
+    """Return the keys that keep to what COMPASS or version 0.1 did with some settings."""
+    keys = {key: value for key, value in compass_defaults(config).items() if key != CONVENTION}
+    return keys | {SATELLITE_TIMING: False, FM_RATE_PHASE: False}
 
 
 def grid_setting(grid: MapGrid) -> str:
@@ -107,9 +130,11 @@ def recorded_runconfig(file: h5py.File) -> RunConfig | None:
         # COMPASS's runconfig has no convention, and its commands overrule the product type.
         info = describe(file)
         kind = "primary_executable.product_type"
-        changes: dict[str, str] = {CONVENTION: info.convention, kind: info.kind}
-        if "height" not in config.processing.correction_luts.model_fields_set:
+        changes: dict[str, Any] = {CONVENTION: info.convention, kind: info.kind}
+        if not config.states(HEIGHT):
             changes[HEIGHT] = "node"  # as all products were made that record no such key
+        if not config.states(SATELLITE_TIMING):
+            changes |= as_before(config)
         return config.changed(changes)
     return None
 
@@ -121,6 +146,8 @@ def _as_applied(
     processing, luts = config.processing, config.processing.correction_luts
     convention = CONVENTIONS[luts.convention]
     settings = {key: value for key, value in settings.items() if ".timing_offsets" not in key}
+    settings[SATELLITE_TIMING] = applies_satellite_timing(config)
+    settings[FM_RATE_PHASE] = removes_fm_rate_phase(config)
     settings[PHASES] = " ".join(processing.phase_corrections) or "none"
     delay_type = settings.pop(f"{LUTS}.troposphere.delay_type")
     if processing.corrects("troposphere"):
@@ -139,8 +166,9 @@ def _as_applied(
     if not any(term.follows_height for term in applied):
         del settings[HEIGHT]
     if luts.enabled:
-        offset = luts.timing_offsets.get(platform, TimingOffset())
-        settings[f"{LUTS}.timing_offsets.{platform}"] = offset.model_dump()
+        offset = luts.timing_offsets.get(platform, TimingOffset()).model_dump()
+        is_esas = settings[SATELLITE_TIMING] and platform not in luts.timing_offsets
+        settings[f"{LUTS}.timing_offsets.{platform}"] = "ESA's" if is_esas else offset
     return settings
 
 
@@ -163,7 +191,8 @@ def _recorded_settings(
 
     settings[PHASES] = text(flags.get("phase_corrections", "none"))
     if config is None:
-        settings |= {ESD: False, FLATTEN: applied("ellipsoidal_flattening")}
+        settings |= dict.fromkeys((ESD, SATELLITE_TIMING, FM_RATE_PHASE), False)
+        settings[FLATTEN] = applied("ellipsoidal_flattening")
     if settings.get(f"{LUTS}.enabled", True):
         settings[CONVENTION] = info.convention
         for name in CORRECTIONS:

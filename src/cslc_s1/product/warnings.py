@@ -8,10 +8,12 @@ import h5py
 from cslc_s1.ancillary.dem import Dem
 from cslc_s1.arrays import Array
 from cslc_s1.burst_db.ids import synchronisation_warning, track_warning
+from cslc_s1.constants import SPEED_OF_LIGHT_M_S
+from cslc_s1.corrections.satellite_timing import early_range_bias_s
 from cslc_s1.io.locations import with_urls
 from cslc_s1.product.datasets import PROCESSING, put
 from cslc_s1.product.identification import ProductContext
-from cslc_s1.sentinel1.burst import RANGE_BIAS_CORRECTED, S1C_TRUSTED
+from cslc_s1.product.record import applies_satellite_timing
 from cslc_s1.sentinel1.warnings import burst_warnings
 
 NO_DATA = (
@@ -59,15 +61,10 @@ def _safe_warnings(context: ProductContext) -> list[str]:
     """Return the warnings that hold for every burst of a SAFE."""
     burst = context.burst
     warnings = [warning] if (warning := track_warning(burst)) else []
-    if burst.start < RANGE_BIAS_CORRECTED:
+    if not applies_satellite_timing(context.config) and (bias_s := early_range_bias_s(burst)):
         warnings.append(
-            f"The data are from before {RANGE_BIAS_CORRECTED:%F}, when ESA corrected a bias "
-            "in slant range. The image may lie 1 to 3 m off."
-        )
-    if burst.acquisition.platform == "S1C" and burst.start < S1C_TRUSTED:
-        warnings.append(
-            f"The data are from S1C before {S1C_TRUSTED:%F}, early in its mission. "
-            "Check their location and phase before stacking them with other dates."
+            f"ESA processed the data with an early range bias, which is not corrected here. The "
+            f"image lies {abs(bias_s) * SPEED_OF_LIGHT_M_S / 2:.1f} m off in slant range."
         )
     return warnings
 

@@ -81,7 +81,7 @@ def read_swath(
         raise root.invalid(f"its bursts are {shape[0]} x {shape[1]} pixels")
     product, downlink = root.one(PRODUCT), root.one(DOWNLINK)
     orbit, clock, fm_rates, centroids = read_records(root, root.time("adsHeader/startTime"))
-    terrain = _terrain_rows(root, clock)
+    terrain, window_lead_s = _terrain_rows(root, clock), _window_lead_s(root)
 
     bursts = []
     for index, node in enumerate(_records(root, "swathTiming/burstList/burst")):
@@ -116,6 +116,7 @@ def read_swath(
             range_sampling_rate_hz=setting(product, "rangeSamplingRate"),
             iw2_mid_range_m=iw2_mid_range_m,
             iw2_mid_range_derived=derived,
+            window_lead_s=window_lead_s,
             radar_frequency_hz=setting(product, "radarFrequency"),
             steering_rate_rad_s=math.radians(setting(product, "azimuthSteeringRate")),
             chirp_rate_hz_s=setting(downlink, "txPulseRampRate"),
@@ -142,6 +143,14 @@ def read_records(
     orbit, clock = _orbit(root, epoch)
     fm_rates = _polynomials(root, _FM_RATES, "azimuthFmRatePolynomial", clock)
     return orbit, clock, fm_rates, _polynomials(root, _CENTROIDS, "dataDcPolynomial", clock)
+
+
+def _window_lead_s(root: XmlNode) -> float | None:
+    openings_s = [node.number() for node in root.all(f"{DOWNLINK}/swstList/swst/value")]
+    if not openings_s:
+        return None
+    pulses_s = setting(root, f"{DOWNLINK}/rank") * setting(root, f"{DOWNLINK}/pri")
+    return setting(root, f"{IMAGE}/slantRangeTime") - pulses_s - min(openings_s)
 
 
 def _records(root: XmlNode, path: str) -> list[XmlNode]:

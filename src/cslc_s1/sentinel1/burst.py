@@ -60,6 +60,7 @@ class Acquisition:
     track: int  # at the start, as the manifest has it
     ascending_node: datetime  # as annotated: it may be seconds off, or an orbit old
     processed: datetime | None = None  # when ESA's processor made it, if the manifest says
+    aux_ins_generation: datetime | None = None  # of the instrument's file that the processor used
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -83,6 +84,8 @@ class Burst:
     range_sampling_rate_hz: float
     iw2_mid_range_m: float
     iw2_mid_range_derived: bool = False  # from this swath's, since the SAFE has no IW2 annotation
+    # From the earliest opening of the sampling window to the first sample, if that is annotated.
+    window_lead_s: float | None = None
 
     radar_frequency_hz: float
     steering_rate_rad_s: float

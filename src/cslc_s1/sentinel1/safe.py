@@ -88,7 +88,15 @@ def read_acquisition(archive: SafeArchive) -> Acquisition:
         track=manifest.integer(".//{*}relativeOrbitNumber[@type='start']"),
         ascending_node=manifest.time(".//{*}ascendingNodeTime"),
         processed=_processing_time(manifest),
+        aux_ins_generation=_aux_ins_generation(manifest),
     )
+
+
+def _aux_ins_generation(manifest: XmlNode) -> datetime | None:
+    for resource in manifest.all(".//{*}resource[@role='AUX_INS']"):
+        with contextlib.suppress(ValueError):
+            return datetime.fromisoformat(resource.attribute("name").rpartition("_G")[2][:15])
+    return None
 
 
 def _processing_time(manifest: XmlNode) -> datetime | None:

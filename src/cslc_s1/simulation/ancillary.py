@@ -94,7 +94,7 @@ def write_dem(path: Path, landscape: Landscape) -> Path:
     heights_m, step = landscape.heights_m, landscape.step_deg
     transform = landscape.west_deg, step, 0, landscape.north_deg, 0, -step
     with create_geotiff(
-        path, heights_m.shape, "float32", transform, crs="EPSG:4326", tiled=True
+        path, heights_m.shape, "float32", transform, crs="EPSG:4979", tiled=True
     ) as dem:
         dem.write(heights_m)
     return path

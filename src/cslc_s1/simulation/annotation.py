@@ -32,8 +32,12 @@ def manifest(bursts: Sequence[Burst], last_track: int) -> Content:
     software = {"@name": "Simulated IPF", "@version": acquisition.ipf_version.zfill(6)}
     mode = {"safe:extension": {"s1sarl1:instrumentMode": {"s1sarl1:mode": "IW"}}}
     node = {"s1:orbitProperties": {"s1:ascendingNodeTime": acquisition.ascending_node}}
+    processing: Content = {"safe:facility": {"safe:software": software}}
+    if generation := acquisition.aux_ins_generation:
+        name = f"{acquisition.platform}_AUX_INS_V20140101T000000_G{generation:%Y%m%dT%H%M%S}.SAFE"
+        processing = {**processing, "safe:resource": {"@name": name, "@role": "AUX_INS"}}
     sections = {
-        "safe:processing": {"safe:facility": {"safe:software": software}},
+        "safe:processing": processing,
         "safe:platform": {"safe:number": acquisition.platform[-1], "safe:instrument": mode},
         "safe:orbitReference": {
             "safe:orbitNumber": span(

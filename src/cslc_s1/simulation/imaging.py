@@ -23,6 +23,13 @@ _CROSS_POL_GAIN = 0.3
 _CHIP = 36, 60  # lines and samples on each side of a target
 _STRIP_LINES = 100
 _BOWL_RADIUS_M = 3000.0
+# ESA's delays in two-way range and in azimuth, and the bias that the carrier lacks.
+_INSTRUMENT_S = {
+    "S1A": (7.4103e-10, 6.3522e-6, 0.0),
+    "S1B": (-1.2855e-10, -3.5523e-5, 0.0),
+    "S1C": (0.0, 0.0, -19.685e-6),
+    "S1D": (0.0, 0.0, -66.299e-6),
+}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -34,6 +41,7 @@ class Echo:
     peak_time_s: float
     peak_range_m: float
     phase_rad: float
+    focusing_rad: float = 0.0  # that the wrong FM rate leaves at the peak
     to_sensor_enu: tuple[float, ...]
 
 
@@ -54,11 +62,15 @@ def echo_of(site: Site, burst: Burst, spec: SceneSpec) -> Echo:
     troposphere_m = 2.3 * np.exp(-site.height_m / 6000) / np.cos(incidence)
     zenith_m = 40.31e16 * spec.vertical_tecu / burst.radar_frequency_hz**2
     ionosphere_m = zenith_m / np.cos(np.arcsin(6371 / 6821 * np.sin(incidence) / (1 + zenith_m)))
+    far_s, late_s, _ = _INSTRUMENT_S[spec.platform] if spec.complete else (0.0, 0.0, 0.0)
     return Echo(
         time_s=float(seen.time_s),
         range_m=float(seen.range_m),
-        peak_time_s=float(time_s + misfocus_s - travel_s + spec.timing_error_s),
-        peak_range_m=float(range_m - chirp_m + troposphere_m + ionosphere_m),
+        peak_time_s=float(time_s + misfocus_s - travel_s + spec.timing_error_s + late_s),
+        peak_range_m=float(
+            range_m - chirp_m + troposphere_m + ionosphere_m + far_s * SPEED_OF_LIGHT_M_S / 2
+        ),
+        focusing_rad=float(np.pi * doppler_hz * misfocus_s * spec.complete),
         # The ionosphere delays the pulse and advances its phase.
         phase_rad=float(-4 * np.pi / burst.wavelength_m * (range_m + troposphere_m - ionosphere_m)),
         to_sensor_enu=tuple(seen.to_sensor_enu.tolist()),
@@ -77,10 +89,14 @@ def make_image(burst: Burst, echoes: Sequence[Echo], spec: SceneSpec) -> Array:
         envelope = envelope * _response(
             burst.range_band, 2 * (range_m - echo.peak_range_m) / SPEED_OF_LIGHT_M_S
         )
-        phase_rad = carrier_phase_rad(burst, time_s, range_m) + echo.phase_rad
+        phase_rad = carrier_phase_rad(burst, time_s, range_m) + echo.phase_rad + echo.focusing_rad
         phase_rad -= carrier_phase_rad(burst, echo.peak_time_s, range_m)
         image[chip.slices] *= spec.clutter
         image[chip.slices] += PEAK_DN * envelope * np.exp(1j * phase_rad)
+    if spec.complete and (bias_s := _INSTRUMENT_S[spec.platform][2]):
+        lines, samples = np.ogrid[Window.whole(burst.shape).slices]
+        doppler_hz = doppler_centroid_hz(burst, burst.time_s(lines), burst.range_m(samples))
+        image *= np.exp(2j * np.pi * doppler_hz * bias_s)
     if spec.subsidence_m:
         image *= np.exp(1j * _bowl_phase_rad(burst, spec))
     if burst.polarization[0] != burst.polarization[1]:

@@ -48,6 +48,7 @@ class SceneSpec:
     ground_shift_m: tuple[float, float] = (0.0, 0.0)  # east and north, from the surveyed places
     vertical_tecu: float = 25.0
     timing_error_s: float = 0.0  # by which the image shows the ground late; no file tells it
+    complete: bool = True  # with the satellite's own timing and the phases that focusing leaves
     coherence: float = 1.0  # of the speckle with that of a date that has 1
     subsidence_m: float = 0.0  # of a bowl at the place, 3 km in radius; it shows in the phase alone
     seed: int = 1

@@ -1,6 +1,7 @@
 """The bursts of a simulated slice: their timing on ESA's burst cycle, and their radar settings."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -114,6 +115,7 @@ def _acquisition(spec: SceneSpec, flight: Flight, start_s: float, folder: Path) 
         absolute_orbit=absolute_orbit,
         track=1 + orbits,
         ascending_node=flight.utc(orbits * PERIOD_S),
+        aux_ins_generation=datetime(2026, 6, 1) if spec.complete else None,
     )
 
 

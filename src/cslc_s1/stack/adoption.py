@@ -13,7 +13,14 @@ from typing import Any, get_args
 
 from cslc_s1.ancillary.dem import dem_files
 from cslc_s1.config.model import RunConfig
-from cslc_s1.config.settings import DATABASE, DEM, TEC_DIR, WEATHER_DIR, Settings
+from cslc_s1.config.settings import (
+    CONVENTION,
+    DATABASE,
+    DEM,
+    TEC_DIR,
+    WEATHER_DIR,
+    Settings,
+)
 from cslc_s1.corrections import CORRECTIONS
 from cslc_s1.download.places import bursts_folder, dem_path
 from cslc_s1.download.records import download_record, record_download
@@ -25,7 +32,7 @@ from cslc_s1.processing.terrain import dem_identity_under
 from cslc_s1.product.find import DEFINITION_REMEDY, read_definition_file
 from cslc_s1.product.names import DEFINITION_NAME
 from cslc_s1.product.read import open_hdf5
-from cslc_s1.product.record import CONVENTION, FLATTEN, IONOSPHERE, LUTS, recorded_runconfig
+from cslc_s1.product.record import FLATTEN, LUTS, as_before, recorded_runconfig
 from cslc_s1.product.traits import traits_of, usual_traits
 from cslc_s1.records import DEM_FILE, DEM_HEIGHTS, GRID, differences
 from cslc_s1.reporting.statistics import grouped
@@ -114,28 +121,31 @@ def offsets_from_format_1(
 
 
 def adopted_dem(
-    folder: Path, burst_id: BurstId, product: StoredProduct, candidates: list[Path | None]
+    folder: Path, burst_id: BurstId, product: StoredProduct, candidates: list[Settings]
 ) -> AdoptedDem | None:
     """Return the heights of the first DEM that may be that of a product which records none."""
     recorded, made = product.record.settings.get(DEM_FILE), folder / product.path
-    for path in (each for each in candidates if each and is_there(each)):
+    for settings in candidates:
+        if not ((path := settings.dem_file) and is_there(path)):
+            continue
+        files = dem_files(path, settings.datum_statement)
         if recorded is None:
-            if path != candidates[0] or may_have_changed(dem_files(path), "", made):
+            if path != candidates[0].dem_file or may_have_changed(files, "", made):
                 _log.warning(
                     "The products of %s do not tell which DEM they were made with. It is taken to "
                     "be %s; if it was another, new dates will not match them.",
                     *(burst_id, path),
                 )
-        elif not _is_unchanged(path, recorded, made):
+        elif not _is_unchanged(path, files, recorded, made):
             continue
-        identity = dem_identity_under(path, product.grid)
+        identity = dem_identity_under(path, settings.datum_statement, product.grid)
         return AdoptedDem(fingerprint=recorded, heights=str(identity)) if identity else None
     return None
 
 
-def _is_unchanged(dem: Path, recorded: str, product: Path) -> bool:
+def _is_unchanged(dem: Path, files: list[Path], recorded: str, product: Path) -> bool:
     """Return whether a DEM is the file that a product records, with nothing changed since."""
-    dem, others = file_on_disk(dem), [path for path in dem_files(dem) if path != dem]
+    dem, others = file_on_disk(dem), [path for path in files if path != dem]
     changed = may_have_changed([dem], recorded, product) or may_have_changed(others, "", product)
     return fingerprint(dem) == recorded and not changed
 
@@ -159,6 +169,9 @@ def _from_format_1(
         burst = definition.bursts.get(key.burst_id)
         if burst and not burst.dem_heights and DEM_HEIGHTS in product.record.settings:
             raise InputError(f"{path} has been cut short. {DEFINITION_REMEDY}")
+    definition = definition.with_settings(
+        {each: each.changed(as_before(each)) for each in definition.every_settings()}
+    )
     if not definition.download:
         return definition
     inputs = _downloaded(
@@ -248,7 +261,9 @@ def _derived_burst(
         "processing.geocoding.x_posting": grid.x_spacing_m,
         "processing.geocoding.y_posting": grid.y_spacing_m,
     }
-    if config:
+    if not config:
+        keys |= as_before(Settings())
+    else:
         keys = config.flat() | {
             TEC_DIR: folders[TEC_DIR] if config.has_ionex else None,
             WEATHER_DIR: folders[WEATHER_DIR] if config.has_weather else None,
@@ -258,8 +273,8 @@ def _derived_burst(
             keys[DATABASE] = None  # the products' own grids serve
     if static := configs.get(replace(usual, day=None)):
         keys["processing.rdr2geo"] = static.processing.rdr2geo.model_dump()
-    # What was done overrules what was asked. Without maps, the ionosphere's switch says nothing.
-    done = {CONVENTION, FLATTEN, *(f"{LUTS}.apply.{name}" for name in CORRECTIONS)} - {IONOSPHERE}
+    # What was done overrules what was asked.
+    done = {CONVENTION, FLATTEN, *(f"{LUTS}.apply.{name}" for name in CORRECTIONS)}
     keys |= {key: traits[usual][key] for key in done & traits[usual].keys()}
     source = folder / products[usual].path
     return BurstDefinition(

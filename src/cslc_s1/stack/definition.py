@@ -13,7 +13,15 @@ import shapely
 import yaml
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
 
-from cslc_s1.config.settings import DATABASE, DEM, TEC_DIR, WEATHER_DIR, Settings
+from cslc_s1.config.settings import (
+    DATABASE,
+    DATUM,
+    DEM,
+    DESCRIPTION,
+    TEC_DIR,
+    WEATHER_DIR,
+    Settings,
+)
 from cslc_s1.download.places import bursts_folder, database_path, dem_path
 from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.io.atomic import publish_text
@@ -135,16 +143,19 @@ class Definition(_Section):
 
         changes = {each: with_moved(each) for each in self.every_settings()}
         folders = {"slc_dir": moved(self.slc_dir), "orbit_dir": moved(self.orbit_dir)}
-        return self._with_settings(changes).changed(folder=folder, **folders)
+        return self.with_settings(changes).changed(folder=folder, **folders)
 
     def updated(self, request: StackRequest) -> Self:
         """Return this definition with all that a request states, as if it selected every burst."""
         download = self._next_download(request)
         places = _places(self.folder, download) if download and request.download else {}
         keys = {_KEYS[name]: path for name, path in places.items() if name in _KEYS}
-        changes = {each: request.applied_to(each).changed(keys) for each in self.every_settings()}
+        changes = {
+            each: _without_old_datum(request.applied_to(each).changed(keys), each, request)
+            for each in self.every_settings()
+        }
         static_layers = request.static_layers
-        updated = self._with_settings(changes).changed(
+        updated = self.with_settings(changes).changed(
             slc_dir=places.get("slc_dir") or request.slc_dir or self.slc_dir,
             orbit_dir=places.get("orbit_dir") or request.orbit_dir or self.orbit_dir,
             excluded_dates=self.excluded_dates - request.include_dates | request.exclude_dates,
@@ -200,7 +211,8 @@ class Definition(_Section):
         settings = _product_settings(burst.settings, product.platform, static=key.static)
         return settings | {name: value for name, value in ground.items() if value}
 
-    def _with_settings(self, changes: Mapping[Settings, Settings]) -> Self:
+    def with_settings(self, changes: Mapping[Settings, Settings]) -> Self:
+        """Return this definition with other settings in place of each that it has."""
         bursts = {name: b.changed(settings=changes[b.settings]) for name, b in self.bursts.items()}
         return self.changed(settings=changes[self.settings], bursts=bursts)
 
@@ -260,6 +272,12 @@ class Definition(_Section):
                 raise ConfigError(
                     "The phase of the ionosphere cannot be corrected without IONEX files. Give "
                     "--tec-dir, or name only the other phases in --phase-corrections."
+                )
+            if settings.processing.corrects("ionosphere") and not settings.tec_dir:
+                raise ConfigError(
+                    "There are no IONEX maps, and the ionosphere can put dates a metre apart. Give "
+                    "--tec-dir, or --download, which fetches maps with no login. To do without, "
+                    "give --without tec-dir."
                 )
 
 
@@ -332,6 +350,15 @@ def _plain(value: Any) -> Any:
     if isinstance(value, date):
         return date.fromordinal(value.toordinal())
     return str(value) if isinstance(value, Path) else value
+
+
+def _without_old_datum(settings: Settings, before: Settings, request: StackRequest) -> Settings:
+    """Return settings in which nothing that was said of one DEM's datum is taken for another's."""
+    if not before.dem_file or settings.dem_file == before.dem_file:
+        return settings
+    vouches = replace(before.datum_statement, datum=None).datum_for(())
+    keys = [DATUM, DESCRIPTION] if vouches else [DATUM]
+    return settings.changed({key: None for key in keys if not request.states(key)})
 
 
 def _places(folder: Path, download: DownloadDefinition) -> dict[InputName, Path]:

@@ -72,13 +72,13 @@ def is_there(dem: Path | None) -> bool:
     return dem is not None and os.path.exists(file_on_disk(dem))  # noqa: PTH110 (no raising)
 
 
-def dem_may_cover(dem: Path | None, area: shapely.Geometry) -> bool:
+def dem_may_cover(settings: Settings, area: shapely.Geometry) -> bool:
     """Return whether a DEM is there, and holds the ground that an area is sure to show."""
-    if not (dem and is_there(dem)):
+    if not ((dem := settings.dem_file) and is_there(dem)):
         return False
     parts = (affinity.scale(part, _SURE_SHARE, _SURE_SHARE) for part in shapely.get_parts(area))
     lon_deg, lat_deg = shapely.get_coordinates(list(parts)).T
-    dem_grid = read_dem_grid(dem, float(lon_deg[0]))
+    dem_grid = read_dem_grid(dem, float(lon_deg[0]), settings.datum_statement)
     with np.errstate(invalid="ignore"):  # far from its zone, a projection gives infinities
         return bool(dem_grid.holds(*dem_grid.pixel(lon_deg, lat_deg)).all())
 

@@ -43,7 +43,7 @@ class StackPlan:
         self.without_dem = {
             name
             for name in selected.bursts
-            if not dem_may_cover(definition.settings_of(name).dem_file, selected.areas[name])
+            if not dem_may_cover(definition.settings_of(name), selected.areas[name])
         }
         bounds = self._dem_bounds()
         self.dem_need = f"a DEM that spans {bounds_in_words(bounds)}" if bounds else ""
@@ -137,7 +137,7 @@ def _below(paths: Iterable[Path], folder: Path) -> list[Path]:
 
 def _shared_signature(settings: Settings) -> str:
     dem = settings.dem_file
-    files = dem_files(dem) if dem and is_there(dem) else []
+    files = dem_files(dem, settings.datum_statement) if dem and is_there(dem) else []
     stamps = [f"{path} {stamp(path)}" for path in (*files, settings.burst_db_file) if path]
     return digest(sorted(settings.kept().items()), stamps)
 

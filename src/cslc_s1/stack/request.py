@@ -21,10 +21,20 @@ from pydantic import (
     model_validator,
 )
 
+from cslc_s1.ancillary.datum_statement import Datum
 from cslc_s1.config.assignments import assign, leaves
 from cslc_s1.config.loader import check_groups, read_groups
 from cslc_s1.config.model import JOB, PhaseNames, is_group_name, scope_of
-from cslc_s1.config.settings import CROP, DATABASE, DEM, TEC_DIR, WEATHER_DIR, Settings
+from cslc_s1.config.settings import (
+    CROP,
+    DATABASE,
+    DATUM,
+    DEM,
+    IONOSPHERE,
+    TEC_DIR,
+    WEATHER_DIR,
+    Settings,
+)
 from cslc_s1.errors import ConfigError
 from cslc_s1.geometry.area import area_of_box, area_of_shapes, bounds_of, read_area
 from cslc_s1.io.locations import local_path
@@ -38,6 +48,7 @@ DemSource = Literal["glo30", "nisar"]
 # The runconfig key for which each of these options stands.
 _KEYS = {
     "dem_file": DEM,
+    "dem_datum": DATUM,
     "burst_db_file": DATABASE,
     "tec_dir": TEC_DIR,
     "weather_dir": WEATHER_DIR,
@@ -111,6 +122,7 @@ class StackRequest(BaseModel):
     slc_dir: FullPath | None = None  # given, the selection is from all that it holds
     orbit_dir: FullPath | None = None
     dem_file: FullPath | None = None
+    dem_datum: Datum | None = None
     tec_dir: FullPath | None = None
     weather_dir: FullPath | None = None
     burst_db_file: FullPath | None = None
@@ -221,7 +233,10 @@ class StackRequest(BaseModel):
 
     def applied_to(self, settings: Settings) -> Settings:
         """Return some settings with those of the request in their place."""
-        assign(groups := settings.model_dump(exclude_unset=True), self._changes)
+        # To give a stack its first maps, or to take them away, switches the correction too.
+        is_switched = TEC_DIR in self._changes and not (self._changes[TEC_DIR] and settings.tec_dir)
+        switch = {IONOSPHERE: bool(self._changes[TEC_DIR])} if is_switched else {}
+        assign(groups := settings.model_dump(exclude_unset=True), switch | self._changes)
         changed = bool(self.runconfig and self.settings)
         applied = check_groups(Settings, groups, self._source, changed=changed)
         applied.require_local("a stack")

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from cslc_s1.config.settings import DATABASE, DEM, TEC_DIR, WEATHER_DIR
+from cslc_s1.config.settings import DATABASE, DEM, IONOSPHERE, TEC_DIR, WEATHER_DIR
 from cslc_s1.errors import ConfigError, CoverageError, CslcError, InputError
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.jit.threads import available_cores, thread_pool
 from cslc_s1.processing.grids import grid_in
 from cslc_s1.processing.terrain import dem_identity_under
-from cslc_s1.product.record import IONOSPHERE, grid_setting
+from cslc_s1.product.record import grid_setting
 from cslc_s1.records import DEM_HEIGHTS, GRID, WEATHER, Difference, Reason
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.stack.adoption import adopted_dem
@@ -219,7 +219,7 @@ def _on_grid(
     dem = burst.settings.dem_file
     if not (dem and is_there(dem) and name not in plan.without_dem):
         return burst
-    if not (identity := dem_identity_under(dem, grid)):
+    if not (identity := dem_identity_under(dem, burst.settings.datum_statement, grid)):
         return burst
     without_heights = [
         product
@@ -228,7 +228,7 @@ def _on_grid(
     ]
     if without_heights and not burst.adopted_dem:
         first = min(without_heights, key=lambda product: product.made)
-        dems = [before.settings_of(name).dem_file, dem]
+        dems = [before.settings_of(name), burst.settings]
         burst = burst.changed(adopted_dem=adopted_dem(definition.folder, name, first, dems))
     return burst.changed(dem_heights=str(identity))
 

@@ -9,10 +9,10 @@ from typing import Any
 import yaml
 
 from cslc_s1.config.model import RunConfig
+from cslc_s1.config.settings import Settings, compass_defaults
 from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.io.atomic import publish_text, publishing
 from cslc_s1.product.names import DEFINITION_NAME
-from cslc_s1.product.record import CONVENTION
 from cslc_s1.stack.jobs import StackJob
 from cslc_s1.stack.products import product_files
 from cslc_s1.stack.request import StackRequest
@@ -25,13 +25,13 @@ def write_run_files(request: StackRequest) -> tuple[list[Path], bool]:
     """Write a runconfig and a script for each job, and process nothing.
 
     Return the scripts, and whether every SAFE and date could be given one. A new stack follows
-    COMPASS's convention unless the request names another.
+    COMPASS's contract in all that the request leaves unsaid.
     """
     folder = request.working_dir
     if not ((folder / DEFINITION_NAME).exists() or any(product_files(folder))):
-        request = StackRequest.of(
-            request.given | {"settings": {CONVENTION: "compass", **request.settings}}
-        )
+        defaults = compass_defaults(request.applied_to(Settings()))
+        unsaid = {key: value for key, value in defaults.items() if not request.states(key)}
+        request = StackRequest.of(request.given | {"settings": unsaid | dict(request.settings)})
     planned = preview(request, lenient=False)
     assert planned.review
     planned.review.plan.require_dem()

@@ -238,7 +238,8 @@ def _made_from(overlap: BurstOverlap, looks: tuple[OverlapLook, OverlapLook] | N
     area = shared if (shared := first & second).area else first
     with contextlib.suppress(CslcError):
         grid = derived_box(area).grid(100.0, 100.0)
-        if job.settings.dem_file and (identity := dem_identity_under(job.settings.dem_file, grid)):
+        dem, statement = job.settings.dem_file, job.settings.datum_statement
+        if dem and (identity := dem_identity_under(dem, statement, grid)):
             settings[DEM_HEIGHTS] = str(identity)
     with contextlib.suppress(CslcError):
         times = job.burst.start, overlap.later.burst.start
