@@ -18,7 +18,9 @@ from cslc_s1.cli.main import main
 from cslc_s1.simulation.scene import SceneSpec, simulate
 
 ARCHIVE = Path(__file__).with_name("format_1.tar.xz")
-SPEC = SceneSpec(samples=256, target_rows=0, dem_step_deg=1 / 900, dem_margin_deg=0.04)
+SPEC = SceneSpec(
+    samples=256, target_rows=0, dem_step_deg=1 / 900, dem_margin_deg=0.04, complete=False
+)
 BBOX = "-118.053", "34.797", "-118.047", "34.803"
 SETTINGS = (
     "runconfig: {groups: {processing: {geocoding: {x_posting: 10, y_posting: 20}},"

@@ -38,6 +38,7 @@ SPEC = SceneSpec(
     target_rows=0,
     terrain=level,
     coherence=0.95,
+    complete=False,
 )
 CROP = "--bbox", "-118.503", "34.397", "-118.497", "34.403", "--crop"
 SETTINGS = "--set=processing.geocoding.x_posting=10", "--set=processing.geocoding.y_posting=20"

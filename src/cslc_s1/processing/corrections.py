@@ -44,17 +44,14 @@ def shifts_of(job: Job, terrain: Terrain, tec: TecMaps | None) -> Shifts:
     has_phase = job.config.processing.phase_corrections or removes_fm_rate_phase(job.config)
     if has_phase or any(term.follows_height for term in terms_on):
         sights += [raised(los, burst.orbit, rise_m) for rise_m in (-HEIGHT_STEP_M, HEIGHT_STEP_M)]
-    inputs_at = partial(
-        TermInputs.of_burst,
-        burst,
-        lut_end=lut_end,
-        tec=tec,
-        ionosphere_model=settings.ionosphere_model,
-        esd_offset_s=settings.esd_offset.azimuth_s,
-        **_satellite_timing(job),
-    )
+    known = _satellite_timing(job) | {
+        "lut_end": lut_end,
+        "tec": tec,
+        "ionosphere_model": settings.ionosphere_model,
+        "esd_offset_s": settings.esd_offset.azimuth_s,
+    }
     ground, *around = (
-        inputs_at(sight, **delays_m)
+        TermInputs.of_burst(burst, sight, **known, **delays_m)
         for sight, delays_m in zip(sights, weather_of(job, sights), strict=True)
     )
     return compute_shifts(terms, ground, off, around)
