@@ -1,4 +1,4 @@
-"""Writes GeoTIFFs of one band, and checks what GDAL wrote.
+"""Writes GeoTIFFs, and checks what GDAL wrote.
 
 On a full disk libtiff only prints a message, and rasterio closes the file as if it were whole. So
 each file is read back, and any failure raises `OSError`.
@@ -26,10 +26,13 @@ class GeoTiff:
         self.dataset, self._checksums = dataset, dict[Place | None, int]()
 
     def write(self, values: Array, place: Place | None = None) -> None:
-        """Write a window, or the whole band. Complex integers must have been rounded."""
+        """Write a window or the whole, as [band, row, column] if there are several bands.
+
+        Complex integers must have been rounded.
+        """
         kind = self.dataset.dtypes[0].replace("complex_int16", "complex64")
         values = np.ascontiguousarray(values, kind)
-        self.dataset.write(values, 1, window=place)
+        self.dataset.write(values.reshape(-1, *values.shape[-2:]), window=place)
         self._checksums[place] = _checksum(values)
 
     def check(self, path: Path) -> None:
@@ -37,7 +40,7 @@ class GeoTiff:
         try:
             with write_errors(), open_dataset(str(path), num_threads="all_cpus") as tiff:
                 for place, checksum in self._checksums.items():
-                    if _checksum(tiff.read([1], window=place)) != checksum:
+                    if _checksum(tiff.read(window=place)) != checksum:
                         raise OSError(_NOT_WHOLE)
         except OSError as error:
             raise OSError(_NOT_WHOLE) from error
@@ -62,17 +65,23 @@ def create_geotiff(
 
 @contextmanager
 def create_cog(
-    path: Path, shape: tuple[int, int], geotransform: tuple[float, ...], epsg: int, resampling: str
+    path: Path,
+    shape: tuple[int, int],
+    geotransform: tuple[float, ...],
+    epsg: int,
+    resampling: str,
+    **settings: Any,
 ) -> Iterator[GeoTiff]:
     """Open a cloud-optimised GeoTIFF of floats for writing by windows; the rest of it is NaN.
 
     GDAL can make one only as a copy, so the windows go to a plain file beside it and not to memory.
-    `resampling` makes the overviews.
+    `resampling` makes the overviews. `settings` may give another `dtype`, `nodata` or `count`.
     """
     from rasterio.shutil import copy
 
     plain, layout = path.with_name(f"{path.name}-plain"), _layout(shape, "float32", geotransform)
     layout |= {"crs": f"EPSG:{epsg}", "nodata": float("nan"), "tiled": True, "sparse_ok": True}
+    layout |= settings
     packing = {"compress": "deflate", "level": 1, "predictor": "yes", "num_threads": "all_cpus"}
     try:
         with write_errors():
