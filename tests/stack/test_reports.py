@@ -105,6 +105,16 @@ def test_the_stac_catalog_is_valid_and_leads_to_the_products(finished):
         assert ProjectionExtension.ext(item).shape == [raster.height, raster.width]
 
 
+def test_a_stac_item_shows_the_warnings_that_its_product_records(site):
+    with h5py.File(site.product(0, 1), "r+") as file:
+        del file["metadata/processing_information/warnings"]
+        file["metadata/processing_information/warnings"] = "One.\nTwo."
+    assert site.run() == 0
+    items = sorted((site.out / "stac" / site.burst_ids[0]).glob("t*_2*.json"))
+    shown = [json.loads(path.read_text())["properties"]["cslc:warnings"] for path in items]
+    assert shown == [[], ["One.", "Two."], []]
+
+
 def test_a_removed_burst_leaves_the_stac_catalog(site):
     shutil.rmtree(site.out / site.burst_ids[1])
     assert site.run("--burst-id", site.burst_ids[0]) == 0

@@ -254,3 +254,23 @@ def test_a_page_that_cannot_be_written_leaves_the_last_report(
     with pytest.raises(KeyboardInterrupt):
         validate([far], reflectors=site.reflectors)
     assert {file: file.read_bytes() for file in (tmp_path / "out").iterdir()} == before
+
+
+def test_without_reflectors_only_the_relative_error_is_claimed_and_warnings_show(
+    validate, dates, far
+):
+    products = dates(far, far)
+    with h5py.File(products[1], "r+") as file:
+        del file["metadata/processing_information/warnings"]
+        file["metadata/processing_information/warnings"] = "The orbit is only predicted."
+    headline, *lines = validate(products).verdict_lines
+    assert headline == "Pass: the dates line up as OPERA requires; where they lie was not checked."
+    assert lines[-2:] == ["Recorded warnings (1):", "  1.h5: The orbit is only predicted."]
+
+
+def test_without_its_dem_a_product_can_still_fail_in_azimuth(validate, site, make, tmp_path):
+    dem = shutil.copy(site.dem, tmp_path / "dem.tif")
+    product = make((0, 4), **{"dynamic_ancillary_file_group.dem_file": dem})
+    dem.unlink()
+    summary = validate([product], reflectors=site.reflectors).summary
+    assert (summary.verdict, summary.absolute.ground_range.verdict) == ("fail", "undecided")

@@ -28,7 +28,7 @@ PRODUCT = {"product": Path("a.h5"), "date": date(2024, 1, 1), "satellite": "S1A"
 def absolute(*azimuths_m, status="ok"):
     shared = PRODUCT | {"reflector": "r", "polarization": "VV", "epsg": 32611, "status": status}
     return check_absolute(
-        [Measurement(**shared, ground_range_m=0, azimuth_m=m) for m in azimuths_m]
+        [Measurement(**shared, above_dem_m=0, ground_range_m=0, azimuth_m=m) for m in azimuths_m]
     )
 
 

@@ -15,6 +15,7 @@ from osgeo import gdal
 from pyproj import Geod, Transformer
 
 from cslc_s1.cli.main import main
+from cslc_s1.errors import InputError
 from cslc_s1.product.read import describe_product
 from cslc_s1.simulation.scene import SceneSpec, simulate
 from cslc_s1.validation import run as workflow
@@ -81,7 +82,7 @@ def test_clean_targets_are_found_to_millimetres(validate, scene, product, tmp_pa
     assert result.passed
     assert result.summary.absolute.statuses == {"ok": len(scene.targets)}
     assert np.abs(errors(result.measurements)).max() < 0.01
-    assert any("No DEM" in warning for warning in result.summary.warnings)
+    assert result.summary.inputs.dem == str(scene.dem)
     schema = Path(__file__).parents[2] / "schemas/validation_summary.schema.json"
     saved = json.loads((tmp_path / "out/summary.json").read_text())
     jsonschema.validate(saved, json.loads(schema.read_text()))
@@ -133,15 +134,38 @@ def test_a_height_above_the_dem_is_reported_apart(validate, scene, make_product,
     product = make_product(scene, {"dynamic_ancillary_file_group.dem_file": low})
     up = np.array([target.echo.to_sensor_enu[2] for target in scene.targets])
     layover_m = 3 * up / np.sqrt(1 - up**2)
-    without = validate(product, reflectors=scene.reflectors).measurements
-    assert errors(without, ["ground_range_m"])[:, 0] == pytest.approx(-layover_m, abs=0.01)
+    recorded = validate(product, reflectors=scene.reflectors)
+    assert recorded.passed
+    low = low.rename(tmp_path / "moved.tif")
+    for _ in "gone", "another in its place":
+        without = validate(product, reflectors=scene.reflectors)
+        range_m = errors(without.measurements, ["ground_range_m"])[:, 0]
+        assert range_m == pytest.approx(-layover_m, abs=0.01)
+        assert without.summary.verdict == without.summary.absolute.verdict == "undecided"
+        assert "give the DEM as --dem" in without.summary.unproven[0].reason
+        shutil.copy(scene.dem, tmp_path / "low.tif")
     rows = validate(product, reflectors=scene.reflectors, dem=low).measurements
+    assert errors(rows) == pytest.approx(errors(recorded.measurements))
     assert np.abs(errors(rows)).max() < 0.01
     assert errors(rows, ["above_dem_m"]) == pytest.approx(3, abs=0.001)
     parts_m = errors(rows, ["height_east_m", "height_north_m"])
     assert np.hypot(*parts_m.T) == pytest.approx(layover_m, abs=0.01)
     other = validate(product, reflectors=scene.reflectors, dem=scene.dem).summary
     assert any("not the one" in warning for warning in other.warnings)
+
+
+def test_a_dem_that_declares_no_datum_takes_the_products_or_the_one_given(
+    validate, scene, product, make_product, tmp_path
+):
+    gdal.Translate(str(bare := tmp_path / "bare.tif"), str(scene.dem), outputSRS="EPSG:4326")
+    with pytest.raises(InputError, match="--dem-datum"):
+        validate(product, reflectors=scene.reflectors, dem=bare)
+    assert validate(product, reflectors=scene.reflectors, dem=bare, dem_datum="ellipsoid").passed
+    files = {"dem_file": bare, "dem_vertical_datum": "ellipsoid"}
+    stated = make_product(scene, {f"dynamic_ancillary_file_group.{k}": v for k, v in files.items()})
+    assert validate(stated, reflectors=scene.reflectors).passed
+    moved = bare.rename(tmp_path / "moved.tif")
+    assert validate(stated, reflectors=scene.reflectors, dem=moved).passed
 
 
 def test_every_reflector_keeps_a_row_with_its_reason(

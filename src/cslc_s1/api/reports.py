@@ -8,6 +8,7 @@ from typing import Any, Literal, TypedDict, Unpack
 
 import yaml
 
+from cslc_s1.ancillary.datum_statement import Datum
 from cslc_s1.ancillary.plates import ROTATIONS_MAS_YR
 from cslc_s1.api.arguments import (
     Day,
@@ -57,6 +58,7 @@ def validate(
     *,
     reflectors: PathLike | None = None,
     dem: PathLike | None = None,
+    dem_datum: Datum | None = None,
     method: Literal["fit", "fft"] = "fit",
     plate: str | None = None,
     reference_date: Day | None = None,
@@ -71,6 +73,7 @@ def validate(
         path_of("out", out),
         reflectors=None if reflectors is None else path_of("reflectors", reflectors),
         dem=None if dem is None else path_of("dem", dem),
+        dem_datum=dem_datum,
         method=method,
         plate=_plate(plate),
         reference_date=None if reference_date is None else day_of("reference_date", reference_date),

@@ -3,8 +3,9 @@
 import argparse
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
+from cslc_s1.ancillary.datum_statement import Datum
 from cslc_s1.ancillary.plates import ROTATIONS_MAS_YR
 from cslc_s1.cli.arguments import day
 from cslc_s1.cli.console import EXIT_REQUIREMENT_MISSED, EXIT_SOME_FAILED, progress_bar
@@ -38,7 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--dem",
         type=Path,
         metavar="FILE",
-        help="the products' DEM, to allow for reflectors that stand above or below it",
+        help="the products' DEM, if it is no longer where they record it",
+    )
+    parser.add_argument(
+        "--dem-datum",
+        choices=get_args(Datum),
+        help="what its heights are above, unless the file or the products tell",
     )
     parser.add_argument(
         "--method",
@@ -71,6 +77,7 @@ def run(arguments: argparse.Namespace) -> int:
             arguments.out,
             reflectors=arguments.reflectors,
             dem=arguments.dem,
+            dem_datum=arguments.dem_datum,
             method=arguments.method,
             plate=arguments.plate,
             reference_date=arguments.reference_date,

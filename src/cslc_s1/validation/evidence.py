@@ -154,7 +154,12 @@ class Evidence:
         if len(missing) > len(found):
             due = counted(len(missing) + len(found), "reflector")
             return f"{len(missing)} of its {due} cannot be found ({listed(missing)})"
-        heights_m = [abs(row.above_dem_m) for row in found if math.isfinite(row.above_dem_m)]
+        heights_m = [abs(row.above_dem_m) for row in found]
+        if not all(map(math.isfinite, heights_m)):
+            return (
+                "the DEM that made it is not at hand, and each metre that a reflector stands above "
+                "that moves it 1.0 to 1.7 m in range; give the DEM as --dem"
+            )
         heights_m += [math.inf for row in rows if row.status == "off_dem"]
         if heights_m and (median_m := statistics.median_low(heights_m)) > _FARTHEST_FROM_DEM_M:
             if math.isinf(median_m):

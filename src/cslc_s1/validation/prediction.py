@@ -1,6 +1,5 @@
 """Where on its map a product should show each reflector, given the DEM that it was made with."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -9,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.polynomial import polynomial
 
+from cslc_s1.ancillary.datum_statement import DatumStatement
 from cslc_s1.ancillary.dem import DemGrid, read_dem, read_dem_grid
 from cslc_s1.ancillary.reflectors import ReflectorPosition
 from cslc_s1.arrays import FloatArray
@@ -33,9 +33,9 @@ _RISES_M = np.linspace(-DEM_WITHIN_M, DEM_WITHIN_M, 801)
 class ReflectorDem:
     """The DEM around each reflector, read once however many dates ask for it."""
 
-    def __init__(self, path: Path) -> None:
-        read_dem_grid(path, 0.0)  # a bad file is refused before any work
-        self._path = path
+    def __init__(self, path: Path, statement: DatumStatement) -> None:
+        read_dem_grid(path, 0.0, statement)  # a bad file is refused before any work
+        self._path, self._statement = path, statement
         self._patches: dict[ReflectorPosition, tuple[DemGrid, DemSpline] | None] = {}
         self._chips: dict[ReflectorPosition, tuple[MapGrid, FloatArray]] = {}
 
@@ -61,15 +61,13 @@ class ReflectorDem:
         return terrain.at(*dem_grid.pixel(lon_deg, lat_deg))
 
     def _read(self, near: ReflectorPosition) -> tuple[DemGrid, DemSpline] | None:
-        dem_grid = read_dem_grid(self._path, near.lon_deg)
+        dem_grid = read_dem_grid(self._path, near.lon_deg, self._statement)
         north, east = _REACH_DEG * np.mgrid[-1:2, -1:2]
         east /= np.cos(np.radians(near.lat_deg))
         rows, columns = dem_grid.pixel(near.lon_deg + east, near.lat_deg + north)
         if not (np.isfinite([rows, columns]).all() and dem_grid.holds(rows, columns)[1, 1]):
             return None
         dem = read_dem(self._path, dem_grid, dem_window(rows, columns))
-        for warning in dem.warnings:
-            logging.getLogger(__name__).warning("%s", warning)
         return dem_grid, DemSpline.of(dem)
 
 
@@ -78,6 +76,7 @@ class MapPrediction:
     """Where a product should show a reflector. Positions and their parts are map x and y."""
 
     position: ReflectorPosition
+    height_m: float  # on the date, which a velocity has moved from the position's
     map_m: FloatArray
     response: ImpulseResponse
     to_sensor_enu: FloatArray
@@ -108,6 +107,7 @@ def predict_on_map(cslc: Cslc, positions: Sequence[ReflectorPosition]) -> list[M
     return [
         MapPrediction(
             position=position,
+            height_m=float(los.height_m[i]),
             map_m=mapped_m[0, i],
             response=response,
             to_sensor_enu=los.to_sensor_enu[i],
@@ -129,7 +129,7 @@ def onto_dem(prediction: MapPrediction, dem: ReflectorDem, epsg: int) -> MapPred
     """
     position = prediction.position
     places = to_lon_lat(epsg, *polynomial.polyval(_RISES_M, prediction.path_m))
-    gap_m = dem.heights_m(position, *places) - (position.height_m + _RISES_M)
+    gap_m = dem.heights_m(position, *places) - (prediction.height_m + _RISES_M)
     crossings = np.flatnonzero((gap_m[:-1] > 0) != (gap_m[1:] > 0))
     if not len(crossings):
         return None

@@ -53,6 +53,7 @@ class Cslc:
     azimuth_band: Band
     range_tide_removed: bool
     azimuth_tide_removed: bool
+    warnings: list[str]  # that it records
     image: h5py.Dataset
     phases: tuple[h5py.Dataset, ...]  # the layers whose sum the image holds, if it has them
 
@@ -103,6 +104,7 @@ def open_cslc(info: ProductInfo) -> Iterator[Cslc]:
             else USUAL_AZIMUTH_BANDS[info.burst_id.swath],
             range_tide_removed=bool(applied["los_solid_earth_tides_applied"][()]),
             azimuth_tide_removed=bool(applied["azimuth_solid_earth_tides_applied"][()]),
+            warnings=text(file.get(f"{PROCESSING}/warnings", "")).splitlines(),
             image=data[info.polarizations[0]],
             phases=(*(data[name] for name in held), *correction_layers(file).values())
             if CARRIER in info.layers

@@ -16,7 +16,7 @@ from cslc_s1.validation.absolute import SEARCH_RADIUS_M, Measurement
 from cslc_s1.validation.peaks import Chip
 from cslc_s1.validation.relative import DateShift
 from cslc_s1.validation.requirements import ABSOLUTE, RELATIVE
-from cslc_s1.validation.summary import HEADLINES, ValidationSummary
+from cslc_s1.validation.summary import ValidationSummary
 
 _PARTS = (
     "ground_range_sigma_m",
@@ -69,7 +69,7 @@ def write_report(
         path,
         Path(__file__).with_name("report.html"),
         summary=summary,
-        headline=HEADLINES[summary.verdict],
+        headline=summary.headline,
         subject=_subject(products),
         counted=counted,
         figures=_absolute_figures(used) | _relative_figures(shifts),

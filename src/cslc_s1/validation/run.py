@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from cslc_s1.ancillary.datum_statement import Datum
 from cslc_s1.ancillary.reflectors import Reflector, read_reflectors
 from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.io.files import check_writable
@@ -18,7 +19,8 @@ from cslc_s1.reporting.statistics import grouped
 from cslc_s1.reporting.tables import write_csv, write_json
 from cslc_s1.validation import warnings
 from cslc_s1.validation.absolute import Measurement, Method, ReflectorCheck
-from cslc_s1.validation.evidence import Evidence, Mention
+from cslc_s1.validation.dems import Dems
+from cslc_s1.validation.evidence import Evidence, Mention, product_names
 from cslc_s1.validation.peaks import Chip
 from cslc_s1.validation.prediction import ReflectorDem
 from cslc_s1.validation.products import may_be_product, open_cslc
@@ -70,6 +72,7 @@ def validate(
     *,
     reflectors: Path | None = None,
     dem: Path | None = None,
+    dem_datum: Datum | None = None,
     method: Method = "fit",
     plate: str | None = None,
     reference_date: date | None = None,
@@ -81,7 +84,11 @@ def validate(
     table = read_reflectors(reflectors, plate, table_warnings.append) if reflectors else []
     cslcs, unreadable = find_cslcs(products)
     _check_request(cslcs, bool(table), method, reference_date)
-    work = _Work(table, method, ReflectorDem(dem) if dem else None, unreadable)
+    if dem_datum and not dem:
+        raise ConfigError("--dem-datum describes the DEM given as --dem. Give that too.")
+    dems = Dems(dem, dem_datum)
+    dem_of = {info.path: dems.of(info) for info in cslcs if table}
+    work = _Work(table, method, dem_of, unreadable)
     for stack in grouped(cslcs, lambda info: info.burst_id).values():
         for info in stack:
             if progress:
@@ -94,11 +101,12 @@ def validate(
     inputs = Inputs(
         products=[str(info.path) for info in work.measured],
         reflectors=str(reflectors) if reflectors else None,
-        dem=str(dem) if dem else None,
+        dem=", ".join(dems.used) or None,
         plate=plate,
         method=method,
     )
-    summary = _summarize(work, inputs, table_warnings)
+    of_products = list(warnings.product_warnings(work.measured, dems.made_with_another))
+    summary = _summarize(work, inputs, table_warnings + of_products)
     report = out / "report.html"
     chips = [work.chips[each.name] for each in table if each.name in work.chips]
     with publishing_report(out) as draft:
@@ -119,13 +127,14 @@ class _Work:
 
     reflectors: list[Reflector]
     method: Method
-    dem: ReflectorDem | None
+    dems: dict[Path, ReflectorDem | None]  # by product
     unreadable: dict[str, str]
     tried: int = 0
     measured: list[ProductInfo] = field(default_factory=list)
     measurements: list[Measurement] = field(default_factory=list)
     shifts: list[DateShift] = field(default_factory=list)
     chips: dict[str, tuple[Measurement, Chip]] = field(default_factory=dict)
+    recorded_warnings: list[tuple[Path, str]] = field(default_factory=list)
     network: Network | None = None
 
     def add(self, info: ProductInfo, *, correlate: bool) -> None:
@@ -134,7 +143,7 @@ class _Work:
             with open_cslc(info) as cslc, thread_pool(available_cores()) as aside:
                 network = (self.network or Network(cslc)) if correlate else None
                 speckle = aside.submit(network.speckle_of, cslc) if network else None
-                check = ReflectorCheck(cslc=cslc, method=self.method, dem=self.dem)
+                check = ReflectorCheck(cslc=cslc, method=self.method, dem=self.dems.get(info.path))
                 found = list(check.measure(self.reflectors))
                 if network and speckle:
                     network.add(info, speckle.result())
@@ -143,6 +152,7 @@ class _Work:
             self.unreadable[str(info.path)] = str(error)
             return
         self.measured.append(info)
+        self.recorded_warnings += [(info.path, warning) for warning in cslc.warnings]
         for row, chip in found:
             self.measurements.append(row)
             shown = self.chips.get(row.reflector)
@@ -185,7 +195,7 @@ def _check_request(
         )
 
 
-def _summarize(work: _Work, inputs: Inputs, table_warnings: list[str]) -> ValidationSummary:
+def _summarize(work: _Work, inputs: Inputs, input_warnings: list[str]) -> ValidationSummary:
     absolute = check_absolute(work.measurements) if work.reflectors else None
     relative = check_relative(work.shifts) if work.shifts else None
     evidence = Evidence(
@@ -200,14 +210,14 @@ def _summarize(work: _Work, inputs: Inputs, table_warnings: list[str]) -> Valida
         for path in work.unreadable
         if may_be_product(Path(path))
     ]
+    names = product_names(work.measured)
     return ValidationSummary(
         software=f"cslc-s1 {__version__}",
         verdict=overall_verdict(absolute, relative, unproven),
         absolute=absolute,
         relative=relative,
         warnings=[
-            *table_warnings,
-            *warnings.product_warnings(work.measured, inputs),
+            *input_warnings,
             *(warnings.absolute_warnings(work.measurements, inputs) if absolute else ()),
         ],
         unreadable=work.unreadable,
@@ -216,6 +226,10 @@ def _summarize(work: _Work, inputs: Inputs, table_warnings: list[str]) -> Valida
         unproven=unproven,
         left_out=list(evidence.left_out()),
         reflectors_elsewhere=evidence.elsewhere(),
+        recorded_warnings=[
+            Mention(name=names[path], product=str(path), reason=warning.removesuffix("."))
+            for path, warning in work.recorded_warnings
+        ],
     )
 
 

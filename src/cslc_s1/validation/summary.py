@@ -16,7 +16,8 @@ from cslc_s1.validation.requirements import ABSOLUTE, RELATIVE, Requirement
 
 AXES = ("east_m", "north_m", "ground_range_m", "azimuth_m")
 _NOMINAL_BURST_S = 3.0
-HEADLINES = {
+_RELATIVE_PASS = "Pass: the dates line up as OPERA requires; where they lie was not checked"
+_HEADLINES = {
     "pass": "Pass: the location error meets OPERA's requirements",
     "fail": "Fail: the location error misses OPERA's requirements",
     "undecided": "Undecided: not every product was shown to meet OPERA's requirements",
@@ -86,7 +87,7 @@ class Inputs(_Part):
 
     products: list[str]
     reflectors: str | None
-    dem: str | None
+    dem: str | None = Field(description="As given, or else those that the products record")
     plate: str | None
     method: Literal["fit", "fft"]
 
@@ -117,6 +118,17 @@ class ValidationSummary(_Part):
         default_factory=list, description="Those that lie in no product"
     )
 
+    recorded_warnings: list[Mention] = Field(
+        default_factory=list, description="The warnings that the products themselves record"
+    )
+
+    @property
+    def headline(self) -> str:
+        """The verdict in one sentence. Without reflectors, it claims the relative error alone."""
+        if self.verdict == "pass" and not self.absolute:
+            return _RELATIVE_PASS
+        return _HEADLINES[self.verdict]
+
     @property
     def mentions(self) -> dict[str, list[Mention]]:
         """The lists of what the verdict names, by their headings. Empty ones are omitted."""
@@ -124,6 +136,7 @@ class ValidationSummary(_Part):
             "Beyond the limit": self.offenders,
             "Without evidence": self.unproven,
             "Left out": self.left_out,
+            "Recorded warnings": self.recorded_warnings,
         }
         return {heading: mentions for heading, mentions in lists.items() if mentions}
 
@@ -148,7 +161,17 @@ def check_absolute(rows: Sequence[Measurement]) -> Check:
         **_usual_groups(used),
         "burst_part": _by(in_time, _burst_part),
     }
-    return _check(rows, used, ABSOLUTE, by)
+    check = _check(rows, used, ABSOLUTE, by)
+    on_dem = [row for row in used if math.isfinite(row.above_dem_m)]
+    if len(on_dem) == len(used) or _axis(on_dem, 0, ABSOLUTE).verdict == "fail":
+        return check
+    # A metre of height above the DEM is as much error in range, and none in azimuth.
+    return check.model_copy(
+        update={
+            "ground_range": check.ground_range.model_copy(update={"verdict": "undecided"}),
+            "verdict": "fail" if check.azimuth.verdict == "fail" else "undecided",
+        }
+    )
 
 
 def check_relative(rows: Sequence[DateShift]) -> Check:
@@ -172,7 +195,7 @@ def overall_verdict(
 
 def verdict_lines(summary: ValidationSummary) -> list[str]:
     """Return the verdict in words: a headline, each requirement, and all that it names."""
-    lines = [f"{HEADLINES[summary.verdict]}."]
+    lines = [f"{summary.headline}."]
     if summary.absolute:
         lines.append(f"Absolute: {_outcome(summary.absolute, 'measurement')}.")
     if summary.relative:
@@ -202,11 +225,7 @@ def _outcome(check: Check, noun: str) -> str:
 def _check(
     rows: Rows, used: Rows, requirement: Requirement, by: dict[str, dict[str, Errors]]
 ) -> Check:
-    axes = []
-    for axis, limit_m in zip(AXES[2:], requirement.limits_m, strict=True):
-        inside = sum(bool(abs(getattr(row, axis)) <= limit_m) for row in used)
-        met: Verdict = "pass" if requirement.is_met(inside, len(used)) else "fail"
-        axes.append(AxisCheck(limit_m=limit_m, inside=inside, verdict=met if used else "undecided"))
+    axes = [_axis(used, index, requirement) for index in range(2)]
     return Check(
         verdict=axes[1].verdict if axes[0].verdict == "pass" else axes[0].verdict,
         ground_range=axes[0],
@@ -215,6 +234,14 @@ def _check(
         overall=Errors.of(used),
         by=by,
     )
+
+
+def _axis(used: Rows, index: int, requirement: Requirement) -> AxisCheck:
+    """Return the verdict on ground range, whose index is 0, or on azimuth."""
+    limit_m = requirement.limits_m[index]
+    inside = sum(bool(abs(getattr(row, AXES[2 + index])) <= limit_m) for row in used)
+    met: Verdict = "pass" if requirement.is_met(inside, len(used)) else "fail"
+    return AxisCheck(limit_m=limit_m, inside=inside, verdict=met if used else "undecided")
 
 
 def _usual_groups(used: Rows) -> dict[str, dict[str, Errors]]:

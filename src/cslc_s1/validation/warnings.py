@@ -1,17 +1,11 @@
 """Warnings that a reader must know beside a validation's verdict."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cache, partial
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 
-from cslc_s1.ancillary.dem_identity import DemIdentity
 from cslc_s1.compass.convention import CONVENTIONS
-from cslc_s1.io.fingerprint import fingerprint
-from cslc_s1.processing.terrain import dem_identity_under
 from cslc_s1.product.read import ProductInfo
-from cslc_s1.product.traits import Traits, mixes, read_traits
-from cslc_s1.records import DEM_HEIGHTS
+from cslc_s1.product.traits import mixes, read_traits
 from cslc_s1.reporting.pages import counted
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.validation.absolute import Measurement
@@ -21,7 +15,9 @@ from cslc_s1.validation.summary import Inputs
 from cslc_s1.wording import listed
 
 
-def product_warnings(products: Sequence[ProductInfo], inputs: Inputs) -> Iterator[str]:
+def product_warnings(
+    products: Sequence[ProductInfo], made_with_another_dem: Sequence[ProductInfo]
+) -> Iterator[str]:
     """Yield warnings about the products' conventions, mixed settings, repeated dates and DEM."""
     conventions = {info.convention for info in products}
     for name, convention in CONVENTIONS.items():
@@ -36,23 +32,16 @@ def product_warnings(products: Sequence[ProductInfo], inputs: Inputs) -> Iterato
         yield "The products mix two correction conventions, which shifts one against the other."
     if repeats := len(products) - len({(info.burst_id, info.start.date()) for info in products}):
         yield f"The same burst and date come again in {counted(repeats, 'product')}."
-    if inputs.dem and inputs.reflectors:
-        others = _made_with_another_dem(Path(inputs.dem), products, traits)
-        if other_names := [names[info.path] for info in others]:
-            yield (
-                f"The DEM given as --dem is not the one that made {listed(other_names)}. "
-                "Where their heights differ, so will the errors."
-            )
+    if other_names := [names[info.path] for info in made_with_another_dem]:
+        yield (
+            f"The DEM given as --dem is not the one that made {listed(other_names)}. "
+            "Where their heights differ, so will the errors."
+        )
 
 
 def absolute_warnings(rows: Sequence[Measurement], inputs: Inputs) -> Iterator[str]:
     """Yield warnings about what the absolute error leaves out or measures poorly."""
     used = [row for row in rows if row.status == "ok"]
-    if not inputs.dem:
-        yield (
-            "No DEM was given, so reflectors' heights above it are not allowed for. Each metre "
-            "moves a reflector 1.0 to 1.7 m toward the sensor. Give the products' DEM as --dem."
-        )
     unmoved = [row for row in used if math.isnan(row.drift_east_m)]
     if undated := {row.reflector for row in unmoved if row.survey_epoch is None}:
         yield (
@@ -75,17 +64,3 @@ def absolute_warnings(rows: Sequence[Measurement], inputs: Inputs) -> Iterator[s
             "A 5 x 10 m grid aliases the FFT method, which then adds a scatter of decimetres. "
             "The default, --method fit, does not."
         )
-
-
-def _made_with_another_dem(
-    dem: Path, products: Sequence[ProductInfo], traits: Mapping[Path, Traits]
-) -> Iterator[ProductInfo]:
-    """Yield the products that record other heights than a DEM's or, lacking those, another file."""
-    identity_under, file = cache(partial(dem_identity_under, dem)), cache(partial(fingerprint, dem))
-    for info in products:
-        if recorded := DemIdentity.parse(traits[info.path].get(DEM_HEIGHTS, "")):
-            given = identity_under(info.grid)
-            if not (given and given.matches(recorded)):
-                yield info
-        elif info.dem_fingerprint and info.dem_fingerprint != file():
-            yield info

@@ -23,7 +23,7 @@ from cslc_s1.version import __version__
 
 STAC_FOLDER = "stac"
 _MARKS_NAME = "written.txt"  # a digest for each item; without it, all are built again
-_MARKS_VERSION = 1  # raised when an item's content changes
+_MARKS_VERSION = 2  # raised when an item's content changes
 _ROOT, _UP = ("root", "../catalog.json"), "./collection.json"
 _OWN_LINK = re.compile(r"\./t\d{3}_\d{6}_iw\d(/collection|_\d{8}|_static)\.json")
 _PROJECTION = "https://stac-extensions.github.io/projection/v2.0.0/schema.json"
@@ -129,6 +129,7 @@ def _item(folder: Path, key: JobKey, product: StoredProduct) -> pystac.Item:
         "cslc:product_type": "CSLC-S1-STATIC" if static else "CSLC-S1",
         "cslc:orbit_type": product.orbit_kind,
         "cslc:convention": product.convention,
+        "cslc:warnings": product.warnings,
     }
     radar = {
         "sar:instrument_mode": "IW",
