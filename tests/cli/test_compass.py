@@ -39,6 +39,15 @@ def test_each_command_makes_its_product(
     assert f"corrections: {convention}" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(("command", "code"), [(main, 4), (s1_cslc, 0), (s1_static_layers, 0)])
+def test_an_absent_burst_fails_a_run_but_not_compasss(
+    runconfig, scene, tmp_path, capsys, command, code
+):
+    assert command([runconfig, "--burst-id", f"t001_000001_iw2,{scene.burst_ids[0]}"]) == code
+    assert len(list(tmp_path.glob("out/*/*/*.h5"))) == 1
+    assert "no burst t001_000001_iw2 is there" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("flag", ["-g", "--grid", "--grid-type"])
 def test_the_radar_grid_is_refused(runconfig, tmp_path, capsys, flag):
     assert s1_cslc([runconfig, flag, "radar"]) == 2

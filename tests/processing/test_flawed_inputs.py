@@ -24,6 +24,7 @@ from cslc_s1.processing.plan import plan
 from cslc_s1.processing.run import run_config
 from cslc_s1.sentinel1.orbit_files import read_orbit
 from cslc_s1.sentinel1.safe import Safe
+from cslc_s1.sentinel1.warnings import burst_warnings
 from cslc_s1.simulation.ancillary import write_ionex, write_orbit
 from cslc_s1.simulation.scene import SceneSpec, simulate
 from tests.jobs import plan_jobs
@@ -206,16 +207,59 @@ def test_doubtful_records_and_a_distant_orbit_are_recorded(pair, safe, config, t
     flag = "<dataDcRmsErrorAboveThreshold>true</dataDcRmsErrorAboveThreshold>"
     edit(path, "<dataDcPolynomial", rf"{flag}\g<0>")
     restamp(path, lambda t: t + timedelta(seconds=7), r"<azimuthFmRate>\s*<azimuthTime>")
-    moved = replace(orbit, positions_m=orbit.positions_m + np.array([0, 0, 300]))
+    moved = replace(orbit, positions_m=orbit.positions_m + np.array([0, 0, 40]))
     changes = {SAFES: safe, ORBITS: write_orbit(tmp_path, moved, "S1A")}
     first, _ = warnings_of(config(changes))
     assert "dataDcRmsError" in first
     assert "no FM-rate record for this burst" in first
-    assert "lies 300 m from the annotation's" in first
+    assert "lies 40 m from the annotation's" in first
     assert set(first.splitlines()) <= set(check_inputs(config(changes)).warnings)
     caplog.clear()
     assert main(["info", str(safe), "--orbit", str(changes[ORBITS])]) == 0
     assert all(warning in caplog.text for warning in first.splitlines())
+
+
+def moved_orbit(pair, folder, north_m):
+    orbit = read_orbit(pair.orbit)
+    moved = replace(orbit, positions_m=orbit.positions_m + np.array([0, 0, north_m]))
+    return {ORBITS: write_orbit(folder, moved, "S1A")}
+
+
+@pytest.mark.parametrize(("distance_m", "recorded"), [(4.9, False), (5.1, True), (49.9, True)])
+def test_an_orbit_is_recorded_from_5_m(pair, config, tmp_path, distance_m, recorded):
+    first, _ = warnings_of(config(moved_orbit(pair, tmp_path, distance_m)))
+    assert ("from the annotation's" in first) == recorded
+
+
+def test_an_orbit_is_refused_from_50_m_unless_overruled(pair, config, tmp_path):
+    changes = moved_orbit(pair, tmp_path, 50.1)
+    with pytest.raises(InputError, match=r"lies 50 m from .* raise input_file_group.max_orbit_d"):
+        run_config(config(changes))
+    assert not (tmp_path / "out").exists()
+    first, _ = warnings_of(config(changes | {"input_file_group.max_orbit_distance": 100}))
+    assert "lies 50 m from the annotation's" in first
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("AUX_POEORB", "AUX_PREORB", "is only predicted"),
+        ("</VZ>", "</VZ><Quality>DEGRADED-MANOEUVRE</Quality>", "as DEGRADED-MANOEUVRE"),
+    ],
+)
+def test_a_predicted_orbit_and_a_manoeuvre_are_recorded(pair, config, tmp_path, old, new, words):
+    (path := tmp_path / "orbit.EOF").write_text(pair.orbit.read_text().replace(old, new))
+    assert all(words in each for each in warnings_of(config({ORBITS: path})))
+
+
+def test_esas_flag_on_a_doppler_record_counts_only_if_it_is_unlike_its_neighbours(shared):
+    burst = Safe(next((shared / "data/safe").glob("*BA76.zip"))).bursts("VV")[8]
+    own = burst.doppler_centroid
+    assert own.unreliable and not burst_warnings(burst)
+    off = replace(own, coefficients=(own.coefficients[0] + 60, *own.coefficients[1:]))
+    records = tuple(off if each is own else each for each in burst.doppler_centroids)
+    (warning,) = burst_warnings(replace(burst, doppler_centroids=records))
+    assert "poor fit" in warning
 
 
 @pytest.mark.parametrize("index", [0, 7])

@@ -48,9 +48,9 @@ def test_a_bbox_that_misses_every_burst_is_an_error(pair):
         plan(config_of(pair, {IDS: [], BBOX: [10, 10, 11, 11]}))
 
 
-def test_a_missing_id_is_an_error_only_if_no_other_is_found(pair, caplog):
-    assert len(plan_jobs(config_of(pair, {IDS: ["t001_000001_iw2", pair.burst_ids[1]]}))) == 1
-    assert "no burst t001_000001_iw2" in caplog.text
+def test_a_missing_id_is_a_failure_that_stops_no_other(pair):
+    planned = plan(config_of(pair, {IDS: ["t001_000001_iw2", pair.burst_ids[1]]}))
+    assert (len(planned.jobs), list(planned.failures)) == (1, ["t001_000001_iw2"])
     with pytest.raises(InputError, match="no burst t001_000001_iw2 is there"):
         plan(config_of(pair, {IDS: ["t001_000001_iw2"]}))
 

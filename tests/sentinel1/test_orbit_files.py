@@ -105,7 +105,7 @@ def test_zipped_resaved_and_disordered_files(tmp_path):
     assert len(selected(path).times_s) == 61
 
 
-def test_degraded_vectors_at_the_scene_are_warned_of(tmp_path, caplog):
+def test_degraded_vectors_at_the_scene_are_flagged(tmp_path):
     path = write(tmp_path)
     text = path.read_text()
     for index, expected in (2, False), (30, True):
@@ -113,8 +113,7 @@ def test_degraded_vectors_at_the_scene_are_warned_of(tmp_path, caplog):
         path.write_text(
             text.replace(vector, vector + "<Quality>DEGRADED-GAP</Quality>" + " " * index)
         )
-        selected(path)
-        assert ("DEGRADED-GAP" in caplog.text) == expected
+        assert ("DEGRADED-GAP" in selected(path).flags) == expected
 
 
 @pytest.mark.parametrize(

@@ -51,9 +51,11 @@ def _make(arguments: argparse.Namespace, changes: dict[str, Any], operation: Ope
             "Leave the option out, or use COMPASS for a stack in radar geometry."
         )
     from cslc_s1.config.settings import compass_defaults
+    from cslc_s1.processing.plan import AbsentBurst
 
     config = config_of(arguments)
     unsaid = {
         key: value for key, value in compass_defaults(config).items() if not config.states(key)
     }
-    return make_products(config.changed(unsaid | changes), arguments, operation)
+    config = config.changed(unsaid | changes)
+    return make_products(config, arguments, operation, tolerated=(AbsentBurst,))

@@ -68,12 +68,23 @@ def config_of(arguments: argparse.Namespace) -> "RunConfig":
     return config
 
 
-def make_products(config: "RunConfig", arguments: argparse.Namespace, operation: Operation) -> int:
-    """Make the products of a checked runconfig, and return the exit code."""
+def make_products(
+    config: "RunConfig",
+    arguments: argparse.Namespace,
+    operation: Operation,
+    *,
+    tolerated: tuple[type[CslcError], ...] = (),
+) -> int:
+    """Make the products of a checked runconfig, and return the exit code.
+
+    A failure of a `tolerated` kind is only warned of.
+    """
     from cslc_s1.processing.run import Finished, run_config
 
     def note(label: str, outcome: Finished | CslcError) -> None:
-        if isinstance(outcome, CslcError):
+        if isinstance(outcome, tolerated):
+            _log.warning("%s", outcome)
+        elif isinstance(outcome, CslcError):
             operation.add_failure(outcome, label)
         else:
             burst_id, day = label.split()
@@ -81,6 +92,7 @@ def make_products(config: "RunConfig", arguments: argparse.Namespace, operation:
 
     with progress_bar() as progress:
         result = run_config(config, progress, skip_existing=arguments.skip_existing, watcher=note)
-    for label, error in result.failures.items():
+    failures = {k: e for k, e in result.failures.items() if not isinstance(e, tolerated)}
+    for label, error in failures.items():
         _log.error("%s was not made: %s", label, error)
-    return EXIT_SOME_FAILED if result.failures else 0
+    return EXIT_SOME_FAILED if failures else 0

@@ -197,6 +197,9 @@ class InputFiles(Group):
     verify_checksums: bool = _key(
         True, RUN, "Check a zipped TIFF's CRC before its pixels are used."
     )
+    max_orbit_distance: Positive = _key(
+        50.0, RUN, "Metres from the annotation's orbit at which an orbit file is refused."
+    )
 
 
 class DynamicAncillaryFiles(Group):

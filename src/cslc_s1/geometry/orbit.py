@@ -37,6 +37,7 @@ class Orbit:
     velocities_m_s: FloatArray
     kind: OrbitKind
     files: tuple[Path, ...] = ()
+    flags: tuple[str, ...] = ()  # that ESA gives the state vectors near the time it was chosen for
 
     def __post_init__(self) -> None:
         if len(self.times_s) < STENCIL or not np.all(np.diff(self.times_s) > 0):

@@ -25,6 +25,8 @@ _log = logging.getLogger(__name__)
 
 def grid_of(job: Job) -> MapGrid:
     """Return a job's grid: its box at the runconfig's posting, snapped and cropped as it asks."""
+    if job.kept_grid:
+        return job.kept_grid
     box, database = _box_of(job)
     _check_holds_burst(box, job, database)
     return grid_in(box, job.config.processing.geocoding, job.burst_id)

@@ -23,6 +23,7 @@ from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.orbit_files import select_orbit
 from cslc_s1.sentinel1.safe import SWATHS, Safe
+from cslc_s1.sentinel1.warnings import distant_orbit
 
 _RELIEF_M = 500.0
 _MOST_MESSAGES = 5
@@ -30,6 +31,10 @@ _NEARLY_WHOLE = 0.95  # of a burst's valid pixels, which differ a little between
 _ONE_PROCESSING = timedelta(days=1)  # within which ESA makes all the slices of a pass
 
 _log = logging.getLogger(__name__)
+
+
+class AbsentBurst(InputError):
+    """A burst ID that was asked for is in none of the SAFEs."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -42,6 +47,13 @@ class Job:
     spares: tuple["Job", ...] = ()  # the same burst in other slices, should this one be damaged
     kept_grid: MapGrid | None = None  # of the burst's dates that are there, if no database tells
     announced: bool = False  # the user has been told what its product replaces
+
+    def __post_init__(self) -> None:
+        if self.burst.orbit_distance_m >= self.config.input_file_group.max_orbit_distance:
+            raise InputError(
+                f"{self.burst.acquisition.path}: {distant_orbit(self.burst)} To use it all the "
+                "same, raise input_file_group.max_orbit_distance."
+            )
 
     @property
     def burst(self) -> Burst:
@@ -69,7 +81,7 @@ class RunPlan:
     """The jobs, and why each SAFE or burst that was asked for has none."""
 
     jobs: list[Job]
-    failures: dict[str, CslcError]  # by a job's label, or by the path of a SAFE
+    failures: dict[str, CslcError]  # by a job's label, an absent burst's ID or a SAFE's path
 
 
 def plan(config: RunConfig) -> RunPlan:
@@ -94,7 +106,7 @@ def plan(config: RunConfig) -> RunPlan:
     labels = [job.label for job in jobs]
     failures = {label: error for label, error in failures.items() if label not in labels}
     if all_read:  # or else a missing burst may well be in the SAFE that failed
-        _report_missing(config, [*labels, *failures])
+        failures |= _absent(config, [*labels, *failures])
     return RunPlan(jobs, failures)
 
 
@@ -238,20 +250,18 @@ def _label(burst_id: BurstId, burst: Burst) -> str:
     return f"{burst_id} {burst.start:%Y-%m-%d}"
 
 
-def _report_missing(config: RunConfig, labels: list[str]) -> None:
-    """Raise if no burst was found, and warn of any wanted burst that was not."""
+def _absent(config: RunConfig, labels: list[str]) -> dict[str, AbsentBurst]:
+    """Return a failure for each wanted burst that was not found. Raise if none was."""
     inputs, bbox = config.input_file_group, config.processing.geocoding.bbox
-    missing = " or ".join(sorted(set(inputs.burst_id) - {label.split()[0] for label in labels}))
+    missing = sorted(set(inputs.burst_id) - {label.split()[0] for label in labels})
     safes = ", ".join(map(str, inputs.safe_file_path))
     if not labels and bbox and not missing:
         raise CoverageError(
             f"processing.geocoding.bbox {list(bbox)} lies outside every burst of {safes}. Give it "
             "as [west, south, east, north] in degrees; `cslc_s1 info` shows where the bursts lie."
         )
+    remedy = "`cslc_s1 info` lists a SAFE's bursts."
     if not labels:
-        raise InputError(
-            f"{safes}: no burst {missing or 'with data'} is there. "
-            "`cslc_s1 info` lists a SAFE's bursts."
-        )
-    if missing:
-        _log.warning("%s: no burst %s was found.", safes, missing)
+        wanted = " or ".join(missing) or "with data"
+        raise InputError(f"{safes}: no burst {wanted} is there. {remedy}")
+    return {name: AbsentBurst(f"{safes}: no burst {name} is there. {remedy}") for name in missing}

@@ -100,12 +100,12 @@ def select_orbit(paths: Sequence[Path], platform: str, start: datetime, stop: da
         for margin in (timedelta(seconds=_COMFORTABLE_MARGIN_S), timedelta(0)):
             for orbit in orbits:
                 if _covers(orbit, start - margin, stop + margin):
-                    for file in ours:
-                        if file.orbit.files[0] in orbit.files:
-                            _check_near(file, start, stop)
+                    used = [file for file in ours if file.orbit.files[0] in orbit.files]
+                    for file in used:
+                        _check_smooth(without_leap(file.orbit, start), start, stop)
                     if len(orbit.files) > 1:
                         _check_smooth(orbit, start, stop)
-                    return orbit
+                    return replace(orbit, flags=_flags_near(used, start, stop))
     found = "; ".join(map(_describe, files[:5])) or f"none in {', '.join(map(str, paths))} fits"
     raise CoverageError(
         f"No orbit file has state vectors of {platform} from {start:%F %T} to {stop:%F %T} UTC: "
@@ -181,15 +181,13 @@ def _check_smooth(orbit: Orbit, start: datetime, stop: datetime) -> None:
         )
 
 
-def _check_near(file: _OrbitFile, start: datetime, stop: datetime) -> None:
-    """Refuse a file's damaged state vectors near a span, and warn of flagged ones."""
-    _check_smooth(without_leap(file.orbit, start), start, stop)
-    path, margin = file.orbit.files[0], timedelta(seconds=_COMFORTABLE_MARGIN_S)
-    if flags := {flag for time, flag in file.degraded if start - margin <= time <= stop + margin}:
-        _log.warning(
-            "%s flags its state vectors near %s UTC as %s. The image may be displaced.",
-            *(path, f"{start:%F %T}", ", ".join(sorted(flags))),
-        )
+def _flags_near(files: list[_OrbitFile], start: datetime, stop: datetime) -> tuple[str, ...]:
+    """Return ESA's flags on the state vectors near a span that are not nominal."""
+    margin = timedelta(seconds=_COMFORTABLE_MARGIN_S)
+    flagged = (each for file in files for each in file.degraded)
+    return tuple(
+        sorted({flag for time, flag in flagged if start - margin <= time <= stop + margin})
+    )
 
 
 def _joined(orbits: list[Orbit], start: datetime, stop: datetime) -> Orbit:

@@ -25,7 +25,7 @@ from cslc_s1.sentinel1.radiometry import read_calibration
 from cslc_s1.sentinel1.safe import Safe, product_kind
 from cslc_s1.sentinel1.stripmap import Stripmap, read_beta_naught, read_stripmap
 from cslc_s1.sentinel1.tops import carrier_phase_rad, doppler_centroid_hz
-from cslc_s1.sentinel1.warnings import burst_warnings
+from cslc_s1.sentinel1.warnings import burst_warnings, orbit_warnings
 from cslc_s1.survey.look import Origin, Radar
 from cslc_s1.survey.sensors.image import RadarGrid, RadarImage
 from cslc_s1.validation.point_target import RadarChip
@@ -134,6 +134,8 @@ class StripmapImage(_SafeImage[Stripmap]):
         """Return the orbit to predict with, and the swath's labels."""
         stripmap = self.image
         orbit = _chosen_orbit(stripmap, orbit_files)
+        for warning in orbit_warnings(orbit):
+            _log.warning("%s: %s", stripmap.acquisition.name, warning)
         stack = f"t{stripmap.acquisition.track:03d} {stripmap.swath_name}"
         return stripmap.own_part_of(orbit), _origin(stripmap, orbit, stack=stack)
 
