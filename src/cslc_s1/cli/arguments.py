@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from cslc_s1.io.locations import local_path
 from cslc_s1.io.urls import without_secrets
@@ -20,6 +20,26 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         self.register("type", Path, typed_path)
+        self._words: Sequence[str] = ()
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Parse the arguments, and keep them for `error`."""
+        self._words = sys.argv[1:] if args is None else args
+        return super().parse_known_args(args, namespace)
+
+    def error(self, message: str) -> NoReturn:
+        """Exit with a message that lacks the login of any URL among the arguments."""
+        for url in (word[word.index("://") :] for word in self._words if "://" in word):
+            message = message.replace(url, _shown(url)).replace(repr(url)[1:-1], _shown(url))
+        super().error(message)
+
+
+def _shown(word: str) -> str:
+    """Return an argument without the login and query of a URL, whatever their characters."""
+    start, mark, rest = word.partition("://")
+    if re.search(r"\?.*@", rest):  # either may be a password's
+        rest = "..."
+    return without_secrets(start + mark + re.sub(r"\s", "%20", rest))
 
 
 def typed_words(argv: Sequence[str] | None) -> list[str]:
@@ -33,7 +53,7 @@ def typed_path(text: str) -> Path:
     try:
         return local_path(text)
     except ValueError as error:
-        raise argparse.ArgumentTypeError(f"{without_secrets(text)}: {error}") from error
+        raise argparse.ArgumentTypeError(f"{_shown(text)}: {error}") from error
 
 
 def full_path(text: str) -> Path:

@@ -6,6 +6,7 @@ The products are the truth. All that is here can be found again from them and fr
 import contextlib
 import logging
 import os
+import re
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -35,6 +36,7 @@ _BUSY_TIMEOUT_S = 60
 _DAMAGED = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 # Two stacks may find a database empty at the same moment.
 _TAKE_TURNS = {"sqlite": "BEGIN IMMEDIATE", "postgresql": "SELECT pg_advisory_xact_lock(50460)"}
+_SECRET_OPTION = re.compile("pass|pwd|secret|token|odbc_connect", re.IGNORECASE)
 
 _log = logging.getLogger(__name__)
 _schema = sql.MetaData()
@@ -218,10 +220,12 @@ class Catalog:
                 yield connection
         except sql.exc.DBAPIError as error:
             cause = " ".join(str(error.orig).split())
+            if any(secret in str(error.orig) for secret in _secrets(self._engine.url)):
+                cause = "the cause is withheld, since it may show the password"
             raise OutputError(
                 f"Catalog {self._name} cannot be used ({cause}). Check its address and access; "
                 "a catalog that is deleted is rebuilt from the products."
-            ) from error
+            ) from None
 
 
 class Checksums:
@@ -268,7 +272,7 @@ def open_catalog(folder: Path, url: str | None, *, create: bool) -> Iterator[Cat
         if create or exists:
             engine = _engine(url or sql.URL.create("sqlite", database=str(path)))
             engines.callback(engine.dispose)
-            name = engine.url.render_as_string(hide_password=True) if url else str(path)
+            name = str(engine.url.set(query={})) if url else str(path)
             catalog = Catalog(engine, name, digest(str(folder.resolve())) if url else "")
             exists = catalog.prepare(create=create)
         if not exists:
@@ -329,16 +333,44 @@ def _job_of(row: dict[str, Any]) -> JobState:
 def _engine(url: str | sql.URL) -> sql.Engine:
     try:
         address = sql.make_url(url)
+        if address.get_backend_name() != "sqlite" and _may_split_password(str(url), address):
+            raise ValueError
         if address.drivername in ("postgres", "postgresql"):
             address = address.set(drivername="postgresql+psycopg")
         options = {"timeout": _BUSY_TIMEOUT_S} if address.get_backend_name() == "sqlite" else {}
         return sql.create_engine(address, connect_args=options, pool_pre_ping=True)
     except ImportError as error:
-        raise ConfigError(f"The catalog's database needs the package {error.name}.") from error
-    except (sql.exc.ArgumentError, ValueError) as error:
+        raise ConfigError(f"The catalog's database needs the package {error.name}.") from None
+    except (sql.exc.ArgumentError, ValueError):  # whose text may quote the password
         raise ConfigError(
-            "The catalog's address is not a database URL. Write it like postgresql://user@host/name."
-        ) from error
+            "The catalog's address is not a database URL. Write it like "
+            "postgresql://user:password@host/name, with any @ ? or & of the password as "
+            "%40 %3F or %26."
+        ) from None
+
+
+def _may_split_password(text: str, address: sql.URL) -> bool:
+    """Return whether an @ of a password may have been taken for the end of the login.
+
+    The rest of the password would then be looked up as a host, and named in the error.
+    """
+    login = text.partition("://")[2].rpartition("@")[0]
+    return login.count("@") > (address.username or "").count("@") or bool(
+        re.search(r"\?.*=", login) or (login and address.username is None)
+    )
+
+
+def _secrets(address: sql.URL) -> Iterator[str]:
+    """Yield the passwords of an address, and the options that an & may have cut off one."""
+    if address.password:
+        yield address.password
+    follows_secret = False
+    for option, values in address.normalized_query.items():
+        if follows_secret:
+            yield from (f'"{option}"', f"'{option}'")
+        if _SECRET_OPTION.search(option):
+            follows_secret = True
+            yield from values
 
 
 def _is_damaged(path: Path) -> bool:

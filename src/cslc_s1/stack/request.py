@@ -16,6 +16,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Field,
     PlainValidator,
     ValidationError,
     model_validator,
@@ -152,7 +153,7 @@ class StackRequest(BaseModel):
 
     force: bool = False
     yes: bool = False
-    catalog: str | None = None
+    catalog: str | None = Field(None, repr=False)  # which may hold a password
     scheduler: str | None = None
     workers: int | None = None
     dashboard: int | None = None
