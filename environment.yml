@@ -33,6 +33,8 @@ dependencies:
   - jinja2
   - dask-core
   - distributed
+  - cryptography # for the keys of a local cluster
+  - tornado
   - pystac
   - platformdirs
   - astropy-iers-data

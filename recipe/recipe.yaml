@@ -29,6 +29,7 @@ requirements:
     - python >=3.11
     - astropy-iers-data
     - basemap-data
+    - cryptography
     - dask-core
     - distributed
     - h5py
@@ -56,6 +57,7 @@ requirements:
     - shapely >=2.1
     - sqlalchemy >=2
     - sqlite >=3.45 # an older one overwrites libsqlite, and GDAL no longer loads
+    - tornado
     - xarray
 
 tests:

@@ -47,7 +47,7 @@ def imported_modules():
 
 def test_what_is_imported_is_what_is_declared():
     modules = set(imported_modules()) - sys.stdlib_module_names - {"cslc_s1"}
-    loaded_by_name = {"basemap-data", "pysolid"}
+    loaded_by_name = {"basemap-data", "cryptography", "pysolid"}
     used = {PYPI_NAMES.get(module, module) for module in modules} | loaded_by_name
     declared = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["survey"]
     assert used == set(bounds(declared)) | CROSSCHECK_ONLY

@@ -5,6 +5,7 @@ import re
 import shutil
 import signal
 import socket
+import subprocess
 from pathlib import Path
 
 import h5py
@@ -16,6 +17,7 @@ from distributed import LocalCluster
 
 from cslc_s1.product.read import read_product_orbit
 from cslc_s1.stack.cluster import local_size
+from tests.stack.test_privacy import assert_private, ports_of
 
 COMPOSE = Path(__file__).parents[2] / "docker/compose.yaml"
 
@@ -73,18 +75,29 @@ def test_after_sigkill_products_are_whole_and_two_runs_at_once_finish_them(
 
 
 def test_the_compose_files_cluster_outlives_a_killed_worker(
-    fresh, finished, start, until, listening
+    fresh, finished, start, until, listening, monkeypatch
 ):
     services, port = yaml.safe_load(COMPOSE.read_text())["services"], free_port()
+    for name, value in services["stack"]["environment"].items():
+        if name.startswith("DASK"):
+            monkeypatch.setenv(name, value.replace("${CSLC_DATA}", str(fresh.root)))
 
     def words(service):
         typed = services[service]["entrypoint"] + services[service]["command"]
-        return [word.replace("8786", port).replace("8787", "0") for word in typed]
+        return [w.replace("8786", port).replace("8787", "0").replace("$$", "$") for w in typed]
 
+    key, keys = fresh.root / ".dask-key.pem", set()
+    for _ in range(2):  # as when workers are added
+        subprocess.run(words("key"), check=True)
+        keys.add(key.read_bytes())
+    assert (len(keys), key.stat().st_mode & 0o777) == (1, 0o600)
     scheduler = start(*words("scheduler"))
     workers = [start(*words("worker")) for _ in range(2)]
     until(lambda: scheduler.log().count("Register worker") == 2)
     assert listening(scheduler, *workers) == {"127.0.0.1"}
+    family = [psutil.Process(each.pid) for each in (scheduler, *workers)]
+    family += [child for each in family for child in each.children(recursive=True)]
+    assert_private(ports_of(family), 5, re.search(r"Dashboard: (\S+)", scheduler.log())[1])
     run = start(*words("stack")[:-1], *fresh.words("--no-static-layers")[1:])
     victim = until(lambda: next((w for w in workers if stop_while_writing(w, fresh)), None))
     os.killpg(victim.pid, signal.SIGKILL)

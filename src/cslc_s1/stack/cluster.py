@@ -28,6 +28,7 @@ LOOPBACK = "127.0.0.1"
 WORKER_BYTES = 3 << 29  # room for a full burst in two polarizations
 _WORTH_A_CLUSTER_S = 4.0  # less work than this is done sooner in this process
 _TICK_S = 0.25
+_PRELOAD = "cslc_s1.stack.dask_preload"
 
 _log = logging.getLogger(__name__)
 
@@ -251,7 +252,8 @@ class Cluster:
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
                 f"No Dask scheduler answers at {address} ({error}). "
-                "Start one, or leave --scheduler out to work on this machine."
+                "Start one, and for tls:// give its keys in Dask's settings; or leave --scheduler "
+                "out to work on this machine."
             ) from error
         self._closing.callback(client.close)
         if not client.nthreads():
@@ -270,6 +272,7 @@ class Cluster:
             n_workers=workers,
             threads_per_worker=1,
             host=LOOPBACK,
+            security=True,  # TLS with keys of its own, since any account can reach the loopback
             dashboard_address=f"{LOOPBACK}:{port or 0}",
             scheduler_kwargs={"dashboard": port is not None},
             memory_limit=0,  # nothing here can be spilled, and a paused worker would never resume
@@ -280,7 +283,7 @@ class Cluster:
         self._closing.callback(client.close)
         _log.info("Workers on this machine: %d.", workers)
         if port is not None:
-            _log.info("Dashboard: %s", cluster.dashboard_link)
+            _log.info("Dashboard: %s", cluster.scheduler.dashboard_link)
         return client
 
 
@@ -323,6 +326,8 @@ def _deaf_to_ctrl_c() -> Iterator[None]:
 
 def _local_settings(*, dashboard: bool) -> dict[str, Any]:
     settings: dict[str, Any] = {
+        "distributed.scheduler.preload": [_PRELOAD],
+        "distributed.worker.preload": [_PRELOAD],
         "distributed.worker.profile.enabled": False,
         "distributed.worker.http.routes": [],
         "distributed.scheduler.worker-saturation": 1.0,
