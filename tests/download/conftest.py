@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from cslc_s1.download import session as sessions
+from cslc_s1.io import retry
 from tests.download.holdings import Holdings
 from tests.download.stand_in import BASIC, LOGIN, StandIn
 
@@ -28,7 +29,7 @@ def services(server, bare_holdings, tmp_path, monkeypatch):
     server.reset(bare_holdings.copy())
     for name, value in server.environment(tmp_path).items():
         monkeypatch.setenv(name, value) if value else monkeypatch.delenv(name, raising=False)
-    monkeypatch.setattr(sessions, "FIRST_PAUSE_S", 0.001)
+    monkeypatch.setattr(retry, "FIRST_PAUSE_S", 0.001)
     look_up = socket.getaddrinfo
 
     def only_loopback(host, *more, **options):

@@ -6,6 +6,7 @@ import hashlib
 import re
 from datetime import timedelta
 from pathlib import Path
+from uuid import uuid4
 
 import numpy as np
 import shapely
@@ -17,6 +18,8 @@ from cslc_s1.processing.inventory import list_bursts
 EXTRACTOR = "sentinel1-burst.asf.alaska.edu"
 ORBITS = "s1-orbits.s3.amazonaws.com"
 IONEX = "sideshow.jpl.nasa.gov"
+CODE, CDDIS = "download.aiub.unibe.ch", "cddis.nasa.gov"
+WATER = "asf-dem-west.s3.amazonaws.com"
 GLO30, GLO90 = (f"copernicus-dem-{m}m.s3.amazonaws.com" for m in (30, 90))
 NISAR = "nisar.asf.earthdatacloud.nasa.gov"
 DATABASE = "github.com/opera-adt/burst_db/releases/download/v0.10.0/opera-burst-bbox-only.sqlite3"
@@ -108,13 +111,11 @@ def record_of(listed, polarization, parent):
     return {"meta": meta, "umm": umm}
 
 
-def write_raster(path, values, west, north, across, down):
+def write_raster(path, values, west, north, across, down, kind=gdal.GDT_Float32):
     """Writes a GeoTIFF, given the centre of its first pixel and its spacing in degrees."""
     rows, columns = values.shape
     options = ["COMPRESS=DEFLATE", "ZLEVEL=1", "TILED=YES"]
-    tiff = gdal.GetDriverByName("GTiff").Create(
-        str(path), columns, rows, 1, gdal.GDT_Float32, options
-    )
+    tiff = gdal.GetDriverByName("GTiff").Create(str(path), columns, rows, 1, kind, options)
     tiff.SetGeoTransform((west - across / 2, across, 0, north + down / 2, 0, -down))
     tiff.SetProjection(osr.SRS_WKT_WGS84_LAT_LONG)
     tiff.WriteArray(values)
@@ -152,6 +153,8 @@ class Holdings:
     def __init__(self, folder):
         self.folder, self.files, self.records, self.names = folder, {}, [], {}
         self.files[GEOID] = write_geoid(folder / "geoid.tif")
+        self.add_water((-120, 30), lambda lon, lat: lon + 0 * lat < -119.5)
+        self.add_water((-120, 35), lambda lon, lat: 0 * lon * lat)
         south = [(lon, lat) for lon in range(-180, 180) for lat in range(-90, -15)]
         for host, tenths in (GLO30, 10), (GLO90, 30):  # land that no test looks at
             names = "".join(f"{tile_name(cell, tenths)}\r\n" for cell in south)
@@ -192,6 +195,15 @@ class Holdings:
         self.files[f"{host}/tileList.txt"] += f"{name}\r\n".encode()
         tile = write_tile(self.folder / f"{name}.tif", cell, heights, shape)
         self.files[f"{host}/{name}/{name}.tif"] = tile
+
+    def add_water(self, cell, is_water, side=500):
+        (west, south), step = cell, 5 / side
+        name = f"{'ns'[south < 0]}{abs(south):02d}{'ew'[west < 0]}{abs(west):03d}.tif"
+        along = step * (np.arange(side) + 0.5)
+        lon, lat = west + along, south + 5 - along[:, None]
+        values, path = is_water(lon, lat).astype(np.uint8), self.folder / f"{uuid4()}.tif"
+        write_raster(path, values, lon[0], lat[0, 0], step, step, gdal.GDT_Byte)
+        self.files[f"{WATER}/WATER_MASK/TILES/{name}"] = path
 
     def etag(self, address):
         content = self.files[address]

@@ -21,14 +21,25 @@ from urllib.parse import parse_qs, urlencode, urlsplit
 import shapely
 import trustme
 
-from tests.download.holdings import EXTRACTOR, GLO30, GLO90, IONEX, NISAR, ORBITS
+from tests.download.holdings import (
+    CDDIS,
+    CODE,
+    EXTRACTOR,
+    GLO30,
+    GLO90,
+    IONEX,
+    NISAR,
+    ORBITS,
+    WATER,
+)
 
 CMR, LOGIN = "cmr.earthdata.nasa.gov", "urs.earthdata.nasa.gov"
 CUMULUS, DATAPOOL = "cumulus.asf.alaska.edu", "sentinel1.asf.alaska.edu"
+AUTH = "auth.asf.alaska.edu"
 SIGNED = "signed.s3.us-west-2.amazonaws.com"
 HOSTS = (
     *(CMR, LOGIN, CUMULUS, DATAPOOL, SIGNED, EXTRACTOR, ORBITS, IONEX, GLO30, GLO90, NISAR),
-    *("github.com", "objects.githubusercontent.com", "cdn.proj.org"),
+    *("github.com", "objects.githubusercontent.com", "cdn.proj.org", AUTH, CODE, CDDIS, WATER),
 )
 USER, PASSWORD, TOKEN = "ada", "c0rrect-h0rse", "t0ken-0f-ada"
 BASIC = "Basic " + base64.b64encode(f"{USER}:{PASSWORD}".encode()).decode()
@@ -93,6 +104,9 @@ class StandIn:
             **{name.upper(): value for name, value in proxies.items()},
             "REQUESTS_CA_BUNDLE": str(self._certificate),
             "CSLC_S1_DOWNLOAD_CACHE": str(home / "cache"),
+            # Our geoid and burst database are made up, and so lack the digests of the real ones.
+            "CSLC_S1_GEOID_URL": "https://cdn.proj.org",
+            "CSLC_S1_BURST_DB_URL": "https://github.com/opera-adt/burst_db/releases/download",
             "NETRC": str(home / "netrc"),
             "EARTHDATA_USERNAME": USER,
             "EARTHDATA_PASSWORD": PASSWORD,
@@ -118,7 +132,10 @@ class StandIn:
             CUMULUS: self._set_cookie,
             DATAPOOL: self._trade_token,
             EXTRACTOR: self._protected,
+            AUTH: self._login_service,
             NISAR: self._protected,
+            CDDIS: self._protected,
+            CODE: self._sign,
             "github.com": self._sign,
             SIGNED: self._signed,
         }.get(request.host, self._public)
@@ -149,12 +166,27 @@ class StandIn:
         if request.query.get("code") != ["granted"]:
             return Answer(401, body=b"<html>Could not log in</html>")
         target = request.query.get("state", ["/"])[0]
+        if request.host == CDDIS:
+            target = target.replace("https:", "http:")
         return redirect(target, 301, Set_Cookie=self._cookie(request.host))
+
+    def _login_service(self, request):
+        """The extractor's own chain, on both sides of the login host."""
+        if request.path.startswith("/loginservice/in/"):
+            wanted = request.path.removeprefix("/loginservice/in/")
+            query = urlencode({"redirect_uri": f"https://{AUTH}/login", "state": wanted})
+            return redirect(f"https://{LOGIN}/oauth/authorize?{query}")
+        state = request.query["state"][0]
+        if request.path == "/loginservice/out":
+            return redirect(state, Set_Cookie=self._cookie(AUTH))
+        if request.query.get("code") != ["granted"]:
+            return Answer(401, body=b"<html>Could not log in</html>")
+        return redirect(f"/loginservice/out?{urlencode({'state': state})}", 301)
 
     def _cookie(self, host):
         self.cookies.add(value := secrets.token_hex(4))
-        if host == NISAR:
-            return f"nisar-urs={value}; Path=/"
+        if host in (NISAR, CDDIS):
+            return f"own-urs={value}; Path=/"
         return f"asf-urs={value}; Path=/; Domain=.asf.alaska.edu"
 
     def _trade_token(self, request):
@@ -168,10 +200,12 @@ class StandIn:
         if request.path == "/login":
             return self._set_cookie(request)
         cookie = re.search(r"-urs=(\w+)", request.headers.get("Cookie", ""))
-        if request.host == NISAR and request.headers.get("Authorization") == f"Bearer {TOKEN}":
+        if request.host != EXTRACTOR and request.headers.get("Authorization") == f"Bearer {TOKEN}":
             return self._sign(request)
+        if not cookie and request.host == EXTRACTOR:
+            return redirect(f"https://{AUTH}/loginservice/in/https://{request.address}", 307)
         if not cookie:
-            back = f"https://{NISAR if request.host == NISAR else CUMULUS}/login"
+            back = f"https://{request.host}/login"
             query = urlencode({"redirect_uri": back, "state": f"https://{request.address}"})
             return redirect(f"https://{LOGIN}/oauth/authorize?{query}")
         return self._sign(request) if cookie[1] in self.cookies else Answer(403)

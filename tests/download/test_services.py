@@ -6,27 +6,24 @@ import hashlib
 import json
 import re
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
 import shapely
 
-from cslc_s1.ancillary.ionex import ionex_day
 from cslc_s1.cli.main import main
 from cslc_s1.download import check
 from cslc_s1.download.burst_database import database_transfer
 from cslc_s1.download.bursts import extractor_path
 from cslc_s1.download.dem_tiles import copernicus_path, nisar_path
-from cslc_s1.download.ionex import fetch_ionex
 from cslc_s1.download.orbits import orbit_transfers, parse_listing
 from cslc_s1.download.search import BurstQuery, parse_granule, search_bursts
-from cslc_s1.download.services import DownloadError, Service, TransientError
+from cslc_s1.download.services import Service
 from cslc_s1.download.transfer import fetch
 from cslc_s1.processing.inventory import list_bursts
 from cslc_s1.sentinel1.burst_id import BurstId
-from cslc_s1.simulation.ancillary import write_ionex
-from tests.download.holdings import DATABASE, EXTRACTOR, NISAR, ORBITS, record_of
+from tests.download.holdings import CDDIS, CODE, DATABASE, EXTRACTOR, NISAR, ORBITS, record_of
 from tests.download.stand_in import CMR, CUMULUS, LOGIN, SIGNED, Answer
 
 
@@ -111,16 +108,20 @@ def test_the_recorded_redirects_of_github_lead_to_each_file(shared, services, se
     assert [request.host for request in services.log] == [urlsplit(h["url"]).netloc for h in hops]
 
 
-def test_the_recorded_hop_of_cddis_to_plain_http_would_be_refused(shared, services, session):
-    # CDDIS is not used, since JPL's own maps need no login. Its chain shows a hop without TLS.
-    hop = json.loads(recorded(shared, "login/cddis_redirects.json"))[3]
-    replay(services, hop | {"url": Service.IONEX.url("map")})
-    with pytest.raises(TransientError, match="without TLS"), session.open(Service.IONEX, "map"):
-        pass
+def test_the_recorded_chain_of_cddis_is_followed_without_its_plain_hop(shared, services, session):
+    _, asked, login, back, _, served = json.loads(recorded(shared, "login/cddis_redirects.json"))
+    for hop in asked, asked, login:
+        replay(services, hop)
+    services.fail("^cddis.nasa.gov/$", Answer(302, {"Location": back["headers"]["location"]}))
+    for _ in range(2):
+        replay(services, served, b"map")
+    with session.open(Service.CDDIS, "2015/319/jplg3190.15i.Z") as answer:
+        assert answer.content == b"map"
+    assert [r.host for r in services.log if "Authorization" in r.headers] == [LOGIN]
 
 
 def test_the_recorded_orbit_has_the_checksum_that_cdse_lists(shared):
-    # CDSE is not used either, but it is a second witness to the file that ASF's bucket serves.
+    # CDSE is not used, but it is a second witness to the file that ASF's bucket serves.
     search, _ = json.loads(recorded(shared, "cdse/orbit_search_and_download.json"))
     (listed,) = search["body"]["value"]
     content = recorded(shared, f"orbits/{listed['Name']}.gz")
@@ -190,10 +191,18 @@ def test_short_pages_and_failures_between_them_lose_no_burst(services, session, 
     assert not any("Authorization" in request.headers for request in services.log)
 
 
-def test_a_search_that_stays_short_is_refused(services, session, records):
-    services.fail(CMR, Answer(body=json.dumps({"hits": 7, "items": records[:3]}).encode()), 9)
-    with pytest.raises(DownloadError, match="it lists 3 of the 7"):
-        search_bursts(session, BurstQuery())
+def test_a_search_that_stays_short_goes_on_with_a_warning(services, session, records, caplog):
+    for first in 0, 2, 1:
+        page = {"hits": 7, "items": records[first : first + 3]}
+        services.fail(CMR, Answer(body=json.dumps(page).encode()))
+    assert len(search_bursts(session, BurstQuery())) == 5
+    assert "lists 5 of the 7" in caplog.text
+
+
+def test_a_record_that_comes_between_two_pages_hides_no_other(services, session, records, caplog):
+    services.page_size, newest = 2, records.pop()
+    services.fail(CMR, lambda answer: (records.append(newest), answer)[1])
+    assert (len(search_bursts(session, BurstQuery())), caplog.text) == (7, "")
 
 
 def test_a_search_keeps_to_its_days_track_and_polarization(session, records):
@@ -252,25 +261,15 @@ def test_the_newest_orbit_of_the_best_kind_with_a_margin_is_chosen(services, ses
     assert fetched() == services.log == []
 
 
-def test_a_rapid_map_serves_until_the_final_one_is_wanted(services, session, tmp_path):
-    day, folder = date(2024, 5, 10), tmp_path / "maps"
-    source = write_ionex(tmp_path, day, 25)
-    assert fetch_ionex(session, folder, day, keep_rapid=True) is None
-    assert services.log[0].path == "/pub/iono_daily/IONEX_final/y2024/JPLG1310.24I.gz"
-    services.holdings.add_ionex(source.name, source.read_bytes(), final=False)
-    rapid = fetch_ionex(session, folder, day, keep_rapid=True)
-    services.holdings.add_ionex(source.name, source.read_bytes())
-    assert fetch_ionex(session, folder, day, keep_rapid=True) == rapid
-    final = fetch_ionex(session, folder, day, keep_rapid=False)
-    assert [ionex_day(path.name)[:2] for path in (final, rapid)] == [(day, 0), (day, 1)]
-
-
 def test_the_check_names_the_service_that_fails(services, record, capsys, monkeypatch):
     holdings = services.holdings
     holdings.records.append(record)
     holdings.add_ionex("jplg0010.24i", b"map")
     holdings.files |= {
         f"{EXTRACTOR}/{check.KNOWN_BURST}": b"<burst>",
+        f"{CODE}/CODE/2024/COD0OPSFIN_20240010000_01D_01H_GIM.INX.gz": gzip.compress(b""),
+        f"{CDDIS}/archive/gnss/products/ionex/2024/001/"
+        "JPL0OPSFIN_20240010000_01D_02H_GIM.INX.gz": gzip.compress(b""),
         DATABASE: b"SQLite format 3",
         f"{NISAR}/NISAR/DEM/v1.2/EPSG4326/N30/N30_W120/DEM_N34_00_W119_00_C01.tif": b"II*\0",
     }
@@ -278,11 +277,26 @@ def test_the_check_names_the_service_that_fails(services, record, capsys, monkey
     def failed():
         code, lines = main(["download", "--check"]), capsys.readouterr().out.splitlines()
         assert len(lines) == len(Service) + 1
-        return code, [re.split("  +", line)[0] for line in lines if not line.endswith(" works")]
+        return code, [re.split("  +", line)[0] for line in lines if "FAILS" in line]
 
-    assert failed() == (0, [])
+    monkeypatch.setattr(check, "utc_now", lambda: datetime(2024, 1, 11, 9))
+    holdings.add_ionex("jplg0100.24i", b"map", final=False)
+    holdings.add_ionex("jplg0080.24i", b"map")
+    assert main(["download", "--check"]) == 0
+    said = capsys.readouterr().out
+    assert (
+        "JPL's IONEX archive     works. Its rapid maps are 1 day behind, and its final maps 3 "
+        in said
+    )
+    assert "CODE's IONEX archive    works. Its rapid maps are over 60 days behind" in said
+    services.log.clear()
+    services.fail(CODE, Answer(503), 2)
+    assert failed() == (0, ["CODE's IONEX archive"])
     assert [r.headers["Range"] for r in services.asked(f"{SIGNED}/github")] == ["bytes=0-63"]
     services.fail("sideshow", Answer(body=b"<html>"), 2)
     assert failed() == (3, ["JPL's IONEX archive"])
     monkeypatch.setenv("EARTHDATA_PASSWORD", "wrong")
-    assert failed() == (3, ["Earthdata Login", "ASF's burst extractor", "NISAR's DEM"])
+    assert failed() == (
+        3,
+        ["Earthdata Login", "ASF's burst extractor", "CDDIS's IONEX archive", "NISAR's DEM"],
+    )

@@ -2,18 +2,26 @@
 
 import hashlib
 import random
+import secrets
 import traceback
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from cslc_s1.download import session as sessions
+from cslc_s1.download.burst_database import database_transfer
+from cslc_s1.download.credentials import find_credentials
+from cslc_s1.download.geoid import geoid_transfer
 from cslc_s1.download.records import remove_download
 from cslc_s1.download.services import DownloadError, LoginError, NotPublishedError, Service
 from cslc_s1.download.transfer import Transfer, fetch
 from cslc_s1.errors import InputError, OutputError
-from tests.download.holdings import EXTRACTOR, NISAR
+from cslc_s1.io import retry
+from tests.download.holdings import DATABASE, EXTRACTOR, GEOID, NISAR, write_raster
 from tests.download.stand_in import (
+    AUTH,
+    CUMULUS,
     DATAPOOL,
     LOGIN,
     PASSWORD,
@@ -70,6 +78,79 @@ def test_each_kind_of_login_gets_a_file(
     assert fetch(session, replace(transfer, service=service)).read_bytes() == CONTENT
     trusted = {DATAPOOL, NISAR} if way == "token" else {LOGIN}
     assert {r.host for r in services.log if "Authorization" in r.headers} <= trusted
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding", "password"),
+    [
+        (f"machine {LOGIN} login ada password secret", "utf-8-sig", "secret"),
+        (f"machine {LOGIN}\r\n login ada\r\n password sécret\r\n", "utf-16", "sécret"),
+        (f"machine {LOGIN.upper()} login ada password se\\cret\\", "utf-8", "se\\cret\\"),
+        (f'machine {LOGIN} login ada password "a \\"b\\" \\c"', "utf-8", 'a "b" \\c'),
+        (f"# mine\nmachine {LOGIN} login ada password #1'a # new", "utf-8", "#1'a"),
+        (f"macdef init\ncd /pub\n\nmachine {LOGIN} user ada password login", "utf-8", "login"),
+    ],
+)
+def test_a_netrc_is_read_as_people_save_it(monkeypatch, tmp_path, text, encoding, password):
+    monkeypatch.delenv("EARTHDATA_PASSWORD")
+    (tmp_path / "netrc").write_text(text, encoding)
+    found = find_credentials()
+    assert (found.user, found.secret) == ("ada", password)
+
+
+def test_a_403_is_met_by_one_login_through_the_extractors_own_chain(services, session, transfer):
+    session.log_in()
+    services.log.clear()
+    services.fail(
+        f"^{EXTRACTOR}", lambda answer: answer if AUTH in str(answer) else Answer(403), 99
+    )
+    assert "403 although the login succeeded" in failure(
+        DownloadError, lambda: fetch(session, transfer)
+    )
+    hosts = [request.host for request in services.log]
+    assert hosts == [EXTRACTOR, EXTRACTOR, AUTH, LOGIN, AUTH, AUTH, *[EXTRACTOR] * 6]
+    assert CUMULUS not in hosts
+
+
+@pytest.mark.parametrize("where", [f"^{AUTH}/loginservice/in", f"^{AUTH}/login$", f"^{EXTRACTOR}"])
+@pytest.mark.parametrize("status", [403, 500])
+def test_a_fault_in_the_chain_is_not_blamed_on_the_password(
+    services, session, transfer, where, status
+):
+    services.fail(where, Answer(status), 3)
+    assert fetch(session, transfer).read_bytes() == CONTENT
+
+
+def test_a_token_is_not_blamed_for_a_missing_test_file(services, session, monkeypatch):
+    monkeypatch.setenv("EARTHDATA_TOKEN", TOKEN)
+    services.fail(DATAPOOL, Answer(404))
+    assert "ASF no longer has the file" in failure(LoginError, session.log_in)
+
+
+@pytest.mark.parametrize("ranges", [True, False])
+def test_answers_that_are_cut_and_always_new_get_six_tries(services, session, transfer, ranges):
+    def cut_and_new(answer):
+        answer = answer if ranges else Answer(body=CONTENT)
+        return replace(cut(answer), headers=answer.headers | {"ETag": secrets.token_hex()})
+
+    services.fail(FILE, cut_and_new, 99)
+    failure(DownloadError, lambda: fetch(session, transfer))
+    assert len(services.asked(FILE)) == 6
+
+
+@pytest.mark.parametrize("service", ["GEOID", "BURST_DB"])
+def test_a_file_with_another_digest_is_taken_only_from_a_mirror(
+    services, session, monkeypatch, tmp_path, scene, service
+):
+    ones = write_raster(tmp_path / "ones.tif", np.ones((181, 360)), -180, 90, 1, 1)
+    services.holdings.files |= {GEOID: ones, DATABASE: scene.database}
+    pinned = geoid_transfer("egm2008") if service == "GEOID" else database_transfer()
+    with monkeypatch.context() as without_mirror:
+        without_mirror.delenv(f"CSLC_S1_{service}_URL")
+        message = failure(DownloadError, lambda: fetch(session, pinned))
+    assert "SHA-256" in message and f"CSLC_S1_{service}_URL" in message
+    assert not pinned.path.exists()
+    assert fetch(session, pinned).exists()
 
 
 def test_a_missing_login_is_told_before_any_request(services, session, monkeypatch, tmp_path):
@@ -161,7 +242,7 @@ def test_the_pause_that_a_server_asks_for_is_kept(services, session, transfer, m
     services.fail(FILE, Answer(429, {"Retry-After": 17}))
     services.fail(FILE, Answer(503, {"Retry-After": "Wed, 21 Oct 2015 07:28:00 GMT"}))
     fetch(session, transfer)
-    assert pauses == [17, 2 * sessions.FIRST_PAUSE_S]
+    assert pauses == [17, 2 * retry.FIRST_PAUSE_S]
 
 
 def test_a_cut_connection_resumes(services, session, transfer):

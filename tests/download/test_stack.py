@@ -385,7 +385,7 @@ def test_an_exclusion_outlasts_a_new_area(user, scenes):
     assert {path.parent.name for path in user.products()} == {"20240106"}
 
 
-@pytest.mark.parametrize("pattern", ["*.tiff", "*.xml", "*.EOF", "jplg*", "dem_glo30.tif"])
+@pytest.mark.parametrize("pattern", ["*.tiff", "*.xml", "*.EOF", "JPLG*", "dem_glo30.tif"])
 def test_a_download_that_was_cut_is_fetched_again(user, scenes, tmp_path, pattern):
     assert user.first(*one_burst(scenes), "--end-date=20240112", command=["download"]) == 0
     (path,) = (path for path in tmp_path.rglob(pattern) if not path.name.startswith("."))

@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from cslc_s1.geometry.interpolation import bilinear
 from cslc_s1.io.text import lines_of
 
 PAST_MIDNIGHT = timedelta(minutes=10)  # that a day's file serves; a slice takes half a minute
+PROVISIONAL_DAYS = 3  # by which an earlier day's file may stand in for one that is not out yet
 _SUN_DEG_S = 360 / 86400
 
 _NO_VALUE = 9999
@@ -31,6 +32,8 @@ _OLD_IONEX = re.compile(rf"(\w{{3}}g|jplr)(\d{{3}})0\.(\d\d)i{_PACKED}", re.IGNO
 _LONG_IONEX = re.compile(
     rf"(\w{{3}})\w{{4}}(\w{{3}})_(\d{{7}})\d{{4}}_\w+_GIM\.INX{_PACKED}", re.IGNORECASE
 )
+_PROVISIONAL = re.compile(r"provisional_(\d{8})_(.+)")
+_PREDICTED = 2  # as a rank, after final and rapid
 _RAPID_CENTRES = {
     "JPLR": "JPL",
     "JPR": "JPL",
@@ -84,13 +87,15 @@ class TecMaps:
         return bilinear(values, row, (lon_deg - lons[0]) % 360 / (lons[1] - lons[0]))
 
 
-def read_ionex(path: Path, when: datetime) -> TecMaps:
+def read_ionex(path: Path, when: datetime, name: str | None = None) -> TecMaps:
     """Return the maps of an IONEX file, which must cover the time `when`.
 
-    A day's file also serves the first minutes of the next, for a slice across midnight.
+    A day's file also serves the first minutes of the next, for a slice across midnight. If the
+    file's name, or `name`, is a `provisional_name`, its maps serve that day at their times of day.
     """
     with lines_of(path, "a whole IONEX file", _REMEDY) as lines:
         maps = _parsed(tuple(lines))
+    maps = replace(maps, epoch=maps.epoch + timedelta(days_early(name or path.name)))
     first, last = maps.epoch, maps.epoch + timedelta(seconds=maps.times_s[-1])
     # Not every centre's maps run from midnight to midnight; the nearest serves the rest of the day.
     reach, midnight = timedelta(seconds=_LONGEST_REACH_S), datetime.combine(first.date(), time())
@@ -104,25 +109,50 @@ def read_ionex(path: Path, when: datetime) -> TecMaps:
     return maps
 
 
-def ionex_by_day(paths: Iterable[Path]) -> dict[date, list[Path]]:
+def provisional_name(day: date, earlier_name: str) -> str:
+    """Return the name under which an earlier day's file stands in for a day's own."""
+    return f"provisional_{day:%Y%m%d}_{earlier_name}"
+
+
+def days_early(name: str) -> int:
+    """Return by how many days a provisional file precedes the day that it serves; else 0."""
+    named = ionex_day(name)
+    return max(named[1] - _PREDICTED, 0) if named else 0
+
+
+def is_final(name: str) -> bool:
+    """Return whether a name is that of a final map."""
+    named = ionex_day(name)
+    return named is not None and named[1] == 0
+
+
+def ionex_by_day(paths: Iterable[Path], *, provisional: bool = False) -> dict[date, list[Path]]:
     """Return the IONEX files of each day, the best first as far as their names tell.
 
     Final maps come before rapid before predicted; then JPL's, which OPERA uses; then the IGS's.
+    Provisional files come last, the newest first, and only if they are asked for.
     """
     by_day: dict[date, list[Path]] = {}
     for (day, *_), path in sorted((found, p) for p in paths if (found := ionex_day(p.name))):
-        by_day.setdefault(day, []).append(path)
+        if provisional or not days_early(path.name):
+            by_day.setdefault(day, []).append(path)
     return by_day
 
 
 def ionex_day(name: str) -> tuple[date, int, bool, bool] | None:
     """Return the day in an IONEX file's name and its rank, lowest best; None for another name."""
+    if match := _PROVISIONAL.fullmatch(name):
+        earlier = ionex_day(match[2])
+        for days in range(1, PROVISIONAL_DAYS + 1):
+            if earlier and f"{(served := earlier[0] + timedelta(days)):%Y%m%d}" == match[1]:
+                return served, _PREDICTED + days, earlier[2], earlier[3]
+        return None
     if match := _LONG_IONEX.fullmatch(name):
         centre, day, pattern = match[1].upper(), match[3], "%Y%j"
-        delay = {"FIN": 0, "RAP": 1}.get(match[2].upper(), 2)
+        delay = {"FIN": 0, "RAP": 1}.get(match[2].upper(), _PREDICTED)
     elif match := _OLD_IONEX.fullmatch(name):
         centre, day, pattern = match[1].upper().removesuffix("G"), match[3] + match[2], "%y%j"
-        delay = 2 if centre in _PREDICTED_CENTRES else int(centre in _RAPID_CENTRES)
+        delay = _PREDICTED if centre in _PREDICTED_CENTRES else int(centre in _RAPID_CENTRES)
         centre = _RAPID_CENTRES.get(centre, centre)
     else:
         return None

@@ -1,10 +1,11 @@
-"""`cslc_s1 download`: fetch a stack's inputs without processing them, or try the services."""
+"""`cslc_s1 download`: fetch the inputs of a run or of a stack, or try the services."""
 
 import argparse
 import contextlib
 import logging
 
 from cslc_s1.cli import stack
+from cslc_s1.cli.arguments import full_path
 from cslc_s1.cli.console import EXIT_SOME_FAILED
 from cslc_s1.errors import ConfigError, InputError
 
@@ -13,6 +14,13 @@ _log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `cslc_s1 download`."""
+    parser.add_argument(
+        "single_run",
+        nargs="?",
+        type=full_path,
+        metavar="RUNCONFIG",
+        help="a runconfig, or a SAFE: fetch what it lacks, and print the completed runconfig",
+    )
     stack.add_input_arguments(parser, required=False)
     stack.add_selection_arguments(parser)
     stack.add_download_arguments(parser, switch=False)
@@ -30,8 +38,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Fetch or check what is asked for, and return the exit code."""
-    if [*map(bool, (arguments.working_dir, arguments.geoid, arguments.check))].count(True) != 1:
-        raise ConfigError("Give one of --working-dir with a selection, --geoid and --check.")
+    modes = arguments.single_run, arguments.working_dir, arguments.geoid, arguments.check
+    if sum(map(bool, modes)) != 1:
+        raise ConfigError(
+            "Give one of a runconfig, --working-dir with a selection, --geoid and --check."
+        )
+    if arguments.single_run:
+        return _complete_runconfig(arguments)
     if not arguments.working_dir:
         return _check_services() if arguments.check else _fetch_geoids(arguments.geoid)
     from cslc_s1.stack import fetch
@@ -45,13 +58,26 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _complete_runconfig(arguments: argparse.Namespace) -> int:
+    given = {name for name, value in vars(arguments).items() if value not in (None, False)}
+    if given - {"single_run", "dem_source", "yes"}:
+        raise ConfigError(
+            "With a runconfig the only option is --dem-source. Put the rest into the runconfig."
+        )
+    from cslc_s1.download.runconfig import completed_runconfig
+
+    print(completed_runconfig(arguments.single_run, arguments.dem_source or "glo30"), end="")
+    return 0
+
+
 def _check_services() -> int:
     from cslc_s1.download.check import check_services
 
     code = 0
-    for name, fault in check_services():
-        print(f"{name:24}{f'FAILS. {fault}' if fault else 'works'}", flush=True)
-        code = InputError.exit_code if fault else code
+    for name, fault, delay, is_optional in check_services():
+        verdict = f"FAILS{', and is optional' * is_optional}. {fault}" if fault else "works"
+        print(f"{name:24}{verdict}{f'. {delay}' if delay else ''}", flush=True)
+        code = InputError.exit_code if fault and not is_optional else code
     return code
 
 

@@ -12,7 +12,7 @@ import shapely
 from cslc_s1.download.dem import MARGIN_KM, MosaicExtent, is_readable, write_dem
 from cslc_s1.download.dem_tiles import tile_transfers
 from cslc_s1.download.geoid import geoid_transfer
-from cslc_s1.download.ionex import fetch_ionex
+from cslc_s1.download.ionex import IonexFetcher
 from cslc_s1.download.orbits import Sensing, orbit_transfers, precise_sensings
 from cslc_s1.download.records import download_record
 from cslc_s1.download.services import DownloadError
@@ -38,12 +38,13 @@ def fetch_orbits(session: Session, pool: Executor, sensings: Iterable[Sensing]) 
 def fetch_tec(session: Session, pool: Executor, sensings: list[Sensing], orbit_dir: Path) -> int:
     """Put the IONEX map of each day into the cache, and return the number of failures.
 
-    A rapid map gives way to the final one only once the orbit is precise, so that a product is made
-    again once and not twice.
+    A rapid map gives way to the final one only once the orbit is precise, since no product is made
+    again before that.
     """
-    settled = {start.date() for _, start in precise_sensings(orbit_dir, sensings)}
+    precise = {start.date() for _, start in precise_sensings(orbit_dir, sensings)}
+    maps = IonexFetcher(session, cache_folder("ionex"))
     calls = [
-        partial(fetch_ionex, session, cache_folder("ionex"), day, keep_rapid=day not in settled)
+        partial(maps.fetch, day, wants_final=day in precise)
         for day in sorted({start.date() for _, start in sensings})
     ]
     return _count_failures(pool, calls)

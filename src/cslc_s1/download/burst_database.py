@@ -1,19 +1,17 @@
 """Fetches OPERA's burst database, whose boxes give OPERA's grids."""
 
-import hashlib
-import logging
+from functools import partial
 from pathlib import Path
 
 from cslc_s1.burst_db.connection import read_only
 from cslc_s1.burst_db.lookup import check_layout
+from cslc_s1.download.digests import check_pinned
 from cslc_s1.download.places import DATABASE_NAME, DATABASE_RELEASE, database_path
 from cslc_s1.download.services import Service
 from cslc_s1.download.transfer import Transfer
 from cslc_s1.errors import InputError
 
-SHA256_START = "cef180ef"
-
-_log = logging.getLogger(__name__)
+SHA256_START = "cef180ef"  # no more of it is published
 
 
 def database_transfer() -> Transfer:
@@ -22,19 +20,12 @@ def database_transfer() -> Transfer:
         service=Service.BURST_DB,
         source=f"{DATABASE_RELEASE}/{DATABASE_NAME}",
         path=database_path(),
-        check=_check,
+        check=partial(check_pinned, Service.BURST_DB, SHA256_START, _check),
     )
 
 
 def _check(path: Path) -> None:
-    with path.open("rb") as file:
-        if hashlib.file_digest(file, "sha256").hexdigest().startswith(SHA256_START):
-            return
     with read_only(path) as connection:
         check_layout(connection, path)
         if connection.execute("PRAGMA quick_check(1)").fetchone() != ("ok",):
             raise InputError("the database that it sent is damaged")
-    _log.warning(
-        "%s is sound, but lacks the SHA-256 known for %s, so its grids may not be OPERA's.",
-        *(DATABASE_NAME, DATABASE_RELEASE),
-    )

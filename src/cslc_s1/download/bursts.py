@@ -5,9 +5,10 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from cslc_s1.download.burst_ids import record_burst_ids, true_granule
 from cslc_s1.download.records import is_fetched, remove_download
 from cslc_s1.download.search import Granule, Offer
-from cslc_s1.download.services import Service
+from cslc_s1.download.services import DownloadError, Service
 from cslc_s1.download.session import Session
 from cslc_s1.download.transfer import Transfer, fetch
 from cslc_s1.errors import InputError
@@ -15,7 +16,12 @@ from cslc_s1.io.rasters import open_raster
 from cslc_s1.io.xml import LARGEST_XML_BYTES, XmlNode
 
 XML_BYTES = 6_000_000  # about
+_BEFORE_SWATH = len("S1_135523_")  # in a name; ASF's number may be wrong, but the time is not
 _HEADER_BYTES = 1 << 24  # far more than a TIFF's headers take
+
+
+class MislabelledError(DownloadError):
+    """The search gives a burst an ID that no burst of its parent has."""
 
 
 def tiff_path(folder: Path, granule: Granule) -> Path:
@@ -46,17 +52,33 @@ def missing_files(folder: Path, offer: Offer) -> dict[Path, int]:
     return sizes
 
 
+def true_offer(folder: Path, offer: Offer) -> Offer | None:
+    """Return the burst that has an offer's ID by the XML at hand; None if its parent has none."""
+    granules = [true_granule(xml_path(folder, offer[0]), granule) for granule in offer]
+    return tuple(filter(None, granules)) or None
+
+
 def fetch_burst(
     session: Session, folder: Path, offer: Offer, received: Callable[[Path, int], None]
-) -> Path:
-    """Fetch what is missing of a burst, and return the TIFF of its first polarization.
+) -> Offer:
+    """Fetch what is missing of the burst that has an offer's ID, and return that burst.
 
-    That TIFF comes last, so whoever sees it finds the rest. `received` is told each draft's size.
+    The first polarization's TIFF comes last, so whoever sees it finds the rest. `received` is told
+    each draft's size.
     """
-    for granule in reversed(offer):
-        for transfer in _transfers(folder, granule):
-            fetch(session, transfer, partial(received, transfer.path))
-    return tiff_path(folder, offer[0])
+    for granule in offer:
+        xml = _transfers(folder, granule)[0]
+        fetch(session, xml, partial(received, xml.path))
+    record_burst_ids(xml_path(folder, offer[0]), offer[0])
+    if not (burst := true_offer(folder, offer)):
+        raise MislabelledError(
+            f"{Service.SEARCH.title} lists {offer[0].burst_id} in {offer[0].parent}, whose orbit "
+            "gives no burst that ID. Leave the date out with --exclude-dates."
+        )
+    for granule in reversed(burst):
+        tiff = _transfers(folder, granule)[1]
+        fetch(session, tiff, partial(received, tiff.path))
+    return burst
 
 
 def discard_burst(folder: Path, offer: Offer, *, with_xml: bool) -> None:
@@ -91,7 +113,7 @@ def _transfers(folder: Path, granule: Granule) -> tuple[Transfer, Transfer]:
         path=tiff_path(folder, granule),
         check=partial(_check_tiff, granule),
         most_bytes=2 * granule.size_bytes + _HEADER_BYTES,
-        served_name=f"{granule.name}.tiff",
+        served_name=f"{granule.name[_BEFORE_SWATH:]}.tiff",
     )
     return xml, tiff
 

@@ -1,13 +1,21 @@
 """The user's Earthdata login, from the environment or from `.netrc`."""
 
 import base64
-import netrc
 import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from cslc_s1.download.services import LOGIN_HOST, LoginError
+from cslc_s1.errors import InputError
+from cslc_s1.io.text import lines_of
 
+_WORD = re.compile(r'"(?:\\.|[^"\\])*"(?!\S)|\S+')
+_NETRC_KEYS = "machine", "login", "user", "password", "account"
+_NETRC_FORM = (
+    "Each entry reads `machine HOST login NAME password PASSWORD`, with double quotes around a "
+    "password that has spaces."
+)
 _REMEDY = (
     f"Register at https://{LOGIN_HOST}, then put `machine {LOGIN_HOST} login NAME password "
     "PASSWORD` in ~/.netrc, or set EARTHDATA_USERNAME and EARTHDATA_PASSWORD, or EARTHDATA_TOKEN."
@@ -55,15 +63,42 @@ def find_credentials() -> Credentials:
 def _from_netrc() -> Credentials | None:
     """Return the entry of the login host. A `default` entry may be meant for any other."""
     path = Path(os.path.expanduser(os.environ.get("NETRC") or "~/.netrc"))  # noqa: PTH111
-    try:
-        entry = netrc.netrc(path).hosts.get(LOGIN_HOST)
-    except (FileNotFoundError, NotADirectoryError):
+    if not os.path.exists(path):  # noqa: PTH110 (no raising)
         return None
-    except OSError as error:
-        raise LoginError(f"{path} cannot be read ({error.strerror}). Check its access.") from None
-    except (netrc.NetrcParseError, UnicodeError):  # their messages quote the file's words
-        raise LoginError(
-            f"{path} is not a .netrc file in plain text. Each entry reads `machine HOST login NAME "
-            "password PASSWORD`, with double quotes around a password that has spaces."
-        ) from None
-    return Credentials(str(path), entry[0], entry[2]) if entry and entry[0] and entry[2] else None
+    try:
+        with lines_of(path, "a .netrc file", _NETRC_FORM) as lines:
+            entries = _netrc_entries(lines)
+    except InputError as error:
+        raise LoginError(*error.args) from None
+    for entry in reversed(entries):
+        user, password = entry.get("login") or entry.get("user"), entry.get("password")
+        if entry.get("machine", "").lower() == LOGIN_HOST and user and password:
+            return Credentials(str(path), user, password)
+    return None
+
+
+def _netrc_entries(lines: list[str]) -> list[dict[str, str]]:
+    """Return the entries as curl reads them: a backslash escapes only between double quotes.
+
+    Python's `netrc` drops the backslashes of any password, and quotes passwords in its errors.
+    """
+    entries: list[dict[str, str]] = [{}]
+    key, in_macro = None, False
+    for number, line in enumerate(lines, 1):
+        if in_macro:
+            in_macro = bool(line.strip())
+            continue
+        for word in _WORD.findall(line):
+            if key:
+                is_quoted = len(word) > 1 and word[0] == word[-1] == '"'
+                entries[-1][key] = re.sub(r'\\(["\\])', r"\1", word[1:-1]) if is_quoted else word
+                key = None
+            elif word.startswith("#") or (in_macro := word == "macdef"):
+                break
+            elif word.lower() == "default":
+                entries.append({})
+            elif (key := word.lower()) not in _NETRC_KEYS:
+                raise ValueError(f"line {number} has a word that is neither a key nor its value")
+            elif key == "machine":
+                entries.append({})
+    return entries

@@ -68,6 +68,16 @@ class MosaicExtent:
             return None
         return cls(*map(round, edges.tolist()))
 
+    @property
+    def transform(self) -> tuple[float, ...]:
+        """GDAL's geotransform of a raster on these pixels."""
+        west_deg, north_deg = (self.west - 0.5) / DEGREE, (self.north + 0.5) / DEGREE
+        return west_deg, 1 / DEGREE, 0, north_deg, 0, -1 / DEGREE
+
+    def centres(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the places of the columns from west to east, and of the rows from the north."""
+        return np.arange(self.west, self.east + 1), np.arange(self.north, self.south - 1, -1)
+
     def joined(self, other: "MosaicExtent") -> "MosaicExtent":
         """Return the least extent that holds this one and another."""
         turn = round((self.west - other.west) / (360 * DEGREE)) * 360 * DEGREE
@@ -97,15 +107,13 @@ def write_dem(
 
     The tiles' heights are above `geoid`, or above the ellipsoid if that is None.
     """
-    xs, ys = np.arange(extent.west, extent.east + 1), np.arange(extent.north, extent.south - 1, -1)
-    corner = (extent.west - 0.5) / DEGREE, (extent.north + 0.5) / DEGREE
-    transform = corner[0], 1 / DEGREE, 0, corner[1], 0, -1 / DEGREE
+    xs, ys = extent.centres()
     layout = {"tiled": True, "blockxsize": _BLOCK, "blockysize": _BLOCK, "bigtiff": "if_safer"}
     packing = {"compress": "deflate", "zlevel": 1, "predictor": 3}
     with publishing(path) as draft:
         shape = len(ys), len(xs)
         with create_geotiff(
-            draft, shape, "float32", transform, crs=_CRS, **layout, **packing
+            draft, shape, "float32", extent.transform, crs=_CRS, **layout, **packing
         ) as dem:
             for top in range(0, len(ys), 2 * _BLOCK):
                 band = ys[top : top + 2 * _BLOCK]

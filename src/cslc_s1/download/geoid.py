@@ -1,12 +1,11 @@
 """Fetches PROJ's geoid grids into the cache, where the DEM's reader also looks for them."""
 
-import hashlib
-import logging
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from cslc_s1.download.digests import check_pinned
 from cslc_s1.download.services import Service
 from cslc_s1.download.transfer import Transfer
 from cslc_s1.errors import InputError
@@ -14,10 +13,11 @@ from cslc_s1.io.cache_folder import cache_folder
 from cslc_s1.io.rasters import SMALL_CACHE, open_raster
 
 GRIDS = {"egm2008": "us_nga_egm08_25.tif", "egm96": "us_nga_egm96_15.tif"}
-SHA256 = {"egm2008": "4191d471eefebf24091b56dbc604353cb3b8cf8cc70e448bb9ae56a272bef17a"}
+SHA256 = {
+    "egm2008": "4191d471eefebf24091b56dbc604353cb3b8cf8cc70e448bb9ae56a272bef17a",
+    "egm96": "db493027562c9b004d7220fa881f5603adada4e1c5029b933fa7de4547b0e78d",
+}
 _LARGEST_M = 120.0
-
-_log = logging.getLogger(__name__)
 
 
 def geoid_transfer(model: str) -> Transfer:
@@ -26,18 +26,12 @@ def geoid_transfer(model: str) -> Transfer:
         service=Service.GEOID,
         source=GRIDS[model],
         path=cache_folder("geoid") / GRIDS[model],
-        check=partial(_check, model),
+        check=partial(check_pinned, Service.GEOID, SHA256[model], _check_heights),
     )
 
 
-def _check(model: str, path: Path) -> None:
-    """Take the known file at once. Read any other whole, since PROJ may publish a grid anew."""
-    with path.open("rb") as file:
-        if hashlib.file_digest(file, "sha256").hexdigest() == SHA256.get(model):
-            return
+def _check_heights(path: Path) -> None:
     with open_raster(str(path), "its grid", "", **SMALL_CACHE) as grid:
         blocks = (grid.read([1], window=window) for _, window in grid.block_windows(1))
         if not all((np.abs(block) < _LARGEST_M).all() for block in blocks):
             raise InputError("the file that it sent does not hold a geoid's heights")
-    if model in SHA256:
-        _log.warning("%s is sound, but its SHA-256 is not the one known for it.", GRIDS[model])

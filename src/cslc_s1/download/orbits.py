@@ -10,10 +10,11 @@ from pathlib import Path
 from urllib.parse import urlencode
 
 from cslc_s1.download.records import is_fetched
-from cslc_s1.download.services import Service, TransientError
+from cslc_s1.download.services import Service
 from cslc_s1.download.session import Session
 from cslc_s1.download.transfer import Transfer
 from cslc_s1.errors import InputError
+from cslc_s1.io.retry import TransientError
 from cslc_s1.io.xml import LARGEST_XML_BYTES, XmlNode
 from cslc_s1.sentinel1.orbit_files import OrbitIndex, OrbitSpan, read_orbit
 

@@ -4,6 +4,7 @@ import contextlib
 import json
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from cslc_s1.errors import CslcError, InputError
 from cslc_s1.io.atomic import publish_text
@@ -12,9 +13,12 @@ from cslc_s1.records import Record, why_stale
 FORMAT_VERSION = 1
 
 
-def record_download(path: Path, content: Path | None) -> None:
+def record_download(
+    path: Path, content: Path | None, settings: dict[str, Any] | None = None
+) -> None:
     """Record that a file is ours. `content` is where its bytes are now, if they are settled."""
-    record = Record().with_files({path.name: content}) if content else Record(files={path.name: ""})
+    record = Record(settings=settings or {}, files={path.name: ""})
+    record = record.with_files({path.name: content}) if content else record
     document = {"format_version": FORMAT_VERSION, "record": record.as_json()}
     publish_text(_record_path(path), json.dumps(document) + "\n", durable=True)
 

@@ -1,19 +1,22 @@
 """Finds bursts in NASA's Common Metadata Repository (CMR), which needs no login."""
 
+import json
 import logging
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
 import shapely
 
-from cslc_s1.download.services import DownloadError, Service, TransientError
+from cslc_s1.download.services import DownloadError, Service
 from cslc_s1.download.session import Session
 from cslc_s1.geometry.area import bounds_of
 from cslc_s1.geometry.footprint import footprint
+from cslc_s1.io.retry import TransientError
 from cslc_s1.io.xml import parse_xml_time
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.extracted import BURST_NAME, PARENT_NAME
@@ -29,7 +32,9 @@ _POLARIZATIONS = {
     "dual-pol": (("VV", "VH"), ("HH", "HV")),
 }
 _IDS_A_FORM = 100
+_QUERIES = 3  # of one form, while the answers have fewer records than they count
 _LAUNCH, _FAR_FUTURE = date(2014, 4, 3), date(2100, 1, 1)
+_MALFORMED = LookupError, TypeError, OverflowError
 _BOX_MARGIN_DEG = 0.001  # CMR takes no box without an inside
 
 _log = logging.getLogger(__name__)
@@ -123,7 +128,7 @@ def parse_granule(record: Any) -> Granule:
             footprint=shapely.to_wkt(shapely.union_all([_outline(ring) for ring in rings]), 6),
             revised=str(record["meta"].get("revision-date", "")),
         )
-    except (LookupError, TypeError, AttributeError, shapely.errors.ShapelyError) as error:
+    except (*_MALFORMED, AttributeError, shapely.errors.ShapelyError) as error:
         raise ValueError(f"a field is missing or malformed: {error!s:.60}") from error
 
 
@@ -136,7 +141,7 @@ def read_page(session: Session, form: Form, after: str | None) -> tuple[int, lis
         try:
             page = answer.json()
             return int(page["hits"]), list(page["items"]), answer.headers.get("CMR-Search-After")
-        except (ValueError, LookupError, TypeError):
+        except (*_MALFORMED, ValueError, RecursionError):
             raise TransientError("its answer is no list of bursts") from None
 
 
@@ -181,25 +186,45 @@ def _full_id(burst_id: BurstId) -> str:
 
 
 def _records(session: Session, form: Form) -> Iterator[Any]:
-    """Yield the records of every page. The last page has a mark too, so the hits are counted."""
-    count, after = 0, None
+    """Yield each record that a form finds, once.
 
-    def next_page() -> tuple[int, list[Any], str | None]:
-        hits, records, mark = page = read_page(session, form, after)
-        if count + len(records) < hits and not (records and mark):
-            raise TransientError(f"it lists {count + len(records)} of the {hits} that it counts")
-        return page
+    CMR's pages can be short, and it can gain a record between two of them. The query is then
+    repeated, and the answers are joined.
+    """
+    seen: set[int] = set()
+    for _ in range(_QUERIES):
+        count, counted = 0, set()
+        for hits, records in _pages(session, form):
+            count += len(records)
+            counted.add(hits)
+            for record in records:
+                if (key := hash(json.dumps(record, sort_keys=True))) not in seen:
+                    seen.add(key)
+                    yield record
+        if len(seen) >= hits or counted == {count}:
+            return
+    _log.warning(
+        "%s lists %d of the %d bursts that it counts. The next run looks for the rest.",
+        *(Service.SEARCH.title, len(seen), hits),
+    )
 
+
+def _pages(session: Session, form: Form) -> Iterator[tuple[int, list[Any]]]:
+    """Yield the hits and the records of each page. The last page has a mark too."""
+    count, marks = 0, list[str | None]([None])
     while True:
-        hits, records, after = session.retrying(Service.SEARCH.title, "the bursts", next_page)
+        page = partial(read_page, session, form, marks[-1])
+        hits, records, mark = session.retrying(Service.SEARCH.title, "the bursts", page)
         if hits > MOST_RECORDS:
             raise DownloadError(
                 f"The search finds {hits:,} bursts, over the limit of {MOST_RECORDS:,}. "
                 "Give a smaller area, fewer dates or a --track."
             )
-        yield from records
-        if (count := count + len(records)) >= hits:
+        yield hits, records
+        count += len(records)
+        if count >= hits or not records or mark in marks:
             return
+        marks.append(mark)
 
 
 def _granules(records: Iterable[Any]) -> Iterator[Granule]:

@@ -5,12 +5,12 @@ that are meant for its host.
 """
 
 import contextlib
+import itertools
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 from urllib.parse import parse_qs, urljoin, urlsplit
 
 import requests
@@ -22,14 +22,15 @@ from cslc_s1.download.services import (
     LoginError,
     NotPublishedError,
     Service,
-    TransientError,
+    UnavailableError,
 )
+from cslc_s1.io import retry
+from cslc_s1.io.retry import TransientError, raise_if_transient
 from cslc_s1.version import __version__
 
 T = TypeVar("T")
 
 CONNECTIONS = 4
-FIRST_PAUSE_S = 1.0  # doubles with each failure
 PREPARATION_S = 600.0  # for which the extractor may answer "202 Accepted"
 ASF_COOKIE = "asf-urs"
 
@@ -42,9 +43,10 @@ _TOKEN_URL = (
     "https://sentinel1.asf.alaska.edu/METADATA_RAW/SA/"
     "S1A_IW_RAW__0SSV_20141229T072718_20141229T072750_003931_004B96_B79F.iso.xml"
 )
-_TOKEN_HOSTS = "sentinel1.asf.alaska.edu", "nisar.asf.earthdatacloud.nasa.gov"
-_TIMEOUTS_S = 15, 90  # to connect, and between bytes
-_LONGEST_PAUSE_S = 300.0
+_CDDIS_HOST = "cddis.nasa.gov"
+_TOKEN_HOSTS = "sentinel1.asf.alaska.edu", "nisar.asf.earthdatacloud.nasa.gov", _CDDIS_HOST
+_CONNECT_S, _SILENCE_S = 15.0, 90.0
+_SEARCH_S = 200.0  # CMR may take 170 s to begin its answer
 _MOST_REDIRECTS = 10
 _REMEDY = "Run the command again later. `cslc_s1 download --check` tries each service."
 _CAUSES = (
@@ -62,7 +64,7 @@ class _PreparingError(Exception):
 class Session:
     """Connections, cookies and the login, shared by the threads of one command."""
 
-    def __init__(self, attempts: int = 6) -> None:
+    def __init__(self, attempts: int = retry.TRIES) -> None:
         self._attempts, self._http = attempts, requests.Session()
         self._http.headers["User-Agent"] = f"cslc-s1/{__version__}"
         self._connections = threading.BoundedSemaphore(CONNECTIONS)
@@ -70,11 +72,20 @@ class Session:
         self._credentials: Credentials | None = None
         self._refusal: LoginError | None = None
         self._logins = 0
+        self._is_cookie_new = False  # it is from a service's own chain, and has opened nothing yet
+        self._others: list[Session] = []
+
+    def another(self) -> "Session":
+        """Return a session with a login of its own, which is closed with this one."""
+        self._others.append(other := Session(self._attempts))
+        return other
 
     def close(self) -> None:
         """End every pause and transfer that is under way, and drop the connections."""
         self._closed.set()
         self._http.close()
+        for other in self._others:
+            other.close()
 
     def check_open(self) -> None:
         """Raise if the session has been closed, so that a thread gives up its transfer."""
@@ -91,24 +102,22 @@ class Session:
 
         Only `CONNECTIONS` attempts run at once. One that pauses gives up its place.
         """
-        failures, polls, began_s = 0, 0, time.monotonic()
-        while True:
-            try:
-                with self._connections, _transient_failures():
+        began_s = time.monotonic()
+
+        def until_prepared() -> T:
+            for polls in itertools.count(1):
+                with contextlib.suppress(_PreparingError), self._connections, _transient_failures():
                     self.check_open()
                     return attempt()
-            except _PreparingError:
-                polls += 1
-                cause, pause_s = "it is still preparing the file", FIRST_PAUSE_S * min(polls, 10)
-                exhausted = time.monotonic() - began_s > PREPARATION_S
-            except TransientError as error:
-                failures += 1
-                cause, pause_s = str(error), FIRST_PAUSE_S * 2 ** (failures - 1)
-                pause_s = max(pause_s, error.retry_after_s or 0)
-                exhausted = failures >= self._attempts or pause_s > _LONGEST_PAUSE_S
-            if exhausted:
-                raise DownloadError(f"{who} did not supply {what}: {cause}. {_REMEDY}")
-            self._closed.wait(pause_s)
+                if time.monotonic() - began_s > PREPARATION_S:
+                    break
+                self._closed.wait(retry.FIRST_PAUSE_S * min(polls, 10))
+            raise TransientError("it is still preparing the file", retry_after_s=math.inf)
+
+        try:
+            return retry.retry(until_prepared, self._attempts, self._closed.wait)
+        except TransientError as error:
+            raise UnavailableError(f"{who} did not supply {what}: {error}. {_REMEDY}") from None
 
     @contextlib.contextmanager
     def open(
@@ -122,17 +131,34 @@ class Session:
     ) -> Iterator[requests.Response]:
         """Yield the answer to one attempt, with its body unread. Call it through `retrying`."""
         logins, url = self._logins, service.url(path)
-        answer = self._follow(url, headers, form, token=service is Service.NISAR_DEM)
-        if service.needs_login and _wants_login(answer):
+        token = service in (Service.NISAR_DEM, Service.CDDIS)
+        answer = self._follow(url, headers, form, token=token)
+        if service.needs_login and self._may_gain_by_login(answer, url):
             answer.close()
-            self._renew(logins, _target(answer) if answer.is_redirect else None)
-            answer = self._follow(url, headers, form, token=service is Service.NISAR_DEM)
-            if _wants_login(answer):
-                self._check_login(answer, is_fresh=True)
+            self._renew(logins, url)
+            answer = self._follow(url, headers, form, token=token)
         with answer:
+            if service.needs_login and _wants_login(answer):
+                self._check_licence(answer)
+                raise TransientError(
+                    f"it answers {answer.status_code} although the login succeeded"
+                )
+            raise_if_transient(answer.status_code, answer.headers)
+            if service.needs_login:
+                self._is_cookie_new = False
             if answer.status_code not in accepted:
                 raise _failure(service, path, answer)
             yield answer
+
+    def _may_gain_by_login(self, answer: requests.Response, url: str) -> bool:
+        """Return whether a refusal may be for want of a cookie.
+
+        It is not if the cookie is new, or if it comes from the store to which a service redirects.
+        """
+        if answer.is_redirect:
+            return True
+        is_own = _host(answer.url) == _host(url)
+        return _wants_login(answer) and is_own and not self._is_cookie_new
 
     def _follow(
         self,
@@ -153,11 +179,12 @@ class Session:
                 auth=self._signer(url, password=password, token=token),
                 allow_redirects=False,
                 stream=True,
-                timeout=_TIMEOUTS_S,
+                timeout=(_CONNECT_S, _SILENCE_S if form is None else _SEARCH_S),
             )
             if not answer.is_redirect or (password and ASF_COOKIE in answer.cookies):
                 return answer
-            url = _target(answer)
+            # One hop of CDDIS's login is to its plain HTTP address, which only leads back.
+            url = _target(answer).replace(f"http://{_CDDIS_HOST}/", f"https://{_CDDIS_HOST}/", 1)
             if _host(url) == LOGIN_HOST and not password:
                 return answer
             answer.close()
@@ -181,6 +208,7 @@ class Session:
     def _renew(self, logins: int, url: str | None = None) -> None:
         """Log in, unless another thread has done so since there were `logins`.
 
+        Given a file's `url`, a password follows that service's own chain of redirects.
         A refused login is never tried again, since that could lock the account.
         """
         with self._login_lock:
@@ -191,47 +219,57 @@ class Session:
             self._credentials = login = self._credentials or find_credentials()
             requests.cookies.remove_cookie_by_name(self._http.cookies, ASF_COOKIE)
             if login.user is None:
-                answer, url = self._follow(_TOKEN_URL, token=True), None
+                answer = self._follow(_TOKEN_URL, token=True)
             else:
                 answer = self._follow(url or _AUTHORIZE_URL, password=True)
             with answer:
-                has_cookie = any(cookie.name == ASF_COOKIE for cookie in self._http.cookies)
-                # Another host's own chain ends at its file, and its cookie has another name.
-                if not has_cookie and (url is None or _wants_login(answer)):
-                    self._check_login(answer, is_fresh=False)
-                    raise TransientError("it set no cookie")
+                if not any(cookie.name == ASF_COOKIE for cookie in self._http.cookies):
+                    self._check_login(answer, login)
+                    # Another host's own chain ends at its file, and its cookie has another name.
+                    if url is None or login.user is None or _wants_login(answer):
+                        raise TransientError(f"it answers {answer.status_code} and sets no cookie")
             self._logins += 1
+            self._is_cookie_new = url is not None
 
-    def _check_login(self, answer: requests.Response, *, is_fresh: bool) -> None:
-        """Raise the cause for which a login failed, or for which a `fresh` one was not taken."""
-        assert self._credentials is not None
-        login, status = self._credentials, answer.status_code
-        with answer:
-            if status == 429 or status >= 500:
-                raise TransientError(f"it answers {status}", _retry_after_s(answer))
-            said = " ".join(parse_qs(urlsplit(answer.url).query).get("error_msg", ()))
-            body = next(answer.iter_content(1 << 16), b"").lower()
-        if said or (status == 403 and b"eula" in body):
-            said = "".join(filter(str.isprintable, login.hidden_in(said)))[:200]
-            message = (
-                f"The Earthdata account of {login.source} may not download from ASF yet"
-                f"{f' ({said})' if said else ''}. Log in once at https://search.asf.alaska.edu, "
-                "accept the licence and set a study area."
-            )
-        elif is_fresh:
-            raise TransientError(f"it answers {status} although the login succeeded")
-        elif login.user is None:
-            message = (
+    def _check_login(self, answer: requests.Response, login: Credentials) -> None:
+        """Raise the cause for which a login gave no cookie, if the answer tells it."""
+        raise_if_transient(answer.status_code, answer.headers)
+        self._check_licence(answer)
+        if login.user is None and _wants_login(answer):
+            self._refuse(
                 "Earthdata refuses the token in EARTHDATA_TOKEN, which may have expired. "
                 f"Generate another at https://{LOGIN_HOST}, or unset it to use a password."
             )
-        elif _wants_login(answer):
-            message = (
+        if login.user is None and answer.status_code == 404:
+            self._refuse(
+                "ASF no longer has the file with which a token is traded for its cookie (404). "
+                "Unset EARTHDATA_TOKEN, and log in with a user name and password."
+            )
+        if _host(answer.url) == LOGIN_HOST:
+            self._refuse(
                 f"Earthdata refuses the user name and password in {login.source}. "
                 f"Try them at https://{LOGIN_HOST}, and correct them."
             )
-        else:
-            return
+
+    def _check_licence(self, answer: requests.Response) -> None:
+        """Raise if an answer says that the account may not download yet."""
+        said = " ".join(parse_qs(urlsplit(answer.url).query).get("error_msg", ()))
+        body = next(answer.iter_content(1 << 16), b"").lower() if answer.status_code == 403 else b""
+        if (login := self._credentials) and (said or b"eula" in body):
+            said = "".join(filter(str.isprintable, login.hidden_in(said)))[:200]
+            who = "ASF"
+            remedy = (
+                "Log in once at https://search.asf.alaska.edu, accept the licence and set a "
+                "study area."
+            )
+            if _host(answer.url) == _CDDIS_HOST:
+                who, remedy = "CDDIS", f"Log in once at https://{_CDDIS_HOST}/archive."
+            self._refuse(
+                f"The Earthdata account of {login.source} may not download from {who} yet"
+                f"{f' ({said})' if said else ''}. {remedy}"
+            )
+
+    def _refuse(self, message: str) -> NoReturn:
         self._refusal = LoginError(message)
         raise self._refusal
 
@@ -272,19 +310,7 @@ def _failure(service: Service, path: str, answer: requests.Response) -> Exceptio
     status, name = answer.status_code, path.partition("?")[0] or "its list of files"
     if status == 202:
         return _PreparingError()
-    if status in (408, 429) or status >= 500:
-        return TransientError(f"it answers {status}", _retry_after_s(answer))
-    if status == 404:
+    # CODE redirects to a bucket, which may answer 403 for a key that it lacks.
+    if status == 404 or (status == 403 and service is Service.CODE):
         return NotPublishedError(f"{service.title} does not have {name}. {_REMEDY}")
     return DownloadError(f"{service.title} answers {status} for {name}. {_REMEDY}")
-
-
-def _retry_after_s(answer: requests.Response) -> float | None:
-    """Return the pause that a server asks for, in seconds or as a date."""
-    text = answer.headers.get("Retry-After", "").strip()
-    try:
-        if text.isdecimal():
-            return float(text)
-        return (parsedate_to_datetime(text) - datetime.now(UTC)).total_seconds()
-    except (ValueError, TypeError):
-        return None

@@ -16,9 +16,10 @@ from typing import BinaryIO
 import requests
 
 from cslc_s1.download.records import is_fetched, record_download
-from cslc_s1.download.services import Service, TransientError
+from cslc_s1.download.services import Service
 from cslc_s1.download.session import Session
 from cslc_s1.errors import InputError, OutputError
+from cslc_s1.io.retry import TransientError
 
 _CHUNK_BYTES = 1 << 18
 
@@ -32,7 +33,7 @@ class Transfer:
     path: Path
     check: Callable[[Path], object]  # of the whole draft; raises `InputError`
     most_bytes: int = 1 << 29
-    served_name: str | None = None  # that `Content-Disposition` must give, if it gives one
+    served_name: str | None = None  # with which any name in `Content-Disposition` must end
 
 
 def fetch(
@@ -69,14 +70,19 @@ def _attempt(
     file: BinaryIO,
     received: Callable[[int], None],
 ) -> None:
-    """Complete the draft and check it. A cut connection is no failure while each brings more."""
+    """Complete the draft and check it.
+
+    A cut connection is no failure if it resumed the draft, and brought more.
+    """
+    versions = _version_path(draft)
     while True:
-        held = file.seek(0, os.SEEK_END)
+        held, version = file.seek(0, os.SEEK_END), versions.exists() and versions.read_bytes()
         try:
-            if _receive(session, transfer, _version_path(draft), file, received):
-                break
+            _receive(session, transfer, versions, file, received)
+            break
         except requests.RequestException:
-            if file.tell() <= held:
+            is_same = versions.exists() and versions.read_bytes() == version
+            if not (is_same and 0 < held < file.tell()):
                 raise
     os.fsync(file.fileno())
     try:
@@ -93,8 +99,8 @@ def _receive(
     version_path: Path,
     file: BinaryIO,
     received: Callable[[int], None],
-) -> bool:
-    """Write what one request brings. Return False if the draft was of another version."""
+) -> None:
+    """Write what one request brings. A draft of another version of the file is dropped."""
     held = file.tell() if version_path.exists() else 0
     headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={held}-"} if held else {})
     accepted = (200, 206, 416) if held else (200,)
@@ -113,7 +119,7 @@ def _receive(
             and version == version_path.read_bytes()
         ):
             file.truncate(0)
-            return False
+            raise TransientError("the file changed while it was fetched")
         for chunk in answer.iter_content(_CHUNK_BYTES):
             session.check_open()
             if not file.tell() and chunk.lstrip(b"\xef\xbb\xbf \r\n\t")[:14].lower().startswith(
@@ -126,7 +132,6 @@ def _receive(
             if file.tell() > transfer.most_bytes:
                 file.truncate(0)
                 raise TransientError(f"it sent more than {transfer.most_bytes:,} bytes")
-    return True
 
 
 def _version(answer: requests.Response) -> bytes:
@@ -144,7 +149,7 @@ def _check_name(answer: requests.Response, expected: str | None) -> None:
     """Refuse another file than was asked for, as the extractor has been seen to send."""
     header = Message()
     header["Content-Disposition"] = answer.headers.get("Content-Disposition", "")
-    if expected and header.get_filename(expected) != expected:
+    if expected and not header.get_filename(expected).endswith(expected):
         raise TransientError(f"it sent {header.get_filename()!r:.80} in its place")
 
 

@@ -1,34 +1,51 @@
-"""An area of interest, from a box or a GeoJSON file (RFC 7946)."""
+"""An area of interest in longitude and latitude, from a box, from shapes or from a file.
 
+shapely reads WKT, and pyogrio every other format.
+"""
+
+import functools
 import json
+import re
+import warnings
+import zipfile
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 import shapely
-import shapely.geometry
+from pyproj import CRS, Transformer
 
 from cslc_s1.errors import ConfigError, InputError
+from cslc_s1.geometry.box import check_box
 from cslc_s1.geometry.footprint import cut_at_antimeridian
 from cslc_s1.geometry.grid import LonLatBox
 
+_REMEDY = "Give GeoJSON, KML, KMZ, a shapefile or its zip, a GeoPackage or WKT."
+LARGEST_BUFFER_M = 1e6
 LARGEST_BYTES = 200_000_000
-_REMEDY = "Give GeoJSON in degrees of longitude and latitude."
-_LISTS = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
-_MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError)
+_WKT = re.compile(
+    r"(?:SRID=(\d+);\s*)?((?:MULTI)?(?:POINT|LINESTRING|POLYGON|GEOMETRYCOLLECTION)\b.*)",
+    re.IGNORECASE | re.DOTALL,
+)
+_ZIPPED = ".shp", ".kml", ".gpkg", ".geojson"
+_PIECES = 64  # of a projected outline, whose straight edges curve in degrees
+_BUFFER_STEP_DEG = 0.1  # along an edge, which is straight in degrees and not on the ground
 
 
 def read_area(path: Path) -> shapely.Geometry:
-    """Return the union of a file's points, lines and polygons, in longitudes from -180 to 180."""
+    """Return the union of the points, lines and polygons in all of a file's layers, in degrees."""
     try:
         if path.stat().st_size > LARGEST_BYTES:
             raise InputError(f"{path} is over {LARGEST_BYTES / 1e6:.0f} MB. Simplify the area.")
-        shapes = list(_shapes(json.loads(path.read_bytes())))
+        content = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). Check its path.") from error
-    except (*_MALFORMED, shapely.errors.ShapelyError) as error:
-        raise InputError(f"{path} is not GeoJSON ({_cause(error)}). {_REMEDY}") from error
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            shapes = list(_shapes(path.absolute(), content))
+    except (RuntimeError, ValueError, zipfile.BadZipFile, shapely.errors.ShapelyError) as error:
+        cause = re.sub(r"'?/vsimem/[^\s']*'?", "it", str(error)).partition(";")[0].rstrip(".")
+        raise InputError(f"{path} cannot be read as an area ({cause:.200}). {_REMEDY}") from None
     return area_of_shapes(shapes, str(path))
 
 
@@ -40,7 +57,7 @@ def area_of_shapes(shapes: list[shapely.Geometry], source: str) -> shapely.Geome
     if len(strays := points[~(np.abs(points) <= (360, 90)).all(axis=1)]):
         raise InputError(
             f"{source} has the point {strays[0].tolist()}, which is no [longitude, latitude]. "
-            "Save it in EPSG:4326."
+            "Save it in EPSG:4326, or with its coordinate system."
         )
     return cut_at_antimeridian(shapely.union_all(shapely.make_valid(shapely.force_2d(shapes))))
 
@@ -52,8 +69,10 @@ def box_area(west: float, south: float, east: float, north: float) -> shapely.Ge
 
 def area_of_box(west: float, south: float, east: float, north: float) -> shapely.Geometry:
     """Return the area of a `--bbox`, which may cross the antimeridian. Refuse a bad one."""
-    if not (-90 <= south < north <= 90 and west != east and abs(west) <= 360 >= abs(east)):
-        raise ConfigError("Give --bbox as west, south, east, north in degrees, south below north.")
+    try:
+        check_box(west, south, east, north)
+    except ValueError as error:
+        raise ConfigError(f"--bbox is {west:g} {south:g} {east:g} {north:g}: {error}.") from None
     return box_area(west, south, east, north)
 
 
@@ -68,23 +87,62 @@ def bounds_of(area: shapely.Geometry) -> LonLatBox:
     return float(spans[(widest + 1) % len(spans), 0]), south, float(reached[widest]), north
 
 
-def _cause(error: Exception) -> str:
-    """Return why a file is not GeoJSON, in a user's words."""
-    if isinstance(error, TypeError | AttributeError):
-        return "a type, list or coordinate is null or of the wrong kind"
-    return f"it lacks the key {error}" if isinstance(error, KeyError) else str(error)
+def buffered(area: shapely.Geometry, distance_m: float) -> shapely.Geometry:
+    """Return all the ground within a distance of an area's points, lines and polygons."""
+    if not 0 < distance_m <= LARGEST_BUFFER_M:
+        raise ConfigError(f"Give --buffer in metres, above 0 and up to {LARGEST_BUFFER_M:,.0f}.")
+    grown = []
+    for part in shapely.get_parts(shapely.get_parts(area)):
+        local = CRS(proj="aeqd", lon_0=part.centroid.x, lat_0=part.centroid.y, datum="WGS84")
+        to_metres = Transformer.from_crs(4326, local, always_xy=True).transform
+        flat = shapely.transform(part.segmentize(_BUFFER_STEP_DEG), to_metres, interleaved=False)
+        to_degrees = Transformer.from_crs(local, 4326, always_xy=True)
+        grown.append(_transformed(flat.buffer(distance_m), to_degrees))
+    return area_of_shapes(grown, "The area with its buffer")
 
 
-def _shapes(node: Any) -> Iterator[shapely.Geometry]:
-    """Yield every geometry in a GeoJSON object."""
-    if not isinstance(node, dict):
-        raise ValueError("an object with a type is expected")
-    if node["type"] in _LISTS:
-        for member in node[_LISTS[node["type"]]]:
-            yield from _shapes(member)
-    elif node["type"] != "Feature":
-        with np.errstate(invalid="ignore"):
-            shape = shapely.geometry.shape(node)
-        yield shape
-    elif node["geometry"] is not None:
-        yield from _shapes(node["geometry"])
+def _transformed(shape: shapely.Geometry, to_degrees: Transformer) -> shapely.Geometry:
+    """Return a shape in degrees. Across the antimeridian, its longitudes run on past 180."""
+
+    def convert(points: np.ndarray) -> np.ndarray:
+        lon_deg, lat_deg = map(np.array, to_degrees.transform(*points.T.tolist()))
+        with np.errstate(invalid="ignore"):  # a point off the map is infinite, and refused later
+            return np.c_[lon_deg - 360 * np.round((lon_deg - lon_deg[0]) / 360), lat_deg]
+
+    return shapely.transform(shape, convert)
+
+
+def _shapes(path: Path, content: bytes) -> Iterator[shapely.Geometry]:
+    text = content.decode(json.detect_encoding(content), "replace").strip()
+    if wkt := _WKT.fullmatch(text):
+        yield _in_degrees(shapely.from_wkt(wkt[2]), wkt[1] and f"EPSG:{wkt[1]}")
+        return
+    import pyogrio
+
+    sources: list[str | bytes] = [text.encode() if text.startswith("{") else str(path)]
+    if zipfile.is_zipfile(path):  # GDAL by itself looks into no folder of a zip
+        with zipfile.ZipFile(path) as archive:
+            members = map(PurePosixPath, archive.namelist())
+        wanted = (m for m in members if m.suffix.lower() in _ZIPPED and m.name[0] != ".")
+        sources = [f"/vsizip/{{{path}}}/{member}" for member in wanted]
+    for source in sources:
+        for layer, (_, kind) in enumerate(pyogrio.list_layers(source)):
+            if kind:
+                about, _, wkb, _ = pyogrio.raw.read(source, layer=layer, columns=[], force_2d=True)
+                for shape in filter(None, shapely.from_wkb(wkb, on_invalid="fix")):
+                    yield _in_degrees(shape, about["crs"])
+
+
+def _in_degrees(shape: shapely.Geometry, declared: str | None) -> shapely.Geometry:
+    """Return a shape in WGS 84. One with no declared system is taken to be so."""
+    if not declared or shape.is_empty or not (to_degrees := _transformer(declared)):
+        return shape
+    return _transformed(shapely.segmentize(shape, shape.length / _PIECES or 1), to_degrees)
+
+
+@functools.cache
+def _transformer(declared: str) -> Transformer | None:
+    system = CRS(declared).to_2d()
+    if system.is_engineering or system.equals(CRS(4326), ignore_axis_order=True):
+        return None
+    return Transformer.from_crs(system, 4326, always_xy=True)

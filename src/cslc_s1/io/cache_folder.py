@@ -9,7 +9,7 @@ CACHE_VARIABLE = "CSLC_S1_DOWNLOAD_CACHE"
 
 
 def cache_folder(kind: str) -> Path:
-    """Return the cache's folder for `orbits`, `ionex`, `burst_db`, `dem` or `geoid`."""
+    """Return the folder for `orbits`, `ionex`, `burst_db`, `dem`, `geoid` or `water`."""
     if chosen := os.environ.get(CACHE_VARIABLE):
         return Path(os.path.expanduser(chosen), kind).absolute()  # noqa: PTH111
     return platformdirs.user_cache_path("cslc_s1", appauthor=False) / "downloads" / kind

@@ -5,17 +5,22 @@ import importlib
 import io
 import logging
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from cslc_s1.errors import ConfigError, CslcError, InputError, OutputError
+from cslc_s1.io.retry import TransientError, raise_if_transient, retry
 from cslc_s1.io.urls import Url, without_secrets
+
+T = TypeVar("T")
 
 _PART_BYTES = 32 << 20
 _TIMEOUT_S = 60
 _LOGIN_REMEDY = {
-    "s3": "Check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, and their rights.",
+    "s3": "Check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, and their rights. "
+    "For a requester-pays bucket, set FSSPEC_S3_REQUESTER_PAYS=true.",
     "web": "Check the login in ~/.netrc, or sign the URL anew.",
 }
 
@@ -35,7 +40,9 @@ class RemoteFile(io.RawIOBase):
         caching = {"cache_type": "blockcache", "block_size": block_bytes}
         with _failing(url, InputError):
             options = caching if block_bytes else {"cache_type": "none"}
-            self._file = _file_system(url).open(url.with_secrets, **options)
+            self._file = _retrying(
+                url, partial(_file_system(url).open, url.with_secrets, **options)
+            )
             self.size: int = self._file.size or 0
             if url.scheme == "s3" and self._file.details["type"] != "file":
                 raise FileNotFoundError
@@ -44,20 +51,26 @@ class RemoteFile(io.RawIOBase):
         """Return whether parts of the object can be read, which not every web server allows."""
         if self.url.scheme == "s3":
             return True
-        try:
-            return self.size > 2 and bool(self.piece(1, 2))
-        except InputError:
-            return False
+        with _failing(self.url, InputError):
+            try:
+                return self.size > 2 and bool(_retrying(self.url, partial(self._read, 1, 1)))
+            except TransientError:
+                raise
+            except Exception:  # fsspec and aiohttp have no base in common
+                return False
 
     def piece(self, start: int, stop: int) -> bytes:
         """Return the bytes between two offsets, or those up to the end."""
         if (count := min(stop, self.size) - start) <= 0:
             return b""
-        file: Any = self._file
         with _failing(self.url, InputError):
-            file.seek(start)
-            if len(content := file.read(count)) != count:
-                raise OSError("it was cut short, or changed while it was read")
+            return _retrying(self.url, partial(self._read, start, count))
+
+    def _read(self, start: int, count: int) -> bytes:
+        file: Any = self._file
+        file.seek(start)
+        if len(content := file.read(count)) != count:
+            raise OSError("it was cut short, or changed while it was read")
         return content
 
     def readinto(self, buffer: Any) -> int:
@@ -89,7 +102,7 @@ def download(url: Url, path: Path) -> None:
     try:
         with _failing(url, InputError):
             path.parent.mkdir(parents=True, exist_ok=True)
-            _file_system(url).get_file(url.with_secrets, str(path))
+            _retrying(url, partial(_file_system(url).get_file, url.with_secrets, str(path)))
             if not path.is_file():
                 raise FileNotFoundError
     except BaseException:
@@ -177,6 +190,27 @@ def _file_system(url: Url) -> Any:
     return fsspec.filesystem("http", encoded=True, client_kwargs=settings)
 
 
+def _retrying(url: Url, request: Callable[[], T]) -> T:
+    """Return the result of a request, tried again by our policy. S3's library has its own."""
+    if url.scheme == "s3":
+        return request()
+    aiohttp = importlib.import_module("aiohttp")
+    broken = aiohttp.ClientConnectionError, aiohttp.ClientPayloadError, TimeoutError
+
+    def attempt() -> T:
+        try:
+            return request()
+        except Exception as error:
+            cause = (error.__cause__ or error) if isinstance(error, FileNotFoundError) else error
+            if isinstance(cause, aiohttp.ClientResponseError):
+                raise_if_transient(cause.status, cause.headers or {})
+            if isinstance(cause, broken) and not isinstance(cause, aiohttp.ClientSSLError):
+                raise TransientError(without_secrets(str(cause)) or "it timed out") from None
+            raise
+
+    return retry(attempt)
+
+
 @contextlib.contextmanager
 def _failing(url: Url, kind: type[CslcError]) -> Iterator[None]:
     """Report any failure of the libraries as one of ours. Theirs may quote a credential."""
@@ -193,7 +227,7 @@ def _failing(url: Url, kind: type[CslcError]) -> Iterator[None]:
 
 def _explained(url: Url, error: BaseException) -> tuple[str, str, bool]:
     """Return a failure's cause, its remedy, and whether it may mean that the object is absent."""
-    if url.scheme != "s3":  # fsspec calls every failure on the web a missing file
+    if isinstance(error, FileNotFoundError) and url.scheme != "s3":  # as fsspec calls any failure
         error = error.__cause__ or error
     status = getattr(error, "status", None)
     words = without_secrets(str(error)).partition("\n")[0].rstrip(".") or type(error).__name__

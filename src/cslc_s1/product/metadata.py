@@ -9,6 +9,7 @@ import numpy as np
 import yaml
 
 from cslc_s1.ancillary.dem import Dem
+from cslc_s1.ancillary.ionex import days_early
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.io.fingerprint import fingerprint
 from cslc_s1.io.locations import file_on_disk, with_urls
@@ -103,6 +104,9 @@ def write_inputs(group: h5py.Group, context: ProductContext, dem: Dem) -> None:
         ("dem_vertical_datum", dem.datum, "Vertical datum of the heights in the DEM's file"),
         ("dem_void_count", dem.void_count, "Number of void DEM pixels under the product"),
     )
+    if ancillary.tec_file and (days := days_early(ancillary.tec_file.name)):
+        about = "Days by which the provisional IONEX maps precede the acquisition"
+        put(group, "provisional_tec_days", days, about)
     for kind in ("calibration", "noise"):
         members = [companion_member(archive, each, kind) for each in context.bursts]
         names = ", ".join(PurePosixPath(member).name for member in members if member)

@@ -17,6 +17,7 @@ def manifest_md5s(archive: SafeArchive) -> dict[str, str]:
         for stream in archive.xml(MANIFEST).all(".//{*}dataObject/{*}byteStream")
         for location in stream.all("{*}fileLocation")
         for checksum in stream.all("{*}checksum[@checksumName='MD5']")
+        if checksum.text().strip("0")  # the Copernicus Data Space leaves those of one burst blank
     }
 
 

@@ -128,6 +128,12 @@ class Extract:
         )
         return cls(name, tuple(tiffs), members)
 
+    @classmethod
+    def of_xml(cls, path: Path, parent: str, polarization: str) -> Self:
+        """Read an XML's members alone, before any TIFF is there."""
+        members = _members(path, polarization)
+        return cls(parent, (), {member: (path, content) for member, content in members.items()})
+
     def measurements(self) -> dict[str, Path]:
         """Return the first TIFF of each swath and polarization, by its name in the SAFE."""
         return {

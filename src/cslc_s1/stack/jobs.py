@@ -6,7 +6,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
-from cslc_s1.ancillary.ionex import ionex_by_day
+from cslc_s1.ancillary.ionex import ionex_by_day, is_final
 from cslc_s1.burst_db.passes import Pass
 from cslc_s1.config.model import EsdOffset, RunConfig
 from cslc_s1.config.settings import Settings
@@ -45,6 +45,7 @@ class StackJob:
     static: bool = False
     orbits: Mapping[Path, str]  # the kind of each file that spans its time, the best first
     tec_files: tuple[Path, ...] = ()  # the best first
+    downloads_maps: bool = False
     cubes: tuple[Path, ...] = ()  # the nearest in time first
     needs: tuple[str, ...] = ()  # the inputs for which it must wait
     ancillary_stamps: Mapping[str, str]  # of those files, by path
@@ -76,6 +77,16 @@ class StackJob:
     def lacks(self) -> str:
         """The inputs for which it must wait, in words; empty if it has all."""
         return ", and ".join(self.needs)
+
+    @property
+    def awaits_final(self) -> bool:
+        """Whether a better orbit or map is no reason yet to make its product again.
+
+        Downloaded maps improve over days, and orbits after weeks. A product waits for both.
+        """
+        if not (self.downloads_maps and self.tec_files):
+            return False
+        return not (is_final(self.tec_files[0].name) and "POEORB" in self.orbits.values())
 
     @property
     def uses_esd(self) -> bool:
@@ -132,7 +143,8 @@ class StackJob:
         orbits = {
             p: kind for p, kind in self.orbits.items() if not is_worse(orbit_rank(kind), orbit)
         }
-        by_day, own_day = ionex_by_day(self.tec_files), ionex_by_day([Path(product.ionex or "")])
+        by_day = ionex_by_day(self.tec_files, provisional=True)
+        own_day = ionex_by_day([Path(product.ionex or "")], provisional=True)
         maps = next((by_day[day] for day in own_day if day in by_day), self.tec_files)
         tec_files = tuple(path for path in maps if not is_worse(ionex_rank(path), ionex))
         needs = list(self.needs)

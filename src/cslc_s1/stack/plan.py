@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from cslc_s1.ancillary.dem import dem_files
-from cslc_s1.ancillary.ionex import PAST_MIDNIGHT, ionex_by_day
+from cslc_s1.ancillary.ionex import PAST_MIDNIGHT, days_early, ionex_by_day
 from cslc_s1.ancillary.weather import LONGEST_WAIT, read_weather_time
 from cslc_s1.burst_db.passes import Pass
 from cslc_s1.config.settings import Settings
@@ -37,7 +37,7 @@ class StackPlan:
         self.definition, self.selected = definition, selected
         orbits, ionex, cubes = listing.orbits(), listing.ionex(), listing.cubes()
         self._orbits, self._stamps = OrbitIndex(orbits), {**orbits, **ionex, **cubes}
-        self._ionex = cache(lambda folder: ionex_by_day(_below(ionex, folder)))
+        self._ionex = cache(lambda folder: ionex_by_day(_below(ionex, folder), provisional=True))
         self._cubes = cache(lambda folder: _cube_times(_below(cubes, folder)))
         self._shared = cache(_shared_signature)
         self.without_dem = {
@@ -62,7 +62,8 @@ class StackPlan:
             # Two days' maps disagree at midnight, so a pass keeps to its own while that serves.
             days = sorted({max(overpass.day, (start - PAST_MIDNIGHT).date()), start.date()})
             maps = self._ionex(settings.tec_dir)
-            if not (tec_files := tuple(path for day in days for path in maps.get(day, ()))):
+            serving = (path for day in days for path in maps.get(day, ()))
+            if not (tec_files := tuple(sorted(serving, key=_is_provisional))):
                 needs.append(f"an IONEX file for {days[0]:%F} (day {days[0]:%j})")
         cubes: tuple[Path, ...] = ()
         if settings.weather_dir and settings.processing.corrects("troposphere"):
@@ -78,6 +79,7 @@ class StackPlan:
             overpass=overpass,
             orbits=orbits,
             tec_files=tec_files,
+            downloads_maps=self.definition.downloads("tec_dir"),
             cubes=cubes,
             needs=(*needs, *self._dem_need(burst.burst_id)),
             ancillary_stamps={str(p): self._stamps[p] for p in (*orbits, *tec_files, *cubes)},
@@ -129,6 +131,10 @@ class StackPlan:
 
 def _orbit_need(burst: Acquired) -> str:
     return f"an orbit file of {burst.platform} for {burst.start:%F}"
+
+
+def _is_provisional(path: Path) -> bool:
+    return days_early(path.name) > 0
 
 
 def _below(paths: Iterable[Path], folder: Path) -> list[Path]:

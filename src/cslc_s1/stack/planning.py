@@ -2,10 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
 from datetime import datetime
-from typing import TYPE_CHECKING
 
 from cslc_s1.errors import InputError
 from cslc_s1.io.clock import utc_now
@@ -21,9 +18,6 @@ from cslc_s1.stack.review import Review, review_stack
 from cslc_s1.stack.selection import Selection, select
 from cslc_s1.stack.sources import Listing, SafeSource, Stamps
 from cslc_s1.wording import listed
-
-if TYPE_CHECKING:
-    from cslc_s1.download.session import Session
 
 _log = logging.getLogger(__name__)
 
@@ -58,7 +52,11 @@ class Planning:
         self.asked = self._before.updated(request)
         self.from_archive = request.download and self.asked.downloads("slc_dir")
         self._selection = Selection.of(request, self._before, from_archive=self.from_archive)
-        self._services = connections.enter_context(connected()) if request.download else None
+        self._services = None
+        if request.download:
+            from cslc_s1.download.pool import connected
+
+            self._services = connections.enter_context(connected())
         self.source = self._source()
         self.unfetched = 0  # files whose absence no job's state shows
         self._select()
@@ -195,16 +193,3 @@ class Planning:
             excluded_dates=asked.excluded_dates - included,
             settings=before.settings if before.bursts else asked.settings,
         ).with_bursts(bursts)
-
-
-@contextlib.contextmanager
-def connected() -> Iterator[tuple["Session", Executor]]:
-    """Yield a session with the download services, and the threads for its transfers."""
-    from cslc_s1.download.session import CONNECTIONS, Session
-
-    pool = ThreadPoolExecutor(2 * CONNECTIONS)
-    with contextlib.closing(Session()) as session:
-        try:
-            yield session, pool
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)

@@ -1,6 +1,7 @@
 """One run of a stack, from a request to its reports; and the same in part, or for ever."""
 
 import contextlib
+import itertools
 import logging
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -10,7 +11,7 @@ from datetime import datetime, timedelta
 from time import sleep
 
 from cslc_s1 import errors
-from cslc_s1.download.services import LoginError
+from cslc_s1.download.services import LoginError, UnavailableError
 from cslc_s1.errors import CslcError, InputError
 from cslc_s1.io.clock import utc_now
 from cslc_s1.product.names import DEFINITION_NAME
@@ -23,7 +24,7 @@ from cslc_s1.stack.definition import Definition
 from cslc_s1.stack.esd.update import esd_passes
 from cslc_s1.stack.execute import Execution
 from cslc_s1.stack.folder import working_in
-from cslc_s1.stack.planning import Planning, connected
+from cslc_s1.stack.planning import Planning
 from cslc_s1.stack.products import JobKey, products_of, reconcile
 from cslc_s1.stack.report.pairs import update_pairs
 from cslc_s1.stack.report.status import StackState, state_of
@@ -103,8 +104,8 @@ def watch(request: StackRequest, interval_s: float, dialogue: Dialogue = _NOBODY
     """
     seen, used, updated = _look(request), None, None
     _log.info("Watching for new inputs, with a look every %g s.", interval_s)
-    while True:
-        if updated or seen or not request.download:
+    for looks in itertools.count():
+        if looks or seen or not request.download:
             sleep(interval_s)
         try:
             earlier, seen = seen, _look(request)
@@ -116,7 +117,8 @@ def watch(request: StackRequest, interval_s: float, dialogue: Dialogue = _NOBODY
                 request = request.model_copy(update={"force": False})
                 dialogue = replace(dialogue, ask=lambda _: False, limits_downloads=False)
         except CslcError as error:
-            if not updated or isinstance(error, LoginError):
+            may_pass = updated or isinstance(error, UnavailableError)
+            if not may_pass or isinstance(error, LoginError):
                 raise
             _log.error("%s", error)
 
@@ -146,6 +148,7 @@ def preview(request: StackRequest, *, lenient: bool = True) -> Preview:
 
 def search(request: StackRequest) -> list[TrackSummary]:
     """Return what each track in ASF's archive offers of a selection, as for a new stack."""
+    from cslc_s1.download.pool import connected
     from cslc_s1.stack.archive.source import ArchiveSource
 
     empty = Definition(folder=request.working_dir)

@@ -25,7 +25,7 @@ from cslc_s1.processing.run import make_product, room_of
 from cslc_s1.product.names import product_pattern
 from cslc_s1.product.read import LaterFormatError, check_pixels, open_hdf5
 from cslc_s1.product.record import SAFE, read_record
-from cslc_s1.records import Input, Reason, Record, why_stale
+from cslc_s1.records import Input, Reason, Record, is_worse, why_stale
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.orbit_files import read_orbit, select_orbit
 from cslc_s1.sentinel1.pixels import PixelReader
@@ -57,7 +57,7 @@ def check_product(job: StackJob, state: JobState) -> list[Reason] | None:
     """Return why a job's product is stale, as its inputs and its own bytes tell.
 
     An input that is gone or damaged is no reason, since the product is then better than a new one.
-    The result is None if there is no reason, but that kept the SAFE from being compared.
+    The result is None if there is no reason, but not every input was compared.
     """
     assert state.product
     product, inputs, is_compared = state.product, {}, True
@@ -69,6 +69,8 @@ def check_product(job: StackJob, state: JobState) -> list[Reason] | None:
                     inputs |= _safe_input(file, job, state)
                 except CslcError:
                     is_compared = False
+        if job.awaits_final:
+            inputs, is_compared = _without_interim_inputs(inputs, product), False
         reasons = why_stale(product.record, Record(inputs=inputs))
         # It was written behind the catalog's back, or an earlier run set out to replace it.
         if not reasons and (state.signature is None or state.state != "done"):
@@ -193,6 +195,16 @@ def _ancillary_inputs(job: StackJob, state: JobState, product: StoredProduct) ->
         cube = next(iter(_sound_cubes(job)), None)
     path = job.folder / product.path
     return ancillary_inputs(path, orbit, tec_file, cube, lambda p: state.stamps.get(str(p)))
+
+
+def _without_interim_inputs(inputs: dict[str, Input], product: StoredProduct) -> dict[str, Input]:
+    """Leave out an orbit or a map that is only better, since the final pair is still to come."""
+    recorded = product.record.inputs
+    return {
+        role: now
+        for role, now in inputs.items()
+        if not (role in recorded and is_worse(recorded[role].rank, now.rank))
+    }
 
 
 def _safe_input(file: h5py.File, job: StackJob, state: JobState) -> dict[str, Input]:

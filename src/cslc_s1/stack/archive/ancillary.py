@@ -6,9 +6,10 @@ import shapely
 
 from cslc_s1.download.ancillary import fetch_dem, fetch_orbits, fetch_tec
 from cslc_s1.download.burst_database import database_transfer
-from cslc_s1.download.places import dem_path
+from cslc_s1.download.places import dem_path, water_mask_path
 from cslc_s1.download.session import Session
 from cslc_s1.download.transfer import fetch
+from cslc_s1.download.water import fetch_water_mask
 from cslc_s1.stack.adoption import record_downloaded_dem
 from cslc_s1.stack.definition import Definition
 from cslc_s1.stack.request import Progress
@@ -28,11 +29,14 @@ def fetch_ancillary(
     database = None
     if definition.downloads("burst_db_file"):
         database = pool.submit(fetch, session, database_transfer())
+    outlines = shapely.from_wkt([*{b.burst_id: b.footprint for b in bursts}.values()])
+    area, water = shapely.GeometryCollection(list(outlines)), None
+    if bursts:
+        water = pool.submit(fetch_water_mask, session, water_mask_path(definition.folder), area)
     if definition.downloads("dem_file") and bursts:
         progress("Fetching the DEM", 0, 3)
-        outlines = shapely.from_wkt([*{b.burst_id: b.footprint for b in bursts}.values()])
         record_downloaded_dem(dem)
-        fetch_dem(session, pool, dem, shapely.GeometryCollection(list(outlines)), source)
+        fetch_dem(session, pool, dem, area, source)
     if definition.downloads("orbit_dir"):
         progress("Fetching orbits", 1, 3)
         failures += fetch_orbits(session, pool, sensings)
@@ -44,4 +48,6 @@ def fetch_ancillary(
         failures += fetch_tec(session, pool, sensings, definition.orbit_dir)
     if database:
         database.result()
+    if water:
+        water.result()
     return failures

@@ -1,5 +1,6 @@
 """ASF's archive as a source of SAFEs, whose bursts are fetched ahead of the workers."""
 
+import contextlib
 import logging
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
@@ -10,7 +11,14 @@ from pathlib import Path
 
 from cslc_s1.burst_db.ids import TRACKS
 from cslc_s1.burst_db.passes import next_burst
-from cslc_s1.download.bursts import discard_burst, fetch_burst, missing_files, tiff_path
+from cslc_s1.download.bursts import (
+    MislabelledError,
+    discard_burst,
+    fetch_burst,
+    missing_files,
+    tiff_path,
+    true_offer,
+)
 from cslc_s1.download.places import bursts_folder
 from cslc_s1.download.search import BurstQuery, Offer, search_bursts
 from cslc_s1.download.services import DownloadError
@@ -51,10 +59,9 @@ class ArchiveSource(SafeSource):
         self._session, self._pool, self._dialogue = session, pool, dialogue
         self._definition, self._request = definition, selection.request
         self._folder = bursts_folder(definition.folder)
-        self._offers = _search(
-            session, definition, selection
-        )  # each burst's parents, the best first
+        self._offers = _search(session, definition, selection)  # a burst's parents, the best first
         for offers in self._offers.values():
+            offers[:] = [true_offer(self._folder, offer) or offer for offer in offers]
             offers.sort(key=lambda offer: not tiff_path(self._folder, offer[0]).exists())
         self._discards = bool(definition.download and definition.download.discard_slcs)
         if self._discards:
@@ -138,20 +145,40 @@ class ArchiveSource(SafeSource):
     def _fetch(
         self, offers: list[Offer], jobs: Sequence[StackJob]
     ) -> Sequence[StackJob] | CslcError:
-        errors = []
-        for offer in offers:
+        errors: list[DownloadError] = []
+        for place, offer in enumerate(offers):
             try:
                 was_missing = missing_files(self._folder, offer)
-                path = fetch_burst(self._session, self._folder, offer, self._received.__setitem__)
+                offer = fetch_burst(self._session, self._folder, offer, self._received.__setitem__)
             except DownloadError as error:
                 errors.append(error)
+                if isinstance(error, MislabelledError) and place == len(offers) - 1:
+                    offers += self._in_other_slices(jobs[0], offers)
                 continue
+            offers[place], path = offer, tiff_path(self._folder, offer[0])
             if errors:
                 _log.warning("%s is used, since another failed: %s", path.name, errors[0])
             elif was_missing:
                 _log.info("Fetched %s.", path.name)
             return [job.with_safes({path: stamp(path)}) for job in jobs]
         return errors[0]
+
+    def _in_other_slices(self, job: StackJob, tried: list[Offer]) -> list[Offer]:
+        """Return a burst's neighbours in other parents as that burst, which their XML may hold."""
+        burst_id, day = job.burst.burst_id, job.burst.start.date()
+        query = BurstQuery(
+            burst_ids=frozenset(next_burst(burst_id, step) for step in (-1, 1)),
+            first_day=day,
+            last_day=day,
+            polarization=job.settings.processing.polarization,
+        )
+        with contextlib.suppress(DownloadError):
+            return [
+                tuple(replace(granule, burst_id=burst_id) for granule in offer)
+                for offer in search_bursts(self._session, query)
+                if offer[0].parent not in {each[0].parent for each in tried}
+            ]
+        return []
 
 
 def _search(

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, get_args
 
+from cslc_s1.ancillary.ionex import days_early
 from cslc_s1.burst_db.passes import Pass, Tracks
 from cslc_s1.errors import InputError
 from cslc_s1.reporting.statistics import grouped
@@ -59,11 +60,13 @@ class StackState:
             yield track, sorted({cell[0] for cell in cells}), sorted({cell[1] for cell in cells})
 
     def word(self, burst_id: BurstId, column: str) -> str:
-        """Return a job's state, unless its product is in doubt or awaits a precise orbit."""
+        """Return a job's state, unless its product is in doubt or awaits a map or an orbit."""
         job = self._cells.get((burst_id, column))
         if job and job.state == "done" and job.key in self.in_doubt:
             return "doubtful"
         if job and job.state == "done" and job.product and not job.key.static:
+            if days_early(job.product.ionex or ""):
+                return "provisional"
             return _ORBIT_WORDS.get(job.product.orbit_kind, "done")
         return job.state if job else "-"
 
