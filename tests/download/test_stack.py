@@ -16,6 +16,7 @@ import shapely
 from distributed import LocalCluster
 
 from cslc_s1.cli.main import main
+from cslc_s1.processing.inventory import list_bursts
 from cslc_s1.simulation.scene import SceneSpec, simulate
 from cslc_s1.simulation.spec import rough_hills
 from cslc_s1.stack import update
@@ -330,7 +331,7 @@ def test_search_lists_each_track_with_its_gaps_and_sizes(
     box = shapely.box(*map(float, AREA[1:]))
     assert whole["area_share"] == pytest.approx((outline & box).area / box.area)
     (tmp_path / "area.json").write_text(shapely.to_geojson(outline.representative_point()))
-    table = search("--geojson", str(tmp_path / "area.json"), "--track=64").splitlines()
+    table = search("--area", str(tmp_path / "area.json"), "--track=64").splitlines()
     assert table[1].split()[:2] + table[1].split()[3:8] == [
         "64",
         "ascending",
@@ -341,6 +342,18 @@ def test_search_lists_each_track_with_its_gaps_and_sizes(
         "100%",
     ]
     assert main(["search", "--bbox", "0", "0", "1", "1"]) == 3
+
+
+def test_a_point_with_a_buffer_is_an_area_to_crop_to(user, scenes, tmp_path):
+    point = list_bursts(scenes[0].safe)[0].footprint.centroid
+    (area := tmp_path / "site.wkt").write_text(point.wkt)
+    options = f"--area={area}", "--crop", "--no-static-layers", "--end-date=20240112"
+    assert user.again(*options) == 2
+    assert user.again(*options, "--buffer=300") == 0
+    (path,) = user.products()
+    with h5py.File(path) as file:
+        sides_m = [np.ptp(file[f"data/{axis}_coordinates"]) for axis in "xy"]
+    assert sides_m == pytest.approx([600, 600], abs=40)  # whole pixels, on a grid that is turned
 
 
 def test_asf_search_finds_the_same_bursts(user, services, monkeypatch, capsys):

@@ -118,7 +118,7 @@ def test_a_crop_holds_the_whole_products_pixels(fresh, finished):
     whole = describe_product(finished.product(0, 0))
     area = shapely.from_wkt(whole.footprint).centroid.buffer(0.004)
     (fresh.root / "area.json").write_text(json.dumps(area.__geo_interface__))
-    assert fresh.run("--geojson", fresh.root / "area.json", "--crop", "--no-static-layers") == 0
+    assert fresh.run("--area", fresh.root / "area.json", "--crop", "--no-static-layers") == 0
     assert set(fresh.versions()) == {fresh.product(0, date) for date in range(3)}
     window = whole.grid.window_over(area.bounds)
     with h5py.File(fresh.product(0, 0)) as crop, h5py.File(whole.path) as full:

@@ -60,7 +60,7 @@ class MakeStackResult(Displayed):
 def search(**options: Any) -> SearchResult:
     """Ask ASF's archive which tracks see an area, with their dates and sizes. No login is needed.
 
-    Give `bbox` (west, south, east, north), `area` (a GeoJSON file or a shapely geometry) or
+    Give `bbox` (west, south, east, north), `area` (a vector file or a shapely geometry) or
     `burst_id`, and usually `start_date` and `end_date`. Raises `InputError` if nothing is found.
     """
     request = _request(options | {"working_dir": os.devnull, "download": True})

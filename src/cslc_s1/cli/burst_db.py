@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from cslc_s1.cli.arguments import burst_id, degrees
 from cslc_s1.cli.listing import Item, add_format_arguments, print_items, print_table
 from cslc_s1.errors import ConfigError, CoverageError
+from cslc_s1.geometry.box import AREA_FORMATS
 from cslc_s1.sentinel1.burst_id import BurstId
 
 if TYPE_CHECKING:
@@ -63,7 +64,10 @@ def _add_query_arguments(query: argparse.ArgumentParser) -> None:
         metavar=("WEST", "SOUTH", "EAST", "NORTH"),
         help="in degrees; WEST beyond EAST crosses the antimeridian",
     )
-    place.add_argument("--area", type=Path, metavar="FILE", help="a GeoJSON file")
+    place.add_argument("--area", type=Path, metavar="FILE", help=AREA_FORMATS)
+    query.add_argument(
+        "--buffer", type=float, metavar="METRES", help="widen the point, the box or the area"
+    )
     add_format_arguments(query)
 
 
@@ -102,6 +106,17 @@ def _check_present(database: "BurstDatabase", burst_ids: list[BurstId]) -> None:
 
 
 def _area(arguments: argparse.Namespace) -> Any:
+    from cslc_s1.geometry.area import buffered
+
+    place = _place(arguments)
+    if arguments.buffer is None:
+        return place
+    if place is None:
+        raise ConfigError("--buffer needs a place. Give --point, --bbox or --area.")
+    return buffered(place, arguments.buffer)
+
+
+def _place(arguments: argparse.Namespace) -> Any:
     import shapely
 
     from cslc_s1.geometry.area import area_of_box, read_area

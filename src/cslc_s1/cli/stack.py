@@ -16,6 +16,7 @@ from cslc_s1.cli.operation import Operation, add_operator_arguments, operate
 from cslc_s1.cli.status import add_catalog_argument, print_state
 from cslc_s1.corrections import PHASE_CORRECTIONS
 from cslc_s1.errors import Bug, ConfigError, InputError
+from cslc_s1.geometry.box import AREA_FORMATS
 from cslc_s1.io.files import free_bytes
 from cslc_s1.io.sizes import size_in_words
 
@@ -86,9 +87,7 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, required: bool = Tru
     add_catalog_argument(add)
 
 
-def add_selection_arguments(
-    parser: argparse.ArgumentParser, area_flags: tuple[str, ...] = ("--geojson", "--area")
-) -> None:
+def add_selection_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the options that select dates, bursts and an area."""
     add = parser.add_argument_group("selection").add_argument
     add("--start-date", type=day, metavar="DATE", help="first day, as YYYYMMDD or YYYY-MM-DD")
@@ -101,13 +100,8 @@ def add_selection_arguments(
     add("--swath", type=_swath, nargs="+", action="extend", metavar="N", help="1, 2 or 3, or IW1")
     add("--pass", type=str.lower, choices=("ascending", "descending"), dest="direction")
     add("--bbox", type=degrees, nargs=4, metavar=("W", "S", "E", "N"), help="an area, in degrees")
-    add(
-        *area_flags,
-        type=full_path,
-        metavar="FILE",
-        dest="area",
-        help="an area, in place of --bbox",
-    )
+    add("--area", type=full_path, metavar="FILE", help=f"in place of --bbox: {AREA_FORMATS}")
+    add("--buffer", type=float, metavar="METRES", help="widen the area, or a point or a line")
     add(
         "--crop",
         action="store_const",

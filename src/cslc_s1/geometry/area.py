@@ -16,11 +16,11 @@ import shapely
 from pyproj import CRS, Transformer
 
 from cslc_s1.errors import ConfigError, InputError
-from cslc_s1.geometry.box import check_box
+from cslc_s1.geometry.box import AREA_FORMATS, check_box
 from cslc_s1.geometry.footprint import cut_at_antimeridian
 from cslc_s1.geometry.grid import LonLatBox
 
-_REMEDY = "Give GeoJSON, KML, KMZ, a shapefile or its zip, a GeoPackage or WKT."
+_REMEDY = f"Give {AREA_FORMATS}."
 LARGEST_BUFFER_M = 1e6
 LARGEST_BYTES = 200_000_000
 _WKT = re.compile(

@@ -1,4 +1,6 @@
-"""The one test of a box that a user gives in degrees. It imports nothing slow."""
+"""What users may give as a box or an area. Help and runconfigs need it, so it imports nothing."""
+
+AREA_FORMATS = "GeoJSON, KML, KMZ, a shapefile or its zip, a GeoPackage or WKT"
 
 
 def check_box(west: float, south: float, east: float, north: float) -> None:

@@ -37,7 +37,7 @@ from cslc_s1.config.settings import (
     Settings,
 )
 from cslc_s1.errors import ConfigError
-from cslc_s1.geometry.area import area_of_box, area_of_shapes, bounds_of, read_area
+from cslc_s1.geometry.area import area_of_box, area_of_shapes, bounds_of, buffered, read_area
 from cslc_s1.io.locations import local_path
 from cslc_s1.io.urls import without_secrets
 from cslc_s1.product.record import ESD, LUTS, PHASES
@@ -145,6 +145,7 @@ class StackRequest(BaseModel):
     direction: Literal["ascending", "descending"] | None = None
     bbox: Annotated[tuple[float, float, float, float], BeforeValidator(_box)] | None = None
     area: Annotated[Path | shapely.Geometry, PlainValidator(_area)] | None = None
+    buffer: float | None = None  # metres around the area
     common_bursts_only: bool = False
 
     download: bool = False
@@ -176,10 +177,14 @@ class StackRequest(BaseModel):
     def _check(self) -> Self:
         is_local = self.workers is not None or self.dashboard is not None
         for wrong, message in (
-            (self.bbox and self.area, "Give --bbox or --geojson, not both."),
+            (self.bbox and self.area, "Give --bbox or --area, not both."),
             (
                 self.crop and not (self.bbox or self.area),
-                "--crop needs an area. Give --bbox or --geojson.",
+                "--crop needs an area. Give --bbox or --area.",
+            ),
+            (
+                self.buffer is not None and not (self.bbox or self.area),
+                "--buffer needs an area. Give --bbox or --area.",
             ),
             (
                 self.start_date > self.end_date,
@@ -251,8 +256,10 @@ class StackRequest(BaseModel):
     @cached_property
     def _given_area(self) -> shapely.Geometry | None:
         if self.bbox:
-            return area_of_box(*self.bbox)
-        return read_area(self.area) if isinstance(self.area, Path) else self.area
+            area = area_of_box(*self.bbox)
+        else:
+            area = read_area(self.area) if isinstance(self.area, Path) else self.area
+        return area if self.buffer is None else buffered(area, self.buffer)
 
     @cached_property
     def _changes(self) -> dict[str, Any]:
@@ -278,7 +285,7 @@ class StackRequest(BaseModel):
     def _crop_box(self) -> tuple[float, ...]:
         west, south, east, north = box = bounds_of(self._given_area)
         if west == east or south == north:
-            raise ConfigError(f"{self.area} encloses no area to crop to. Give a polygon.")
+            raise ConfigError(f"{self.area} encloses no area to crop to. Give --buffer too.")
         return box
 
 
