@@ -8,11 +8,15 @@ import pytest
 from osgeo import gdal
 
 from cslc_s1.config.loader import load_runconfig
+from cslc_s1.config.settings import compass_defaults
 from cslc_s1.errors import CoverageError, InputError
+from cslc_s1.geometry.projection import to_lon_lat
 from cslc_s1.processing.check import check_inputs
 from cslc_s1.processing.grids import grid_of
 from cslc_s1.processing.terrain import load_terrain
 from cslc_s1.product.datasets import PROCESSING
+from cslc_s1.product.read import describe_product
+from cslc_s1.product.record import as_before
 from cslc_s1.sentinel1.pixels import PixelReader
 from tests.jobs import plan_jobs
 
@@ -104,8 +108,53 @@ def test_only_voids_under_the_product_are_counted(scene, tmp_path):
     assert beside.voids.sum() == 16 and beside.void_count == 0
 
 
-def test_a_crop_over_voids_keeps_the_whole_products_pixels(scene, make_product, tmp_path):
-    changes = {DEM: with_voids(scene, tmp_path / "dem.tif", -118.04, 34.8, 30)}
+def test_one_void_on_land_spoils_nothing_and_is_not_warned_of(
+    scene, make_product, tmp_path, caplog
+):
+    changes = {DEM: with_voids(scene, tmp_path / "dem.tif", -118.05, 34.8, 1), BBOX: CROP}
+    sound, filled = (terrain_of(scene, each).dem for each in ({BBOX: CROP}, changes))
+    # The shortest waves, 2 m high and 7 pixels long, bend by about a metre between neighbours.
+    assert 0 < np.abs(filled.heights_m - sound.heights_m).max() < 3
+    assert np.isfinite(image_of(make_product(scene, changes))).all()
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("kind", "layer"), [("CSLC_S1", "VV"), ("CSLC_S1_STATIC", "local_incidence_angle")]
+)
+def test_a_product_is_empty_over_a_large_void_on_land(
+    scene, make_product, tmp_path, caplog, kind, layer
+):
+    def made(dem):
+        changes = {DEM: dem, BBOX: CROP, "primary_executable.product_type": kind}
+        with h5py.File(path := make_product(scene, changes)) as file:
+            return file["data"][layer][:], describe_product(path).grid
+
+    sound, grid = made(scene.dem)
+    found, _ = made(with_voids(scene, tmp_path / "dem.tif", -118.05, 34.8, 20))
+    lon_deg, lat_deg = to_lon_lat(grid.epsg, grid.x_centres_m(), grid.y_centres_m()[:, None])
+    off_pixels = 3600 * np.maximum(np.abs(lon_deg + 118.05), np.abs(lat_deg - 34.8))
+    assert np.isnan(found[off_pixels < 10]).all()
+    assert np.isfinite(found[off_pixels > 18]).all()
+    kept = np.isfinite(found)
+    assert np.abs(found - sound)[kept].max() <= 0.01 * np.abs(sound).max()
+    assert "400 pixels of the DEM lie in large voids on land" in caplog.text
+
+
+def test_compasss_commands_put_a_void_at_0_m(scene, tmp_path):
+    config = load_runconfig(scene.runconfig)
+    changes = {DEM: with_voids(scene, tmp_path / "dem.tif", -118.05, 34.8, 20)}
+    for keys in compass_defaults(config), as_before(config):
+        dem = terrain_of(scene, keys | changes).dem
+        assert dem.gaps is None and not dem.heights_m[dem.voids].any()
+        assert "400 pixels of the DEM have no height and were put at 0 m" in dem.warnings[0]
+
+
+@pytest.mark.parametrize(("side", "lat_deg"), [(9, 34.8), (30, 34.8), (260, 34.84)])
+def test_a_crop_over_voids_keeps_the_whole_products_pixels(
+    scene, make_product, tmp_path, side, lat_deg
+):
+    changes = {DEM: with_voids(scene, tmp_path / "dem.tif", -118.04, lat_deg, side)}
     whole, crop = make_product(scene, changes), make_product(scene, changes | {BBOX: CROP})
     with h5py.File(whole) as outer, h5py.File(crop) as inner:
         axes = "data/y_coordinates", "data/x_coordinates"

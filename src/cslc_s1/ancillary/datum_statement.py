@@ -30,6 +30,7 @@ class DatumStatement:
 
     datum: Datum | Literal["assumed"] | None = None
     description: str = ""
+    fills_voids: bool = True  # or else they are put at 0 m
 
     def datum_for(self, names: Sequence[str]) -> Datum | None:
         """Return the datum of a DEM that declares none, given the names of its files."""

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ from cslc_s1.arrays import FloatArray
 from cslc_s1.constants import HIGHEST_HEIGHT_M, LOWEST_HEIGHT_M
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.ellipsoid import unwrap_longitude
-from cslc_s1.geometry.projection import LON_LAT, Crs, from_lon_lat
+from cslc_s1.geometry.projection import LON_LAT, Crs, from_lon_lat, to_lon_lat
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.locations import gdal_name
 from cslc_s1.io.rasters import open_raster
@@ -76,10 +76,17 @@ class Dem:
     window: Window
     heights_m: NDArray[np.float32]
     voids: NDArray[np.bool_] | None = None  # pixels that had no height and were filled, if any
+    gaps: NDArray[np.bool_] | None = None  # those of large voids on land, if any
     void_count: int = 0  # of those that matter: under the product, or else in the window
     datum: str = "WGS 84 ellipsoid (assumed)"  # of the file
     identity: str = ""  # a `DemIdentity` of the heights under a product, once that is known
     warnings: tuple[str, ...] = ()  # signs that the heights are not what they are taken for
+
+    def with_blank_gaps(self) -> Self:
+        """Return the DEM with NaN in its gaps, so that no pixel is made on their heights."""
+        if self.gaps is None:
+            return self
+        return replace(self, heights_m=np.where(self.gaps, np.float32(np.nan), self.heights_m))
 
 
 def dem_files(path: Path, statement: DatumStatement = UNSTATED) -> list[Path]:
@@ -119,11 +126,11 @@ def read_dem_grid(path: Path, near_lon_deg: float, statement: DatumStatement = U
 def read_dem(path: Path, dem_grid: DemGrid, window: Window) -> Dem:
     """Return the heights in a window of pixels. Beyond the file's edge, the edge's heights go on.
 
-    A pixel with no height, or with one that the Earth does not have, is put at 0 m above the
-    file's datum. So no height depends on the window.
+    A pixel with no height, or with one that the Earth does not have, is a void. It is filled as
+    `dem_voids` says, or else put at 0 m above the file's datum. No height depends on the window.
     """
     _check_size(path, window)
-    heights_m, voids = np.empty(window.shape, np.float32), None
+    heights_m, voids, gaps = np.empty(window.shape, np.float32), None, None
     pieces = list(_pieces(dem_grid, window))
     in_file = [Window.covering(rows, columns) for _, rows, columns in pieces]
     with _open_dem(path) as dataset:
@@ -141,6 +148,12 @@ def read_dem(path: Path, dem_grid: DemGrid, window: Window) -> Dem:
         if void.any():
             voids = np.zeros(window.shape, bool) if voids is None else voids
             voids[piece.slices] = void[chosen]
+            if dem_grid.statement.fills_voids:
+                block_m, gap = _read_filled_m(path, dem_grid, held, datum)
+                heights_m[piece.slices] = block_m[chosen]
+                if gap.any():
+                    gaps = np.zeros(window.shape, bool) if gaps is None else gaps
+                    gaps[piece.slices] = gap[chosen]
     if not sources.declaration.surface:
         refuse_signs_of_geoid(path, sources.names, heights_m, voids)
     return Dem(
@@ -148,6 +161,7 @@ def read_dem(path: Path, dem_grid: DemGrid, window: Window) -> Dem:
         window=window,
         heights_m=heights_m,
         voids=voids,
+        gaps=gaps,
         void_count=0 if voids is None else int(np.count_nonzero(voids)),
         datum=datum.name,
     )
@@ -233,6 +247,27 @@ def _file_columns(dem_grid: DemGrid, columns: np.ndarray) -> np.ndarray:
         gap = max(turn - width, 0) // 2
         columns = (columns + gap) % turn - gap
     return np.clip(columns, 0, width - 1)
+
+
+def _read_filled_m(
+    path: Path, dem_grid: DemGrid, window: Window, datum: VerticalDatum
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the heights in a window of the file with its voids filled, and which are gaps."""
+    from cslc_s1.ancillary.dem_voids import REACH_PIXELS, fill_voids  # which imports SciPy
+
+    around = window.grown(REACH_PIXELS, REACH_PIXELS) & Window.whole(dem_grid.shape)
+    with _open_dem(path) as dataset:
+        sources = read_sources(path, dataset, dem_grid.statement, [around])
+        heights_m, void = _read_heights_m(dataset, around, datum, sources)
+        west, x_column, x_row, north, y_column, y_row = dataset.transform.to_gdal()
+
+    def places(row: FloatArray, column: FloatArray) -> tuple[FloatArray, FloatArray]:
+        x, y = west + x_column * column + x_row * row, north + y_column * column + y_row * row
+        return to_lon_lat(dem_grid.crs, x, y)
+
+    gap = fill_voids(heights_m, void, around, places, sea_is_level=datum.is_geoid)
+    inner = window.within(around).slices
+    return heights_m[inner], gap[inner]
 
 
 def _read_heights_m(

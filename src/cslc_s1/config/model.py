@@ -212,6 +212,12 @@ class DynamicAncillaryFiles(Group):
         "Required unless the DEM declares it: what its heights are above. egm2008 (Copernicus), "
         "egm96 (SRTM, NASADEM, ASTER, ALOS) or ellipsoid.",
     )
+    fill_dem_voids: bool = _key(
+        True,
+        SHARED | INPUT,
+        "Interpolate small voids, and leave the image empty over large ones on land. "
+        "False puts every void at 0 m.",
+    )
     dem_description: str = _key(
         "DEM description was not provided.", FILE, "Recorded in the product."
     )
@@ -528,9 +534,9 @@ class Groups(Group):
 
     @property
     def datum_statement(self) -> DatumStatement:
-        """What is said of the DEM's vertical datum."""
+        """What is said of the DEM's vertical datum and voids."""
         files = self.value("dynamic_ancillary_file_group")
-        return DatumStatement(files.dem_vertical_datum, files.dem_description)
+        return DatumStatement(files.dem_vertical_datum, files.dem_description, files.fill_dem_voids)
 
     def urls(self) -> dict[str, list[Url]]:
         """Return the URLs that stand in place of paths, by dotted key."""

@@ -17,6 +17,7 @@ from cslc_s1.config.model import JOB, RUN, Group, Groups, InputPath, RunConfig, 
 
 DEM = "dynamic_ancillary_file_group.dem_file"
 DATUM = "dynamic_ancillary_file_group.dem_vertical_datum"
+VOIDS = "dynamic_ancillary_file_group.fill_dem_voids"
 DESCRIPTION = "dynamic_ancillary_file_group.dem_description"
 DATABASE = "static_ancillary_file_group.burst_database_file"
 CROP = "processing.geocoding.bbox"
@@ -127,6 +128,6 @@ class Settings(Groups):
 
 
 def compass_defaults(config: RunConfig | Settings) -> dict[str, Any]:
-    """Return COMPASS's contract: its convention, ellipsoidal heights, and maps only if given."""
-    keys: dict[str, Any] = {CONVENTION: "compass", DATUM: ASSUMED}
+    """Return COMPASS's contract: its convention, ellipsoidal heights as they are, optional maps."""
+    keys: dict[str, Any] = {CONVENTION: "compass", DATUM: ASSUMED, VOIDS: False}
     return keys if config.has_ionex else keys | {IONOSPHERE: False}

@@ -136,7 +136,7 @@ def geometry_of(
     """Return the model by which geo2rdr finds each pixel of a lattice's grid."""
     return Geo2RdrModel(
         lattice=lattice,
-        spline=DemSpline.of(terrain.dem),
+        spline=DemSpline.of(terrain.dem.with_blank_gaps()),
         lut=CorrectionLut.of(
             job.burst,
             terrain.nodes,

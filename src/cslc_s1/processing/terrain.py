@@ -144,13 +144,22 @@ def _with_voids_counted(job: Job, grid: MapGrid, dem: Dem, nodes: LineOfSight) -
     if dem.voids is None:
         return dem
     under = dem_pixels_under(dem, job.burst, grid, nodes)
-    count = int(np.count_nonzero(under & dem.voids))
+    fills = dem.grid.statement.fills_voids
+    unknown = dem.gaps if fills else dem.voids
+    count = 0 if unknown is None else int(np.count_nonzero(under & unknown))
     if count and count == np.count_nonzero(under):
         raise CoverageError(
             f"DEM {path} has only voids under burst {job.burst_id}. {_remedy(job, grid)} "
             "If all of it is sea, fill the voids with the sea's height."
         )
-    return replace(dem, void_count=count)
+    if count:
+        effect = (
+            "lie in large voids on land, so the product is empty there. Give a DEM without them."
+            if fills
+            else "have no height and were put at 0 m. On land, location and phase are wrong there."
+        )
+        dem = replace(dem, warnings=(*dem.warnings, f"{count} pixels of the DEM {effect}"))
+    return replace(dem, void_count=int(np.count_nonzero(under & dem.voids)))
 
 
 def grid_misses(burst_id: BurstId) -> CoverageError:
