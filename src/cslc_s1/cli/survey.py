@@ -179,6 +179,12 @@ def _print(summary: "SurveySummary") -> None:
         kept, sensor = group.without_outliers, ascii(group.sensor)[1:-1]
         errors = f"range {kept.range_m.spread}, azimuth {kept.azimuth_m.spread}"
         print(f"# {sensor}: {errors}, N = {kept.count}")
+    for each in summary.calibration:
+        if math.isfinite(each.esa_range_s):
+            constants = f"range_s {each.esa_range_s:.4e}, azimuth_s {each.esa_azimuth_s:.4e}"
+            print(
+                f"# ESA's constants for {each.sensor}, which products take by default: {constants}"
+            )
     if summary.not_applied:
         print(f"# Not applied: {', '.join(summary.not_applied)}")
     print(calibration_yaml(summary.calibration), end="")

@@ -19,9 +19,6 @@ from cslc_s1.geometry.zero_doppler import ground_point
 
 _ORBIT_MARGIN_S = 60.0
 
-RANGE_BIAS_CORRECTED = datetime(2015, 5, 5)  # in ESA's processor, by moving the sampling window
-S1C_TRUSTED = datetime(2025, 5, 19)
-
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class RangePolynomial:

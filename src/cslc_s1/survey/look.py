@@ -48,6 +48,7 @@ class Radar:
     mid_range_m: float | None = None  # at which the processor allowed for the travel time
     removed: frozenset[str] = frozenset()  # corrections that the processor has made in full
     instrument_delay: InstrumentDelay | None = None
+    early_range_bias_s: float = 0.0  # two-way; of ESA's processor, and not of the sensor
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -9,6 +9,7 @@ import numpy as np
 
 from cslc_s1.arrays import FloatArray
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
+from cslc_s1.corrections.satellite_timing import CALIBRATIONS
 from cslc_s1.geometry.ellipsoid import length
 from cslc_s1.reporting.statistics import ErrorStatistics, grouped
 from cslc_s1.survey.result import Result
@@ -113,6 +114,8 @@ class Constants:
     azimuth_error_s: float
     range_m: float
     azimuth_m: float  # along the orbit, as in the protocol's table 10
+    esa_range_s: float  # what ESA publishes, and products take by default; NaN for other sensors
+    esa_azimuth_s: float
 
 
 def errors_m(results: Sequence[Result], without: Collection[str] = ()) -> FloatArray:
@@ -216,7 +219,11 @@ def calibration_constants(results: Sequence[Result]) -> list[Constants]:
     constants = []
     for sensor, own in by_sensor(without_outliers(results)).items():
         azimuth_m = errors_m(own, ["calibration"])[:, 1]
-        range_m = errors_m([r for r in own if not r.lacks("ionosphere")], ["calibration"])[:, 0]
+        in_range = [result for result in own if not result.lacks("ionosphere")]
+        # Products correct the early bias besides these constants, which must then not hold it.
+        biases_s = np.array([result.look.radar.early_range_bias_s for result in in_range])
+        range_m = errors_m(in_range, ["calibration"])[:, 0] - biases_s * SPEED_OF_LIGHT_M_S / 2
+        esa = CALIBRATIONS.get(sensor)
         lines_of_sight = [result.look.los for result in own]
         range_s = Estimate.of(2 * range_m / SPEED_OF_LIGHT_M_S)
         azimuth_s = Estimate.of(azimuth_m / [los.beam_speed_m_s for los in lines_of_sight])
@@ -231,6 +238,8 @@ def calibration_constants(results: Sequence[Result]) -> list[Constants]:
                 azimuth_error_s=azimuth_s.mean_error,
                 range_m=Estimate.of(range_m).mean,
                 azimuth_m=float(azimuth_s.mean * orbit_speed_m_s),
+                esa_range_s=esa.range_s if esa else math.nan,
+                esa_azimuth_s=esa.azimuth_s if esa else math.nan,
             )
         )
     return constants

@@ -2,18 +2,24 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 
 import numpy as np
 
+from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.reporting.pages import counted
 from cslc_s1.reporting.statistics import grouped
-from cslc_s1.sentinel1.burst import RANGE_BIAS_CORRECTED, S1C_TRUSTED
 from cslc_s1.survey.result import Result
 from cslc_s1.survey.sources import SurveyInput
 from cslc_s1.survey.statistics import by_sensor, errors_m, measured, without_outliers
 from cslc_s1.survey.terms import survey_terms
 
 _FEWEST_PASSES = 10
+_BIAS_SETTLED = {
+    "S1A": datetime(2015, 5, 5),
+    "S1C": datetime(2025, 5, 19),
+    "S1D": datetime(2026, 4, 15),
+}
 _PRECISE_ORBITS = {None, "POEORB", "SCIE", "CALB"}  # a table's is not known; the last two are DLR's
 _WIDEST_SCATTER_M = 2.0  # IW's azimuth scatters by under a metre
 
@@ -92,14 +98,19 @@ def _sensor_warnings(sensor: str, results: Sequence[Result]) -> Iterator[str]:
             f"{sensor} mixes processor versions {', '.join(versions)}. Compare their statistics "
             "before you trust one set of constants."
         )
-    if sensor == "S1A" and any(look.when < RANGE_BIAS_CORRECTED for look in looks):
+    for bias_s, count in Counter(look.radar.early_range_bias_s for look in looks).items():
+        if bias_s:
+            yield (
+                f"{sensor}: ESA processed {counted(count, 'row')} with an early range bias of "
+                f"{bias_s * SPEED_OF_LIGHT_M_S / 2:+.2f} m. It is in their errors, but not in the "
+                "constants, since products correct it apart. Survey them apart from later ones."
+            )
+    # A table or a stripmap does not show how it was processed, so its dates must tell.
+    settled = _BIAS_SETTLED.get(sensor)
+    if settled and any(look.when < settled for look in looks if not look.origin.burst_id):
         yield (
-            f"S1A passes before {RANGE_BIAS_CORRECTED:%F} carry a bias of 1 to 3 m from the "
-            "old sampling window start time. Survey them apart."
-        )
-    if sensor == "S1C" and any(look.when < S1C_TRUSTED for look in looks):
-        yield (
-            f"S1C passes before {S1C_TRUSTED:%F} are from early in its mission. Survey them apart."
+            f"{sensor} passes before {settled:%F} may carry an early range bias of ESA's "
+            "processor, of up to 1.2 m. Survey them apart."
         )
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 from dataclasses import replace
 from types import SimpleNamespace
@@ -65,7 +66,41 @@ def rows_of(path):
         return list(csv.DictReader(file))
 
 
-def test_the_simulated_scene_has_no_error_and_the_annotated_windows(tmp_path, scene):
+def test_a_survey_measures_the_raw_sensor_and_shows_esas_constants_beside(tmp_path, scene, capsys):
+    outcome = survey_scene(tmp_path, scene)
+    (found,), published = outcome.summary["calibration"], (7.4103e-10, 6.3522e-6)  # AUX_ITC
+    assert (found["esa_range_s"], found["esa_azimuth_s"]) == published
+    assert found["range_s"] == pytest.approx(published[0], abs=1e-11)  # 1.5 mm
+    assert found["azimuth_s"] == pytest.approx(published[1], abs=0.5e-6)  # 3.5 mm
+    assert "by default: range_s 7.4103e-10, azimuth_s 6.3522e-06" in capsys.readouterr().out
+    assert "<td>+0.7410</td><td>+6.35</td>" in (tmp_path / "report.html").read_text()
+
+
+def test_the_early_range_bias_is_in_the_errors_but_not_in_the_constants(tmp_path, scene):
+    safe = shutil.copytree(scene.safe, tmp_path / scene.safe.name)
+    (burst,), bias_s = Safe(safe).bursts("VV"), -8.2256909e-9
+    # As processed in 2014: the annotated range times lack the bias, and so are shorter.
+    first_s = 2 * burst.near_range_m / LIGHT_M_S + bias_s
+    window = (
+        f"<swstList><swst><value>{first_s - burst.rank * burst.pri_s!r}</value></swst></swstList>"
+    )
+    path = next(safe.glob("annotation/*.xml"))
+    text = re.sub(
+        r"(<imageInformation>.*?<slantRangeTime>)[^<]*",
+        rf"\g<1>{first_s!r}",
+        path.read_text(),
+        count=1,
+        flags=re.S,
+    )
+    path.write_text(text.replace("<rank>", f"{window}<rank>"))
+    outcome = survey_scene(tmp_path / "out", scene, safes=[safe])
+    assert outcome.column("range_m").mean() == pytest.approx(0.111 - 1.233, abs=0.002)
+    assert outcome.summary["calibration"][0]["range_s"] == pytest.approx(7.4103e-10, abs=1e-11)
+    assert any("early range bias of -1.23 m" in text for text in outcome.summary["cautions"])
+
+
+def test_the_simulated_scene_has_no_error_and_the_annotated_windows(tmp_path):
+    scene = simulate(tmp_path / "scene", SceneSpec(complete=False))
     outcome = survey_scene(tmp_path, scene)
     assert_exact(outcome, Safe(scene.safe).bursts("VV")[0])
     assert [row["status"] for row in outcome.rows] == ["ok"] * len(scene.targets)
@@ -95,7 +130,9 @@ def test_the_judges_scene(tmp_path, judge_scene):
 
 
 def test_a_zip_is_inflated_once_and_an_overlap_is_measured_twice(tmp_path, monkeypatch):
-    spec = SceneSpec(bursts=2, zipped=True, ascending=False, samples=768, target_columns=2)
+    spec = SceneSpec(
+        complete=False, bursts=2, zipped=True, ascending=False, samples=768, target_columns=2
+    )
     scene = simulate(tmp_path / "l'été 1", spec)
     starts, rewind = [], member_stream._DeflatedStream._rewind
     monkeypatch.setattr(

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from cslc_s1.arrays import FloatArray
 from cslc_s1.burst_db.ids import identify
 from cslc_s1.corrections.ionosphere import SENTINEL_1_SHARE
+from cslc_s1.corrections.satellite_timing import early_range_bias_s
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.geometry.window import Window
@@ -104,6 +105,7 @@ class BurstImage(_SafeImage[Burst]):
             doppler_hz=float(doppler_centroid_hz(self.image, los.time_s, los.range_m)),
             fm_rate_hz_s=float(self.image.fm_rate(los.range_m)),
             mid_range_m=self.image.iw2_mid_range_m,
+            early_range_bias_s=early_range_bias_s(self.image),
         )
 
     def burst_fraction(self, time_s: float) -> float:
