@@ -14,11 +14,13 @@ from osgeo import gdal, osr
 from pyproj import Transformer, datadir
 
 from cslc_s1.ancillary import dem as dem_reader
+from cslc_s1.ancillary.datum_statement import DatumStatement
 from cslc_s1.ancillary.dem import read_dem, read_dem_grid
 from cslc_s1.errors import InputError
 from cslc_s1.geocoding.dem_interpolation import DemSpline, dem_window
 from cslc_s1.geometry.window import Window
 
+AS_COMPASS = DatumStatement("assumed", fills_voids=False)
 STEP = 0.001
 EAST, NORTH = np.random.default_rng(1).uniform(-0.02, 0.02, (2, 50))
 
@@ -60,14 +62,14 @@ def plane(lon_deg=-118.0):
 
 
 def heights_at(path, lon_deg, lat_deg):
-    dem_grid = read_dem_grid(path, float(lon_deg[0]))
+    dem_grid = read_dem_grid(path, float(lon_deg[0]), AS_COMPASS)
     row, column = dem_grid.pixel(lon_deg, lat_deg)
     assert dem_grid.holds(row, column).all()
     return DemSpline.of(read_dem(path, dem_grid, dem_window(row, column))).at(row, column)
 
 
 def whole(path):
-    dem_grid = read_dem_grid(path, -118.0)
+    dem_grid = read_dem_grid(path, -118.0, AS_COMPASS)
     return read_dem(path, dem_grid, Window.whole(dem_grid.shape))
 
 
@@ -282,7 +284,7 @@ def test_a_geoid_is_seen_in_a_new_process_whose_proj_data_holds_only_grids(tmp_p
 def test_too_many_pixels_are_refused_before_any_is_read(tmp_path):
     path = write(tmp_path / "dem.tif", *plane())
     with pytest.raises(InputError, match=r"too fine.*400,000,000"):
-        read_dem(path, read_dem_grid(path, -118.0), Window(0, 45_000, 0, 110_000))
+        read_dem(path, read_dem_grid(path, -118.0, AS_COMPASS), Window(0, 45_000, 0, 110_000))
 
 
 @given(st.integers(0, 420), st.binary(min_size=1, max_size=4), st.none() | st.integers(0, 27000))
@@ -291,6 +293,6 @@ def test_a_damaged_file_gives_earthly_heights_or_our_own_error(tmp_path, at, jun
     content = path.read_bytes()
     path.write_bytes((content[:at] + junk + content[at + len(junk) :])[:length])
     with contextlib.suppress(InputError):
-        dem = read_dem(path, read_dem_grid(path, -118.0), Window(-3, 85, -3, 85))
+        dem = read_dem(path, read_dem_grid(path, -118.0, AS_COMPASS), Window(-3, 85, -3, 85))
         assert np.all((dem.heights_m >= -600) & (dem.heights_m <= 9000))
     path.unlink()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from osgeo import gdal, osr
+from osgeo import gdal
 
 from cslc_s1.ancillary.dem import read_dem, read_dem_grid
 from cslc_s1.geometry.window import Window
@@ -16,7 +16,7 @@ NEVADA, BIG_SUR = (-117.0, 39.0), (-122.05, 36.4)  # the coast lies about 500 pi
 def reader(path, corner, voids):
     with gdal.GetDriverByName("GTiff").Create(path, *SHAPE[::-1], 1, gdal.GDT_Float32) as dem:
         dem.SetGeoTransform([corner[0], 1 / 3600, 0, corner[1], 0, -1 / 3600])
-        dem.SetSpatialRef(osr.SpatialReference(epsg=4979))
+        dem.SetProjection("EPSG:4979")
         dem.GetRasterBand(1).SetNoDataValue(-32768)
         dem.WriteArray(np.where(voids, -32768, PLANE_M))
     grid = read_dem_grid(path, corner[0])
