@@ -235,7 +235,7 @@ def test_what_is_not_a_dem_is_refused(tmp_path, settings, cause):
     values, transform = plane()
     path = write(tmp_path / "dem.tif", values, **{"transform": transform} | settings)
     with pytest.raises(InputError, match=rf"dem\.tif.*{cause}"):
-        read_dem_grid(path, -118.0)
+        read_dem_grid(path, -118.0, AS_COMPASS)
 
 
 def test_a_file_cut_short_in_its_table_of_strips_is_not_read_as_zeros(tmp_path):

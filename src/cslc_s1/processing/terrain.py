@@ -144,6 +144,7 @@ def _with_voids_counted(job: Job, grid: MapGrid, dem: Dem, nodes: LineOfSight) -
     if dem.voids is None:
         return dem
     under = dem_pixels_under(dem, job.burst, grid, nodes)
+    dem = replace(dem, void_count=int(np.count_nonzero(under & dem.voids)))
     fills = dem.grid.statement.fills_voids
     unknown = dem.gaps if fills else dem.voids
     count = 0 if unknown is None else int(np.count_nonzero(under & unknown))
@@ -159,7 +160,7 @@ def _with_voids_counted(job: Job, grid: MapGrid, dem: Dem, nodes: LineOfSight) -
             else "have no height and were put at 0 m. On land, location and phase are wrong there."
         )
         dem = replace(dem, warnings=(*dem.warnings, f"{count} pixels of the DEM {effect}"))
-    return replace(dem, void_count=int(np.count_nonzero(under & dem.voids)))
+    return dem
 
 
 def grid_misses(burst_id: BurstId) -> CoverageError:
