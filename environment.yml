@@ -14,6 +14,7 @@ dependencies:
   - libgdal-hdf5
   - libgdal-netcdf
   - sqlite>=3.45 # an older one overwrites libsqlite, and GDAL no longer loads
+  - pyogrio
   - pyproj>=3.7
   - shapely>=2.1
   - h5py

@@ -44,6 +44,7 @@ requirements:
     - pillow
     - platformdirs
     - pydantic >=2
+    - pyogrio
     - pyproj >=3.7
     - pysolid >=0.3.3,<0.3.5
     - pystac
