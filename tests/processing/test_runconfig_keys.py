@@ -8,6 +8,7 @@ import pytest
 
 from cslc_s1.config.loader import load_runconfig
 from cslc_s1.config.model import Switches
+from cslc_s1.errors import ConfigError
 from cslc_s1.processing.run import run_config
 from cslc_s1.product.read import describe_product
 from cslc_s1.product.traits import read_traits
@@ -158,8 +159,10 @@ def test_a_timing_offset_is_for_its_own_satellite(make, plain):
 
 
 def test_an_esd_offset_is_a_recorded_timing_offset_and_no_trait(make, plain):
-    moved = make({f"{LUTS}.esd_offset": {"azimuth_s": 5e-5, "deviation_s": 2e-7}})
-    assert same(image(moved), image(make({f"{LUTS}.timing_offsets": {"S1A": {"azimuth_s": 5e-5}}})))
+    offset = {f"{LUTS}.esd_offset": {"azimuth_s": 5e-5, "deviation_s": 2e-7}}
+    early, late = ({f"{LUTS}.timing_offsets": {"S1A": {"azimuth_s": s}}} for s in (5e-5, 1e-4))
+    assert same(image(make(early | offset)), image(make(late)))
+    moved = make(offset)
     assert read_traits(moved) == read_traits(plain)
     for path, expected in (moved, [5e-5, 2e-7]), (plain, [0, np.nan]):
         with h5py.File(path) as file:
@@ -178,6 +181,14 @@ def test_an_esd_offset_is_a_recorded_timing_offset_and_no_trait(make, plain):
 def test_an_esd_offset_that_cannot_be_applied_is_refused(make, keys, message):
     with pytest.raises(ValueError, match=message):
         make({LUTS: keys})
+
+
+def test_a_plain_run_with_esd_needs_an_offset(make):
+    for offset in {}, {"azimuth_s": 0}:  # the second as `init` prints it
+        with pytest.raises(ConfigError, match="one run cannot measure"):
+            make({LUTS: {"esd": True, "esd_offset": offset}})
+    for offset in {"azimuth_s": 5e-5}, {"deviation_s": 0}, {"unmeasured": "It is all sea."}:
+        assert make({LUTS: {"esd": True, "esd_offset": offset}}).exists()
 
 
 @pytest.mark.parametrize(

@@ -196,6 +196,7 @@ def plain_run(site, date, clean):
     )
     if stored["processing.correction_luts.esd"]:
         stored["processing.correction_luts.esd_offset.azimuth_s"] = offset_s(site, date)
+        stored["processing.correction_luts.esd_offset.deviation_s"] = 0
     stored["input_file_group.safe_file_path"] = str(site.file("slc", date))
     stored["input_file_group.orbit_file_path"] = str(site.file("orbits", date))
     stored["input_file_group.burst_id"] = list(site.definition()["bursts"])

@@ -13,8 +13,10 @@ from osgeo import gdal
 
 from cslc_s1 import CslcError
 from cslc_s1.cli.main import main
+from cslc_s1.insar.timing_offsets import why_untied
 from cslc_s1.sentinel1.member_stream import _DeflatedStream
 from cslc_s1.stack import execute
+from cslc_s1.stack.esd import track
 from cslc_s1.stack.esd import update as esd
 
 LATE_US = 0, 50, -35
@@ -27,7 +29,7 @@ pytestmark = pytest.mark.usefixtures("quickly")
 
 def simulate_dates(site, simulate_date, cycles, **changes):
     for cycle in cycles:
-        known = {"timing_error_s": LATE_US[cycle] / 1e6, "coherence": 0.95, "samples": 512}
+        known = {"timing_error_s": LATE_US[cycle % 3] / 1e6, "coherence": 0.95, "samples": 512}
         scene = simulate_date(site.root, cycle, **known | changes)
         for folder, path in (("slc", scene.safe), ("orbits", scene.orbit), ("tec", scene.ionex)):
             (site.root / folder).mkdir(exist_ok=True)
@@ -91,6 +93,9 @@ def test_a_crop_grows_by_dates_that_move_no_old_one_and_need_no_old_safe(site, c
         assert site.remade_by(*CROP, "--end-date", site.days[date]) == {site.product(0, date)}
         assert recorded_us(site, date) == pytest.approx(LATE_US[date], abs=1)
     assert site.status()["doubts"] == []
+    assert why_untied(site.product(0, 0), site.product(0, 2)) == ""
+    shutil.rmtree(site.out / "esd")  # the first date was made before it became the reference
+    assert site.status()["doubts"] == []
 
 
 def test_an_offset_outlives_a_kill_a_remake_and_the_loss_of_every_record(site, monkeypatch):
@@ -101,7 +106,7 @@ def test_an_offset_outlives_a_kill_a_remake_and_the_loss_of_every_record(site, m
         patch.setattr(execute, "run_job", killed)
         assert run(site, "--esd", *CROP) == 130
     measured = json.loads((site.out / "esd/offsets.json").read_text())["passes"][1]["offset"]
-    monkeypatch.setattr(esd, "measure_difference", None)
+    monkeypatch.setattr(track, "measure_difference", None)
     assert run(site, *CROP) == 0
     for name in ("catalog.sqlite3", "stack_definition.yaml"):
         (site.out / name).unlink()
@@ -137,6 +142,59 @@ def test_an_incoherent_date_gets_nothing_and_the_stack_says_so(site, simulate_da
     assert (
         f"{site.days[1]} has no timing offset. No overlap is usable" in site.status()["doubts"][0]
     )
+    cause = f"{site.days[1]} has no timing offset. No overlap is usable: none is coherent"
+    assert why_untied(site.product(0, 0), site.product(0, 1)).startswith(cause)
+    shutil.rmtree(site.out / "esd")
+    assert cause in site.status()["doubts"][0]
+
+    # The runconfig that such a product records makes it again.
+    with h5py.File(site.product(0, 1)) as file:
+        recorded = file["metadata/processing_information/runconfig"][()]
+    (site.root / "again.yaml").write_bytes(recorded)
+    site.product(0, 1).unlink()
+    assert main([str(site.root / "again.yaml")]) == 0
+    assert why_untied(site.product(0, 1), site.product(0, 2)).startswith(cause)
+
+
+def offsets_us(site):
+    offsets = (each["offset"] for each in site.status()["timing_offsets"])
+    return [offset and 1e6 * offset["azimuth_s"] for offset in offsets]
+
+
+@pytest.mark.parametrize("late_us", [(0, 45, 90, 135), (0, 150), (0, -600)])
+def test_whole_cycles_are_found(site, simulate_date, late_us):
+    for cycle, late in list(enumerate(late_us))[1:]:
+        simulate_dates(site, simulate_date, [cycle], timing_error_s=late / 1e6)
+    assert run(site, "--esd", *CROP) == 0
+    assert offsets_us(site)[: len(late_us)] == pytest.approx(late_us, abs=1)
+
+
+def test_overlaps_that_disagree_give_no_offset_and_the_true_cause(site, simulate_date):
+    """The second date's near range is 70 us late, and its far range 40 us early."""
+    simulate_dates(site, simulate_date, [0], samples=1024)
+    simulate_dates(site, simulate_date, [1], samples=1024, timing_error_s=70e-6)
+    far = simulate_date(site.root / "far", 1, samples=1024, timing_error_s=-40e-6, coherence=0.95)
+    (ours,), (theirs,) = (s.glob("measurement/*") for s in (site.file("slc", 1), far.safe))
+    with gdal.Open(ours, gdal.GA_Update) as image:
+        image.WriteArray(gdal.Open(theirs).ReadAsArray()[:, 512:], 512, 0)
+    assert run(site, "--esd", *CROP, "--end-date", site.days[1]) == 0
+    assert offsets_us(site) == [None, None]
+    cause = f"{site.days[1]} has no timing offset. The overlaps disagree on its timing against"
+    assert cause in site.status()["doubts"][1]
+    assert cause in why_untied(site.product(0, 0), site.product(0, 1))
+
+
+@pytest.mark.parametrize("first_run_ends", [2, 3])
+def test_each_season_has_its_own_reference_date(site, simulate_date, first_run_ends):
+    simulate_dates(site, simulate_date, [2], seed=2)
+    simulate_dates(site, simulate_date, [3], seed=2, timing_error_s=15e-6)
+    days = [*site.days, site.file("slc", 3).name.split("_")[5][:8]]
+    site = replace(site, days=days)
+    assert run(site, "--esd", *CROP, "--end-date", days[first_run_ends]) == 0
+    assert site.remade_by(*CROP) <= {site.product(0, 3)}
+    assert offsets_us(site) == pytest.approx([0, 50, 0, 15 + 35], abs=1)
+    assert why_untied(site.product(0, 2), site.product(0, 3)) == ""
+    assert "different reference dates" in why_untied(site.product(0, 1), site.product(0, 3))
 
 
 def test_a_dem_that_reaches_no_overlap_is_named(site):

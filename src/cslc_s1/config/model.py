@@ -4,6 +4,7 @@ import functools
 import json
 import os
 from collections.abc import Callable, Mapping
+from datetime import date
 from enum import Flag, auto
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeGuard, cast
@@ -348,6 +349,15 @@ class EsdOffset(Group):
     deviation_s: Annotated[float, Field(ge=0)] | None = _key(
         None, JOB, "Its standard deviation; recorded in the product."
     )
+    reference_date: date | None = _key(
+        None, JOB, "The date to which it is relative; recorded in the product."
+    )
+    unmeasured: str | None = _key(None, JOB, "Why the date has none; recorded in the product.")
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether there is an offset, which for a reference date is zero."""
+        return self.deviation_s is not None or self.azimuth_s != 0
 
 
 class CorrectionLuts(Group):

@@ -16,8 +16,9 @@ from cslc_s1.ancillary.dem import read_dem_grid
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.config.settings import Settings
 from cslc_s1.errors import CoverageError
-from cslc_s1.geocoding.geo2rdr import radar_lattice, tiles_with_data
+from cslc_s1.geocoding.geo2rdr import Geo2RdrModel, radar_lattice, tiles_with_data
 from cslc_s1.geocoding.geocoder import Geocoder
+from cslc_s1.geocoding.lut import LINES
 from cslc_s1.geometry.ellipsoid import to_earth_fixed
 from cslc_s1.geometry.grid import MapBox, MapGrid
 from cslc_s1.geometry.projection import from_lon_lat, to_lon_lat
@@ -34,7 +35,8 @@ from cslc_s1.sentinel1.measurement import Pixels
 from cslc_s1.sentinel1.pixels import PixelReader
 from cslc_s1.sentinel1.tops import doppler_centroid_hz
 
-FORMAT_VERSION = 2  # has all the arrays of 1, and a record
+FORMAT_VERSION = 2  # has all the arrays of 1, the amplitudes' changes and a record
+STEP_S = 200e-6  # a fifteenth of the resolution, over which an amplitude changes about linearly
 
 _POSTING_M = 20.0  # about the resolution along the track, so that pixels are independent
 _CELL_SIDE = 8  # pixels that make one estimate of phase and coherence
@@ -42,7 +44,7 @@ _CELL_M = _POSTING_M * _CELL_SIDE
 _TILE_SHAPE = 48, 256
 _EDGE_LINES, _EDGE_SAMPLES = 6, 10  # beyond the reach of the sinc's taps
 _RELIEF_M = 1000.0  # by which the ground may differ from the annotated heights
-_ARRAYS = "epsg", "cells", "looks", "separation_hz"
+_ARRAYS = "epsg", "cells", "looks", "separation_hz", "changes"
 _NODES = 129  # across the swath
 _CELLS_A_ROW = 1 << 20  # more than any projection has
 
@@ -55,12 +57,14 @@ class OverlapSample:
     cells: Array  # a number for each, which is the same on every date
     looks: Array  # float16 [earlier or later burst, cell, each pixel's real and imaginary part]
     separation_hz: FloatArray  # the earlier burst's Doppler centroid less the later one's
+    # float16 [burst, cell, pixel]: what each amplitude gains `STEP_S` later in the image
+    changes: Array | None = None  # None in format 1
     record: Record = field(default_factory=Record)  # empty in format 1
 
     def save(self, path: Path) -> None:
         """Publish the sample as a NumPy archive."""
         with publishing(path) as draft, draft.open("wb") as file:
-            parts = {name: getattr(self, name) for name in _ARRAYS}
+            parts = {name: part for name in _ARRAYS if (part := getattr(self, name)) is not None}
             record = json.dumps(self.record.as_json())
             np.savez(file, format_version=FORMAT_VERSION, record=record, **parts)
 
@@ -72,9 +76,9 @@ class OverlapSample:
                 if stored["format_version"] > FORMAT_VERSION:
                     return None
                 record = json.loads(stored["record"][()]) if "record" in stored else {}
-                arrays = {name: stored[name][()] for name in _ARRAYS}
+                arrays = {name: stored[name][()] for name in _ARRAYS if name in stored}
                 return cls(**arrays, record=Record.from_json(record))
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
             return None
 
 
@@ -110,7 +114,8 @@ def sample_overlap(both: tuple[OverlapLook, OverlapLook], epsg: int) -> OverlapS
     """
     earlier, later = (look.job for look in both)
     grid = _grid_over(earlier, _under_dem(earlier, both[0].window), epsg)
-    looks = np.array([_cells(_geocode(look, grid)) for look in both])
+    images = [[_cells(image) for image in _geocode(look, grid)] for look in both]
+    looks, stepped = np.swapaxes(images, 0, 1)
     power = np.mean(looks.real**2 + looks.imag**2, axis=-1, keepdims=True)
     rows, columns = np.nonzero((power[..., 0] > 0).all(axis=0))
     if not rows.size:
@@ -119,12 +124,15 @@ def sample_overlap(both: tuple[OverlapLook, OverlapLook], epsg: int) -> OverlapS
     range_m, separation_hz = _separation(earlier.burst, later.burst, *to_lon_lat(epsg, x_m, y_m))
     order = np.argsort(range_m)
     rows, columns = rows[order], columns[order]
-    scaled = np.ascontiguousarray(looks[:, rows, columns] / np.sqrt(power[:, rows, columns]))
+    scale = np.sqrt(power[:, rows, columns])
+    scaled = np.ascontiguousarray(looks[:, rows, columns] / scale)
+    changes = np.nan_to_num(abs(stepped[:, rows, columns]) / scale - abs(scaled))
     return OverlapSample(
         epsg=epsg,
         cells=(y_m // _CELL_M * _CELLS_A_ROW + x_m // _CELL_M).astype(np.int64)[order],
         looks=scaled.view(np.float32).astype(np.float16),
         separation_hz=separation_hz[order].astype(np.float32),
+        changes=changes.astype(np.float16),
     )
 
 
@@ -183,7 +191,10 @@ def _with_margin(job: Job, window: Window) -> Window:
 
 
 def _geocode(look: OverlapLook, grid: MapGrid) -> Array:
-    """Return the flattened image of the part of a look that the DEM holds; NaN elsewhere."""
+    """Return a look's flattened image, and the same from `STEP_S` later in its lines.
+
+    They are NaN beyond the part that the DEM holds.
+    """
     burst = replace(look.job.burst, valid=_under_dem(look.job, look.window))
     job = replace(look.job, bursts=(burst,))
     terrain = load_terrain(job, grid)
@@ -191,13 +202,24 @@ def _geocode(look: OverlapLook, grid: MapGrid) -> Array:
     lattice = radar_lattice(burst, grid, terrain.dem.grid)
     geometry = geometry_of(job, lattice, terrain, shifts, phases_of(job, shifts))
     read = _with_margin(job, look.window)
-    geocoder = Geocoder(burst, grid, geometry, look.pixels, read, flatten=True)
-    image = np.full(grid.shape, np.nan, np.complex64)
-    tiles = Window.whole(grid.shape).split(_TILE_SHAPE)
-    for tile in tiles_with_data(tiles, grid, geometry.lattice, geometry.reach(), terrain.dem):
-        if geocoded := geocoder.geocode(tile):
-            image[tile.slices] = geocoded.images[0]
-    return image
+    images = np.full((2, *grid.shape), np.nan, np.complex64)
+    whole = Window.whole(grid.shape).split(_TILE_SHAPE)
+    tiles = list(tiles_with_data(whole, grid, geometry.lattice, geometry.reach(), terrain.dem))
+    models = geometry, _later(geometry, STEP_S / burst.line_interval_s)
+    for image, model in zip(images, models, strict=True):
+        geocoder = Geocoder(burst, grid, model, look.pixels, read, flatten=True)
+        for tile in tiles:
+            if geocoded := geocoder.geocode(tile):
+                image[tile.slices] = geocoded.images[0]
+    return images
+
+
+def _later(geometry: Geo2RdrModel, lines: float) -> Geo2RdrModel:
+    """Return a geometry that finds every point some lines later in the image."""
+    terms = geometry.lut.terms.copy()
+    terms[..., LINES, 0] += lines
+    lut = geometry.lut._replace(terms=terms, most_lines=geometry.lut.most_lines + lines)
+    return geometry._replace(lut=lut)
 
 
 def _cells(image: Array) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 
 from cslc_s1.burst_db.ids import identify, track_warning
 from cslc_s1.config.model import RunConfig
-from cslc_s1.errors import CoverageError, CslcError, InputError
+from cslc_s1.errors import ConfigError, CoverageError, CslcError, InputError
 from cslc_s1.geometry.area import box_area
 from cslc_s1.geometry.footprint import footprint
 from cslc_s1.geometry.grid import LonLatBox, MapGrid
@@ -92,6 +92,7 @@ def plan(config: RunConfig) -> RunPlan:
     A burst in two slices is made once, and from the same slice in whatever order they are given.
     """
     config.require_local("this")  # `staging` puts copies in their place
+    _require_offset(config)
     candidates: list[Job] = []
     failures: dict[str, CslcError] = {}
     all_read = True
@@ -144,6 +145,18 @@ def polarizations_among(held: Sequence[str], choice: str, safe: Path) -> list[st
 def threads_of(config: RunConfig) -> int:
     """Return the number of threads that one burst may use."""
     return config.worker.threads or available_cores()
+
+
+def _require_offset(config: RunConfig) -> None:
+    """Refuse a CSLC that would claim spectral diversity, with no offset and no reason for that."""
+    luts = config.processing.correction_luts
+    is_told = luts.esd_offset.is_measured or luts.esd_offset.unmeasured
+    if luts.esd and not is_told and config.primary_executable.product_type == "CSLC_S1":
+        raise ConfigError(
+            "processing.correction_luts.esd is true, but one run cannot measure a date's timing "
+            "offset. Use `cslc_s1 stack --esd`; or give esd_offset.azimuth_s, and for a reference "
+            "date deviation_s: 0; or set esd: false."
+        )
 
 
 def _plan_safe(safe: Safe, config: RunConfig) -> RunPlan:

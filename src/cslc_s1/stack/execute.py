@@ -14,7 +14,7 @@ from cslc_s1.reporting.statistics import grouped
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.stack.catalog import Catalog, Checksums
 from cslc_s1.stack.cluster import Cluster
-from cslc_s1.stack.esd.update import OffsetUpdate
+from cslc_s1.stack.esd.update import jobs_with_offsets
 from cslc_s1.stack.ground import pin_grid
 from cslc_s1.stack.jobs import StackJob
 from cslc_s1.stack.lanes import zipped_swaths
@@ -62,7 +62,7 @@ class Execution:
             sizes_gb = review.new_bytes / 1e9, free / 1e9
             _log.warning("The products need about %.1f GB, and %.1f GB are free.", *sizes_gb)
         self._start(review.to_do)
-        for batch in OffsetUpdate(review, self._cluster, self._source, self._checksums).batches():
+        for batch in jobs_with_offsets(review, self._cluster, self._source, self._checksums):
             if added := {job.key: job for job, _ in batch if job.key not in self._unmade}:
                 _log.warning(
                     "To make again: %d, because their date's timing offset has changed (%s).",

@@ -16,6 +16,8 @@ from cslc_s1.records import Input, is_worse
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.stack.products import JobKey, JobState, StoredProduct
 
+_NOT_YET = EsdOffset(unmeasured="It is still to be measured.")  # while a job is only checked
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Acquired:
@@ -108,7 +110,7 @@ class StackJob:
                 "dynamic_ancillary_file_group.weather_model_file": next(iter(self.cubes), None),
                 "product_path_group.product_path": self.folder,
                 "primary_executable.product_type": "CSLC_S1_STATIC" if self.static else "CSLC_S1",
-                f"{LUTS}.esd_offset": self.offset,
+                f"{LUTS}.esd_offset": (self.offset or _NOT_YET) if self.uses_esd else None,
             }
         )
 

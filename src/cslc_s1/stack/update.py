@@ -21,7 +21,7 @@ from cslc_s1.stack.archive.tracks import TrackSummary, summarise_tracks
 from cslc_s1.stack.catalog import Catalog, Checksums, open_catalog
 from cslc_s1.stack.cluster import Cluster
 from cslc_s1.stack.definition import Definition
-from cslc_s1.stack.esd.update import esd_passes
+from cslc_s1.stack.esd.passes import esd_passes
 from cslc_s1.stack.execute import Execution
 from cslc_s1.stack.folder import working_in
 from cslc_s1.stack.planning import Planning

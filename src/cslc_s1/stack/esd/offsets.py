@@ -29,6 +29,8 @@ ESD_FOLDER = "esd"
 FORMAT_VERSION = 2
 _NAME = f"{ESD_FOLDER}/offsets.json"
 
+_NOT_RECORDED = "Its products were made without one."
+
 _BurstName = Annotated[Burst, PlainSerializer(str)]
 
 _log = logging.getLogger(__name__)
@@ -46,6 +48,14 @@ class PassOffset(BaseModel):
     orbit_kind: str
     signature: str = ""  # of its overlaps' jobs; while that is the same, so are their inputs
     overlaps: dict[_BurstName, Record] = {}  # each sample's record, by the earlier burst
+
+    def changed(self, **fields: object) -> Self:
+        """Return a copy with other values in some fields."""
+        return self.model_copy(update=fields)
+
+    def for_products(self) -> EsdOffset:
+        """Return what the pass's products apply and record: the offset, or why there is none."""
+        return self.offset or EsdOffset(unmeasured=self.cause or _NOT_RECORDED)
 
 
 @dataclass
@@ -66,6 +76,16 @@ class Offsets:
                 continue
             if found := _recorded(folder, key, products[key]):
                 passes[overpass] = found
+        # A date may have become a reference after its products were made.
+        references = {(p.track, e.offset.reference_date) for p, e in passes.items() if e.offset}
+        for overpass, each in passes.items():
+            if (
+                not each.overlaps
+                and not each.offset
+                and (overpass.track, overpass.day) in references
+            ):
+                zero = EsdOffset(deviation_s=0.0, reference_date=overpass.day)
+                passes[overpass] = each.changed(offset=zero, cause="")
         return cls(folder, passes)
 
     def input(self, overpass: Pass) -> Input | None:
@@ -116,11 +136,10 @@ def _recorded(folder: Path, key: JobKey, product: StoredProduct) -> PassOffset |
     if config is None:
         return None
     offset = config.processing.correction_luts.esd_offset
-    is_measured = offset.deviation_s is not None or offset.azimuth_s
     return PassOffset(
         burst_id=key.burst_id,
         start=product.start,
-        offset=offset if is_measured else None,
-        cause="" if is_measured else "Its products were made without one.",
+        offset=offset if offset.is_measured else None,
+        cause="" if offset.is_measured else offset.unmeasured or _NOT_RECORDED,
         orbit_kind=product.orbit_kind,
     )

@@ -27,6 +27,7 @@ from cslc_s1.processing.terrain import dem_identity_under
 from cslc_s1.product.metadata import fingerprints_of
 from cslc_s1.product.record import LUTS, ORBIT, SAFE, orbit_rank, product_settings
 from cslc_s1.records import DEM_HEIGHTS, Input, Record
+from cslc_s1.reporting.statistics import grouped
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.orbit_files import select_orbit
 from cslc_s1.sentinel1.pixels import NotingReader, PixelReader
@@ -118,6 +119,11 @@ def overlaps_of(plan: StackPlan, jobs: Iterable[StackJob]) -> list[BurstOverlap]
                     job.replaces
                 )
     return _consecutive({name: job for name, job in beside.items() if not job.lacks} | own)
+
+
+def by_swath(overlaps: Iterable[BurstOverlap]) -> list[list[BurstOverlap]]:
+    """Return some overlaps in a list for each swath of each pass."""
+    return list(grouped(overlaps, lambda o: (o.earlier.overpass, o.burst_id.swath)).values())
 
 
 def shapes_samples(setting: str) -> bool:
