@@ -149,6 +149,12 @@ class Selected:
             "`cslc_s1 info` lists a SAFE's bursts."
         )
 
+    def absent(self) -> list[BurstId]:
+        """Return the bursts that were asked for by ID, and that no selected SAFE holds."""
+        request = self.selection.request
+        found = self.areas if request.common_bursts_only else self.bursts
+        return sorted(request.burst_id - {*found, *self.beside_crop})
+
     def warnings(self) -> Iterator[str]:
         """Yield a warning for the bursts that were asked for and are not taken."""
         for burst_id in sorted(self.selection.request.burst_id - {*self.bursts, *self.beside_crop}):

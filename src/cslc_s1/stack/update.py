@@ -16,6 +16,7 @@ from cslc_s1.errors import CslcError, InputError
 from cslc_s1.io.clock import utc_now
 from cslc_s1.product.names import DEFINITION_NAME
 from cslc_s1.reporting.plots import load_plotting
+from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.stack.adoption import open_definition
 from cslc_s1.stack.archive.tracks import TrackSummary, summarise_tracks
 from cslc_s1.stack.catalog import Catalog, Checksums, open_catalog
@@ -48,6 +49,7 @@ class StackResult:
     keys: tuple[JobKey, ...]
     made: frozenset[JobKey]
     unfetched: int  # files whose absence no job's state shows
+    absent: tuple[BurstId, ...]  # were asked for, and neither a SAFE nor the stack has them
 
     @property
     def done(self) -> list[JobKey]:
@@ -64,6 +66,8 @@ class StackResult:
                 yield job.key, kind(job.error or "It was not made.")
         for message in self.state.unreadable:
             yield None, InputError(message)
+        for burst_id in self.absent:
+            yield None, InputError(f"No SAFE of the chosen dates and area holds {burst_id}.")
         if self.unfetched:
             yield None, InputError(f"{self.unfetched} files were not fetched. See the log.")
 
@@ -221,11 +225,13 @@ def _update(
         stopping = aside.submit(cluster.close)
         write_reports(state)
         stopping.result()
+    with_products = {key.burst_id for key in state.products}
     result = StackResult(
         state=state,
         keys=tuple(key for key in keys if key in state.jobs),
         made=frozenset(key for key, is_made in ended.items() if is_made),
         unfetched=planning.unfetched,
+        absent=tuple(name for name in planning.selected.absent() if name not in with_products),
     )
     _log_result(result)
     return result
@@ -246,7 +252,9 @@ def _log_result(result: StackResult) -> None:
     for warning in shown:
         _log.warning("%s", warning.text)
     if len(shown) < len(state.warnings):
-        _log.warning("`cslc_s1 status` lists all %d warnings about the stack.", len(state.warnings))
+        _log.info(
+            "Warnings about the stack, which `cslc_s1 status` lists: %d.", len(state.warnings)
+        )
     counts = Counter(state.jobs[key].state for key in result.keys)
     _log.info(
         "Made %d. Of the selection, %d are done, %d failed and %d wait. See %s",
