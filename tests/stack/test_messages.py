@@ -6,10 +6,10 @@ from tests.stack.small import BURST
 
 
 def test_a_burst_that_is_asked_for_and_absent_gives_exit_code_4(small, capsys):
-    with small.making():
-        assert small.alone("--burst-id", BURST) == 0
+    with small.making(2):  # the date that the stack still lacks
         assert small.alone("--burst-id", BURST, "t001_000001_iw2") == 4
     assert "holds t001_000001_iw2" in capsys.readouterr().err
+    assert small.alone("--burst-id", BURST) == 0
 
 
 def test_a_recorded_warning_is_no_warning_of_each_later_run(small, capsys):
