@@ -152,7 +152,7 @@ def test_watch_waits_for_whole_copies_and_orbits_and_stops_on_sigterm(fresh, sta
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
 def test_a_stop_in_the_middle_leaves_no_draft_and_no_worker(fresh, start, until, stop):
     shutil.rmtree(fresh.root / "tec")
-    run = start("cslc_s1", *fresh.words("--workers", 1))
+    run = start("cslc_s1", *fresh.words("--workers", 1, "--without", "tec-dir"))
     until(lambda: run.poll() is not None or drafts(fresh))
     children = psutil.Process(run.pid).children(recursive=True)
     workers = [child for child in children if "spawn_main" in " ".join(child.cmdline())]
