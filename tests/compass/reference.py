@@ -12,12 +12,18 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+from osgeo import gdal
 
 from cslc_s1.simulation.scene import SceneSpec, simulate
 
 # COMPASS fails on a grid under 13 km wide, hence the margins.
 SPEC = SceneSpec(
-    samples=640, target_rows=0, annotates_every_swath=True, grid_margin_m=3800, dem_margin_deg=0.1
+    samples=640,
+    target_rows=0,
+    annotates_every_swath=True,
+    grid_margin_m=3800,
+    dem_margin_deg=0.1,
+    complete=False,
 )
 WINDOWS = Path(__file__).with_name("compass_windows.npz")
 SHAPE = 24, 48
@@ -28,6 +34,8 @@ SHARES = 0.03, 0.25, 0.5, 0.75, 0.97
 def main(command):
     with tempfile.TemporaryDirectory() as folder:
         scene = simulate(Path(folder), SPEC)
+        with gdal.Open(scene.dem, gdal.GA_Update) as dem:  # COMPASS takes no other system
+            dem.SetProjection("EPSG:4326")
         subprocess.run([command, "--grid", "geo", scene.runconfig], check=True)
         (product,) = (scene.folder / "product").rglob("*.h5")
         with h5py.File(product) as file:

@@ -9,7 +9,7 @@ from cslc_s1.config.assignments import assign, leaves
 from cslc_s1.config.loader import check_groups, groups_in, read_groups
 from cslc_s1.config.model import RunConfig
 from cslc_s1.errors import ConfigError
-from cslc_s1.processing.run import RunResult, run_config
+from cslc_s1.processing.run import Existing, RunResult, run_config
 
 AnyRunconfig = PathLike | Mapping[str, Any] | RunConfig
 
@@ -27,12 +27,22 @@ def load_runconfig(
 
 
 @checked
-def run(runconfig: AnyRunconfig, *, settings: Mapping[str, Any] | None = None) -> RunResult:
-    """Make the products that a runconfig asks for. The arguments are those of `load_runconfig`.
+def run(
+    runconfig: AnyRunconfig,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    allow_mixed: bool = False,
+) -> RunResult:
+    """Make the products that a runconfig asks for, as `load_runconfig` reads it with `settings`.
+
+    `overwrite` lets a different or lesser product replace one that is there, and `allow_mixed` lets
+    a date be unlike its burst's others in the folder.
 
     One bad burst or SAFE does not stop the others. Raises a `CslcError` if no product can be made.
     """
-    return run_config(config_of(runconfig, settings))
+    existing = Existing(overwrite=overwrite, allow_mixed=allow_mixed)
+    return run_config(config_of(runconfig, settings), existing=existing)
 
 
 def config_of(

@@ -31,6 +31,12 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="keep each product that is whole and was made from these inputs and settings",
     )
+    parser.add_argument(
+        "--overwrite", action="store_true", help="replace a product by a different or a lesser one"
+    )
+    parser.add_argument(
+        "--allow-mixed", action="store_true", help="add a date that is unlike its burst's others"
+    )
     add_operator_arguments(parser)
 
 
@@ -79,7 +85,7 @@ def make_products(
 
     A failure of a `tolerated` kind is only warned of.
     """
-    from cslc_s1.processing.run import Finished, run_config
+    from cslc_s1.processing.run import Existing, Finished, run_config
 
     def note(label: str, outcome: Finished | CslcError) -> None:
         if isinstance(outcome, tolerated):
@@ -90,8 +96,13 @@ def make_products(
             burst_id, day = label.split()
             operation.add_product(outcome.path, burst_id, day, outcome.wall_s)
 
+    existing = Existing(
+        skip=arguments.skip_existing,
+        overwrite=arguments.overwrite,
+        allow_mixed=arguments.allow_mixed,
+    )
     with progress_bar() as progress:
-        result = run_config(config, progress, skip_existing=arguments.skip_existing, watcher=note)
+        result = run_config(config, progress, existing=existing, watcher=note)
     failures = {k: e for k, e in result.failures.items() if not isinstance(e, tolerated)}
     for label, error in failures.items():
         _log.error("%s was not made: %s", label, error)

@@ -37,7 +37,7 @@ from cslc_s1.product.publish import publish_product
 from cslc_s1.product.quality import quality_json, write_image_quality, write_rfi
 from cslc_s1.product.radiometry import write_radiometry
 from cslc_s1.product.rasters import Progress, RasterWriter, TileValues
-from cslc_s1.product.warnings import NO_DATA, pixel_warnings, write_warnings
+from cslc_s1.product.warnings import NO_DATA, pixel_warnings, refuse_new_zeros, write_warnings
 from cslc_s1.sentinel1.pixels import PixelReader
 
 
@@ -48,9 +48,11 @@ def make_cslc(job: Job, reader: PixelReader, progress: Progress | None = None) -
         with reader.verifying_aside(threads):
             inputs = gather_inputs(job, reader)
             context = job.product_context(inputs.grid)
+            if job.replaces:
+                refuse_new_zeros(job.replaces, context, inputs.pixels)
             with create_hdf5(drafts.enter_context(publishing(context.path)), threads) as file:
                 companions = _write_product(file, context, inputs, progress)
-        publish_product(context, drafts, companions, warn=not job.announced)
+        publish_product(context, drafts, companions)
     return context.path
 
 

@@ -53,7 +53,7 @@ def existing_product(job: Job, reader: PixelReader) -> Path | None:
     pattern, faults = product_pattern(job.config, job.burst_id, job.burst), {}
     paths = (path for path in pattern.parent.glob("*.h5") if fits_pattern(path.name, pattern))
     for path in sorted(paths, reverse=True):
-        wanted = _wanted_settings(job)
+        wanted = wanted_settings(job)
         try:
             with open_hdf5(path) as file:
                 reasons = _why_not_kept(file, job, wanted, reader)
@@ -109,7 +109,8 @@ def safe_input(
     raise InputError(f"No SAFE of {job.label} can be read.")
 
 
-def _wanted_settings(job: Job) -> dict[str, object]:
+def wanted_settings(job: Job) -> dict[str, object]:
+    """Return the settings that a job's product would record."""
     grid, config = grid_of(job), job.config
     settings = product_settings(
         config, job.burst.acquisition.platform, static=asks_for_static(config)

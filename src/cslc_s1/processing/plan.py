@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class Job:
     bursts: tuple[Burst, ...]  # one for each polarization, on the orbit from the orbit file
     spares: tuple["Job", ...] = ()  # the same burst in other slices, should this one be damaged
     kept_grid: MapGrid | None = None  # of the burst's dates that are there, if no database tells
-    announced: bool = False  # the user has been told what its product replaces
+    replaces: Path | None = None  # a product that must not give way to one with lines of zeros
 
     def __post_init__(self) -> None:
         if self.burst.orbit_distance_m >= self.config.input_file_group.max_orbit_distance:
@@ -64,6 +65,10 @@ class Job:
     def label(self) -> str:
         """The burst's ID and date, by which messages name the job."""
         return _label(self.burst_id, self.burst)
+
+    def changed(self, **fields: Any) -> "Job":
+        """Return this job and its spares with new values for some fields."""
+        return replace(self, spares=tuple(replace(s, **fields) for s in self.spares), **fields)
 
     def product_context(self, grid: MapGrid) -> ProductContext:
         """Return the context of this job's product on a grid, as made now."""

@@ -1,6 +1,7 @@
 """A whole runconfig: each of its bursts in turn."""
 
 import logging
+import os
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -47,11 +48,23 @@ class Finished:
     wall_s: float | None
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Existing:
+    """What a run may do about the products that are in its output folder."""
+
+    skip: bool = False  # keep one that is current
+    overwrite: bool = False  # replace one by a different or a lesser one
+    allow_mixed: bool = False  # add a date that is unlike the others
+
+
+_BY_DEFAULT = Existing()
+
+
 def run_config(
     config: RunConfig,
     progress: Callable[[str, int, int], None] | None = None,
     *,
-    skip_existing: bool = False,
+    existing: Existing = _BY_DEFAULT,
     watcher: Callable[[str, Finished | CslcError], None] = lambda *_: None,
 ) -> RunResult:
     """Make the products of a loaded runconfig. Raises a `CslcError` if none can be made.
@@ -63,7 +76,7 @@ def run_config(
         _make_scratch(config)
     products, failures = [], {}
     with staged(config) as staging:
-        for label, outcome in _outcomes(staging, progress, skip_existing):
+        for label, outcome in _outcomes(staging, progress, existing):
             watcher(label, outcome)
             if isinstance(outcome, Finished):
                 products.append(outcome.path)
@@ -75,7 +88,7 @@ def run_config(
 
 
 def _outcomes(
-    staging: Staging, progress: Callable[[str, int, int], None] | None, skip_existing: bool
+    staging: Staging, progress: Callable[[str, int, int], None] | None, existing: Existing
 ) -> Iterator[tuple[str, Finished | CslcError]]:
     """Yield what could not be planned, and then do each job and yield how it ended."""
     staging.check_bucket()
@@ -95,7 +108,7 @@ def _outcomes(
             reader.expect(last[_swath_of(job)] - job.burst.index, room_of(job.config))
             shown = progress and partial(progress, job.label)
             try:
-                outcome: Finished | CslcError = _finish(job, staging, reader, shown, skip_existing)
+                outcome: Finished | CslcError = _finish(job, staging, reader, shown, existing)
             except CslcError as error:
                 outcome = staging.explained(error)
             yield job.label, outcome
@@ -111,14 +124,15 @@ def room_of(config: RunConfig) -> Path:
 
 
 def _finish(
-    job: Job, staging: Staging, reader: PixelReader, progress: Progress | None, skip_existing: bool
+    job: Job, staging: Staging, reader: PixelReader, progress: Progress | None, existing: Existing
 ) -> Finished:
     """Keep or make a job's product, and see that it is where the runconfig wants it."""
     began_s, orbits = time.monotonic(), ", ".join(map(str, job.burst.orbit.files))
     _log.debug("%s is in %s, on the orbit of %s.", job.label, job.burst.acquisition.path, orbits)
-    with staging.product_folder(job, to_keep=skip_existing):
+    with staging.product_folder(job, to_keep=existing.skip):
+        job = _fitted_in(job, existing)
         staging.fetch_companions(job)
-        if skip_existing and (kept := _existing(job, reader)):
+        if existing.skip and (kept := _existing(job, reader)):
             _log.info("Kept %s.", staging.location(kept))
             return Finished(staging.location(kept), None)
         path, _ = make_product(job, reader, progress)
@@ -126,6 +140,15 @@ def _finish(
     wall_s = round(time.monotonic() - began_s, 3)
     _log.info("Wrote %s in %.1f s.", staging.location(path), wall_s)
     return Finished(staging.location(path), wall_s)
+
+
+def _fitted_in(job: Job, existing: Existing) -> Job:
+    folder = job.config.product_path_group.product_path
+    if not (os.path.exists(folder / str(job.burst_id)) or any(folder.glob("*.h5"))):  # noqa: PTH110
+        return job
+    from cslc_s1.processing.neighbours import fitted_in
+
+    return fitted_in(job, allow_mixed=existing.allow_mixed, overwrite=existing.overwrite)
 
 
 def _existing(job: Job, reader: PixelReader) -> Path | None:

@@ -60,7 +60,7 @@ def make_static_layers(job: Job, progress: Progress | None = None) -> Path:
             write_warnings(file, context, dem)
             if quality.perform_qa and quality.output_to_json:
                 companions[quality_path(context.path)] = quality_json(file).encode()
-        publish_product(context, drafts, companions, warn=not job.announced)
+        publish_product(context, drafts, companions)
     return context.path
 
 

@@ -8,25 +8,19 @@ from pathlib import Path
 from cslc_s1.errors import InputError, OutputError
 from cslc_s1.io.atomic import publishing
 from cslc_s1.product.identification import ProductContext
-from cslc_s1.product.record import grid_setting, product_settings, read_record
-from cslc_s1.product.traits import traits_of
-from cslc_s1.records import GRID, Record, differences
+from cslc_s1.product.record import read_record
+from cslc_s1.records import Record
 
 _log = logging.getLogger(__name__)
 
 
 def publish_product(
-    context: ProductContext,
-    drafts: contextlib.ExitStack,
-    companions: Mapping[Path, bytes],
-    *,
-    warn: bool,
+    context: ProductContext, drafts: contextlib.ExitStack, companions: Mapping[Path, bytes]
 ) -> None:
     """Publish a product whose HDF5 file is the first of some `drafts`, and so appears last.
 
     A companion never replaces a file that the earlier product does not record. Files that it
-    records, and that the new product lacks, are removed. With `warn`, say so if the earlier product
-    was made otherwise, since it may belong to a stack.
+    records, and that the new product lacks, are removed.
     """
     try:
         earlier = read_record(context.path)
@@ -38,8 +32,6 @@ def publish_product(
                 f"{path} would be overwritten, and cslc-s1 did not write it. Move or rename it."
             )
         drafts.enter_context(publishing(path)).write_bytes(content)
-    if warn and earlier.settings:
-        _warn_of_changes(earlier, context)
     drafts.close()
     for path in remove_files(context.path.parent, earlier.files.keys() - set(context.file_names)):
         _log.info("Removed %s, which belonged to the earlier product.", path)
@@ -58,14 +50,3 @@ def remove_files(folder: Path, names: Iterable[str]) -> list[Path]:
 def _holds_other(path: Path, content: bytes) -> bool:
     """Return whether a file is there with other content. A killed run may have left the same."""
     return path.is_file() and (path.stat().st_size != len(content) or path.read_bytes() != content)
-
-
-def _warn_of_changes(earlier: Record, context: ProductContext) -> None:
-    platform = context.burst.acquisition.platform
-    wanted = product_settings(context.config, platform, static=context.is_static)
-    wanted[GRID] = grid_setting(context.grid)
-    if changes := differences(traits_of(earlier.settings), wanted):
-        _log.warning(
-            "%s is replaced, and %s. Dates that were made like the old one no longer match it.",
-            *(context.path, "; ".join(map(str, changes))),
-        )

@@ -1,12 +1,13 @@
 """Traits: the settings that the dates of a burst must share, and the products that do not."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 from cslc_s1.config.model import FILE, scope_of
+from cslc_s1.product.foreign_dem import UNPROVEN, shares_dem
 from cslc_s1.product.record import FLATTEN, read_record
-from cslc_s1.records import DEM_HEIGHTS, Difference, differences
+from cslc_s1.records import DEM_FILE, DEM_HEIGHTS, Difference, differences
 from cslc_s1.wording import listed
 
 Traits = dict[str, Any]  # in JSON's types
@@ -21,6 +22,22 @@ def traits_of(settings: Mapping[str, Any]) -> Traits:
 def read_traits(path: Path) -> Traits:
     """Open a product, and return its traits."""
     return traits_of(read_record(path).settings)
+
+
+def read_traits_together(paths: Sequence[Path]) -> list[Traits]:
+    """Return the traits of some products of one burst.
+
+    Beside one of ours, another program's has our heights only if its flattening phase shows that.
+    """
+    traits = list(map(read_traits, paths))
+    ours = next((path for path, each in zip(paths, traits, strict=True) if DEM_FILE in each), None)
+    if ours and not all(DEM_FILE in each for each in traits):
+        own = traits[paths.index(ours)]
+        name = DEM_HEIGHTS if DEM_HEIGHTS in own else DEM_FILE
+        for path, each in zip(paths, traits, strict=True):
+            if DEM_FILE not in each:
+                each[name] = own[name] if shares_dem(path, ours) else UNPROVEN
+    return traits
 
 
 def usual_traits(products: Mapping[Label, Traits]) -> Label:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable
+from pathlib import Path
 
 import h5py
 
@@ -10,9 +11,11 @@ from cslc_s1.arrays import Array
 from cslc_s1.burst_db.ids import synchronisation_warning, track_warning
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.corrections.satellite_timing import early_range_bias_s
+from cslc_s1.errors import InputError
 from cslc_s1.io.locations import with_urls
 from cslc_s1.product.datasets import PROCESSING, put
 from cslc_s1.product.identification import ProductContext
+from cslc_s1.product.read import open_hdf5, text
 from cslc_s1.product.record import applies_satellite_timing
 from cslc_s1.sentinel1.warnings import burst_warnings
 
@@ -86,3 +89,16 @@ def pixel_warnings(context: ProductContext, pixels: Array) -> list[str]:
                 "`cslc_s1 check --checksums`, or download it again."
             )
     return warnings
+
+
+def refuse_new_zeros(earlier: Path, context: ProductContext, pixels: Array) -> None:
+    """Refuse pixels with lines of zeros in place of a sound product that has none."""
+    if not (zeros := pixel_warnings(context, pixels)):
+        return
+    try:
+        with open_hdf5(earlier) as file:
+            if "zero, and so is the image" in text(file.get(f"{PROCESSING}/warnings", "")):
+                return
+    except InputError:  # it is gone or damaged
+        return
+    raise InputError(f"{earlier} is kept; delete it to replace it all the same. {zeros[0]}")

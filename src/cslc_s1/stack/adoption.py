@@ -24,19 +24,27 @@ from cslc_s1.config.settings import (
 from cslc_s1.corrections import CORRECTIONS
 from cslc_s1.download.places import bursts_folder, dem_path
 from cslc_s1.download.records import download_record, record_download
-from cslc_s1.errors import InputError
+from cslc_s1.errors import ConfigError, InputError
+from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.io.cache_folder import cache_folder
 from cslc_s1.io.fingerprint import fingerprint, may_have_changed
 from cslc_s1.io.locations import file_on_disk
 from cslc_s1.processing.terrain import dem_identity_under
 from cslc_s1.product.find import DEFINITION_REMEDY, read_definition_file
-from cslc_s1.product.names import DEFINITION_NAME
-from cslc_s1.product.read import open_hdf5
-from cslc_s1.product.record import FLATTEN, LUTS, as_before, recorded_runconfig
+from cslc_s1.product.foreign_dem import was_made_on
+from cslc_s1.product.names import DEFINITION_NAME, product_type_of
+from cslc_s1.product.read import describe_product, open_hdf5
+from cslc_s1.product.record import (
+    FLATTEN,
+    FM_RATE_PHASE,
+    LUTS,
+    SATELLITE_TIMING,
+    as_before,
+    recorded_runconfig,
+)
 from cslc_s1.product.traits import traits_of, usual_traits
 from cslc_s1.records import DEM_FILE, DEM_HEIGHTS, GRID, differences
 from cslc_s1.reporting.statistics import grouped
-from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.extracted import is_burst_tiff
 from cslc_s1.stack.definition import (
     FORMAT_VERSION,
@@ -49,7 +57,7 @@ from cslc_s1.stack.definition import (
     parse_definition,
 )
 from cslc_s1.stack.ground import GRIDS_NAME, is_there
-from cslc_s1.stack.products import JobKey, JobState, StoredProduct
+from cslc_s1.stack.products import JobKey, JobState, StoredProduct, product_files
 from cslc_s1.stack.request import DemSource
 from cslc_s1.stack.sources import IndexedSafe, is_safe_folder
 
@@ -91,6 +99,21 @@ def open_definition(folder: Path, products: Mapping[JobKey, StoredProduct]) -> D
     return _derived(folder, others)
 
 
+def tell_of_new_defaults(definition: Definition) -> None:
+    """Say how to take up what an earlier version did not correct, until the stack is saved anew."""
+    if int((read_definition_file(definition.folder) or {}).get("format_version", 1)) > 1:
+        return
+    luts = (each.processing.correction_luts for each in definition.every_settings())
+    is_new = not any(product_files(definition.folder))
+    if not is_new and any(t.convention == "papers" and not t.satellite_timing for t in luts):
+        _log.warning(
+            "The stack keeps its settings, which leave the satellites' own timing and the FM-rate "
+            "phase in the image. To make all its dates again without those, give "
+            "--set %s=true --set %s=true.",
+            *(SATELLITE_TIMING, FM_RATE_PHASE),
+        )
+
+
 def with_stamps(
     states: Mapping[JobKey, JobState], safes: Mapping[Path, IndexedSafe]
 ) -> dict[JobKey, JobState]:
@@ -121,26 +144,36 @@ def offsets_from_format_1(
 
 
 def adopted_dem(
-    folder: Path, burst_id: BurstId, product: StoredProduct, candidates: list[Settings]
+    folder: Path, products: list[StoredProduct], grid: MapGrid, candidates: list[Settings]
 ) -> AdoptedDem | None:
-    """Return the heights of the first DEM that may be that of a product which records none."""
-    recorded, made = product.record.settings.get(DEM_FILE), folder / product.path
+    """Return the heights of the first DEM that is shown to be that of products without any."""
+    first = min(products, key=lambda product: product.made)
+    recorded, paths = first.record.settings.get(DEM_FILE), [folder / p.path for p in products]
     for settings in candidates:
-        if not ((path := settings.dem_file) and is_there(path)):
+        dem, statement = settings.dem_file, settings.datum_statement
+        if not (dem and is_there(dem)):
             continue
-        files = dem_files(path, settings.datum_statement)
-        if recorded is None:
-            if path != candidates[0].dem_file or may_have_changed(files, "", made):
-                _log.warning(
-                    "The products of %s do not tell which DEM they were made with. It is taken to "
-                    "be %s; if it was another, new dates will not match them.",
-                    *(burst_id, path),
-                )
-        elif not _is_unchanged(path, files, recorded, made):
-            continue
-        identity = dem_identity_under(path, settings.datum_statement, product.grid)
-        return AdoptedDem(fingerprint=recorded, heights=str(identity)) if identity else None
+        if recorded:
+            is_theirs = _is_unchanged(dem, dem_files(dem, statement), recorded, folder / first.path)
+        else:
+            is_theirs = all(was_made_on(path, dem, statement, grid) for path in paths)
+        if is_theirs and (identity := dem_identity_under(dem, statement, first.grid)):
+            return AdoptedDem(fingerprint=recorded, heights=str(identity))
     return None
+
+
+def refuse_strays(folder: Path, products: Mapping[JobKey, StoredProduct]) -> None:
+    """Refuse a stack's folder if products lie flat in it, where new dates would not follow them."""
+    for path in sorted([*folder.glob("*.h5"), *folder.glob("t*/*.h5")]):
+        if product_type_of(path.name) != "CSLC_S1":
+            continue
+        info = describe_product(path)
+        if (key := JobKey(info.burst_id, info.start.date())) not in products:
+            raise ConfigError(
+                f"{path} is a product, and lies outside its burst's and date's folder. To have the "
+                f"stack adopt it, move it to {folder / str(key.burst_id) / key.day_name}, and any "
+                "others likewise. Otherwise move them out, or use another --working-dir."
+            )
 
 
 def _is_unchanged(dem: Path, files: list[Path], recorded: str, product: Path) -> bool:

@@ -27,6 +27,7 @@ from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.io.atomic import publish_text
 from cslc_s1.io.cache_folder import cache_folder
 from cslc_s1.product.find import DEFINITION_REMEDY
+from cslc_s1.product.foreign_dem import UNPROVEN
 from cslc_s1.product.names import DEFINITION_NAME
 from cslc_s1.product.record import OFFSET, product_settings
 from cslc_s1.product.traits import traits_of
@@ -195,14 +196,10 @@ class Definition(_Section):
         if DEM_HEIGHTS in record.settings or not (burst and burst.dem_heights):
             return record
         dem, file = burst.adopted_dem, record.settings.get(DEM_FILE)
-        heights = (
-            dem.heights if dem and dem.fingerprint == file else file and f"those of {file:.20}"
-        )
-        return (
-            replace(record, settings=record.settings | {DEM_HEIGHTS: heights})
-            if heights
-            else record
-        )
+        heights = f"those of {file:.20}" if file else UNPROVEN
+        if dem and dem.fingerprint == file:
+            heights = dem.heights
+        return replace(record, settings=record.settings | {DEM_HEIGHTS: heights})
 
     def _wanted(self, key: JobKey, product: StoredProduct) -> dict[str, Any]:
         if not (burst := self.bursts.get(key.burst_id)):

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from cslc_s1.errors import InputError
 from cslc_s1.io.clock import utc_now
-from cslc_s1.stack.adoption import open_definition, with_stamps
+from cslc_s1.stack.adoption import open_definition, refuse_strays, tell_of_new_defaults, with_stamps
 from cslc_s1.stack.catalog import Catalog
 from cslc_s1.stack.cluster import Cluster
 from cslc_s1.stack.definition import BurstDefinition, Definition, write_definition
@@ -47,6 +47,7 @@ class Planning:
         self._indexed, self._catalogued = catalog.safes(), catalog.jobs()
         self._found = reconcile(folder, with_stamps(self._catalogued, self._indexed))
         self._products = products_of(self._found)
+        refuse_strays(folder, self._products)
         self._recorded = open_definition(folder, self._products)
         self._before = self._recorded.moved_to(folder)
         self.asked = self._before.updated(request)
@@ -128,6 +129,7 @@ class Planning:
         self._catalog.put_jobs(states, drop=self._catalogued.keys() - review.states.keys())
         self._catalog.put_safes(safes, drop=self._indexed.keys() - self.safes.keys())
         if review.definition.bursts:
+            tell_of_new_defaults(review.definition)
             write_definition(review.definition)
 
     def _source(self) -> SafeSource:

@@ -227,9 +227,10 @@ def _on_grid(
         if DEM_HEIGHTS not in product.record.settings and not definition.leaves_unlike(key)
     ]
     if without_heights and not burst.adopted_dem:
-        first = min(without_heights, key=lambda product: product.made)
         dems = [before.settings_of(name), burst.settings]
-        burst = burst.changed(adopted_dem=adopted_dem(definition.folder, name, first, dems))
+        burst = burst.changed(
+            adopted_dem=adopted_dem(definition.folder, without_heights, grid, dems)
+        )
     return burst.changed(dem_heights=str(identity))
 
 

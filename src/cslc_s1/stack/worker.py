@@ -145,9 +145,7 @@ def burst_job(job: StackJob) -> Job:
     planned = plan(job.runconfig())
     if not planned.jobs:
         raise combined(planned.failures.values())
-    best = planned.jobs[0]
-    spares = tuple(replace(spare, announced=True) for spare in best.spares)
-    return replace(best, announced=True, spares=spares)
+    return planned.jobs[0].changed(replaces=job.replaces and job.folder / job.replaces.path)
 
 
 def sound_orbits(job: StackJob) -> list[Path]:
