@@ -5,7 +5,7 @@ import logging
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -23,14 +23,14 @@ from cslc_s1.errors import ConfigError, CslcError
 from cslc_s1.geocoding.geo2rdr import radar_positions
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.rasters import gdal_environment
-from cslc_s1.processing.inputs import CslcInputs, gather_inputs, geocoder_of
+from cslc_s1.processing.inputs import CslcInputs, gather_inputs, geocoder_of, geometry_of
 from cslc_s1.processing.plan import Job, bare, combined, plan
 from cslc_s1.product.names import asks_for_static
 from cslc_s1.sentinel1.pixels import PixelReader
 
 Agreement = Literal["agrees", "differs", "not compared"]
 
-# isce3 has no phase corrections, and its shifts cannot follow a pixel's height.
+# isce3 corrects no phase, and its shifts cannot follow a pixel's height.
 _AS_ISCE3 = {"processing.phase_corrections": (), "processing.correction_luts.height": "node"}
 _BLOCK_MARGIN = 32  # lines and samples that isce3 gets around those where we find a window
 _EDGE_SLACK = 2  # lines and samples within which the two may end a burst differently
@@ -121,6 +121,8 @@ def _library_versions() -> dict[str, str]:
 def _check_job(job: Job, reader: PixelReader) -> Iterator[BurstCrosscheck]:
     """Yield the comparison of each polarization of a burst."""
     inputs = gather_inputs(job, reader)
+    without_phases = geometry_of(job, inputs.geometry.lattice, inputs.terrain, inputs.shifts)
+    inputs = replace(inputs, geometry=without_phases)
     for index, burst in enumerate(job.bursts):
         result = BurstCrosscheck(burst=job.label, polarization=burst.polarization)
         try:
