@@ -51,7 +51,7 @@ def isce3_image(burst, pixels, window, grid, dem_path):
     isce3.geocode.geocode_slc(
         geo_data_blocks=image,
         rdr_data_blocks=pixels.astype(np.complex64),
-        dem_raster=isce3.io.Raster(str(dem_path)),
+        dem_raster=isce3_dem(dem_path),
         radargrid=radar_grid,
         geogrid=map_grid,
         orbit=isce3_orbit(burst.orbit),
@@ -75,3 +75,8 @@ def agreement(image, reference):
     ours, theirs = image[both].astype(complex), reference[both].astype(complex)
     product = np.vdot(theirs, ours) / np.linalg.norm(ours) / np.linalg.norm(theirs)
     return abs(product), np.angle(product), int(both.sum())
+
+
+def isce3_dem(path):
+    """A DEM in degrees, without the third dimension of its system, which isce3 does not know."""
+    return isce3.io.Raster(f"vrt://{path}?a_srs=EPSG:4326")

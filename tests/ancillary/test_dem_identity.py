@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from osgeo import gdal
 
+from cslc_s1.ancillary.datum_statement import DatumStatement
 from cslc_s1.ancillary.dem_identity import DemIdentity
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.projection import from_lon_lat
@@ -16,7 +17,9 @@ from cslc_s1.records import DEM_HEIGHTS, differences
 @pytest.fixture(scope="module")
 def is_the_products(product):
     grid, recorded = describe_product(product).grid, read_traits(product)[DEM_HEIGHTS]
-    return lambda path: DemIdentity.parse(recorded).matches(dem_identity_under(path, grid))
+    return lambda path: DemIdentity.parse(recorded).matches(
+        dem_identity_under(path, DatumStatement("ellipsoid"), grid)
+    )
 
 
 def edited(scene, path, lon_deg, lat_deg):
@@ -68,7 +71,7 @@ def test_longitudes_may_be_counted_from_either_side_of_the_antimeridian(tmp_path
             dem.SetGeoTransform((west_deg, 1 / 1200, 0, -16.75, 0, -1 / 1200))
             dem.SetProjection("EPSG:4326")
             dem.WriteArray(heights_m)
-        identities.append(dem_identity_under(path, grid))
+        identities.append(dem_identity_under(path, DatumStatement("ellipsoid"), grid))
     assert identities[0].matches(identities[1])
 
 

@@ -1,6 +1,5 @@
 """A DEM of several files means what they mean, and none of them is read past its end."""
 
-import shutil
 import zipfile
 
 import numpy as np
@@ -11,7 +10,14 @@ from cslc_s1.ancillary.dem import dem_files, read_dem
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.locations import local_path
-from tests.ancillary.test_dem import STEP, plane, proj_folder, whole, write  # noqa: F401
+from tests.ancillary.test_dem import (  # noqa: F401
+    AS_COMPASS,
+    STEP,
+    plane,
+    proj_folder,
+    whole,
+    write,
+)
 
 GEOID_M = -30.0
 OLD_TIFF = {"crs": "EPSG:4326+5773", "options": ["GEOTIFF_VERSION=1.0"]}
@@ -70,14 +76,14 @@ def test_the_files_of_a_dem_are_its_sources_their_side_files_and_the_geoid(tmp_p
     path = mosaic(folder / "dem.vrt", mosaic(folder / "inner.vrt", west), east)
     expected = sorted([*folder.iterdir(), geoid])
     (folder / "notes.txt").touch()
-    assert dem_files(path) == expected and len(expected) == 7
+    assert dem_files(path, AS_COMPASS) == expected and len(expected) == 7
 
 
 @pytest.mark.parametrize(("driver", "header"), [("ENVI", "site.hdr"), ("ISCE", "site.dem.xml")])
 def test_the_header_of_a_raw_dem_is_among_its_files(tmp_path, driver, header):
     path = raw(tmp_path, driver)
     for dem in path, mosaic(tmp_path / "dem.vrt", path), raw_vrt(path):
-        assert {dem, path, tmp_path / header} <= set(dem_files(dem))
+        assert {dem, path, tmp_path / header} <= set(dem_files(dem, AS_COMPASS))
 
 
 @pytest.mark.parametrize(
@@ -156,26 +162,6 @@ def test_a_hillshade_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["Copernicus_DSM_COG_10_N34_00_W119_00_DEM.tif", "n34_w119_1arc_v3.tif", "srtm_13.tif"]
-)
-def test_the_name_of_a_tile_on_a_geoid_is_warned_of_until_a_datum_is_declared(tmp_path, name):
-    tiles = halves(tmp_path, names=(name, "e.tif"))
-    for path in tiles[0], mosaic(tmp_path / "dem.vrt", *tiles):
-        (warning,) = whole(path).warnings
-        assert name in warning and "-a_srs" in warning
-    gdal.Translate(str(tmp_path / "told.vrt"), str(path), outputSRS="EPSG:4979").Close()
-    assert not whole(tmp_path / "told.vrt").warnings
-    assert not whole(shutil.copy(tiles[0], tmp_path / "srtm_ellipsoid.tif")).warnings
-
-
-def test_a_sea_of_exactly_zero_is_warned_of_but_not_land_that_passes_zero(tmp_path):
-    values, transform = plane()
-    (warning,) = whole(write(tmp_path / "coast.tif", (values - 900).clip(0), transform)).warnings
-    assert "sea of exactly 0 m" in warning
-    assert not whole(write(tmp_path / "plain.tif", (values / 100 - 10).round(), transform)).warnings
-
-
-@pytest.mark.parametrize(
     "form", ["/vsizip/{}/dem.tif", "/vsizip/{{{}}}/dem.tif", "/vsizip/a.zip/dem.tif"]
 )
 def test_a_dem_in_a_zip_is_read_from_any_folder(tmp_path, monkeypatch, form):
@@ -185,4 +171,4 @@ def test_a_dem_in_a_zip_is_read_from_any_folder(tmp_path, monkeypatch, form):
     path = local_path(form.format(tmp_path / "a.zip"))
     monkeypatch.chdir("/")
     assert np.array_equal(whole(path).heights_m, plane()[0])
-    assert dem_files(path) == [tmp_path / "a.zip"]
+    assert dem_files(path, AS_COMPASS) == [tmp_path / "a.zip"]

@@ -22,6 +22,8 @@ def make(dates):
 
     def made(index, folder, settings=None):
         usual = {"product_path_group.product_path": folder, "processing.geocoding.bbox": BBOX}
-        return cslc_s1.run(dates[index].runconfig, settings=usual | (settings or {})).products[0]
+        anyhow = {"overwrite": True, "allow_mixed": True}
+        made = cslc_s1.run(dates[index].runconfig, settings=usual | (settings or {}), **anyhow)
+        return made.products[0]
 
     return made

@@ -15,6 +15,7 @@ import cslc_s1
 from cslc_s1.simulation.scene import simulate
 from tests.api.conftest import BBOX, SMALL
 
+NO_MAPS = {"processing.correction_luts.apply.ionosphere": False}
 DATABASE = "static_ancillary_file_group.burst_database_file"
 
 
@@ -80,7 +81,7 @@ def test_no_file_is_written_and_a_derived_grid_is_that_of_a_run(
 def test_a_target_is_at_its_map_coordinates(dates, burst):
     site = dates[0].targets[0].site
     box = site.lon_deg - 0.003, site.lat_deg - 0.003, site.lon_deg + 0.003, site.lat_deg + 0.003
-    layers = cslc_s1.geocode_burst(burst, dates[0].dem, bbox=box)
+    layers = cslc_s1.geocode_burst(burst, dates[0].dem, bbox=box, tec_file=dates[0].ionex)
     crs = pyproj.CRS.from_cf(layers[layers.VV.grid_mapping].attrs)
     x, y = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(
         site.lon_deg, site.lat_deg
@@ -140,7 +141,7 @@ def check_calibration(burst, layers, dem, tolerance_db):
 
 
 def test_sigma_nought_is_the_annotations_out_to_the_bursts_edges(dates, burst):
-    layers = cslc_s1.geocode_burst(burst, dates[0].dem, bbox=BBOX, sigma0=True)
+    layers = cslc_s1.geocode_burst(burst, dates[0].dem, bbox=BBOX, sigma0=True, settings=NO_MAPS)
     # This narrow burst's gain changes 65 times as fast as a real one's: 0.05 dB in a 100 m cell.
     noise, places = check_calibration(burst, layers, dates[0].dem, 0.05)
     in_range = annotated_lut(burst.safe, "noise", "noiseRangeLut")(places)
@@ -156,7 +157,13 @@ def test_sigma_nought_is_that_of_esas_own_annotation(judge_scene):
     inputs = cslc_s1.load_runconfig(judge_scene / "runconfig.yaml").input_file_group
     burst = cslc_s1.read_bursts(*inputs.safe_file_path, inputs.orbit_file_path)[inputs.burst_id[0]]
     coarse = {"processing.geocoding": {"x_posting": 20, "y_posting": 100}}
-    layers = cslc_s1.geocode_burst(burst, judge_scene / "dem.tif", sigma0=True, settings=coarse)
+    layers = cslc_s1.geocode_burst(
+        burst,
+        judge_scene / "dem.tif",
+        sigma0=True,
+        settings=coarse | NO_MAPS,
+        dem_datum="ellipsoid",
+    )
     # One range vector serves the burst, where ESA interpolates between vectors.
     check_calibration(burst, layers, judge_scene / "dem.tif", 0.02)
 
@@ -166,7 +173,7 @@ def test_sigma_nought_without_calibration_is_refused(dates, make, tmp_path):
     shutil.rmtree(safe / "annotation/calibration")
     with pytest.raises(cslc_s1.InputError, match="no calibration of IW2 VV"):
         bare = cslc_s1.read_bursts(safe, dates[0].orbit)[0]
-        cslc_s1.geocode_burst(bare, dates[0].dem, bbox=BBOX, sigma0=True)
+        cslc_s1.geocode_burst(bare, dates[0].dem, bbox=BBOX, sigma0=True, settings=NO_MAPS)
     with pytest.raises(cslc_s1.InputError, match="no calibration of VV"):
         path = make(0, tmp_path, {"input_file_group.safe_file_path": safe})
         cslc_s1.open_product(path, sigma0=True)
@@ -182,7 +189,9 @@ def test_bursts_are_listed_by_id_and_travel_to_another_process(dates, tmp_path):
     with pytest.raises(cslc_s1.InputError, match=f"Choose one of {scene.burst_ids[0]}"):
         bursts["t001_000001_iw1"]
     sent = pickle.loads(pickle.dumps(bursts))[0]
-    first, again = (cslc_s1.geocode_burst(sent, scene.dem, bbox=BBOX) for _ in range(2))
+    first, again = (
+        cslc_s1.geocode_burst(sent, scene.dem, bbox=BBOX, settings=NO_MAPS) for _ in range(2)
+    )
     assert_same_bits(first, again)
 
 
@@ -211,4 +220,7 @@ def test_a_burst_without_an_orbit_file_is_not_geocoded(dates):
 )
 def test_a_wrong_argument_raises_our_error(dates, burst, arguments, words):
     with pytest.raises(cslc_s1.CslcError, match=words):
-        cslc_s1.geocode_burst(**{"burst": burst, "dem": dates[0].dem, "bbox": BBOX} | arguments)
+        cslc_s1.geocode_burst(
+            **{"burst": burst, "dem": dates[0].dem, "bbox": BBOX, "tec_file": dates[0].ionex}
+            | arguments
+        )

@@ -49,7 +49,9 @@ def test_an_option_that_is_false_drops_the_stacks_setting():
     keys = {"processing.correction_luts.esd": True, "processing.geocoding.bbox": (0, 0, 1, 1)}
     own = Settings().changed(keys | {"tec_dir": "/maps"})
     assert applied(esd=None) == own
-    assert applied(esd=False, crop=False, without="tec_dir") == Settings()
+    assert applied(esd=False, crop=False, without="tec_dir") == Settings().changed(
+        {"processing.correction_luts.apply.ionosphere": False}
+    )
 
 
 def test_a_stack_with_no_product_raises_the_cause(dates, tmp_path):
@@ -57,6 +59,7 @@ def test_a_stack_with_no_product_raises_the_cause(dates, tmp_path):
     scene = dates[0]
     shutil.copytree(scene.safe, tmp_path / "slcs" / scene.safe.name)
     inputs = {"slc_dir": tmp_path / "slcs", "orbit_dir": tmp_path / "orbits", "dem_file": scene.dem}
+    inputs["without"] = "tec_dir"
     with pytest.raises(cslc_s1.InputError, match=f"{scene.burst_ids[0]} 2024.*needs an orbit file"):
         cslc_s1.make_stack(tmp_path / "stack", **inputs)
     with pytest.raises(cslc_s1.InputError, match="fits the selection"):

@@ -29,7 +29,7 @@ def test_a_mapping_is_run_and_the_result_shows_users_text_as_text(dates, tmp_pat
                 "safe_file_path": [scene.safe, absent],
                 "orbit_file_path": scene.orbit,
             },
-            "dynamic_ancillary_file_group": {"dem_file": scene.dem},
+            "dynamic_ancillary_file_group": {"dem_file": scene.dem, "tec_file": scene.ionex},
             "product_path_group": {"product_path": tmp_path / "a&b"},
             "processing": {"geocoding": {"bbox": BBOX}},
         }

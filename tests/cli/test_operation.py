@@ -176,7 +176,7 @@ def test_skip_existing_keeps_what_it_would_make(run, change):
 
 def test_skip_existing_makes_again_what_is_damaged_or_unlike_and_says_why(run, two, tmp_path):
     def remade(*changes):
-        result = run("--skip-existing", *(f"--set={change}" for change in changes))
+        result = run("--skip-existing", "--overwrite", *(f"--set={change}" for change in changes))
         assert result["products"][0]["state"] == "made"
         return result["warnings"][0]
 

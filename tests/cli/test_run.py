@@ -151,7 +151,7 @@ def test_a_signal_harms_no_earlier_product(runconfig, tmp_path, number):
     earlier = files_in(out)
     slow = runconfig({"processing.geocoding.x_posting": 1, "processing.geocoding.y_posting": 1})
     with subprocess.Popen(
-        [COMMAND, slow],
+        [COMMAND, slow, "--overwrite"],
         stderr=subprocess.PIPE,
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # CI may have it ignored

@@ -22,6 +22,7 @@ from cslc_s1.sentinel1.safe import Safe
 from cslc_s1.simulation.scene import SceneSpec, simulate
 from tests.jobs import plan_jobs
 from tests.model_files import line_of_sight_at
+from tests.references import isce3_dem
 
 COMPASS = CONVENTIONS["compass"]
 
@@ -120,7 +121,7 @@ def test_in_layover_the_nodes_see_what_isce3_finds(steep, tmp_path):
     search = isce3.geometry.Rdr2Geo(
         grid, isce3.core.Orbit(vectors, epoch), isce3.core.Ellipsoid(), threshold=1e-8
     )
-    search.topo(isce3.io.Raster(str(steep.dem)), height_raster=found)
+    search.topo(isce3_dem(steep.dem), height_raster=found)
     found.close_dataset()
     theirs_m = gdal.Open(str(tmp_path / "h.tif")).ReadAsArray()
 

@@ -63,26 +63,22 @@ def test_values_are_read_as_they_are_written(load):
     assert config.processing.geocoding.flatten is False
 
 
-@pytest.mark.parametrize(
-    ("written", "default", "expected"),
-    [("", "compass", "compass"), ("", "papers", "papers"), ("papers", "compass", "papers")],
-)
-def test_the_command_chooses_the_convention_unless_the_file_does(load, written, default, expected):
+@pytest.mark.parametrize(("written", "is_stated"), [("", False), ("papers", True)])
+def test_an_empty_convention_is_left_to_the_command(load, written, is_stated):
     text = LEAST + f"    processing: {{correction_luts: {{convention: {written} }}}}"
-    config = load(text, default_convention=default)
-    assert config.processing.correction_luts.convention == expected
+    assert load(text).states("processing.correction_luts.convention") == is_stated
 
 
 def test_the_template_has_every_key_and_leaves_the_convention_to_the_command(load):
-    config = load(runconfig_template(), default_convention="compass")
-    assert config.processing.correction_luts.convention == "compass"
+    config = load(runconfig_template())
+    assert not config.states("processing.correction_luts.convention")
     groups = yaml.safe_load(runconfig_template())["runconfig"]["groups"]
 
     def keys(group):
         return {k: keys(v) if v and isinstance(v, dict) else None for k, v in group.items()}
 
     assert keys(groups) == keys(config.model_dump())
-    least = load(LEAST, default_convention="compass")
+    least = load(LEAST)
     for group in "processing", "output", "quality_assurance", "worker":
         assert getattr(config, group).model_dump() == getattr(least, group).model_dump()
 

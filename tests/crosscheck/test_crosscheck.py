@@ -53,7 +53,8 @@ def config_of(safes, orbit, dem, **more):
     return RunConfig.model_validate(
         {
             "input_file_group": {"safe_file_path": safes, "orbit_file_path": orbit, **more},
-            "dynamic_ancillary_file_group": {"dem_file": dem},
+            "dynamic_ancillary_file_group": {"dem_file": dem, "dem_vertical_datum": "ellipsoid"},
+            "processing": {"correction_luts": {"apply": {"ionosphere": False}}},
             "product_path_group": {"product_path": "unused"},
         }
     )
@@ -169,7 +170,7 @@ def test_a_range_5_mm_off_is_told_in_words(scene, crosscheck, monkeypatch):
 def test_a_shift_applied_with_the_wrong_sign_is_found(scene, crosscheck, monkeypatch):
     def flipped(*arguments):
         lut = CorrectionLut.of(*arguments)
-        return lut._replace(terms=lut.terms * np.float32([[-1], [1], [1], [1]]))
+        return lut._replace(terms=lut.terms * np.float32([[-1], [1], [1], [1], [1]]))
 
     monkeypatch.setattr("cslc_s1.processing.inputs.CorrectionLut", type("Lut", (), {"of": flipped}))
     assert crosscheck(scene)[0] == 5

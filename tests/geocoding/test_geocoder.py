@@ -196,7 +196,8 @@ def test_wild_heights_and_shifts_never_leave_the_arrays(
         == 0
     )
     wild = np.where(spoilt, range_m, 0)
-    phases = Phases(by_correction={}, total=Parabola(wild, wild, wild, wild), of_shifts_rad=wild)
+    total = Parabola(wild, wild, wild, wild)
+    phases = Phases(to_carrier=total, by_correction={"": wild}, total=total, of_shifts_rad=wild)
     part = simulated.geocode(
         data.draw(tiles(simulated.grid.shape)),
         spline=simulated.geometry.spline._replace(heights_m=heights_m),

@@ -122,7 +122,8 @@ def stored(product, name, group="timing_corrections"):
 
 def only(*names):
     every = ("doppler", "bistatic", *PHASE_CORRECTIONS)
-    return {f"{LUTS}.apply": {name: name in names for name in every}}
+    switches = {name: name in names for name in every}
+    return {f"{LUTS}.apply": switches, f"{LUTS}.satellite_timing": False}
 
 
 def shifts_applied(scene, truth, changes):
@@ -173,7 +174,7 @@ def test_the_stored_tables_give_the_shift_at_any_height(steep, truth, plain):
 
 
 SETTINGS = {
-    "papers": {},
+    "papers": {f"{LUTS}.fm_rate_phase": False},
     "compass": {f"{LUTS}.convention": "compass"},
     "unshifted": only(),
     "disabled": {f"{LUTS}.enabled": False},
@@ -209,6 +210,19 @@ def test_each_phase_is_its_closed_form_at_the_pixels_height(make, truth, name, s
     node_m, h = stored(product, "height"), truth.height_m
     apart_m2 = truth.at_pixels(product, node_m**2) - 2 * h * truth.at_pixels(product, node_m) + h**2
     assert np.nanmax(misfit_rad[apart_m2 < 80**2]) < 0.005  # clear of layover
+
+
+def test_the_fm_rate_phase_goes_with_the_carrier_by_default(make, truth, plain):
+    left_in = open_product(make({f"{LUTS}.fm_rate_phase": False}))
+    turned = open_product(plain).VV.values * left_in.VV.values.conj()
+    carriers_rad = open_product(plain).azimuth_carrier_phase - left_in.azimuth_carrier_phase
+    expected_rad = -np.pi * truth.doppler_hz * truth.mismatch_s
+    assert np.nanmax(abs(expected_rad)) > 1
+    for phase_rad in np.angle(turned), carriers_rad.values:
+        misfit_rad = np.angle(np.exp(1j * (phase_rad[truth.valid] - expected_rad)))
+        assert np.nanpercentile(abs(misfit_rad), 99) < 0.01
+    assert "correction_phase" not in open_product(plain)
+    assert read_traits(make({PHASES: "fm_rate_mismatch"})) == read_traits(plain)
 
 
 def test_the_manuals_way_gives_back_the_uncorrected_image(corrected, plain):
@@ -280,10 +294,10 @@ def test_a_crop_in_other_chunks_and_threads_has_the_bits_of_the_whole(make, conv
 @pytest.mark.parametrize("setting", ["papers", "disabled"])
 def test_the_ionospheres_phase_without_maps_is_refused(steep, make, setting):
     changes = {PHASES: "all", "dynamic_ancillary_file_group.tec_file": None} | SETTINGS[setting]
-    with pytest.raises(ConfigError, match="there is no tec_file"):
+    with pytest.raises(ConfigError, match="There is no tec_file"):
         make(changes)
     (problem,) = check_inputs(load_runconfig(steep.runconfig).changed(changes)).problems
-    assert "there is no tec_file" in problem
+    assert "There is no tec_file" in problem
 
 
 @pytest.mark.parametrize("value", ["[doppler]", "true", "ionosphere, troposphere"])

@@ -129,13 +129,21 @@ def test_a_burst_comes_from_the_other_slice_if_one_is_damaged(pair, tmp_path, ca
 
 
 def test_a_warning_about_a_safe_is_shown_once_and_recorded_in_each_product(tmp_path, capsys):
-    early = simulate(tmp_path, SceneSpec(bursts=2, platform="S1C", **SMALL))
-    assert main([str(early.runconfig)]) == 0
-    assert capsys.readouterr().err.count("early in its mission") == 1
+    early = simulate(tmp_path, SceneSpec(bursts=2, **SMALL))
+    for path in early.safe.glob("annotation/*.xml"):  # the window opens with the first sample
+        root = etree.parse(path)
+        first_s, rank, pri_s = (
+            float(root.findtext(f".//{n}")) for n in ("slantRangeTime", "rank", "pri")
+        )
+        opening = f"<swstList><swst><value>{first_s - rank * pri_s!r}</value></swst></swstList>"
+        root.find(".//downlinkValues").append(etree.fromstring(opening))
+        root.write(path)
+    assert main([str(early.runconfig), "--set=processing.correction_luts.convention=compass"]) == 0
+    assert capsys.readouterr().err.count("lies 1.2 m off") == 1
     first, second = tmp_path.rglob("*.h5")
     for path in first, second:
         with h5py.File(path) as file:
-            assert b"early in its mission" in file["metadata/processing_information/warnings"][()]
+            assert b"lies 1.2 m off" in file["metadata/processing_information/warnings"][()]
 
 
 def test_a_crop_just_beside_the_burst_says_that_it_is_empty(pair, make_product, caplog):

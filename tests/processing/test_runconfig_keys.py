@@ -120,7 +120,12 @@ def test_a_switch_takes_out_its_own_term(make, plain, switch, in_range, in_azimu
 
 
 def test_disabling_is_every_switch_off(make):
-    off = make({f"{LUTS}.apply": dict.fromkeys(Switches.model_fields, False)})
+    off = make(
+        {
+            f"{LUTS}.apply": dict.fromkeys(Switches.model_fields, False),
+            f"{LUTS}.satellite_timing": False,
+        }
+    )
     assert same(image(make({f"{LUTS}.enabled": False})), image(off))
 
 
@@ -154,7 +159,8 @@ def test_a_timing_offset_is_for_its_own_satellite(make, plain):
     offset = {"range_s": 2e-8, "azimuth_s": 1e-4}
     assert same(image(make({f"{LUTS}.timing_offsets": {"S1C": offset}})), image(plain))
     moved = make({f"{LUTS}.timing_offsets": {"S1A": offset}})
-    for name, expected in ("total_range_shift", 2.99792), ("total_azimuth_shift", 1e-4):
+    # They take the place of ESA's constants for S1A: 0.11108 m and 6.3522 us.
+    for name, expected in ("total_range_shift", 2.88684), ("total_azimuth_shift", 93.6478e-6):
         assert table(moved, name) - table(plain, name) == pytest.approx(expected, rel=1e-4)
 
 
@@ -206,7 +212,11 @@ def test_a_weather_model_replaces_the_static_troposphere(
     path = make(
         {
             "dynamic_ancillary_file_group.weather_model_file": cube,
-            LUTS: {"troposphere": {"delay_type": delay_type}, "apply": only},
+            LUTS: {
+                "troposphere": {"delay_type": delay_type},
+                "apply": only,
+                "satellite_timing": False,
+            },
             f"{LUTS}.convention": convention,
         }
     )
@@ -252,7 +262,7 @@ def test_all_bursts_of_several_safes(tmp_path):
         simulate(tmp_path, SceneSpec(cycle=i, zipped=bool(i), **small)) for i in (0, 1)
     )
     inputs = {"safe_file_path": [first.safe, second.safe], "orbit_file_path": [tmp_path]}
-    changes = {"input_file_group": inputs, "dynamic_ancillary_file_group.tec_file": None}
+    changes = {"input_file_group": inputs, f"{LUTS}.apply.ionosphere": False}
     changes[GEOCODING] = {"x_posting": 60, "y_posting": 60}
     result = run_config(load_runconfig(first.runconfig).changed(changes))
     found = [describe_product(path) for path in result.products]

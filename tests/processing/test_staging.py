@@ -167,7 +167,8 @@ def test_a_run_from_bucket_to_bucket_equals_a_local_one(run, remote, relay, buck
     np.testing.assert_array_equal(lazy, ours["data/VV"])
     again = run(remote, "--skip-existing")
     assert [(each["path"], each["state"]) for each in again["products"]] == [(url, "kept")]
-    assert "is replaced" in run(remote | {"processing.geocoding.flatten": False})["warnings"][0]
+    (failure,) = run(remote | {"processing.geocoding.flatten": False})["failures"]
+    assert "flatten changes from true to false. Give --overwrite" in failure["cause"]
 
 
 def test_a_zip_and_a_mosaic_give_up_only_what_is_needed(

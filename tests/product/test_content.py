@@ -3,7 +3,6 @@
 import hashlib
 import json
 import shutil
-from datetime import date
 
 import h5py
 import numpy as np
@@ -151,7 +150,7 @@ def test_what_is_switched_off_is_zero_and_not_flagged(scene, make_product):
     off |= {"quality_assurance.perform_qa": False, "quality_assurance.browse_image.enabled": False}
     path = make_product(scene, COARSE | off)
     flags = [value for value in read(path, f"{PI}/parameters").values() if value.dtype == bool]
-    assert flags == [False] * 11
+    assert flags == [False] * 12
     assert not read(path, f"{PI}/timing_corrections/total_range_shift").any()
     assert list(path.parent.iterdir()) == [path]
     with h5py.File(path) as file:
@@ -226,20 +225,6 @@ def test_a_burst_of_zeros_without_calibration_is_made_and_reported(make_product,
     assert read(path, "quality_assurance/pixel_classification/percent_valid_pixels") == 0
     assert set(np.unique(Image.open(path.with_suffix(".png")))) == {0, 1}
     assert read(path, f"{PI}/inputs/calibration_files") == b"Not available"
-
-
-@pytest.mark.parametrize(
-    ("platform", "day", "expected"),
-    [
-        ("S1A", date(2015, 4, 1), "before 2015-05-05"),
-        ("S1C", date(2025, 4, 1), "S1C before 2025-05-19"),
-        ("S1C", date(2025, 6, 1), None),
-    ],
-)
-def test_early_data_are_warned_of(make_product, tmp_path, platform, day, expected):
-    path = make_product(small_scene(tmp_path, platform=platform, first_day=day), COARSE)
-    warnings = read(path, f"{PI}/warnings").decode()
-    assert expected in warnings if expected else not warnings
 
 
 def test_dem_voids_and_a_derived_iw2_range_are_recorded(make_product, tmp_path):

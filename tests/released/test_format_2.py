@@ -57,6 +57,14 @@ def test_it_grows_by_one_download_and_nothing_is_remade(stack, services, capsys)
     assert status["doubts"] == []
 
 
+def test_it_says_once_how_to_take_up_the_new_defaults(stack, capsys):
+    before = contents(stack)
+    for count in 1, 0:
+        assert main(["stack", f"--working-dir={stack}"]) == 0
+        assert capsys.readouterr().err.count("correction_luts.satellite_timing=true") == count
+    assert contents(stack) == before
+
+
 def test_its_interferogram_is_brought_up_to_date_in_place(stack):
     out = stack.with_name("interferograms")
     names = sorted(out.rglob("*"))

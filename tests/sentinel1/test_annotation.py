@@ -120,13 +120,14 @@ def test_a_real_scene_of_ipf_2_36_gets_its_antenna_phase(
         "input_file_group.orbit_file_path": [shared / "data/orbits"],
         "input_file_group.burst_id": [str(identify(burst))],
         "dynamic_ancillary_file_group.dem_file": tmp_path / "dem.tif",
-        "dynamic_ancillary_file_group.tec_file": None,
+        "processing.correction_luts.apply.ionosphere": False,
+        "dynamic_ancillary_file_group.dem_vertical_datum": "ellipsoid",
         "static_ancillary_file_group.burst_database_file": None,
     }
     flag = f"{PI}/parameters/elevation_antenna_pattern_correction_applied"
     with h5py.File(make_product(scene, changes)) as file:
         corrected, flagged = file["data/VV"][:], file[flag][()]
-        assert b"before 2015-05-05" in file[f"{PI}/warnings"][()]
+        assert file[f"{PI}/parameters/early_range_bias"][()] == pytest.approx(-8.2257e-9, 1e-4)
     monkeypatch.setattr(cslc_inputs, "antenna_phase_rad", lambda job, window: None)
     with h5py.File(make_product(scene, changes)) as file:
         turn_rad = np.angle(np.vdot(file["data/VV"][:], corrected))

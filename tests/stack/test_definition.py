@@ -281,7 +281,7 @@ def test_the_products_of_compasss_stack_tool_keep_their_convention(unbegun, caps
     assert unbegun.definition()["settings"][f"{LUTS}.convention"] == "compass"
 
 
-def test_a_plain_run_warns_when_it_overwrites_the_other_convention(small, capsys):
+def test_a_product_that_a_plain_run_overwrites_otherwise_is_pending(small, capsys):
     inputs = {
         "safe_file_path": str(small.file("slc", 0)),
         "orbit_file_path": str(small.root / "orbits"),
@@ -290,9 +290,35 @@ def test_a_plain_run_warns_when_it_overwrites_the_other_convention(small, capsys
         input_file_group=inputs,
         dynamic_ancillary_file_group={"dem_file": str(small.root / "dem.tif")},
         product_path_group={"product_path": str(small.out)},
-        processing={"geocoding": {"bbox": CROP[1:5]}, "correction_luts": {"convention": "compass"}},
+        processing={"correction_luts": {"convention": "compass", "apply": {"ionosphere": False}}},
         **NO_BROWSE,
     )
-    assert main([str(runconfig)]) == 0
+    assert main([str(runconfig)]) == 2
     assert "convention changes from papers to compass" in capsys.readouterr().err
+    assert main([str(runconfig), "--overwrite", "--allow-mixed"]) == 0
     assert small.states()[DAYS[0]] == "pending"
+
+
+def test_a_new_stack_needs_maps_or_their_refusal_by_name(unbegun, capsys):
+    assert unbegun.full(*CROP, without=["--tec-dir"]) == 2
+    assert "--download, which fetches maps with no login" in capsys.readouterr().err
+    with unbegun.making(0, "static"):
+        assert (
+            unbegun.full(*CROP, "--end-date", DAYS[0], "--without=tec-dir", without=["--tec-dir"])
+            == 0
+        )
+    with unbegun.making(1, 2):
+        assert unbegun.alone() == 0
+
+
+def test_the_datum_of_one_dem_is_kept_and_never_taken_for_anothers(unbegun, capsys):
+    for name in "first.vrt", "second.vrt":
+        gdal.Translate(unbegun.root / name, unbegun.root / "dem.tif", outputSRS="EPSG:4326")
+    words = *CROP, "--end-date", DAYS[0], "--dem-file", unbegun.root / "first.vrt"
+    assert unbegun.full(*words) == 3
+    assert "first.vrt does not say what its heights are above" in capsys.readouterr().err
+    assert not unbegun.out.exists()
+    assert unbegun.full(*words, "--dem-datum=ellipsoid") == 0
+    with unbegun.making(1, 2):
+        assert unbegun.alone("--dem-file", unbegun.root / "first.vrt") == 0
+    assert unbegun.alone("--dem-file", unbegun.root / "second.vrt") == 3

@@ -16,7 +16,7 @@ _SAME_BIAS_S = 0.02e-9  # the nearest two biases show 0.07 ns apart
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Calibration:
+class TimingCalibration:
     """ESA's constants for one satellite. Range times are two-way."""
 
     range_s: float = 0.0  # by which the image shows a target late; ESA's processor leaves both in
@@ -28,20 +28,20 @@ class Calibration:
 
 
 CALIBRATIONS = {
-    "S1A": Calibration(
+    "S1A": TimingCalibration(
         range_s=7.4103e-10,
         azimuth_s=6.3522e-6,
         window_bias_s=_S1A_WINDOW_BIAS_S,
         early_window_biases_s=(0.0,),
     ),
-    "S1B": Calibration(range_s=-1.2855e-10, azimuth_s=-3.5523e-5, window_bias_s=-7.509862e-9),
-    "S1C": Calibration(
+    "S1B": TimingCalibration(range_s=-1.2855e-10, azimuth_s=-3.5523e-5, window_bias_s=-7.509862e-9),
+    "S1C": TimingCalibration(
         window_bias_s=-5.9341056e-9,
         early_window_biases_s=(_S1A_WINDOW_BIAS_S,),
         time_bias_s=-19.685e-6,
         time_bias_since=datetime(2025, 5, 19, 12, 34, 9),
     ),
-    "S1D": Calibration(
+    "S1D": TimingCalibration(
         window_bias_s=-6.4576909e-9,
         early_window_biases_s=(0.0, _S1A_WINDOW_BIAS_S),
         time_bias_s=-66.299e-6,
@@ -50,9 +50,9 @@ CALIBRATIONS = {
 }
 
 
-def calibration_of(burst: Burst) -> Calibration:
+def calibration_of(burst: Burst) -> TimingCalibration:
     """Return the constants of a burst's satellite; zeros for one that the table lacks."""
-    return CALIBRATIONS.get(burst.acquisition.platform, Calibration())
+    return CALIBRATIONS.get(burst.acquisition.platform, TimingCalibration())
 
 
 def early_range_bias_s(burst: Burst) -> float:

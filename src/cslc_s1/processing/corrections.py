@@ -14,7 +14,7 @@ from cslc_s1.corrections import CORRECTIONS
 from cslc_s1.corrections.heights import HEIGHT_STEP_M, raised
 from cslc_s1.corrections.phases import Phases, compute_phases
 from cslc_s1.corrections.satellite_timing import (
-    Calibration,
+    TimingCalibration,
     calibration_of,
     carrier_bias_s,
     early_range_bias_s,
@@ -25,7 +25,7 @@ from cslc_s1.errors import ConfigError
 from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.processing.plan import Job
 from cslc_s1.processing.terrain import Terrain
-from cslc_s1.product.record import applies_satellite_timing, removes_fm_rate_phase
+from cslc_s1.product.record import applies_satellite_timing, phases_apart, removes_fm_rate_phase
 
 
 def shifts_of(job: Job, terrain: Terrain, tec: TecMaps | None) -> Shifts:
@@ -60,7 +60,7 @@ def shifts_of(job: Job, terrain: Terrain, tec: TecMaps | None) -> Shifts:
 def _satellite_timing(job: Job) -> dict[str, Any]:
     """Return the satellite's timing errors that are to be corrected, named as in `TermInputs`."""
     burst, timing = job.burst, dict[str, float]()
-    offset: TimingOffset | Calibration | None
+    offset: TimingOffset | TimingCalibration | None
     offset = job.config.processing.correction_luts.timing_offsets.get(burst.acquisition.platform)
     if applies_satellite_timing(job.config):
         offset = offset or calibration_of(burst)
@@ -74,7 +74,7 @@ def _satellite_timing(job: Job) -> dict[str, Any]:
 def phases_of(job: Job, shifts: Shifts) -> Phases:
     """Return the phases to add at the LUT's nodes."""
     with_carrier = ["fm_rate_mismatch"] if removes_fm_rate_phase(job.config) else []
-    return compute_phases(job.config.processing.phase_corrections, shifts, with_carrier)
+    return compute_phases(phases_apart(job.config), shifts, with_carrier)
 
 
 def weather_of(job: Job, sights: Sequence[LineOfSight]) -> list[dict[str, FloatArray]]:

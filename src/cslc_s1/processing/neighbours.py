@@ -28,6 +28,7 @@ from cslc_s1.product.traits import traits_of, usual_traits
 from cslc_s1.records import (
     DEM_FILE,
     DEM_HEIGHTS,
+    GRID,
     GRID_KEYS,
     Difference,
     Record,
@@ -52,7 +53,10 @@ def fitted_in(job: Job, *, allow_mixed: bool, overwrite: bool) -> Job:
     if others:
         usual = usual_traits({path: traits_of(each.settings) for path, each in others.items()})
         asked, job = job, _following(job, usual, others[usual], _FOLLOWED)
-        if unlike := _unlike(job, usual, others[usual]):
+        unlike = _unlike(job, usual, others[usual])
+        if asks_for_static(job.config):  # they serve any grid that they hold
+            unlike = [each for each in unlike if each.setting not in (GRID, *GRID_KEYS)]
+        if unlike:
             mix = f"{job.label} would be unlike {usual}: {'; '.join(map(str, unlike))}."
             if not allow_mixed:
                 raise ConfigError(

@@ -20,7 +20,7 @@ from cslc_s1.geocoding.lut import LutGrid
 from cslc_s1.product.datasets import PROCESSING, put, put_all, put_time, stored, texts
 from cslc_s1.product.identification import ProductContext
 from cslc_s1.product.metadata import EPOCH_LEAD_S
-from cslc_s1.product.record import applies_satellite_timing, removes_fm_rate_phase
+from cslc_s1.product.record import applies_satellite_timing, phases_apart, removes_fm_rate_phase
 from cslc_s1.product.statistics import Statistics, write_statistics
 from cslc_s1.sentinel1.burst import Burst, RangePolynomial
 
@@ -122,7 +122,7 @@ def write_parameters(
         ),
         (
             "phase_corrections",
-            " ".join(processing.phase_corrections) or "none",
+            " ".join(phases_apart(context.config)) or "none",
             "Effects whose phase was taken out of the image; a stack must not mix them",
         ),
         (

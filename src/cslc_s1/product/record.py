@@ -66,14 +66,16 @@ def applies_satellite_timing(config: RunConfig | Settings) -> bool:
 
 
 def removes_fm_rate_phase(config: RunConfig | Settings) -> bool:
-    """Return whether that phase goes with the carrier. If it is named, it is stored apart."""
-    luts, name = config.processing.correction_luts, "fm_rate_mismatch"
-    is_on = (
-        luts.fm_rate_phase
-        and luts.applies(name)
-        and name not in config.processing.phase_corrections
-    )
+    """Return whether the FM-rate mismatch's phase is taken out along with the carrier."""
+    luts = config.processing.correction_luts
+    is_on = luts.fm_rate_phase and luts.applies("fm_rate_mismatch")
     return is_on and CONVENTIONS[luts.convention].corrects_focusing
+
+
+def phases_apart(config: RunConfig | Settings) -> list[str]:
+    """Return the phase corrections that the carrier does not hold already."""
+    held = ["fm_rate_mismatch"] * removes_fm_rate_phase(config)
+    return [name for name in config.processing.phase_corrections if name not in held]
 
 
 def as_before(config: RunConfig | Settings) -> dict[str, Any]:
@@ -148,7 +150,7 @@ def _as_applied(
     settings = {key: value for key, value in settings.items() if ".timing_offsets" not in key}
     settings[SATELLITE_TIMING] = applies_satellite_timing(config)
     settings[FM_RATE_PHASE] = removes_fm_rate_phase(config)
-    settings[PHASES] = " ".join(processing.phase_corrections) or "none"
+    settings[PHASES] = " ".join(phases_apart(config)) or "none"
     delay_type = settings.pop(f"{LUTS}.troposphere.delay_type")
     if processing.corrects("troposphere"):
         settings[WEATHER] = delay_type if config.has_weather else None

@@ -92,7 +92,8 @@ def test_layers_agree_with_isce3_and_the_terrain(tmp_path, make_product, spec, p
     scene = simulate(tmp_path, SceneSpec(**spec, terrain=heights_m, target_rows=0))
     if projected_dem:
         write_projected_dem(scene.dem, spec, heights_m)
-    with h5py.File(make_product(scene, ALL_LAYERS)) as file:
+    stated = {"dynamic_ancillary_file_group.dem_vertical_datum": "ellipsoid"}
+    with h5py.File(make_product(scene, ALL_LAYERS | stated)) as file:
         orbit, data = stored_orbit(file), {name: item[()] for name, item in file["data"].items()}
     pixels = np.random.default_rng(0).choice(np.argwhere(np.isfinite(data["z"])), 100)
     rows, columns = pixels.T

@@ -49,7 +49,7 @@ class Plain:
             str(path), 20_001, 20, 1, gdal.GDT_Float32
         ) as dem:
             dem.SetGeoTransform((west_deg - step_deg / 2, step_deg, 0, 35.3, 0, -0.05))
-            dem.SetProjection("EPSG:4326")
+            dem.SetProjection("EPSG:4979")
             dem.WriteArray(np.tile(heights_m, (20, 1)))
         return {"dynamic_ancillary_file_group.dem_file": path}
 
