@@ -11,6 +11,7 @@ runconfig:
       # A centimetre of height turns the flattened phase by 1.7 rad.
       dem_file: opera_dem.vrt
       dem_description: OPERA DEM 1.1
+      dem_vertical_datum: ellipsoid
       tec_file: jplg2890.22i
     static_ancillary_file_group:
       burst_database_file: opera-burst-bbox-only.sqlite3

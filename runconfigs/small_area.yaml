@@ -9,6 +9,7 @@ runconfig:
       orbit_file_path: [orbits]
     dynamic_ancillary_file_group:
       dem_file: dem.tif
+      dem_vertical_datum: ellipsoid  # or egm2008 (Copernicus), or egm96 (SRTM)
       tec_file: jplg2890.22i
     product_path_group:
       product_path: products

@@ -9,6 +9,7 @@ runconfig:
       burst_id: [t064_135523_iw2]
     dynamic_ancillary_file_group:
       dem_file: dem.tif
+      dem_vertical_datum: ellipsoid  # or egm2008 (Copernicus), or egm96 (SRTM)
     static_ancillary_file_group:
       # The CSLCs' database, so that the grids are the same.
       burst_database_file: bursts.sqlite3

@@ -65,9 +65,8 @@ def test_each_target_is_brightest_in_the_pixel_beside_its_true_position(spec, tm
 )
 def test_the_judge_passes_a_full_burst(shared, tmp_path, options):
     scene = tmp_path / "scene"
-    subprocess.run(
-        [sys.executable, shared / "scene/make_scene.py", scene, *options.split()], check=True
-    )
+    words = sys.executable, shared / "scene/make_scene.py", scene, "--complete", *options.split()
+    subprocess.run(words, check=True)
     cslc_s1.run(scene / "runconfig.yaml")
     score = subprocess.run(
         [sys.executable, shared / "scene/score.py", scene], capture_output=True, text=True

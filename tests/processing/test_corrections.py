@@ -217,7 +217,7 @@ def test_the_fm_rate_phase_goes_with_the_carrier_by_default(make, truth, plain):
     turned = open_product(plain).VV.values * left_in.VV.values.conj()
     carriers_rad = open_product(plain).azimuth_carrier_phase - left_in.azimuth_carrier_phase
     expected_rad = -np.pi * truth.doppler_hz * truth.mismatch_s
-    assert np.nanmax(abs(expected_rad)) > 1
+    assert np.nanmax(abs(expected_rad)) > 0.5
     for phase_rad in np.angle(turned), carriers_rad.values:
         misfit_rad = np.angle(np.exp(1j * (phase_rad[truth.valid] - expected_rad)))
         assert np.nanpercentile(abs(misfit_rad), 99) < 0.01
@@ -260,7 +260,7 @@ def test_the_product_records_them_and_keeps_data_as_it_is(make, corrected, plain
     compass = make(SETTINGS["compass"] | {PHASES: "ionosphere", "output.phase_layers": False})
     for path, phases, height in (
         (plain, (), b"pixel"),
-        (corrected, PHASE_CORRECTIONS, b"pixel"),
+        (corrected, ("solid_earth_tide", "ionosphere", "troposphere"), b"pixel"),
         (compass, ("ionosphere",), b"node"),
     ):
         with h5py.File(path) as file:

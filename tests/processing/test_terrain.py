@@ -168,7 +168,7 @@ def test_nothing_but_voids_is_refused_and_nothing_but_zeros_is_warned_of(scene, 
         terrain_of(scene, {DEM: path, BBOX: CROP})
     with gdal.Open(str(path), gdal.GA_Update) as dem:
         dem.GetRasterBand(1).Fill(0)
-    assert "is 0 m all over" in terrain_of(scene, {DEM: path}).dem.warnings[0]
+    assert "m below the terrain heights" in terrain_of(scene, {DEM: path}).dem.warnings[0]
 
 
 @pytest.fixture
@@ -192,13 +192,14 @@ def test_a_dem_far_from_the_annotated_terrain_is_warned_of(scene, in_feet, crop)
 @pytest.mark.parametrize("kind", ["CSLC_S1", "CSLC_S1_STATIC"])
 def test_a_zipped_dem_serves_and_its_warning_is_recorded(scene, make_product, tmp_path, kind):
     with zipfile.ZipFile(tmp_path / "dem.zip", "w") as archive:
-        archive.write(scene.dem, "srtm_13_06.tif")
-    changes = {DEM: f"/vsizip/{tmp_path}/dem.zip/srtm_13_06.tif", BBOX: CROP}
+        gdal.Translate(tmp_path / "high.tif", scene.dem, scaleParams=[[0, 1, 900, 901]])
+        archive.write(tmp_path / "high.tif", "high.tif")
+    changes = {DEM: f"/vsizip/{tmp_path}/dem.zip/high.tif", BBOX: CROP}
     changes["primary_executable.product_type"] = kind
     with h5py.File(make_product(scene, changes)) as file:
-        assert "srtm_13_06.tif is named like" in str(file[f"{PROCESSING}/warnings"][()])
+        assert "above the terrain heights" in str(file[f"{PROCESSING}/warnings"][()])
     checked = check_inputs(load_runconfig(scene.runconfig).changed(changes))
-    assert not checked.problems and any("is named like" in line for line in checked.warnings)
+    assert not checked.problems and any("above the terrain" in line for line in checked.warnings)
 
 
 @pytest.mark.parametrize(

@@ -312,13 +312,13 @@ def test_a_new_stack_needs_maps_or_their_refusal_by_name(unbegun, capsys):
 
 
 def test_the_datum_of_one_dem_is_kept_and_never_taken_for_anothers(unbegun, capsys):
-    for name in "first.vrt", "second.vrt":
+    for name in "first.tif", "second.tif":
         gdal.Translate(unbegun.root / name, unbegun.root / "dem.tif", outputSRS="EPSG:4326")
-    words = *CROP, "--end-date", DAYS[0], "--dem-file", unbegun.root / "first.vrt"
+    words = *CROP, "--end-date", DAYS[0], "--dem-file", unbegun.root / "first.tif"
     assert unbegun.full(*words) == 3
-    assert "first.vrt does not say what its heights are above" in capsys.readouterr().err
+    assert "first.tif does not say what its heights are above" in capsys.readouterr().err
     assert not unbegun.out.exists()
     assert unbegun.full(*words, "--dem-datum=ellipsoid") == 0
     with unbegun.making(1, 2):
-        assert unbegun.alone("--dem-file", unbegun.root / "first.vrt") == 0
-    assert unbegun.alone("--dem-file", unbegun.root / "second.vrt") == 3
+        assert unbegun.alone("--dem-file", unbegun.root / "first.tif") == 0
+    assert unbegun.alone("--dem-file", unbegun.root / "second.tif") == 3
