@@ -336,10 +336,12 @@ Switches = create_model(
 class TimingOffset(Group):
     """A satellite's timing calibration: at most 1 microsecond in range and 10 ms in azimuth."""
 
-    range_s: OffsetSeconds = _key(
-        0.0, SHARED | IMAGE, "Two-way range time, measured minus predicted."
+    range_s: OffsetSeconds | None = _key(
+        None, SHARED | IMAGE, "Two-way range time, measured minus predicted. Empty for ESA's."
     )
-    azimuth_s: OffsetSeconds = _key(0.0, SHARED | IMAGE, "Azimuth time, measured minus predicted.")
+    azimuth_s: OffsetSeconds | None = _key(
+        None, SHARED | IMAGE, "Azimuth time, measured minus predicted. Empty for ESA's."
+    )
 
 
 class EsdOffset(Group):

@@ -8,13 +8,12 @@ from cslc_s1.ancillary.dem import read_dem
 from cslc_s1.ancillary.ionex import TecMaps, read_ionex
 from cslc_s1.arrays import FloatArray
 from cslc_s1.compass.convention import CONVENTIONS
-from cslc_s1.config.model import RunConfig, TimingOffset
+from cslc_s1.config.model import RunConfig
 from cslc_s1.config.settings import IONOSPHERE
 from cslc_s1.corrections import CORRECTIONS
 from cslc_s1.corrections.heights import HEIGHT_STEP_M, raised
 from cslc_s1.corrections.phases import Phases, compute_phases
 from cslc_s1.corrections.satellite_timing import (
-    TimingCalibration,
     calibration_of,
     carrier_bias_s,
     early_range_bias_s,
@@ -60,14 +59,17 @@ def shifts_of(job: Job, terrain: Terrain, tec: TecMaps | None) -> Shifts:
 def _satellite_timing(job: Job) -> dict[str, Any]:
     """Return the satellite's timing errors that are to be corrected, named as in `TermInputs`."""
     burst, timing = job.burst, dict[str, float]()
-    offset: TimingOffset | TimingCalibration | None
-    offset = job.config.processing.correction_luts.timing_offsets.get(burst.acquisition.platform)
     if applies_satellite_timing(job.config):
-        offset = offset or calibration_of(burst)
-        timing["early_range_bias_s"] = early_range_bias_s(burst)
-        timing["carrier_bias_s"] = carrier_bias_s(burst)
-    if offset:
-        timing |= {"range_offset_s": offset.range_s, "azimuth_offset_s": offset.azimuth_s}
+        esas = calibration_of(burst)
+        timing = {
+            "range_offset_s": esas.range_s,
+            "azimuth_offset_s": esas.azimuth_s,
+            "early_range_bias_s": early_range_bias_s(burst),
+            "carrier_bias_s": carrier_bias_s(burst),
+        }
+    if own := job.config.processing.correction_luts.timing_offsets.get(burst.acquisition.platform):
+        given = {"range_offset_s": own.range_s, "azimuth_offset_s": own.azimuth_s}
+        timing |= {name: seconds for name, seconds in given.items() if seconds is not None}
     return timing
 
 

@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 
-from cslc_s1.config.settings import CONVENTION, CROP, DATABASE, IONOSPHERE
+from cslc_s1.config.settings import CONVENTION, CROP, DATABASE, IONOSPHERE, VOIDS
 from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.processing.existing import wanted_settings
 from cslc_s1.processing.grids import grid_of
 from cslc_s1.processing.plan import Job
 from cslc_s1.product.foreign_dem import UNPROVEN, was_made_on
 from cslc_s1.product.names import asks_for_static, product_type_of
-from cslc_s1.product.read import LaterFormatError, describe_product
+from cslc_s1.product.read import LaterFormatError, describe, open_hdf5
 from cslc_s1.product.record import (
     FM_RATE_PHASE,
     HEIGHT,
@@ -23,6 +23,7 @@ from cslc_s1.product.record import (
     ionex_rank,
     orbit_rank,
     read_record,
+    recorded_runconfig,
 )
 from cslc_s1.product.traits import traits_of, usual_traits
 from cslc_s1.records import (
@@ -121,13 +122,17 @@ def _following(job: Job, path: Path, record: Record, keys: tuple[str, ...]) -> J
         if key in record.settings and not config.states(key)
         if not (key == IONOSPHERE and config.has_ionex)  # maps that are given are meant to be used
     }
+    with open_hdf5(path) as file:
+        theirs, grid = recorded_runconfig(file), describe(file).grid
+    if theirs and not config.states(VOIDS):
+        taken[VOIDS] = theirs.value(VOIDS)
     followed = config.changed(taken)
     for change in differences(config.flat(), followed.flat()):
         _log.info("%s is %s, as in %s.", change.setting, change.values[1], path.name)
     job = job.changed(config=followed)
     if config.value(DATABASE) or _differ_in(GRID_KEYS, followed.flat(), record.settings):
         return job
-    return job.changed(kept_grid=describe_product(path).grid)
+    return job.changed(kept_grid=grid)
 
 
 def _differ_in(

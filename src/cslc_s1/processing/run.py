@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cslc_s1.config.model import EsdOffset, RunConfig
+from cslc_s1.config.model import RunConfig
 from cslc_s1.errors import CslcError, InputError, OutputError
 from cslc_s1.io.display import Display, Displayed, by_subject
 from cslc_s1.processing.plan import Job, bare, combined, threads_of
@@ -100,8 +100,6 @@ def _outcomes(
         "Bursts to process: %d. Convention of the corrections: %s.",
         *(len(planned.jobs), luts.convention),
     )
-    if luts.esd and luts.esd_offset == EsdOffset():
-        _log.warning("esd is set, but only `cslc_s1 stack` measures offsets, so none is applied.")
     last = {_swath_of(job): job.burst.index for job in planned.jobs}
     with staging.reader(staging.config.input_file_group.verify_checksums) as reader:
         for job in planned.jobs:

@@ -168,9 +168,11 @@ def _as_applied(
     if not any(term.follows_height for term in applied):
         del settings[HEIGHT]
     if luts.enabled:
-        offset = luts.timing_offsets.get(platform, TimingOffset()).model_dump()
-        is_esas = settings[SATELLITE_TIMING] and platform not in luts.timing_offsets
-        settings[f"{LUTS}.timing_offsets.{platform}"] = "ESA's" if is_esas else offset
+        unsaid = "ESA's" if settings[SATELLITE_TIMING] else 0.0
+        settings[f"{LUTS}.timing_offsets.{platform}"] = {
+            axis: unsaid if seconds is None else seconds
+            for axis, seconds in luts.timing_offsets.get(platform, TimingOffset())
+        }
     return settings
 
 

@@ -78,4 +78,4 @@ def _constants(sensor: str, node: Any) -> tuple[float, float]:
     except ValidationError as error:
         key = str(error.errors()[0]["loc"][0])
         raise ValueError(f"{sensor}'s {key} is {node[key]}, too large to be seconds") from None
-    return offset.range_s, offset.azimuth_s
+    return offset.range_s or 0.0, offset.azimuth_s or 0.0
