@@ -58,19 +58,21 @@ def test_json_lists_products_failures_warnings_and_timings(run, two, tmp_path):
     database = shutil.copy(two.database, tmp_path)
     with sqlite3.connect(database) as connection:
         connection.execute("DELETE FROM burst_id_map WHERE burst_id_jpl = ?", two.burst_ids[:1])
+        connection.execute("UPDATE burst_id_map SET ymin = ymin + 1500")
     connection.close()
     wanted = ",".join([*two.burst_ids, "t001_000001_iw2"])
     result = run(
         f"--set=static_ancillary_file_group.burst_database_file={database}",
         command=("--burst-id", wanted),
     )
-    (product,), (failure,), (warning,) = (result[k] for k in ("products", "failures", "warnings"))
+    (product,), (absent, failure) = result["products"], result["failures"]
     assert (result["exit_code"], result["format_version"]) == (4, 1)
     assert [Path(product["path"])] == list(tmp_path.glob("out/*/*/*.h5"))
     assert (product["burst_id"], product["date"]) == (two.burst_ids[1], "2024-01-06")
     assert 0 < product["wall_s"] <= result["timings"]["wall_s"]
     assert failure["subject"] == f"{two.burst_ids[0]} 2024-01-06" and database in failure["cause"]
-    assert "t001_000001_iw2" in warning
+    assert (absent["subject"], absent["class"]) == ("t001_000001_iw2", "InputError")
+    assert ["is cut there" in warning for warning in result["warnings"]] == [True]
     assert result["log"].splitlines()[0].endswith(f" cslc_s1 {__version__}")
 
 

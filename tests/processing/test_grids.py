@@ -3,6 +3,8 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import h5py
+import numpy as np
 import pytest
 import shapely
 
@@ -17,6 +19,7 @@ from cslc_s1.processing.grids import grid_of
 from cslc_s1.product.read import describe_product
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.safe import Safe
+from cslc_s1.simulation.scene import SceneSpec, simulate
 from tests.burst_db.samples import real_safe, write_boxes
 from tests.jobs import plan_jobs
 
@@ -156,3 +159,16 @@ def test_the_look_up_does_not_import_sqlalchemy():
     check = "import sys, cslc_s1.processing.grids\n"
     check += "sys.exit('sqlalchemy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+@pytest.mark.parametrize(
+    "place", [{"ascending": False, "swaths": (1,)}, {"lon_deg": 180.0, "lat_deg": -16.5}]
+)
+def test_a_simulated_scene_anywhere_is_whole_on_a_derived_grid(make_product, tmp_path, place):
+    scene = simulate(tmp_path / "scene", SceneSpec(samples=256, target_rows=0, **place))
+    coarse = {"processing.geocoding": {"x_posting": 30, "y_posting": 30}}
+    counts = []
+    for changes in coarse, coarse | {DATABASE: None}:
+        with h5py.File(make_product(scene, changes)) as file:
+            counts.append(np.isfinite(file["data/VV"][:]).sum())
+    assert counts[1] == pytest.approx(counts[0], rel=0.01) and counts[0] > 10_000

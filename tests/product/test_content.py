@@ -234,7 +234,7 @@ def test_dem_voids_and_a_derived_iw2_range_are_recorded(make_product, tmp_path):
         dem.WriteArray(np.full((2, 3), -32768.0), dem.RasterXSize // 2, dem.RasterYSize // 2)
     path = make_product(scene, COARSE)
     stored = read(path, PI)
-    assert b"6 pixels of the DEM" in stored["warnings"] and b"IW2" not in stored["warnings"]
+    assert not stored["warnings"]
     assert stored["inputs/dem_void_count"] == 6
     assert stored["parameters/bistatic_delay_applied"]
     assert stored["input_burst_metadata/iw2_mid_range_derived"]

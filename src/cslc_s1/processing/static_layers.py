@@ -96,7 +96,7 @@ def _static_geometry(job: Job, grid: MapGrid) -> tuple[StaticGeometry, Dem]:
     geometry = StaticGeometry(
         radar=radar.result(),
         los=los.result(),
-        surface=Surface.of(DemSpline.of(dem)),
+        surface=Surface.of(DemSpline.of(dem.with_blank_gaps())),
         extent=DemExtent.of(dem),
         frame=RadarFrame.of(burst),
         mask=mask,

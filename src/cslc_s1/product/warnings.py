@@ -42,13 +42,7 @@ def input_warnings(context: ProductContext, dem: Dem) -> list[str]:
     """Return the warnings about a product's SAFE and DEM, each a sentence or two."""
     warnings = _safe_warnings(context) + burst_warnings(context.burst)
     warnings += filter(None, [synchronisation_warning(context.burst)])
-    warnings += dem.warnings
-    if dem.void_count:
-        warnings.append(
-            f"{dem.void_count} pixels of the DEM have no height and were filled. "
-            "Where they are on land, location and phase are unreliable."
-        )
-    return warnings
+    return [*warnings, *dem.warnings]
 
 
 def log_warnings(context: ProductContext, warnings: Iterable[str]) -> None:
