@@ -82,7 +82,7 @@ class StandIn:
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
         self._server.stand_in, self._server.tls = self, self._tls
         self._server.handle_error = lambda *_: None  # clients hang up
-        self._lock = threading.Lock()
+        self._lock, self.now = threading.Lock(), threading.local()
         threading.Thread(target=self._server.serve_forever, args=(0.05,), daemon=True).start()
         self.reset(None)
 
@@ -123,6 +123,7 @@ class StandIn:
     def answer(self, request):
         with self._lock:
             self.log.append(request)
+            self.now.request = request  # for a fault that depends on it
             faults = (f for f in self._faults if f[2] and re.search(f[0], request.address))
             if fault := next(faults, None):
                 fault[2] -= 1

@@ -14,8 +14,9 @@ from cslc_s1.ancillary.dem import read_dem, read_dem_grid
 from cslc_s1.cli.main import main
 from cslc_s1.download.ancillary import fetch_dem
 from cslc_s1.download.dem import MosaicExtent, write_dem
-from cslc_s1.download.dem_tiles import nisar_path
-from cslc_s1.download.services import DownloadError
+from cslc_s1.download.dem_tiles import list_transfer, nisar_path
+from cslc_s1.download.services import DownloadError, Service
+from cslc_s1.download.transfer import fetch
 from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.geometry.area import box_area
 from cslc_s1.geometry.window import Window
@@ -109,6 +110,11 @@ def test_a_plane_stays_a_plane_where_four_tiles_meet(bare_holdings, tmp_path, lo
     write_dem(tmp_path / "dem.tif", extent_at(lon, lat), tiles, bare_holdings.folder / "geoid.tif")
     heights_m, lons, lats = read(tmp_path / "dem.tif")
     assert heights_m == pytest.approx(plane(lons, lats) + geoid_m(lons, lats), abs=0.001)
+
+
+def test_the_other_buckets_list_is_refused(services, session):
+    services.fail(GLO30, Answer(body=services.holdings.files[f"{GLO90}/tileList.txt"]))
+    assert "_COG_10_" in fetch(session, list_transfer(Service.GLO30)).read_text()
 
 
 def test_sea_is_the_geoid_and_a_missing_tile_is_not_sea(services, session, pool, tmp_path):

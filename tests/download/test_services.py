@@ -15,12 +15,14 @@ import shapely
 from cslc_s1.cli.main import main
 from cslc_s1.download import check
 from cslc_s1.download.burst_database import database_transfer
+from cslc_s1.download.burst_ids import record_burst_ids, true_granule
 from cslc_s1.download.bursts import extractor_path
 from cslc_s1.download.dem_tiles import copernicus_path, nisar_path
 from cslc_s1.download.orbits import orbit_transfers, parse_listing
 from cslc_s1.download.search import BurstQuery, parse_granule, search_bursts
 from cslc_s1.download.services import Service
 from cslc_s1.download.transfer import fetch
+from cslc_s1.io.xml import XmlNode
 from cslc_s1.processing.inventory import list_bursts
 from cslc_s1.sentinel1.burst_id import BurstId
 from tests.download.holdings import CDDIS, CODE, DATABASE, EXTRACTOR, NISAR, ORBITS, record_of
@@ -85,6 +87,19 @@ def test_the_recorded_static_product_is_read_and_is_no_burst(shared, services, s
     services.fail(CMR, Answer(body=json.dumps({"hits": len(items), "items": items}).encode()))
     assert search_bursts(session, BurstQuery()) == []
     assert caplog.text.count("is left out") == len(items) == 1
+
+
+def test_a_recorded_xml_leads_from_a_wrong_index_to_esas_burst(shared, tmp_path, record):
+    parent = "S1A_IW_SLC__1SDV_20240408T015045_20240408T015113_053336_06778C_CB5D"
+    (xml := tmp_path / "a.xml").write_bytes(recorded(shared, f"extractor/{parent}_VV.xml.gz"))
+    listed = XmlNode.parse(xml.read_bytes(), "").all(".//product[swath='IW2']//burstList/burst")
+    numbers = [burst.integer("burstId") for burst in listed]
+    xml.write_bytes(re.sub(rb"<burstId.*?</burstId>", b"", xml.read_bytes()))  # as before IPF 3.40
+    granule = replace(parse_granule(record), parent=parent, index=0)
+    record_burst_ids(xml, granule)
+    found = [true_granule(xml, replace(granule, burst_id=BurstId(64, n, 2))) for n in numbers]
+    assert [each.index for each in found] == list(range(len(numbers)))
+    assert true_granule(xml, replace(granule, burst_id=BurstId(64, numbers[0] - 1, 2))) is None
 
 
 def replay(services, hop, body=b""):

@@ -14,11 +14,12 @@ from osgeo import gdal
 
 from cslc_s1.cli.main import main
 from cslc_s1.config.loader import load_runconfig
+from cslc_s1.download.dem_tiles import nisar_path
 from cslc_s1.simulation.ancillary import write_ionex
 from cslc_s1.simulation.scene import SceneSpec, simulate
 from cslc_s1.simulation.spec import rough_hills
-from tests.download.holdings import DATABASE, IONEX, ORBITS
-from tests.download.stand_in import LOGIN
+from tests.download.holdings import DATABASE, IONEX, NISAR, ORBITS, write_tile
+from tests.download.stand_in import LOGIN, PASSWORD
 
 SPEC = SceneSpec(
     lon_deg=-118.5, lat_deg=34.4, bursts=1, samples=256, target_rows=0, dem_margin_deg=0.04
@@ -45,8 +46,8 @@ def completed(services, scene, tmp_path, monkeypatch, capsys):
         monkeypatch.setattr(f"cslc_s1.download.{module}.MARGIN_KM", 3.0)  # for a quicker DEM
     monkeypatch.chdir(tmp_path)
 
-    def download(path):
-        assert main(["download", str(path)]) == 0
+    def download(path, *more):
+        assert main(["download", str(path), *more]) == 0
         Path("complete.yaml").write_text(capsys.readouterr().out)
         return load_runconfig("complete.yaml")
 
@@ -116,6 +117,14 @@ def test_no_map_is_fetched_where_the_ionosphere_is_declined(completed, scene, se
     more = "processing: {correction_luts: {apply: {ionosphere: false}}}"
     assert not completed(runconfig(scene.safe, files=f"dem_file: {scene.dem}", more=more)).has_ionex
     assert services.asked(IONEX) == []
+
+
+def test_a_second_call_keeps_the_dems_source(completed, scene, services, tmp_path, monkeypatch):
+    monkeypatch.setenv("EARTHDATA_PASSWORD", PASSWORD)
+    tile = write_tile(tmp_path / "tile.tif", (-119, 34), rough_hills, (360, 360))
+    services.holdings.files[f"{NISAR}/NISAR/DEM/v1.2/{nisar_path((-119, 34))}"] = tile
+    assert completed(scene.safe, "--dem-source=nisar") == completed("complete.yaml")
+    assert services.asked("copernicus") == []
 
 
 def test_blank_checksums_are_none(scene, tmp_path, capsys):

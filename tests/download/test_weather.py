@@ -1,5 +1,6 @@
 """Stacks on the day of an event, and while the services misbehave."""
 
+import hashlib
 import json
 import random
 import shutil
@@ -7,18 +8,21 @@ import signal
 import subprocess
 import sys
 import threading
+from collections import Counter
 from dataclasses import replace
 from datetime import date
 
 import h5py
 import pytest
 
+from cslc_s1.ancillary.ionex import ionex_day
 from cslc_s1.cli.main import main
+from cslc_s1.download import geoid
 from cslc_s1.download import session as sessions
 from cslc_s1.simulation.ancillary import write_ionex
 from cslc_s1.stack import update
 from tests.download import test_stack
-from tests.download.holdings import EXTRACTOR, IONEX, ORBITS, WATER
+from tests.download.holdings import CODE, EXTRACTOR, GEOID, IONEX, ORBITS, WATER
 from tests.download.stand_in import AUTH, CMR, LOGIN, Answer
 from tests.download.test_stack import TIFFS, one_burst
 
@@ -183,17 +187,21 @@ class Storm:
     """Spoils a share of the stand-in's answers, in every way that the services are known to."""
 
     def __init__(self, seed, services):
-        self._random, self._services = random.Random(seed), services
-        self._share, self.over = self._random.uniform(0.1, 0.6), threading.Event()
-        files = services.holdings.files
-        self._others = [files[address] for address in sorted(files)]
+        self._seed, self._services, self._asked = seed, services, Counter()
+        self.over, weather = threading.Event(), random.Random(seed)
+        self._share, length = weather.uniform(0.1, 0.6), weather.choice([40, 10_000])
         self._late = services.holdings.records.pop()
-        services.page_size = self._random.choice([1, 2000])
-        length = self._random.choice([40, 10_000])
+        services.page_size = weather.choice([1, 2000])
         services.fail(CMR, lambda answer: self._spoil(answer, self._short, self._gain), length)
         services.fail(f"^{EXTRACTOR}", lambda a: self._spoil(a, lambda _: Answer(202)), length)
         services.fail(f"^({LOGIN}|{AUTH})", self._busy_login, length)
         services.fail(".", self._spoil, length)
+
+    @property
+    def _random(self):
+        """Chance by the address and its count of draws, so that threads do not reorder it."""
+        self._asked[address := self._services.now.request.address] += 1
+        return random.Random(f"{self._seed} {address} {self._asked[address]}")
 
     def end(self):
         self.over.set()
@@ -217,7 +225,13 @@ class Storm:
     def _wrong(self, answer):
         if answer.status != 200:
             return answer
-        return Answer(body=self._random.choice([b"<html>", b"{}", *self._others]))
+        # Nothing could tell one centre's map under the name of another's.
+        holdings = self._services.holdings
+        other = self._random.choice(sorted(a for a in holdings.files if not a.startswith(CODE)))
+        named = {"Content-Disposition": f"a; filename={holdings.names.get(other, 'other')}"}
+        return self._random.choice(
+            [Answer(body=b"<html>"), Answer(body=b"{}"), Answer(200, named, holdings.files[other])]
+        )
 
     def _short(self, answer):
         page = json.loads(answer.body)
@@ -233,7 +247,14 @@ def test_any_storm_ends_and_a_rerun_gives_the_calm_stack(
     user, services, scenes, tmp_path, monkeypatch
 ):
     options = "--burst-id", scenes[0].burst_ids[1], "--no-static-layers"
+    monkeypatch.delenv("CSLC_S1_GEOID_URL")
+    digest = hashlib.sha256(services.holdings.files[GEOID].read_bytes()).hexdigest()
+    monkeypatch.setitem(geoid.SHA256, "egm2008", digest)
     assert user.first(*options) == 0
+    for scene in scenes:  # another centre's maps, which only an outage of JPL's would bring
+        day = ionex_day(scene.ionex.name)[0]
+        name = f"{CODE}/CODE/2024/COD0OPSFIN_{day:%Y%j}0000_01D_01H_GIM.INX.gz"
+        services.holdings.files[name] = write_ionex(tmp_path, day, 40).read_bytes()
     calm, requests, holdings, codes = pixels(user), len(services.log), services.holdings, []
     for seed in range(SEEDS):
         shutil.rmtree(user.folder)

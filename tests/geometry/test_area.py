@@ -15,6 +15,7 @@ from cslc_s1.geometry.area import area_of_box, box_area, buffered, read_area
 
 SQUARE = shapely.box(10, 20, 11, 21)
 FEATURE = {"type": "Feature", "properties": None, "geometry": SQUARE.__geo_interface__}
+BROKEN = FEATURE | {"geometry": {"type": "Point", "coordinates": ["1", None]}}
 
 
 def read(tmp_path, content, encoding="utf-8"):
@@ -35,6 +36,11 @@ def read(tmp_path, content, encoding="utf-8"):
 )
 def test_every_wrapping_of_a_geometry(tmp_path, content, encoding):
     assert read(tmp_path, content, encoding).equals(SQUARE)
+
+
+def test_a_malformed_feature_is_not_left_out_in_silence(tmp_path, caplog):
+    read(tmp_path, {"type": "FeatureCollection", "features": [FEATURE, BROKEN]})
+    assert "valid shape: 1" in caplog.text
 
 
 def converted(tmp_path, name, shape=SQUARE, system="EPSG:4326"):
@@ -126,6 +132,8 @@ def test_an_area_past_the_antimeridian_is_cut_there(tmp_path):
     ("content", "message"),
     [
         ("POINT (1 2", "cannot be read as an area"),
+        ("", "it is empty"),
+        ("SRID=32611;LINESTRING (0 0, inf 1)", r"no \[longitude, latitude\]"),
         ({"features": []}, "Give GeoJSON, KML"),
         ({"type": "FeatureCollection", "features": []}, "holds no geometry"),
         ({"type": "Point", "coordinates": [34.8, -118.0]}, r"no \[longitude, latitude\]"),

@@ -66,7 +66,7 @@ def _complete_runconfig(arguments: argparse.Namespace) -> int:
         )
     from cslc_s1.download.runconfig import completed_runconfig
 
-    print(completed_runconfig(arguments.single_run, arguments.dem_source or "glo30"), end="")
+    print(completed_runconfig(arguments.single_run, arguments.dem_source), end="")
     return 0
 
 

@@ -15,7 +15,7 @@ from cslc_s1.io.rasters import SMALL_CACHE, open_raster
 Cell = tuple[int, int]  # the longitude, from -180 to 179, and latitude of its south-west corner
 
 FEWEST_LAND_TILES = 26_000  # GLO-30 has 26,450 and GLO-90 has 26,475
-_COPERNICUS_NAME = re.compile(r"Copernicus_DSM_COG_[13]0_[NS]\d\d_00_[EW]\d{3}_00_DEM")
+_TENTHS_ARCSEC = {Service.GLO30: 10, Service.GLO90: 30}
 
 
 def tile_transfers(session: Session, source: str, cells: Iterable[Cell]) -> dict[Cell, Transfer]:
@@ -28,7 +28,7 @@ def tile_transfers(session: Session, source: str, cells: Iterable[Cell]) -> dict
         return {cell: _transfer(Service.NISAR_DEM, nisar_path(cell), cell) for cell in cells}
     transfers, left = {}, set(cells)
     for service in Service.GLO30, Service.GLO90:
-        land = _names(fetch(session, list_transfer(service))) if left else set()
+        land = _names(service, fetch(session, list_transfer(service))) if left else set()
         for cell in sorted(left):
             if (path := copernicus_path(service, cell)).partition("/")[0] in land:
                 transfers[cell] = _transfer(service, path, cell)
@@ -38,7 +38,7 @@ def tile_transfers(session: Session, source: str, cells: Iterable[Cell]) -> dict
 
 def copernicus_path(service: Service, cell: Cell) -> str:
     """Return a tile's path in the bucket of GLO-30 or GLO-90."""
-    tenths_arcsec = 10 if service is Service.GLO30 else 30
+    tenths_arcsec = _TENTHS_ARCSEC[service]
     name = f"Copernicus_DSM_COG_{tenths_arcsec}_{_lat(cell[1])}_00_{_lon(cell[0])}_00_DEM"
     return f"{name}/{name}.tif"
 
@@ -54,7 +54,7 @@ def nisar_path(cell: Cell) -> str:
 def list_transfer(service: Service) -> Transfer:
     """Return the transfer of a Copernicus bucket's list of tiles."""
     path = cache_folder("dem") / service.name.lower() / "tileList.txt"
-    return Transfer(service=service, source=path.name, path=path, check=_names)
+    return Transfer(service=service, source=path.name, path=path, check=partial(_names, service))
 
 
 def _transfer(service: Service, source: str, cell: Cell) -> Transfer:
@@ -70,8 +70,10 @@ def _lon(degrees: int) -> str:
     return f"{'EW'[degrees < 0]}{abs(degrees):03d}"
 
 
-def _names(path: Path) -> set[str]:
-    names = set(_COPERNICUS_NAME.findall(path.read_text("ascii", "replace")))
+def _names(service: Service, path: Path) -> set[str]:
+    """Return a bucket's tiles. The other bucket's list would make all the land into sea."""
+    pattern = rf"Copernicus_DSM_COG_{_TENTHS_ARCSEC[service]}_[NS]\d\d_00_[EW]\d{{3}}_00_DEM"
+    names = set(re.findall(pattern, path.read_text("ascii", "replace")))
     if len(names) < FEWEST_LAND_TILES:
         raise InputError(f"{path} lists only {len(names):,} tiles. Delete it, and run again.")
     return names

@@ -41,13 +41,14 @@ from cslc_s1.sentinel1.orbit_files import select_orbit
 _SAFES, _ORBITS = "input_file_group.safe_file_path", "input_file_group.orbit_file_path"
 _TEC, _PRODUCTS = "dynamic_ancillary_file_group.tec_file", "product_path_group.product_path"
 _SAFE_SUFFIXES = ".zip", ".safe", ".tiff", ".tif", ".xml"
-_CACHED = "orbits", "ionex", "dem", "burst_db"
+_MOSAICS = "dem/mosaics"
+_CACHED = "orbits", "ionex", _MOSAICS, "burst_db"
 _RELIEF_DEG = 0.13  # by which high ground is seen beyond a burst's footprint
 
 _log = logging.getLogger(__name__)
 
 
-def completed_runconfig(path: Path, dem_source: str = "glo30") -> str:
+def completed_runconfig(path: Path, dem_source: str | None = None) -> str:
     """Fetch what a runconfig, or a SAFE alone, lacks. Return the YAML that names it all.
 
     A file of the user's is kept. One that an earlier call put into the cache gives way to a better.
@@ -74,7 +75,7 @@ def completed_runconfig(path: Path, dem_source: str = "glo30") -> str:
         if _is_ours(config.value(DATABASE)):
             changes[DATABASE] = fetch(session, database_transfer())
         if _is_ours(config.value(DEM)):
-            changes[DEM] = _dem(session, pool, config, listed, dem_source)
+            changes[DEM] = _dem(session, pool, config, listed, dem_source or _source_of(config))
             changes[DATUM] = None  # the file declares its own
         elif model := _geoid_of(config):
             fetch(session, geoid_transfer(model))
@@ -93,7 +94,7 @@ def _read(path: Path) -> RunConfig:
     examples = dict(leaves(parse_groups(runconfig_template().encode(), "The template")))
     defaults = {
         _ORBITS: str(cache_folder("orbits")),
-        DEM: str(cache_folder("dem")),
+        DEM: str(cache_folder(_MOSAICS)),
         _PRODUCTS: examples[_PRODUCTS],
     }
     for key, default in defaults.items():
@@ -113,7 +114,7 @@ def _read(path: Path) -> RunConfig:
 
 def _is_ours(path: Path | None) -> bool:
     """Return whether an input is left to the download: it is not given, or lies in the cache."""
-    if path is None or path in (cache_folder("orbits"), cache_folder("dem")):
+    if path is None or path in (cache_folder("orbits"), cache_folder(_MOSAICS)):
         return True
     is_cached = any(map(path.is_relative_to, map(cache_folder, _CACHED)))
     return is_cached and (not path.exists() or download_record(path) is not None)
@@ -185,6 +186,11 @@ def _geoid_of(config: RunConfig) -> str | None:
     return next((model for model in GRIDS if model in surface.lower()), None)
 
 
+def _source_of(config: RunConfig) -> str:
+    """Return the source of the DEM that an earlier call made, or else the default one."""
+    return "nisar" if config.value(DEM).name.startswith("nisar_") else "glo30"
+
+
 def _dem(
     session: Session, pool: Executor, config: RunConfig, listed: list[ListedBurst], source: str
 ) -> Path:
@@ -195,6 +201,6 @@ def _dem(
         area = area if shown.is_empty else shown
     extent = MosaicExtent.around(area, MARGIN_KM)
     bounds = "_".join(f"{edge / DEGREE:.1f}" for edge in astuple(extent))
-    path = cache_folder("dem") / "mosaics" / f"{source}_{bounds}.tif"
+    path = cache_folder(_MOSAICS) / f"{source}_{bounds}.tif"
     fetch_dem(session, pool, path, area, source)
     return path

@@ -5,6 +5,7 @@ shapely reads WKT, and pyogrio every other format.
 
 import functools
 import json
+import logging
 import re
 import warnings
 import zipfile
@@ -31,6 +32,8 @@ _ZIPPED = ".shp", ".kml", ".gpkg", ".geojson"
 _PIECES = 64  # of a projected outline, whose straight edges curve in degrees
 _BUFFER_STEP_DEG = 0.1  # along an edge, which is straight in degrees and not on the ground
 
+_log = logging.getLogger(__name__)
+
 
 def read_area(path: Path) -> shapely.Geometry:
     """Return the union of the points, lines and polygons in all of a file's layers, in degrees."""
@@ -44,9 +47,14 @@ def read_area(path: Path) -> shapely.Geometry:
         with warnings.catch_warnings(action="ignore"):
             shapes = list(_shapes(path.absolute(), content))
     except (RuntimeError, ValueError, zipfile.BadZipFile, shapely.errors.ShapelyError) as error:
-        cause = re.sub(r"'?/vsimem/[^\s']*'?", "it", str(error)).partition(";")[0].rstrip(".")
+        cause = re.sub(r"'?/vsimem/[^\s']*'?", "it", str(error)).partition(";")[0].rstrip(".: ")
+        if "not recognized" in cause or not content.strip():
+            cause = "its format is not known" if content.strip() else "it is empty"
         raise InputError(f"{path} cannot be read as an area ({cause:.200}). {_REMEDY}") from None
-    return area_of_shapes(shapes, str(path))
+    area = area_of_shapes(list(filter(None, shapes)), str(path))
+    if lacking := shapes.count(None):
+        _log.warning("%s: features left out for want of a valid shape: %d.", path, lacking)
+    return area
 
 
 def area_of_shapes(shapes: list[shapely.Geometry], source: str) -> shapely.Geometry:
@@ -112,7 +120,8 @@ def _transformed(shape: shapely.Geometry, to_degrees: Transformer) -> shapely.Ge
     return shapely.transform(shape, convert)
 
 
-def _shapes(path: Path, content: bytes) -> Iterator[shapely.Geometry]:
+def _shapes(path: Path, content: bytes) -> Iterator[shapely.Geometry | None]:
+    """Yield the shape of each feature, or None where it has none or a malformed one."""
     text = content.decode(json.detect_encoding(content), "replace").strip()
     if wkt := _WKT.fullmatch(text):
         yield _in_degrees(shapely.from_wkt(wkt[2]), wkt[1] and f"EPSG:{wkt[1]}")
@@ -129,13 +138,14 @@ def _shapes(path: Path, content: bytes) -> Iterator[shapely.Geometry]:
         for layer, (_, kind) in enumerate(pyogrio.list_layers(source)):
             if kind:
                 about, _, wkb, _ = pyogrio.raw.read(source, layer=layer, columns=[], force_2d=True)
-                for shape in filter(None, shapely.from_wkb(wkb, on_invalid="fix")):
-                    yield _in_degrees(shape, about["crs"])
+                for shape in shapely.from_wkb(wkb, on_invalid="fix"):
+                    yield shape and _in_degrees(shape, about["crs"])
 
 
 def _in_degrees(shape: shapely.Geometry, declared: str | None) -> shapely.Geometry:
     """Return a shape in WGS 84. One with no declared system is taken to be so."""
-    if not declared or shape.is_empty or not (to_degrees := _transformer(declared)):
+    is_sound = not shape.is_empty and np.isfinite(shapely.get_coordinates(shape)).all()
+    if not (declared and is_sound and (to_degrees := _transformer(declared))):
         return shape
     return _transformed(shapely.segmentize(shape, shape.length / _PIECES or 1), to_degrees)
 
