@@ -93,7 +93,7 @@ class Selection:
         if stored.area and not self.tracks <= own_tracks:
             return replace(dated, area=shapely.from_wkt(stored.area))
         if not stored.bursts:
-            raise ConfigError("Say where to download: give --bbox, --geojson or --burst-id.")
+            raise ConfigError("Say where to download: give --bbox, --area or --burst-id.")
         return replace(dated, burst_ids=frozenset(stored.bursts))
 
 
