@@ -96,6 +96,7 @@ def test_a_download_asks_for_a_track_and_before_fetching_much(archive, tmp_path,
     [
         ({}, "Say where to search"),
         ({"bbox": (1, 2, 3)}, "west, south, east and north"),
+        ({"bbox": (3, 4, 1, 5)}, "west and east are swapped"),
         ({"bbox": (1, 5, 3, 4)}, "south below north"),
         ({"bbox": BBOX, "start": "2024-01-01"}, "The nearest is start_date"),
         ({"bbox": BBOX, "start_date": "January"}, "no date"),

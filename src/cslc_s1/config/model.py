@@ -27,6 +27,7 @@ from cslc_s1.ancillary.datum_statement import Datum, DatumStatement
 from cslc_s1.config.assignments import assign, leaves
 from cslc_s1.corrections import CORRECTIONS, PHASE_CORRECTIONS
 from cslc_s1.errors import ConfigError
+from cslc_s1.geometry.box import check_box
 from cslc_s1.io.locations import local_path
 from cslc_s1.io.urls import Url
 from cslc_s1.sentinel1.burst_id import BurstId
@@ -111,9 +112,7 @@ def _phases_named(names: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _check_area(area: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
-    west, south, east, north = area
-    if not (-90 <= south < north <= 90 and west != east and max(abs(west), abs(east)) <= 360):
-        raise ValueError("give [west, south, east, north] in degrees, with south below north")
+    check_box(*area)
     return area
 
 
