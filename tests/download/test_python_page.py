@@ -26,7 +26,8 @@ assert pairs.records[0]["mean_coherence"] > 0.95  # the dates share their speckl
 assert validation.passed, validation
 assert [row["status"] for row in validation.absolute_errors].count("ok") == 2
 offset = config.processing.correction_luts.timing_offsets["S1A"]
-assert timing.complete and 0 < abs(offset.range_s) < 1e-10  # a centimetre of pole tide
+# ESA's constant for S1A, and a centimetre of pole tide.
+assert timing.complete and 0 < abs(offset.range_s - 7.4103e-10) < 1e-10
 assert all(path.is_file() for path in (picture, made.page, validation.report, timing.table))
 for each in bursts, bursts[0], result, found, made, pairs, validation, timing:
     words = repr(each).split()
