@@ -1,6 +1,8 @@
 """A stack's cluster admits no other account, and its catalog's password is never shown."""
 
+import asyncio
 import contextlib
+import importlib
 import socket
 import ssl
 import traceback
@@ -10,6 +12,7 @@ import psutil
 import pytest
 import requests
 from distributed import Security
+from distributed.comm import CommClosedError, connect, listen
 
 from cslc_s1.cli.main import main
 from cslc_s1.errors import CslcError
@@ -67,6 +70,32 @@ def test_every_port_of_a_local_cluster_wants_the_runs_keys(dashboard_port, monke
         link = dashboard_port == 0 and log[-1].removeprefix("Dashboard: ")
         opened = ports_of([this, *set(this.children(recursive=True)) - children]) - ports
         assert_private(opened, 3, link)  # the scheduler, the worker and its nanny
+
+
+def test_a_peer_that_dies_breaks_no_other_connection():
+    importlib.import_module("cslc_s1.stack.dask_preload")
+    keys = Security.temporary()
+
+    async def talk():
+        accepted = asyncio.Queue()
+        async with listen("tls://127.0.0.1", accepted.put, **keys.get_listen_args("worker")) as ear:
+            address, as_client = ear.contact_address, keys.get_connection_args("client")
+            dying = await connect(address, **as_client)
+            to_dying = await accepted.get()
+            living = await connect(address, **as_client)
+            to_living = await accepted.get()
+            dying.abort()
+            with contextlib.suppress(CommClosedError):
+                for _ in range(100):
+                    await to_dying.write("Are you there?")
+            assert to_dying.closed()
+            try:
+                return await asyncio.gather(to_living.read(), living.write("Yes"))
+            finally:
+                for comm in living, to_living:
+                    comm.abort()
+
+    assert asyncio.run(talk())[0] == "Yes"
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Runs calls on Dask: on a scheduler that is given, or on a cluster of this machine's cores."""
 
 import contextlib
+import importlib
 import logging
 import math
 import queue
@@ -243,6 +244,7 @@ class Cluster:
     def _connect(self, address: str) -> "Client":
         from distributed import Client
 
+        importlib.import_module(_PRELOAD)  # for this end of a TLS connection
         # Both give tracebacks for a lost scheduler, the second only if a message was on its way.
         for chatter in map(logging.getLogger, ("distributed.client", "distributed.batched")):
             self._closing.callback(chatter.setLevel, chatter.level)

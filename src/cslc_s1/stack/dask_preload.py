@@ -2,15 +2,20 @@
 
 Each of them opens such a port, to which the cluster's TLS keys do not apply. It is closed, unless
 it is a scheduler's and has pages to serve. Those are then shown only to a holder of its token.
+
+Importing this module also keeps one TLS connection's failure from breaking the others.
 """
 
+import contextlib
 import logging
 import secrets
+import ssl
 from typing import Any
 
 import dask
 from distributed import Scheduler
 from tornado.httputil import HTTPMessageDelegate, HTTPServerRequest
+from tornado.iostream import IOStream, SSLIOStream
 from tornado.routing import Router
 from tornado.web import Application, RequestHandler
 
@@ -58,3 +63,18 @@ class _Login(RequestHandler):
         else:
             self.set_status(403)
             self.finish("Open the dashboard by the link in the log, which holds its token.")
+
+
+def _close_stream(self: SSLIOStream, exc_info: Any = False) -> None:
+    """Close a TLS stream, and empty this thread's queue of OpenSSL's errors.
+
+    Python leaves a failed write's "broken pipe" in that queue, and then raises it for every sound
+    connection that waits to read. So one worker's end would cut off the rest. Python empties the
+    queue when it refuses a cipher.
+    """
+    with contextlib.suppress(ssl.SSLError):
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).set_ciphers("no such cipher")
+    IOStream.close(self, exc_info)
+
+
+SSLIOStream.close = _close_stream  # type: ignore[assignment, method-assign]
