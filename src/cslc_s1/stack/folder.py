@@ -10,7 +10,6 @@ from typing import BinaryIO
 
 from cslc_s1.errors import OutputError
 from cslc_s1.io.atomic import remove_abandoned_drafts
-from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.stack.catalog import CATALOG_NAME
 
 LOCK_NAME = ".lock"
@@ -26,12 +25,6 @@ def working_in(folder: Path) -> Iterator[None]:
     The system frees a killed run's lock. A first command that fails before it has stored anything
     leaves no folder behind.
     """
-    if found := BurstId.find(str(folder)):
-        _log.warning(
-            "The working folder's path holds %s, and dolphin would take every product for that "
-            "burst. Choose a path without a burst ID.",
-            found,
-        )
     made = [each for each in (folder, *folder.parents) if not os.path.lexists(each)]
     with _locked(folder):
         _sweep(folder)

@@ -4,8 +4,9 @@ import contextlib
 import logging
 from datetime import datetime
 
-from cslc_s1.errors import InputError
+from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.io.clock import utc_now
+from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.stack.adoption import open_definition, refuse_strays, tell_of_new_defaults, with_stamps
 from cslc_s1.stack.catalog import Catalog
 from cslc_s1.stack.cluster import Cluster
@@ -84,6 +85,7 @@ class Planning:
         """Refuse a selection that is a mistake. One that only looks for news may be empty."""
         request = self._request
         self.source.check(self.selected)
+        self._check_path()
         if self.selected.bursts or self.from_archive or self._settled is not None:
             return
         if request.changes_products and self._before.downloads("slc_dir") and not request.slc_dir:
@@ -131,6 +133,20 @@ class Planning:
         if review.definition.bursts:
             tell_of_new_defaults(review.definition)
             write_definition(review.definition)
+
+    def _check_path(self) -> None:
+        """Refuse to begin several bursts under a path that holds a burst ID."""
+        folder, held = self._request.working_dir, {key.burst_id for key in self._products}
+        found = BurstId.find(str(folder))
+        if not found or len(held | self.selected.bursts.keys()) < 2:
+            return
+        cause = (
+            f"The path {folder} holds {found}, so dolphin would take the products of all the "
+            "stack's bursts for that one."
+        )
+        if len(held) < 2:
+            raise ConfigError(f"{cause} Give a --working-dir without a burst ID in its path.")
+        _log.warning("%s Move the folder to a path without a burst ID.", cause)
 
     def _source(self) -> SafeSource:
         if self._services and self.from_archive:
