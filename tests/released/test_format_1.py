@@ -54,7 +54,7 @@ def test_a_date_is_added_to_the_stack_and_nothing_is_remade(site, capsys):
     status = printed(capsys, "status", site / "stack")
     # The dates share their speckle, so a new date that is coregistered with the old is coherent.
     assert [pair["coherence"] > 0.9 for pair in status["pairs"]] == [True, True]
-    assert status["doubts"] == []
+    assert status["warnings"] == []
     # The new date is made as the old ones were, although the default has changed.
     assert read_traits(max(after))["processing.correction_luts.height"] == "node"
 

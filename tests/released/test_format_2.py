@@ -38,7 +38,7 @@ def test_the_stack_opens_whole(stack, capsys):
     )
     assert offsets_us(status) == pytest.approx(LATE_US[:2], abs=1)
     assert [pair["coherence"] > 0.8 for pair in status["pairs"]] == [True]
-    assert status["doubts"] == []
+    assert status["warnings"] == []
 
 
 def test_it_grows_by_one_download_and_nothing_is_remade(stack, services, capsys):  # noqa: F811
@@ -54,7 +54,7 @@ def test_it_grows_by_one_download_and_nothing_is_remade(stack, services, capsys)
     status = printed(capsys, "status", stack)
     assert offsets_us(status) == pytest.approx(LATE_US, abs=1)
     assert [pair["coherence"] > 0.8 for pair in status["pairs"]] == [True, True]
-    assert status["doubts"] == []
+    assert status["warnings"] == []
 
 
 def test_it_says_once_how_to_take_up_the_new_defaults(stack, capsys):

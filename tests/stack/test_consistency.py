@@ -212,7 +212,7 @@ def assert_done_dates_are_right(story, clean):
     (burst,) = site.definition()["bursts"].values()
     status = site.status()
     in_use = {job["day"] for job in status["jobs"] if job["state"] != "excluded"}
-    assert status["doubts"] or in_use.isdisjoint(burst.get("unlike_dates", ()))
+    assert status["warnings"] or in_use.isdisjoint(burst.get("unlike_dates", ()))
     for job in status["jobs"]:
         if job["state"] == "done" and job["day"] not in (
             *story.unseen,

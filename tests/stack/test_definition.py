@@ -132,7 +132,7 @@ def test_a_change_of_every_date_is_announced_and_made(small, capsys):
     assert log.index(announced) < log.index("1 of 3: Wrote") < log.index("3 of 3: Wrote")
     with small.making(2):
         assert small.alone() == 0
-    assert small.status()["doubts"] == []
+    assert small.status()["warnings"] == []
 
 
 def test_a_setting_that_changes_no_pixel_may_cover_some_dates(small, capsys):
@@ -206,7 +206,7 @@ def test_one_burst_may_change_but_the_stack_says_so(site):
     settings = site.root / "settings.yaml"
     settings.write_text("runconfig: {groups: {processing: {geocoding: {flatten: no}}}}")
     assert site.run("--burst-id", site.burst_ids[1]) == 0
-    assert "The bursts are a mix" in site.status()["doubts"][0]
+    assert "The bursts are a mix" in site.status()["warnings"][0]
     settings.unlink()
     assert site.remade_by() == set()  # each keeps its own
 
@@ -255,7 +255,7 @@ def test_a_stack_without_a_definition_is_adopted_with_its_mix(small, capsys):
     mix = (
         f"apply.ionosphere (with tec_file, or --tec-dir) is false in {DAYS[1]}, and true in others"
     )
-    assert mix in small.status()["doubts"][0]
+    assert mix in small.status()["warnings"][0]
     capsys.readouterr()
     with small.making():
         assert small.alone() == 0
@@ -264,7 +264,7 @@ def test_a_stack_without_a_definition_is_adopted_with_its_mix(small, capsys):
     assert main(["status", str(small.out), "--strict"]) == 4
     with small.making(1, "static"):
         assert small.alone("--force", "--start-date", DAYS[1], "--end-date", DAYS[1]) == 0
-    assert small.status()["doubts"] == []
+    assert small.status()["warnings"] == []
     assert "unlike_dates" not in small.definition()["bursts"][BURST]
 
 

@@ -87,15 +87,15 @@ def test_a_step_names_its_remedy_which_removes_it_and_can_be_turned_off(site, ca
 
 def test_a_crop_grows_by_dates_that_move_no_old_one_and_need_no_old_safe(site, capsys):
     assert run(site, "--esd", *CROP, "--end-date", site.days[0]) == 0
-    assert "only date" in site.status()["doubts"][0]
+    assert "only date" in site.status()["warnings"][0]
     for date in (1, 2):
         shutil.rmtree(site.file("slc", 0))
         assert site.remade_by(*CROP, "--end-date", site.days[date]) == {site.product(0, date)}
         assert recorded_us(site, date) == pytest.approx(LATE_US[date], abs=1)
-    assert site.status()["doubts"] == []
+    assert site.status()["warnings"] == []
     assert why_untied(site.product(0, 0), site.product(0, 2)) == ""
     shutil.rmtree(site.out / "esd")  # the first date was made before it became the reference
-    assert site.status()["doubts"] == []
+    assert site.status()["warnings"] == []
 
 
 def test_an_offset_outlives_a_kill_a_remake_and_the_loss_of_every_record(site, monkeypatch):
@@ -140,12 +140,12 @@ def test_an_incoherent_date_gets_nothing_and_the_stack_says_so(site, simulate_da
     assert np.isnan(recorded_us(site, 1, name="azimuth_esd_offset_deviation"))
     assert recorded_us(site, 2) == pytest.approx(LATE_US[2], abs=1)
     assert (
-        f"{site.days[1]} has no timing offset. No overlap is usable" in site.status()["doubts"][0]
+        f"{site.days[1]} has no timing offset. No overlap is usable" in site.status()["warnings"][0]
     )
     cause = f"{site.days[1]} has no timing offset. No overlap is usable: none is coherent"
     assert why_untied(site.product(0, 0), site.product(0, 1)).startswith(cause)
     shutil.rmtree(site.out / "esd")
-    assert cause in site.status()["doubts"][0]
+    assert cause in site.status()["warnings"][0]
 
     # The runconfig that such a product records makes it again.
     with h5py.File(site.product(0, 1)) as file:
@@ -180,7 +180,7 @@ def test_overlaps_that_disagree_give_no_offset_and_the_true_cause(site, simulate
     assert run(site, "--esd", *CROP, "--end-date", site.days[1]) == 0
     assert offsets_us(site) == [None, None]
     cause = f"{site.days[1]} has no timing offset. The overlaps disagree on its timing against"
-    assert cause in site.status()["doubts"][1]
+    assert cause in site.status()["warnings"][1]
     assert cause in why_untied(site.product(0, 0), site.product(0, 1))
 
 
@@ -203,7 +203,7 @@ def test_a_dem_that_reaches_no_overlap_is_named(site):
     (site.root / "cut.tif").replace(dem)
     assert run(site, "--esd", *CROP, "--end-date", site.days[1]) == 0
     assert recorded_us(site, 1) == 0
-    assert "dem.tif does not reach the ends of" in site.status()["doubts"][0]
+    assert "dem.tif does not reach the ends of" in site.status()["warnings"][0]
 
 
 def test_phase_corrections_are_kept_refused_as_a_mix_and_turned_off(site, capsys):

@@ -104,7 +104,7 @@ def test_a_mended_tiff_remakes_its_product(unbegun, small_begun, capsys):
     tiff, sound = unbegun.zero_lines(0)
     assert unbegun.first_run("--end-date", DAYS[0], "--no-static-layers") == 0
     assert unbegun.pixels(0) != small_begun.pixels(0)
-    assert "zero" in unbegun.status()["doubts"][0]
+    assert "zero" in unbegun.status()["warnings"][0]
     before = tiff.stat()
     tiff.write_bytes(sound)
     os.utime(tiff, ns=(before.st_atime_ns, before.st_mtime_ns - 10**12))  # as a download keeps it
@@ -113,7 +113,7 @@ def test_a_mended_tiff_remakes_its_product(unbegun, small_begun, capsys):
     assert "To make again: 1, because its SAFE is new or has changed" in capsys.readouterr().out
     assert unbegun.alone("--end-date", DAYS[0]) == 0
     assert unbegun.pixels(0) == small_begun.pixels(0)
-    assert unbegun.status()["doubts"] == []
+    assert unbegun.status()["warnings"] == []
 
 
 @pytest.mark.parametrize("keeps_its_time", [False, True])
@@ -134,7 +134,7 @@ def test_a_product_with_zeroed_chunks_is_named_and_remade(
     assert f"because {path.relative_to(small.out)} is damaged" in log
     assert small.product(0).name not in log
     assert small.pixels(1) == small_begun.pixels(1)
-    assert small.status()["doubts"] == []
+    assert small.status()["warnings"] == []
 
 
 def test_the_next_best_ionex_file_serves_for_a_truncated_one(small, capsys):
@@ -175,7 +175,7 @@ def test_bursts_out_of_step_are_named(small, late_s, lost):
         file["metadata/orbit/time"][...] -= late_s
     assert small.alone(*TWO_DATES) == 0
     status = small.status()
-    (pair,), (warning,) = status["pairs"], status["doubts"]
+    (pair,), (warning,) = status["pairs"], status["warnings"]
     assert pair["burst_offset_s"] == pytest.approx(late_s, abs=0.003)
     assert pair["spectrum_lost"] == pytest.approx(lost, rel=0.08)
     assert "poor burst synchronisation" in warning

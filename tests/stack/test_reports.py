@@ -62,7 +62,7 @@ def test_repeated_speckle_is_coherent_and_has_no_step(finished):
     assert [pair["coherence"] > 0.8 for pair in status["pairs"]] == [True] * 4
     steps = [pair["overlap_step_rad"] for pair in status["pairs"]]
     assert steps == [pytest.approx(0, abs=0.1)] * 2 + [None] * 2
-    assert status["doubts"] == []
+    assert status["warnings"] == []
 
 
 def test_a_phase_put_into_one_burst_is_the_step(site):

@@ -61,7 +61,7 @@ def test_archive_names_replace_the_products_that_they_supersede(site):
     assert site.run("--burst-id", site.burst_ids[0], "--end-date", site.days[0]) == 0
     names = [path.name for path in site.product(0, 0).parent.iterdir()]
     assert [name[:16] for name in names] == ["OPERA_L2_CSLC-S1"] * 4
-    assert site.status()["doubts"] == []  # the posting that was left out is the stack's own
+    assert site.status()["warnings"] == []  # the posting that was left out is the stack's own
 
 
 @pytest.mark.parametrize("content", [None, b"no database" * 100])
@@ -79,7 +79,7 @@ def test_another_processors_product_is_never_replaced(site):
         del file["metadata/processing_information/parameters/correction_convention"]
         del file["metadata/processing_information/inputs/fingerprints"]
     assert site.remade_by("--end-date", site.days[0]) == set()
-    assert f"convention is compass in {site.days[0]}, and papers" in site.status()["doubts"][0]
+    assert f"convention is compass in {site.days[0]}, and papers" in site.status()["warnings"][0]
 
 
 def test_bad_safes_and_missing_files_do_not_stop_the_rest(fresh, capsys):

@@ -133,7 +133,7 @@ def test_dates_whose_reflectors_are_not_found_fail_and_are_named(tmp_path, capsy
     found = dates_off(tmp_path, [0, 250, 44], replace(SPOTLIGHT, shape=(1400, 260), noise_dn=30))
     assert (found.code, found.summary["statuses"]) == (4, {"ok": 4, "no_peak": 8})
     error, page = capsys.readouterr().err, (tmp_path / "out/report.html").read_text()
-    for text in error, page, " ".join(found.summary["cautions"]):
+    for text in error, page, " ".join(found.summary["warnings"]):
         named = [f"{product} should show reflectors" in text for product in found.products]
         assert named == [False, True, True]
 
@@ -149,7 +149,7 @@ def test_a_date_that_is_metres_off_is_named_and_stays_out_of_the_constants(
 
 
 def test_two_dates_that_disagree_are_warned_of(tmp_path):
-    assert any("scatter by 2.1 m" in w for w in dates_off(tmp_path, [0, 4]).summary["cautions"])
+    assert any("scatter by 2.1 m" in w for w in dates_off(tmp_path, [0, 4]).summary["warnings"])
 
 
 def test_a_copy_and_a_product_of_another_place_are_named(tmp_path, scene):
@@ -157,14 +157,14 @@ def test_a_copy_and_a_product_of_another_place_are_named(tmp_path, scene):
     elsewhere = made.write_stripmap(tmp_path, SENTINEL_STRIPMAP)
     summary = survey_scene(tmp_path / "out", scene, safes=[scene.safe, copy, elsewhere]).summary
     assert summary["statuses"] == {"ok": 15}
-    assert f"{copy} repeats 15 rows, counted only once." in summary["cautions"]
-    assert f"{elsewhere} covers no reflector, and is not used." in summary["cautions"]
+    assert f"{copy} repeats 15 rows, counted only once." in summary["warnings"]
+    assert f"{elsewhere} covers no reflector, and is not used." in summary["warnings"]
 
 
 def test_a_repeated_measurement_counts_once_and_is_reported(tmp_path):
     summary = survey_passes(tmp_path, straight_pass("2020-01-01") * 2, *NO_TIDES).summary
     assert summary["statuses"] == {"ok": 1}
-    assert summary["cautions"][0].endswith("observations.csv repeats 1 row, counted only once.")
+    assert summary["warnings"][0].endswith("observations.csv repeats 1 row, counted only once.")
 
 
 def test_an_iw_product_without_an_orbit_file_uses_its_own_and_says_so(tmp_path, scene, capsys):
@@ -201,7 +201,7 @@ def test_doubtful_columns_reject_nothing_and_are_reported(tmp_path, capsys, colu
     assert [(r["reflector"], r["status"]) for r in outcome.rows] == [
         (f"#{i}", "ok") for i in range(4)
     ]
-    assert warning in capsys.readouterr().err and warning in " ".join(outcome.summary["cautions"])
+    assert warning in capsys.readouterr().err and warning in " ".join(outcome.summary["warnings"])
 
 
 def test_earth_fixed_velocities_are_used(tmp_path):
@@ -220,7 +220,7 @@ def test_the_expected_cross_section_follows_the_shape(tmp_path):
     gain_db = float(expected_db["Square"]) - float(expected_db["Triangular"])
     assert gain_db == pytest.approx(10 * np.log10(9), abs=0.011)
     assert expected_db["Dihedral"] == ""
-    assert any("not checked for low energy" in w for w in outcome.summary["cautions"])
+    assert any("not checked for low energy" in w for w in outcome.summary["warnings"])
 
 
 def test_a_failure_while_writing_leaves_the_earlier_report_whole(tmp_path, monkeypatch):

@@ -86,8 +86,8 @@ def test_clean_targets_are_found_to_millimetres(validate, scene, product, tmp_pa
     schema = Path(__file__).parents[2] / "schemas/validation_summary.schema.json"
     saved = json.loads((tmp_path / "out/summary.json").read_text())
     jsonschema.validate(saved, json.loads(schema.read_text()))
-    assert saved["format_version"] == 1
-    assert saved["notes"] == result.summary.warnings
+    assert saved["format_version"] == 2
+    assert saved["warnings"] == result.summary.warnings
 
 
 def test_a_moved_position_gives_the_vector_back_negated(validate, scene, product, reflector_table):

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
@@ -16,7 +16,7 @@ from cslc_s1.survey.terms import TERM_NAMES
 from cslc_s1.survey.warnings import model_warnings, protocol_warnings, source_warnings
 from cslc_s1.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -44,7 +44,7 @@ class SurveySummary:
     left_out: Mapping[str, LeftOut]
     reflectors_not_seen: Sequence[str]
     failures: Mapping[str, str]
-    warnings: Sequence[str] = field(metadata={"json_key": "cautions"})
+    warnings: Sequence[str]
     corrections: Mapping[str, Use]
     overall: ErrorGroup
     groups: Mapping[str, Sequence[ErrorGroup]]

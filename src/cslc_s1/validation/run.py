@@ -112,7 +112,7 @@ def validate(
     with publishing_report(out) as draft:
         _write_rows(draft / "ale.csv", Measurement, work.measurements)
         _write_rows(draft / "rle.csv", DateShift, work.shifts)
-        write_json(draft / "summary.json", summary.model_dump(by_alias=True))
+        write_json(draft / "summary.json", summary.model_dump())
         write_report(
             draft / report.name, summary, work.measured, work.measurements, work.shifts, chips
         )

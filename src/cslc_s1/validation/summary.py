@@ -95,14 +95,12 @@ class Inputs(_Part):
 class ValidationSummary(_Part):
     """The result of `cslc_s1 validate`. New keys may appear within one format version."""
 
-    format_version: Literal[1] = 1
+    format_version: Literal[2] = 2
     software: str
     verdict: Verdict
     absolute: Check | None = Field(description="Null without reflectors")
     relative: Check | None = Field(description="Null unless a burst has several products")
-    warnings: list[str] = Field(
-        serialization_alias="notes", description="What was not done or is in doubt"
-    )
+    warnings: list[str] = Field(description="What was not done or is in doubt")
     unreadable: dict[str, str] = Field(description="Files that were passed over, and why")
     inputs: Inputs
     offenders: list[Mention] = Field(

@@ -144,7 +144,7 @@ def test_outliers_are_found_in_one_pass_for_each_sensor(tmp_path):
     assert swath["raw"]["range_m"] == pytest.approx(expected | {"rms": 1.00005}, abs=1e-6)
     constants_m = [each["range_m"] for each in summary["calibration"]]
     assert constants_m == pytest.approx([1, 0.05 / 11], abs=1e-6)
-    assert [text[:3] for text in summary["cautions"] if "passes" in text] == ["TDX"]
+    assert [text[:3] for text in summary["warnings"] if "passes" in text] == ["TDX"]
 
 
 def test_corrections_are_added_one_at_a_time(tmp_path):
@@ -158,7 +158,7 @@ def test_corrections_are_added_one_at_a_time(tmp_path):
 def test_mixed_processors_and_early_s1a_passes_are_pointed_out(tmp_path):
     rows = straight_pass("2015-01-01", sensor="S1A", processor="2.36")
     rows += straight_pass("2016-01-01", sensor="S1A", processor="2.60")
-    warnings = " ".join(survey_passes(tmp_path, rows, *BARE).summary["cautions"])
+    warnings = " ".join(survey_passes(tmp_path, rows, *BARE).summary["warnings"])
     assert "versions 2.36, 2.60" in warnings and "before 2015-05-05" in warnings
     assert "ionosphere is left" in warnings
 
@@ -208,5 +208,5 @@ def test_the_schema_names_every_status_and_correction():
 
 @pytest.mark.parametrize(("day", "warned"), [("2025-05-18", True), ("2025-05-19", False)])
 def test_early_s1c_passes_are_warned_of(tmp_path, day, warned):
-    warnings = survey_passes(tmp_path, straight_pass(day, sensor="S1C"), *BARE).summary["cautions"]
+    warnings = survey_passes(tmp_path, straight_pass(day, sensor="S1C"), *BARE).summary["warnings"]
     assert any("before 2025-05-19" in warning for warning in warnings) == warned

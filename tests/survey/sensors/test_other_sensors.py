@@ -107,7 +107,7 @@ def test_a_change_of_the_processors_instrument_delay_is_undone(tmp_path):
     outcome = surveyed(tmp_path, SPOTLIGHT, *products)
     assert_exact(outcome, count=8)
     assert set(outcome.column("instrument_delay_s")) == {1.2104e-6, 1.2124e-6}
-    assert any("1210.400 ns" in warning for warning in outcome.summary["cautions"])
+    assert any("1210.400 ns" in warning for warning in outcome.summary["warnings"])
     alone = surveyed(tmp_path, SPOTLIGHT, products[1], "--skip", "ionosphere")
     assert alone.summary["calibration"][0]["range_s"] == pytest.approx(2e-9, abs=5e-12)
 

@@ -96,7 +96,7 @@ def test_the_early_range_bias_is_in_the_errors_but_not_in_the_constants(tmp_path
     outcome = survey_scene(tmp_path / "out", scene, safes=[safe])
     assert outcome.column("range_m").mean() == pytest.approx(0.111 - 1.233, abs=0.002)
     assert outcome.summary["calibration"][0]["range_s"] == pytest.approx(7.4103e-10, abs=1e-11)
-    assert any("early range bias of -1.23 m" in text for text in outcome.summary["cautions"])
+    assert any("early range bias of -1.23 m" in text for text in outcome.summary["warnings"])
 
 
 def test_the_simulated_scene_has_no_error_and_the_annotated_windows(tmp_path):

@@ -20,7 +20,7 @@ from cslc_s1.stack.products import JobKey, JobState, State, StoredProduct, produ
 from cslc_s1.stack.report.warnings import StackWarning, stack_warnings
 
 PAGE_NAME = "index.html"
-REPORT_FORMAT_VERSION = 1
+REPORT_FORMAT_VERSION = 2
 _ORBIT_WORDS = {"RESORB": "restituted", "PREORB": "predicted"}
 
 
@@ -108,7 +108,7 @@ class StackState:
                 for overpass, each in self.offsets.items()
             ],
             "unreadable_safes": self.unreadable,
-            "doubts": [warning.text for warning in self.warnings],  # the key's name in format 1
+            "warnings": [warning.text for warning in self.warnings],
         }
 
     @cached_property
