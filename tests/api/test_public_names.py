@@ -13,7 +13,7 @@ import pytest
 import cslc_s1
 from cslc_s1.api.reports import SurveyOptions
 from cslc_s1.config.settings import Settings
-from cslc_s1.io.display import Display
+from cslc_s1.display import Display
 from cslc_s1.stack import StackRequest
 
 

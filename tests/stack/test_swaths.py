@@ -16,10 +16,10 @@ from cslc_s1 import load_runconfig
 from cslc_s1.cli.main import main
 from cslc_s1.config.settings import Settings
 from cslc_s1.errors import InputError
-from cslc_s1.io.spill import Spill
 from cslc_s1.processing.run import run_config
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.member_stream import _DeflatedStream
+from cslc_s1.sentinel1.spill import Spill
 from cslc_s1.simulation.scene import SceneSpec, simulate
 from cslc_s1.stack.cluster import Cluster
 from cslc_s1.stack.lanes import lane_reader

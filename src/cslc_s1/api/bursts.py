@@ -12,9 +12,9 @@ import xarray
 from cslc_s1.ancillary.datum_statement import Datum
 from cslc_s1.api.arguments import PathLike, Paths, burst_id_of, checked, path_of, paths_of
 from cslc_s1.api.runconfigs import config_of
+from cslc_s1.display import Display, Displayed
 from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.geometry.area import bounds_of
-from cslc_s1.io.display import Display, Displayed
 from cslc_s1.processing.in_memory import geocode_in_memory
 from cslc_s1.processing.inventory import ListedBurst, list_bursts
 from cslc_s1.processing.plan import Job, polarizations_among

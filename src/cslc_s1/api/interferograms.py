@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from cslc_s1.api.arguments import Day, PathLike, Paths, checked, day_of, path_of, paths_of
+from cslc_s1.display import Display, Displayed, by_subject
 from cslc_s1.errors import ConfigError, CslcError
 from cslc_s1.insar.interferogram import RECORD_NAME, make_interferograms
 from cslc_s1.insar.postings import POSTINGS_M, USUAL_POSTING_M
-from cslc_s1.io.display import Display, Displayed, by_subject
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

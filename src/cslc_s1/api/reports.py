@@ -21,8 +21,8 @@ from cslc_s1.api.arguments import (
     path_of,
     paths_of,
 )
+from cslc_s1.display import Display, Displayed, by_subject
 from cslc_s1.errors import ConfigError, InputError
-from cslc_s1.io.display import Display, Displayed, by_subject
 from cslc_s1.reporting.tables import plain
 from cslc_s1.survey.calibration import calibration_yaml
 from cslc_s1.survey.models.inputs import MeanPole, Troposphere

@@ -17,7 +17,7 @@ from types import FrameType
 
 from cslc_s1.cli.log import default_logging, discard, is_plain_terminal
 from cslc_s1.errors import CslcError, OutputError
-from cslc_s1.io.allocator import reuse_freed_memory
+from cslc_s1.threads import reuse_freed_memory
 
 EXIT_SOME_FAILED = 4
 EXIT_REQUIREMENT_MISSED = 5

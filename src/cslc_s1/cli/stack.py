@@ -18,7 +18,7 @@ from cslc_s1.corrections import PHASE_CORRECTIONS
 from cslc_s1.errors import Bug, ConfigError, InputError
 from cslc_s1.geometry.box import AREA_FORMATS
 from cslc_s1.io.files import free_bytes
-from cslc_s1.io.sizes import size_in_words
+from cslc_s1.wording import size_in_words
 
 if TYPE_CHECKING:
     from cslc_s1.stack import Dialogue, Preview, StackRequest, StackResult, TrackSummary

@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from cslc_s1.ancillary.ionex import is_final
+from cslc_s1.clock import utc_now
 from cslc_s1.download.burst_database import database_transfer
 from cslc_s1.download.dem_tiles import list_transfer, nisar_path
 from cslc_s1.download.geoid import geoid_transfer
@@ -15,7 +16,6 @@ from cslc_s1.download.search import IW_MODE, base_form, parse_granule, read_page
 from cslc_s1.download.services import DownloadError, LoginError, NotPublishedError, Service
 from cslc_s1.download.session import Session
 from cslc_s1.download.water import water_transfer
-from cslc_s1.io.clock import utc_now
 from cslc_s1.io.retry import TransientError
 
 KNOWN_BURST = "S1A_IW_SLC__1SSV_20141017T151607_20141017T151631_002871_0033F3_3B42/IW3/VV/3.xml"

@@ -21,12 +21,12 @@ from cslc_s1.io.atomic import publishing
 from cslc_s1.io.files import check_writable
 from cslc_s1.io.fingerprint import digest, fingerprint
 from cslc_s1.io.geotiff import create_cog
-from cslc_s1.jit.threads import available_cores, thread_pool
 from cslc_s1.processing.plan import bare, combined
 from cslc_s1.product.find import find_cslcs
 from cslc_s1.product.read import ProductInfo
 from cslc_s1.records import Input, Record, why_stale
 from cslc_s1.reporting.tables import write_json
+from cslc_s1.threads import available_cores, thread_pool
 from cslc_s1.version import __version__
 from cslc_s1.wording import listed
 

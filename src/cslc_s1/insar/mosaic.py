@@ -17,8 +17,8 @@ from cslc_s1.geometry.projection import from_lon_lat
 from cslc_s1.geometry.window import Window
 from cslc_s1.insar.multilook import multilook, reach, seam_sums, step_rad
 from cslc_s1.insar.pairs import DatePair
-from cslc_s1.jit.threads import thread_pool
 from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.threads import thread_pool
 
 LARGE_STEP_RAD = 0.5  # about 13 cm of misregistration along the track
 

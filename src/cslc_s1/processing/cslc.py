@@ -12,7 +12,6 @@ from cslc_s1.geocoding.geo2rdr import tiles_with_data
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.atomic import publishing
 from cslc_s1.io.hdf5 import create_hdf5
-from cslc_s1.jit.threads import thread_pool
 from cslc_s1.processing.inputs import CslcInputs, gather_inputs, geocoder_of
 from cslc_s1.processing.plan import Job, threads_of
 from cslc_s1.product.browse import (
@@ -39,6 +38,7 @@ from cslc_s1.product.radiometry import write_radiometry
 from cslc_s1.product.rasters import Progress, RasterWriter, TileValues
 from cslc_s1.product.warnings import NO_DATA, pixel_warnings, refuse_new_zeros, write_warnings
 from cslc_s1.sentinel1.pixels import PixelReader
+from cslc_s1.threads import thread_pool
 
 
 def make_cslc(job: Job, reader: PixelReader, progress: Progress | None = None) -> Path:

@@ -10,7 +10,6 @@ from cslc_s1.arrays import Array
 from cslc_s1.errors import InputError
 from cslc_s1.geocoding.geo2rdr import radar_positions, tiles_with_data
 from cslc_s1.geometry.window import Window
-from cslc_s1.jit.threads import thread_pool
 from cslc_s1.processing.inputs import CslcInputs, gather_inputs, geocoder_of
 from cslc_s1.processing.plan import Job, threads_of
 from cslc_s1.product.backscatter import CoarseLut, backscatter_layers
@@ -22,6 +21,7 @@ from cslc_s1.product.rasters import Layer
 from cslc_s1.product.warnings import NO_DATA, input_warnings, log_warnings, pixel_warnings
 from cslc_s1.product.xarray_dataset import context_attributes, georeferenced, kept_attributes
 from cslc_s1.sentinel1.pixels import PixelReader
+from cslc_s1.threads import thread_pool
 
 _TILE_SHAPE = 128, 512
 

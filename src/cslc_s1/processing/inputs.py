@@ -17,7 +17,6 @@ from cslc_s1.geocoding.lut import CorrectionLut, radar_window
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.jit.kernels import prepare_loader
-from cslc_s1.jit.threads import thread_pool
 from cslc_s1.processing.corrections import phases_of, require_maps, shifts_of, tec_of
 from cslc_s1.processing.grids import grid_of
 from cslc_s1.processing.plan import Job, threads_of
@@ -29,6 +28,7 @@ from cslc_s1.sentinel1.measurement import Pixels
 from cslc_s1.sentinel1.pixels import PixelReader
 from cslc_s1.sentinel1.radiometry import Calibration, Noise, read_calibration, read_noise
 from cslc_s1.sentinel1.rfi import RfiReport, read_rfi
+from cslc_s1.threads import thread_pool
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -12,19 +12,19 @@ from typing import Any
 import numpy as np
 
 from cslc_s1.burst_db.ids import identify, track_warning
+from cslc_s1.clock import utc_now
 from cslc_s1.config.model import RunConfig
 from cslc_s1.errors import ConfigError, CoverageError, CslcError, InputError
 from cslc_s1.geometry.area import box_area
 from cslc_s1.geometry.footprint import footprint
 from cslc_s1.geometry.grid import LonLatBox, MapGrid
-from cslc_s1.io.clock import utc_now
-from cslc_s1.jit.threads import available_cores
 from cslc_s1.product.identification import ProductContext
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.orbit_files import select_orbit
 from cslc_s1.sentinel1.safe import SWATHS, Safe
 from cslc_s1.sentinel1.warnings import distant_orbit
+from cslc_s1.threads import available_cores
 
 _RELIEF_M = 500.0
 _MOST_MESSAGES = 5

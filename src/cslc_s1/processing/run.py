@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from cslc_s1.config.model import RunConfig
+from cslc_s1.display import Display, Displayed, by_subject
 from cslc_s1.errors import CslcError, InputError, OutputError
-from cslc_s1.io.display import Display, Displayed, by_subject
 from cslc_s1.processing.plan import Job, bare, combined, threads_of
 from cslc_s1.processing.staging import Staging, staged
 from cslc_s1.product.names import asks_for_static

@@ -20,7 +20,6 @@ from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.atomic import publishing
 from cslc_s1.io.hdf5 import create_hdf5
-from cslc_s1.jit.threads import thread_pool
 from cslc_s1.processing.grids import grid_of
 from cslc_s1.processing.plan import Job, threads_of
 from cslc_s1.processing.terrain import first_look, grid_misses, load_terrain
@@ -39,6 +38,7 @@ from cslc_s1.product.static_layers import (
 )
 from cslc_s1.product.warnings import write_warnings
 from cslc_s1.sentinel1.burst import Burst
+from cslc_s1.threads import thread_pool
 
 # Lines and samples beyond the burst: 55 m and 37 m, more than corrections move a CSLC's edge.
 _MARGIN = 4, 16

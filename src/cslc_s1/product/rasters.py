@@ -16,9 +16,9 @@ from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.hdf5 import WriteBack
 from cslc_s1.io.hdf5_chunks import store_chunk
-from cslc_s1.jit.relay import relay
 from cslc_s1.product.compression.chunks import ALL_BITS, ChunkEncoder, Storage
 from cslc_s1.product.datasets import put, set_attributes
+from cslc_s1.threads import relay
 
 Progress = Callable[[int, int], None]  # tiles done, and tiles in all
 TileValues = Mapping[str, Array]  # by layer; empty for a tile that holds no data

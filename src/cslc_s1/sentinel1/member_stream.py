@@ -11,10 +11,10 @@ from typing import cast
 from isal import igzip_lib, isal_zlib
 
 from cslc_s1.errors import InputError
-from cslc_s1.io.spill import Spill
 from cslc_s1.io.zips import check_method
-from cslc_s1.jit.threads import thread_pool
 from cslc_s1.sentinel1.archive import SafeArchive
+from cslc_s1.sentinel1.spill import Spill
+from cslc_s1.threads import thread_pool
 
 _LOCAL_HEADER = struct.Struct("<4s22xHH")  # signature; lengths of the name and the extra field
 _STEP_BYTES = 1 << 22  # each step waits for the GIL five times

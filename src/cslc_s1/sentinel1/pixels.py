@@ -13,7 +13,6 @@ import numpy as np
 
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.window import Window
-from cslc_s1.jit.threads import thread_pool
 from cslc_s1.sentinel1.archive import SafeArchive
 from cslc_s1.sentinel1.checksums import verify_member
 from cslc_s1.sentinel1.extracted import is_burst_tiff
@@ -24,6 +23,7 @@ from cslc_s1.sentinel1.measurement import (
     SwathTiff,
     measurement_member,
 )
+from cslc_s1.threads import thread_pool
 
 
 class PixelReader:

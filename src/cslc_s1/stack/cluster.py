@@ -14,8 +14,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from cslc_s1.errors import Bug, CslcError, InputError
-from cslc_s1.io.allocator import reuse_freed_memory
-from cslc_s1.jit.threads import available_cores
+from cslc_s1.threads import available_cores, reuse_freed_memory
 from cslc_s1.version import __version__
 
 if TYPE_CHECKING:

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cslc_s1.io.fingerprint import stamp
-from cslc_s1.jit.threads import available_cores
 from cslc_s1.sentinel1.extracted import is_burst_tiff
 from cslc_s1.sentinel1.pixels import PixelReader
 from cslc_s1.stack.jobs import StackJob
+from cslc_s1.threads import available_cores
 
 
 class ZippedSwath(NamedTuple):

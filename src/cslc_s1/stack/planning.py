@@ -4,8 +4,8 @@ import contextlib
 import logging
 from datetime import datetime
 
+from cslc_s1.clock import utc_now
 from cslc_s1.errors import ConfigError, InputError
-from cslc_s1.io.clock import utc_now
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.stack.adoption import open_definition, refuse_strays, tell_of_new_defaults, with_stamps
 from cslc_s1.stack.catalog import Catalog

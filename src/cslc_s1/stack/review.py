@@ -10,7 +10,6 @@ from datetime import datetime
 from cslc_s1.config.settings import DATABASE, DEM, IONOSPHERE, TEC_DIR, WEATHER_DIR
 from cslc_s1.errors import ConfigError, CoverageError, CslcError, InputError
 from cslc_s1.geometry.grid import MapGrid
-from cslc_s1.jit.threads import available_cores, thread_pool
 from cslc_s1.processing.grids import grid_in
 from cslc_s1.processing.terrain import dem_identity_under
 from cslc_s1.product.record import grid_setting
@@ -25,6 +24,7 @@ from cslc_s1.stack.jobs import StackJob
 from cslc_s1.stack.plan import StackPlan
 from cslc_s1.stack.products import JobKey, JobState, State, StoredProduct, products_of
 from cslc_s1.stack.worker import check_product, damaged
+from cslc_s1.threads import available_cores, thread_pool
 from cslc_s1.wording import listed
 
 FORCED = Reason("--force", "--force is given")

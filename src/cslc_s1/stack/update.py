@@ -11,9 +11,9 @@ from datetime import datetime, timedelta
 from time import sleep
 
 from cslc_s1 import errors
+from cslc_s1.clock import utc_now
 from cslc_s1.download.services import LoginError, UnavailableError
 from cslc_s1.errors import CslcError, InputError
-from cslc_s1.io.clock import utc_now
 from cslc_s1.product.names import DEFINITION_NAME
 from cslc_s1.reporting.plots import load_plotting
 from cslc_s1.sentinel1.burst_id import BurstId

@@ -16,8 +16,8 @@ import shapely
 from cslc_s1.ancillary.ionex import read_ionex
 from cslc_s1.ancillary.weather import read_weather
 from cslc_s1.burst_db.passes import cycles_between
+from cslc_s1.clock import utc_now
 from cslc_s1.errors import CslcError, InputError, OutputError
-from cslc_s1.io.clock import utc_now
 from cslc_s1.io.files import drop_from_memory
 from cslc_s1.processing.existing import ancillary_inputs, safe_input
 from cslc_s1.processing.plan import Job, combined, plan

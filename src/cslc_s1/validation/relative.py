@@ -21,8 +21,8 @@ from cslc_s1.errors import InputError
 from cslc_s1.geometry.projection import to_lon_lat
 from cslc_s1.geometry.sampling import on_map, sample_blocks
 from cslc_s1.geometry.window import Window
-from cslc_s1.jit.threads import available_cores, thread_pool
 from cslc_s1.product.read import ProductInfo
+from cslc_s1.threads import available_cores, thread_pool
 from cslc_s1.validation.correlation import BLOCK_PIXELS, Speckle, SpeckleOffset, measure_offset
 from cslc_s1.validation.impulse_response import ImpulseResponse
 from cslc_s1.validation.products import Cslc

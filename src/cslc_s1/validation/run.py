@@ -10,13 +10,13 @@ from cslc_s1.ancillary.datum_statement import Datum
 from cslc_s1.ancillary.reflectors import Reflector, read_reflectors
 from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.io.files import check_writable
-from cslc_s1.jit.threads import available_cores, thread_pool
 from cslc_s1.product.find import find_cslcs
 from cslc_s1.product.image_layers import CARRIER
 from cslc_s1.product.read import ProductInfo
 from cslc_s1.reporting.files import publishing_report
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.reporting.tables import write_csv, write_json
+from cslc_s1.threads import available_cores, thread_pool
 from cslc_s1.validation import warnings
 from cslc_s1.validation.absolute import Measurement, Method, ReflectorCheck
 from cslc_s1.validation.dems import Dems

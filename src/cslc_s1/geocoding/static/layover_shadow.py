@@ -42,8 +42,8 @@ from cslc_s1.geocoding.static.profiles import (
 )
 from cslc_s1.geometry.window import Window
 from cslc_s1.jit import inline, kernel
-from cslc_s1.jit.threads import thread_pool
 from cslc_s1.jit.vectors import Vector, element, fma, load, store
+from cslc_s1.threads import thread_pool
 
 CLEAR, SHADOW, LAYOVER, NO_DATA = 0, 1, 2, 127  # shadow and layover add up
 

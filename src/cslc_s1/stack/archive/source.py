@@ -26,7 +26,6 @@ from cslc_s1.download.session import CONNECTIONS, Session
 from cslc_s1.errors import CslcError, InputError
 from cslc_s1.io.files import free_bytes
 from cslc_s1.io.fingerprint import stamp
-from cslc_s1.io.sizes import size_in_words
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.stack.archive.tracks import NOTHING_FOUND, SeveralTracksError, summarise_tracks
 from cslc_s1.stack.definition import Definition
@@ -35,6 +34,7 @@ from cslc_s1.stack.products import JobKey
 from cslc_s1.stack.request import Dialogue
 from cslc_s1.stack.selection import Selected, Selection
 from cslc_s1.stack.sources import IndexedBurst, IndexedSafe, SafeSource
+from cslc_s1.wording import size_in_words
 
 ASK_OVER_BYTES = 50 * 10**9
 AHEAD = 2 * CONNECTIONS  # bursts asked for at once, so that the extractor prepares the next ones

@@ -8,14 +8,13 @@ from typing import Any
 import shapely
 
 from cslc_s1.errors import ConfigError
-from cslc_s1.io.sizes import size_in_words
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.stack.definition import Definition
 from cslc_s1.stack.ground import product_bytes
 from cslc_s1.stack.selection import Selected
 from cslc_s1.stack.sources import SafeSource
-from cslc_s1.wording import listed
+from cslc_s1.wording import listed, size_in_words
 
 NOTHING_FOUND = (
     "ASF's archive has no burst that fits the selection. Check the dates, the track, and the order "

@@ -1,8 +1,8 @@
 import os
 import shutil
 
-from cslc_s1.io import spill as spilling
-from cslc_s1.io.spill import Spill
+from cslc_s1.sentinel1 import spill as spilling
+from cslc_s1.sentinel1.spill import Spill
 
 STREAM = bytes(range(256)) * 4
 

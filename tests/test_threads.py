@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cslc_s1.jit.relay import relay
+from cslc_s1.threads import relay
 
 
 @settings(max_examples=25)

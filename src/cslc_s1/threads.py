@@ -1,19 +1,55 @@
-"""Work that several threads share, and whose results are stored one at a time and in order.
+"""The cores that a process may use, the threads that share its work, and their memory."""
 
-Whichever thread finishes the next result stores it. A thread that did nothing else would take the
-GIL from the others at every chunk, and a core each time that it woke.
-"""
-
+import contextlib
+import ctypes
+import functools
+import math
+import os
 import threading
 from collections.abc import Callable, Sequence
-from typing import Generic, TypeVar
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Generic, ParamSpec, TypeVar
 
-from cslc_s1.jit.threads import thread_pool
+P = ParamSpec("P")
+T = TypeVar("T")
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _AHEAD, _MOST_AHEAD = 16, 96  # results that may wait to be stored: for each thread, and in all
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's names
+_LARGEST_KEPT_BYTES = 16 << 20
+
+
+class _InPlace(Executor):
+    """An executor that does each task at once, on the caller's thread."""
+
+    def submit(self, function: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
+        future: Future[T] = Future()
+        future.set_result(function(*args, **kwargs))
+        return future
+
+
+def thread_pool(threads: int) -> Executor:
+    """Return an executor of so many threads.
+
+    With one thread, `submit` itself does the work, and raises what the work raises.
+    """
+    return ThreadPoolExecutor(threads) if threads > 1 else _InPlace()
+
+
+def available_cores() -> int:
+    """Return the number of cores that this process may use, within its container's CPU quota."""
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    try:
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        return min(cores, math.ceil(int(quota) / int(period)))
+    except (OSError, ValueError):  # no such file, or a quota of "max"
+        return cores
 
 
 def relay(
@@ -29,6 +65,9 @@ def relay(
 
     This thread first calls `meanwhile`, during which nothing is stored. It alone calls `progress`,
     with each count of items stored and their number in all. The first failure stops all the work.
+
+    Whichever thread finishes the next result stores it. A thread that did nothing else would take
+    the GIL from the others at every chunk, and a core each time that it woke.
     """
     shared = _Relay(items, work, store, max(min(_AHEAD * threads, _MOST_AHEAD), threads))
     reported = 0
@@ -112,3 +151,15 @@ class _Relay(Generic[Item, Result]):
             with self._changed:
                 self.stored += 1
                 self._changed.notify_all()
+
+
+@functools.cache
+def reuse_freed_memory() -> None:
+    """Have glibc keep a tile's arrays for the next tile, in place of returning them to the system.
+
+    Dask starts its workers with the opposite setting, under which every page of every tile faults.
+    """
+    with contextlib.suppress(OSError, AttributeError):  # another C library
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, _LARGEST_KEPT_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_KEPT_BYTES)
