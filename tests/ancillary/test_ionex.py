@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from cslc_s1.ancillary.ionex import ionex_by_day, read_ionex
 from cslc_s1.errors import CoverageError, InputError
-from cslc_s1.io import lzw
+from cslc_s1.io.text import uncompress
 
 DAY = datetime(2024, 3, 1)
 REAL = {
@@ -166,15 +166,15 @@ def test_a_damaged_number_gives_possible_maps_or_our_own_error(tmp_path, data, j
 @pytest.mark.parametrize("name", ["casg0010.99i.Z", "codg0080.20i.Z"])
 def test_lzw_gives_gzips_bytes_within_its_limit(shared, name):
     path = shared / "data/ionex" / name
-    assert lzw.uncompress(path.read_bytes(), 1 << 24) == by_gzip(path)
+    assert uncompress(path.read_bytes(), 1 << 24) == by_gzip(path)
     with pytest.raises(ValueError, match="expands"):
-        lzw.uncompress(path.read_bytes(), 1 << 16)
+        uncompress(path.read_bytes(), 1 << 16)
 
 
 @given(st.sampled_from([0x90, 0x8C, 0x89, 0x10, 0x00, 0xFF]), st.binary(max_size=400))
 def test_any_lzw_stream_ends_in_our_own_error(tmp_path, flags, codes):
     with pytest.raises(InputError):
-        read(tmp_path, lzw.MAGIC + bytes([flags]) + codes)
+        read(tmp_path, b"\x1f\x9d" + bytes([flags]) + codes)
 
 
 def test_a_small_gzip_of_millions_of_lines_is_refused_before_it_is_split(tmp_path):

@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from cslc_s1.errors import OutputError
-from cslc_s1.reporting.files import publishing_report
+from cslc_s1.reporting.pages import publishing_report
 
 NAMES = ("a.csv", "report.html", "summary.json")
 

@@ -4,7 +4,7 @@ from scipy.linalg import null_space
 from shapely import Polygon
 
 from cslc_s1.ancillary.reflectors import ReflectorPosition
-from cslc_s1.survey.cross_section import expected_rcs_m2
+from cslc_s1.survey.chips import expected_rcs_m2
 
 
 @pytest.mark.parametrize(("turn_deg", "rise_deg"), [(0, 0), (20, 0), (0, 20), (-12, -15), (60, 0)])

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from cslc_s1.errors import ConfigError, CslcError, InputError
 from cslc_s1.survey.calibration import read_timing_offsets
-from cslc_s1.survey.offsets import read_apex_offsets
+from cslc_s1.survey.predictor import read_apex_offsets
 from cslc_s1.survey.sensors.observations import read_observations
 from tests.surveying import straight_pass, write_table
 

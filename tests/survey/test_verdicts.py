@@ -232,7 +232,7 @@ def test_a_failure_while_writing_leaves_the_earlier_report_whole(tmp_path, monke
             raise OSError(28, "No space left on device")
         target.write_bytes(source.read_bytes())
 
-    monkeypatch.setattr("cslc_s1.reporting.files.shutil.copyfile", full_disk)
+    monkeypatch.setattr("cslc_s1.reporting.pages.shutil.copyfile", full_disk)
     assert surveyed_with(tmp_path, Owner="us").code not in (0, 4)
     assert {file: file.read_bytes() for file in out.iterdir()} == before
 

@@ -26,9 +26,8 @@ from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.reporting.tables import plain
 from cslc_s1.survey.calibration import calibration_yaml
 from cslc_s1.survey.models.inputs import MeanPole, Troposphere
-from cslc_s1.survey.options import LONGEST_OFFSET_M, survey_request
 from cslc_s1.survey.report import REPORT
-from cslc_s1.survey.request import ITRF_EPSG
+from cslc_s1.survey.request import ITRF_EPSG, LONGEST_OFFSET_M, survey_request
 from cslc_s1.survey.run import run_survey
 from cslc_s1.survey.summary import SurveySummary
 from cslc_s1.survey.terms import TERM_NAMES

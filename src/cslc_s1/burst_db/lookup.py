@@ -1,13 +1,15 @@
-"""Looks up the box that fixes a burst's grid, in our databases and in OPERA's."""
+"""Looks up the box that fixes a burst's grid: in OPERA's databases, ours, or one of version 0.1."""
 
 import contextlib
 import math
+import os
 import sqlite3
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import platformdirs
 import pyproj
 
 from cslc_s1.burst_db.connection import (
@@ -24,6 +26,8 @@ from cslc_s1.geometry.grid import MapBox
 from cslc_s1.sentinel1.burst_id import BurstId
 
 _USUAL_EPSG = {3031, 3413, *range(32601, 32661), *range(32701, 32761)}
+
+FILE_NAME = "bursts.sqlite3"
 
 
 def read_box(path: Path, burst_id: BurstId) -> MapBox:
@@ -106,3 +110,24 @@ def epsg_fault(epsg: int) -> str | None:
         return "is unknown"
     in_metres = crs.is_projected and all(axis.unit_name == "metre" for axis in crs.axis_info)
     return None if in_metres else "is not a map projection in metres"
+
+
+def local_databases(scratch: Path | None, products: Path) -> list[Path]:
+    """Return the paths that the local database may have, best first."""
+    folders = [platformdirs.user_data_path("cslc-s1", appauthor=False)]
+    if scratch and not scratch.resolve().is_relative_to(products.resolve()):
+        folders.append(scratch)
+    return [folder / FILE_NAME for folder in folders]
+
+
+def kept_box(path: Path, burst_id: BurstId) -> MapBox | None:
+    """Return a burst's box from a database of kept grids, or None if either is absent."""
+    if not (os.path.isfile(path) and path.stat().st_size):  # noqa: PTH113 (no raising)
+        return None
+    try:
+        return find_box(path, burst_id)
+    except InputError as error:
+        raise InputError(
+            f"{path}, where derived grids are kept, is damaged or not ours. Restore it, or "
+            f"move it away; new grids may then differ from those of earlier products.\n{error}"
+        ) from error

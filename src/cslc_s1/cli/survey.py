@@ -14,8 +14,14 @@ from cslc_s1.survey.models.inputs import (
     TROPOSPHERES,
     option_of,
 )
-from cslc_s1.survey.options import LONGEST_OFFSET_M, MODEL_FILES, survey_request
-from cslc_s1.survey.request import ITRF_EPSG, LARGEST_ENERGY_DROP_DB, LEAST_SCR_DB
+from cslc_s1.survey.request import (
+    ITRF_EPSG,
+    LARGEST_ENERGY_DROP_DB,
+    LEAST_SCR_DB,
+    LONGEST_OFFSET_M,
+    MODEL_FILES,
+    survey_request,
+)
 from cslc_s1.survey.terms import TERM_NAMES
 
 if TYPE_CHECKING:

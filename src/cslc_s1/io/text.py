@@ -13,10 +13,13 @@ import numpy as np
 
 from cslc_s1.arrays import FloatArray
 from cslc_s1.errors import InputError
-from cslc_s1.io import lzw
 
 _LARGEST_BYTES = 256 << 20  # the ocean pole tide's grid has 24 MB
 _MOST_LINES = 5_000_000  # and 260,000 lines
+
+_LZW_MAGIC = b"\x1f\x9d"
+_CLEAR = 256
+_FIRST_WIDTH, _LAST_WIDTH = 9, 16
 
 
 @contextmanager
@@ -70,8 +73,8 @@ def _content(path: Path) -> bytes:
         content = file.read(_LARGEST_BYTES + 1)
     if content.startswith(b"\x1f\x8b"):
         content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(_LARGEST_BYTES + 1)
-    elif content.startswith(lzw.MAGIC):
-        content = lzw.uncompress(content, _LARGEST_BYTES)
+    elif content.startswith(_LZW_MAGIC):
+        content = uncompress(content, _LARGEST_BYTES)
     if len(content) > _LARGEST_BYTES:
         raise ValueError(f"it holds more than {_LARGEST_BYTES >> 20} MiB")
     if max(content.count(b"\n"), content.count(b"\r")) > _MOST_LINES:
@@ -86,3 +89,39 @@ def _decode(content: bytes) -> str:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:
         return content.decode("cp1252", "replace")
+
+
+def uncompress(content: bytes, limit: int) -> bytes:
+    """Return the content of a .Z file, in which ionosphere maps were published until 2022.
+
+    No library serves: ncompress is not on conda-forge, and unlzw3 cannot stop at a limit.
+    Raise ValueError if it is damaged or expands past `limit` bytes.
+    """
+    if len(content) < 3 or not _FIRST_WIDTH <= (widest := content[2] & 0x1F) <= _LAST_WIDTH:
+        raise ValueError("its .Z header is damaged")
+    may_clear = bool(content[2] & 0x80)
+    alphabet = [bytes([value]) for value in range(256)] + [b""] * may_clear
+    table, previous, width = alphabet.copy(), b"", _FIRST_WIDTH
+    out, position = bytearray(), 3
+    # Codes come in groups of eight; a change of width drops the rest of the group.
+    while group := content[position : position + width]:
+        position += width
+        bits = int.from_bytes(group, "little")
+        for shift in range(0, 8 * len(group) - width + 1, width):
+            code = bits >> shift & (1 << width) - 1
+            if may_clear and code == _CLEAR:
+                table, previous, width = alphabet.copy(), b"", _FIRST_WIDTH
+                break
+            if code > len(table) or (code == len(table) and not previous):
+                raise ValueError("its .Z data is damaged")
+            word = table[code] if code < len(table) else previous + previous[:1]
+            if previous and len(table) < 1 << widest:
+                table.append(previous + word[:1])
+            out += word
+            previous = word
+            if len(table) == 1 << width and width < widest:
+                width += 1
+                break
+        if len(out) > limit:
+            raise ValueError(f"it expands to more than {limit >> 20} MiB")
+    return bytes(out)

@@ -6,8 +6,7 @@ from pathlib import Path
 
 from cslc_s1.burst_db.grids import TOLERATED_OVERHANG_M, burst_box, is_at_nominal_place, overhang_m
 from cslc_s1.burst_db.ids import synchronisation_offset_s, synchronisation_warning
-from cslc_s1.burst_db.local import kept_box, local_databases
-from cslc_s1.burst_db.lookup import read_box
+from cslc_s1.burst_db.lookup import kept_box, local_databases, read_box
 from cslc_s1.config.model import Geocoding
 from cslc_s1.errors import ConfigError, CoverageError
 from cslc_s1.geometry.footprint import footprint

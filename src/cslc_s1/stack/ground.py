@@ -13,8 +13,7 @@ from shapely import affinity
 from cslc_s1.ancillary.dem import read_dem_grid
 from cslc_s1.burst_db.build import add_bursts
 from cslc_s1.burst_db.grids import burst_box
-from cslc_s1.burst_db.local import kept_box, local_databases
-from cslc_s1.burst_db.lookup import find_box
+from cslc_s1.burst_db.lookup import find_box, kept_box, local_databases
 from cslc_s1.burst_db.records import Records
 from cslc_s1.config.settings import CROP, Settings
 from cslc_s1.geometry.area import bounds_of, box_area

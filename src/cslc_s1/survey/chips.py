@@ -6,9 +6,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from cslc_s1.ancillary.reflectors import ReflectorPosition
+from cslc_s1.arrays import FloatArray
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
 from cslc_s1.geometry.window import Window
-from cslc_s1.survey.cross_section import expected_rcs_m2
 from cslc_s1.survey.request import SurveyRequest
 from cslc_s1.survey.result import ChipPicture, Quality, Result, Status
 from cslc_s1.survey.sensors.image import RadarGrid
@@ -18,6 +19,9 @@ from cslc_s1.validation.point_target import PointTarget, RadarChip, analyse_poin
 _HIGHEST_SIDE_LOBE_DB = -6.0
 _FAINTEST_DN = 8.0  # below it, rounding to whole numbers makes peaks and zeros of its own
 _CLEAR_PIXELS = 16  # from the peak: ten widths, over which its energy is summed
+
+# The boresight, the level direction across it and the one above it, along the three edges.
+_TO_EDGES = np.array([[1, 1, 1], [1, -1, 0], [-1, -1, 2]]) / np.sqrt([[3], [2], [6]])
 
 
 def measure_chip(
@@ -107,3 +111,42 @@ def _judge_energy(quality: Quality, largest_drop_db: float) -> tuple[Status, str
         if drop_db > largest_drop_db:
             return "low_energy", f"{drop_db:.1f} dB under a sound trihedral of its size"
     return "ok", None
+
+
+def expected_rcs_m2(
+    position: ReflectorPosition, to_sensor_enu: FloatArray, wavelength_m: float
+) -> float | None:
+    """Return a sound trihedral's radar cross section, or None without its size or shape.
+
+    An angle that the reflector table lacks is taken to point at the sensor.
+    """
+    if not position.side_m or position.shape == "other":
+        return None
+    east, north, up = to_sensor_enu
+    elevation, turn = np.arcsin(up), 0.0
+    if position.boresight_azimuth_deg is not None:
+        turn = np.arctan2(east, north) - np.radians(position.boresight_azimuth_deg)
+    tilt = elevation
+    if position.boresight_elevation_deg is not None:
+        tilt = np.radians(position.boresight_elevation_deg)
+    ahead, across = np.cos(elevation) * np.cos(turn), np.cos(elevation) * np.sin(turn)
+    along, above = (
+        ahead * np.cos(tilt) + up * np.sin(tilt),
+        up * np.cos(tilt) - ahead * np.sin(tilt),
+    )
+    least, middle, most = np.sort(np.array([along, across, above]) @ _TO_EDGES)
+    if least <= 0:
+        return 0.0
+    aperture = (_square if position.shape == "square" else _triangular)(least, middle, most)
+    return float(4 * np.pi * (aperture * position.side_m**2 / wavelength_m) ** 2)
+
+
+def _triangular(least: float, middle: float, most: float) -> float:
+    """Return the area that reflects three times, for legs of 1 and sorted direction cosines."""
+    total = least + middle + most
+    return total - 2 / total if least + middle >= most else 4 * least * middle / total
+
+
+def _square(least: float, middle: float, most: float) -> float:
+    """Return the same area for square plates with sides of 1."""
+    return least * (4 - most / middle) if 2 * middle >= most else 4 * least * middle / most

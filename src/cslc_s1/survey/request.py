@@ -1,10 +1,12 @@
-"""What a survey is asked to do. Light enough for `--help` to import."""
+"""What a survey is asked to do, and the options that say so. Light enough for `--help`."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-from cslc_s1.survey.models.inputs import ModelInputs
+from cslc_s1.errors import ConfigError
+from cslc_s1.survey.models.inputs import TROPOSPHERE_FILES, ModelInputs
 
 ITRF_EPSG = {
     "ITRF2000": 4919,
@@ -21,6 +23,9 @@ OPTIONS = {  # of the fields that are not spelt as their options
     "least_scr_db": "--min-scr",
     "largest_energy_drop_db": "--max-energy-drop",
 }
+
+MODEL_FILES = [field for field in fields(ModelInputs) if field.metadata]
+LONGEST_OFFSET_M = 20.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,3 +50,37 @@ class SurveyRequest:
 
     least_scr_db: float = LEAST_SCR_DB
     largest_energy_drop_db: float = LARGEST_ENERGY_DROP_DB
+
+
+def survey_request(options: Mapping[str, Any]) -> SurveyRequest:
+    """Return the request that some options make. One that is absent or None has its default."""
+    given: dict[str, Any] = {
+        name: tuple(value) if isinstance(value, list) else value
+        for name, value in options.items()
+        if value is not None
+    }
+    if not (given.get("safes") or given.get("observations")):
+        raise ConfigError("Name products, before the options, or give --observations.")
+    if given.get("orbit") and not given.get("safes"):
+        raise ConfigError(
+            "--orbit serves products, which go before the options; --observations hold their own."
+        )
+    names = {
+        field.name: OPTIONS.get(field.name, field.name).removeprefix("--").replace("-", "_")
+        for field in fields(SurveyRequest)
+    }
+    models, *others = _model_inputs(given)
+    values = {field: given[option] for field, option in names.items() if option in given}
+    return SurveyRequest(**values, models=models, other_tropospheres=tuple(others))
+
+
+def _model_inputs(given: Mapping[str, Any]) -> list[ModelInputs]:
+    """Return the models to apply, then those of each troposphere to compare, with its files."""
+    files: dict[str, Any] = {f.name: given.get(f.name, f.default) for f in MODEL_FILES}
+    choices = {name: given[name] for name in ("troposphere", "mean_pole") if name in given}
+    others = []
+    for source in dict.fromkeys(given.get("compare", ())):
+        names, applied = TROPOSPHERE_FILES.get(source, ()), source == given.get("troposphere")
+        own = {name: files[name] if applied else files.pop(name) for name in names}
+        others.append(ModelInputs(troposphere=source, **own))
+    return [ModelInputs(skip=frozenset(given.get("skip", ())), **choices, **files), *others]

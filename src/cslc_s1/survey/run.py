@@ -2,7 +2,8 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,19 @@ from cslc_s1.ancillary.reflectors import Reflector, read_reflectors
 from cslc_s1.errors import CoverageError, InputError
 from cslc_s1.io.files import check_writable
 from cslc_s1.reporting.statistics import grouped
-from cslc_s1.survey.instrument_delay import with_one_instrument_delay
+from cslc_s1.sentinel1.archive import SafeArchive
+from cslc_s1.sentinel1.pixels import OnePassReader
+from cslc_s1.survey.calibration import with_one_instrument_delay
 from cslc_s1.survey.measuring import survey_image
 from cslc_s1.survey.predictor import Predictor
 from cslc_s1.survey.report import write_survey
 from cslc_s1.survey.request import SurveyRequest
 from cslc_s1.survey.result import Result
+from cslc_s1.survey.sensors.delivery import Delivery
+from cslc_s1.survey.sensors.image import RadarImage
 from cslc_s1.survey.sensors.observations import survey_observations
-from cslc_s1.survey.sensors.products import open_images
+from cslc_s1.survey.sensors.sentinel1 import safe_images
+from cslc_s1.survey.sensors.terrasar import terrasar_images
 from cslc_s1.survey.sources import SurveyInput
 from cslc_s1.survey.statistics import mark_outliers, measured
 from cslc_s1.survey.summary import SurveySummary, summarise
@@ -148,3 +154,17 @@ def _settings(request: SurveyRequest) -> dict[str, Any]:
         models |= {name: value for name, value in other.items() if not models[name]}
     compared = [other["troposphere"] for other in others]
     return settings | models | {"skip": sorted(models["skip"]), "compare": compared}
+
+
+@contextmanager
+def open_images(path: Path, warn: Callable[[str], None]) -> Iterator[Sequence[RadarImage]]:
+    """Yield a product's images in co-polarization, in the order of their pixels.
+
+    The sensor is told by the product's content, not by its name. A zipped SAFE's CRC is compared
+    as the block ends, so use nothing that came of its pixels before then.
+    """
+    if delivery := Delivery.open(path):
+        yield terrasar_images(delivery)
+        return
+    with OnePassReader() as reader:
+        yield safe_images(SafeArchive.open(path), reader, warn)

@@ -8,8 +8,7 @@ from typing import Any
 
 from cslc_s1.survey import statistics
 from cslc_s1.survey.models.inputs import EFFECTS
-from cslc_s1.survey.prediction import REMOVED
-from cslc_s1.survey.result import Result
+from cslc_s1.survey.result import REMOVED, Result
 from cslc_s1.survey.sources import LeftOut, SurveyInput, left_out
 from cslc_s1.survey.statistics import Constants, ErrorGroup, Step, TimingErrors
 from cslc_s1.survey.terms import TERM_NAMES

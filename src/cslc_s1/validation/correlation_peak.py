@@ -18,8 +18,8 @@ import numpy as np
 from scipy import fft, optimize
 
 from cslc_s1.arrays import Array, FloatArray
-from cslc_s1.validation.fitting import fit
 from cslc_s1.validation.impulse_response import COARSE_CELLS, ImpulseResponse, brightness_spectrum
+from cslc_s1.validation.peaks import fit
 
 _TEXTURE_M = np.array([10.0, 20.0, 40.0])  # widths of the mounds that fields and streets raise
 _LEVEL_SPREAD = 0.05  # slopes of about 2 degrees; level ground feigns up to a third of it

@@ -1,16 +1,17 @@
 """Two ways to find where a point target peaks in a chip of a geocoded image."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from itertools import product
 from operator import itemgetter
 
 import numpy as np
+from scipy.optimize import leastsq
 
 from cslc_s1.arrays import Array, FloatArray
-from cslc_s1.validation.fitting import fit
 from cslc_s1.validation.impulse_response import ImpulseResponse, point_response
-from cslc_s1.validation.oversampling import OversampledChip
+from cslc_s1.validation.point_target import OversampledChip
 
 FFT_PIXELS = 32
 OVERSAMPLING = 128
@@ -24,6 +25,8 @@ _OTHER_SLOPES = np.linspace(-2.4, 2.4, 7)  # in usual slopes
 _GOOD_MISFIT = 1e-5  # mean square, for a peak of 1
 _RETRIES = 5
 _TRIALS = 25
+
+_STEP = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -181,3 +184,32 @@ def oversampled_peak(chip: Chip, brightest: tuple[int, int]) -> Peak:
     row, column, _ = image.peak_near(*brightest, factor=8, reach=16)
     row, column, power = image.peak_near(row, column, factor=OVERSAMPLING, reach=16)
     return Peak(map_m=chip.place_m((0, 0)) + np.array([column, row]) * chip.step_m, power=power)
+
+
+def fit(
+    residuals: Callable[[FloatArray], FloatArray], start: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return the least-squares parameters, all of about unit size, and the Jacobian there.
+
+    `residuals` takes many trials at once, as [parameter, trial, 1], and gives [trial, residual].
+    """
+    steps = _STEP * np.eye(len(start), len(start) + 1, 1)
+
+    @lru_cache(1)  # MINPACK and its wrapper each ask for the same point
+    def trials_at(parameters: bytes) -> FloatArray:
+        return residuals((np.frombuffer(parameters)[:, None] + steps)[..., None])
+
+    def jacobian(parameters: FloatArray) -> FloatArray:
+        trials = trials_at(parameters.tobytes())
+        return (trials[1:] - trials[0]).T / _STEP
+
+    best = leastsq(
+        lambda parameters: trials_at(parameters.tobytes())[0].copy(),
+        start,
+        Dfun=jacobian,
+        full_output=True,  # or it warns when it stops short; callers judge the result themselves
+        ftol=1e-3,  # of the sum of squares, whose own noise is a tenth of it or more
+        xtol=1e-5,
+        maxfev=50,
+    )[0]
+    return best, jacobian(best)

@@ -13,16 +13,15 @@ from cslc_s1.io.files import check_writable
 from cslc_s1.product.find import find_cslcs
 from cslc_s1.product.image_layers import CARRIER
 from cslc_s1.product.read import ProductInfo
-from cslc_s1.reporting.files import publishing_report
+from cslc_s1.reporting.pages import publishing_report
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.reporting.tables import write_csv, write_json
 from cslc_s1.threads import available_cores, thread_pool
 from cslc_s1.validation import warnings
 from cslc_s1.validation.absolute import Measurement, Method, ReflectorCheck
-from cslc_s1.validation.dems import Dems
 from cslc_s1.validation.evidence import Evidence, Mention, product_names
 from cslc_s1.validation.peaks import Chip
-from cslc_s1.validation.prediction import ReflectorDem
+from cslc_s1.validation.prediction import Dems, ReflectorDem
 from cslc_s1.validation.products import may_be_product, open_cslc
 from cslc_s1.validation.relative import DateShift, Network
 from cslc_s1.validation.report import write_report

@@ -4,7 +4,7 @@ from datetime import datetime
 import pytest
 
 from cslc_s1.survey.models.gpt2 import gpt2_climate, read_gpt2
-from cslc_s1.survey.models.mapping_functions import Zenith, dry_mapping, wet_mapping
+from cslc_s1.survey.models.vmf import Zenith, dry_mapping, wet_mapping
 
 
 def test_the_mapping_meets_the_iers_test_case_of_vmf1_ht():

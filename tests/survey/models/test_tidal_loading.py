@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from cslc_s1.geometry.ellipsoid import local_axes
-from cslc_s1.survey.models.tidal_loading import (
+from cslc_s1.survey.models.loading import (
     atmospheric_tide_enu_m,
     ocean_loading_enu_m,
     read_atmospheric_tides,

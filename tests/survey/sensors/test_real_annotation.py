@@ -13,7 +13,7 @@ from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.sentinel1.annotation import read_records
 from cslc_s1.sentinel1.archive import SafeArchive
 from cslc_s1.survey.orbit import ChebyshevOrbit
-from cslc_s1.survey.sensors.products import open_images
+from cslc_s1.survey.run import open_images
 from tests import other_sensors as made
 from tests.surveying import LIGHT_M_S, NO_TIDES, survey
 

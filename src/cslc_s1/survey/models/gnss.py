@@ -13,7 +13,7 @@ from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.io.text import lines_of, numbers_of
 from cslc_s1.survey.models.globe_grid import GlobeGrid
 from cslc_s1.survey.models.gpt2 import gpt2_climate
-from cslc_s1.survey.models.mapping_functions import Zenith, mappings_at, place_of
+from cslc_s1.survey.models.vmf import Zenith, mappings_at, place_of
 
 FILE_NAME = r".*(\.tro|zpd|\.trop)(\.gz|\.Z)?"
 _KIND = "a whole SINEX_TRO file"

@@ -13,20 +13,21 @@ from cslc_s1.corrections.solid_earth_tide import solid_tide_enu_m
 from cslc_s1.errors import ConfigError
 from cslc_s1.geometry.ellipsoid import length, to_earth_fixed
 from cslc_s1.survey.models.inputs import EFFECTS, ModelInputs, option_of
-from cslc_s1.survey.models.non_tidal_loading import EVERY_SITE, read_loading_series
+from cslc_s1.survey.models.loading import (
+    EVERY_SITE,
+    OceanLoadingSite,
+    atmospheric_tide_enu_m,
+    ocean_loading_enu_m,
+    read_atmospheric_tides,
+    read_blq,
+    read_loading_series,
+)
 from cslc_s1.survey.models.pole_tide import (
     ocean_pole_tide_enu_m,
     pole_tide_enu_m,
     read_ocean_pole_tide,
     read_polar_motion,
     wobble_arcsec,
-)
-from cslc_s1.survey.models.tidal_loading import (
-    OceanLoadingSite,
-    atmospheric_tide_enu_m,
-    ocean_loading_enu_m,
-    read_atmospheric_tides,
-    read_blq,
 )
 from cslc_s1.survey.models.troposphere import DelaySource, delay_source
 

@@ -29,8 +29,7 @@ from cslc_s1.survey.models.ionosphere import electron_share
 from cslc_s1.survey.orbit import VECTORS
 from cslc_s1.survey.sensors.delivery import REMEDY, Delivery
 from cslc_s1.survey.sensors.image import RadarGrid
-from cslc_s1.validation.oversampling import centred_spectrum
-from cslc_s1.validation.point_target import RadarChip
+from cslc_s1.validation.point_target import RadarChip, centred_spectrum
 
 _MODES = ("SM", "SL", "HS", "ST")  # stripmap, and plain, high-resolution and staring spotlight
 _REMOVED = frozenset({"bistatic", "doppler", "fm_rate_mismatch"})
