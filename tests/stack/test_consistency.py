@@ -201,7 +201,7 @@ def plain_run(site, date, clean):
     stored["input_file_group.orbit_file_path"] = str(site.file("orbits", date))
     stored["input_file_group.burst_id"] = list(site.definition()["bursts"])
     stored["product_path_group.product_path"] = str(clean.out)
-    cslc_s1.run(clean.settings(**groups_of(stored))[1])
+    cslc_s1.run(clean.settings(**groups_of(stored))[1], overwrite=True, allow_mixed=True)
     return clean.pixels(date)
 
 
