@@ -23,14 +23,19 @@ def is_land(lon_deg: FloatArray, lat_deg: FloatArray) -> NDArray[np.bool_]:
     if not land.size:
         return land
     lon_deg = unwrap_longitude(lon_deg, float(lon_deg.flat[0]))
-    vertices, spans, bounds = _shores()
+    _, spans, bounds = _shores()
     for turned_deg in (lon_deg - 360, lon_deg, lon_deg + 360):
         low, high = (turned_deg.min(), lat_deg.min()), (turned_deg.max(), lat_deg.max())
         near = ((bounds[:, :2] <= high) & (bounds[:, 2:] >= low)).all(axis=1)
+        box = (*(np.floor(low) - 1), *(np.ceil(high) + 1))
         for start, stop in spans[near]:
-            shore = shapely.Polygon(vertices[start:stop])
-            land |= shapely.intersects_xy(shore, turned_deg, lat_deg)
+            land |= shapely.intersects_xy(_land_in(box, start, stop), turned_deg, lat_deg)
     return land
+
+
+@functools.lru_cache(maxsize=256)  # every date of a burst asks for the same
+def _land_in(box: tuple[float, ...], start: int, stop: int) -> shapely.Geometry:
+    return shapely.clip_by_rect(shapely.Polygon(_shores()[0][start:stop]), *box)
 
 
 @functools.cache

@@ -81,7 +81,7 @@ class XmlNode:
 
     def numbers(self, path: str = ".") -> FloatArray:
         """Return the space-separated numbers at a path, which need not be finite."""
-        return self._converted(path, lambda text: np.array(text.split(), dtype=float))
+        return self._converted(path, lambda text: np.fromiter(map(float, text.split()), float))
 
     def time(self, path: str = ".") -> datetime:
         """Return the time at a path, in UTC without a zone."""

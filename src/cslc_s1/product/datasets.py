@@ -1,10 +1,12 @@
 """Small datasets and attributes, in the types that OPERA's readers expect."""
 
+import functools
 from datetime import datetime
 from typing import Any
 
 import h5py
 import numpy as np
+from h5py import h5a, h5d, h5p, h5s, h5t
 
 from cslc_s1.arrays import Array
 
@@ -13,6 +15,9 @@ PROCESSING = "metadata/processing_information"
 CORRECTION_GROUP, CORRECTION = "metadata/phase_corrections", "correction_phase"
 OUTPUT_FILES = f"{PROCESSING}/output_files"
 TIME_FORMAT = "%Y-%m-%d %H:%M:%S.%f"
+
+_WITHOUT_TIMES = h5p.create(h5p.DATASET_CREATE)
+_WITHOUT_TIMES.set_obj_track_times(False)
 
 
 def stored(value: Any) -> Any:
@@ -23,16 +28,24 @@ def stored(value: Any) -> Any:
 
 
 def set_attributes(target: h5py.HLObject, **attributes: Any) -> None:
-    """Set attributes of a group or dataset, each in its stored type."""
+    """Add attributes to a group or dataset, each in its stored type."""
     for name, value in attributes.items():
-        target.attrs[name] = stored(value)
+        array = np.asarray(stored(value))
+        h5a.create(target.id, name.encode(), *_layout(array.dtype, array.shape)).write(array)
 
 
 def put(
     group: h5py.Group, name: str, value: Any, description: str, **attributes: Any
 ) -> h5py.Dataset:
     """Write a dataset with its description and attributes, and return it."""
-    dataset = group.create_dataset(name, data=stored(value))
+    array = np.asarray(stored(value), order="C")
+    if array.dtype.hasobject or "/" in name:
+        dataset = group.create_dataset(name, data=array)
+    else:  # a product has hundreds, and h5py's own way takes three times as long
+        layout = _layout(array.dtype, array.shape)
+        identifier = h5d.create(group.id, name.encode(), *layout, dcpl=_WITHOUT_TIMES)
+        identifier.write(h5s.ALL, h5s.ALL, array, layout[0])
+        dataset = h5py.Dataset(identifier)
     set_attributes(dataset, description=description, **attributes)
     return dataset
 
@@ -51,3 +64,8 @@ def put_all(group: h5py.Group, *rows: tuple[Any, ...]) -> None:
 def texts(values: str | list[str]) -> Array:
     """Return text of variable length, which OPERA uses for lists and for the runconfig."""
     return np.array(values, dtype=h5py.string_dtype())
+
+
+@functools.lru_cache(maxsize=512)
+def _layout(dtype: np.dtype, shape: tuple[int, ...]) -> tuple[h5t.TypeID, h5s.SpaceID]:
+    return h5t.py_create(dtype, logical=True), h5s.create_simple(shape)

@@ -1,5 +1,6 @@
 """Large rasters, computed and compressed tile by tile on all threads and stored in order."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -166,6 +167,7 @@ def _padded(values: Array, layer: Layer, shape: tuple[int, int]) -> Array:
     return padded
 
 
+@functools.cache
 def _grid_mapping(epsg: int) -> dict[str, Any]:
     """Return the attributes that describe a projection to CF, GDAL and OPERA's readers."""
     system = CRS.from_epsg(epsg)

@@ -119,15 +119,13 @@ def describe(file: h5py.File) -> ProductInfo:
         identity, grid = file["identification"], read_grid(file["data"])
         layers = tuple(name for name, item in file["data"].items() if _is_raster(item))
         ours = "cslc_s1_format_version" in file.attrs
-        convention = _text_at(file, "parameters/correction_convention")
         compass = f"COMPASS {_text_at(file, 'algorithms/COMPASS_version')}".strip()
-        static = text(identity["product_type"]).startswith("Static")
         name, version = Path(file.filename).name, text(identity["product_version"])
         recorded = text(file.get(datasets.OUTPUT_FILES, "")).partition("\n")[0]
         return ProductInfo(
             path=Path(file.filename),
             burst_id=BurstId.parse(text(identity["burst_id"])),
-            kind="CSLC_S1_STATIC" if static else "CSLC_S1",
+            kind=kind_of(file),
             platform=text(identity["mission_id"]),
             absolute_orbit=int(identity["absolute_orbit_number"][()]),
             ascending=text(identity["orbit_pass_direction"]).lower() == "ascending",
@@ -138,13 +136,25 @@ def describe(file: h5py.File) -> ProductInfo:
             layers=layers,
             footprint=text(identity["bounding_polygon"]),
             grid=grid,
-            convention=cast(ConventionName, convention or ("papers" if ours else "compass")),
+            convention=convention_of(file),
             software=text(file.attrs["source"]) if ours else compass,
             product_version=version,
             dem_description=_text_at(file, "inputs/dem_source"),
             dem_fingerprint=_text_at(file, "inputs/fingerprints/dem_file") or None,
             has_own_name=name == recorded if recorded else bool(naming_of(name, version)),
         )
+
+
+def kind_of(file: h5py.File) -> ProductType:
+    """Return whether an open product is an image or static layers."""
+    is_static = text(file["identification/product_type"]).startswith("Static")
+    return "CSLC_S1_STATIC" if is_static else "CSLC_S1"
+
+
+def convention_of(file: h5py.File) -> ConventionName:
+    """Return the convention of an open product's corrections."""
+    unsaid = "papers" if "cslc_s1_format_version" in file.attrs else "compass"
+    return cast(ConventionName, _text_at(file, "parameters/correction_convention") or unsaid)
 
 
 def describe_stripped(path: Path) -> tuple[BurstId, MapGrid] | None:

@@ -33,7 +33,15 @@ from cslc_s1.errors import CslcError
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.product.datasets import OUTPUT_FILES
 from cslc_s1.product.names import file_names, naming_of
-from cslc_s1.product.read import PROCESSING, ProductInfo, describe, open_hdf5, text
+from cslc_s1.product.read import (
+    PROCESSING,
+    ProductInfo,
+    convention_of,
+    describe,
+    kind_of,
+    open_hdf5,
+    text,
+)
 from cslc_s1.records import DEM_FILE, DEM_HEIGHTS, GRID, WEATHER, Input, Record
 from cslc_s1.sentinel1.orbit_files import ORBIT_KINDS
 
@@ -114,9 +122,9 @@ def read_record(path: Path) -> Record:
         return product_record(file)
 
 
-def product_record(file: h5py.File) -> Record:
+def product_record(file: h5py.File, info: ProductInfo | None = None) -> Record:
     """Return the record of an open product. It names no files unless the product is ours."""
-    info, config = describe(file), recorded_runconfig(file)
+    info, config = info or describe(file), recorded_runconfig(file)
     return Record(
         settings=_recorded_settings(file, info, config),
         inputs=_recorded_inputs(file, config) if config and not info.is_static else {},
@@ -128,17 +136,21 @@ def recorded_runconfig(file: h5py.File) -> RunConfig | None:
     """Return the runconfig that a product records, or None if it has none that we can read."""
     with contextlib.suppress(CslcError, LookupError, TypeError, ValueError):
         stored = text(file[f"{PROCESSING}/runconfig"]).encode()
-        config = _parsed_runconfig(stored, ours="cslc_s1_format_version" in file.attrs)
-        # COMPASS's runconfig has no convention, and its commands overrule the product type.
-        info = describe(file)
-        kind = "primary_executable.product_type"
-        changes: dict[str, Any] = {CONVENTION: info.convention, kind: info.kind}
-        if not config.states(HEIGHT):
-            changes[HEIGHT] = "node"  # as all products were made that record no such key
-        if not config.states(SATELLITE_TIMING):
-            changes |= as_before(config)
-        return config.changed(changes)
+        is_ours = "cslc_s1_format_version" in file.attrs
+        return _as_made(stored, convention_of(file), kind_of(file), is_ours=is_ours)
     return None
+
+
+@functools.lru_cache(maxsize=2)  # a product's is asked for twice in turn
+def _as_made(stored: bytes, convention: str, kind: str, *, is_ours: bool) -> RunConfig:
+    config = _parsed_runconfig(stored, ours=is_ours)
+    # COMPASS's runconfig has no convention, and its commands overrule the product type.
+    changes: dict[str, Any] = {CONVENTION: convention, "primary_executable.product_type": kind}
+    if not config.states(HEIGHT):
+        changes[HEIGHT] = "node"  # as all products were made that record no such key
+    if not config.states(SATELLITE_TIMING):
+        changes |= as_before(config)
+    return config.changed(changes)
 
 
 def _as_applied(
@@ -235,7 +247,6 @@ def _recorded_files(file: h5py.File, info: ProductInfo, config: RunConfig | None
     return file_names(config, info.path)
 
 
-@functools.lru_cache(maxsize=2)  # a product's is asked for twice in turn
 def _parsed_runconfig(stored: bytes, *, ours: bool) -> RunConfig:
     """Return a recorded runconfig. Ours was not typed, so a much faster loader can read it."""
     if ours and hasattr(yaml, "CSafeLoader"):

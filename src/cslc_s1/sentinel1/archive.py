@@ -3,7 +3,9 @@
 A SAFE is a folder, a zip, or what ASF's extractor gives of one.
 """
 
+import functools
 import itertools
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -77,13 +79,14 @@ class SafeArchive:
             if self.entries is not None:
                 return read_entry(self.path, self.entries[self.root + member], LARGEST_XML_BYTES)
             with self.file(member).open("rb") as file:
-                return file.read(LARGEST_XML_BYTES + 1)
+                # Python would allocate all that it is asked for.
+                return file.read(min(os.fstat(file.fileno()).st_size, LARGEST_XML_BYTES + 1))
         except (OSError, KeyError, *ZIP_ERRORS) as error:
             raise self.damaged(member, str(error) or "it is cut short") from error
 
     def xml(self, member: str) -> XmlNode:
         """Return the root element of an XML member."""
-        return XmlNode.parse(self.read(member), self.label(member))
+        return _parsed(self.read(member), self.label(member))
 
     def file(self, member: str) -> Path:
         """Return the file of a member that is not in a zip. An extract has one only for pixels."""
@@ -114,11 +117,14 @@ class SafeArchive:
         return InputError(f"{self.label(member)} cannot be read ({cause}). Download {what} again.")
 
 
+_parsed = functools.lru_cache(maxsize=6)(XmlNode.parse)  # each burst of a date reads the same
+
+
 def companion_member(archive: SafeArchive, burst: Burst, kind: str) -> str | None:
     """Return the name of a burst's `calibration`, `noise` or `rfi` member, or None."""
     swath = f"-iw{burst.swath}-slc-{burst.polarization.lower()}-"
     for member in archive.members:
-        name = PurePosixPath(member).name
+        name = member.rpartition("/")[2]
         if name.startswith(f"{kind}-") and swath in name and name.endswith(".xml"):
             return member
     return None

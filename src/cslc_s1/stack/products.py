@@ -229,7 +229,7 @@ def read_product(folder: Path, path: Path) -> StoredProduct:
             version=info.product_version,
             ionex=tec_file.name if tec_file else None,
             warnings=text(file.get(f"{PROCESSING}/warnings", "")).splitlines(),
-            record=product_record(file),
+            record=product_record(file, info),
             read_by=__version__,
         )
 
