@@ -17,11 +17,17 @@ env: .conda/.ready
 	bash scripts/create_environment.sh "$(CURDIR)/.conda/seaweedfs" $<
 	touch $@
 
+# MintPy is on PyPI alone, and brings many packages that nothing else should come to rely on.
+.conda/mintpy/.ready: tests/mintpy.txt | env
+	$(BIN)/python -m venv --system-site-packages .conda/mintpy
+	.conda/mintpy/bin/pip install --quiet --requirement $<
+	touch $@
+
 demo: env
 	$(BIN)/cslc_s1 demo demo
 
 # The kernels do not check bounds, so their tests run a second time with checks compiled in.
-test: env .conda/seaweedfs/bin/weed
+test: env .conda/seaweedfs/bin/weed .conda/mintpy/.ready
 	$(PYTEST)
 	NUMBA_BOUNDSCHECK=1 $(PYTEST) tests/jit tests/geocoding tests/compass tests/corrections tests/product tests/insar/test_multilook.py
 

@@ -23,6 +23,8 @@ echo "channels: [conda-forge]" >"$root/.condarc"
 install() {
   micromamba "$1" --yes --quiet --prefix "$environment" --strict-channel-priority \
     --override-channels --channel "file://$work/built" --channel conda-forge "${@:2}"
+  # conda-forge does not have the unwrapper.
+  "$environment/bin/python" -m pip install --quiet --no-deps "whirlwind-insar>=0.10,<0.11"
   # This also leaves the bytecode of conda and of a run, which a read-only root could not keep.
   "$root/condabin/conda" run --no-capture-output --name COMPASS \
     python "$checkout/docker/warm_kernels.py"

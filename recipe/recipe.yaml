@@ -66,7 +66,11 @@ tests:
       - s1_cslc.py --version
       - s1_static_layers.py --version
       - s1_geocode_stack.py --help
+      - python -m pip install --no-deps "whirlwind-insar>=0.10,<0.11" # conda-forge has none
       - cslc_s1 demo demo
+    requirements:
+      run:
+        - pip
 
 about:
   summary: Geocoded, coregistered SLCs from Sentinel-1 IW bursts (OPERA CSLC-S1)

@@ -63,7 +63,8 @@ check_conda() {
   create rattler-build rattler-build
   rattler-build/bin/rattler-build build --quiet --recipe source/recipe --channel conda-forge \
     --output-dir built
-  create conda --channel "file://$work/built" cslc-s1
+  create conda --channel "file://$work/built" cslc-s1 pip
+  conda/bin/python -m pip install --quiet --no-deps "whirlwind-insar>=0.10,<0.11"
   demo conda
 }
 

@@ -13,6 +13,7 @@ import pytest
 import yaml
 from hatchling.builders.wheel import WheelBuilder
 
+from cslc_s1.insar.unwrapping import REQUIREMENT
 from cslc_s1.version import __version__
 
 ROOT = Path(__file__).parents[1]
@@ -27,6 +28,7 @@ PYPI_NAMES = {
     "PIL": "pillow",
     "astropy_iers_data": "astropy-iers-data",
     "dateutil": "python-dateutil",
+    "whirlwind": "whirlwind-insar",
     "yaml": "pyyaml",
 }
 
@@ -55,6 +57,7 @@ def test_what_is_imported_is_what_is_declared():
 
 def test_the_recipe_needs_what_the_wheel_needs():
     recipe, wheel = bounds(RECIPE["requirements"]["run"]), bounds(PROJECT["dependencies"])
+    del wheel["whirlwind-insar"]  # conda-forge has none
     assert recipe["python"] == PROJECT["requires-python"]
     assert {name: recipe[name] for name in recipe.keys() - CONDA_ONLY} == {
         CONDA_NAMES.get(name, name): versions for name, versions in wheel.items()
@@ -73,6 +76,12 @@ def test_the_recipe_has_the_version_and_commands_of_the_wheel():
     commands = dict(line.split(" = ") for line in RECIPE["build"]["python"]["entry_points"])
     assert commands == PROJECT["scripts"]
     assert RECIPE["package"] == {"name": PROJECT["name"], "version": __version__}
+
+
+def test_each_route_that_adds_whirlwind_by_hand_takes_the_wheels_versions():
+    assert REQUIREMENT in PROJECT["dependencies"]
+    for name in ("recipe/recipe.yaml", "docker/install.sh", "scripts/check_delivery.sh"):
+        assert REQUIREMENT in (ROOT / name).read_text(), name
 
 
 def test_what_is_used_privately_has_both_bounds():

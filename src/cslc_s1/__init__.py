@@ -18,6 +18,7 @@ from cslc_s1.version import __version__
 
 if TYPE_CHECKING:
     from cslc_s1.api.bursts import BurstList, RadarBurst, geocode_burst, read_bursts
+    from cslc_s1.api.exports import export_dolphin, export_mintpy
     from cslc_s1.api.interferograms import InterferogramResult, interferogram
     from cslc_s1.api.reports import SurveyResult, ValidationResult, survey, validate
     from cslc_s1.api.runconfigs import load_runconfig, run
@@ -42,6 +43,8 @@ __all__ = [
     "SurveyResult",
     "ValidationResult",
     "__version__",
+    "export_dolphin",
+    "export_mintpy",
     "geocode_burst",
     "interferogram",
     "load_runconfig",
@@ -60,6 +63,7 @@ _HOMES = {
     name: f"cslc_s1.{module}"
     for module, names in {
         "api.bursts": "BurstList RadarBurst geocode_burst read_bursts",
+        "api.exports": "export_dolphin export_mintpy",
         "api.interferograms": "InterferogramResult interferogram",
         "api.reports": "SurveyResult ValidationResult survey validate",
         "api.runconfigs": "load_runconfig run",

@@ -16,7 +16,7 @@ from pyproj import Transformer
 
 from cslc_s1.cli.main import main
 from cslc_s1.config.loader import load_runconfig
-from cslc_s1.processing.run import run_config
+from cslc_s1.processing.run import Existing, run_config
 from cslc_s1.simulation.scene import SceneSpec, simulate
 
 SPEC = SceneSpec(bursts=2, samples=256, target_rows=0, dem_margin_deg=0.04)
@@ -46,7 +46,8 @@ def scenes(tmp_path_factory):
 
 def make(scene, folder, date, changes=None):
     changes = COARSE | {"product_path_group.product_path": folder} | (changes or {})
-    products = run_config(load_runconfig(scene.runconfig).changed(changes)).products
+    config = load_runconfig(scene.runconfig).changed(changes)
+    products = run_config(config, existing=Existing(overwrite=True, allow_mixed=True)).products
     for path in products:
         paint(path, date)
     return products
@@ -95,11 +96,11 @@ def record(folder):
 def test_each_pair_of_neighbours_gets_its_rasters_and_picture(painted, tmp_path, capsys):
     assert form(painted, tmp_path) == 0
     days = sorted(path.name for path in min(painted.iterdir()).iterdir())
-    folders = sorted(tmp_path.iterdir())
+    folders = sorted(tmp_path.glob("*_*"))
     assert [f.name[5:] for f in folders] == [f"{days[0]}_{days[1]}", f"{days[1]}_{days[2]}"]
     assert capsys.readouterr().out.split() == list(map(str, folders))
     for folder, amplitude in zip(folders, (6**0.5, 12**0.5), strict=True):
-        assert len(list(folder.iterdir())) == 5
+        assert len(list(folder.iterdir())) == 9
         # The phase turns by 0.2 rad across a cell, and a cell on the edge is half empty.
         assert np.median(misses_rad(folder)) < 1e-3
         assert misses_rad(folder).max() < 0.07
@@ -116,7 +117,7 @@ def test_each_pair_of_neighbours_gets_its_rasters_and_picture(painted, tmp_path,
 def test_dates_are_taken_in_the_order_given(painted, tmp_path):
     first, _, last = sorted(path.name for path in min(painted.iterdir()).iterdir())
     assert form(painted, tmp_path, "--dates", last, first, "--posting", 25) == 0
-    (folder,) = tmp_path.iterdir()
+    (folder,) = tmp_path.glob("*_*")
     assert folder.name.endswith(f"{last}_{first}")
     assert np.median(misses_rad(folder, times=-2)) < 0.03
 
@@ -127,7 +128,7 @@ def test_a_burst_of_another_zone_falls_in_its_place(stack, tmp_path):
         scene = simulate(tmp_path / "scene", replace(SPEC, cycle=cycle, epsg=32612))
         make(scene, stack, cycle, {"input_file_group.burst_id": later.name})
     assert form(stack, tmp_path / "out") == 0
-    (folder,) = (tmp_path / "out").iterdir()
+    (folder,) = tmp_path.glob("out/*_*")
     assert read(folder, "phase")[1] == 32611
     assert misses_rad(folder).size * 40**2 == pytest.approx(39e3 * 820, rel=0.1)
     assert np.percentile(misses_rad(folder), 90) < 0.02  # 4 m
@@ -137,7 +138,7 @@ def test_a_burst_of_another_zone_falls_in_its_place(stack, tmp_path):
 def test_a_step_is_measured_names_its_remedy_and_lowers_no_coherence(stack, tmp_path, capsys):
     paint(max(stack.glob("*/*/*.h5")), 1, added_rad=1.35)
     assert form(stack, tmp_path / "out") == 0
-    (folder,) = (tmp_path / "out").iterdir()
+    (folder,) = tmp_path.glob("out/*_*")
     assert record(folder)["steps"][0]["step_rad"] == pytest.approx(1.35, abs=0.005)
     assert "stack --esd" in capsys.readouterr().err
     assert np.nanmin(read(folder, "coherence")[0]) > 0.99
@@ -174,7 +175,7 @@ def test_a_crop_pairs_with_a_whole_product_and_a_lone_burst_is_named(
     }
     make(scenes[1], stack, 1, crop)
     assert form(stack, tmp_path / "out") == 0
-    assert np.median(misses_rad(*(tmp_path / "out").iterdir())) < 1e-3
+    assert np.median(misses_rad(*tmp_path.glob("out/*_*"))) < 1e-3
     assert f"Only one date has {scenes[1].burst_ids[1]}" in capsys.readouterr().err
 
 
@@ -185,7 +186,7 @@ def test_a_damaged_product_costs_only_its_own_pair(painted, tmp_path, capsys):
         image.write_direct_chunk(image.get_chunk_info(3).chunk_offset, b"damage")
     assert form(stack, tmp_path / "out") == 4
     assert f"{damaged} has damaged pixels" in capsys.readouterr().err
-    assert len(list(tmp_path.glob("out/*"))) == 1
+    assert len(list(tmp_path.glob("out/*_*"))) == 1
 
 
 @pytest.mark.parametrize(
@@ -230,7 +231,7 @@ def test_operas_products_are_read(shared, tmp_path):
             image = file["data"].create_dataset("VV", shape, "c8", **layout)
             image[2000:2200, 9000:9400] = np.exp(0.5j * date)
     assert form(tmp_path, tmp_path / "out", "--posting", 200) == 0
-    assert np.nanmedian(read(*tmp_path.glob("out/*"), "phase")[0]) == pytest.approx(-0.5)
+    assert np.nanmedian(read(*tmp_path.glob("out/*_*"), "phase")[0]) == pytest.approx(-0.5)
 
 
 def test_the_real_pair_keeps_its_coherence(shared, tmp_path):
@@ -238,14 +239,18 @@ def test_the_real_pair_keeps_its_coherence(shared, tmp_path):
     for safe in real.glob("*.zip"):
         groups = {
             "input_file_group": {"safe_file_path": str(safe), "orbit_file_path": str(real)},
-            "dynamic_ancillary_file_group": {"dem_file": str(real / "dem.tif")},
+            "dynamic_ancillary_file_group": {
+                "dem_file": str(real / "dem.tif"),
+                "dem_vertical_datum": "ellipsoid",
+            },
+            "processing": {"correction_luts": {"apply": {"ionosphere": False}}},
             "product_path_group": {"product_path": str(tmp_path / "stack")},
         }
         (tmp_path / "run.yaml").write_text(json.dumps({"runconfig": {"groups": groups}}))
         assert main([str(tmp_path / "run.yaml")]) == 0
     assert form(tmp_path / "stack", tmp_path / "out") == 0
     # The pair's 0.794 is that of all its pixels together, so the cells are summed again.
-    (folder,) = tmp_path.glob("out/*")
+    (folder,) = tmp_path.glob("out/*_*")
     phase, coherence, amplitude = (read(folder, n)[0] for n in ("phase", "coherence", "amplitude"))
     cross = np.nansum(amplitude**2 * coherence * np.exp(1j * phase))
     assert 0.79 <= abs(cross) / np.nansum(amplitude**2) < 0.82

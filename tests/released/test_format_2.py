@@ -69,7 +69,8 @@ def test_its_interferogram_is_brought_up_to_date_in_place(stack):
     out = stack.with_name("interferograms")
     names = sorted(out.rglob("*"))
     assert main(["interferogram", str(stack), f"--out={out}"]) == 0
-    assert sorted(out.rglob("*")) == names
+    assert set(out.rglob("*")) > set(names)
+    assert len(list(out.glob("*/displacement.tif"))) == len(list(out.glob("*/phase.tif"))) == 1
 
 
 def test_its_definition_is_refused_if_it_was_cut_at_a_line(stack):

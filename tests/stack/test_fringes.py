@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 from cslc_s1.insar import quick_look
-from cslc_s1.insar.pairs import choose_pairs, passes_of
+from cslc_s1.insar.pairs import tracks_of
 from cslc_s1.product.find import find_cslcs
 
 
@@ -49,7 +49,7 @@ def test_only_a_pair_whose_products_change_is_formed_again(site):
 
 def test_a_sample_of_a_large_pair_gives_the_same_figures(site, monkeypatch):
     add_swath(site, -0.7)
-    pair = choose_pairs(passes_of(find_cslcs([site.out])[0]))[0]
+    pair = tracks_of(find_cslcs([site.out])[0])[0].network()[0]
     whole = quick_look.quick_look(pair)
     monkeypatch.setattr(quick_look, "_CHUNK_PIXELS", 300)
     sampled = quick_look.quick_look(pair)

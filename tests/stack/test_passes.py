@@ -68,4 +68,4 @@ def test_a_pass_across_midnight_is_taken_or_left_whole(at_midnight, tmp_path, wo
     assert days_made(tmp_path) == days
     if len(days) == 4:
         cslc_s1.interferogram(tmp_path, tmp_path / "pairs")
-        assert [path.name for path in tmp_path.glob("pairs/*")] == ["t165_20240112_20240124"]
+        assert [path.name for path in tmp_path.glob("pairs/*_*")] == ["t165_20240112_20240124"]

@@ -136,12 +136,12 @@ def test_the_page_shows_a_bad_date_and_keeps_names_as_text(site, browser):
         return [element.text for element in browser.find_elements(By.CSS_SELECTOR, selector)]
 
     assert texts("h1") == [f"Stack {site.out.name}"]
-    assert texts(".states td") == ["done", "doubtful", "doubtful"] + ["done"] * 5
-    assert texts(".verdict strong") == ["8 of 8 products are done, and 2 are in doubt."]
+    assert texts(".states td") == ["done", "done", "doubtful"] + ["done"] * 5
+    assert texts(".verdict strong") == ["8 of 8 products are done, and 1 is in doubt."]
     assert f"tec_dir {site.root / 'tec'}" in texts("#settings tr")
     assert "pixels of 10 x 15 m" in texts("#bursts tbody tr")[1]
     warning, unreadable = texts(".verdict.fail li")
-    assert warning.startswith(f"{site.burst_ids[0]}, {site.days[1]} to {site.days[2]}: coherence")
+    assert warning.startswith(f"{site.burst_ids[0]}, {site.days[2]}: coherence with its neighbours")
     assert "<img src=x>.zip" in unreadable
     browser.find_elements(By.TAG_NAME, "summary")[1].click()
     widths = browser.execute_script(

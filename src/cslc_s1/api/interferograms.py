@@ -1,4 +1,4 @@
-"""`interferogram`: the mosaics of a stack's pairs of dates."""
+"""`interferogram`: the displacement between a stack's dates."""
 
 import json
 from collections.abc import Sequence
@@ -8,9 +8,10 @@ from typing import Any
 
 from cslc_s1.api.arguments import Day, PathLike, Paths, checked, day_of, path_of, paths_of
 from cslc_s1.display import Display, Displayed, by_subject
-from cslc_s1.errors import ConfigError, CslcError
-from cslc_s1.insar.interferogram import RECORD_NAME, make_interferograms
-from cslc_s1.insar.postings import POSTINGS_M, USUAL_POSTING_M
+from cslc_s1.errors import CslcError
+from cslc_s1.insar.request import USUAL_POSTING_M, InterferogramRequest
+from cslc_s1.insar.run import make_interferograms
+from cslc_s1.insar.track_network import PAGE_NAME
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -19,6 +20,8 @@ class InterferogramResult(Displayed):
 
     folders: tuple[Path, ...]
     records: tuple[dict[str, Any], ...]
+    pages: tuple[Path, ...]  # one for each track, beside its geometry
+    warnings: tuple[str, ...]
     failures: dict[str, CslcError]
 
     def _display(self) -> Display:
@@ -29,7 +32,8 @@ class InterferogramResult(Displayed):
             rows=[(r["track"], *r["dates"], f"{r['mean_coherence']:.2f}", f) for f, r in pairs],
             lists={
                 "Left out": by_subject(self.failures),
-                "Warnings": [f"{f.name}: {warning}" for f, r in pairs for warning in r["warnings"]],
+                "Warnings": self.warnings,
+                "Pages": self.pages,
             },
         )
 
@@ -39,28 +43,48 @@ def interferogram(
     products: Paths,
     out: PathLike,
     *,
+    connections: int | None = None,
+    max_days: int | None = None,
     dates: Sequence[Day] | None = None,
+    pairs: PathLike | None = None,
+    bbox: Sequence[float] | None = None,
+    polarization: str | None = None,
     posting: float = USUAL_POSTING_M,
+    unwrap: bool = True,
+    reference: Sequence[float] | None = None,
+    water_mask: PathLike | None = None,
     allow_mixed: bool = False,
 ) -> InterferogramResult:
-    """Write the phase, coherence and amplitude of each date with the next, or of two `dates`.
+    """Write the displacement, phase and coherence of pairs of dates, and each track's geometry.
 
-    `products` is a stack's folder, or any CSLCs or folders of them. `posting` is the side of a cell
-    in metres. One bad pair does not stop the others. Raises a `CslcError` if none can be made.
+    `products` is a stack's folder, or any CSLCs or folders of them. Each date is paired with the
+    next, or with its next `connections` within `max_days`. Or else give two `dates`, or a file of
+    `pairs`. `posting` is the side of a cell in metres. `reference` is the longitude and latitude of
+    no displacement. One bad pair does not stop the others; a `CslcError` says that none was made.
     """
-    days = None if dates is None else [day_of("dates", each) for each in dates]
-    if days is not None and not len(days) == len(set(days)) == 2:
-        raise ConfigError(f"dates is {dates}. Give two different dates.")
-    if not POSTINGS_M[0] <= posting <= POSTINGS_M[1]:
-        raise ConfigError("posting is {:g}. Give {:g} to {:g} metres.".format(posting, *POSTINGS_M))
-    made = make_interferograms(
-        paths_of("products", products),
-        path_of("out", out),
-        days=days,
-        posting_m=float(posting),
+    request = InterferogramRequest(
+        connections=connections,
+        max_days=max_days,
+        dates=None if dates is None else [day_of("dates", each) for each in dates],
+        pairs=None if pairs is None else path_of("pairs", pairs),
+        bbox=bbox,
+        polarization=polarization and polarization.upper(),
+        posting=float(posting),
+        unwrap=unwrap,
+        reference=reference,
+        water_mask=None if water_mask is None else path_of("water_mask", water_mask),
         allow_mixed=allow_mixed,
     )
-    records = (json.loads((folder / RECORD_NAME).read_bytes()) for folder in made.folders)
+    made = make_interferograms(paths_of("products", products), path_of("out", out), request)
+    folders = [pair for track in made.tracks for pair in track.pairs]
+    networks = [track.network for track in made.tracks]
     return InterferogramResult(
-        folders=tuple(made.folders), records=tuple(records), failures=made.failures
+        folders=tuple(made.folders),
+        records=tuple(json.loads(pair.path.read_bytes()) for pair in folders),
+        pages=tuple(network.folder / PAGE_NAME for network in networks),
+        warnings=(
+            *(warning for network in networks for warning in network.description["warnings"]),
+            *(f"{pair.name}: {warning}" for pair in folders for warning in pair.warnings),
+        ),
+        failures=made.failures,
     )

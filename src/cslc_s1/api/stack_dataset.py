@@ -1,5 +1,6 @@
 """`open_stack`: the dates of one burst as a lazy dataset."""
 
+import datetime
 import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import xarray
 
 from cslc_s1.api.arguments import Paths, burst_id_of, checked, paths_of
+from cslc_s1.burst_db.passes import Tracks
 from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.geometry.ellipsoid import to_earth_fixed
 from cslc_s1.geometry.projection import to_lon_lat
@@ -19,7 +21,7 @@ from cslc_s1.processing.inventory import parse_footprint
 from cslc_s1.product.find import find_products
 from cslc_s1.product.lazy_arrays import lazy_stack
 from cslc_s1.product.read import ProductInfo, open_hdf5, read_product_orbit
-from cslc_s1.product.traits import mixes, read_traits
+from cslc_s1.product.traits import mixes, read_traits, read_traits_together
 from cslc_s1.product.xarray_dataset import open_product
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.wording import listed
@@ -48,15 +50,18 @@ def open_stack(
     `folder` is a stack's folder, or any products or folders of them, ours or OPERA's. `burst_id`
     may be left out where there is one burst. `chunks` sets the Dask chunks by dimension; None
     reads on use without Dask. `sigma0` adds calibrated layers, as in `open_product`. Dates that
-    were not made alike raise `InputError`, or with `allow_mixed` give a warning.
+    were not made alike raise `InputError`, or with `allow_mixed` give a warning. `time` is the
+    day of each pass, which all its bursts share, and `start_time` is this burst's own.
     """
     if chunks and not all(d in _CHUNKS and (n > 0 or n == -1) for d, n in chunks.items()):
         raise ConfigError(f"chunks is {chunks}. Give a size, or -1 for all, for time, y or x.")
     wanted = None if burst_id is None else burst_id_of(burst_id)
     warnings: list[str] = []
-    dates, static = _chosen(_products(paths_of("folder", folder), wanted, warnings), warnings)
+    products, tracks = _products(paths_of("folder", folder), wanted, warnings)
+    dates, static = _chosen(products, warnings)
     _check_alike(dates, static, warnings, allow_mixed=allow_mixed)
-    stack = _stacked([open_product(info.path, sigma0=sigma0) for info in dates], warnings)
+    days = [tracks.pass_of(info.burst_id, info.start).day for info in dates]
+    stack = _stacked([open_product(info.path, sigma0=sigma0) for info in dates], days, warnings)
     stack = stack.assign(_static_layers(static, dates[0], warnings)).assign_coords(
         platform=("time", [info.platform for info in dates]),
         path=("time", [str(info.path) for info in dates]),
@@ -71,8 +76,10 @@ def open_stack(
     return stack.chunk(_CHUNKS | dict(chunks)).assign_coords(stack.coords)
 
 
-def _products(paths: list[Path], wanted: BurstId | None, warnings: list[str]) -> list[ProductInfo]:
-    """Return the products of one burst, and add a warning for each file that cannot be read."""
+def _products(
+    paths: list[Path], wanted: BurstId | None, warnings: list[str]
+) -> tuple[list[ProductInfo], Tracks]:
+    """Return one burst's products and the tracks of all, and warn of each unreadable file."""
     for path in paths:
         if not path.exists():
             raise InputError(f"{path} does not exist. Give a stack's folder, or products.")
@@ -90,7 +97,7 @@ def _products(paths: list[Path], wanted: BurstId | None, warnings: list[str]) ->
             warnings[0] if warnings else "Give a folder in which a stack or a run has made some."
         )
         raise InputError(f"{place} holds no CSLC{f' of {wanted}' if wanted else ''}. {cause}")
-    return products
+    return products, Tracks(held)
 
 
 def _chosen(
@@ -112,7 +119,8 @@ def _check_alike(
     dates: list[ProductInfo], static: ProductInfo | None, warnings: list[str], *, allow_mixed: bool
 ) -> None:
     """Refuse dates that share no grid or image, and refuse or warn of any other mix."""
-    first, traits = dates[0], {_label(info): read_traits(info.path) for info in dates}
+    first, together = dates[0], read_traits_together([info.path for info in dates])
+    traits = dict(zip(map(_label, dates), together, strict=True))
     mixed = " ".join(sentence for _, sentence in mixes(traits))
     for info in dates:
         if info.grid != first.grid:
@@ -140,7 +148,9 @@ def _label(info: ProductInfo) -> str:
     return f"{info.start:%F} ({info.platform})"
 
 
-def _stacked(dates: Sequence[xarray.Dataset], warnings: list[str]) -> xarray.Dataset:
+def _stacked(
+    dates: Sequence[xarray.Dataset], days: list[datetime.date], warnings: list[str]
+) -> xarray.Dataset:
     """Return the layers and attributes that all dates have, and warn of a layer that some lack."""
     first = dates[0]
     names = dict.fromkeys(name for date in dates for name in date.data_vars)
@@ -158,8 +168,11 @@ def _stacked(dates: Sequence[xarray.Dataset], warnings: list[str]) -> xarray.Dat
         for date in dates
         for warning in date.attrs["warnings"].splitlines()
     )
-    times = np.array([date.time.values for date in dates])
-    return xarray.Dataset(layers, {**first.coords.variables, "time": times}, attributes)
+    times = {
+        "time": np.array(days, "M8[ns]"),  # the same for all the bursts of a pass
+        "start_time": ("time", np.array([date.time.values for date in dates])),
+    }
+    return xarray.Dataset(layers, {**first.coords.variables, **times}, attributes)
 
 
 def _static_layers(

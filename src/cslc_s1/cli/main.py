@@ -15,7 +15,7 @@ from cslc_s1.version import __version__
 
 COMMANDS = {
     "run": "make the products of a runconfig; the word `run` may be left out",
-    "demo": "simulate a small scene, geocode it, validate the result and show its fringes",
+    "demo": "simulate a small scene, geocode it, validate the result and map its subsidence",
     "init": "print a commented runconfig",
     "check": "test a runconfig's inputs without processing",
     "crosscheck": "test our pixels and metadata against isce3 and s1reader, on your own data",
@@ -24,7 +24,8 @@ COMMANDS = {
     "burst-db": "build or query a burst database",
     "stack": "make the products of a folder of SAFEs",
     "status": "show the state of a stack",
-    "interferogram": "mosaic the interferograms of a stack's bursts",
+    "interferogram": "form and unwrap the interferograms of a stack, and map its displacement",
+    "export": "hand interferograms to MintPy, or a stack to dolphin, for a time series",
     "search": "list the tracks, dates and sizes that the archive has for an area",
     "download": "fetch the inputs of a stack without processing them",
     "validate": "measure the location error of products on corner reflectors",

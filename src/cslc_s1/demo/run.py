@@ -7,7 +7,9 @@ from pathlib import Path
 
 from cslc_s1.config.loader import load_runconfig
 from cslc_s1.errors import ConfigError, OutputError
-from cslc_s1.insar.interferogram import PICTURE_NAME, make_interferograms
+from cslc_s1.insar.pair_folder import PICTURE_NAME
+from cslc_s1.insar.request import InterferogramRequest
+from cslc_s1.insar.run import make_interferograms
 from cslc_s1.processing.run import run_config
 from cslc_s1.simulation.scene import Scene, SceneSpec, simulate
 from cslc_s1.validation.run import Validation, validate
@@ -50,5 +52,5 @@ def run_demo(folder: Path, progress: Callable[[str, int, int], None] | None = No
     validation = validate([product], report_folder, reflectors=scene.reflectors, dem=scene.dem)
     products = [product, *run_config(later, progress).products]
     out = scene.folder / "interferograms"
-    (pair,) = make_interferograms(products, out, progress=progress).folders
+    (pair,) = make_interferograms(products, out, InterferogramRequest(), progress).folders
     return Demo(scene=scene, product=product, validation=validation, fringes=pair / PICTURE_NAME)

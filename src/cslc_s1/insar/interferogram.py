@@ -1,95 +1,169 @@
-"""From a folder of products to a folder of rasters and a picture for each pair of dates."""
+"""The wrapped rasters of pairs, with their description and their warnings."""
 
 import contextlib
-import json
+import functools
+import itertools
 import logging
 import math
-import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import date
-from functools import partial
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from cslc_s1.errors import CslcError, InputError, OutputError
-from cslc_s1.insar.mosaic import LARGE_STEP_RAD, Mosaic, PhaseStep
-from cslc_s1.insar.pairs import DatePair, check_pair, choose_pairs, find_mixes, passes_of
-from cslc_s1.insar.picture import FringePicture
-from cslc_s1.io.atomic import publishing
-from cslc_s1.io.files import check_writable
+from cslc_s1.errors import CslcError, InputError
+from cslc_s1.geometry.ellipsoid import to_earth_fixed
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.insar.mosaic import Mosaics, MosaicTile
+from cslc_s1.insar.pair_figures import perpendicular_baseline_m
+from cslc_s1.insar.pair_folder import MOSAIC, UNWRAPPING, PairFolder
+from cslc_s1.insar.pairs import BurstPair, DatePair, are_neighbours, check_pair, find_mixes
+from cslc_s1.insar.rasters import ALONG_TRACK, AMPLITUDE, COHERENCE, PHASE, create_raster, place_of
+from cslc_s1.insar.results import SOFTWARE
+from cslc_s1.insar.seams import LARGE_STEP_RAD, PhaseStep, block_side, metres_a_radian
+from cslc_s1.insar.timing_offsets import why_untied
+from cslc_s1.insar.unwrapping import has_signal
+from cslc_s1.insar.viewing import heading_deg
 from cslc_s1.io.fingerprint import digest, fingerprint
-from cslc_s1.io.geotiff import create_cog
-from cslc_s1.processing.plan import bare, combined
-from cslc_s1.product.find import find_cslcs
-from cslc_s1.product.read import ProductInfo
-from cslc_s1.records import Input, Record, why_stale
-from cslc_s1.reporting.tables import write_json
-from cslc_s1.threads import available_cores, thread_pool
-from cslc_s1.version import __version__
+from cslc_s1.processing.plan import bare
+from cslc_s1.product.read import PROCESSING, ProductInfo, open_hdf5, text
+from cslc_s1.product.record import ESD, FM_RATE_PHASE, PHASES, grid_setting, read_record
+from cslc_s1.records import Input, Record
+from cslc_s1.reporting.tables import plain
+from cslc_s1.threads import available_cores
 from cslc_s1.wording import listed
 
-FORMAT_VERSION = 2
-PICTURE_NAME, RECORD_NAME = "picture.png", "interferogram.json"
+Progress = Callable[[str, int, int], None]
 
-_LAYERS = {  # what each holds, and how its overviews are made: a wrapped phase has no mean
-    "phase": ("Phase of the first date times the conjugate of the second, radians", "nearest"),
-    "coherence": ("Coherence, 0 to 1", "average"),
-    "amplitude": ("Geometric mean of the two dates' rms amplitudes, digital numbers", "average"),
-}
-_FILES = (*(f"{name}.tif" for name in _LAYERS), PICTURE_NAME)
-_PICTURE_SIDE = 1200  # pixels, at most
+_MOST_PAIRS = 24  # that are formed together; each holds nine open files and a part of each tile
 _FEW_LOOKS = 8
+_ALONG_TRACK_PHASES = "fm_rate_mismatch", "solid_earth_tide"  # they differ between the two looks
 
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True, slots=True)
-class Interferograms:
-    """The folder of each pair that is there now, and why other pairs or files are left out."""
+class PairMaker:
+    """Brings the mosaics of a track's pairs up to date. One bad pair does not stop the others."""
 
-    folders: list[Path]
-    failures: dict[str, CslcError]
+    def __init__(
+        self, out: Path, grid: MapGrid, *, allow_mixed: bool, progress: Progress | None
+    ) -> None:
+        self.folders: dict[str, PairFolder] = {}
+        self.failures: dict[str, CslcError] = {}
+        self._out, self._grid, self._allow_mixed, self._progress = out, grid, allow_mixed, progress
+        self._fingerprint = functools.cache(fingerprint)
 
+    def update(self, pairs: Sequence[DatePair]) -> list[PairFolder]:
+        """Form those of some pairs that are not current, and return the folders of the sound."""
+        stale = []
+        for pair in pairs:
+            if pair.name not in self.folders | self.failures:
+                with self.failing(pair.name):
+                    warnings = _check(pair, allow_mixed=self._allow_mixed)
+                    folder = PairFolder(self._out / pair.name)
+                    folder.require_ours(_raster_names(pair))
+                    if folder.is_current(MOSAIC, self._wanted(pair)):
+                        _log.info("The mosaic in %s is up to date.", folder.folder)
+                        self.folders[pair.name] = folder
+                    else:
+                        stale.append((pair, warnings))
+        for start in range(0, len(stale), _MOST_PAIRS):
+            self._form(stale[start : start + _MOST_PAIRS])
+        return [self.folders[pair.name] for pair in pairs if pair.name in self.folders]
 
-def make_interferograms(
-    paths: Sequence[Path],
-    out: Path,
-    *,
-    days: Sequence[date] | None = None,
-    posting_m: float = 40.0,
-    allow_mixed: bool = False,
-    progress: Callable[[str, int, int], None] | None = None,
-) -> Interferograms:
-    """Write the mosaic of each pair of neighbouring dates, or of two given days, below `out`.
-
-    One bad pair does not stop the others. Raises a `CslcError` if none can be made.
-    """
-    check_writable(out)
-    products, unreadable = find_cslcs(paths)
-    passes = passes_of(products)
-    pairs = choose_pairs(passes, days)
-    if not pairs:
-        raise InputError(
-            f"{listed(paths)}: no track has products of two dates, which an "
-            f"interferogram needs. {next(iter(unreadable.values()), 'Add another date.')}"
-        )
-    for track in sorted({each.track for each in passes} - {pair.track for pair in pairs}):
-        _log.warning("Track %d is left out, since it lacks one of two dates.", track)
-    result = Interferograms([], {})
-    for pair in pairs:
+    @contextlib.contextmanager
+    def failing(self, name: str) -> Iterator[None]:
+        """Note an error in the block as the failure of one pair, and go on."""
         try:
-            warnings = _check(pair, allow_mixed=allow_mixed)
-            mosaic, folder = Mosaic(pair, posting_m), out / pair.name
-            _update(mosaic, folder, warnings, progress and partial(progress, pair.name))
-            result.folders.append(folder)
+            yield
         except CslcError as error:
-            result.failures[pair.name] = bare(error)
-    if not result.folders:
-        raise combined(result.failures.values())
-    result.failures.update({path: InputError(cause) for path, cause in unreadable.items()})
-    return result
+            self.failures[name] = bare(error)
+
+    def _wanted(self, pair: DatePair) -> Record:
+        settings = {
+            "--posting": self._grid.x_spacing_m,
+            "--polarization": pair.middle_burst.polarization,
+            "the grid": grid_setting(self._grid),
+        }
+        products = digest([self._fingerprint(each.path) for each in pair.products])
+        return Record(settings=SOFTWARE | settings, inputs={"set of products": Input(products)})
+
+    def _form(self, batch: list[tuple[DatePair, list[str]]]) -> None:
+        """Form pairs together. If that fails, form each alone, so that only the bad ones fail."""
+        mosaics = Mosaics([pair for pair, _ in batch], self._grid)
+        label = batch[0][0].name if len(batch) == 1 else f"Forming {len(batch)} pairs"
+        try:
+            with contextlib.ExitStack() as writers:
+                adders = {
+                    pair.name: writers.enter_context(self._writing(mosaics, pair, warnings))
+                    for pair, warnings in batch
+                }
+                for done, tiles in enumerate(mosaics.tiles(available_cores()), 1):
+                    for name, tile in tiles.items():
+                        adders[name](tile)
+                    if self._progress:
+                        self._progress(label, done, len(mosaics.windows))
+        except CslcError as error:
+            failure = bare(error)
+        else:
+            return
+        if len(batch) == 1:
+            self.failures[batch[0][0].name] = failure
+            return
+        for pair, warnings in batch:
+            if pair.name not in self.folders:
+                self._form([(pair, warnings)])
+
+    @contextlib.contextmanager
+    def _writing(
+        self, mosaics: Mosaics, pair: DatePair, warnings: list[str]
+    ) -> Iterator[Callable[[MosaicTile], None]]:
+        """Yield a function that takes a pair's tiles, and publish its files afterwards."""
+        folder, grid = PairFolder(self._out / pair.name), self._grid
+        folder.drop(UNWRAPPING)
+        folder.description = _description(mosaics, pair)
+        totals = np.zeros(3)  # of the cells with data, their coherence, and those with signal
+
+        def add(tile: MosaicTile) -> None:
+            layers = tile.phase, tile.coherence, tile.amplitude, tile.along_track
+            for raster, values in zip(rasters, layers, strict=False):
+                if values is not None:
+                    raster.write(values, place_of(tile.window))
+            signal = has_signal(tile.phase, tile.coherence, folder.looks)
+            coherence = np.nansum(tile.coherence, dtype=float)
+            totals[:] += np.isfinite(tile.phase).sum(), coherence, signal.sum()
+
+        with (
+            folder.writing(MOSAIC, self._wanted(pair), _raster_names(pair)) as drafts,
+            contextlib.ExitStack() as stack,
+        ):
+            rasters = [
+                stack.enter_context(create_raster(name, draft, grid, folder.tags))
+                for name, draft in drafts.items()
+            ]
+            yield add
+            cells, coherence, with_signal = totals
+            if not cells:
+                raise InputError(
+                    f"{pair.name}: no cell of {grid.x_spacing_m:g} m has data on both "
+                    "dates. Check the products with `cslc_s1 info`, or give a finer --posting."
+                )
+            steps = mosaics.steps(pair)
+            folder.description |= {
+                "cells": int(cells),
+                "mean_coherence": coherence / cells,
+                "coherent_share": with_signal / cells,
+                "steps": [step.as_json() for step in steps],
+                "warnings": [
+                    *warnings,
+                    *_step_warnings(steps, pair),
+                    *_looks_warnings(pair.looks(grid)),
+                    *_recorded_warnings(pair.products),
+                ],
+            }
+        self.folders[pair.name] = folder
+        _log.info("Wrote %s. Its mean coherence is %.2f.", folder.folder, coherence / cells)
 
 
 def _check(pair: DatePair, *, allow_mixed: bool) -> list[str]:
@@ -107,131 +181,130 @@ def _check(pair: DatePair, *, allow_mixed: bool) -> list[str]:
     return warnings
 
 
-def _update(
-    mosaic: Mosaic, folder: Path, warnings: list[str], progress: Callable[[int, int], None] | None
-) -> None:
-    """Write a pair's files, unless those that are there are current."""
-    pair = mosaic.pair
-    products = [
-        product for burst in pair.bursts.values() for product in (burst.first, burst.second)
+def _overlaps(pair: DatePair) -> list[tuple[BurstPair, BurstPair]]:
+    """Return the bursts that follow one another in a swath."""
+    ordered = sorted(pair.bursts, key=lambda b: (b.swath, pair.bursts[b].first.start))
+    return [
+        (pair.bursts[earlier], pair.bursts[later])
+        for earlier, later in itertools.pairwise(ordered)
+        if earlier.swath == later.swath and are_neighbours(earlier, later)
     ]
-    wanted = Record(
-        settings={"software": f"cslc-s1 {__version__}", "--posting": mosaic.grid.x_spacing_m},
-        inputs={"set of products": Input(digest([fingerprint(each.path) for each in products]))},
+
+
+def _raster_names(pair: DatePair) -> list[str]:
+    return [PHASE, COHERENCE, AMPLITUDE, *([ALONG_TRACK] if _overlaps(pair) else [])]
+
+
+def _description(mosaics: Mosaics, pair: DatePair) -> dict[str, Any]:
+    """Return what is known of a pair before its pixels are read."""
+    burst = pair.middle_burst
+    first, second = mosaics.view(burst.first), mosaics.view(burst.second)
+    sight = first.centre
+    ground_m = to_earth_fixed(sight.lon_deg, sight.lat_deg, 0.0)
+    return plain(
+        {
+            "track": pair.track,
+            "dates": pair.days,
+            "times": [burst.first.start, burst.second.start],
+            "platforms": [burst.first.platform, burst.second.platform],
+            "polarization": burst.polarization,
+            "wavelength_m": first.wavelength_m,
+            "perpendicular_baseline_m": perpendicular_baseline_m(
+                first.orbit, second.orbit, ground_m
+            ),
+            "heading_deg": heading_deg(sight),
+            "incidence_deg": np.degrees(np.arccos(sight.cos_incidence)),
+            "slant_range_m": sight.range_m,
+            "grid": mosaics.grid,
+            "pixels_a_cell": pair.looks(mosaics.grid),
+            "along_track": _along_track_description(mosaics, pair),
+            "inputs": SOFTWARE
+            | {
+                "posting_m": mosaics.grid.x_spacing_m,
+                "products": [
+                    {"name": each.path.name, "made": each.made, "bytes": each.path.stat().st_size}
+                    for each in pair.products
+                ],
+            },
+        }
     )
-    earlier, its_warnings = _earlier(folder)
-    for name in _FILES:
-        if name not in earlier.files and os.path.lexists(folder / name):
-            raise OutputError(
-                f"{folder / name} would be overwritten, and no {RECORD_NAME} beside it says that "
-                "cslc-s1 wrote it. Move or delete it, or choose another --out."
-            )
-    if earlier.files and not (reasons := why_stale(earlier, wanted, folder)):
-        _log.info("%s is up to date.", folder)
-        warnings = its_warnings
-    else:
-        if earlier.files:
-            _log.warning("%s is replaced: %s.", folder, "; ".join(map(str, reasons)))
-        with contextlib.ExitStack() as drafts:
-            files = {name: drafts.enter_context(publishing(folder / name)) for name in _FILES}
-            coherence = _write_mosaic(mosaic, files, progress)
-            warnings = warnings + _mosaic_warnings(mosaic.steps(), mosaic.looks)
-            document = _description(mosaic, products, coherence, warnings)
-            # The record comes first, so that no kill leaves a file that it does not name.
-            write_json(
-                folder / RECORD_NAME, document | {"record": wanted.with_files(files).as_json()}
-            )
-        _log.info("Wrote %s. Its mean coherence is %.2f.", folder, coherence)
-    for warning in warnings:
-        _log.warning("%s: %s", pair.name, warning)
 
 
-def _earlier(folder: Path) -> tuple[Record, list[str]]:
-    """Return the record and the warnings of a pair's folder; an empty record if it has none."""
-    try:
-        document = json.loads((folder / RECORD_NAME).read_bytes())
-        if document["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{folder / RECORD_NAME} is in format {document['format_version']}, and this "
-                f"version reads up to {FORMAT_VERSION}. Upgrade cslc-s1."
-            )
-        if document["format_version"] == 1:
-            software = {"software": document["inputs"]["software"]}
-            return Record(settings=software, files=dict.fromkeys(_FILES, "")), []
-        return Record.from_json(document["record"]), list(document["warnings"])
-    except (OSError, ValueError, LookupError, TypeError):
-        return Record(), []
-
-
-def _description(
-    mosaic: Mosaic, products: list[ProductInfo], coherence: float, warnings: list[str]
-) -> dict[str, object]:
-    pair = mosaic.pair
+def _along_track_description(mosaics: Mosaics, pair: DatePair) -> dict[str, Any] | None:
+    """Return how far the motion reaches before it wraps, and what it lacks and holds besides."""
+    if not (overlaps := _overlaps(pair)):
+        return None
+    views = [
+        (mosaics.view(earlier.first), mosaics.view(later.first)) for earlier, later in overlaps
+    ]
+    burst, offsets_s = overlaps[0][0], []
+    for product in (burst.first, burst.second):
+        with open_hdf5(product.path) as file:
+            stored = file.get(f"{PROCESSING}/parameters/azimuth_esd_offset")
+            offsets_s.append(0.0 if stored is None else float(stored[()]))
+    settings = read_record(burst.first.path).settings
+    removed = settings[PHASES].split()
+    if settings.get(FM_RATE_PHASE):
+        removed.append("fm_rate_mismatch")
     return {
-        "format_version": FORMAT_VERSION,
-        "track": pair.track,
-        "dates": pair.days,
-        "polarization": next(iter(pair.bursts.values())).polarization,
-        "pixels_a_cell": mosaic.looks,
-        "mean_coherence": coherence,
-        "steps": [step.as_json() for step in mosaic.steps()],
-        "warnings": warnings,
-        "inputs": {
-            "software": f"cslc-s1 {__version__}",
-            "posting_m": mosaic.grid.x_spacing_m,
-            "products": [
-                {"name": each.path.name, "made": each.made, "bytes": each.path.stat().st_size}
-                for each in products
-            ],
-        },
+        "wraps_at_m": math.pi * min(float(metres_a_radian(a, b, a.centre)) for a, b in views),
+        "removed_by_esd_m": (offsets_s[1] - offsets_s[0]) * views[0][0].centre.beam_speed_m_s,
+        "still_holds": [name for name in _ALONG_TRACK_PHASES if name not in removed],
+        "block_m": block_side(mosaics.grid.x_spacing_m) * mosaics.grid.x_spacing_m,
     }
 
 
-def _write_mosaic(
-    mosaic: Mosaic, files: Mapping[str, Path], progress: Callable[[int, int], None] | None
-) -> float:
-    """Write the rasters and the picture to their drafts, and return the mean coherence."""
-    grid, threads = mosaic.grid, available_cores()
-    picture = FringePicture(grid, math.ceil(max(grid.shape) / _PICTURE_SIDE))
-    with thread_pool(threads) as background:
-        with contextlib.ExitStack() as open_rasters:
-            rasters = {}
-            for name, (description, resampling) in _LAYERS.items():
-                draft = files[f"{name}.tif"]
-                cog = create_cog(draft, grid.shape, grid.geotransform, grid.epsg, resampling)
-                rasters[name] = open_rasters.enter_context(cog)
-                rasters[name].dataset.set_band_description(1, description)
-            for done, tile in enumerate(mosaic.tiles(threads), 1):
-                if tile:
-                    picture.add(tile)
-                    place = tuple((axis.start, axis.stop) for axis in tile.window.slices)
-                    for name, raster in rasters.items():
-                        raster.write(getattr(tile, name), place)
-                if progress:
-                    progress(done, len(mosaic.windows))
-            if (coherence := picture.mean_coherence) is None:
-                raise InputError(
-                    f"{mosaic.pair.name}: no cell of {grid.x_spacing_m:g} m has data on both "
-                    "dates. Check the products with `cslc_s1 info`, or give a finer --posting."
-                )
-            png = background.submit(picture.png, mosaic.pair)  # while the rasters are compressed
-        files[PICTURE_NAME].write_bytes(png.result())
-    return coherence
-
-
-def _mosaic_warnings(steps: list[PhaseStep], looks: float) -> list[str]:
-    warnings = []
+def _step_warnings(steps: list[PhaseStep], pair: DatePair) -> Iterator[str]:
+    """Yield a warning on the worst step of each kind."""
     along = [step for step in steps if not step.between_swaths]
-    worst = max(along, key=lambda step: abs(step.step_rad), default=None)
-    if worst and abs(worst.step_rad) > LARGE_STEP_RAD:
-        warnings.append(
-            f"The phase steps by {worst.step_rad:+.2f} rad from {worst.from_burst} to "
-            f"{worst.to_burst}. Unless the ground moved along the track, a date has an azimuth "
-            "timing error, which `cslc_s1 stack --esd` removes."
+    if moving := [step for step in along if step.varies]:
+        worst = max(moving, key=lambda step: step.greatest_rad - step.least_rad)
+        yield (
+            f"The step in phase from {worst.from_burst} to {worst.to_burst} varies from "
+            f"{worst.least_rad:+.2f} to {worst.greatest_rad:+.2f} rad along their overlap. No "
+            "timing error does that: the ground, or the ionosphere, has moved along the track. "
+            f"See {ALONG_TRACK}."
         )
+    even = [step for step in along if not step.varies and abs(step.step_rad) > LARGE_STEP_RAD]
+    if even:
+        worst = max(even, key=lambda step: abs(step.step_rad))
+        yield (
+            f"The phase steps by {worst.step_rad:+.2f} rad from {worst.from_burst} to "
+            f"{worst.to_burst}. {_step_cause(pair.bursts[worst.from_burst], moves=bool(moving))}"
+        )
+    if large := [s for s in steps if s.between_swaths and abs(s.worst_rad) > LARGE_STEP_RAD]:
+        worst = max(large, key=lambda step: abs(step.worst_rad))
+        yield (
+            f"The phase steps by up to {worst.worst_rad:+.2f} rad between the swaths of "
+            f"{worst.from_burst} and {worst.to_burst}, and the displacement keeps that step. "
+            "Form this pair's dates with others to see which one has it."
+        )
+
+
+def _step_cause(burst: BurstPair, *, moves: bool) -> str:
+    if untied := why_untied(burst.first.path, burst.second.path):
+        return untied
+    if moves or read_record(burst.first.path).settings.get(ESD):
+        return f"The ground there, or the ionosphere, has moved along the track. See {ALONG_TRACK}."
+    return (
+        "Unless the ground moved along the track, a date has an azimuth timing error, which "
+        "`cslc_s1 stack --esd` removes."
+    )
+
+
+def _looks_warnings(looks: float) -> Iterator[str]:
     if looks < _FEW_LOOKS:
-        warnings.append(
+        yield (
             f"A cell holds only {looks:.3g} pixels, so noise alone gives a coherence of about "
             f"{min(np.sqrt(np.pi / 4 / looks), 1):.1f}. A coarser --posting lowers that."
         )
-    return warnings
+
+
+def _recorded_warnings(products: Sequence[ProductInfo]) -> list[str]:
+    """Return each warning that some of the products record, once."""
+    concerned = defaultdict(list)
+    for product in products:
+        with open_hdf5(product.path) as file:
+            for warning in text(file.get(f"{PROCESSING}/warnings", "")).splitlines():
+                concerned[warning].append(f"{product.burst_id} {product.start:%Y%m%d}")
+    return [f"{listed(names)}: {warning}" for warning, names in concerned.items()]

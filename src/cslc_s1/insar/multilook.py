@@ -4,9 +4,12 @@ Each pixel goes whole to the cell that holds its centre. So no complex value is 
 burst of another UTM zone is treated like any other.
 """
 
+import contextlib
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -23,7 +26,7 @@ from cslc_s1.product.compression.reader import ImageReader
 from cslc_s1.product.read import open_hdf5
 
 REAL, IMAGINARY, FIRST_POWER, SECOND_POWER, COUNT = range(5)
-_SIGNIFICANCE = 3.0  # noise passes this test once in exp(9), or 8,000, overlaps
+SIGNIFICANCE = 3.0  # noise passes this test once in exp(9), or 8,000, overlaps
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +56,22 @@ class Looks:
         return picked.cross / picked.power
 
 
-def seam_sums(first: Looks, second: Looks, least_count: float) -> Array:
-    """Return the sum of second coherence times conjugate first, and the sum of its squares."""
+def cell_steps(first: Looks, second: Looks, least_count: float) -> tuple[Array, Array]:
+    """Return second coherence times conjugate first in the cells that both have, and their mask."""
     both = (first.count >= least_count) & (second.count >= least_count)
-    steps = second.coherence(both) * first.coherence(both).conj()
+    return second.coherence(both) * first.coherence(both).conj(), both
+
+
+def seam_sums(first: Looks, second: Looks, least_count: float) -> Array:
+    """Return the sum of `cell_steps`, and the sum of their squares."""
+    steps, _ = cell_steps(first, second, least_count)
     return np.array([steps.sum(), np.sum(np.abs(steps) ** 2)])
 
 
 def step_rad(sums: Array) -> float | None:
     """Return the phase step that some `seam_sums` show, or None unless it stands above noise."""
     total, squares = sums
-    return float(np.angle(total)) if abs(total) > _SIGNIFICANCE * math.sqrt(squares.real) else None
+    return float(np.angle(total)) if abs(total) > SIGNIFICANCE * math.sqrt(squares.real) else None
 
 
 def position_in(
@@ -88,39 +96,59 @@ def reach(target: MapGrid, source: MapGrid) -> Window:
 
 
 def multilook(
-    burst: BurstPair, mosaic: MapGrid, tile: Window, sample: FloatArray | None = None
-) -> Looks | None:
-    """Return a burst's sums in a tile of a mosaic, or None if it has no pixel there.
+    bursts: Sequence[BurstPair], mosaic: MapGrid, tile: Window, sample: FloatArray | None = None
+) -> list[Looks | None]:
+    """Return the sums of pairs of one burst in a tile of a mosaic; None where one has no pixel.
 
-    `sample` is [row or column, point] in the mosaic. With it, only the chunks at the points are
-    read.
+    The pairs must agree in polarization and in their two grids. Each chunk is read once for all
+    of them. `sample` is [row or column, point] in the mosaic. With it, only the chunks at
+    the points are read.
     """
-    grid, other = burst.first.grid, burst.first.grid.window_of(burst.second.grid)
+    grid = bursts[0].first.grid
+    other = grid.window_of(bursts[0].second.grid)
     assert other is not None  # `check_pair` has seen to it
     shared = other & Window.whole(grid.shape)
     wanted = reach(grid, mosaic.cut(tile)) & shared
     if wanted.empty:
-        return None
-    with open_hdf5(burst.first.path) as first, open_hdf5(burst.second.path) as second:
-        images = [file[f"data/{burst.polarization}"] for file in (first, second)]
-        for image, product in zip(images, (burst.first, burst.second), strict=True):
-            if image.shape != product.grid.shape:
-                raise InputError(
-                    f"{product.path} has an image whose size is not its grid's. "
-                    "Make or download it again."
-                )
-        ours, theirs = map(ImageReader, images)
+        return [None] * len(bursts)
+    with contextlib.ExitStack() as files:
+        readers = _open_images(bursts, files)
+        chunk_shape = readers[bursts[0].first.path].chunk_shape
         points = None if sample is None else position_in(grid, mosaic, *sample)
-        windows = [chunk & shared for chunk in _chunks(wanted, ours.chunk_shape, points)]
-        ours.expect(windows)
-        theirs.expect(window.within(other) for window in windows)
-        sums, held = np.zeros((*tile.shape, COUNT + 1)), _ColumnSums.allocate(ours.chunk_shape[1])
-        add = bound(_add, (tile.top, tile.left), held, sums)
+        windows = [chunk & shared for chunk in _chunks(wanted, chunk_shape, points)]
+        for path in {burst.first.path for burst in bursts}:
+            readers[path].expect(windows)
+        for path in {burst.second.path for burst in bursts}:
+            readers[path].expect(window.within(other) for window in windows)
+        sums = [np.zeros((*tile.shape, COUNT + 1)) for _ in bursts]
+        held = _ColumnSums.allocate(chunk_shape[1])
+        adders = [bound(_add, (tile.top, tile.left), held, each) for each in sums]
+        read = functools.cache(lambda path, window: readers[path].read(window))
         for window, plane in zip(windows, _planes(mosaic, grid, windows), strict=True):
-            if (a := ours.read(window)) is None or (b := theirs.read(window.within(other))) is None:
-                continue
-            add(a.view(np.float32), b.view(np.float32), plane)
-    return Looks(sums) if sums[..., COUNT].any() else None
+            read.cache_clear()
+            theirs = window.within(other)
+            for burst, add in zip(bursts, adders, strict=True):
+                a, b = read(burst.first.path, window), read(burst.second.path, theirs)
+                if a is not None and b is not None:
+                    add(a.view(np.float32), b.view(np.float32), plane)
+    return [Looks(each) if each[..., COUNT].any() else None for each in sums]
+
+
+def _open_images(
+    bursts: Sequence[BurstPair], files: contextlib.ExitStack
+) -> dict[Path, ImageReader]:
+    readers = {}
+    for burst in bursts:
+        for product in (burst.first, burst.second):
+            if product.path not in readers:
+                image = files.enter_context(open_hdf5(product.path))[f"data/{burst.polarization}"]
+                if image.shape != product.grid.shape:
+                    raise InputError(
+                        f"{product.path} has an image whose size is not its grid's. "
+                        "Make or download it again."
+                    )
+                readers[product.path] = ImageReader(image)
+    return readers
 
 
 def window_looks(first: Array, second: Array, cell_shape: tuple[int, int]) -> Looks:

@@ -11,7 +11,6 @@ import numpy as np
 import shapely
 
 from cslc_s1.arrays import Array, FloatArray
-from cslc_s1.corrections.fm_rate_mismatch import true_fm_rate_hz_s
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.ellipsoid import dot, length, to_earth_fixed
 from cslc_s1.geometry.grid import MapGrid
@@ -21,6 +20,7 @@ from cslc_s1.geometry.sampling import on_map, sample_blocks
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import LineOfSight, zero_doppler
 from cslc_s1.insar.multilook import Looks, seam_sums, step_rad, window_looks
+from cslc_s1.insar.viewing import BurstView
 from cslc_s1.product.read import PROCESSING, describe, open_hdf5, read_layer, read_product_orbit
 
 LOOKS = 8, 16  # rows and columns in one estimate: 80 m square at the usual posting
@@ -102,11 +102,8 @@ class _Interferogram:
         first, second = ((orbit, *zero_doppler(orbit, ground_m, 0.0)) for orbit in orbits)
         (orbit, time_s, range_m), offset_s = first, float(first[1] - second[1])
         burst = self._files[0][f"{PROCESSING}/input_burst_metadata"]
-        velocity, wavelength_m = orbit.velocity_m_s(time_s), float(burst["wavelength"][()])
-        los = LineOfSight.at(orbit, time_s, range_m, (*self._centre, 0.0))
-        fm_rate = float(true_fm_rate_hz_s(los, wavelength_m=wavelength_m))
-        steering = 2 * float(length(velocity)) * burst["azimuth_steering_rate"][()] / wavelength_m
-        sweep_hz_s = fm_rate * steering / (fm_rate - steering)  # ATBD eq. 24
+        sight = LineOfSight.at(orbit, time_s, range_m, (*self._centre, 0.0))
+        sweep_hz_s = BurstView.of(self._files[0], describe(self._files[0])).sweep_hz_s(sight)
         band_hz = (
             burst["azimuth_bandwidth"][()] if "azimuth_bandwidth" in burst else _USUAL_BANDWIDTH_HZ
         )

@@ -1,18 +1,21 @@
 """Sorts products into passes of a track, and chooses the pairs of passes to interfere."""
 
 import logging
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import pairwise
+from pathlib import Path
 
-from cslc_s1.burst_db.passes import Pass, Tracks
+from cslc_s1.burst_db.passes import Pass, Tracks, cycles_between
 from cslc_s1.errors import InputError
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.io.text import lines_of
 from cslc_s1.product.read import ProductInfo
 from cslc_s1.product.record import ESD, FLATTEN, OFFSET, read_record
-from cslc_s1.product.traits import Traits, mixes, traits_of
-from cslc_s1.records import DEM_FILE, DEM_HEIGHTS, GRID, GRID_KEYS, Record, differences
+from cslc_s1.product.traits import Traits, mixes, read_traits_together
+from cslc_s1.records import DEM_FILE, DEM_HEIGHTS, GRID, GRID_KEYS, differences
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.wording import listed
@@ -29,11 +32,18 @@ class BurstPair:
 
     first: ProductInfo
     second: ProductInfo
+    wanted_polarization: str | None = None
 
     @property
     def polarization(self) -> str | None:
-        """The polarization that both have, co-pol before cross-pol."""
-        return next((p for p in self.first.polarizations if p in self.second.polarizations), None)
+        """The wanted polarization if both have it. If none is wanted, co-pol before cross-pol."""
+        shared = (p for p in self.first.polarizations if p in self.second.polarizations)
+        return next((p for p in shared if self.wanted_polarization in (None, p)), None)
+
+    @property
+    def layout(self) -> tuple[object, ...]:
+        """What pairs must share to be read together."""
+        return self.first.burst_id, self.first.grid, self.second.grid, self.polarization
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,34 +60,111 @@ class DatePair:
         """The track and both days, as `t064_20240101_20240113`."""
         return f"t{self.track:03d}_{self.days[0]:%Y%m%d}_{self.days[1]:%Y%m%d}"
 
+    @property
+    def products(self) -> list[ProductInfo]:
+        """Each burst's product of the first date, and then that of the second."""
+        return [each for burst in self.bursts.values() for each in (burst.first, burst.second)]
 
-def passes_of(products: Sequence[ProductInfo]) -> dict[Pass, list[ProductInfo]]:
-    """Return the products of each pass, by track and date."""
+    @property
+    def middle_burst(self) -> BurstPair:
+        """The burst that stands for the pair where one figure is given for all."""
+        return list(self.bursts.values())[len(self.bursts) // 2]
+
+    def looks(self, mosaic: MapGrid) -> float:
+        """Return the number of pixels in a cell of a mosaic."""
+        pixel_m2 = max(each.grid.x_spacing_m * each.grid.y_spacing_m for each in self.products)
+        return mosaic.x_spacing_m * mosaic.y_spacing_m / pixel_m2
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrackPasses:
+    """The passes of one track in order of time, with one product for each of their bursts."""
+
+    track: int
+    passes: Mapping[Pass, Mapping[BurstId, ProductInfo]]
+    polarization: str | None = None
+
+    @property
+    def name(self) -> str:
+        """The track as `t064`."""
+        return f"t{self.track:03d}"
+
+    def pass_on(self, day: date) -> Pass | None:
+        """Return the pass of a day. One that runs over midnight answers to both its days."""
+        by_day = {each.last_day: each for each in self.passes}
+        return (by_day | {each.day: each for each in self.passes}).get(day)
+
+    def pair(self, first: Pass, second: Pass) -> DatePair:
+        """Return the pair of two passes."""
+        ours, theirs = self.passes[first], self.passes[second]
+        bursts = {
+            b: BurstPair(first=ours[b], second=theirs[b], wanted_polarization=self.polarization)
+            for b in sorted(ours.keys() & theirs.keys())
+        }
+        lone = tuple(sorted(ours.keys() ^ theirs.keys()))
+        return DatePair(track=self.track, days=(first.day, second.day), bursts=bursts, lone=lone)
+
+    def named_pairs(self, days: Sequence[Sequence[date]]) -> list[DatePair]:
+        """Return those of some pairs of days that are two passes of this track."""
+        found = dict.fromkeys((self.pass_on(first), self.pass_on(second)) for first, second in days)
+        return [self.pair(a, b) for a, b in found if a and b and a != b]
+
+    def network(
+        self,
+        connections: int | None = None,
+        max_days: int | None = None,
+        without: Collection[date] = (),
+    ) -> list[DatePair]:
+        """Return the pairs of each date with its next few, up to so many days later.
+
+        With neither limit, each date is paired with the next. Dates `without` are passed over.
+        """
+        passes = [each for each in self.passes if each.day not in without]
+        most = connections or (len(passes) if max_days else 1)
+        return [
+            self.pair(first, second)
+            for place, first in enumerate(passes, 1)
+            for second in passes[place : place + most]
+            if max_days is None or (second.day - first.day).days <= max_days
+        ]
+
+
+def tracks_of(
+    products: Sequence[ProductInfo], polarization: str | None = None
+) -> list[TrackPasses]:
+    """Return the passes of each track."""
     tracks = Tracks(product.burst_id for product in products)
-    return dict(sorted(grouped(products, lambda p: tracks.pass_of(p.burst_id, p.start)).items()))
-
-
-def choose_pairs(
-    passes: Mapping[Pass, list[ProductInfo]], days: Sequence[date] | None = None
-) -> list[DatePair]:
-    """Return each track's pairs of neighbouring dates, or its pair of two given days.
-
-    Without `days`, a track of one date gives no pair.
-    """
-    chosen: list[tuple[Pass, Pass]] = []
-    for track in grouped(passes, lambda each: each.track).values():
-        by_day = {each.last_day: each for each in track} | {each.day: each for each in track}
-        if days is None:
-            chosen += pairwise(track)
-        elif set(days) <= by_day.keys() and by_day[days[0]] != by_day[days[1]]:
-            chosen.append((by_day[days[0]], by_day[days[1]]))
-    if days and not chosen:
-        known = sorted({f"{each.day:%Y%m%d}" for each in passes})
-        raise InputError(
-            f"No track has a pass on {days[0]} and another on {days[1]}. Choose --dates from "
-            f"{', '.join(known)}."
+    passes = grouped(products, lambda each: tracks.pass_of(each.burst_id, each.start))
+    return [
+        TrackPasses(
+            track=track,
+            passes={each: _latest(passes[each]) for each in its_passes},
+            polarization=polarization,
         )
-    return [_pair(first, second, passes) for first, second in chosen]
+        for track, its_passes in grouped(sorted(passes), lambda each: each.track).items()
+    ]
+
+
+def read_pair_list(path: Path) -> list[tuple[date, date]]:
+    """Return the pairs of days in a text file that has one pair a line, and perhaps a heading."""
+    remedy = "Write two dates on each line, as 20240106 20240118."
+    pairs = []
+    with lines_of(path, "a list of pairs", remedy) as lines:
+        for number, line in enumerate(lines, 1):
+            words = line.partition("#")[0]
+            days = re.findall(r"(?<!\d)(?:\d{8}|\d{4}-\d\d-\d\d)(?!\d)", words)
+            if len(days) == 2 and len(set(map(date.fromisoformat, days))) == 2:
+                pairs.append((date.fromisoformat(days[0]), date.fromisoformat(days[1])))
+            elif days or (words.strip() and (pairs or re.search(r"\d\d", words))):
+                raise ValueError(f"line {number} does not hold two different dates")
+        if not pairs:
+            raise ValueError("it holds no dates")
+    return pairs
+
+
+def are_neighbours(first: BurstId, second: BurstId) -> bool:
+    """Return whether two bursts may overlap."""
+    return abs(second.swath - first.swath) <= 1 and abs(cycles_between(first, second)) <= 1
 
 
 def check_pair(pair: DatePair) -> None:
@@ -87,7 +174,10 @@ def check_pair(pair: DatePair) -> None:
     for burst in pair.bursts.values():
         names = f"{burst.first.path} and {burst.second.path}"
         if burst.polarization is None:
-            raise InputError(f"{names} share no polarization. Choose other dates with --dates.")
+            lacking = burst.wanted_polarization or "polarization"
+            raise InputError(
+                f"{names} share no {lacking}. Choose other --dates, or another --polarization."
+            )
         if burst.first.grid.window_of(burst.second.grid) is None:
             raise InputError(
                 f"{names} lie on grids whose pixels do not coincide. "
@@ -101,7 +191,8 @@ def find_mixes(pair: DatePair) -> Iterator[str]:
     unlike, offsets = defaultdict(list), defaultdict(set)
     for burst_id, burst in pair.bursts.items():
         records = read_record(burst.first.path), read_record(burst.second.path)
-        first, second = map(_phase_traits, records)
+        together = read_traits_together([burst.first.path, burst.second.path])
+        first, second = ({n: each[n] for n in each if n not in _HARMLESS} for each in together)
         for day, record in zip(pair.days, records, strict=True):
             offsets[day].add(record.inputs.get(OFFSET) if first.get(ESD) else None)
         for difference in differences(first, second):
@@ -119,23 +210,6 @@ def find_mixes(pair: DatePair) -> Iterator[str]:
         yield f"The bursts of {day:%Y%m%d} have different timing offsets."
     if not unlike and any(traits.get(FLATTEN) is False for traits in firsts.values()):
         _log.warning("%s is not flattened, so its fringes show the terrain.", pair.name)
-
-
-def _phase_traits(record: Record) -> Traits:
-    return {n: value for n, value in traits_of(record.settings).items() if n not in _HARMLESS}
-
-
-def _pair(first: Pass, second: Pass, passes: Mapping[Pass, list[ProductInfo]]) -> DatePair:
-    ours, theirs = _latest(passes[first]), _latest(passes[second])
-    return DatePair(
-        track=first.track,
-        days=(first.day, second.day),
-        bursts={
-            burst_id: BurstPair(first=ours[burst_id], second=theirs[burst_id])
-            for burst_id in sorted(ours.keys() & theirs.keys())
-        },
-        lone=tuple(sorted(ours.keys() ^ theirs.keys())),
-    )
 
 
 def _latest(products: list[ProductInfo]) -> dict[BurstId, ProductInfo]:

@@ -1,118 +1,178 @@
-"""The picture of an interferogram: its fringes beside its coherence."""
+"""The picture of a pair: its displacement beside its fringes and its coherence, as maps."""
 
-import io
 import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from PIL import Image
 
-from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.arrays import FloatArray
+from cslc_s1.geometry.ellipsoid import unwrap_longitude
 from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.geometry.projection import from_lon_lat, to_lon_lat
 from cslc_s1.geometry.window import Window
-from cslc_s1.insar.mosaic import MosaicTile
-from cslc_s1.insar.pairs import DatePair
+from cslc_s1.insar.fringes import FringePicture, fringe_colours
+from cslc_s1.insar.pair_folder import PICTURE, PICTURE_NAME, UNWRAPPING, PairFolder
+from cslc_s1.insar.rasters import COHERENCE, DISPLACEMENT, PHASE, read_raster
+from cslc_s1.insar.results import SOFTWARE
+from cslc_s1.records import Record
 from cslc_s1.reporting.plots import drawing
 
-_NO_DATA = "#f3f5f7"
-_CLEAR_COHERENCE = 0.25, 0.6  # fringes fade from full colour to grey as it falls through these
-_PRIMARIES_RAD = np.radians([180, -60, 60])  # the phases that are red, green and blue
-_PANEL_IN = 4.6  # on its longer side
+_NO_DATA, _INK = "#d9dde3", "#1c2430"
+_LONGEST_SIDE = 900  # pixels of a panel, at most
+_READ_SIDE = 1024  # cells
+_NODES = 33  # along each side, for the lines of longitude and latitude
+_SHOWN_QUANTILE = 0.999  # of the displacement's size, which ends its scale
 
 
-class FringePicture:
-    """A mosaic reduced by a whole factor, gathered from its tiles."""
+def update_picture(pair: PairFolder) -> None:
+    """Draw a pair's picture, unless it is current."""
+    rasters = pair.as_input(PHASE, COHERENCE, DISPLACEMENT)
+    wanted = Record(settings=SOFTWARE, inputs={"rasters": rasters})
+    if not pair.is_current(PICTURE, wanted, quiet=True):
+        with pair.writing(PICTURE, wanted, [PICTURE_NAME]) as drafts:
+            _draw(pair, drafts[PICTURE_NAME])
 
-    def __init__(self, grid: MapGrid, factor: int) -> None:
-        self._grid, self._factor = grid, factor
-        shape = [-(-size // factor) for size in grid.shape]
-        self._phasors = np.zeros(shape, np.complex64)
-        self._coherences, self._counts = np.zeros(shape), np.zeros(shape)
 
-    def add(self, tile: MosaicTile) -> None:
-        """Add a tile's cells to the picture's pixels."""
-        rows, columns = (np.arange(s.start, s.stop) // self._factor for s in tile.window.slices)
-        starts = [np.flatnonzero(np.diff(axis, prepend=-1)) for axis in (rows, columns)]
-        place, coherence = Window.covering(rows, columns).slices, np.nan_to_num(tile.coherence)
-        phase = np.nan_to_num(tile.phase)
-        for total, values in (
-            (self._phasors, coherence * (np.cos(phase) + 1j * np.sin(phase))),
-            (self._coherences, coherence),
-            (self._counts, np.isfinite(tile.coherence).astype(np.float32)),
-        ):
-            total[place] += np.add.reduceat(np.add.reduceat(values, starts[1], 1), starts[0], 0)
-
-    @property
-    def mean_coherence(self) -> float | None:
-        """The mean coherence of the cells that have data, if there are any."""
-        count = self._counts.sum()
-        return float(self._coherences.sum() / count) if count else None
-
-    def png(self, pair: DatePair) -> bytes:
-        """Return a PNG of the part that has data, with axes and scales. There must be some."""
-        from matplotlib import cm, colors
-
-        shown, fringes, coherence = self._shown()
-        cyclic = colors.ListedColormap(
-            _colours(np.linspace(-math.pi, math.pi, 256), np.ones(256)) / 255
-        )
-        rows, columns = shown.shape
-        height_in, width_in = (max(_PANEL_IN * n / max(rows, columns), 1.6) for n in shown.shape)
-        stacked = columns > 1.6 * rows
-        size_in = (
-            (1.5 * width_in + 1.6, 3 * height_in + 1.0)
-            if stacked
-            else (2 * width_in + 2.6, height_in + 1.0)
-        )
-        with drawing(*size_in) as figure:
-            panels = figure.subplots(*((2, 1) if stacked else (1, 2)), sharex=True, sharey=True)
-            style = {"extent": self._extent_km(shown), "interpolation_stage": "rgba"}
-            panels[0].imshow(fringes, **style)
-            scale = cm.ScalarMappable(colors.Normalize(-math.pi, math.pi), cyclic)
-            figure.colorbar(scale, ax=panels[0], label="Phase (rad)", shrink=0.8)
-            grey = panels[1].imshow(coherence, cmap="gray", vmin=0, vmax=1, **style)
-            figure.colorbar(grey, ax=panels[1], label="Coherence", shrink=0.8)
-            for axes in panels:
-                axes.set(facecolor=_NO_DATA, xlabel="x (km)", ylabel="y (km)")
-                axes.grid(False)
-                axes.ticklabel_format(useOffset=False)
-                axes.locator_params(nbins=4)
-                axes.label_outer()
-            title = f"Track {pair.track}, {pair.days[0]} and {pair.days[1]}, EPSG:{self._grid.epsg}"
-            figure.suptitle(title, fontsize=10)
-            content = io.BytesIO()
-            figure.savefig(
-                content, format="png", metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+def _draw(pair: PairFolder, path: Path) -> None:
+    grid, panels = _panels(pair)
+    box, (rows, columns), count = grid.box, grid.shape, len(panels)
+    is_stacked = columns > 1.7 * rows
+    if is_stacked:
+        size_in = 9.0, count * max(7.0 * rows / columns + 0.45, 1.9) + 0.9
+    else:
+        height_in = min(3.4 * rows / columns, 5.2)
+        width_in = max(height_in * columns / rows + 0.25, 2.7)
+        size_in = max(count * width_in + 0.9, 8.0), height_in + 2.1
+    with drawing(*size_in) as figure:
+        figure.set_layout_engine("compressed", h_pad=0.07)
+        every_axes = figure.subplots(*((count, 1) if is_stacked else (1, count)))
+        for axes, (title, label, image, style) in zip(every_axes, panels, strict=True):
+            extent = box.west_m, box.east_m, box.south_m, box.north_m
+            drawn = axes.imshow(image, extent=extent, interpolation_stage="rgba", **style)
+            side = "right" if is_stacked else "bottom"
+            bar = figure.colorbar(drawn, ax=axes, location=side, shrink=0.85, pad=0.02, aspect=18)
+            bar.set_label(label, fontsize=9)
+            bar.ax.tick_params(labelsize=8)
+            axes.set_title(title, fontsize=10)
+            axes.set_facecolor(_NO_DATA)
+            _add_graticule(axes, grid)
+            axes.label_outer()
+        _add_arrows(every_axes[0], grid, pair.description["heading_deg"])
+        if reference := pair.description.get(UNWRAPPING, {}).get("reference"):
+            place = reference["lon_deg"], reference["lat_deg"]
+            label = f"Reference: {_degrees(place[0], 'EW', 4)}, {_degrees(place[1], 'NS', 4)}"
+            marker = {"marker": "^", "ms": 8, "mfc": _INK, "mec": "white", "ls": "", "label": label}
+            every_axes[0].plot(
+                *from_lon_lat(grid.epsg, *place), scalex=False, scaley=False, **marker
             )
-        return content.getvalue()
-
-    def bare_pngs(self) -> tuple[bytes, bytes]:
-        """Return a PNG of the fringes and one of the coherence, with nothing around them."""
-        _, fringes, coherence = self._shown()
-        grey = np.dstack([(255 * np.nan_to_num(coherence)).astype(np.uint8), fringes[..., 3]])
-        return _png(fringes), _png(grey)
-
-    def _shown(self) -> tuple[Window, Array, FloatArray]:
-        """Return the window that has data, and its colours and coherence."""
-        shown = Window.covering(*np.array(np.nonzero(self._counts), float))
-        with np.errstate(invalid="ignore"):
-            coherence = (self._coherences / self._counts)[shown.slices]
-        return shown, _colours(np.angle(self._phasors[shown.slices]), coherence), coherence
-
-    def _extent_km(self, shown: Window) -> FloatArray:
-        """Return the west, east, south and north edges of a window of the picture."""
-        grid, step_m = self._grid, self._grid.x_spacing_m * self._factor
-        x_m = grid.west_m + step_m * np.array([shown.left, shown.right])
-        return np.r_[x_m, grid.north_m - step_m * np.array([shown.bottom, shown.top])] / 1000
+            figure.legend(loc="outside lower center", fontsize=9)
+        about = pair.description
+        figure.suptitle(
+            f"{pair.days[0]} to {pair.days[1]}: Sentinel-1 track {about['track']}, "
+            f"{about['polarization']}, baseline {about['perpendicular_baseline_m']:z.0f} m, "
+            f"incidence {about['incidence_deg']:.0f}\N{DEGREE SIGN}",
+            fontsize=11,
+        )
+        settings = {"metadata": {"Software": None}, "pil_kwargs": {"compress_level": 3}}
+        figure.savefig(path, format="png", **settings)  # type: ignore[arg-type]
 
 
-def _colours(phase_rad: FloatArray, coherence: FloatArray) -> Array:
-    """Return bytes of red, green, blue and opacity: a hue for the phase, grey if it is noise."""
-    strength = np.interp(np.nan_to_num(coherence), _CLEAR_COHERENCE, (0.08, 0.44))[..., None]
-    hues = 0.55 + strength * np.cos(phase_rad[..., None] - _PRIMARIES_RAD)
-    return (255 * np.concatenate([hues, np.isfinite(coherence)[..., None]], -1)).astype(np.uint8)
+def _panels(pair: PairFolder) -> tuple[MapGrid, list[tuple[str, str, Any, dict[str, Any]]]]:
+    """Return the grid of the part that has data, and each panel's title, label, image and style."""
+    from matplotlib.colors import ListedColormap
+
+    grid = pair.grid
+    factor = math.ceil(max(grid.shape) / _LONGEST_SIDE)
+    picture = FringePicture(grid, factor)
+    for window in Window.whole(grid.shape).split((_READ_SIDE, _READ_SIDE)):
+        picture.add(window, *(read_raster(pair.folder / n, window) for n in (PHASE, COHERENCE)))
+    shown, fringes, coherence = picture.shown()
+    cycle = ListedColormap(fringe_colours(np.linspace(-math.pi, math.pi, 256), np.ones(256)) / 255)
+    fringe_cm = 50 * pair.description["wavelength_m"]
+    panels = [
+        (
+            "Fringes",
+            f"rad; a cycle is {fringe_cm:.1f} cm",
+            fringes,
+            {"cmap": cycle, "vmin": -math.pi, "vmax": math.pi},
+        ),
+        ("Coherence", "", coherence, {"cmap": "gray", "vmin": 0, "vmax": 1}),
+    ]
+    if pair.shown_share:
+        cells = Window(
+            *(factor * edge for edge in (shown.top, shown.bottom, shown.left, shown.right))
+        )
+        cells &= Window.whole(grid.shape)
+        towards_cm = 100 * read_raster(pair.folder / DISPLACEMENT, cells, shape=shown.shape)
+        sizes_cm = abs(towards_cm[np.isfinite(towards_cm)])
+        most_cm = max(np.quantile(sizes_cm, _SHOWN_QUANTILE) if sizes_cm.size else 0, 0.5)
+        style = {"cmap": "RdBu", "vmin": -most_cm, "vmax": most_cm}
+        panels.insert(0, ("Displacement", "cm towards the satellite", towards_cm, style))
+    step_m = factor * grid.x_spacing_m
+    return replace(grid, x_spacing_m=step_m, y_spacing_m=step_m).cut(shown), panels
 
 
-def _png(pixels: Array) -> bytes:
-    content = io.BytesIO()
-    Image.fromarray(pixels).save(content, "PNG")
-    return content.getvalue()
+def _add_graticule(axes: Any, grid: MapGrid) -> None:
+    """Draw lines of longitude and latitude, and label them at the lower and the left edge."""
+    from matplotlib.ticker import MaxNLocator
+
+    box = grid.box
+    x_m = np.linspace(box.west_m, box.east_m, _NODES)
+    y_m = np.linspace(box.south_m, box.north_m, _NODES)
+    lon_deg, lat_deg = to_lon_lat(grid.epsg, x_m, y_m[:, None])
+    lon_deg = unwrap_longitude(lon_deg, lon_deg[0, 0])
+    for axis, degrees, edge, along_m, signs, share in (
+        (axes.xaxis, lon_deg, lon_deg[0], x_m, "EW", grid.shape[1] / max(grid.shape)),
+        (axes.yaxis, lat_deg, lat_deg[:, 0], y_m, "NS", grid.shape[0] / max(grid.shape)),
+    ):
+        locator = MaxNLocator(4 if share > 0.5 else 2, steps=[1, 2, 5, 10], min_n_ticks=1)
+        levels = np.array(locator.tick_values(float(degrees.min()), float(degrees.max())), float)
+        axes.contour(
+            x_m, y_m, degrees, levels, colors=_INK, linewidths=0.3, alpha=0.4, linestyles="-"
+        )
+        decimals = max(math.ceil(-math.log10(levels[1] - levels[0]) - 1e-6), 0)
+        ticks = _crossings(edge, along_m, levels)
+        labels = [_degrees(level, signs, decimals) for level in ticks.values()]
+        axis.set_ticks(list(ticks), labels, fontsize=8)
+    axes.grid(False)
+    axes.spines[:].set_visible(True)
+
+
+def _crossings(degrees: FloatArray, along_m: FloatArray, levels: FloatArray) -> dict[float, float]:
+    """Return the levels that the degrees along an edge pass, by where they do so."""
+    found = {}
+    for level in levels:
+        for k in np.flatnonzero(np.diff(degrees > level)):
+            share = (level - degrees[k]) / (degrees[k + 1] - degrees[k])
+            found[along_m[k] + share * (along_m[k + 1] - along_m[k])] = level
+    return found
+
+
+def _degrees(value: float, signs: str, decimals: int) -> str:
+    value = float(unwrap_longitude(value))
+    return f"{abs(value):.{decimals}f}\N{DEGREE SIGN}{signs[value < 0]}"
+
+
+def _add_arrows(axes: Any, grid: MapGrid, heading_deg: float) -> None:
+    """Draw the directions of flight and of the radar's look in the upper left corner."""
+    from matplotlib.patheffects import withStroke
+    from matplotlib.transforms import offset_copy
+
+    x_m, y_m = float(grid.x_centres_m().mean()), float(grid.y_centres_m().mean())
+    lon_deg, lat_deg = to_lon_lat(grid.epsg, x_m, y_m)
+    north_x_m, north_y_m = from_lon_lat(grid.epsg, lon_deg, lat_deg + 1e-3)
+    flight_rad = math.radians(heading_deg) + math.atan2(north_x_m - x_m, north_y_m - y_m)
+    flight = np.array([math.sin(flight_rad), math.cos(flight_rad)])
+    arrows = {"flight": 26 * flight, "look": 18 * np.array([flight[1], -flight[0]])}  # in points
+    ends = 1.7 * np.array([(0, 0), *arrows.values()])
+    start = np.array([18 - ends[:, 0].min(), -8 - ends[:, 1].max()])
+    corner = offset_copy(axes.transAxes, axes.figure, start[0], start[1], units="points")
+    halo = {"path_effects": [withStroke(linewidth=2.5, foreground="white")], "color": _INK}
+    for word, arrow in arrows.items():
+        on_corner = {"xycoords": corner, "textcoords": "offset points", "annotation_clip": False}
+        style = {"arrowstyle": "<|-", "shrinkA": 0, "shrinkB": 0} | halo
+        axes.annotate("", (0, 1), arrow, arrowprops=style, **on_corner)
+        beyond = arrow * (1 + (7 if word == "flight" else 12) / np.hypot(*arrow))
+        axes.annotate(word, (0, 1), beyond, ha="center", va="center", size=8, **halo, **on_corner)

@@ -12,9 +12,10 @@ from cslc_s1.arrays import FloatArray
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.sampling import on_map
-from cslc_s1.insar.mosaic import Mosaic, PhaseStep
+from cslc_s1.insar.fringes import FringePicture
+from cslc_s1.insar.mosaic import Mosaics, grid_around
 from cslc_s1.insar.pairs import DatePair, check_pair
-from cslc_s1.insar.picture import FringePicture
+from cslc_s1.insar.seams import PhaseStep
 
 _CHUNK_PIXELS = 128 * 128
 _CHUNKS_A_BURST, _LEAST_CHUNKS = 250, 800  # to read; a whole burst has 2,500
@@ -39,22 +40,22 @@ def quick_look(pair: DatePair) -> QuickLook:
     check_pair(pair)
     grids = [burst.first.grid for burst in pair.bursts.values()]
     posting_m = _CELL_PIXELS * max(max(grid.x_spacing_m, grid.y_spacing_m) for grid in grids)
-    mosaic = Mosaic(pair, posting_m)
-    grid, areas = mosaic.grid, {}
+    grid, areas = grid_around(grids, posting_m), {}
     for burst_id, burst in pair.bursts.items():
         outlines = shapely.from_wkt(burst.first.footprint), _outline(burst.first.grid)
         areas[burst_id] = on_map(outlines[0], grid) & on_map(outlines[1], grid)
     cells = sum(area.area for area in areas.values()) / posting_m**2
     chunks = max(_CHUNKS_A_BURST * len(areas), _LEAST_CHUNKS)
     factor, sample = math.ceil(max(grid.shape) / _LONGEST_SIDE), None
-    if cells * mosaic.looks > chunks * _CHUNK_PIXELS:
+    if cells * pair.looks(grid) > chunks * _CHUNK_PIXELS:
         factor = max(factor, math.ceil(math.sqrt(cells / chunks)))
         middles = (np.indices([size // factor + 1 for size in grid.shape]) + 0.5) * factor
         seams = (areas[a] & areas[b] for a, b in combinations(areas, 2) if a.swath != b.swath)
         sample = np.hstack([middles.reshape(2, -1), *_points_in(seams, grid)])
-    picture = FringePicture(grid, factor)
-    for tile in filter(None, mosaic.tiles(1, sample)):
-        picture.add(tile)
+    mosaics, picture = Mosaics([pair], grid), FringePicture(grid, factor)
+    for tiles in mosaics.tiles(1, sample):
+        for tile in tiles.values():
+            picture.add(tile.window, tile.phase, tile.coherence)
     if (coherence := picture.mean_coherence) is None:
         raise InputError(f"{pair.name} has too few pixels with data on both dates.")
     phase_png, coherence_png = picture.bare_pngs()
@@ -63,7 +64,7 @@ def quick_look(pair: DatePair) -> QuickLook:
         coherence_png=coherence_png,
         pixel_m=factor * posting_m,
         coherence=coherence,
-        steps=mosaic.steps(),
+        steps=mosaics.steps(pair),
     )
 
 

@@ -65,8 +65,13 @@ def find_products(paths: Sequence[Path], burst_id: BurstId | None = None) -> Fou
 def find_cslcs(paths: Sequence[Path]) -> tuple[list[ProductInfo], dict[str, str]]:
     """Return the CSLCs among paths, and why any `.h5` file was unreadable. Refuse to find none."""
     found = find_products(paths)
+    return require_cslcs(found, paths), found.unreadable
+
+
+def require_cslcs(found: FoundProducts, paths: Sequence[Path]) -> list[ProductInfo]:
+    """Return the CSLCs among the products that were found at some paths. Refuse to find none."""
     if cslcs := [info for info in found.products if info.polarizations]:
-        return cslcs, found.unreadable
+        return cslcs
     cause = "Give .h5 files, or a folder that holds some."
     if found.products:
         cause = "Give products with an image, not static layers."

@@ -18,8 +18,8 @@ from cslc_s1.clock import utc_now
 from cslc_s1.config.settings import CROP, DATABASE, DEM, TEC_DIR, WEATHER_DIR, Settings
 from cslc_s1.geometry.area import box_area
 from cslc_s1.geometry.ellipsoid import unwrap_longitude
-from cslc_s1.insar.mosaic import LARGE_STEP_RAD
 from cslc_s1.insar.pair_figures import PairFigures
+from cslc_s1.insar.seams import LARGE_STEP_RAD
 from cslc_s1.io.atomic import publish_text
 from cslc_s1.product.names import DEFINITION_NAME
 from cslc_s1.product.record import CONVENTION

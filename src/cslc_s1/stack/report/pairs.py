@@ -16,7 +16,7 @@ from typing import Any
 from cslc_s1.burst_db.passes import Tracks, next_burst
 from cslc_s1.errors import CslcError, InputError
 from cslc_s1.insar.pair_figures import METHOD, PairFigures, measure_pair
-from cslc_s1.insar.pairs import choose_pairs, passes_of
+from cslc_s1.insar.pairs import tracks_of
 from cslc_s1.io.atomic import publishing
 from cslc_s1.io.fingerprint import digest
 from cslc_s1.product.publish import remove_files
@@ -163,7 +163,7 @@ def _form_quick_look(pair: FringePair) -> CslcError | None:
 
     try:
         products = [describe_product(pair.folder / product.path) for product in pair.products]
-        look, files = quick_look(choose_pairs(passes_of(products))[0]), {}
+        look, files = quick_look(tracks_of(products)[0].network()[0]), {}
         for name, content in ("phase", look.phase_png), ("coherence", look.coherence_png):
             path = pair.folder / f"{pair.stem}_{name}.png"
             with publishing(path) as draft:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from cslc_s1.burst_db.passes import Pass, Tracks
 from cslc_s1.config.settings import CROP
-from cslc_s1.insar.mosaic import LARGE_STEP_RAD
 from cslc_s1.insar.pair_figures import PairFigures
+from cslc_s1.insar.seams import LARGE_STEP_RAD
 from cslc_s1.product.traits import Traits, mixes, traits_of, usual_traits
 from cslc_s1.records import DEM_FILE, DEM_HEIGHTS, GRID
 from cslc_s1.reporting.statistics import grouped
@@ -91,12 +91,43 @@ def _without_offsets(
 def _bad_pairs(pairs: list[StoredPair], products: _Products) -> Iterator[StackWarning]:
     coherences = [found for pair in pairs if (found := pair.figures.coherence) is not None]
     usual = statistics.median_high(coherences) if coherences else 0.0
+    incoherent = _incoherent_dates(pairs, usual)
+    for key, coherence in incoherent.items():
+        yield StackWarning(
+            f"{key.burst_id}, {key.day_name}: coherence with its neighbours is at most "
+            f"{coherence:.2f}, and others reach {max(coherences):.2f}. `cslc_s1 interferogram` "
+            "pairs across a date that is all noise, and --exclude-dates leaves it out.",
+            (key,),
+        )
     for pair in pairs:
         first, second = pair.key
+        if first in incoherent or second in incoherent:
+            continue
         for fault in _faults(pair.figures, usual, with_esd=products[second].has_esd):
             yield StackWarning(
                 f"{first.burst_id}, {first.day_name} to {second.day_name}: {fault}", pair.key
             )
+
+
+def _incoherent_dates(pairs: list[StoredPair], usual: float) -> dict[JobKey, float]:
+    """Return a burst's dates that alone explain their pairs' low coherence, with the best of it."""
+    sound: set[JobKey] = set()
+    low = defaultdict(list)
+    for pair in pairs:
+        figures = pair.figures
+        least = max(LOW_COHERENCE_SHARE * usual, NOISE_MARGIN * (figures.noise_coherence or 0))
+        if figures.coherence is None or (figures.spectrum_lost or 0) > MOST_SPECTRUM_LOST:
+            continue
+        if figures.coherence >= least:
+            sound.update(pair.key)
+            continue
+        for key, partner in (pair.key, pair.key[::-1]):
+            low[key].append((partner, figures.coherence))
+    return {
+        key: max(coherence for _, coherence in partners)
+        for key, partners in low.items()
+        if key not in sound and any(partner in sound for partner, _ in partners)
+    }
 
 
 def _faults(pair: PairFigures, usual: float, *, with_esd: bool) -> Iterator[str]:
@@ -119,7 +150,8 @@ def _faults(pair: PairFigures, usual: float, *, with_esd: bool) -> Iterator[str]
         )
     if abs(pair.overlap_step_rad or 0) > LARGE_STEP_RAD:
         yield f"the phase steps by {pair.overlap_step_rad:+.2f} rad to the next burst. " + (
-            "If both dates have a timing offset, the ground there has moved along the track."
+            "If both dates have a timing offset to the same reference date, the ground there has "
+            "moved along the track."
             if with_esd
             else "If a date's timing is the cause, `cslc_s1 stack --esd` removes the step."
         )

@@ -1,0 +1,1 @@
+"""Hand-offs to the programs that make time series: MintPy and dolphin."""

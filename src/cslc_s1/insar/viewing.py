@@ -1,0 +1,94 @@
+"""How one date's burst sees the ground, from the orbit and the figures that its product holds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import h5py
+import numpy as np
+import shapely
+from numpy.polynomial.polynomial import polyvander
+
+from cslc_s1.arrays import FloatArray
+from cslc_s1.corrections.fm_rate_mismatch import true_fm_rate_hz_s
+from cslc_s1.geometry.ellipsoid import length
+from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.geometry.orbit import Orbit
+from cslc_s1.geometry.projection import to_lon_lat
+from cslc_s1.geometry.sampling import on_map
+from cslc_s1.geometry.zero_doppler import LineOfSight
+from cslc_s1.product.read import PROCESSING, ProductInfo, open_hdf5, read_product_orbit
+
+_NODES = np.linspace(-1, 1, 4)  # a cubic follows the geometry of a tile to well under a metre
+_FROM_NODES = np.linalg.inv(polyvander(_NODES, len(_NODES) - 1))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BurstView:
+    """The geometry of a product's burst. Times count from its first line."""
+
+    info: ProductInfo
+    orbit: Orbit
+    wavelength_m: float
+    steering_rad_s: float
+    near_range_m: float
+    far_range_m: float
+
+    @classmethod
+    def read(cls, info: ProductInfo) -> Self:
+        """Open a product, and return its view."""
+        with open_hdf5(info.path) as file:
+            return cls.of(file, info)
+
+    @classmethod
+    def of(cls, file: h5py.File, info: ProductInfo) -> Self:
+        """Return the view of an open product."""
+        burst = file[f"{PROCESSING}/input_burst_metadata"]
+        near_range_m = float(burst["starting_range"][()])
+        return cls(
+            info=info,
+            orbit=read_product_orbit(file),
+            wavelength_m=float(burst["wavelength"][()]),
+            steering_rad_s=float(burst["azimuth_steering_rate"][()]),
+            near_range_m=near_range_m,
+            far_range_m=near_range_m + float(burst["shape"][1] * burst["range_pixel_spacing"][()]),
+        )
+
+    @property
+    def mid_time_s(self) -> float:
+        """The time of the burst's middle line."""
+        return (self.info.stop - self.info.start).total_seconds() / 2
+
+    @property
+    def centre(self) -> LineOfSight:
+        """The geometry of the middle of the burst's footprint, on the ellipsoid."""
+        middle = on_map(shapely.from_wkt(self.info.footprint), self.info.grid).centroid
+        return LineOfSight.of(
+            self.orbit, *to_lon_lat(self.info.grid.epsg, middle.x, middle.y), 0.0, 0.0
+        )
+
+    def sweep_hz_s(self, sight: LineOfSight) -> FloatArray:
+        """Return the rate at which the Doppler centroid grows along the burst (ATBD eq. 24)."""
+        fm_rate = true_fm_rate_hz_s(sight, wavelength_m=self.wavelength_m)
+        steering = 2 * length(sight.velocity_enu_m_s) * self.steering_rad_s / self.wavelength_m
+        return fm_rate * steering / (fm_rate - steering)
+
+    def over(self, grid: MapGrid, quantities: Callable[[LineOfSight], object]) -> FloatArray:
+        """Return smooth quantities at each cell of a tile, on the ellipsoid.
+
+        `quantities` gives one array or several. The result is [row, column] for each.
+        """
+        box, shares = grid.box, (_NODES + 1) / 2
+        x_m = box.west_m + shares * (box.east_m - box.west_m)
+        y_m = box.north_m - shares * (box.north_m - box.south_m)
+        sight = LineOfSight.of(self.orbit, *to_lon_lat(grid.epsg, x_m, y_m[:, None]), 0.0, 0.0)
+        down, across = (
+            polyvander((2 * np.arange(size) + 1) / size - 1, len(_NODES) - 1) @ _FROM_NODES
+            for size in grid.shape
+        )
+        return down @ np.array(quantities(sight)) @ across.T
+
+
+def heading_deg(sight: LineOfSight) -> float:
+    """Return the direction of flight at one point, clockwise from north, from -180 to 180."""
+    return float(np.degrees(np.arctan2(*sight.velocity_enu_m_s[:2])))
