@@ -225,7 +225,7 @@ def assert_done_dates_are_right(story, clean):
 def form_pairs(site):
     """Returns the content of each raster of the stack's interferograms."""
     out = site.root / "pairs"
-    made = cslc_s1.interferogram(site.out, out, posting=100)
+    made = cslc_s1.interferogram(site.out, out, posting=100, unwrap=False)
     return {
         path.relative_to(out): gdal.Open(path).ReadAsArray().tobytes()
         for folder in made.folders
