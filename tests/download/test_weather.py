@@ -13,7 +13,9 @@ from dataclasses import replace
 from datetime import date
 
 import h5py
+import numpy as np
 import pytest
+from osgeo import gdal
 
 from cslc_s1.ancillary.ionex import ionex_day
 from cslc_s1.cli.main import main
@@ -67,6 +69,11 @@ def test_an_events_product_is_made_at_once_and_then_once_more(
     assert (user.folder / "downloads/water_mask.tif").exists()
     if last == "orbit":
         assert main(["interferogram", str(user.folder), f"--out={tmp_path}/pair"]) == 0
+        (pair,) = (tmp_path / "pair").rglob("displacement.tif")
+        with gdal.Open(str(pair)) as raster:
+            moved_m = raster.ReadAsArray()
+        # The ground is still, and a wrong map that is level only adds a constant.
+        assert np.isfinite(moved_m).sum() > 5000 and np.nanmedian(np.abs(moved_m)) < 0.003
 
     rapid = write_ionex(tmp_path, date(2024, 1, 30), 22)
     holdings.add_ionex(rapid.name, rapid.read_bytes(), final=False)
