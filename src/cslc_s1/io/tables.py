@@ -5,7 +5,6 @@ comments, empty rows and repeated headers are passed over; so are remarks, rows 
 totals and rows that are commented out, with a warning.
 """
 
-import codecs
 import csv
 import io
 import logging
@@ -21,6 +20,7 @@ from typing import TypeVar
 
 from cslc_s1.errors import InputError
 from cslc_s1.io import spelling
+from cslc_s1.io.text import decoded
 
 LARGEST_TABLE_BYTES = 64 * 2**20
 MOST_TABLE_LINES = 2_000_000  # a spreadsheet may save a million empty rows
@@ -162,25 +162,13 @@ def _read_text(path: Path, source: str) -> str:
         raise InputError(f"{source} is over {LARGEST_TABLE_BYTES >> 20} MiB. Give a smaller table.")
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{source} is a workbook or an archive. Save the table as CSV.")
-    try:
-        text = content.decode(_encoding(content))
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    return unicodedata.normalize("NFC", text).translate(_LOOKALIKES)
+    return unicodedata.normalize("NFC", decoded(content)).translate(_LOOKALIKES)
 
 
 def _lines(text: str, source: str) -> list[str]:
     if text.count("\n") + text.count("\r") - text.count("\r\n") > MOST_TABLE_LINES:
         raise InputError(f"{source} has over {MOST_TABLE_LINES:,} lines. Give a smaller table.")
     return list(io.StringIO(text, newline=""))
-
-
-def _encoding(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    return {0: "utf-16-be", 1: "utf-16-le"}.get(content[:2].find(0), "utf-8")
 
 
 def _bare(heading: str) -> str:

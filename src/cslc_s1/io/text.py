@@ -1,8 +1,8 @@
 """The text files of geodetic services, plain or compressed. The content decides, not the name."""
 
-import codecs
 import gzip
 import io
+import json
 import math
 import zlib
 from collections.abc import Iterator
@@ -29,12 +29,23 @@ def lines_of(path: Path, kind: str, remedy: str) -> Iterator[list[str]]:
     A ValueError in the block, which states a cause, becomes an `InputError`.
     """
     try:
-        yield _decode(_content(path)).splitlines()
+        yield decoded(_content(path)).splitlines()
     except (OSError, EOFError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path} cannot be read ({cause}). {remedy}") from error
     except (ValueError, OverflowError) as error:
         raise InputError(f"{path} is not {kind}: {error}. {remedy}") from error
+
+
+def decoded(content: bytes) -> str:
+    """Return the text of a file in UTF-8, UTF-16 or UTF-32, or else in Windows-1252.
+
+    charset_normalizer does not serve: it takes some UTF-8 tables with degree signs for the last.
+    """
+    try:
+        return content.decode(json.detect_encoding(content))
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
 
 
 def numbers_of(line: str, line_number: int, count: int | None = None) -> list[float]:
@@ -80,15 +91,6 @@ def _content(path: Path) -> bytes:
     if max(content.count(b"\n"), content.count(b"\r")) > _MOST_LINES:
         raise ValueError(f"it has more than {_MOST_LINES:,} lines")
     return content
-
-
-def _decode(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")
 
 
 def uncompress(content: bytes, limit: int) -> bytes:

@@ -3,7 +3,6 @@
 Scalars stay text, and a model converts them: a version 1.10 must not become 1.1.
 """
 
-import codecs
 from typing import Any
 
 import yaml
@@ -22,14 +21,15 @@ def parse_yaml(content: bytes, source: str, most_bytes: int = MAX_BYTES) -> Any:
     """
     if len(content) > most_bytes:
         raise ConfigError(f"{source} is over {most_bytes >> 20} MiB. Is it the right file?")
-    text = _decoded(content, source)
     try:
-        documents = [node for node in yaml.compose_all(text, yaml.SafeLoader) if not _is_null(node)]
+        documents = [n for n in yaml.compose_all(content, yaml.SafeLoader) if not _is_null(n)]
     except yaml.MarkedYAMLError as error:
-        raise ConfigError(_syntax_message(error, text, source)) from error
+        raise ConfigError(_syntax_message(error, source)) from error
     except (yaml.YAMLError, ValueError, OverflowError) as error:
         cause = str(error).splitlines()[0]
-        raise ConfigError(f"{source} is not YAML text ({cause}). Is it the right file?") from error
+        raise ConfigError(
+            f"{source} is not YAML text ({cause}). Save it as UTF-8, if it is the right file."
+        ) from error
     except RecursionError as error:
         raise _too_deep(source) from error
     if len(documents) > 1:
@@ -76,21 +76,13 @@ class _Expansion:
         return merged | own
 
 
-def _decoded(content: bytes, source: str) -> str:
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return content.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise ConfigError(f"{source}, line {line}, is not UTF-8 text. Save it as UTF-8.") from error
-
-
 def _is_null(node: yaml.Node) -> bool:
     return node.tag.endswith(":null")
 
 
-def _syntax_message(error: yaml.MarkedYAMLError, text: str, source: str) -> str:
+def _syntax_message(error: yaml.MarkedYAMLError, source: str) -> str:
     mark = error.problem_mark
+    text = (mark and mark.buffer) or ""
     place = f"{source}, line {mark.line + 1}," if mark else source
     if mark and text[mark.index : mark.index + 1] == "\t":
         return f"{place} has a tab, which YAML does not allow there. Use spaces."
