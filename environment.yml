@@ -38,6 +38,7 @@ dependencies:
   - tornado
   - pystac
   - platformdirs
+  - filelock>=4.2
   - astropy-iers-data
   - basemap-data
   - s1reader # for the antenna patterns that data from before March 2015 needs
@@ -60,6 +61,7 @@ dependencies:
   - types-python-dateutil
   - types-pyyaml
   - pytest
+  - pytest-timeout
   - pytest-xdist>=3.8
   - hypothesis
   - ruff

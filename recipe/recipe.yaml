@@ -32,6 +32,7 @@ requirements:
     - cryptography
     - dask-core
     - distributed
+    - filelock >=4.2
     - h5py
     - jinja2
     - libgdal-hdf5 # with libgdal-netcdf, lets GDAL open the products

@@ -1,12 +1,13 @@
 """A stack's folder during a run: its lock, and the drafts that killed writers leave."""
 
 import contextlib
-import fcntl
+import errno
 import logging
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+
+from filelock import FileLock, Timeout
 
 from cslc_s1.errors import OutputError
 from cslc_s1.io.atomic import remove_abandoned_drafts
@@ -38,27 +39,22 @@ def working_in(folder: Path) -> Iterator[None]:
             _sweep(folder)
 
 
-def _locked(folder: Path) -> BinaryIO:
-    """Return the lock's file once it is held. The run that held it before may have removed it."""
-    while True:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            file = (folder / LOCK_NAME).open("ab")
-        except OSError as error:
+def _locked(folder: Path) -> contextlib.AbstractContextManager[object]:
+    """Take the lock, once any other run has freed it. It is held until the context ends."""
+    # A lock that is a mere file would outlive a killed run.
+    lock = FileLock(folder / LOCK_NAME, fallback_to_soft=False)
+    try:
+        with contextlib.suppress(Timeout):
+            return lock.acquire(blocking=False)
+        _log.info("Another run is at work in %s. Waiting for it.", folder)
+        return lock.acquire()
+    except OSError as error:
+        if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
             raise OutputError(
                 f"{folder} cannot be written ({error.strerror}). Choose another working folder."
             ) from error
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            _log.info("Another run is at work in %s. Waiting for it.", folder)
-            fcntl.flock(file, fcntl.LOCK_EX)
-        except OSError:
-            _log.warning("%s has no file locks, so start only one run at a time there.", folder)
-        with contextlib.suppress(FileNotFoundError):
-            if os.path.samestat(os.fstat(file.fileno()), (folder / LOCK_NAME).stat()):
-                return file
-        file.close()
+    _log.warning("%s has no file locks, so start only one run at a time there.", folder)
+    return contextlib.nullcontext()
 
 
 def _remove(folder: Path, made: list[Path]) -> None:
