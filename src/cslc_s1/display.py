@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
 
+from cslc_s1.wording import first_few, table_lines
+
 _MOST_ROWS = 30
 
 
@@ -18,9 +20,8 @@ class Display:
 
     def text(self) -> str:
         """Return the display as lines of text."""
-        lines, table = [self.headline], [self.header, *self._cells()] if self.rows else []
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines += ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+        table = table_lines([self.header, *self._cells()]) if self.rows else []
+        lines = [self.headline, *(f"  {line}" for line in table)]
         for heading, items in self._lists().items():
             lines += [f"{heading}:", *(f"  {item}" for item in items)]
         return _encodable("\n".join(lines))
@@ -48,12 +49,7 @@ class Display:
         return cells
 
     def _lists(self) -> dict[str, list[str]]:
-        return {
-            heading: [*map(str, items[:_MOST_ROWS])]
-            + [f"and {len(items) - _MOST_ROWS} more"] * (len(items) > _MOST_ROWS)
-            for heading, items in self.lists.items()
-            if items
-        }
+        return {name: first_few(items, _MOST_ROWS) for name, items in self.lists.items() if items}
 
 
 class Displayed:

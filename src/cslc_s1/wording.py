@@ -1,15 +1,25 @@
 """Lists, counts, sizes and tables, as messages give them."""
 
-from collections.abc import Iterable
-
-_MOST_NAMED = 4
+from collections.abc import Iterable, Sequence
 
 
-def listed(things: Iterable[object]) -> str:
-    """Return the first few of some things, and the number of the rest."""
+def first_few(things: Iterable[object], most: int) -> list[str]:
+    """Return the first of some things as text, followed by "and N more" if any are left."""
     names = list(map(str, things))
-    rest = f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else ""
-    return ", ".join(names[:_MOST_NAMED]) + rest
+    return [*names[:most], f"and {len(names) - most} more"] if names[most:] else names
+
+
+def listed(things: Iterable[object], most: int = 4) -> str:
+    """Return the first few of some things in one line, and the number of the rest."""
+    names = first_few(things, most)
+    return " ".join([", ".join(names[:most]), *names[most:]])
+
+
+def table_lines(rows: Iterable[Sequence[object]]) -> list[str]:
+    """Return rows in left-aligned columns. Unlike rich's tables, these never wrap or cut a cell."""
+    cells = [list(map(str, row)) for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
 
 
 def size_in_words(size_bytes: int) -> str:

@@ -37,7 +37,7 @@ def found(capsys, database, words):
     ("words", "expected"),
     [
         ("", [ALEUTIANS, IW1, IW2, NEVADA]),
-        (f"--id T071-151203-IW2 {IW1} t002_003000_iw1", [IW1, NEVADA]),
+        (f"--burst-id T071-151203-IW2 {IW1} t002_003000_iw1", [IW1, NEVADA]),
         ("--track 64", [IW1, IW2]),
         ("--track 1 71", [ALEUTIANS, NEVADA]),
         ("--point -118.15 34.8", [IW1, IW2]),
@@ -52,7 +52,7 @@ def found(capsys, database, words):
         ("--point -118.15 34.2 --buffer 70000 --track 64", [IW1, IW2]),
         ("--bbox -117.6 30 -110 40", [IW2, NEVADA]),
         ("--bbox -180 -90 0 90 --track 71", [NEVADA]),
-        (f"--bbox -117.6 30 -110 40 --id {IW1} {IW2}", [IW2]),
+        (f"--bbox -117.6 30 -110 40 --burst-id {IW1} {IW2}", [IW2]),
     ],
 )
 def test_queries(request, capsys, kind, words, expected):
@@ -76,7 +76,7 @@ def test_geojson_out_selects_the_same_bursts_as_an_area(capsys, ours, tmp_path):
 
 
 def test_the_table(capsys, ours):
-    header, row = ask(capsys, ours, ["--id", NEVADA]).splitlines()
+    header, row = ask(capsys, ours, ["--burst-id", NEVADA]).splitlines()
     assert header.split() == ["burst_id", "epsg", "xmin", "ymin", "xmax", "ymax"]
     assert row.split()[:2] == [NEVADA, "32611"]
 
@@ -84,8 +84,8 @@ def test_the_table(capsys, ours):
 @pytest.mark.parametrize(
     ("words", "code", "message"),
     [
-        ("--id t002_003000_iw1", 3, "has no burst t002_003000_iw1"),
-        ("--id 135523", 2, "is not a burst ID"),
+        ("--burst-id t002_003000_iw1", 3, "has no burst t002_003000_iw1"),
+        ("--burst-id 135523", 2, "is not a burst ID"),
         ("--track 176", 2, "is not a track"),
         ("--point 34.8 -118", 2, "longitude first"),
         ("--point nan 0", 2, "is not an angle"),

@@ -89,4 +89,4 @@ def test_the_burst_database_gives_its_grid_and_keeps_it(site, capsys, scene):
         assert west_m < product.x[0] < east_m and (product.x[0] - 5 - west_m) % 10 == 0
         assert south_m < product.y[0] < north_m and (north_m - product.y[0] - 10) % 20 == 0
     assert main(["burst-db", "build", str(database), str(scene.database)]) == 0
-    assert printed(capsys, "burst-db", "query", database, "--id", BURST) == [row]
+    assert printed(capsys, "burst-db", "query", database, "--burst-id", BURST) == [row]

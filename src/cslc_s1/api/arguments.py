@@ -12,8 +12,9 @@ from typing import Any, ParamSpec, TypeVar, cast, get_args, get_type_hints
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
+from cslc_s1.clock import parse_day
 from cslc_s1.errors import ConfigError
-from cslc_s1.io.locations import local_path
+from cslc_s1.io.locations import absolute_path
 from cslc_s1.io.urls import without_secrets
 from cslc_s1.sentinel1.burst_id import BurstId
 
@@ -82,12 +83,7 @@ def in_plain_types(value: Any) -> Any:
 
 def path_of(name: str, given: PathLike) -> Path:
     """Return an argument as an absolute path, with `~` expanded. A URL is refused."""
-    try:
-        if not str(given) or "\0" in str(given):
-            raise ValueError("no file can have this path. Give another")
-        return Path(os.path.expanduser(local_path(given))).absolute()  # noqa: PTH111
-    except ValueError as error:
-        raise ConfigError(f"{name} cannot be used: {error}.") from None
+    return _parsed(absolute_path, given, f"{name} cannot be used:")
 
 
 def paths_of(name: str, given: Paths) -> list[Path]:
@@ -106,14 +102,7 @@ def listed(given: Any) -> list[Any]:
 
 def day_of(name: str, given: Day) -> date:
     """Return an argument as a date. Text is written as 2024-01-31 or 20240131."""
-    if isinstance(given, date):
-        return given.date() if isinstance(given, datetime) else given
-    try:
-        return date.fromisoformat(given)
-    except ValueError:
-        raise ConfigError(
-            f"{name} is {given!r}, which is no date. Write it like 2024-01-31."
-        ) from None
+    return _parsed(parse_day, given, f"{name} is {given!r}:")
 
 
 def one_of(name: str, given: Any, choices: Collection[Any]) -> Any:
@@ -125,10 +114,14 @@ def one_of(name: str, given: Any, choices: Collection[Any]) -> Any:
 
 def burst_id_of(given: str) -> BurstId:
     """Return an argument as a burst ID, from either spelling."""
+    return _parsed(BurstId.parse, given, "burst_id")
+
+
+def _parsed(parse: Callable[[Any], R], given: Any, subject: str) -> R:
     try:
-        return BurstId.parse(given)
+        return parse(given)
     except ValueError as error:
-        raise ConfigError(f"burst_id {error}.") from None
+        raise ConfigError(f"{subject} {error}.") from None
 
 
 def _unqualified(annotation: str) -> str:

@@ -27,7 +27,7 @@ from cslc_s1.reporting.tables import plain
 from cslc_s1.survey.calibration import calibration_yaml
 from cslc_s1.survey.models.inputs import MeanPole, Troposphere
 from cslc_s1.survey.report import REPORT
-from cslc_s1.survey.request import ITRF_EPSG, LONGEST_OFFSET_M, survey_request
+from cslc_s1.survey.request import ITRF_EPSG, survey_request
 from cslc_s1.survey.run import run_survey
 from cslc_s1.survey.summary import SurveySummary
 from cslc_s1.survey.terms import TERM_NAMES
@@ -190,8 +190,6 @@ def _option(name: str, given: Any) -> Any:
         if len(frames := [one_of(name, each.upper(), ITRF_EPSG) for each in listed(given)]) != 2:
             raise ConfigError(f"frames is {given}. Give the reflectors' and then the orbit's.")
         return frames
-    if name == "antenna_offset" and (len(given) != 3 or max(map(abs, given)) > LONGEST_OFFSET_M):
-        raise ConfigError(f"antenna_offset is {given}. Give forward, right and down, in metres.")
     if name == "skip":
         return [one_of(name, each.replace("-", "_"), TERM_NAMES) for each in listed(given)]
     if name == "compare":

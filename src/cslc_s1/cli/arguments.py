@@ -1,17 +1,18 @@
 """Values that several commands take, read the same way by each."""
 
 import argparse
-import os
 import re
 import sys
-from collections.abc import Sequence
-from datetime import date
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
-from cslc_s1.io.locations import local_path
+from cslc_s1.clock import parse_day
+from cslc_s1.io.locations import absolute_path, local_path
 from cslc_s1.io.urls import without_secrets
 from cslc_s1.sentinel1.burst_id import BurstId
+
+T = TypeVar("T")
 
 
 class Parser(argparse.ArgumentParser):
@@ -48,36 +49,23 @@ def typed_words(argv: Sequence[str] | None) -> list[str]:
     return [re.sub(r"^(-?\d+(\.\d*)?),$", r"\1", word) for word in words]
 
 
-def typed_path(text: str) -> Path:
-    """Parse a path argument, which must not be a URL."""
-    try:
-        return local_path(text)
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(f"{_shown(text)}: {error}") from error
+def _argument(parse: Callable[[str], T]) -> Callable[[str], T]:
+    """Return an argument's `type`. argparse would drop the cause that a `ValueError` gives."""
+
+    def parsed(text: str) -> T:
+        try:
+            return parse(text)
+        except ValueError as error:
+            subject = "" if repr(text) in str(error) else f"{_shown(text)}: "
+            raise argparse.ArgumentTypeError(f"{subject}{error}") from error
+
+    return parsed
 
 
-def full_path(text: str) -> Path:
-    """Parse a path argument: expand `~` and make it absolute."""
-    # Path.expanduser raises for a ~name of no user, which the shell takes as a plain name.
-    return Path(os.path.expanduser(typed_path(text))).absolute()  # noqa: PTH111
-
-
-def day(text: str) -> date:
-    """Parse a date argument, written as YYYYMMDD or YYYY-MM-DD."""
-    try:
-        if re.fullmatch(r"\d{8}|\d{4}-\d\d-\d\d", text):
-            return date.fromisoformat(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a date; write it like 20240131")
-
-
-def burst_id(text: str) -> BurstId:
-    """Parse a burst ID argument, in either spelling."""
-    try:
-        return BurstId.parse(text)
-    except ValueError as error:
-        raise argparse.ArgumentTypeError(str(error)) from error
+typed_path = _argument(local_path)
+full_path = _argument(absolute_path)
+day = _argument(parse_day)
+burst_id = _argument(BurstId.parse)
 
 
 def degrees(text: str) -> float:

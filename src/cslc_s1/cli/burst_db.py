@@ -52,7 +52,7 @@ def _add_query_arguments(query: argparse.ArgumentParser) -> None:
     query.add_argument("database", type=Path, metavar="DB", help="ours or OPERA's")
     several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     query.add_argument(
-        "--id", "--burst-id", type=burst_id, metavar="ID", help="like t064_135523_iw2", **several
+        "--burst-id", type=burst_id, metavar="ID", help="like t064_135523_iw2", **several
     )
     query.add_argument("--track", type=_track, metavar="N", help="from 1 to 175", **several)
     place = query.add_mutually_exclusive_group()
@@ -83,10 +83,10 @@ def _query(arguments: argparse.Namespace) -> None:
 
     area = _area(arguments)
     with open_database(arguments.database) as database:
-        _check_present(database, arguments.id)
+        _check_present(database, arguments.burst_id)
         if area is not None and not database.indexed:
             _log.info("%s has no R-tree, so every box is tested.", database.path)
-        entries = database.find(arguments.id, arguments.track, area)
+        entries = database.find(arguments.burst_id, arguments.track, area)
         if not entries:
             _log.info("No burst of %s meets the conditions.", database.path)
         if arguments.format:

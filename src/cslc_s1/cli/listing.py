@@ -5,6 +5,8 @@ import json
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from cslc_s1.wording import table_lines
+
 FORMAT_VERSION = 1
 Item = dict[str, Any]  # plain values, with WKT under "footprint"
 
@@ -30,9 +32,7 @@ def print_items(items: Iterable[Item], format_name: str) -> None:
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
     """Print rows under a header, in left-aligned columns."""
-    widths = [max(len(str(row[i])) for row in (header, *rows)) for i in range(len(header))]
-    for row in (header, *rows):
-        print("  ".join(map(str.ljust, map(str, row), widths)).rstrip())
+    print("\n".join(table_lines([header, *rows])))
 
 
 def _feature(item: Item) -> Item:

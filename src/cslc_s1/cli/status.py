@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cslc_s1.cli.console import EXIT_SOME_FAILED
+from cslc_s1.cli.listing import print_table
+from cslc_s1.wording import listed
 
 if TYPE_CHECKING:
     from cslc_s1.stack import StackState
 
-_NAME_WIDTH, _CELL_WIDTH = 15, 12
+_NAME_WIDTH, _CELL_WIDTH = 15, 13  # at most
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,20 +54,14 @@ def print_state(state: "StackState") -> None:
     for track, burst_ids, days in state.tables():
         for first in range(0, len(days), fitting):
             shown = days[first : first + fitting]
-            _print_row(f"Track {track}", shown)
-            for burst_id in burst_ids:
-                _print_row(str(burst_id), [state.word(burst_id, day) for day in shown])
+            rows = [[name, *(state.word(name, day) for day in shown)] for name in burst_ids]
+            print_table([f"Track {track}", *shown], rows)
             print()
     counts = [f"{count} {word}" for word, count in state.counts.items() if count]
     print(f"Products: {', '.join(counts) or 'none'}.")
     for (word, message), keys in state.problems().items():
-        more = f" and {len(keys) - 1} more" if keys[1:] else ""
-        print(f"{word.capitalize()}, {keys[0]}{more}: {message}")
+        print(f"{word.capitalize()}, {listed(keys, 1)}: {message}")
     for message in state.unreadable:
         print(f"Unreadable: {message}")
     for warning in state.warnings:
         print(f"Warning: {warning.text}")
-
-
-def _print_row(name: str, cells: list[str]) -> None:
-    print(f"{name:{_NAME_WIDTH}}" + "".join(f"{cell:>{_CELL_WIDTH}}" for cell in cells))

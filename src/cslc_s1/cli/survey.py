@@ -3,7 +3,6 @@
 import argparse
 import logging
 import math
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,11 +17,11 @@ from cslc_s1.survey.request import (
     ITRF_EPSG,
     LARGEST_ENERGY_DROP_DB,
     LEAST_SCR_DB,
-    LONGEST_OFFSET_M,
     MODEL_FILES,
     survey_request,
 )
 from cslc_s1.survey.terms import TERM_NAMES
+from cslc_s1.wording import listed
 
 if TYPE_CHECKING:
     from cslc_s1.survey.summary import SurveySummary
@@ -99,7 +98,7 @@ def _add_corrections(group: Any) -> None:
     add(
         "--antenna-offset",
         nargs=3,
-        type=_offset_m,
+        type=float,
         metavar=("FORWARD", "RIGHT", "DOWN"),
         help="metres from the orbit's point to the antenna",
     )
@@ -121,22 +120,7 @@ def _add_limits(group: Any) -> None:
         ("--max-energy-drop", LARGEST_ENERGY_DROP_DB, "largest shortfall from a sound trihedral"),
     ):
         text = f"{meaning}; default: {default_db:g}"
-        group.add_argument(option, type=_finite, default=default_db, metavar="DB", help=text)
-
-
-def _finite(text: str) -> float:
-    try:
-        if math.isfinite(value := float(text)):
-            return value
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a number")
-
-
-def _offset_m(text: str) -> float:
-    if abs(value := _finite(text)) > LONGEST_OFFSET_M:
-        raise argparse.ArgumentTypeError(f"{text} is longer than any satellite; give metres")
-    return value
+        group.add_argument(option, type=float, default=default_db, metavar="DB", help=text)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -163,17 +147,12 @@ def run(arguments: argparse.Namespace) -> int:
 def _log_left_out(summary: "SurveySummary") -> None:
     for cause, rows in summary.left_out.items():
         named = [
-            f"{name} ({_some([*map(str, dict.fromkeys(days))], _MOST_DATES_NAMED)})"
+            f"{name} ({listed(dict.fromkeys(days), _MOST_DATES_NAMED)})"
             for name, days in rows.dates_by_reflector.items()
         ]
-        _log.warning("Left out as %s: %d. %s.", cause, rows.count, _some(named, _MOST_NAMED))
+        _log.warning("Left out as %s: %d. %s.", cause, rows.count, listed(named, _MOST_NAMED))
     if unseen := summary.reflectors_not_seen:
-        _log.warning("Reflectors in no pass: %d. %s.", len(unseen), _some(unseen, _MOST_NAMED))
-
-
-def _some(names: Sequence[str], most: int) -> str:
-    more = f" and {len(names) - most} more in summary.json" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+        _log.warning("Reflectors in no pass: %d. %s.", len(unseen), listed(unseen, _MOST_NAMED))
 
 
 def _print(summary: "SurveySummary") -> None:

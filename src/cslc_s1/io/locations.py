@@ -32,6 +32,14 @@ def local_path(given: str | Path) -> Path:
     return Path(given)
 
 
+def absolute_path(given: object) -> Path:
+    """Return the path that a user gave as `local_path` does, but absolute and with `~` expanded."""
+    if not isinstance(given, str | Path) or not str(given) or "\0" in str(given):
+        raise ValueError("no file can have this path")
+    # Path.expanduser raises for a ~name of no user, which the shell takes as a plain name.
+    return Path(os.path.expanduser(local_path(given))).absolute()  # noqa: PTH111
+
+
 def gdal_name(path: Path) -> str:
     """Return the name under which GDAL opens a path, which may lie in an archive (`/vsizip/`)."""
     found = _IN_ARCHIVE.fullmatch(str(path))

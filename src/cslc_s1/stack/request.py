@@ -3,10 +3,9 @@
 import contextlib
 import difflib
 import logging
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -23,6 +22,7 @@ from pydantic import (
 )
 
 from cslc_s1.ancillary.datum_statement import Datum
+from cslc_s1.clock import parse_day
 from cslc_s1.config.assignments import assign, leaves
 from cslc_s1.config.loader import check_groups, read_groups
 from cslc_s1.config.model import JOB, PhaseNames, is_group_name, scope_of
@@ -38,7 +38,7 @@ from cslc_s1.config.settings import (
 )
 from cslc_s1.errors import ConfigError
 from cslc_s1.geometry.area import area_of_box, area_of_shapes, bounds_of, buffered, read_area
-from cslc_s1.io.locations import local_path
+from cslc_s1.io.locations import absolute_path
 from cslc_s1.io.urls import without_secrets
 from cslc_s1.product.record import ESD, LUTS, PHASES
 from cslc_s1.sentinel1.burst_id import BurstId
@@ -62,28 +62,14 @@ _EMPTY: tuple[object, ...] = None, "", {}
 _log = logging.getLogger(__name__)
 
 
-def _path(value: Any) -> Path:
-    if not isinstance(value, str | Path) or not str(value) or "\0" in str(value):
-        raise ValueError("no file can have this path")
-    # Path.expanduser raises for a ~name of no user, which the shell takes as a plain name.
-    return Path(os.path.expanduser(local_path(value))).absolute()  # noqa: PTH111
-
-
-def _day(value: Any) -> date:
-    if isinstance(value, date):
-        return value.date() if isinstance(value, datetime) else value
-    try:
-        return date.fromisoformat(value)
-    except (TypeError, ValueError):
-        raise ValueError("it is no date; write it like 2024-01-31") from None
-
-
 def _burst_id(value: Any) -> BurstId:
     return value if isinstance(value, BurstId) else BurstId.parse(str(value))
 
 
 def _area(value: Any) -> Path | shapely.Geometry:
-    return area_of_shapes([value], "area") if isinstance(value, shapely.Geometry) else _path(value)
+    if isinstance(value, shapely.Geometry):
+        return area_of_shapes([value], "area")
+    return absolute_path(value)
 
 
 def _several(value: Any) -> Any:
@@ -106,8 +92,8 @@ def _option_names(value: Any) -> Any:
     return [str(name).replace("-", "_") for name in _several(value)]
 
 
-FullPath = Annotated[Path, PlainValidator(_path)]
-Day = Annotated[date, PlainValidator(_day)]
+FullPath = Annotated[Path, PlainValidator(absolute_path)]
+Day = Annotated[date, PlainValidator(parse_day)]
 Burst = Annotated[BurstId, PlainValidator(_burst_id)]
 Removable = Literal["crop", "tec_dir", "weather_dir", "burst_db_file", "esd", "phase_corrections"]
 

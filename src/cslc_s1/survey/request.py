@@ -1,5 +1,6 @@
 """What a survey is asked to do, and the options that say so. Light enough for `--help`."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -25,7 +26,7 @@ OPTIONS = {  # of the fields that are not spelt as their options
 }
 
 MODEL_FILES = [field for field in fields(ModelInputs) if field.metadata]
-LONGEST_OFFSET_M = 20.0
+_LONGEST_OFFSET_M = 20.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +51,15 @@ class SurveyRequest:
 
     least_scr_db: float = LEAST_SCR_DB
     largest_energy_drop_db: float = LARGEST_ENERGY_DROP_DB
+
+    def __post_init__(self) -> None:
+        offset_m = (0, 0, 0) if self.antenna_offset_m is None else self.antenna_offset_m
+        if len(offset_m) != 3 or not all(abs(each) <= _LONGEST_OFFSET_M for each in offset_m):
+            raise ConfigError(
+                f"--antenna-offset is {offset_m}. Give forward, right and down, in metres."
+            )
+        if not math.isfinite(self.least_scr_db + self.largest_energy_drop_db):
+            raise ConfigError("--min-scr or --max-energy-drop is not a number. Give decibels.")
 
 
 def survey_request(options: Mapping[str, Any]) -> SurveyRequest:
