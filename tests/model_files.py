@@ -161,4 +161,4 @@ def read_damaged(path, damage, read):
     try:
         read(path)
     except InputError as error:
-        assert path.name in str(error)
+        assert damage and path.name in str(error)

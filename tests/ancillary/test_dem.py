@@ -1,4 +1,3 @@
-import contextlib
 import os
 import shutil
 import subprocess
@@ -8,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from osgeo import gdal, osr
 from pyproj import Transformer, datadir
@@ -19,6 +18,7 @@ from cslc_s1.ancillary.dem import read_dem, read_dem_grid
 from cslc_s1.errors import InputError
 from cslc_s1.geocoding.dem_interpolation import DemSpline, dem_window
 from cslc_s1.geometry.window import Window
+from tests.damage import may_refuse
 
 AS_COMPASS = DatumStatement("assumed", fills_voids=False)
 STEP = 0.001
@@ -288,11 +288,12 @@ def test_too_many_pixels_are_refused_before_any_is_read(tmp_path):
 
 
 @given(st.integers(0, 420), st.binary(min_size=1, max_size=4), st.none() | st.integers(0, 27000))
+@example(0, b"", None)
 def test_a_damaged_file_gives_earthly_heights_or_our_own_error(tmp_path, at, junk, length):
     path = write(tmp_path / "dem.tif", *plane())
     content = path.read_bytes()
     path.write_bytes((content[:at] + junk + content[at + len(junk) :])[:length])
-    with contextlib.suppress(InputError):
+    with may_refuse(junk):
         dem = read_dem(path, read_dem_grid(path, -118.0, AS_COMPASS), Window(-3, 85, -3, 85))
         assert np.all((dem.heights_m >= -600) & (dem.heights_m <= 9000))
     path.unlink()

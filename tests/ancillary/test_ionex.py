@@ -1,4 +1,3 @@
-import contextlib
 import gzip
 import re
 import shutil
@@ -7,12 +6,13 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from cslc_s1.ancillary.ionex import ionex_by_day, read_ionex
 from cslc_s1.errors import CoverageError, InputError
 from cslc_s1.io.text import uncompress
+from tests.damage import may_refuse
 
 DAY = datetime(2024, 3, 1)
 REAL = {
@@ -152,13 +152,18 @@ def test_a_gzip_that_expands_without_end_is_refused(tmp_path):
 
 
 @given(
-    st.data(), st.sampled_from(["", "0", "-1", "nan", "inf", "1e99", "1e-9", "x", "99999", "\n"])
+    st.integers(0, 10**6),
+    st.sampled_from(["", "0", "-1", "nan", "inf", "1e99", "1e-9", "x", "99999", "\n"]),
 )
-def test_a_damaged_number_gives_possible_maps_or_our_own_error(tmp_path, data, junk):
+@example(0, None)
+def test_a_damaged_number_gives_possible_maps_or_our_own_error(tmp_path, place, junk):
     text = ionex()
-    start, stop = data.draw(st.sampled_from([m.span() for m in re.finditer(r" *-?[\d.]+", text)]))
-    with contextlib.suppress(InputError):
-        maps = read(tmp_path, text[:start] + junk.rjust(stop - start) + text[stop:])
+    spans = [match.span() for match in re.finditer(r" *-?[\d.]+", text)]
+    start, stop = spans[place % len(spans)]
+    if junk is not None:
+        text = text[:start] + junk.rjust(stop - start) + text[stop:]
+    with may_refuse(junk is not None):
+        maps = read(tmp_path, text)
         assert -100 <= maps.vertical_at(10.0, 10.0, DAY) <= 1000
         assert np.all(np.diff(maps.times_s) > 0) and 5e4 <= maps.shell_height_m <= 2e6
 

@@ -1,14 +1,14 @@
-import contextlib
 from datetime import datetime
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from cslc_s1.ancillary.plates import YEAR_S
 from cslc_s1.ancillary.reflectors import read_reflectors
 from cslc_s1.errors import InputError
+from tests.damage import may_refuse
 
 SEVEN = (
     "Corner reflector ID,Latitude (deg),Longitude (deg),Height above ellipsoid (m),"
@@ -186,10 +186,11 @@ def test_the_position_of_a_date_is_the_one_that_isce3_picks(shared):
     cut=st.integers(0, 12),
     junk=st.binary(max_size=8) | st.text('0123456789,;.-+:/"\n\r eE', max_size=24).map(str.encode),
 )
+@example(text=NISAR, back=0, cut=0, junk=b"")
 def test_damage_ends_in_our_own_error(read, text, back, cut, junk):
     content = text.encode()
     at = len(content) - back % len(content)
-    with contextlib.suppress(InputError):
+    with may_refuse(cut or junk):
         for reflector in read(content[:at] + junk + content[at + cut :]):
             assert all(
                 np.isfinite(position.earth_fixed_m).all() for position in reflector.positions

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from cslc_s1.ancillary.weather import read_weather, read_weather_time
@@ -65,6 +65,7 @@ def test_a_missing_or_misshapen_variable_is_our_error(tmp_path, name, value):
 
 
 @given(damages)
+@example([])
 def test_damage_ends_in_our_own_error(tmp_path, damage):
     read_damaged(small_cube(tmp_path), damage, lambda path: read_weather(path, NOON, -118.0, 34.0))
 

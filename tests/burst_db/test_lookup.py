@@ -3,7 +3,7 @@ import sqlite3
 from pathlib import Path
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from cslc_s1.burst_db.lookup import read_box
@@ -13,6 +13,7 @@ from cslc_s1.geometry.grid import MapBox
 from cslc_s1.processing.burst_database import build_database
 from cslc_s1.sentinel1.burst_id import BurstId
 from tests.burst_db.samples import write_boxes, write_csv_map, write_esa_map, write_sqlite
+from tests.damage import may_refuse
 
 BURST = BurstId(64, 135523, 2)
 ROW = (str(BURST), 32611, 300, 600, 900, 1200)
@@ -106,11 +107,12 @@ def test_the_published_schema_is_the_one_in_use():
 
 
 @given(st.integers(0, 1023), st.binary(min_size=1, max_size=8))
+@example(0, b"")
 def test_a_damaged_file_ends_in_our_own_error(tmp_path, place, noise):
     (path := tmp_path / "db").unlink(missing_ok=True)
     content = bytearray(write_boxes(path, ROW).read_bytes())
     start = (0, 3968, 4096, 8064)[place // 256] + place % 128  # where the pages hold anything
     content[start : start + len(noise)] = noise
     path.write_bytes(content)
-    with contextlib.suppress(InputError):
+    with may_refuse(noise):
         assert isinstance(read_box(path, BURST), MapBox)

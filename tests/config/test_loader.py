@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from cslc_s1.config.loader import load_runconfig
@@ -156,22 +156,23 @@ def test_mistakes_are_named(load, words):
     assert words in str(raised.value)
 
 
-def loads_or_is_refused(load, content):
+def loads_or_is_refused(load, content, damage):
     try:
         assert isinstance(load(content), RunConfig)
     except ConfigError as error:
-        assert "l'été 1.yaml" in str(error)
+        assert damage and "l'été 1.yaml" in str(error)
 
 
 PIECES = [b"", b"\t", b"\xff", b"\0", b"*a", b"&a ", b"<<: ", b"? ", b"- ", b"!x ", b'"\\U9', b"%"]
 
 
 @given(st.lists(st.tuples(st.integers(0, len(LEAST)), st.integers(0, 9), st.sampled_from(PIECES))))
+@example([])
 def test_damaged_text_ends_in_our_error(load, edits):
     content = bytearray(LEAST.encode())
     for start, count, piece in edits[:3]:
         content[start : start + count] = piece
-    loads_or_is_refused(load, bytes(content))
+    loads_or_is_refused(load, bytes(content), edits)
 
 
 def _places(group, place=()):
@@ -190,6 +191,7 @@ VALUES = st.recursive(
 
 
 @given(st.lists(st.tuples(st.sampled_from(list(_places(TEMPLATE))), VALUES), max_size=6))
+@example([])
 def test_any_value_under_any_key_ends_in_our_error(load, changes):
     document = json.loads(json.dumps(TEMPLATE))
     for (*parents, key), value in sorted(changes, key=lambda change: -len(change[0])):
@@ -197,7 +199,7 @@ def test_any_value_under_any_key_ends_in_our_error(load, changes):
         for parent in parents:
             group = group[parent]
         group[key] = value
-    loads_or_is_refused(load, json.dumps(document))
+    loads_or_is_refused(load, json.dumps(document), changes)
 
 
 def test_the_manual_names_every_key():

@@ -1,17 +1,17 @@
-import contextlib
 import json
 import zipfile
 
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from osgeo import gdal
 from pyproj import Geod
 
 from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.geometry.area import area_of_box, box_area, buffered, read_area
+from tests.damage import may_refuse
 
 SQUARE = shapely.box(10, 20, 11, 21)
 FEATURE = {"type": "Feature", "properties": None, "geometry": SQUARE.__geo_interface__}
@@ -146,6 +146,9 @@ def test_mistakes(tmp_path, content, message):
         read(tmp_path, content)
 
 
+TRIANGLE = [[[0, 0], [1, 0], [0, 1], [0, 0]]]
+
+
 @given(
     st.sampled_from(["Point", "LineString", "Polygon", "MultiPolygon", "Feature", "Circle"]),
     st.recursive(
@@ -154,6 +157,7 @@ def test_mistakes(tmp_path, content, message):
         max_leaves=12,
     ),
 )
+@example("Polygon", TRIANGLE)
 def test_any_coordinates_end_in_an_area_or_our_own_error(tmp_path, kind, coordinates):
-    with contextlib.suppress(InputError):
+    with may_refuse(coordinates is not TRIANGLE):
         assert read(tmp_path, {"type": kind, "coordinates": coordinates}).is_valid

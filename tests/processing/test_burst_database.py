@@ -6,7 +6,7 @@ import zipfile
 
 import pytest
 import shapely
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from cslc_s1.burst_db import burst_map
@@ -22,6 +22,7 @@ from tests.burst_db.samples import (
     write_csv_map,
     write_esa_map,
 )
+from tests.damage import may_refuse
 
 BURST = "t064_135523_iw2"
 
@@ -156,6 +157,7 @@ def test_an_output_that_is_a_source_or_cannot_be_made_is_refused(tmp_path):
 
 @pytest.mark.parametrize("write", [write_csv_map, write_esa_map])
 @given(place=st.integers(1, 600), noise=st.binary(max_size=6) | st.just(b"e999"))
+@example(place=1, noise=b"")
 def test_a_damaged_map_ends_in_our_own_error(tmp_path, write, place, noise):
     for path in (source := tmp_path / "map", database := tmp_path / "db"):
         path.unlink(missing_ok=True)
@@ -163,5 +165,5 @@ def test_a_damaged_map_ends_in_our_own_error(tmp_path, write, place, noise):
     start = max(len(content) - place, 0)
     content[start : start + len(noise)] = noise
     source.write_bytes(content)
-    with contextlib.suppress(InputError):
+    with may_refuse(noise):
         assert all(e.xmax - e.xmin < 1e6 for e in built(database, source).values())

@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pyproj
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from cslc_s1.errors import InputError
@@ -89,11 +89,16 @@ def skeleton(product, tmp_path_factory):
     return path, names
 
 
-@given(st.data(), st.sampled_from([None, "text", 0, -1.5, np.nan, np.zeros(0), np.ones((2, 2))]))
-def test_a_damaged_entry_ends_in_our_error(skeleton, tmp_path, data, value):
-    path, name = tmp_path / "damaged.h5", data.draw(st.sampled_from(skeleton[1]))
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from([None, "text", 0, -1.5, np.nan, np.zeros(0), np.ones((2, 2))]),
+)
+@example(None, None)
+def test_a_damaged_entry_ends_in_our_error(skeleton, tmp_path, place, value):
+    path, names = tmp_path / "damaged.h5", skeleton[1]
     with h5py.File(shutil.copy(skeleton[0], path), "r+") as file:
-        del file[name]
+        if place is not None:
+            del file[name := names[place % len(names)]]
         if value is not None:
             file[name] = value
     try:
@@ -101,7 +106,7 @@ def test_a_damaged_entry_ends_in_our_error(skeleton, tmp_path, data, value):
         with open_hdf5(path) as file:
             read_product_orbit(file)
     except InputError as error:
-        assert "damaged.h5" in str(error)
+        assert place is not None and "damaged.h5" in str(error)
 
 
 def test_an_open_product_never_gives_the_pixels_of_its_replacement(scene, make_product, tmp_path):

@@ -1,11 +1,10 @@
-import contextlib
 import re
 import shutil
 
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from osgeo import gdal
 
@@ -17,6 +16,7 @@ from cslc_s1.sentinel1.annotation import read_swath
 from cslc_s1.sentinel1.safe import Safe
 from cslc_s1.sentinel1.tops import carrier_phase_rad
 from tests.burst_db.samples import real_safe
+from tests.damage import may_refuse
 
 SAFES, PI = "input_file_group.safe_file_path", "metadata/processing_information"
 BBOX = "processing.geocoding.bbox"
@@ -63,11 +63,14 @@ def test_impossible_settings_are_refused(scene, text, tag, value, cause):
         bursts_of(scene, with_value(text, tag, value))
 
 
-@given(st.data(), st.sampled_from(["", "0", "-1", "nan", "inf", "1e300", "1e-300"]))
-def test_a_damaged_setting_gives_a_usable_burst_or_our_own_error(scene, text, data, value):
+@given(st.integers(0, 10**6), st.sampled_from(["", "0", "-1", "nan", "inf", "1e300", "1e-300"]))
+@example(0, None)
+def test_a_damaged_setting_gives_a_usable_burst_or_our_own_error(scene, text, place, value):
     tags = sorted(set(re.findall(r"<(\w+)[^>]*>-?\d[^<T]*</", text)))
-    with contextlib.suppress(InputError):
-        for burst in bursts_of(scene, with_value(text, data.draw(st.sampled_from(tags)), value)):
+    if value is not None:
+        text = with_value(text, tags[place % len(tags)], value)
+    with may_refuse(value is not None):
+        for burst in bursts_of(scene, text):
             assert np.isfinite(carrier_phase_rad(burst, 0.0, burst.near_range_m))
             assert min(burst.chirp_rate_hz_s, burst.pri_s, burst.azimuth_band.bandwidth_hz) > 0
 

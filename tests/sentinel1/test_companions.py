@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from packaging.version import Version
 
@@ -101,17 +101,21 @@ def test_a_truncated_file_is_named_and_an_empty_list_is_no_error(editable, kind)
 
 
 @pytest.mark.parametrize("kind", READERS)
-@given(data=st.data())
-def test_a_damaged_field_is_read_or_refused_by_name(editable, kind, data):
+@given(
+    place=st.integers(0, 10**6),
+    junk=st.sampled_from(["", "nan", "3 2 1", "-1", "x", "1e999", "9" * 30, "<"]),
+)
+@example(place=0, junk=None)
+def test_a_damaged_field_is_read_or_refused_by_name(editable, kind, place, junk):
     archive, burst, files = editable
     path, text = files[kind]
-    field = data.draw(st.sampled_from(sorted(set(re.findall(r"[^>\s]</(\w+)>", text)))))
-    junk = data.draw(st.sampled_from(["", "nan", "3 2 1", "-1", "x", "1e999", "9" * 30, "<"]))
-    path.write_text(re.sub(f">[^<]*</{field}>", f">{junk}</{field}>", text))
+    fields = sorted(set(re.findall(r"[^>\s]</(\w+)>", text)))
+    end = f"</{fields[place % len(fields)]}>"
+    path.write_text(text if junk is None else re.sub(f">[^<]*{end}", f">{junk}{end}", text))
     try:
         assert READERS[kind](archive, burst).time.year == 2024
     except InputError as error:
-        assert path.name in str(error)
+        assert junk is not None and path.name in str(error)
 
 
 def test_another_bursts_rfi_report_is_not_taken(editable):

@@ -1,4 +1,3 @@
-import contextlib
 import re
 import zipfile
 from dataclasses import replace
@@ -7,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from cslc_s1.errors import CoverageError, InputError
 from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.sentinel1.orbit_files import OrbitIndex, read_orbit, select_orbit
 from cslc_s1.simulation.ancillary import write_orbit
+from tests.damage import may_refuse
 
 EPOCH = datetime(2024, 1, 1, 23, 55)
 START, STOP = EPOCH + timedelta(seconds=299), EPOCH + timedelta(seconds=302)
@@ -138,14 +138,18 @@ def test_bad_files_are_refused_by_cause(tmp_path, old, new, cause):
         selected(path)
 
 
-@given(st.data(), st.sampled_from(["", "0", "-1", "nan", "1e300", "x", "7000000", "NaT", "2024"]))
-def test_a_damaged_value_gives_the_true_orbit_or_our_own_error(tmp_path_factory, data, junk):
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from(["", "0", "-1", "nan", "1e300", "x", "7000000", "NaT", "2024"]),
+)
+@example(0, None)
+def test_a_damaged_value_gives_the_true_orbit_or_our_own_error(tmp_path_factory, place, junk):
     path = write(tmp_path_factory.mktemp("orbit"), 270, 330)
     text = path.read_text()
     spans = [match.span(1) for match in re.finditer(r">([^<\n]+)</", text)]
-    start, stop = data.draw(st.sampled_from(spans))
-    path.write_text(text[:start] + junk + text[stop:])
-    with contextlib.suppress(InputError):
+    start, stop = spans[place % len(spans)]
+    path.write_text(text if junk is None else text[:start] + junk + text[stop:])
+    with may_refuse(junk is not None):
         selected(path)
 
 

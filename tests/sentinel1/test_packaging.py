@@ -1,6 +1,5 @@
 """A SAFE as a folder or a zip, its XML, and its TIFFs."""
 
-import contextlib
 import random
 import shutil
 import tracemalloc
@@ -10,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from osgeo import gdal
 
@@ -21,6 +20,7 @@ from cslc_s1.sentinel1 import member_stream
 from cslc_s1.sentinel1.pixels import PixelReader, verify_pixels
 from cslc_s1.sentinel1.safe import Safe
 from tests.burst_db.samples import REAL_SAFES, real_safe
+from tests.damage import may_refuse
 
 LINES, SAMPLES, BURSTS = 40, 64, 3
 PIXELS = np.random.default_rng(1).integers(-300, 300, (BURSTS, LINES, SAMPLES, 2), np.int16)
@@ -179,13 +179,15 @@ def test_no_burst_is_read_from_a_member_with_one_wrong_bit(safe, method, options
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["anywhere", "list", "cut"]))
+@example(0, "nowhere")
 def test_a_damaged_zip_gives_the_true_pixels_or_our_own_error(safe, seed, where):
     path, choose = zipped(safe, f"{seed}{where}.zip"), random.Random(seed).randrange
     content = bytearray(path.read_bytes())
     at = choose(len(content) - 400 if where == "list" else 0, len(content))
-    content[at] ^= choose(1, 256)
+    if where != "nowhere":
+        content[at] ^= choose(1, 256)
     path.write_bytes(content[:at] if where == "cut" else content)
-    with contextlib.suppress(InputError):
+    with may_refuse(where != "nowhere"):
         assert_same_pixels(path)
 
 

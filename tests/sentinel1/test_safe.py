@@ -1,4 +1,3 @@
-import contextlib
 import re
 import shutil
 import warnings
@@ -6,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from cslc_s1.burst_db.ids import identify, synchronisation_warning
@@ -18,6 +17,7 @@ from cslc_s1.sentinel1.annotation import read_swath
 from cslc_s1.sentinel1.safe import Safe
 from cslc_s1.sentinel1.tops import lost_spectrum_share
 from tests.burst_db.samples import real_safe
+from tests.damage import may_refuse
 
 
 @pytest.fixture
@@ -115,15 +115,21 @@ def test_other_kinds_of_product_are_refused(copied, old, new):
 
 
 @settings(max_examples=150)
-@given(st.data(), st.sampled_from(["", "0", "-1", "nan", "1e300", "x", "9" * 30, "0001-01-01"]))
-def test_a_damaged_value_ends_in_our_own_error(copied, data, value):
-    path = data.draw(st.sampled_from([copied / "manifest.safe", *copied.glob("annotation/*.xml")]))
+@given(
+    st.booleans(),
+    st.integers(0, 10**6),
+    st.sampled_from(["", "0", "-1", "nan", "1e300", "x", "9" * 30, "0001-01-01"]),
+)
+@example(True, 0, None)
+def test_a_damaged_value_ends_in_our_own_error(copied, in_manifest, place, value):
+    paths = sorted(copied.glob("manifest.safe" if in_manifest else "annotation/*.xml"))
+    path = paths[place // 1000 % len(paths)]
     whole = path.read_text()
     fields = {m[1]: m.span(2) for m in re.finditer(r"<([\w:]+)[^>]*>([^<]*\w[^<]*)</", whole)}
-    start, stop = fields[data.draw(st.sampled_from(sorted(fields)))]
-    path.write_text(whole[:start] + value + whole[stop:])
+    start, stop = fields[sorted(fields)[place % len(fields)]]
+    path.write_text(whole if value is None else whole[:start] + value + whole[stop:])
     try:
-        with contextlib.suppress(InputError):
+        with may_refuse(value is not None):
             assert all(item.footprint.is_valid for item in list_bursts(copied))
     finally:
         path.write_text(whole)

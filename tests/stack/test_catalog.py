@@ -12,13 +12,14 @@ from pathlib import Path
 
 import pytest
 import sqlalchemy as sql
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from cslc_s1.errors import CslcError, InputError, OutputError
 from cslc_s1.stack.catalog import open_catalog
 from cslc_s1.stack.products import JobKey, JobState
 from cslc_s1.stack.sources import IndexedBurst, IndexedSafe
+from tests.damage import may_refuse
 
 HOSTILE = "Robert'); DROP TABLE cslc_jobs; -- été"
 JOB = JobState(
@@ -148,12 +149,13 @@ def test_a_refusal_does_not_show_the_password(postgresql, tmp_path):
 
 
 @given(place=st.floats(0, 1), junk=st.binary(min_size=1, max_size=40), in_text=st.booleans())
+@example(place=0, junk=b"", in_text=False)
 def test_a_damaged_file_gives_records_or_our_own_error(finished, tmp_path, place, junk, in_text):
     content = bytearray((finished.out / "catalog.sqlite3").read_bytes())
     start = content.find(b'"', int(place * len(content))) if in_text else int(place * len(content))
     content[start : start + len(junk)] = junk
     (tmp_path / "catalog.sqlite3").write_bytes(content)
-    with contextlib.suppress(CslcError), open_catalog(tmp_path, None, create=True) as catalog:
+    with may_refuse(junk, CslcError), open_catalog(tmp_path, None, create=True) as catalog:
         assert len(catalog.jobs()) <= 8
         assert len(catalog.safes()) <= 3
         assert len(catalog.pairs()) <= 4

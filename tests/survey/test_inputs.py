@@ -1,16 +1,15 @@
 """The tables and constants that users type for a survey."""
 
-from contextlib import suppress
-
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from cslc_s1.errors import ConfigError, CslcError, InputError
 from cslc_s1.survey.calibration import read_timing_offsets
 from cslc_s1.survey.predictor import read_apex_offsets
 from cslc_s1.survey.sensors.observations import read_observations
+from tests.damage import may_refuse
 from tests.surveying import straight_pass, write_table
 
 PASS = straight_pass("2020-01-31", late_s=0.123456789, swath="HS22", rank=8)
@@ -104,6 +103,7 @@ def test_bad_constants(tmp_path, text, message):
 
 @pytest.mark.parametrize("kind", ["observations", "apexes", "constants"])
 @given(at=st.floats(0, 1), cut=st.integers(0, 30), junk=st.binary(max_size=6))
+@example(at=0, cut=0, junk=b"")
 def test_damage_ends_in_our_own_error(tmp_path, kind, at, cut, junk):
     path = write_table(tmp_path / "input", PASS)
     content, read = {
@@ -113,5 +113,5 @@ def test_damage_ends_in_our_own_error(tmp_path, kind, at, cut, junk):
     }[kind]
     start = int(at * len(content))
     path.write_bytes(content[:start] + junk + content[start + cut :])
-    with suppress(CslcError):
+    with may_refuse(cut or junk, CslcError):
         assert read()

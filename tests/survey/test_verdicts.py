@@ -172,7 +172,7 @@ def test_an_iw_product_without_an_orbit_file_uses_its_own_and_says_so(tmp_path, 
     outcome = survey(tmp_path, scene.safe, "--reflectors", scene.reflectors, *models)
     assert outcome.code == 0 and {row["orbit_type"] for row in outcome.rows} == {"ANNOTATION"}
     assert {row["burst_id"] for row in outcome.rows} == set(scene.burst_ids)
-    assert np.abs(outcome.column("range_m")).max() < 0.005
+    assert np.abs(outcome.column("range_m") - 0.11108).max() < 0.005  # ESA's constant for S1A
     assert "own state vectors were used for 1 product. Give --orbit" in capsys.readouterr().err
 
 

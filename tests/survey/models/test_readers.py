@@ -6,7 +6,7 @@ from pathlib import Path
 
 import astropy_iers_data
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 
 from cslc_s1.ancillary.geoid import read_geoid_height_m
 from cslc_s1.errors import CoverageError, InputError
@@ -56,6 +56,7 @@ SAMPLES = {
 
 @pytest.mark.parametrize("kind", SAMPLES)
 @given(damage=files.damages)
+@example(damage=[])
 def test_damage_ends_in_our_own_error(tmp_path, kind, damage):
     write, read = SAMPLES[kind]
     files.read_damaged(write(tmp_path), damage, read)
