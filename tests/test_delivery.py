@@ -29,6 +29,7 @@ PYPI_NAMES = {
     "astropy_iers_data": "astropy-iers-data",
     "dateutil": "python-dateutil",
     "whirlwind": "whirlwind-insar",
+    "pydantic_core": "pydantic",
     "yaml": "pyyaml",
 }
 

@@ -24,7 +24,7 @@ class Display:
         lines = [self.headline, *(f"  {line}" for line in table)]
         for heading, items in self._lists().items():
             lines += [f"{heading}:", *(f"  {item}" for item in items)]
-        return _encodable("\n".join(lines))
+        return "\n".join(lines)
 
     def html(self) -> str:
         """Return the display as a fragment of HTML, with every value escaped."""
@@ -40,7 +40,7 @@ class Display:
         for heading, items in self._lists().items():
             parts.append(f"{tagged('p', [f'{heading}:'])}<ul>{tagged('li', items)}</ul>")
         # Without these classes, Jupyter sets the text between two dollar signs as mathematics.
-        return _encodable(f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>')
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
     def _cells(self) -> list[list[str]]:
         cells = [list(map(str, row)) for row in self.rows[:_MOST_ROWS]]
@@ -73,8 +73,3 @@ def by_subject(failures: Mapping[str, object]) -> list[str]:
         str(cause) if subject in str(cause) else f"{subject}: {cause}"
         for subject, cause in failures.items()
     ]
-
-
-def _encodable(text: str) -> str:
-    """Spell out the bytes of a file name that is not UTF-8, which a notebook could not save."""
-    return text.encode(errors="backslashreplace").decode()

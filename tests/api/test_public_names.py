@@ -106,7 +106,7 @@ def test_a_wrong_argument_raises_our_error(function, arguments, words, tmp_path,
 
 
 def test_every_part_of_a_display_is_text_and_a_long_one_is_cut():
-    hostile = '<img src=x onerror="a()">\udcff'
+    hostile = '<img src=x onerror="a()">'
     display = Display(
         headline=hostile, header=[hostile], rows=[[hostile]] * 40, lists={hostile: [hostile] * 40}
     )

@@ -1,7 +1,6 @@
 """What every command does when its output cannot be shown as it is."""
 
 import errno
-import logging
 import os
 import resource
 import signal
@@ -13,7 +12,6 @@ import pytest
 
 from cslc_s1.cli.console import run_command
 from cslc_s1.cli.main import main
-from cslc_s1.config.loader import load_runconfig
 from cslc_s1.errors import InputError
 
 COMMAND = [sys.executable, "-m", "cslc_s1"]
@@ -60,17 +58,12 @@ def test_output_to_a_full_disk_gets_a_message():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
-def test_a_folder_whose_name_is_not_utf8_takes_products(scene, tmp_path, monkeypatch):
-    # pytest-xdist cannot send a captured log that holds such a name.
-    monkeypatch.setattr(logging.getLogger("cslc_s1"), "propagate", False)
+def test_a_folder_whose_name_is_not_utf8_is_refused(scene, tmp_path):
     (folder := tmp_path / os.fsdecode(b"\xe9t\xe9")).mkdir()
-    monkeypatch.chdir(folder)
-    absolute = str(load_runconfig(scene.runconfig).product_path_group.product_path)
-    text = scene.runconfig.read_text()
-    assert absolute in text
-    (folder / "run.yaml").write_text(text.replace(absolute, "out"))
-    assert main(["run.yaml"]) == 0
-    assert main(["info", *map(str, folder.rglob("*.h5"))]) == 0
+    for words in ["info", folder], [scene.runconfig, "--set=product_path_group.product_path=out"]:
+        done = run(*words, cwd=folder)
+        assert done.returncode == 2 and b"is not UTF-8, which GDAL needs. Rename it" in done.stderr
+    assert list(folder.iterdir()) == []
 
 
 def test_a_log_that_is_not_on_a_terminal_carries_utc():

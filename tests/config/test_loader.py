@@ -217,3 +217,8 @@ def test_timing_offsets_are_refused_beyond_their_limits(load, key, limit_s, sign
     assert getattr(luts(sign * limit_s).timing_offsets["S1C"], key) == sign * limit_s
     with pytest.raises(ConfigError, match=rf"timing_offsets.S1C.{key} is .* at most {limit_s:g}"):
         luts(sign * limit_s * 1.01)
+
+
+def test_a_recorded_path_that_was_not_utf8_still_loads(load):
+    config = load(LEAST.replace("path: out", r'path: "/donn\uDCE9es"'))
+    assert str(config.product_path_group.product_path) == "/donn?es"

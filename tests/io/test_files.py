@@ -78,3 +78,10 @@ def test_an_output_folder_is_refused_below_a_read_only_one(tmp_path, monkeypatch
     monkeypatch.setattr(os, "access", lambda path, mode: path != tmp_path or not mode & os.W_OK)
     with pytest.raises(OutputError, match="is read-only"):
         check_writable(tmp_path / "new")
+
+
+def test_a_name_that_is_not_utf8_is_left_out_with_a_warning(tmp_path, caplog):
+    for name in b"donn\xe9es.zip", "données.zip".encode():
+        (tmp_path / os.fsdecode(name)).touch()
+    assert list(walk(tmp_path)) == [tmp_path / "données.zip"]
+    assert r"donn\udce9es.zip' is left out" in caplog.text

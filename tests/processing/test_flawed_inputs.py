@@ -1,9 +1,6 @@
 """Inputs that are flawed or unusual, through a whole run or check."""
 
 import hashlib
-import json
-import logging
-import os
 import re
 import shutil
 import zipfile
@@ -319,23 +316,6 @@ def test_the_newest_processing_wins_whatever_its_name_and_size(safe, config, tmp
         assert [job.burst.acquisition.path for job in plan_jobs(config({SAFES: order}))] == [
             new
         ] * 2
-
-
-@pytest.mark.parametrize("as_zip", [False, True])
-def test_a_folder_with_a_latin_1_name(pair, safe, config, tmp_path, capsys, monkeypatch, as_zip):
-    # pytest-xdist cannot send a captured log that holds such a name.
-    monkeypatch.setattr(logging.getLogger("cslc_s1"), "propagate", False)
-    (folder := tmp_path / os.fsdecode(b"donn\xe9es")).mkdir()
-    path = zip_of(safe, zipfile.ZIP_DEFLATED) if as_zip else safe
-    path, first = path.rename(folder / path.name), {IDS: pair.burst_ids[:1]}
-    found, expected = (made(config(first | {SAFES: p}), "data/VV") for p in (path, pair.safe))
-    np.testing.assert_array_equal(found, expected)
-    assert not check_inputs(config({SAFES: path}), checksums=True).problems
-    assert main(["info", str(path), "--json"]) == 0
-    assert str(path) in json.dumps(json.loads(capsys.readouterr().out), ensure_ascii=False)
-    assert main(["info", str(path)]) == 0
-    assert main(["burst-db", "build", str(tmp_path / "db.sqlite3"), str(path)]) == 0
-    assert survey_scene(tmp_path / "survey", pair, safes=[path]).code == 0
 
 
 def test_a_swath_with_only_the_cross_polarization_is_named(safe, config, caplog):

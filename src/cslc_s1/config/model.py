@@ -1,7 +1,6 @@
 """OPERA's runconfig, with our optional keys, as one model."""
 
 import functools
-import json
 import os
 from collections.abc import Callable, Mapping
 from datetime import date
@@ -79,10 +78,9 @@ def _dumped(value: Path | Url, info: SerializationInfo) -> Any:
 
 def _expanded(path: Path) -> Path:
     try:
-        os.fsencode(path)
         if "\0" not in str(path):
             return path.expanduser()
-    except (RuntimeError, UnicodeError):  # ~name of no user, or half of a character
+    except RuntimeError:  # ~name of no user
         pass
     raise ValueError("no file can have this path")
 
@@ -539,9 +537,7 @@ class Groups(Group):
 
     def flat(self, **leaving_out: Any) -> dict[str, Any]:
         """Return the settings by dotted key, in JSON's types. Arguments go to `model_dump`."""
-        # Not pydantic's JSON, which refuses a path that is not UTF-8.
-        groups = json.loads(json.dumps(self.model_dump(**leaving_out), default=str))
-        return dict(leaves(groups))
+        return dict(leaves(self.model_dump(mode="json", **leaving_out)))
 
     @property
     def datum_statement(self) -> DatumStatement:

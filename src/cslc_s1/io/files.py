@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from cslc_s1.errors import InputError, OutputError
+from cslc_s1.io.locations import is_utf8
 
 _log = logging.getLogger(__name__)
 
@@ -35,7 +36,9 @@ def walk(folder: Path, whole: Callable[[Path], object] = lambda _: False) -> Ite
             path = here / entry.name
             if entry.name.startswith((".", "__MACOSX")):
                 continue
-            if os.path.isdir(path) and not whole(path):  # noqa: PTH112 (Path's raises if denied)
+            if not is_utf8(entry.name):
+                _log.warning("%a is left out, since its name is not UTF-8. Rename it.", str(path))
+            elif os.path.isdir(path) and not whole(path):  # noqa: PTH112 (Path's raises if denied)
                 yield from below(path, (*way_down, real))
             else:
                 yield path

@@ -18,12 +18,14 @@ _origins: dict[str, str] = {}  # the bucket or host that each folder of copies s
 
 
 def local_path(given: str | Path) -> Path:
-    """Return the path that a user gave. A URL raises `ValueError`, with the cause and a remedy."""
+    """Return the path that a user gave. A URL, or a name that is not UTF-8, is a `ValueError`."""
     if _URL.match(text := str(given).lstrip()):
         raise ValueError(
             "it is a URL, and this must be on a file system. Give the path of a local copy or of "
             "a mounted folder; only a runconfig's inputs and product_path may be s3:// or https://"
         )
+    if not is_utf8(whole := Path(given).absolute()):
+        raise ValueError(f"{str(whole)!a} is not UTF-8, which GDAL needs. Rename it")
     # `Path` drops the second slash that marks an absolute archive, so make every one absolute.
     if isinstance(given, str) and (found := _IN_ARCHIVE.fullmatch(text)):
         inner = Path(found[2]).absolute()
@@ -38,6 +40,11 @@ def absolute_path(given: object) -> Path:
         raise ValueError("no file can have this path")
     # Path.expanduser raises for a ~name of no user, which the shell takes as a plain name.
     return Path(os.path.expanduser(local_path(given))).absolute()  # noqa: PTH111
+
+
+def is_utf8(name: str | Path) -> bool:
+    """Return whether a name is valid UTF-8. Python spells other bytes as lone surrogates."""
+    return not re.search("[\ud800-\udfff]", str(name))
 
 
 def gdal_name(path: Path) -> str:

@@ -54,7 +54,8 @@ class _Expansion:
             return [self.plain(item, depth + 1) for item in node.value]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, depth + 1)
-        return None if _is_null(node) else node.value
+        # What version 0.1 stored may name a folder that was not UTF-8.
+        return None if _is_null(node) else node.value.encode(errors="replace").decode()
 
     def _mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:
         own: dict[str, Any] = {}

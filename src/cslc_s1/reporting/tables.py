@@ -1,15 +1,13 @@
 """CSV that a spreadsheet opens without running anything, and JSON that any parser reads."""
 
 import csv
-import dataclasses
 import json
-import math
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 
 from cslc_s1.io.atomic import publishing
 
@@ -38,27 +36,12 @@ def write_json(path: Path, document: Any) -> None:
 
 
 def plain(value: Any) -> Any:
-    """Return a value in JSON's own types.
+    """Return a value in JSON's own types: dataclasses as objects, times as text, NaN as null."""
+    return json.loads(to_json(value, inf_nan_mode="null", fallback=_known))
 
-    Dataclasses become objects, times ISO 8601 text, and NaN null. A field's key is its name, or the
-    `json_key` of its metadata.
-    """
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    if dataclasses.is_dataclass(value):
-        value = {
-            field.metadata.get("json_key", field.name): getattr(value, field.name)
-            for field in dataclasses.fields(value)
-        }
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, date):
-        return value.isoformat()
-    return value if value is None or isinstance(value, int) else str(value)
+
+def _known(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
 def _cell(value: Any) -> Any:

@@ -5,9 +5,7 @@ into the array. Any other layout is left to GDAL.
 """
 
 from contextlib import ExitStack
-from dataclasses import replace
-from pathlib import Path, PurePosixPath
-from tempfile import TemporaryDirectory
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -40,7 +38,7 @@ class SwathTiff:
         self.safe = archive.path
         try:
             with raster_errors(self.label, _REMEDY):
-                path = self._gdal_path()
+                path = archive.gdal_path(member)
                 self._dataset = open_dataset(path, driver="GTiff", GEOREF_SOURCES="NONE")
                 self._opened.callback(self._dataset.close)
                 self._check_whole()
@@ -86,22 +84,6 @@ class SwathTiff:
             size = len(out) * step_bytes - gap_bytes
             self.stream.read_into(band.reshape(-1)[:size].data, starts[top])
             out[:] = band[: len(out), : out.shape[1]]
-
-    def _gdal_path(self) -> str:
-        """Return the TIFF's name for GDAL: through a link, if rasterio cannot spell its own."""
-        archive, member = self._archive, self._member
-        path = archive.gdal_path(member)
-        if path == path.encode(errors="replace").decode():
-            return path
-        try:
-            link = Path(self._opened.enter_context(TemporaryDirectory()), "link")
-            target = archive.path if archive.zipped else archive.file(member)
-            link.symlink_to(target.absolute())
-        except OSError as error:
-            raise InputError(
-                f"{archive.path} has a name that is not UTF-8, which GDAL cannot open. Rename it."
-            ) from error
-        return replace(archive, path=link).gdal_path(member) if archive.zipped else str(link)
 
     def _decode(self, top: int, left: int, pixels: Pixels) -> None:
         lines, samples, _ = pixels.shape

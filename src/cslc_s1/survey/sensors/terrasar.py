@@ -22,6 +22,7 @@ from cslc_s1.errors import InputError
 from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import LineOfSight
+from cslc_s1.io.locations import is_utf8
 from cslc_s1.io.rasters import SMALL_CACHE, open_dataset, raster_errors
 from cslc_s1.io.xml import XmlNode
 from cslc_s1.survey.look import InstrumentDelay, Origin, Radar
@@ -78,7 +79,7 @@ class TerraSarImage:
         """
         self._check_size()
         path, label = self.delivery.checked_gdal_path(self.member), self.delivery.label(self.member)
-        if path != path.encode(errors="replace").decode():
+        if not is_utf8(path):  # a member of a tar file
             raise InputError(f"{label} has a name that is not UTF-8, which GDAL needs. Rename it.")
         # Without the last option, GDAL leaves a file of its own beside a gzipped archive.
         options = {
