@@ -17,7 +17,7 @@ import cslc_s1
 from cslc_s1.compass.convention import CONVENTIONS
 from cslc_s1.corrections.term import TermInputs
 
-MANUAL = Path(__file__).parents[2] / "docs/architecture.md"
+MANUAL = Path(__file__).parents[2] / "CONTRIBUTING.md"
 PROGRAM = """
 import json, sys
 from cslc_s1.cli.main import main

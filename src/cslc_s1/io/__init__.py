@@ -1,1 +1,1 @@
-"""Files of any subject: finding inputs, atomic writes, XML, zips, tables and rasters."""
+"""Finding, reading and writing files of any subject, on a disk or at a URL."""
