@@ -3,9 +3,8 @@ import pytest
 import shapely
 from pyproj import Geod
 
-from cslc_s1.geometry.footprint import footprint
+from cslc_s1.geometry.footprint import footprint, on_map, sample_blocks
 from cslc_s1.geometry.grid import MapGrid
-from cslc_s1.geometry.sampling import on_map, sample_blocks
 from cslc_s1.geometry.window import Window
 
 GRID = MapGrid(epsg=32660, west_m=0, north_m=1000, x_spacing_m=5, y_spacing_m=10, shape=(100, 95))

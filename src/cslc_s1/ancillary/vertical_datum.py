@@ -22,7 +22,7 @@ from cslc_s1.arrays import FloatArray
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.interpolation import bilinear
 from cslc_s1.geometry.window import Window
-from cslc_s1.io.cache_folder import cache_folder
+from cslc_s1.io.files import cache_folder
 
 DECLARING = (
     "Declare the datum as in `gdal_translate -a_srs EPSG:4326+3855 DEM declared.vrt`: +3855 is "

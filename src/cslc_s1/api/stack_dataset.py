@@ -13,8 +13,8 @@ from cslc_s1.api.arguments import Paths, burst_id_of, checked, paths_of
 from cslc_s1.burst_db.passes import Tracks
 from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.geometry.ellipsoid import to_earth_fixed
+from cslc_s1.geometry.footprint import on_map
 from cslc_s1.geometry.projection import to_lon_lat
-from cslc_s1.geometry.sampling import on_map
 from cslc_s1.geometry.window import Window
 from cslc_s1.insar.pair_figures import perpendicular_baseline_m
 from cslc_s1.processing.inventory import parse_footprint

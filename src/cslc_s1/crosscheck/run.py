@@ -16,8 +16,12 @@ import numpy as np
 from cslc_s1.config.model import RunConfig
 from cslc_s1.crosscheck.metadata import MetadataMismatch, metadata_mismatches
 from cslc_s1.crosscheck.reference_burst import read_reference_burst, read_reference_pixels
-from cslc_s1.crosscheck.reference_dem import dem_for_isce3, isce3_epsg
-from cslc_s1.crosscheck.reference_image import ReferenceGeocoder, interior
+from cslc_s1.crosscheck.reference_image import (
+    ReferenceGeocoder,
+    dem_for_isce3,
+    interior,
+    isce3_epsg,
+)
 from cslc_s1.crosscheck.windows import WindowAgreement, measure_agreement, sample_windows
 from cslc_s1.errors import ConfigError, CslcError
 from cslc_s1.geocoding.geo2rdr import radar_positions

@@ -19,7 +19,7 @@ from cslc_s1.download.services import DownloadError
 from cslc_s1.download.session import Session
 from cslc_s1.download.transfer import fetch
 from cslc_s1.errors import OutputError
-from cslc_s1.io.cache_folder import cache_folder
+from cslc_s1.io.files import cache_folder
 from cslc_s1.records import Record, why_stale
 
 _log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from cslc_s1.download.services import Service
 from cslc_s1.download.session import Session
 from cslc_s1.download.transfer import Transfer, fetch
 from cslc_s1.errors import InputError
-from cslc_s1.io.cache_folder import cache_folder
+from cslc_s1.io.files import cache_folder
 from cslc_s1.io.rasters import SMALL_CACHE, open_raster
 
 Cell = tuple[int, int]  # the longitude, from -180 to 179, and latitude of its south-west corner

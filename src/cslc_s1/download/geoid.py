@@ -9,7 +9,7 @@ from cslc_s1.download.digests import check_pinned
 from cslc_s1.download.services import Service
 from cslc_s1.download.transfer import Transfer
 from cslc_s1.errors import InputError
-from cslc_s1.io.cache_folder import cache_folder
+from cslc_s1.io.files import cache_folder
 from cslc_s1.io.rasters import SMALL_CACHE, open_raster
 
 GRIDS = {"egm2008": "us_nga_egm08_25.tif", "egm96": "us_nga_egm96_15.tif"}

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cslc_s1.io.cache_folder import cache_folder
+from cslc_s1.io.files import cache_folder
 
 DATABASE_RELEASE = "v0.10.0"  # the last that has this file
 DATABASE_NAME = "opera-burst-bbox-only.sqlite3"

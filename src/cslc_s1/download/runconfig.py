@@ -31,7 +31,7 @@ from cslc_s1.download.transfer import fetch
 from cslc_s1.errors import ConfigError, CoverageError, InputError
 from cslc_s1.geometry.area import box_area
 from cslc_s1.geometry.orbit import Orbit
-from cslc_s1.io.cache_folder import cache_folder
+from cslc_s1.io.files import cache_folder
 from cslc_s1.io.locations import file_on_disk, gdal_name
 from cslc_s1.io.rasters import open_raster
 from cslc_s1.processing.inventory import ListedBurst, list_bursts

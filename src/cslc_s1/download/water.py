@@ -16,7 +16,7 @@ from cslc_s1.download.session import Session
 from cslc_s1.download.transfer import Transfer, fetch
 from cslc_s1.errors import CslcError, InputError
 from cslc_s1.io.atomic import publishing
-from cslc_s1.io.cache_folder import cache_folder
+from cslc_s1.io.files import cache_folder
 from cslc_s1.io.geotiff import create_geotiff
 from cslc_s1.io.rasters import SMALL_CACHE, open_raster
 from cslc_s1.records import Record, why_stale

@@ -13,10 +13,10 @@ import shapely
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.ellipsoid import dot, length, to_earth_fixed
+from cslc_s1.geometry.footprint import on_map, sample_blocks
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.geometry.projection import to_lon_lat
-from cslc_s1.geometry.sampling import on_map, sample_blocks
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import LineOfSight, zero_doppler
 from cslc_s1.insar.multilook import Looks, seam_sums, step_rad, window_looks

@@ -10,8 +10,8 @@ import shapely
 
 from cslc_s1.arrays import FloatArray
 from cslc_s1.errors import InputError
+from cslc_s1.geometry.footprint import on_map
 from cslc_s1.geometry.grid import MapGrid
-from cslc_s1.geometry.sampling import on_map
 from cslc_s1.insar.fringes import FringePicture
 from cslc_s1.insar.mosaic import Mosaics, grid_around
 from cslc_s1.insar.pairs import DatePair, check_pair

@@ -12,10 +12,10 @@ from numpy.polynomial.polynomial import polyvander
 from cslc_s1.arrays import FloatArray
 from cslc_s1.corrections.fm_rate_mismatch import true_fm_rate_hz_s
 from cslc_s1.geometry.ellipsoid import length
+from cslc_s1.geometry.footprint import on_map
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.geometry.projection import to_lon_lat
-from cslc_s1.geometry.sampling import on_map
 from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.product.read import PROCESSING, ProductInfo, open_hdf5, read_product_orbit
 

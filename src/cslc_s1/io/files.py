@@ -1,4 +1,4 @@
-"""Finds input files in folders, and looks after output folders, by one rule for every command."""
+"""Folders: finding input files in them, checking those for output, and the download cache."""
 
 import contextlib
 import logging
@@ -8,10 +8,14 @@ import shutil
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+import platformdirs
+
 from cslc_s1.errors import InputError, OutputError
 from cslc_s1.io.locations import is_utf8
 
 _log = logging.getLogger(__name__)
+
+CACHE_VARIABLE = "CSLC_S1_DOWNLOAD_CACHE"
 
 
 def walk(folder: Path, whole: Callable[[Path], object] = lambda _: False) -> Iterator[Path]:
@@ -111,3 +115,10 @@ def check_writable(folder: Path, option: str = "--out") -> None:
 def _links_last(entry: os.DirEntry[str]) -> tuple[bool, str]:
     """Sort by name, so that a folder is found under its own name before any link to it."""
     return entry.is_symlink(), entry.name
+
+
+def cache_folder(kind: str) -> Path:
+    """Return the folder for `orbits`, `ionex`, `burst_db`, `dem`, `geoid` or `water`."""
+    if chosen := os.environ.get(CACHE_VARIABLE):
+        return Path(os.path.expanduser(chosen), kind).absolute()  # noqa: PTH111
+    return platformdirs.user_cache_path("cslc_s1", appauthor=False) / "downloads" / kind

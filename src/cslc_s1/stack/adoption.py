@@ -26,7 +26,7 @@ from cslc_s1.download.places import bursts_folder, dem_path
 from cslc_s1.download.records import download_record, record_download
 from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.geometry.grid import MapGrid
-from cslc_s1.io.cache_folder import cache_folder
+from cslc_s1.io.files import cache_folder
 from cslc_s1.io.fingerprint import fingerprint, may_have_changed
 from cslc_s1.io.locations import file_on_disk
 from cslc_s1.processing.terrain import dem_identity_under

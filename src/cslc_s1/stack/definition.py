@@ -25,7 +25,7 @@ from cslc_s1.config.settings import (
 from cslc_s1.download.places import bursts_folder, database_path, dem_path
 from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.io.atomic import publish_text
-from cslc_s1.io.cache_folder import cache_folder
+from cslc_s1.io.files import cache_folder
 from cslc_s1.product.find import DEFINITION_REMEDY
 from cslc_s1.product.foreign_dem import UNPROVEN
 from cslc_s1.product.names import DEFINITION_NAME

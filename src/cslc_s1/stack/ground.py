@@ -17,8 +17,8 @@ from cslc_s1.burst_db.lookup import find_box, kept_box, local_databases
 from cslc_s1.burst_db.records import Records
 from cslc_s1.config.settings import CROP, Settings
 from cslc_s1.geometry.area import bounds_of, box_area
+from cslc_s1.geometry.footprint import on_map
 from cslc_s1.geometry.grid import LonLatBox, MapBox, MapGrid
-from cslc_s1.geometry.sampling import on_map
 from cslc_s1.io.locations import file_on_disk
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.stack.products import StoredProduct

@@ -12,7 +12,7 @@ from matplotlib.patches import Polygon, Rectangle
 from PIL import Image
 
 from cslc_s1.arrays import Array, FloatArray
-from cslc_s1.geometry.sampling import on_map
+from cslc_s1.geometry.footprint import on_map
 from cslc_s1.product.read import ProductInfo
 from cslc_s1.reporting.plots import (
     COLOURS,

@@ -18,8 +18,8 @@ from scipy.sparse.csgraph import connected_components
 
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.errors import InputError
+from cslc_s1.geometry.footprint import on_map, sample_blocks
 from cslc_s1.geometry.projection import to_lon_lat
-from cslc_s1.geometry.sampling import on_map, sample_blocks
 from cslc_s1.geometry.window import Window
 from cslc_s1.product.read import ProductInfo
 from cslc_s1.threads import available_cores, thread_pool

@@ -3,7 +3,7 @@ from datetime import datetime
 
 import pytest
 
-from cslc_s1.survey.models.gpt2 import gpt2_climate, read_gpt2
+from cslc_s1.survey.models.gnss import gpt2_climate, read_gpt2
 from cslc_s1.survey.models.vmf import Zenith, dry_mapping, wet_mapping
 
 

@@ -8,13 +8,12 @@ import astropy_iers_data
 import pytest
 from hypothesis import example, given
 
-from cslc_s1.ancillary.geoid import read_geoid_height_m
 from cslc_s1.errors import CoverageError, InputError
 from cslc_s1.io import text as model_text
-from cslc_s1.survey.models.gnss import read_sinex_span, read_sinex_tro
-from cslc_s1.survey.models.gpt2 import read_gpt2
+from cslc_s1.survey.models.gnss import read_gpt2, read_sinex_span, read_sinex_tro
 from cslc_s1.survey.models.loading import read_atmospheric_tides, read_blq, read_loading_series
 from cslc_s1.survey.models.pole_tide import read_ocean_pole_tide, read_polar_motion
+from cslc_s1.survey.models.troposphere import read_geoid_height_m
 from cslc_s1.survey.models.vmf import read_orography, read_vmf, read_vmf_epoch
 from tests import model_files as files
 from tests.model_files import NOON

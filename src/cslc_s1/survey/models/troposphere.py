@@ -1,6 +1,7 @@
 """The survey protocol's sources of tropospheric delay: each picks its files by time and place."""
 
 import functools
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,26 +10,28 @@ from pathlib import Path
 
 import numpy as np
 
-from cslc_s1.ancillary.geoid import read_geoid_height_m
 from cslc_s1.ancillary.weather import LONGEST_WAIT, WeatherCube, read_weather, read_weather_time
 from cslc_s1.arrays import FloatArray
 from cslc_s1.corrections.troposphere import static_troposphere_shift_m
 from cslc_s1.corrections.weather_model import weather_delays_m
 from cslc_s1.errors import CoverageError, InputError
-from cslc_s1.geometry.ellipsoid import length, to_earth_fixed
-from cslc_s1.geometry.interpolation import epoch_weights
+from cslc_s1.geometry.ellipsoid import length, to_earth_fixed, unwrap_longitude
+from cslc_s1.geometry.interpolation import bilinear, epoch_weights
 from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.io.files import files_among
+from cslc_s1.io.rasters import open_raster
 from cslc_s1.survey.models import gnss, vmf
 from cslc_s1.survey.models.globe_grid import GlobeGrid
-from cslc_s1.survey.models.gnss import gnss_delays_m
-from cslc_s1.survey.models.gpt2 import read_gpt2
+from cslc_s1.survey.models.gnss import gnss_delays_m, read_gpt2
 from cslc_s1.survey.models.inputs import ModelInputs
 from cslc_s1.survey.models.vmf import vmf_delays_m
 
 _HOUR = timedelta(hours=1)
 _GNSS_REACH_M = 10e3  # protocol 2.6.1.3
 _FILES_KEPT = 64  # in memory, once parsed
+
+_LARGEST_M = 120.0
+_REMEDY = "Give a raster of geoid heights over longitude and latitude, such as us_nga_egm96_15.tif."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,3 +188,24 @@ class _Weather:
                 with suppress(CoverageError):  # another site's cube
                     cubes[time] = file, read_weather(file, time, lon_deg, lat_deg)
         return cubes
+
+
+def read_geoid_height_m(path: Path, lon_deg: float, lat_deg: float) -> float:
+    """Return the geoid's height at a place, interpolated between the four pixels around it."""
+    with open_raster(str(path), f"Geoid {path}", _REMEDY) as raster:
+        west, across, _, north, _, down = raster.transform.to_gdal()
+        rows, columns = raster.shape
+        column = (float(unwrap_longitude(lon_deg, west + across * columns / 2)) - west) / across
+        row = (lat_deg - north) / down
+        if not (0 <= row <= rows and 0 <= column <= columns and min(rows, columns) > 1):
+            raise CoverageError(
+                f"Geoid {path} does not cover longitude {lon_deg:.2f}, latitude {lat_deg:.2f}. "
+                f"{_REMEDY}"
+            )
+        top = min(max(math.floor(row - 0.5), 0), rows - 2)
+        left = min(max(math.floor(column - 0.5), 0), columns - 2)
+        pixels = raster.read([1], window=((top, top + 2), (left, left + 2)))[0].astype(float)
+        heights_m = pixels * (raster.scales[0] or 1) + (raster.offsets[0] or 0)
+        if not np.all(np.abs(heights_m) < _LARGEST_M) or raster.nodatavals[0] in pixels:
+            raise InputError(f"Geoid {path} has no geoid height at the reflector. {_REMEDY}")
+    return float(bilinear(heights_m, row - 0.5 - top, column - 0.5 - left))
