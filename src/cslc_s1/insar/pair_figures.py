@@ -1,6 +1,7 @@
 """Baseline, coherence and overlap phase of two dates of a burst, from a sample of their pixels."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -21,7 +22,8 @@ from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import LineOfSight, zero_doppler
 from cslc_s1.insar.multilook import Looks, seam_sums, step_rad, window_looks
 from cslc_s1.insar.viewing import BurstView
-from cslc_s1.product.read import PROCESSING, describe, open_hdf5, read_layer, read_product_orbit
+from cslc_s1.product.compression.reader import ImageReader
+from cslc_s1.product.read import PROCESSING, describe, open_hdf5, read_product_orbit
 
 LOOKS = 8, 16  # rows and columns in one estimate: 80 m square at the usual posting
 METHOD = 2  # raised when a figure is added or changed, so that all pairs are measured again
@@ -86,38 +88,39 @@ class _Interferogram:
             cause = "lie on different grids" if shared else "share no polarization"
             raise InputError(f"{first.path.name} and {second.path.name} {cause}.")
         self.grid, self._files = first.grid, files
-        self._images = [file["data"][shared[0]] for file in files]
+        self._readers = [ImageReader(file["data"][shared[0]]) for file in files]
+        self._first = first
         outline = on_map(shapely.from_wkt(first.footprint), self.grid)
         self._centre = to_lon_lat(self.grid.epsg, outline.centroid.x, outline.centroid.y)
         self.area = outline & on_map(shapely.from_wkt(second.footprint), self.grid)
 
+    @functools.cached_property
+    def _orbits(self) -> list[Orbit]:
+        return list(map(read_product_orbit, self._files))
+
     def baseline_m(self) -> float:
         ground_m = to_earth_fixed(*self._centre, 0.0)
-        first, second = map(read_product_orbit, self._files)
-        return perpendicular_baseline_m(first, second, ground_m)
+        return perpendicular_baseline_m(self._orbits[0], self._orbits[1], ground_m)
 
     def synchronisation(self) -> tuple[float, float]:
         """Return how much later over the ground the second burst starts, and the spectrum lost."""
-        ground_m, orbits = to_earth_fixed(*self._centre, 0.0), map(read_product_orbit, self._files)
-        first, second = ((orbit, *zero_doppler(orbit, ground_m, 0.0)) for orbit in orbits)
+        ground_m = to_earth_fixed(*self._centre, 0.0)
+        first, second = ((orbit, *zero_doppler(orbit, ground_m, 0.0)) for orbit in self._orbits)
         (orbit, time_s, range_m), offset_s = first, float(first[1] - second[1])
         burst = self._files[0][f"{PROCESSING}/input_burst_metadata"]
         sight = LineOfSight.at(orbit, time_s, range_m, (*self._centre, 0.0))
-        sweep_hz_s = BurstView.of(self._files[0], describe(self._files[0])).sweep_hz_s(sight)
+        sweep_hz_s = BurstView.of(self._files[0], self._first).sweep_hz_s(sight)
         band_hz = (
             burst["azimuth_bandwidth"][()] if "azimuth_bandwidth" in burst else _USUAL_BANDWIDTH_HZ
         )
         return offset_s, min(float(abs(sweep_hz_s * offset_s) / band_hz), 1.0)
 
     def images(self, window: Window) -> tuple[Array, Array]:
-        """Return a window of each image. An error names the file that is at fault."""
-        images = []
-        for image, file in zip(self._images, self._files, strict=True):
-            try:
-                images.append(read_layer(image, window.slices))
-            except OSError as error:
-                raise InputError(f"{file.filename} is damaged ({error}).") from error
-        return images[0], images[1]
+        """Return a window of each image."""
+        first, second = (reader.read(window) for reader in self._readers)
+        if first is None or second is None:  # never stored, since it has no data
+            first = second = np.full(window.shape, np.nan, np.complex64)
+        return first, second
 
     def looks(self, window: Window) -> Looks:
         """Return the sums of each cell of `LOOKS` in a window."""
@@ -136,12 +139,19 @@ def _beside_and_at_zero(first: Array, second: Array) -> Array:
     Noise is as strong in both, however few its independent looks are. Only the phases are used,
     since one bright point would have a flat spectrum too.
     """
-    cells = _split(np.exp(1j * np.angle(first * second.conj())))
-    if cells.size == 0:
-        return np.empty((2, 0))
-    sizes = np.abs(np.fft.fft2(cells, axes=(1, 3)))
-    beside = (sizes[:, 1, :, 0] + sizes[:, -1, :, 0] + sizes[:, 0, :, 2] + sizes[:, 0, :, -2]) / 4
-    return np.array([beside.ravel(), sizes[:, 0, :, 0].ravel()])
+    fringes = first * second.conj()
+    with np.errstate(all="ignore"):
+        cells = _split(fringes * (1 / np.abs(fringes)))
+    down = np.abs(cells.sum(axis=3).swapaxes(1, 2) @ _waves(LOOKS[0], (0, 1, -1)))
+    across = np.abs(cells.sum(axis=1) @ _waves(LOOKS[1], (2, -2)))
+    beside = (down[..., 1:].sum(axis=-1) + across.sum(axis=-1)) / 4
+    return np.array([beside.ravel(), down[..., 0].ravel()])
+
+
+@functools.cache
+def _waves(size: int, cycles: tuple[int, ...]) -> Array:
+    """Return the columns of a discrete Fourier transform that have so many cycles."""
+    return np.exp(-2j * np.pi * np.outer(np.arange(size), cycles) / size).astype(np.complex64)
 
 
 def _coherence(pair: _Interferogram) -> tuple[float | None, float | None]:
