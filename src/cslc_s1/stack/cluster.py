@@ -28,6 +28,7 @@ LOOPBACK = "127.0.0.1"
 WORKER_BYTES = 3 << 29  # room for a full burst in two polarizations
 _WORTH_A_CLUSTER_S = 4.0  # less work than this is done sooner in this process
 _TICK_S = 0.25
+_COMPILER_LOG = "cslc_s1.jit.cache"  # which says at once why a first job takes so long
 _PRELOAD = "cslc_s1.stack.dask_preload"
 
 _log = logging.getLogger(__name__)
@@ -282,6 +283,7 @@ class Cluster:
         self._closing.callback(cluster.close)
         client = Client(cluster, set_as_default=False)
         self._closing.callback(client.close)
+        client.forward_logging(_COMPILER_LOG)
         _log.info("Workers on this machine: %d.", workers)
         if port is not None:
             _log.info("Dashboard: %s", cluster.scheduler.dashboard_link)
@@ -306,6 +308,7 @@ class _Call:
         if self._version != __version__:
             return CslcError(f"A worker has cslc-s1 {__version__}. Install {self._version} on all.")
         reuse_freed_memory()
+        logging.getLogger(_COMPILER_LOG).setLevel(logging.INFO)
         return self._function(*self._arguments)
 
 

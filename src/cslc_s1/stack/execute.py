@@ -26,7 +26,7 @@ from cslc_s1.stack.worker import Outcome, failed, run_job, this_worker
 from cslc_s1.wording import listed
 
 # Roughly what one core takes for a job: to start, to write, and to reach a burst in a zip.
-_JOB_S, _WRITTEN_BYTES_S, _ZIPPED_BYTES_S = 0.2, 50e6, 2e9
+_JOB_S, _WRITTEN_BYTES_S, _ZIPPED_BYTES_S = 0.1, 60e6, 2e9
 
 _log = logging.getLogger(__name__)
 

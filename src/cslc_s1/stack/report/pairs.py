@@ -33,7 +33,7 @@ FRINGES_FOLDER = "fringes"
 FORMAT_VERSION = 2  # of a quick look's JSON; it has a record where 1 had a digest
 
 _Products = Mapping[JobKey, StoredProduct]
-_MEASURING_S = 0.45  # of one pair of whole bursts
+_MEASURING_S, _MEASURED_BYTES_S = 0.04, 600e6  # for a call: to start, and by its products' size
 
 _log = logging.getLogger(__name__)
 
@@ -95,7 +95,9 @@ def update_pairs(state: StackState, catalog: Catalog, cluster: Cluster) -> list[
         if not (stored and is_sound) or why_stale(stored.record, _made_from(read.values())):
             calls.append((_measure, state.folder, read))
     damaged: set[JobKey] = set()
-    for (function, *arguments), result in cluster.map(operator.call, calls, _MEASURING_S):
+    largest_bytes = max((product.size_bytes for product in products.values()), default=0)
+    each_s = _MEASURING_S + largest_bytes / _MEASURED_BYTES_S
+    for (function, *arguments), result in cluster.map(operator.call, calls, each_s):
         if function is _measure:
             first, second, *_ = read = arguments[1]
             if isinstance(result, CslcError):
