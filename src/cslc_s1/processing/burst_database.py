@@ -20,6 +20,7 @@ from cslc_s1.io.files import first_bytes
 from cslc_s1.processing.inventory import HDF5_SIGNATURE, list_bursts, parse_footprint
 from cslc_s1.sentinel1.archive import MANIFEST
 from cslc_s1.sentinel1.extracted import extract_path
+from cslc_s1.wording import listed
 
 _PRECEDENCE = ("product", "database", "map", "safe")
 
@@ -43,9 +44,9 @@ def build_database(path: Path, sources: Sequence[Path]) -> Added:
     added = add_bursts(path, sorted(batches, key=lambda each: _PRECEDENCE.index(each.source)))
     if kept := added.not_adopted:
         _log.warning(
-            "%s keeps the grid that it had for %s%s, which differs from the source's. "
+            "%s keeps the grid that it had for %s, which differs from the source's. "
             "Build a new database to adopt that one.",
-            *(path, ", ".join(kept[:3]), f" and {len(kept) - 3} more" if kept[3:] else ""),
+            *(path, listed(kept, 3)),
         )
     return added
 

@@ -25,6 +25,7 @@ from cslc_s1.sentinel1.orbit_files import select_orbit
 from cslc_s1.sentinel1.safe import SWATHS, Safe
 from cslc_s1.sentinel1.warnings import distant_orbit
 from cslc_s1.threads import available_cores
+from cslc_s1.wording import first_few
 
 _RELIEF_M = 500.0
 _MOST_MESSAGES = 5
@@ -123,9 +124,7 @@ def bare(error: CslcError) -> CslcError:
 
 def combined(errors: Collection[CslcError]) -> CslcError:
     """Return one error, of the first one's kind, with each message once."""
-    messages = list(dict.fromkeys(map(str, errors)))
-    if (more := len(messages) - _MOST_MESSAGES) > 0:
-        messages[_MOST_MESSAGES:] = [f"And {more} more."]
+    messages = first_few(dict.fromkeys(map(str, errors)), _MOST_MESSAGES)
     return type(next(iter(errors)))("\n".join(messages))
 
 

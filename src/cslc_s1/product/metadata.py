@@ -216,11 +216,8 @@ def _runconfig(context: ProductContext) -> str:
             elif key.endswith("_path") and value:
                 keys[key] = list(map(with_urls, value))
     document = {"runconfig": {"name": "cslc_s1", "groups": groups}}
-    try:
-        dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-        return yaml.dump(document, Dumper=dumper, sort_keys=False, allow_unicode=True)
-    except UnicodeEncodeError:  # a path that is not UTF-8, which only the slow dumper escapes
-        return yaml.safe_dump(document, sort_keys=False, allow_unicode=True)
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    return yaml.dump(document, Dumper=dumper, sort_keys=False, allow_unicode=True)
 
 
 def _write_band(group: h5py.Group, axis: str, band: Band) -> None:
