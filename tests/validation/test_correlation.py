@@ -148,9 +148,15 @@ def test_a_real_city_agrees_with_correlation_after_oversampling(shared, tmp_path
         }
         groups = {
             "input_file_group": inputs,
-            "dynamic_ancillary_file_group": {"dem_file": str(folder / "dem.tif")},
+            "dynamic_ancillary_file_group": {
+                "dem_file": str(folder / "dem.tif"),
+                "dem_vertical_datum": "ellipsoid",
+            },
             "product_path_group": {"product_path": str(tmp_path)},
-            "processing": {"geocoding": {"bbox": [4.88, 52.36, 4.915, 52.383]}},
+            "processing": {
+                "geocoding": {"bbox": [4.88, 52.36, 4.915, 52.383]},
+                "correction_luts": {"apply": {"ionosphere": False}},
+            },
         }
         (tmp_path / "run.yaml").write_text(json.dumps({"runconfig": {"groups": groups}}))
         paths += run(tmp_path / "run.yaml").products
