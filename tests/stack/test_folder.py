@@ -1,30 +1,27 @@
-import errno
-import fcntl
-import os
+"""The path of a stack's working folder."""
+
+import shutil
 
 import pytest
 
-from cslc_s1.errors import OutputError
-from cslc_s1.stack.folder import LOCK_NAME, working_in
+pytestmark = pytest.mark.usefixtures("quickly")
 
 
-def test_the_lock_is_the_flock_that_earlier_versions_take(tmp_path):
-    with working_in(tmp_path), (tmp_path / LOCK_NAME).open("ab") as file:  # noqa: SIM117
-        with pytest.raises(BlockingIOError):
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+def test_a_burst_id_in_the_path_is_refused_for_several_bursts(inputs, tmp_path, capsys):
+    site = inputs.copied_to(tmp_path / inputs.burst_ids[0])
+    few = "--end-date", site.days[0], "--no-static-layers"
+    assert site.run(*few) == 2
+    assert f"holds {site.burst_ids[0]}, so dolphin" in capsys.readouterr().err
+    assert not site.out.exists()
+
+    assert site.run(*few, "--burst-id", site.burst_ids[0]) == 0
+    assert "dolphin" not in capsys.readouterr().err
+    assert site.run(*few, "--burst-id", site.burst_ids[1]) == 2
+    assert list(site.versions()) == [site.product(0, 0)]
 
 
-@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
-def test_a_file_system_without_locks_gets_a_warning(tmp_path, monkeypatch, caplog, code):
-    def refuse(*_):
-        raise OSError(code, os.strerror(code))
-
-    monkeypatch.setattr(fcntl, "flock", refuse)
-    with working_in(tmp_path / "new/stack"):
-        assert (tmp_path / "new/stack").is_dir() and "has no file locks" in caplog.text
-
-
-def test_a_folder_that_cannot_be_made_is_named(tmp_path):
-    (tmp_path / "file").touch()
-    with pytest.raises(OutputError, match="cannot be written"), working_in(tmp_path / "file/stack"):
-        pass
+def test_a_stack_that_is_already_there_goes_on_with_a_warning(original, tmp_path, capsys):
+    site = original.copied_to(tmp_path / original.burst_ids[0])
+    shutil.rmtree(site.product(1, 2).parent)
+    assert site.remade_by() == {site.product(1, 2)}
+    assert "Move the folder" in capsys.readouterr().err
