@@ -1,6 +1,6 @@
 """`stack --download` at full size, against the tests' stand-in for the services.
 
-    python benchmarks/downloads.py PAIR [accuracy] [overlap] [--judge score_pair.py]
+    python benchmarks/downloads.py PAIR [accuracy] [overlap] [crop] [--judge score_pair.py]
 
 PAIR is a simulated pair: `slc/`, `orbits/`, `tec/`, `dem.tif`, `bursts.sqlite3` and `truth.json`.
 Run it on an idle machine. It exits 1 if a figure misses its limit.
@@ -27,12 +27,14 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from cslc_s1.download.dem import MARGIN_KM, MosaicExtent
 from cslc_s1.download.search import parse_granule
+from cslc_s1.geometry.area import buffered
 from cslc_s1.simulation.ancillary import write_ionex
 from tests.download.holdings import DATABASE, EXTRACTOR, Holdings, geoid_m
-from tests.download.stand_in import StandIn
+from tests.download.stand_in import SIGNED, StandIn
 
 gdal.UseExceptions()
 BYTES_A_SECOND, LIMIT = 20e6, 1.2
+CROP_M, CROP_SHARE = 4000, 1 / 3
 
 
 def area_of(holdings: Holdings) -> shapely.Geometry:
@@ -132,8 +134,30 @@ def overlap(services: StandIn, folder: Path, arguments: argparse.Namespace) -> b
     return ratio <= LIMIT
 
 
+def crop(services: StandIn, folder: Path, arguments: argparse.Namespace) -> bool:
+    """The bytes of bursts and XML for a square in the middle of a burst, and for whole bursts."""
+    granules = [parse_granule(record) for record in services.holdings.records]
+    centre, met = shapely.from_wkt(granules[0].footprint).centroid, True
+    box = map(str, buffered(centre, CROP_M / 2).bounds)
+    words = ["--bbox", *box, *selection(services.holdings)[-2:]]
+    for name, esd in ("plain", []), ("esd", ["--esd"]):
+        sent = {}
+        for kind, cropped in ("whole", []), ("crop", ["--crop"]):
+            services.log.clear()
+            measure(command("download", folder / f"{name}_{kind}", *words, *esd, *cropped))
+            sent[kind] = services.sent_bytes(f"^{SIGNED}/{EXTRACTOR}")
+        requests = len(services.asked(f"^{SIGNED}/{EXTRACTOR}"))
+        share = sent["crop"] / sent["whole"]
+        print(
+            f"{name}: {sent['crop'] / 1e6:.1f} MB in {requests} requests, of "
+            f"{sent['whole'] / 1e6:.1f} MB: {share:.3f} (limit {CROP_SHARE:.3f})"
+        )
+        met &= share <= CROP_SHARE
+    return met
+
+
 def main() -> int:
-    parts = {part.__name__: part for part in (accuracy, overlap)}
+    parts = {part.__name__: part for part in (accuracy, overlap, crop)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pair", type=Path)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")

@@ -52,6 +52,7 @@ class Request:
     path: str
     query: dict
     headers: object
+    answer_bytes: int = 0
 
     @property
     def address(self):
@@ -79,7 +80,7 @@ class StandIn:
         authority.issue_cert(*HOSTS).configure_cert(self._tls)
         self._certificate = folder / "authority.pem"
         authority.cert_pem.write_to_path(self._certificate)
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
+        self._server = _Server(("127.0.0.1", 0), _Handler)
         self._server.stand_in, self._server.tls = self, self._tls
         self._server.handle_error = lambda *_: None  # clients hang up
         self._lock, self.now = threading.Lock(), threading.local()
@@ -119,6 +120,9 @@ class StandIn:
 
     def asked(self, pattern):
         return [request for request in self.log if re.search(pattern, request.address)]
+
+    def sent_bytes(self, pattern):
+        return sum(request.answer_bytes for request in self.asked(pattern))
 
     def answer(self, request):
         with self._lock:
@@ -256,6 +260,10 @@ class StandIn:
         return Answer(206, headers, content, start, stop)
 
 
+class _Server(ThreadingHTTPServer):
+    request_queue_size = 64  # range requests open many connections at once
+
+
 class _Handler(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
@@ -284,7 +292,9 @@ class _Handler(BaseHTTPRequestHandler):
         url = urlsplit(self.path)
         form = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
         request = Request(self.host, url.path, parse_qs(form or url.query), self.headers)
-        self._send(self.server.stand_in.answer(request))
+        answer = self.server.stand_in.answer(request)
+        request.answer_bytes = (answer.stop or _size(answer.body)) - answer.start
+        self._send(answer)
 
     do_POST = do_GET
 

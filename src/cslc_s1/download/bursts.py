@@ -11,9 +11,13 @@ from cslc_s1.download.search import Granule, Offer
 from cslc_s1.download.services import DownloadError, Service
 from cslc_s1.download.session import Session
 from cslc_s1.download.transfer import Transfer, fetch
+from cslc_s1.download.windows import fetch_windows, lacking_bytes, likely_bytes
 from cslc_s1.errors import InputError
+from cslc_s1.geometry.window import Window
 from cslc_s1.io.rasters import open_raster
 from cslc_s1.io.xml import LARGEST_XML_BYTES, XmlNode
+
+WindowsOf = Callable[[Granule], list[Window] | None]  # those to fetch; None for all of a burst
 
 XML_BYTES = 6_000_000  # about
 _BEFORE_SWATH = len("S1_135523_")  # in a name; ASF's number may be wrong, but the time is not
@@ -40,16 +44,23 @@ def extractor_path(granule: Granule, suffix: str) -> str:
     return f"{granule.parent}/{swath}/{granule.polarization}/{granule.index}.{suffix}"
 
 
-def missing_files(folder: Path, offer: Offer) -> dict[Path, int]:
-    """Return the files of a burst that are still to be fetched, with their sizes in bytes."""
+def missing_files(
+    folder: Path, offer: Offer, exact: WindowsOf, likely: WindowsOf
+) -> dict[Path, int]:
+    """Return the files of a burst that are still to be fetched, with the bytes that each needs.
+
+    The `exact` windows are asked for only where the XML and a part of the TIFF are there.
+    """
     sizes = {}
     for granule in offer:
-        for transfer, size in zip(
-            _transfers(folder, granule), (XML_BYTES, granule.size_bytes), strict=True
-        ):
-            if not is_fetched(transfer.path, transfer.check):
-                sizes[transfer.path] = size
-    return sizes
+        xml, tiff = _transfers(folder, granule)
+        if not (has_xml := is_fetched(xml.path, xml.check)):
+            sizes[xml.path] = XML_BYTES
+        if not is_fetched(tiff.path, tiff.check):
+            sizes[tiff.path] = likely_bytes(likely(granule), granule.shape)
+        elif lacking_bytes(tiff.path, None):
+            sizes[tiff.path] = lacking_bytes(tiff.path, (exact if has_xml else likely)(granule))
+    return {path: size for path, size in sizes.items() if size}
 
 
 def true_offer(folder: Path, offer: Offer) -> Offer | None:
@@ -59,12 +70,16 @@ def true_offer(folder: Path, offer: Offer) -> Offer | None:
 
 
 def fetch_burst(
-    session: Session, folder: Path, offer: Offer, received: Callable[[Path, int], None]
+    session: Session,
+    folder: Path,
+    offer: Offer,
+    windows_of: WindowsOf,
+    received: Callable[[Path, int], None],
 ) -> Offer:
     """Fetch what is missing of the burst that has an offer's ID, and return that burst.
 
     The first polarization's TIFF comes last, so whoever sees it finds the rest. `received` is told
-    each draft's size.
+    how much of each file has arrived.
     """
     for granule in offer:
         xml = _transfers(folder, granule)[0]
@@ -77,7 +92,7 @@ def fetch_burst(
         )
     for granule in reversed(burst):
         tiff = _transfers(folder, granule)[1]
-        fetch(session, tiff, partial(received, tiff.path))
+        fetch_windows(session, tiff, windows_of(granule), partial(received, tiff.path))
     return burst
 
 

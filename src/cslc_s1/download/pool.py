@@ -11,7 +11,7 @@ from typing import Any
 from cslc_s1.download.session import CONNECTIONS, Session
 
 
-class _DaemonPool(Executor):
+class DaemonPool(Executor):
     """At exit Python waits for a `ThreadPoolExecutor`, and so for any server that has stalled."""
 
     def __init__(self, threads: int) -> None:
@@ -21,6 +21,7 @@ class _DaemonPool(Executor):
             threading.Thread(target=self._work, daemon=True).start()
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        """Queue a call, and return its future."""
         self._calls.put((future := Future[Any](), partial(fn, *args, **kwargs)))
         return future
 
@@ -44,5 +45,5 @@ class _DaemonPool(Executor):
 @contextlib.contextmanager
 def connected() -> Iterator[tuple[Session, Executor]]:
     """Yield a session with the download services, and the threads for its transfers."""
-    with contextlib.closing(Session()) as session, _DaemonPool(2 * CONNECTIONS) as pool:
+    with contextlib.closing(Session()) as session, DaemonPool(2 * CONNECTIONS) as pool:
         yield session, pool

@@ -31,6 +31,7 @@ from cslc_s1.version import __version__
 T = TypeVar("T")
 
 CONNECTIONS = 4
+RANGE_CONNECTIONS = 32  # for the small parts of a file, whose time is mostly the round trip
 PREPARATION_S = 600.0  # for which the extractor may answer "202 Accepted"
 ASF_COOKIE = "asf-urs"
 
@@ -68,6 +69,10 @@ class Session:
         self._attempts, self._http = attempts, requests.Session()
         self._http.headers["User-Agent"] = f"cslc-s1/{__version__}"
         self._connections = threading.BoundedSemaphore(CONNECTIONS)
+        self._range_connections = threading.BoundedSemaphore(RANGE_CONNECTIONS)
+        kept = requests.adapters.HTTPAdapter(pool_maxsize=CONNECTIONS + RANGE_CONNECTIONS)
+        for scheme in "https://", "http://":
+            self._http.mount(scheme, kept)
         self._closed, self._login_lock = threading.Event(), threading.Lock()
         self._credentials: Credentials | None = None
         self._refusal: LoginError | None = None
@@ -97,16 +102,20 @@ class Session:
         if not any(cookie.name == ASF_COOKIE for cookie in self._http.cookies):
             self.retrying("Earthdata Login", "a login", lambda: self._renew(self._logins))
 
-    def retrying(self, who: str, what: str, attempt: Callable[[], T]) -> T:
+    def retrying(
+        self, who: str, what: str, attempt: Callable[[], T], *, is_range: bool = False
+    ) -> T:
         """Return an attempt's result, trying again after each failure that may pass.
 
-        Only `CONNECTIONS` attempts run at once. One that pauses gives up its place.
+        Only `CONNECTIONS` attempts run at once, beside `RANGE_CONNECTIONS` for ranges. One that
+        pauses gives up its place.
         """
         began_s = time.monotonic()
+        connections = self._range_connections if is_range else self._connections
 
         def until_prepared() -> T:
             for polls in itertools.count(1):
-                with contextlib.suppress(_PreparingError), self._connections, _transient_failures():
+                with contextlib.suppress(_PreparingError), connections, _transient_failures():
                     self.check_open()
                     return attempt()
                 if time.monotonic() - began_s > PREPARATION_S:
@@ -128,11 +137,15 @@ class Session:
         headers: Mapping[str, str] | None = None,
         form: Any = None,
         accepted: tuple[int, ...] = (200,),
+        at: str | None = None,
     ) -> Iterator[requests.Response]:
-        """Yield the answer to one attempt, with its body unread. Call it through `retrying`."""
+        """Yield the answer to one attempt, with its body unread. Call it through `retrying`.
+
+        `at` is the address to which the service redirected an earlier request for the same path.
+        """
         logins, url = self._logins, service.url(path)
         token = service in (Service.NISAR_DEM, Service.CDDIS)
-        answer = self._follow(url, headers, form, token=token)
+        answer = self._follow(at or url, headers, form, token=token)
         if service.needs_login and self._may_gain_by_login(answer, url):
             answer.close()
             self._renew(logins, url)

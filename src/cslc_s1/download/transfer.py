@@ -46,20 +46,15 @@ def fetch(
     path = transfer.path
     if is_fetched(path, transfer.check):
         return path
-    try:
-        with _locked_draft(path) as (draft, file):
-            if not is_fetched(path, transfer.check):  # another process may have held the lock
-                session.retrying(
-                    transfer.service.title,
-                    path.name,
-                    lambda: _attempt(session, transfer, draft, file, received),
-                )
-                record_download(path, draft)
-                draft.replace(path)
-    except OSError as error:
-        raise OutputError(
-            f"{path} cannot be written ({error.strerror}). Free some space, or check its access."
-        ) from error
+    with locked_draft(path) as (draft, file):
+        if not is_fetched(path, transfer.check):  # another process may have held the lock
+            session.retrying(
+                transfer.service.title,
+                path.name,
+                lambda: _attempt(session, transfer, draft, file, received),
+            )
+            record_download(path, draft)
+            draft.replace(path)
     return path
 
 
@@ -107,9 +102,9 @@ def _receive(
     with session.open(
         transfer.service, transfer.source, headers=headers, accepted=accepted
     ) as answer:
-        version = _version(answer)
+        version = version_of(answer)
         if answer.status_code == 200:
-            _check_name(answer, transfer.served_name)
+            check_name(answer, transfer.served_name)
             file.truncate(file.seek(0))
             version_path.unlink(missing_ok=True)
             if version:
@@ -134,7 +129,7 @@ def _receive(
                 raise TransientError(f"it sent more than {transfer.most_bytes:,} bytes")
 
 
-def _version(answer: requests.Response) -> bytes:
+def version_of(answer: requests.Response) -> bytes:
     """Return what tells one version of a file from another, or nothing if it cannot be resumed."""
     if answer.headers.get("Content-Encoding", "identity") != "identity":
         return b""
@@ -145,7 +140,7 @@ def _version_path(draft: Path) -> Path:
     return draft.with_name(f"{draft.name}-version")
 
 
-def _check_name(answer: requests.Response, expected: str | None) -> None:
+def check_name(answer: requests.Response, expected: str | None) -> None:
     """Refuse another file than was asked for, as the extractor has been seen to send."""
     header = Message()
     header["Content-Disposition"] = answer.headers.get("Content-Disposition", "")
@@ -154,27 +149,34 @@ def _check_name(answer: requests.Response, expected: str | None) -> None:
 
 
 @contextlib.contextmanager
-def _locked_draft(path: Path) -> Iterator[tuple[Path, BinaryIO]]:
+def locked_draft(path: Path, *, resumes: bool = True) -> Iterator[tuple[Path, BinaryIO]]:
     """Yield a file's draft, open for appending, once no other thread or process has it.
 
     A draft is left behind only if it holds bytes from which to resume.
     """
     draft = path.with_name(f".{path.name}.download")
-    while True:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("ab") as file:
-            with contextlib.suppress(OSError):  # a file system that has no locks
-                fcntl.flock(file, fcntl.LOCK_EX)
-            if not _is_at(file, draft):
-                continue
-            try:
-                yield draft, file
-            finally:
-                if not (_is_at(file, draft) and draft.stat().st_size):
-                    _version_path(draft).unlink(missing_ok=True)
-                    if _is_at(file, draft):
-                        draft.unlink()
-            return
+    try:
+        while True:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with draft.open("ab") as file:
+                with contextlib.suppress(OSError):  # a file system that has no locks
+                    fcntl.flock(file, fcntl.LOCK_EX)
+                if not _is_at(file, draft):
+                    continue
+                try:
+                    if not resumes:
+                        _version_path(draft).unlink(missing_ok=True)
+                    yield draft, file
+                finally:
+                    if not (resumes and _is_at(file, draft) and draft.stat().st_size):
+                        _version_path(draft).unlink(missing_ok=True)
+                        if _is_at(file, draft):
+                            draft.unlink()
+                return
+    except OSError as error:
+        raise OutputError(
+            f"{path} cannot be written ({error.strerror}). Free some space, or check its access."
+        ) from error
 
 
 def _is_at(file: BinaryIO, path: Path) -> bool:

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from cslc_s1.errors import OutputError
+from cslc_s1.io.marked_copy import Span, blocks_of, runs_of
 from cslc_s1.io.objects import RemoteFile, download
 from cslc_s1.io.urls import Url
 
 # Whole blocks are fetched, so that a reader's buffer never holds a hole that is filled later.
 _BLOCK_BYTES = 1 << 16
-_BLOCKS_A_REQUEST = 512
+_BYTES_A_REQUEST = 1 << 25
 
 _log = logging.getLogger(__name__)
 
@@ -34,27 +35,20 @@ class PartialCopy(RemoteFile):
             download(url, path)
             self.size, self._is_whole = path.stat().st_size, True
 
-    def fetch(self, spans: Iterable[tuple[int, int]]) -> None:
+    def fetch(self, spans: Iterable[Span]) -> None:
         """Fill the copy between each pair of offsets, with one request for neighbours."""
-        wanted = {
-            block
-            for start, stop in (() if self._is_whole else spans)
-            for block in range(start // _BLOCK_BYTES, -(-min(stop, self.size) // _BLOCK_BYTES))
-        }
-        runs: list[list[int]] = []
-        for block in sorted(wanted - self._held):
-            if not (runs and runs[-1][-1] == block - 1 and len(runs[-1]) < _BLOCKS_A_REQUEST):
-                runs.append([])
-            runs[-1].append(block)
-        for run in runs:
-            content = self.piece(run[0] * _BLOCK_BYTES, (run[-1] + 1) * _BLOCK_BYTES)
+        if self._is_whole:
+            return
+        wanted = blocks_of(((start, min(stop, self.size)) for start, stop in spans), _BLOCK_BYTES)
+        for run in runs_of(wanted - self._held, _BLOCK_BYTES, _BYTES_A_REQUEST):
+            content = self.piece(*run)
             try:
                 with self.path.open("r+b") as file:
-                    file.seek(run[0] * _BLOCK_BYTES)
+                    file.seek(run[0])
                     file.write(content)
             except OSError as error:
                 raise self._no_room(error) from error
-            self._held.update(run)
+            self._held |= blocks_of([run], _BLOCK_BYTES)
             _log.debug("Fetched %s: %d bytes.", self.url, len(content))
 
     def readinto(self, buffer: Any) -> int:

@@ -18,10 +18,11 @@ from cslc_s1.sentinel1.archive import SafeArchive
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.member_stream import open_member
 from cslc_s1.sentinel1.stripmap import Stripmap
+from cslc_s1.sentinel1.strips import BYTES_A_PIXEL as BYTES_A_PIXEL
+from cslc_s1.sentinel1.strips import holes_under
 
 Image = Burst | Stripmap  # a stripmap reads as one long burst
 Pixels = NDArray[np.int16]  # [line, sample, real or imaginary]
-BYTES_A_PIXEL = 4
 _LINES_A_READ = 256  # of GDAL's
 _LINES_A_BAND = 32
 _REMEDY = "Download the SAFE again."
@@ -56,6 +57,7 @@ class SwathTiff:
         first_line = _first_line(self._archive, burst) + window.top
         with raster_errors(self.label, _REMEDY):
             _check_size(self._dataset, burst, self._archive, self._member)
+            self._require_fetched(window)
             lines = range(first_line, first_line + len(pixels))
             offsets = _line_offsets(self._dataset, lines) if self._plain else None
             if not offsets:
@@ -71,6 +73,15 @@ class SwathTiff:
             return
         for line, start in zip(pixels, starts, strict=True):
             self.stream.read_into(line.data.cast("B"), start)
+
+    def _require_fetched(self, window: Window) -> None:
+        """Refuse pixels of an extractor's TIFF that were left out when it was downloaded."""
+        if self._archive.extract and holes_under(self._archive.file(self._member), [window]):
+            raise InputError(
+                f"{self.label} was downloaded for a crop, and lacks pixels in lines {window.top} "
+                f"to {window.bottom - 1}. Run its stack with --download and this area to fetch "
+                "them, or download the whole burst."
+            )
 
     def _read_bands(self, starts: list[int], step_bytes: int, pixels: Pixels) -> None:
         """Read evenly spaced lines with the gaps between them, for each read waits for the GIL."""

@@ -3,8 +3,6 @@
 import contextlib
 import posixpath
 import re
-import struct
-import warnings
 import zipfile
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -23,10 +21,10 @@ from cslc_s1.sentinel1.extracted import BURST_NAME
 from cslc_s1.sentinel1.measurement import Pixels, measurement_member
 from cslc_s1.sentinel1.pixels import PixelReader
 from cslc_s1.sentinel1.stripmap import Stripmap
+from cslc_s1.sentinel1.strips import Strips
 
 _ANNOTATION = re.compile(r"annotation/[^/]*-iw(\d)-[^/]*\.xml")
 _LONGEST_LOCAL_HEADER = 30 + 2 * 0xFFFF
-_BIG_TIFF = 43
 
 
 class RemoteSafe:
@@ -70,8 +68,8 @@ class RemoteSafe:
         """Fetch the lines of a window; from a zip, which only inflates forward, their TIFF."""
         member, first = measurement_member(self.archive, burst), self.archive.first_line(burst)
         lines = range(first + window.top, first + window.bottom)
-        if not self._zip and (spans := _spans_of_lines(self._copy_of(member), lines)):
-            self._copy_of(member).fetch(spans)
+        if not self._zip and lines and (strips := Strips.read(self._copy_of(member))):
+            self._copy_of(member).fetch(strips.spans_of_lines(lines))
         else:
             self.fetch(member)
 
@@ -132,33 +130,3 @@ def _folder_members(url: Url, path: Path) -> list[str]:
                 RemoteFile(url / name).close()
                 names.append(name)
     return names
-
-
-def _spans_of_lines(tiff: PartialCopy, lines: range) -> list[tuple[int, int]]:
-    """Return where a TIFF keeps some lines, having fetched its tags; nothing if it cannot tell."""
-    from PIL import TiffImagePlugin as Tiff
-
-    try:
-        with warnings.catch_warnings(action="error"):  # Pillow only warns of tags that are cut
-            tiff.seek(0)
-            header = tiff.read(16)
-            tags = Tiff.ImageFileDirectory_v2(header if header[2] == _BIG_TIFF else header[:8])
-            tiff.seek(tags.next)
-            tags.load(tiff)  # type: ignore[arg-type]
-        starts, sizes = tags[Tiff.STRIPOFFSETS], tags[Tiff.STRIPBYTECOUNTS]
-        height = tags[Tiff.IMAGELENGTH]
-        strip_lines = min(tags.get(Tiff.ROWSPERSTRIP, height), height)
-        if tags.next or len(starts) != -(-height // strip_lines):  # more images, or more planes
-            return []
-        strips = range(lines[0] // strip_lines, lines[-1] // strip_lines + 1)
-        return [(starts[strip], starts[strip] + sizes[strip]) for strip in strips]
-    except (
-        LookupError,
-        SyntaxError,
-        TypeError,
-        ValueError,
-        ArithmeticError,
-        struct.error,
-        Warning,
-    ):
-        return []

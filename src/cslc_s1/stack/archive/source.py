@@ -7,10 +7,12 @@ from collections.abc import Collection, Iterable, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 
 from cslc_s1.burst_db.ids import TRACKS
 from cslc_s1.burst_db.passes import next_burst
+from cslc_s1.config.settings import Settings
 from cslc_s1.download.bursts import (
     MislabelledError,
     discard_burst,
@@ -28,6 +30,7 @@ from cslc_s1.io.files import free_bytes
 from cslc_s1.io.fingerprint import stamp
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.stack.archive.tracks import NOTHING_FOUND, SeveralTracksError, summarise_tracks
+from cslc_s1.stack.archive.windows import BurstWindows
 from cslc_s1.stack.definition import Definition
 from cslc_s1.stack.jobs import Acquired, StackJob
 from cslc_s1.stack.products import JobKey
@@ -63,6 +66,7 @@ class ArchiveSource(SafeSource):
         for offers in self._offers.values():
             offers[:] = [true_offer(self._folder, offer) or offer for offer in offers]
             offers.sort(key=lambda offer: not tiff_path(self._folder, offer[0]).exists())
+        self._offered = {key.burst_id for key in self._offers}
         self._discards = bool(definition.download and definition.download.discard_slcs)
         if self._discards:
             self.lanes_ahead, self.passes_at_once = AHEAD, _PASSES_ON_DISK
@@ -96,10 +100,17 @@ class ArchiveSource(SafeSource):
             raise SeveralTracksError(summarise_tracks(selected, self._definition, self))
 
     def missing_bytes(self, wanted: Iterable[Acquired]) -> int:
-        """Return the size of the files that must be fetched for some bursts."""
+        """Return the size of the files that must be fetched for some bursts, and their overlaps."""
         sizes: dict[Path, int] = {}
-        for key in {burst.key for burst in wanted}:
-            sizes |= missing_files(self._folder, self._offers[key][0])
+        keys = {burst.key for burst in wanted}
+        for key in keys:
+            settings = self._definition.settings_of(key.burst_id)
+            beside = {JobKey(next_burst(key.burst_id, step), key.day) for step in (-1, 1)}
+            needs_beside = settings.processing.correction_luts.esd and not beside & keys
+            windows = self._windows(settings)
+            for each in {key} | (beside & self._offers.keys() if needs_beside else set()):
+                offer = self._offers[each][0]
+                sizes |= missing_files(self._folder, offer, windows.exact, windows.likely)
         return sum(sizes.values())
 
     def approve(self, wanted: Iterable[Acquired]) -> None:
@@ -142,14 +153,21 @@ class ArchiveSource(SafeSource):
         sizes = map(size_in_words, (received_bytes, max(received_bytes, self._approved_bytes)))
         return "Fetched {} of {}".format(*sizes)
 
+    def _windows(self, settings: Settings) -> BurstWindows:
+        return BurstWindows(
+            folder=self._definition.folder, settings=settings, offered=self._offered
+        )
+
     def _fetch(
         self, offers: list[Offer], jobs: Sequence[StackJob]
     ) -> Sequence[StackJob] | CslcError:
         errors: list[DownloadError] = []
+        windows_of = partial(self._windows(jobs[0].settings).exact, job=jobs[0])
         for place, offer in enumerate(offers):
             try:
-                was_missing = missing_files(self._folder, offer)
-                offer = fetch_burst(self._session, self._folder, offer, self._received.__setitem__)
+                offer = fetch_burst(
+                    self._session, self._folder, offer, windows_of, self._received.__setitem__
+                )
             except DownloadError as error:
                 errors.append(error)
                 if isinstance(error, MislabelledError) and place == len(offers) - 1:
@@ -158,7 +176,7 @@ class ArchiveSource(SafeSource):
             offers[place], path = offer, tiff_path(self._folder, offer[0])
             if errors:
                 _log.warning("%s is used, since another failed: %s", path.name, errors[0])
-            elif was_missing:
+            elif stamp(path) != jobs[0].burst.safes.get(path) and path in self._received:
                 _log.info("Fetched %s.", path.name)
             return [job.with_safes({path: stamp(path)}) for job in jobs]
         return errors[0]
