@@ -268,3 +268,14 @@ def test_a_killed_download_goes_on_from_its_parts(user, services, scenes, burst)
     assert (user.again(command=["stack"]), user.products()) == (3, {})
     assert (user.again(), len(user.products())) == (0, 1)
     assert 0 < services.sent_bytes(TIFFS) < before
+
+
+def test_overlaps_that_were_not_fetched_are_not_sampled(user, scenes, capsys):  # noqa: F811
+    first, second = (listed.footprint for listed in list_bursts(scenes[0].safe))
+    box = buffered((first & second).centroid, 300).bounds
+    assert user.again(*site(scenes, 300), "--bbox", *box, *own(scenes)) == 0
+    made = user.products()
+    assert (len(made), user.again("--esd", command=["stack"]) != 0) == (2, True)
+    assert "was downloaded for a crop" in " ".join(capsys.readouterr().err.split())
+    assert (list(user.folder.glob("esd/*.npz")), user.remade(made)) == ([], [])
+    assert (user.again(), len(list(user.folder.glob("esd/*.npz")))) == (0, 1)
