@@ -50,6 +50,7 @@ dependencies:
   - opera-utils
   - netcdf4
   - h5netcdf
+  - zarr
   - jsonschema
   - postgresql
   - psycopg

@@ -1,4 +1,4 @@
-"""The demo: simulate two dates, make their products, validate one, and form their fringes."""
+"""The demo: simulate two dates, make their products, validate one, and map their displacement."""
 
 import logging
 from collections.abc import Callable
@@ -7,7 +7,6 @@ from pathlib import Path
 
 from cslc_s1.config.loader import load_runconfig
 from cslc_s1.errors import ConfigError, OutputError
-from cslc_s1.insar.pair_folder import PICTURE_NAME
 from cslc_s1.insar.request import InterferogramRequest
 from cslc_s1.insar.run import make_interferograms
 from cslc_s1.processing.run import run_config
@@ -22,12 +21,12 @@ _MARK = ".cslc_s1_demo"
 
 @dataclass(frozen=True, kw_only=True)
 class Demo:
-    """The scene, product and validation of a demo, and the picture of its interferogram."""
+    """The scene, product and validation of a demo, and the folder of its interferogram."""
 
     scene: Scene
     product: Path
     validation: Validation
-    fringes: Path
+    pair: Path
 
 
 def run_demo(folder: Path, progress: Callable[[str, int, int], None] | None = None) -> Demo:
@@ -50,7 +49,8 @@ def run_demo(folder: Path, progress: Callable[[str, int, int], None] | None = No
     _log.info("Measuring its %d targets.", len(scene.targets))
     report_folder = scene.folder / "validation"
     validation = validate([product], report_folder, reflectors=scene.reflectors, dem=scene.dem)
-    products = [product, *run_config(later, progress).products]
+    static = later.changed({"primary_executable.product_type": "CSLC_S1_STATIC"})
+    products = [product, *(run_config(each, progress).products[0] for each in (later, static))]
     out = scene.folder / "interferograms"
     (pair,) = make_interferograms(products, out, InterferogramRequest(), progress).folders
-    return Demo(scene=scene, product=product, validation=validation, fringes=pair / PICTURE_NAME)
+    return Demo(scene=scene, product=product, validation=validation, pair=pair)

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import math
+import time
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -17,6 +18,7 @@ from cslc_s1.export.tracks import RECORD_NAME, choose_track
 from cslc_s1.geometry.ellipsoid import length, to_earth_fixed
 from cslc_s1.geometry.projection import to_lon_lat
 from cslc_s1.insar import track_geometry, track_network
+from cslc_s1.insar.closure import closures_rad
 from cslc_s1.insar.displacement import ReferencePlace
 from cslc_s1.insar.pair_folder import PairFolder
 from cslc_s1.insar.rasters import COHERENCE, HEIGHT, LINE_OF_SIGHT, MASK, UNWRAPPED, read_raster
@@ -30,6 +32,8 @@ from cslc_s1.wording import listed
 CONFIG_NAME = "mintpy.cfg"
 
 _STACK, _GEOMETRY = "inputs/ifgramStack.h5", "inputs/geometryGeo.h5"
+_CLOSURE = "numTriNonzeroIntAmbiguity.h5"
+_DATA_FILES = _STACK, _GEOMETRY, _CLOSURE
 _LEAST_DATES = 3
 _AGAIN = "Run `cslc_s1 interferogram` again"
 _CONFIG = """\
@@ -55,16 +59,15 @@ def export_mintpy(interferograms: Path, out: Path, track: int | None = None) -> 
     assert network.reference  # or no pair would have a displacement
     row, column = _reference_cell(network.reference, pairs)
     results = ResultFolder(out / RECORD_NAME)
-    results.require_ours([_STACK, _GEOMETRY, CONFIG_NAME])
+    results.require_ours([*_DATA_FILES, CONFIG_NAME])
     wanted = Record(settings=SOFTWARE, inputs=network_inputs(pairs, geometry))
     if not results.is_current("input for MintPy", wanted):
-        # MintPy writes into both files, and runs again each step whose input is newer.
-        with results.writing(
-            "input for MintPy", wanted, [_STACK, _GEOMETRY], may_change=True
-        ) as to:
-            attributes = _attributes(pairs[0])
+        # MintPy writes into these files, and runs again each step whose input is newer.
+        with results.writing("input for MintPy", wanted, _DATA_FILES, may_change=True) as to:
+            attributes = _attributes(pairs[0]) | {"REF_Y": str(row), "REF_X": str(column)}
             _write_stack(to[_STACK], pairs, attributes)
             _write_geometry(to[_GEOMETRY], geometry, pairs[0], attributes)
+            _write_closure(to[_CLOSURE], pairs, attributes)
             results.description = {"pairs": [pair.name for pair in pairs]}
     wanted = Record(settings={"the reference's row and column": [row, column]})
     if not results.is_current(CONFIG_NAME, wanted):
@@ -140,7 +143,7 @@ def _reference_cell(reference: ReferencePlace, pairs: Sequence[PairFolder]) -> t
 def _attributes(pair: PairFolder) -> dict[str, str]:
     """Return what MintPy reads of a track, under its names."""
     about, grid = pair.description, pair.grid
-    time, heading_deg = datetime.fromisoformat(about["times"][0]), about["heading_deg"]
+    start, heading_deg = datetime.fromisoformat(about["times"][0]), about["heading_deg"]
     earth_m, sensor_m = _radii_m(pair)
     attributes = {
         "PROCESSOR": "isce",  # whose signs are ours
@@ -151,7 +154,7 @@ def _attributes(pair: PairFolder) -> dict[str, str]:
         "HEADING": heading_deg,
         "ORBIT_DIRECTION": "ASCENDING" if abs(heading_deg) < 90 else "DESCENDING",
         "ANTENNA_SIDE": -1,
-        "CENTER_LINE_UTC": 3600 * time.hour + 60 * time.minute + time.second,
+        "CENTER_LINE_UTC": 3600 * start.hour + 60 * start.minute + start.second,
         "EARTH_RADIUS": earth_m,
         "HEIGHT": sensor_m - earth_m,
         "STARTING_RANGE": about["slant_range_m"],
@@ -201,6 +204,8 @@ def _write_stack(path: Path, pairs: Sequence[PairFolder], attributes: dict[str, 
                 ("connectComponent", "i2"),
             )
         )
+        for dataset in (phase, coherence, component):
+            dataset.attrs["MODIFICATION_TIME"] = str(time.time())  # by which MintPy sees new input
         for place, (pair, sign) in enumerate(zip(pairs, signs, strict=True)):
             phase_rad = read_raster(pair.folder / UNWRAPPED)
             phase[place], component[place] = sign * np.nan_to_num(phase_rad), np.isfinite(phase_rad)
@@ -224,6 +229,18 @@ def _write_geometry(
         file["azimuthAngle"] = np.degrees(np.arctan2(-east, north))  # anticlockwise from north
         file["waterMask"] = mask & track_geometry.WATER == 0  # true on land
         file["shadowMask"] = mask % track_geometry.WATER != 0
+
+
+def _write_closure(path: Path, pairs: Sequence[PairFolder], attributes: dict[str, str]) -> None:
+    """Write the number of triplets that are a cycle off in each cell.
+
+    MintPy 1.6 makes this file itself if it is absent, but then fails to plot it if all are zero.
+    """
+    counts = np.zeros(pairs[0].grid.shape, np.float32)
+    for _, closure_rad in closures_rad(pairs, pairs[0].grid.shape):
+        counts += abs(closure_rad) > math.pi
+    with _creating(path, attributes | {"FILE_TYPE": "mask", "UNIT": "1"}) as file:
+        file["mask"] = counts
 
 
 @contextlib.contextmanager

@@ -7,7 +7,7 @@ they miss by a whole cycle, one of the three was unwrapped wrongly.
 import functools
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -37,33 +37,37 @@ class Triplet:
 
 
 def measure_triplets(pairs: Sequence[PairFolder]) -> list[Triplet]:
-    """Return the closure of each triplet among a track's unwrapped pairs."""
+    """Return the figures of each triplet among a track's unwrapped pairs."""
+    factor = math.ceil(max(pairs[0].grid.shape) / _LONGEST_SIDE)
+    rows, columns = (-(-size // factor) for size in pairs[0].grid.shape)
+    triplets = []
+    for names, closure_rad in closures_rad(pairs, (rows, columns)):
+        if (known := np.isfinite(closure_rad)).any():
+            # The noise of single cells averages out, and a region that is a cycle off does not.
+            smooth_rad = ndimage.uniform_filter(np.nan_to_num(closure_rad), 3)[known]
+            median_rad = float(np.median(abs(closure_rad[known])))
+            open_share = float(np.mean(abs(smooth_rad) > math.pi))
+            triplets.append(Triplet(pairs=names, median_rad=median_rad, open_share=open_share))
+    return triplets
 
-    @functools.lru_cache(maxsize=32)
+
+def closures_rad(
+    pairs: Sequence[PairFolder], shape: tuple[int, int]
+) -> Iterator[tuple[tuple[str, ...], FloatArray]]:
+    """Yield the names of each triplet's pairs and its closure, reduced to a shape."""
+
+    @functools.lru_cache(maxsize=12)
     def forwards_rad(pair: PairFolder) -> FloatArray:
-        factor = math.ceil(max(pair.grid.shape) / _LONGEST_SIDE)
-        rows, columns = (-(-size // factor) for size in pair.grid.shape)
-        phase_rad = read_raster(pair.folder / UNWRAPPED, shape=(rows, columns))
+        phase_rad = read_raster(pair.folder / UNWRAPPED, shape=shape)
         return phase_rad if pair.days[0] < pair.days[1] else -phase_rad
 
-    by_days, triplets = {tuple(sorted(pair.days)): pair for pair in pairs}, []
+    by_days = {tuple(sorted(pair.days)): pair for pair in pairs}
     for first in sorted({days[0] for days in by_days}):
         for second, third in combinations(sorted(b for a, b in by_days if a == first), 2):
-            if (second, third) not in by_days:
-                continue
-            three = by_days[first, second], by_days[second, third], by_days[first, third]
-            closure_rad = forwards_rad(three[0]) + forwards_rad(three[1]) - forwards_rad(three[2])
-            if (known := np.isfinite(closure_rad)).any():
-                # The noise of single cells averages out, and a region that is a cycle off does not.
-                smooth_rad = ndimage.uniform_filter(np.nan_to_num(closure_rad), 3)[known]
-                triplets.append(
-                    Triplet(
-                        pairs=tuple(pair.name for pair in three),
-                        median_rad=float(np.median(abs(closure_rad[known]))),
-                        open_share=float(np.mean(abs(smooth_rad) > math.pi)),
-                    )
-                )
-    return triplets
+            if (second, third) in by_days:
+                three = by_days[first, second], by_days[second, third], by_days[first, third]
+                earlier_rad, later_rad, whole_rad = map(forwards_rad, three)
+                yield tuple(pair.name for pair in three), earlier_rad + later_rad - whole_rad
 
 
 def failing_pairs(triplets: Sequence[Triplet]) -> list[list[str]]:

@@ -33,7 +33,8 @@ from cslc_s1.records import Record
 
 _REACH = 2  # cells on each side of the reference, over which its phase is averaged
 _TRIAL_PAIRS = 3  # that are unwrapped to see where the ground is stable
-_STABLE_SHARE = 0.25  # of the cells: those whose motion is nearest to the median
+_STABLE_SHARE = 0.25  # of the cells: those whose motion is nearest to the commonest
+_BIN_RAD = 0.1
 _CLEARANCE = 9  # cells along the side of the square that should all be fit to be the reference
 _LEAST_TIED_SHARE = 0.5  # of the unwrapped cells; less is warned of
 
@@ -185,7 +186,7 @@ class TrackUnwrapper:
                 merit += largest
                 is_tied |= largest
                 phase_rad = trial.phase_rad[largest]
-                motion_rad[largest] += abs(phase_rad - np.median(phase_rad))
+                motion_rad[largest] += abs(phase_rad - _commonest_rad(phase_rad))
         if not is_tied.any():
             return None
         is_fit = is_tied & (merit == merit[is_tied].max())
@@ -195,6 +196,13 @@ class TrackUnwrapper:
         is_fit &= motion_rad <= np.quantile(motion_rad[is_fit], _STABLE_SHARE)
         best = np.argmax(np.where(is_fit, ndimage.uniform_filter(coherence, 2 * _REACH + 1), -1))
         return ReferencePlace.at_cell(self._grid, *divmod(int(best), self._grid.shape[1]))
+
+
+def _commonest_rad(phase_rad: Array) -> float:
+    """Return the commonest phase: still ground shares one, and moving ground does not."""
+    least_rad = float(phase_rad.min())
+    counts = np.bincount(((phase_rad - least_rad) / _BIN_RAD).astype(int))
+    return least_rad + _BIN_RAD * (float(counts.argmax()) + 0.5)
 
 
 def _referenced(unwrapped: Unwrapped, reference: Window) -> tuple[Array, Array]:

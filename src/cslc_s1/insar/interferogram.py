@@ -23,7 +23,7 @@ from cslc_s1.insar.rasters import ALONG_TRACK, AMPLITUDE, COHERENCE, PHASE, crea
 from cslc_s1.insar.results import SOFTWARE
 from cslc_s1.insar.seams import LARGE_STEP_RAD, PhaseStep, block_side, metres_a_radian
 from cslc_s1.insar.timing_offsets import why_untied
-from cslc_s1.insar.unwrapping import has_signal
+from cslc_s1.insar.unwrapping import has_signal, noise_coherence
 from cslc_s1.insar.viewing import heading_deg
 from cslc_s1.io.fingerprint import digest, fingerprint
 from cslc_s1.processing.plan import bare
@@ -199,7 +199,7 @@ def _description(mosaics: Mosaics, pair: DatePair) -> dict[str, Any]:
     """Return what is known of a pair before its pixels are read."""
     burst = pair.middle_burst
     first, second = mosaics.view(burst.first), mosaics.view(burst.second)
-    sight = first.centre
+    sight = first.at_middle_of(mosaics.grid)
     ground_m = to_earth_fixed(sight.lon_deg, sight.lat_deg, 0.0)
     return plain(
         {
@@ -234,9 +234,9 @@ def _along_track_description(mosaics: Mosaics, pair: DatePair) -> dict[str, Any]
     """Return how far the motion reaches before it wraps, and what it lacks and holds besides."""
     if not (overlaps := _overlaps(pair)):
         return None
-    views = [
-        (mosaics.view(earlier.first), mosaics.view(later.first)) for earlier, later in overlaps
-    ]
+    views = [(mosaics.view(ours.first), mosaics.view(theirs.first)) for ours, theirs in overlaps]
+    sights = [view.at_middle_of(view.info.grid) for view, _ in views]
+    scales_m = [float(metres_a_radian(*two, s)) for two, s in zip(views, sights, strict=True)]
     burst, offsets_s = overlaps[0][0], []
     for product in (burst.first, burst.second):
         with open_hdf5(product.path) as file:
@@ -247,8 +247,8 @@ def _along_track_description(mosaics: Mosaics, pair: DatePair) -> dict[str, Any]
     if settings.get(FM_RATE_PHASE):
         removed.append("fm_rate_mismatch")
     return {
-        "wraps_at_m": math.pi * min(float(metres_a_radian(a, b, a.centre)) for a, b in views),
-        "removed_by_esd_m": (offsets_s[1] - offsets_s[0]) * views[0][0].centre.beam_speed_m_s,
+        "wraps_at_m": math.pi * min(scales_m),
+        "removed_by_esd_m": (offsets_s[1] - offsets_s[0]) * sights[0].beam_speed_m_s,
         "still_holds": [name for name in _ALONG_TRACK_PHASES if name not in removed],
         "block_m": block_side(mosaics.grid.x_spacing_m) * mosaics.grid.x_spacing_m,
     }
@@ -296,7 +296,7 @@ def _looks_warnings(looks: float) -> Iterator[str]:
     if looks < _FEW_LOOKS:
         yield (
             f"A cell holds only {looks:.3g} pixels, so noise alone gives a coherence of about "
-            f"{min(np.sqrt(np.pi / 4 / looks), 1):.1f}. A coarser --posting lowers that."
+            f"{noise_coherence(looks):.1f}. A coarser --posting lowers that."
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from cslc_s1.insar.closure import MOST_OPEN_SHARE
 from cslc_s1.insar.pair_folder import PICTURE_NAME, PairFolder
+from cslc_s1.insar.unwrapping import noise_coherence
 from cslc_s1.reporting.pages import render_page
 from cslc_s1.reporting.plots import COLOURS, drawing, figure_uri, set_date_axis
 
@@ -27,7 +28,7 @@ def network_page(
             _baseline_figure(pairs, failing, left_out)
         ),
         "Mean coherence of each pair, over its span. Noise alone gives about "
-        f"{min(np.sqrt(np.pi / 4 / pairs[0].looks), 1):.2f}.": _coherence_figure(pairs, left_out),
+        f"{noise_coherence(pairs[0].looks):.2f}.": _coherence_figure(pairs, left_out),
     }
     warnings: dict[str, list[str]] = {}
     for pair in pairs:

@@ -190,11 +190,12 @@ def find_mixes(pair: DatePair) -> Iterator[str]:
     firsts: dict[str, Traits] = {}
     unlike, offsets = defaultdict(list), defaultdict(set)
     for burst_id, burst in pair.bursts.items():
-        records = read_record(burst.first.path), read_record(burst.second.path)
-        together = read_traits_together([burst.first.path, burst.second.path])
+        paths = burst.first.path, burst.second.path
+        together = read_traits_together(paths)
         first, second = ({n: each[n] for n in each if n not in _HARMLESS} for each in together)
-        for day, record in zip(pair.days, records, strict=True):
-            offsets[day].add(record.inputs.get(OFFSET) if first.get(ESD) else None)
+        if first.get(ESD):
+            for day, path in zip(pair.days, paths, strict=True):
+                offsets[day].add(read_record(path).inputs.get(OFFSET))
         for difference in differences(first, second):
             about = (
                 "the DEM changes" if difference.setting in (DEM_FILE, DEM_HEIGHTS) else difference

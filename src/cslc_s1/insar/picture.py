@@ -35,30 +35,49 @@ def update_picture(pair: PairFolder) -> None:
             _draw(pair, drafts[PICTURE_NAME])
 
 
+def _layout(shape: tuple[int, int], count: int) -> tuple[FloatArray, FloatArray]:
+    """Return the figure's width and height, and the boxes of each panel's map and scale, in inches.
+
+    A box is its left, bottom, width and height. Wide maps lie one above the other.
+    """
+    rows, columns = shape
+    if columns > 1.7 * rows:
+        width, height = 7.0, 7.0 * rows / columns
+        room = max(height, 1.7)
+        middles = [0.7 + room / 2 + (room + 0.4) * k for k in reversed(range(count))]
+        boxes = [
+            [(0.9, y - height / 2, width, height), (8.05, y - 0.8, 0.13, 1.6)] for y in middles
+        ]
+        return np.array([9.0, 1.1 + (room + 0.4) * count]), np.array(boxes)
+    height = min(3.4 * rows / columns, 5.2)
+    width = height * columns / rows
+    room = max(width + 0.25, 7.0 / count, 2.7)
+    middles = [0.75 + room * (k + 0.5) for k in range(count)]
+    boxes = [[(x - width / 2, 1.3, width, height), (x - 1.15, 0.85, 2.3, 0.13)] for x in middles]
+    return np.array([0.9 + room * count, height + 2.1]), np.array(boxes)
+
+
 def _draw(pair: PairFolder, path: Path) -> None:
     grid, panels = _panels(pair)
-    box, (rows, columns), count = grid.box, grid.shape, len(panels)
-    is_stacked = columns > 1.7 * rows
-    if is_stacked:
-        size_in = 9.0, count * max(7.0 * rows / columns + 0.45, 1.9) + 0.9
-    else:
-        height_in = min(3.4 * rows / columns, 5.2)
-        width_in = max(height_in * columns / rows + 0.25, 2.7)
-        size_in = max(count * width_in + 0.9, 8.0), height_in + 2.1
+    size_in, boxes_in = _layout(grid.shape, len(panels))
+    extent = grid.box.west_m, grid.box.east_m, grid.box.south_m, grid.box.north_m
     with drawing(*size_in) as figure:
-        figure.set_layout_engine("compressed", h_pad=0.07)
-        every_axes = figure.subplots(*((count, 1) if is_stacked else (1, count)))
-        for axes, (title, label, image, style) in zip(every_axes, panels, strict=True):
-            extent = box.west_m, box.east_m, box.south_m, box.north_m
+        figure.set_layout_engine("none")
+        every_axes = []
+        for boxes, (title, label, image, style) in zip(boxes_in, panels, strict=True):
+            axes, scale = (figure.add_axes(tuple(box / np.tile(size_in, 2))) for box in boxes)
             drawn = axes.imshow(image, extent=extent, interpolation_stage="rgba", **style)
-            side = "right" if is_stacked else "bottom"
-            bar = figure.colorbar(drawn, ax=axes, location=side, shrink=0.85, pad=0.02, aspect=18)
-            bar.set_label(label, fontsize=9)
-            bar.ax.tick_params(labelsize=8)
-            axes.set_title(title, fontsize=10)
+            is_stacked = boxes[1, 3] > boxes[1, 2]
+            way = "vertical" if is_stacked else "horizontal"
+            figure.colorbar(drawn, scale, orientation=way).set_label(label, fontsize=9)
+            scale.tick_params(labelsize=8)
+            axes.set_title(title, fontsize=10, y=1.0)
             axes.set_facecolor(_NO_DATA)
             _add_graticule(axes, grid)
-            axes.label_outer()
+            every_axes.append(axes)
+        inner = every_axes[:-1] if is_stacked else every_axes[1:]
+        for axes in inner:
+            axes.tick_params(labelbottom=not is_stacked, labelleft=is_stacked)
         _add_arrows(every_axes[0], grid, pair.description["heading_deg"])
         if reference := pair.description.get(UNWRAPPING, {}).get("reference"):
             place = reference["lon_deg"], reference["lat_deg"]
@@ -67,13 +86,14 @@ def _draw(pair: PairFolder, path: Path) -> None:
             every_axes[0].plot(
                 *from_lon_lat(grid.epsg, *place), scalex=False, scaley=False, **marker
             )
-            figure.legend(loc="outside lower center", fontsize=9)
+            figure.legend(loc="lower center", fontsize=9)
         about = pair.description
         figure.suptitle(
             f"{pair.days[0]} to {pair.days[1]}: Sentinel-1 track {about['track']}, "
             f"{about['polarization']}, baseline {about['perpendicular_baseline_m']:z.0f} m, "
             f"incidence {about['incidence_deg']:.0f}\N{DEGREE SIGN}",
             fontsize=11,
+            y=1 - 0.12 / size_in[1],
         )
         settings = {"metadata": {"Software": None}, "pil_kwargs": {"compress_level": 3}}
         figure.savefig(path, format="png", **settings)  # type: ignore[arg-type]
@@ -127,7 +147,9 @@ def _add_graticule(axes: Any, grid: MapGrid) -> None:
         (axes.xaxis, lon_deg, lon_deg[0], x_m, "EW", grid.shape[1] / max(grid.shape)),
         (axes.yaxis, lat_deg, lat_deg[:, 0], y_m, "NS", grid.shape[0] / max(grid.shape)),
     ):
-        locator = MaxNLocator(4 if share > 0.5 else 2, steps=[1, 2, 5, 10], min_n_ticks=1)
+        locator = MaxNLocator(
+            4 if share > 0.5 else 2, steps=[1, 2, 5, 10], min_n_ticks=2 if share > 0.25 else 1
+        )
         levels = np.array(locator.tick_values(float(degrees.min()), float(degrees.max())), float)
         axes.contour(
             x_m, y_m, degrees, levels, colors=_INK, linewidths=0.3, alpha=0.4, linestyles="-"

@@ -218,8 +218,7 @@ def _plan(
         lon_deg, lat_deg = request.reference
         reference = ReferencePlace(lon_deg=lon_deg, lat_deg=lat_deg, is_given=True)
     if reference and reference.is_given and not reference.cell(grid):
-        if not request.reference:
-            _log.warning("The reference %s is outside track %d now.", reference, track.track)
+        _log.warning("The reference %s cannot serve track %d.", reference, track.track)
         reference = None
     return _TrackPlan(
         track=track,

@@ -4,7 +4,6 @@ import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -12,7 +11,9 @@ import numpy as np
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.errors import InputError
 from cslc_s1.geocoding.static.layover_shadow import LAYOVER, NO_DATA, SHADOW
+from cslc_s1.geometry.ellipsoid import unwrap_longitude
 from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.geometry.projection import from_lon_lat, to_lon_lat
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.insar.multilook import position_in, reach
@@ -75,7 +76,7 @@ def update_geometry(
             if water_mask:
                 water = _water(tile, water_mask)
                 knows_water |= (water != _UNKNOWN).any()
-                mask[(water != 0) & (water != _UNKNOWN)] += WATER
+                mask[water == 1] += WATER
             layers = _line_of_sight(tile, near[0], np.nan_to_num(heights_m)), mask, heights_m
             for raster, values in zip(rasters, layers, strict=False):
                 raster.write(values, place_of(window))
@@ -139,7 +140,7 @@ def _heights_m(file: h5py.File, static: ProductInfo, tile: MapGrid) -> FloatArra
     """Return the height of the static layers' pixel at each cell's centre.
 
     Static layers seldom store heights, but their line of sight was computed from them: the higher
-    the ground, the flatter it is. That gives the heights back to about a metre.
+    the ground, the flatter it is. That gives the heights back to a metre and 0.1 %.
     """
     points = position_in(static.grid, tile, *(np.indices(tile.shape) + 0.5))
     if "z" in static.layers:
@@ -174,20 +175,25 @@ def _sampled(layer: h5py.Dataset, points: FloatArray, outside: float) -> Array:
 
 
 def _water(tile: MapGrid, path: Path) -> Array:
-    """Return a water mask's value at each cell's centre, or `_UNKNOWN`."""
-    from rasterio import Affine
-    from rasterio.vrt import WarpedVRT
-
-    place: dict[str, Any] = {"crs": f"EPSG:{tile.epsg}", "height": tile.shape[0]}
-    place |= {"transform": Affine.from_gdal(*tile.geotransform), "width": tile.shape[1]}
+    """Return 1 for water, 0 for land, or `_UNKNOWN`, at each cell's centre."""
+    lon_deg, lat_deg = to_lon_lat(tile.epsg, tile.x_centres_m(), tile.y_centres_m()[:, None])
     with open_raster(str(path), f"The water mask {path}", _WATER_REMEDY) as dataset:
-        # Many masks declare their 0 to be no data, so that land is clear on a map.
-        nodata = dataset.nodata or _UNKNOWN
-        with WarpedVRT(
-            dataset, **place, src_nodata=nodata, nodata=nodata, dtype="float64"
-        ) as warped:
-            values = warped.read(1)
-    return np.where(np.isnan(values) | (values == nodata), _UNKNOWN, values != 0)
+        x, y = from_lon_lat(dataset.crs.to_wkt(), lon_deg, lat_deg)
+        if dataset.crs.is_geographic:
+            x = unwrap_longitude(x, (dataset.bounds.left + dataset.bounds.right) / 2)
+        to_pixel = np.reshape((~dataset.transform)[:6], (2, 3))
+        columns, rows = np.floor(np.tensordot(to_pixel, [x, y, np.ones_like(x)], 1))
+        inside = (rows >= 0) & (rows < dataset.height) & (columns >= 0) & (columns < dataset.width)
+        water = np.full(tile.shape, _UNKNOWN, np.uint8)
+        if inside.any():
+            rows, columns = rows[inside].astype(int), columns[inside].astype(int)
+            window = Window.covering(rows, columns)
+            values = dataset.read([1], window=place_of(window))[0]
+            values = values[rows - window.top, columns - window.left]
+            # Many masks declare their 0 to be no data, so that land is clear on a map.
+            is_unknown = np.isnan(values) | (values == (dataset.nodata or _UNKNOWN))
+            water[inside] = np.where(is_unknown, _UNKNOWN, values != 0)
+    return water
 
 
 def _lacking(

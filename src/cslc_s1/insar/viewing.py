@@ -6,13 +6,11 @@ from typing import Self
 
 import h5py
 import numpy as np
-import shapely
 from numpy.polynomial.polynomial import polyvander
 
 from cslc_s1.arrays import FloatArray
 from cslc_s1.corrections.fm_rate_mismatch import true_fm_rate_hz_s
 from cslc_s1.geometry.ellipsoid import length
-from cslc_s1.geometry.footprint import on_map
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.geometry.projection import to_lon_lat
@@ -59,13 +57,10 @@ class BurstView:
         """The time of the burst's middle line."""
         return (self.info.stop - self.info.start).total_seconds() / 2
 
-    @property
-    def centre(self) -> LineOfSight:
-        """The geometry of the middle of the burst's footprint, on the ellipsoid."""
-        middle = on_map(shapely.from_wkt(self.info.footprint), self.info.grid).centroid
-        return LineOfSight.of(
-            self.orbit, *to_lon_lat(self.info.grid.epsg, middle.x, middle.y), 0.0, 0.0
-        )
+    def at_middle_of(self, grid: MapGrid) -> LineOfSight:
+        """Return the geometry of the middle of a grid, on the ellipsoid."""
+        x_m, y_m = float(grid.x_centres_m().mean()), float(grid.y_centres_m().mean())
+        return LineOfSight.of(self.orbit, *to_lon_lat(grid.epsg, x_m, y_m), 0.0, 0.0)
 
     def sweep_hz_s(self, sight: LineOfSight) -> FloatArray:
         """Return the rate at which the Doppler centroid grows along the burst (ATBD eq. 24)."""
