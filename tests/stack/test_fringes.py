@@ -47,6 +47,12 @@ def test_only_a_pair_whose_products_change_is_formed_again(site):
     assert list(versions()) == [first]
 
 
+def test_the_page_warns_of_a_large_step_between_swaths(site):
+    add_swath(site, 1.5)
+    assert site.run() == 0
+    assert "steps by +1.50 rad between the swaths" in (site.out / "index.html").read_text()
+
+
 def test_a_sample_of_a_large_pair_gives_the_same_figures(site, monkeypatch):
     add_swath(site, -0.7)
     pair = tracks_of(find_cslcs([site.out])[0])[0].network()[0]

@@ -73,6 +73,12 @@ def write_stack_page(state: StackState) -> Path:
         burst_rows=state.definition and _burst_rows(state.definition),
         definition_name=DEFINITION_NAME,
         tracks=tracks,
+        swath_steps=[
+            (pair, step)
+            for pair, found in fringes
+            for step in (found["swath_steps"] if found else ())
+            if abs(step["step_rad"]) > LARGE_STEP_RAD
+        ],
         images=images,
         pairs=pairs,
         updated=utc_now(),
