@@ -3,7 +3,7 @@
 BIN := .conda/bin
 PYTEST := $(BIN)/pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadfile --no-loadscope-reorder $(PYTEST_FLAGS)
 
-.PHONY: env demo test lint
+.PHONY: env demo quick test lint
 
 env: .conda/.ready
 
@@ -25,6 +25,11 @@ env: .conda/.ready
 
 demo: env
 	$(BIN)/cslc_s1 demo demo
+
+# The science, the readers and the product, without the whole stacks and the judges' scenes.
+QUICK := ancillary api burst_db cli compass config corrections geocoding geometry product released sentinel1
+quick: env
+	$(PYTEST) $(addprefix tests/,$(QUICK) stack/test_second_runs.py test_layers.py)
 
 # The kernels do not check bounds, so their tests run a second time with checks compiled in.
 test: env .conda/seaweedfs/bin/weed .conda/mintpy/.ready

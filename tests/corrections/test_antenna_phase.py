@@ -1,4 +1,5 @@
 import importlib.util
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,12 +8,11 @@ from cslc_s1.corrections.antenna_phase import needs_antenna_phase
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.window import Window
 from cslc_s1.processing.inputs import antenna_phase_rad
-from cslc_s1.processing.plan import Job
 from cslc_s1.sentinel1.safe import Safe
 
 
 def job_of(safe, swath=1, index=0):
-    return Job(config=None, burst_id=None, bursts=(Safe(safe).bursts("VV", [swath])[index],))
+    return SimpleNamespace(burst=(burst := Safe(safe).bursts("VV", [swath])[index]), bursts=[burst])
 
 
 @pytest.fixture

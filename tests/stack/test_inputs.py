@@ -39,11 +39,14 @@ def test_unusual_settings_across_the_antimeridian_with_no_database(tmp_path, cap
     (settings := tmp_path / "settings.yaml").write_text(UNUSUAL)
     words = ["stack", "--slc-dir", scene.folder, "--orbit-dir", scene.folder, "--workers", 1]
     words += ["--dem-file", scene.dem, "--runconfig", settings, "--working-dir", tmp_path / "out"]
+    words += ["--tec-dir", scene.folder]
+    predicted = scene.orbit.rename(str(scene.orbit).replace("POEORB", "PREORB"))
+    predicted.write_text(predicted.read_text().replace("POEORB", "PREORB"))
     words += ["--crop", "--bbox", *"179.995, -17.005, -179.995, -16.995".split()]  # noqa: SIM905
 
     assert main(list(map(str, words))) == 0
-    warnings = [line for line in capfd.readouterr().err.splitlines() if "early in its" in line]
-    assert len(warnings) == 2 and all("warning: " in line for line in warnings)
+    warnings = [line for line in capfd.readouterr().err.splitlines() if "only predicted" in line]
+    assert len(warnings) == 1 and all("warning: " in line for line in warnings)
     made = set(tmp_path.glob("out/*/*/*.h5"))
     products = list(map(cslc_s1.open_product, made))
     assert sorted("HV" in product for product in products) == [False, True, True]

@@ -36,7 +36,9 @@ def safe_of(start, *burst_ids):
 
 
 def selected(safes, **options):
-    request = StackRequest.of({"working_dir": "/out", "slc_dir": "/"} | options)
+    request = StackRequest.of(
+        {"working_dir": "/out", "slc_dir": "/", "without": "tec_dir"} | options
+    )
     empty = Definition(folder=request.working_dir)
     return select(Selection.of(request, empty, from_archive=False), empty.updated(request), safes)
 
