@@ -212,7 +212,9 @@ def _circular_median(values: FloatArray, periods: FloatArray, weights: FloatArra
 
 
 def _median(values: FloatArray, weights: FloatArray) -> float:
-    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
+    order = np.argsort(values)  # NumPy 1 has no weighted quantile
+    below = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(below, below[-1] / 2)]])
 
 
 def _wrapped(values: FloatArray, periods: FloatArray) -> FloatArray:
