@@ -26,7 +26,7 @@ from cslc_s1.insar.interferogram import Progress
 from cslc_s1.insar.multilook import reach
 from cslc_s1.insar.pair_folder import PairFolder
 from cslc_s1.insar.pairs import tracks_of
-from cslc_s1.insar.rasters import COHERENCE, MASK, PHASE, read_raster
+from cslc_s1.insar.rasters import MASK, read_raster
 from cslc_s1.insar.request import InterferogramRequest
 from cslc_s1.insar.results import SOFTWARE, ResultFolder
 from cslc_s1.insar.run import TrackNetwork, make_interferograms
@@ -218,8 +218,7 @@ def _is_usable(pairs: Sequence[PairFolder], geometry: ResultFolder) -> Array:
     """Return the cells that are not masked, and have signal in at least half of the pairs."""
     counts = np.zeros(pairs[0].grid.shape, np.uint16)
     for pair in pairs:
-        phase_rad, coherence = (read_raster(pair.folder / name) for name in (PHASE, COHERENCE))
-        counts += has_signal(phase_rad, coherence, pair.looks)
+        counts += has_signal(*pair.read_mosaic(), pair.looks)
     return (2 * counts >= len(pairs)) & (read_raster(geometry.folder / MASK) == 0)
 
 

@@ -149,8 +149,7 @@ class TrackUnwrapper:
         _log.info("Unwrapped %s: %.0f %% has a displacement.", pair.name, 100 * pair.shown_share)
 
     def _unwrap(self, pair: PairFolder) -> Unwrapped:
-        phase_rad, coherence = (read_raster(pair.folder / name) for name in (PHASE, COHERENCE))
-        return unwrap(phase_rad, coherence, pair.looks, self._masked)
+        return unwrap(*pair.read_mosaic(), pair.looks, self._masked)
 
     def _lacking(self, place: ReferencePlace | None, pairs: Sequence[PairFolder]) -> list[str]:
         """Return the names of the pairs in which a place is masked or shows only noise."""
@@ -159,10 +158,7 @@ class TrackUnwrapper:
             return [pair.name for pair in pairs]
         window, names = place.window(self._grid, _CLEARANCE), []
         for pair in pairs:
-            phase_rad, coherence = (
-                read_raster(pair.folder / n, window) for n in (PHASE, COHERENCE)
-            )
-            signal = has_signal(phase_rad, coherence, pair.looks)
+            signal = has_signal(*pair.read_mosaic(window), pair.looks)
             if not signal[cell[0] - window.top, cell[1] - window.left]:
                 names.append(pair.name)
         return names
@@ -174,7 +170,7 @@ class TrackUnwrapper:
         """
         merit, coherence = np.zeros((2, *self._grid.shape), np.float32)
         for pair in pairs:
-            phase_rad, its_coherence = (read_raster(pair.folder / n) for n in (PHASE, COHERENCE))
+            phase_rad, its_coherence = pair.read_mosaic()
             merit += has_signal(phase_rad, its_coherence, pair.looks)
             coherence += np.nan_to_num(its_coherence) / len(pairs)
         motion_rad, is_tied = np.zeros_like(merit), np.zeros(merit.shape, bool)

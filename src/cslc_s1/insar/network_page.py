@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cslc_s1.insar.closure import MOST_OPEN_SHARE
-from cslc_s1.insar.pair_folder import PICTURE_NAME, PairFolder
+from cslc_s1.insar.pair_folder import PICTURE_NAME, PairFolder, names_by_warning
 from cslc_s1.insar.unwrapping import noise_coherence
 from cslc_s1.reporting.pages import render_page
 from cslc_s1.reporting.plots import COLOURS, drawing, figure_uri, set_date_axis
@@ -30,10 +30,6 @@ def network_page(
         "Mean coherence of each pair, over its span. Noise alone gives about "
         f"{noise_coherence(pairs[0].looks):.2f}.": _coherence_figure(pairs, left_out),
     }
-    warnings: dict[str, list[str]] = {}
-    for pair in pairs:
-        for warning in pair.warnings:
-            warnings.setdefault(warning, []).append(pair.name)
     return render_page(
         _TEMPLATE,
         network=network,
@@ -41,7 +37,7 @@ def network_page(
         days={pair.name: pair.days for pair in pairs},
         dates=sorted({day for pair in pairs for day in pair.days}),
         failing=failing,
-        pair_warnings=warnings,
+        pair_warnings=names_by_warning(pairs),
         figures=figures,
         water_mask=water_mask and Path(water_mask).name,
         most_open_share=MOST_OPEN_SHARE,

@@ -1,10 +1,13 @@
 """The folder of one pair, and what its `interferogram.json` says."""
 
+from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
 
+from cslc_s1.arrays import Array
 from cslc_s1.geometry.grid import MapGrid
-from cslc_s1.insar.rasters import AMPLITUDE, COHERENCE, PHASE
+from cslc_s1.geometry.window import Window
+from cslc_s1.insar.rasters import AMPLITUDE, COHERENCE, PHASE, read_raster
 from cslc_s1.insar.results import ResultFolder
 from cslc_s1.insar.unwrapping import independent_looks
 from cslc_s1.records import Record
@@ -61,6 +64,11 @@ class PairFolder(ResultFolder):
             "TRACK": self.description["track"],
         }
 
+    def read_mosaic(self, window: Window | None = None) -> tuple[Array, Array]:
+        """Return its wrapped phase and its coherence, whole or in a window."""
+        phase_rad = read_raster(self.folder / PHASE, window)
+        return phase_rad, read_raster(self.folder / COHERENCE, window)
+
     def _stored_records(self, format_version: int) -> dict[str, Record]:
         if format_version > 1:
             return super()._stored_records(format_version)
@@ -71,3 +79,12 @@ class PairFolder(ResultFolder):
             ),
             PICTURE: Record(settings=settings, files={PICTURE_NAME: ""}),
         }
+
+
+def names_by_warning(pairs: Iterable[PairFolder]) -> dict[str, list[str]]:
+    """Return each warning of some pairs once, with the names of those that have it."""
+    names: dict[str, list[str]] = {}
+    for pair in pairs:
+        for warning in pair.warnings:
+            names.setdefault(warning, []).append(pair.name)
+    return names

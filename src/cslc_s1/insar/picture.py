@@ -107,7 +107,7 @@ def _panels(pair: PairFolder) -> tuple[MapGrid, list[tuple[str, str, Any, dict[s
     factor = math.ceil(max(grid.shape) / _LONGEST_SIDE)
     picture = FringePicture(grid, factor)
     for window in Window.whole(grid.shape).split((_READ_SIDE, _READ_SIDE)):
-        picture.add(window, *(read_raster(pair.folder / n, window) for n in (PHASE, COHERENCE)))
+        picture.add(window, *pair.read_mosaic(window))
     shown, fringes, coherence = picture.shown()
     cycle = ListedColormap(fringe_colours(np.linspace(-math.pi, math.pi, 256), np.ones(256)) / 255)
     fringe_cm = 50 * pair.description["wavelength_m"]

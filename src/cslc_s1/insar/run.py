@@ -18,7 +18,7 @@ from cslc_s1.insar import track_geometry
 from cslc_s1.insar.displacement import ReferencePlace, TrackUnwrapper, check_can_unwrap
 from cslc_s1.insar.interferogram import PairMaker, Progress
 from cslc_s1.insar.mosaic import grid_around
-from cslc_s1.insar.pair_folder import UNWRAPPING, PairFolder
+from cslc_s1.insar.pair_folder import UNWRAPPING, PairFolder, names_by_warning
 from cslc_s1.insar.pairs import DatePair, TrackPasses, read_pair_list, tracks_of
 from cslc_s1.insar.picture import update_picture
 from cslc_s1.insar.request import InterferogramRequest
@@ -279,11 +279,7 @@ def _untied(pairs: list[PairFolder], reference: ReferencePlace) -> dict[str, Csl
 
 def _report(made: TrackNetwork) -> None:
     """Log a track's warnings, each once, and where its page is."""
-    concerned: dict[str, list[str]] = {}
-    for pair in made.pairs:
-        for warning in pair.warnings:
-            concerned.setdefault(warning, []).append(pair.name)
-    for warning, names in concerned.items():
+    for warning, names in names_by_warning(made.pairs).items():
         _log.warning("%s: %s", listed(names), warning)
     folder, description = made.network.folder, made.network.description
     for warning in description["warnings"]:

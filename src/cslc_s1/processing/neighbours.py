@@ -2,7 +2,6 @@
 
 import logging
 import re
-from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 
@@ -130,15 +129,10 @@ def _following(job: Job, path: Path, record: Record, keys: tuple[str, ...]) -> J
     for change in differences(config.flat(), followed.flat()):
         _log.info("%s is %s, as in %s.", change.setting, change.values[1], path.name)
     job = job.changed(config=followed)
-    if config.value(DATABASE) or _differ_in(GRID_KEYS, followed.flat(), record.settings):
+    grid_settings = {key: value for key, value in followed.flat().items() if key in GRID_KEYS}
+    if config.value(DATABASE) or differences(grid_settings, record.settings):
         return job
     return job.changed(kept_grid=grid)
-
-
-def _differ_in(
-    keys: tuple[str, ...], ours: Mapping[str, object], theirs: Mapping[str, object]
-) -> bool:
-    return any(key in theirs and ours[key] != theirs[key] for key in keys)
 
 
 def _unlike(job: Job, path: Path, record: Record) -> list[Difference]:

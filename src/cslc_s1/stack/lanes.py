@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cslc_s1.io.fingerprint import stamp
+from cslc_s1.reporting.statistics import grouped
 from cslc_s1.sentinel1.extracted import is_burst_tiff
 from cslc_s1.sentinel1.pixels import PixelReader
 from cslc_s1.stack.jobs import StackJob
@@ -47,10 +48,7 @@ def zipped_swaths(job: StackJob) -> list[ZippedSwath]:
 
 def in_lanes(jobs: Iterable[StackJob]) -> list[list[StackJob]]:
     """Return jobs in lists that one worker should do in turn: a zipped swath's, or a lone one."""
-    lanes: dict[object, list[StackJob]] = {}
-    for job in jobs:
-        lanes.setdefault(_lane_of(job) or job.key, []).append(job)
-    return list(lanes.values())
+    return list(grouped(jobs, lambda job: _lane_of(job) or job.key).values())
 
 
 @contextlib.contextmanager
