@@ -28,7 +28,7 @@ dependencies:
   - requests
   - rich
   - lxml
-  - pillow
+  - pillow>=10.1
   - xarray
   - matplotlib-base
   - jinja2

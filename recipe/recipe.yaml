@@ -42,7 +42,7 @@ requirements:
     - matplotlib-base
     - numba >=0.61,<0.69
     - numpy >=1.26
-    - pillow
+    - pillow >=10.1
     - platformdirs
     - pydantic >=2
     - pyogrio

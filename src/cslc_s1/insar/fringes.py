@@ -1,9 +1,10 @@
 """A mosaic's fringes and coherence as coloured pixels."""
 
 import io
+from collections.abc import Sequence
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageColor
 
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.geometry.grid import MapGrid
@@ -60,6 +61,14 @@ def fringe_colours(phase_rad: FloatArray, coherence: FloatArray) -> Array:
     strength = np.interp(np.nan_to_num(coherence), _CLEAR_COHERENCE, (0.08, 0.44))[..., None]
     hues = 0.55 + strength * np.cos(phase_rad[..., None] - _PRIMARIES_RAD)
     return (255 * np.concatenate([hues, np.isfinite(coherence)[..., None]], -1)).astype(np.uint8)
+
+
+def scale_colours(values: FloatArray, limits: tuple[float, float], scale: Sequence[str]) -> Array:
+    """Return the same bytes for values on a scale, whose colours lie evenly between two limits."""
+    levels, known = np.linspace(*limits, len(scale)), np.nan_to_num(values)
+    rgb = list(map(ImageColor.getrgb, scale))
+    channels = (np.interp(known, levels, each) for each in np.transpose(rgb))
+    return np.stack([*channels, 255 * np.isfinite(values)], -1).astype(np.uint8)
 
 
 def _png(pixels: Array) -> bytes:

@@ -1,6 +1,6 @@
 """The page of a track's network: its baselines, coherence and closure."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from cslc_s1.insar.closure import MOST_OPEN_SHARE
+from cslc_s1.insar.fringes import scale_colours
 from cslc_s1.insar.pair_folder import PICTURE_NAME, PairFolder, names_by_warning
 from cslc_s1.insar.unwrapping import noise_coherence
+from cslc_s1.reporting.charts import COLOURS, Axis, Chart
 from cslc_s1.reporting.pages import render_page
-from cslc_s1.reporting.plots import COLOURS, drawing, figure_uri, set_date_axis
 
 _TEMPLATE = Path(__file__).with_name("network_page.html")
 _MOST_PICTURES = 6  # that are shown without a click
+_COHERENCE_SCALE = "#e69f00", "#009e73", "#06306b"
 
 
 def network_page(
@@ -56,39 +58,39 @@ def _baselines_m(pairs: Sequence[PairFolder]) -> dict[date, float]:
 
 
 def _baseline_figure(pairs: Sequence[PairFolder], failing: set[str], left_out: list[date]) -> str:
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.colors import Normalize
-
-    baselines_m, scale = _baselines_m(pairs), ScalarMappable(Normalize(0, 1), "viridis")
-    with drawing() as figure:
-        axes: Any = figure.subplots()
-        for pair in pairs:
-            colour = scale.to_rgba(pair.description["mean_coherence"])
-            line = "--" if pair.name in failing else "-"
-            axes.plot(
-                pair.days, [baselines_m[day] for day in pair.days], line, color=colour, lw=1.4
-            )
-        axes.plot(list(baselines_m), list(baselines_m.values()), "ko", ms=4)
-        axes.set_ylabel("Perpendicular baseline (m)")
-        figure.colorbar(scale, ax=axes, label="Coherence")
-        _finish_dates(axes, list(baselines_m), left_out)
-        return figure_uri(figure)
+    baselines_m = _baselines_m(pairs)
+    chart = _chart(pairs, Axis.around("Perpendicular baseline (m)", baselines_m.values()), left_out)
+    for coherence in 0, 0.5, 1:
+        chart.legend(f"Coherence {coherence}", _colour(coherence))
+    for pair in pairs:
+        colour = _colour(pair.description["mean_coherence"])
+        ends_m = [baselines_m[day] for day in pair.days]
+        chart.line(_numbers(pair.days), ends_m, colour, dashed=pair.name in failing)
+    chart.dots(_numbers(baselines_m), list(baselines_m.values()), "black")
+    return chart.uri()
 
 
 def _coherence_figure(pairs: Sequence[PairFolder], left_out: list[date]) -> str:
-    with drawing() as figure:
-        axes: Any = figure.subplots()
-        for pair in pairs:
-            coherence = [pair.description["mean_coherence"]] * 2
-            axes.plot(pair.days, coherence, "|-", color=COLOURS[0], lw=1.2, alpha=0.7)
-        axes.set(ylabel="Mean coherence", ylim=(0, 1.02))
-        _finish_dates(axes, [day for pair in pairs for day in pair.days], left_out)
-        return figure_uri(figure)
+    chart = _chart(pairs, Axis.between("Mean coherence", 0, 1), left_out)
+    for pair in pairs:
+        for draw in chart.line, chart.dots:
+            draw(_numbers(pair.days), [pair.description["mean_coherence"]] * 2, COLOURS[0])
+    return chart.uri()
 
 
-def _finish_dates(axes: Any, days: list[date], left_out: list[date]) -> None:
-    for place, day in enumerate(left_out):
-        axes.axvline(day, color=COLOURS[1], ls=":", label=None if place else "Incoherent date")
+def _chart(pairs: Sequence[PairFolder], y: Axis, left_out: list[date]) -> Chart:
+    """Return a chart over the pairs' dates, with a line at each date that is left out."""
+    chart = Chart(Axis.of_days([*left_out, *(day for pair in pairs for day in pair.days)]), y)
+    for day in left_out:
+        chart.line(_numbers([day, day]), [y.low, y.high], COLOURS[1], dashed=True)
     if left_out:
-        axes.figure.legend(loc="outside upper left", fontsize=8)
-    set_date_axis(axes, days + left_out)
+        chart.legend("Incoherent date", COLOURS[1])
+    return chart
+
+
+def _numbers(days: Iterable[date]) -> list[int]:
+    return [day.toordinal() for day in days]
+
+
+def _colour(coherence: float) -> str:
+    return f"#{scale_colours(np.array(coherence), (0, 1), _COHERENCE_SCALE).tobytes().hex()}"

@@ -1,18 +1,18 @@
-"""Figures in the style of the pages, as images that a page can embed."""
+"""matplotlib's figures in the style of the reports, as images that a page can embed."""
 
 import base64
 import contextlib
-import importlib
 import io
 from collections.abc import Iterator, Sequence
-from datetime import date, timedelta
+from datetime import date
 from typing import TYPE_CHECKING
+
+from cslc_s1.reporting.charts import COLOURS, Axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-# Okabe and Ito's colours, which colour-blind readers tell apart.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+
 _FIGURE_DPI = 160
 _FIGURE_STYLE = {
     "axes.grid": True,
@@ -41,13 +41,6 @@ def drawing(width_in: float = 4.6, height_in: float = 3.4) -> Iterator["Figure"]
         yield Figure(figsize=(width_in, height_in), dpi=_FIGURE_DPI, layout="constrained")
 
 
-def load_plotting() -> None:
-    """Import matplotlib, which takes half a second, ahead of the first figure."""
-    with contextlib.suppress(Exception):  # which that figure then meets
-        for module in ("figure", "style", "backends.backend_agg"):
-            importlib.import_module(f"matplotlib.{module}")
-
-
 def scatter_axes(figure: "Figure", x_label: str, y_label: str) -> "Axes":
     """Add the axes for a scatter plot of one error against another."""
     axes = figure.subplots()
@@ -71,17 +64,10 @@ def set_date_axis(axes: "Axes", times: Sequence[date]) -> None:
     """Label the x axis with up to four whole dates, and span the times with a margin."""
     from matplotlib import dates
 
-    first, last = min(times), max(times)
-    margin = max((last - first) / 12, timedelta(days=3))
-    axes.set_xlim(*dates.date2num([first - margin, last + margin]))
-    days = sorted({time.toordinal() for time in times})
-    # Ticks stand on the dates themselves, as far apart as a label is wide.
-    ticks, room = days[:1], (last - first + 2 * margin).days * 0.27
-    for day in days:
-        if day - ticks[-1] >= room:
-            ticks.append(day)
-    labelled = [date.fromordinal(day) for day in ticks]
-    axes.set_xticks(dates.date2num(labelled), map(str, labelled), fontsize=9)
+    axis, epoch = Axis.of_days(times), date(1970, 1, 1)
+    offset = dates.date2num(epoch) - epoch.toordinal()
+    axes.set_xlim(axis.low + offset, axis.high + offset)
+    axes.set_xticks([tick + offset for tick in axis.ticks], axis.ticks.values(), fontsize=9)
 
 
 def figure_uri(figure: "Figure") -> str:

@@ -5,7 +5,7 @@ import itertools
 import logging
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import wait
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from time import sleep
@@ -15,7 +15,6 @@ from cslc_s1.clock import utc_now
 from cslc_s1.download.services import LoginError, UnavailableError
 from cslc_s1.errors import CslcError, InputError
 from cslc_s1.product.names import DEFINITION_NAME
-from cslc_s1.reporting.plots import load_plotting
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.stack.adoption import open_definition
 from cslc_s1.stack.archive.tracks import TrackSummary, summarise_tracks
@@ -194,7 +193,7 @@ def _update(
     `settled` is given by a watch, for which an empty selection is no mistake.
     """
     folder, ended, keys = request.working_dir, dict[JobKey, bool](), dict[JobKey, None]()
-    with _opened(request, writes=True) as (catalog, cluster), ThreadPoolExecutor(1) as aside:
+    with _opened(request, writes=True) as (catalog, cluster):
         for _ in range(2):  # the second time only if the pairs have shown a product to be damaged
             with contextlib.ExitStack() as connections:
                 planning = Planning(
@@ -203,7 +202,6 @@ def _update(
                 review = planning.prepare(retry_before)
                 planning.source.approve(job.burst for job in review.to_do)
                 planning.save(review)
-                aside.submit(load_plotting)
                 execution = Execution(
                     review, planning.source, catalog, Checksums(planning.safes, catalog), cluster
                 )
@@ -222,9 +220,7 @@ def _update(
             )
             request, retry_before = request.model_copy(update={"force": False}), datetime.min
         state = replace(state, pairs=tuple(pair for _, pair in sorted(catalog.pairs().items())))
-        stopping = aside.submit(cluster.close)
         write_reports(state)
-        stopping.result()
     with_products = {key.burst_id for key in state.products}
     result = StackResult(
         state=state,

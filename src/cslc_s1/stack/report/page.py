@@ -3,17 +3,16 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from datetime import datetime, time
-from functools import partial
-from itertools import accumulate
+from datetime import date
+from itertools import accumulate, chain
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 import shapely
 
 from cslc_s1.ancillary.dem_identity import DemIdentity
+from cslc_s1.arrays import FloatArray
 from cslc_s1.clock import utc_now
 from cslc_s1.config.settings import CROP, DATABASE, DEM, TEC_DIR, WEATHER_DIR, Settings
 from cslc_s1.geometry.area import box_area
@@ -23,8 +22,8 @@ from cslc_s1.insar.seams import LARGE_STEP_RAD
 from cslc_s1.io.atomic import publish_text
 from cslc_s1.product.names import DEFINITION_NAME
 from cslc_s1.product.record import CONVENTION
+from cslc_s1.reporting.charts import ASPECT, COLOURS, Axis, Chart
 from cslc_s1.reporting.pages import render_page
-from cslc_s1.reporting.plots import COLOURS, drawing, figure_uri
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.stack.catalog import StoredPair
@@ -35,11 +34,8 @@ from cslc_s1.stack.report.status import StackState
 
 _TEMPLATE = Path(__file__).with_name("page.html")
 _MOST_LABELS = 30
-_DATE_LABELS = 3
 
-_Series = Mapping[
-    BurstId, tuple[Sequence[datetime], Sequence[float | None]]
-]  # days and values, by burst
+_Series = Mapping[BurstId, tuple[Sequence[date], Sequence[float | None]]]  # days and values
 
 
 def write_stack_page(state: StackState) -> Path:
@@ -149,17 +145,20 @@ def _figures(
         )
         for burst_id, stack in pairs.items()
     }
-    chart = partial(_chart, [day for days, _ in baselines.values() for day in days])
-    figures = {
-        "Ground covered by each burst.": _coverage(state, burst_ids),
-        "Perpendicular baseline from each burst's first date.": chart(baselines, "Baseline (m)"),
-        "Coherence with the date before. Noise alone gives 0.08 to 0.15.": chart(
-            of_pairs(lambda pair: pair.coherence), "Coherence", limits=(0, 1.05)
-        ),
-        "Phase step to the next burst, in the interferogram with the date before.": chart(
-            of_pairs(lambda pair: pair.overlap_step_rad), "Step (rad)", band=LARGE_STEP_RAD
-        ),
-    }
+    figures = {"Ground covered by each burst.": _coverage(state, burst_ids)}
+    if pairs:
+        days = Axis.of_days(day for its_days, _ in baselines.values() for day in its_days)
+        metres = Axis.around("Baseline (m)", (m for _, ms in baselines.values() for m in ms))
+        radians = Axis.between("Step (rad)", -math.pi, math.pi)
+        figures |= {
+            "Perpendicular baseline from each burst's first date.": _chart(days, baselines, metres),
+            "Coherence with the date before. Noise alone gives 0.08 to 0.15.": _chart(
+                days, of_pairs(lambda pair: pair.coherence), Axis.between("Coherence", 0, 1)
+            ),
+            "Phase step to the next burst, in the interferogram with the date before.": _chart(
+                days, of_pairs(lambda pair: pair.overlap_step_rad), radians, LARGE_STEP_RAD
+            ),
+        }
     return [(caption, image) for caption, image in figures.items() if image]
 
 
@@ -171,30 +170,45 @@ def _coverage(state: StackState, burst_ids: list[BurstId]) -> str | None:
     }
     if not outlines:
         return None
-    near_deg, lat_deg = shapely.get_coordinates(shapely.from_wkt(next(iter(outlines.values()))))[0]
-    with drawing() as figure:
-        axes = figure.subplots()
-        for place, (burst_id, outline) in enumerate(sorted(outlines.items())):
-            rings = list(map(shapely.get_coordinates, shapely.get_parts(shapely.from_wkt(outline))))
-            for ring in rings:
-                ring[:, 0] = unwrap_longitude(ring[:, 0], near_deg)
-                axes.fill(*ring.T, facecolor=(_colour(place), 0.25), edgecolor=_colour(place))
-            if len(outlines) <= _MOST_LABELS:
-                points = np.concatenate(rings)
-                x, y = (points.min(axis=0) + points.max(axis=0)) / 2
-                axes.text(x, y, _short(burst_id), ha="center", va="center", fontsize=7)
-        if area := _users_area(state.definition):
-            for place, part in enumerate(shapely.get_parts(shapely.get_parts(area))):
-                ring = shapely.get_coordinates(getattr(part, "exterior", part))
-                x, y = unwrap_longitude(ring[:, 0], near_deg), ring[:, 1]
-                style = "k--" if len(ring) > 1 else "k+"
-                axes.plot(x, y, style, lw=1.2, label=None if place else "Your area")
-            figure.legend(loc="outside upper right", fontsize=8)
-        axes.set_aspect(1 / math.cos(math.radians(lat_deg)), adjustable="datalim")
-        axes.set(xlabel="Longitude (\N{DEGREE SIGN})", ylabel="Latitude (\N{DEGREE SIGN})")
-        axes.ticklabel_format(useOffset=False)
-        axes.locator_params(nbins=5)
-        return figure_uri(figure)
+    near_deg = shapely.get_coordinates(shapely.from_wkt(next(iter(outlines.values()))))[0, 0]
+    bursts = {b: _rings(shapely.from_wkt(outlines[b]), near_deg) for b in sorted(outlines)}
+    area = _users_area(state.definition)
+    area_rings = _rings(area, near_deg) if area else []
+    chart = _map_around(np.hstack([*area_rings, *chain(*bursts.values())]))
+    for place, (burst_id, rings) in enumerate(bursts.items()):
+        for lon_deg, lat_deg in rings:
+            chart.area(lon_deg, lat_deg, _colour(place))
+            chart.line(lon_deg, lat_deg, _colour(place))
+        if len(bursts) <= _MOST_LABELS:
+            points = np.hstack(rings)
+            x, y = (points.min(axis=1) + points.max(axis=1)) / 2
+            chart.label(x, y, _short(burst_id))
+    for lon_deg, lat_deg in area_rings:
+        chart.line(lon_deg, lat_deg, "black", dashed=True)
+        if len(lon_deg) == 1:
+            chart.dots(lon_deg, lat_deg, "black")
+    if area_rings:
+        chart.legend("Your area", "black")
+    return chart.uri()
+
+
+def _rings(geometry: shapely.Geometry, near_deg: float) -> list[FloatArray]:
+    """Return the outline of each part of a geometry, as [longitude or latitude, point]."""
+    parts = shapely.get_parts(shapely.get_parts(geometry))
+    rings = (shapely.get_coordinates(getattr(part, "exterior", part)).T for part in parts)
+    return [np.array([unwrap_longitude(lon_deg, near_deg), lat_deg]) for lon_deg, lat_deg in rings]
+
+
+def _map_around(points_deg: FloatArray) -> Chart:
+    """Return a chart that holds some places, on which the ground has its true shape."""
+    lon_deg, lat_deg = (points_deg.min(axis=1) + points_deg.max(axis=1)) / 2
+    stretch = ASPECT / math.cos(math.radians(lat_deg))
+    north_deg = 0.55 * max(np.ptp(points_deg[0]) / stretch, np.ptp(points_deg[1]))
+    east_deg = north_deg * stretch
+    return Chart(
+        Axis.between("Longitude (\N{DEGREE SIGN})", lon_deg - east_deg, lon_deg + east_deg),
+        Axis.between("Latitude (\N{DEGREE SIGN})", lat_deg - north_deg, lat_deg + north_deg),
+    )
 
 
 def _users_area(definition: Definition | None) -> shapely.Geometry | None:
@@ -204,43 +218,28 @@ def _users_area(definition: Definition | None) -> shapely.Geometry | None:
     return box_area(*crop) if crop else None
 
 
-def _chart(
-    all_days: list[datetime],
-    series: _Series,
-    label: str,
-    *,
-    limits: tuple[float, float] | None = None,
-    band: float = 0.0,
-) -> str | None:
+def _chart(days: Axis, series: _Series, y: Axis, band: float = 0.0) -> str | None:
+    """Return the URI of a chart of each burst's values, with a band around zero; None if empty."""
     values = {burst_id: np.array(ys, dtype=float) for burst_id, (_, ys) in series.items()}
     if not any(np.isfinite(ys).any() for ys in values.values()):
         return None
-    with drawing() as figure:
-        axes: Any = figure.subplots()
-        for place, (burst_id, (days, _)) in enumerate(series.items()):
-            if np.isfinite(values[burst_id]).any():
-                style = {"color": _colour(place), "lw": 1, "ms": 4}
-                axes.plot(days, values[burst_id], "o-", label=_short(burst_id), **style)
-        if band:
-            axes.axhspan(-band, band, color="0.5", alpha=0.12, lw=0)
-            limits = -math.pi, math.pi
-        axes.set(ylabel=label, ylim=limits)
-        first, last = min(all_days), max(all_days)
-        axes.set_xlim(first - (last - first) / 8, last + (last - first) / 8)
-        spaced = (first + (last - first) * share for share in np.linspace(0, 1, _DATE_LABELS))
-        ticks = sorted({datetime.combine(each, time()) for each in spaced})
-        axes.set_xticks(ticks, [f"{tick:%F}" for tick in ticks], fontsize=8)
-        if len(series) <= len(COLOURS):
-            figure.legend(loc="outside upper center", ncols=4, fontsize=8)
-        return figure_uri(figure)
+    chart = Chart(days, y)
+    chart.area([days.low, days.high, days.high, days.low], [-band, -band, band, band], "#aaa")
+    for place, (burst_id, (its_days, _)) in enumerate(series.items()):
+        if np.isfinite(values[burst_id]).any():
+            for draw in chart.line, chart.dots:
+                draw(list(map(date.toordinal, its_days)), values[burst_id].tolist(), _colour(place))
+            if len(series) <= len(COLOURS):
+                chart.legend(_short(burst_id), _colour(place))
+    return chart.uri()
 
 
 def _colour(place: int) -> str:
     return COLOURS[place % len(COLOURS)]
 
 
-def _days(pair: StoredPair) -> list[datetime]:
-    return [datetime.combine(key.day, time()) for key in pair.key if key.day]
+def _days(pair: StoredPair) -> list[date]:
+    return [key.day for key in pair.key if key.day]
 
 
 def _short(burst_id: BurstId) -> str:
