@@ -6,10 +6,12 @@ import functools
 import math
 import os
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from concurrent import futures
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Generic, ParamSpec, TypeVar
+from typing import Any, Generic, ParamSpec, TypeVar
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -32,12 +34,36 @@ class _InPlace(Executor):
         return future
 
 
+class _BorrowedPool(Executor):
+    """An executor whose threads outlive it, since PROJ and GDAL take long to set up a new one."""
+
+    def __init__(self, threads: int) -> None:
+        self._idle, self._unfinished = _idle_pools[threads], set[Future[Any]]()
+        try:
+            self._pool = self._idle.pop()
+        except IndexError:
+            self._pool = ThreadPoolExecutor(threads)
+
+    def submit(self, function: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
+        self._unfinished.add(future := self._pool.submit(function, *args, **kwargs))
+        future.add_done_callback(self._unfinished.discard)
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        futures.wait([f for f in self._unfinished.copy() if not (cancel_futures and f.cancel())])
+        self._idle.append(self._pool)
+
+
+_idle_pools: dict[int, list[ThreadPoolExecutor]] = defaultdict(list)  # by their number of threads
+os.register_at_fork(after_in_child=_idle_pools.clear)  # a child has none of the threads
+
+
 def thread_pool(threads: int) -> Executor:
     """Return an executor of so many threads.
 
     With one thread, `submit` itself does the work, and raises what the work raises.
     """
-    return ThreadPoolExecutor(threads) if threads > 1 else _InPlace()
+    return _BorrowedPool(threads) if threads > 1 else _InPlace()
 
 
 def available_cores() -> int:

@@ -17,7 +17,9 @@ from cslc_s1.errors import InputError
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.xml import XmlNode
 from cslc_s1.sentinel1 import member_stream
-from cslc_s1.sentinel1.pixels import PixelReader, verify_pixels
+from cslc_s1.sentinel1.checksums import verify_member
+from cslc_s1.sentinel1.measurement import measurement_member
+from cslc_s1.sentinel1.pixels import PixelReader
 from cslc_s1.sentinel1.safe import Safe
 from tests.burst_db.samples import REAL_SAFES, real_safe
 from tests.damage import may_refuse
@@ -160,7 +162,9 @@ def test_a_tiff_is_inflated_once_for_its_crc_and_once_for_further_bursts(safe, m
 def test_no_burst_is_read_from_a_member_with_one_wrong_bit(safe, method, options):
     tiff = write_tiff(safe, options)
     sound = tiff.read_bytes()
-    verify_pixels(Safe(zipped(safe, method=method)).bursts("VV")[0])
+    whole = Safe(zipped(safe, method=method))
+    member = measurement_member(whole.archive, whole.bursts("VV")[0])
+    verify_member(whole.archive, member)
     tiff.write_bytes(damaged := sound[:-9] + bytes([sound[-9] ^ 1]) + sound[-8:])
     path = zipped(safe, "damaged.zip", method=method)
     crcs = (zlib.crc32(content).to_bytes(4, "little") for content in (damaged, sound))
@@ -172,8 +176,8 @@ def test_no_burst_is_read_from_a_member_with_one_wrong_bit(safe, method, options
             with pytest.raises(InputError, match=r"\.tiff cannot be read"):
                 reader.read(replace(burst, index=index), WINDOW)
     with pytest.raises(InputError, match=r"\.tiff.*checksum is wrong"):
-        verify_pixels(burst)
-    verify_pixels(Safe(safe).bursts("VV")[0])  # a folder has no CRC
+        verify_member(Safe(path).archive, member)
+    assert pixels_of(safe, [0])[0].shape == (*WINDOW.shape, 2)  # a folder has no CRC
     if options == ["BLOCKYSIZE=1"]:
         assert np.array_equal(pixels_of(path, [0], verify=False)[0], PIXELS[0][WINDOW.slices])
 

@@ -1,6 +1,5 @@
 """Global maps of the ionosphere from IONEX 1.0 files, and the choice among a day's files."""
 
-import functools
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -12,6 +11,7 @@ import numpy as np
 from cslc_s1.arrays import FloatArray, Floats
 from cslc_s1.errors import CoverageError
 from cslc_s1.geometry.interpolation import bilinear
+from cslc_s1.io.file_cache import cached_by_file
 from cslc_s1.io.text import lines_of
 
 PAST_MIDNIGHT = timedelta(minutes=10)  # that a day's file serves; a slice takes half a minute
@@ -59,20 +59,11 @@ class TecMaps:
     shell_height_m: float
 
     def vertical_at(self, lon_deg: Floats, lat_deg: Floats, when: datetime) -> FloatArray:
-        """Return the vertical total electron content at a place and time, in TEC units."""
-        return self._interpolate(self.vertical_tecu, lon_deg, lat_deg, when)
+        """Return the vertical total electron content at a place and time, in TEC units.
 
-    def rms_at(self, lon_deg: Floats, lat_deg: Floats, when: datetime) -> FloatArray | None:
-        """Return the RMS error of the vertical content in TEC units; None if the maps give none."""
-        if self.rms_tecu is None:
-            return None
-        return self._interpolate(self.rms_tecu, lon_deg, lat_deg, when)
-
-    def _interpolate(
-        self, maps: FloatArray, lon_deg: Floats, lat_deg: Floats, when: datetime
-    ) -> FloatArray:
-        """Interpolate between two maps, each rotated with the Sun, as IONEX 1.0 advises."""
-        time_s = (when - self.epoch).total_seconds()
+        It lies between two maps, each rotated with the Sun, as IONEX 1.0 advises.
+        """
+        maps, time_s = self.vertical_tecu, (when - self.epoch).total_seconds()
         position = float(np.interp(time_s, self.times_s, np.arange(len(self.times_s))))
         before, after = int(position), min(int(position) + 1, len(maps) - 1)
         early, late = (
@@ -93,8 +84,7 @@ def read_ionex(path: Path, when: datetime, name: str | None = None) -> TecMaps:
     A day's file also serves the first minutes of the next, for a slice across midnight. If the
     file's name, or `name`, is a `provisional_name`, its maps serve that day at their times of day.
     """
-    with lines_of(path, "a whole IONEX file", _REMEDY) as lines:
-        maps = _parsed(tuple(lines))
+    maps = _read(path)
     maps = replace(maps, epoch=maps.epoch + timedelta(days_early(name or path.name)))
     first, last = maps.epoch, maps.epoch + timedelta(seconds=maps.times_s[-1])
     # Not every centre's maps run from midnight to midnight; the nearest serves the rest of the day.
@@ -195,10 +185,10 @@ class _Header:
         return np.linspace(first, last, round(steps) + 1)
 
 
-@functools.lru_cache(maxsize=2)
-def _parsed(lines: tuple[str, ...]) -> TecMaps:
-    """Return the maps in a file's text, which every burst of a day reads again."""
-    return _parse(enumerate(lines, 1))
+@cached_by_file(2)
+def _read(path: Path) -> TecMaps:
+    with lines_of(path, "a whole IONEX file", _REMEDY) as lines:
+        return _parse(enumerate(lines, 1))
 
 
 def _parse(lines: _Lines) -> TecMaps:
@@ -287,22 +277,24 @@ def _map(
         raise ValueError("it ends inside a map")
     if len(rows) != len(lats_deg):
         raise ValueError(f"the map up to line {number} has {len(rows)} of {len(lats_deg)} rows")
-    counts = np.empty((len(rows), columns))
-    for i, ((number, latitude, _), row) in enumerate(zip(heads, rows, strict=True)):
-        try:
-            if len(row) != columns * _VALUE_WIDTH or not abs(float(latitude) - lats_deg[i]) < 0.06:
-                raise ValueError
-            counts[i] = np.frombuffer(row.encode(), f"S{_VALUE_WIDTH}").astype(int)
-        except ValueError:
-            wanted = f"{columns} whole numbers for latitude {lats_deg[i]:g}"
-            raise ValueError(f"the row from line {number} should hold {wanted}") from None
+    for (start, latitude, _), row, lat_deg in zip(heads, rows, lats_deg.tolist(), strict=True):
+        if len(row) != columns * _VALUE_WIDTH or not abs(float(latitude) - lat_deg) < 0.06:
+            wanted = f"{columns} whole numbers for latitude {lat_deg:g}"
+            raise ValueError(f"the row from line {start} should hold {wanted}")
+    try:
+        fields = np.frombuffer("".join(rows).encode(), f"S{_VALUE_WIDTH}")
+        counts = fields.astype(int).reshape(len(rows), columns)
+    except ValueError:
+        raise ValueError(f"the map up to line {number} should hold only whole numbers") from None
     scales = 10.0 ** np.array([[head[2]] for head in heads])
     return _filled(np.where(counts == _NO_VALUE, np.nan, counts * scales)), exponent
 
 
 def _filled(values: FloatArray) -> FloatArray:
     """Fill cells without a value from their neighbours: along the row, or else the column."""
-    for line in (*values, *values.T) if np.isnan(values).any() else ():
+    if not np.isnan(values).any():
+        return values
+    for line in (*values, *values.T):
         if (known := np.isfinite(line)).any():
             line[:] = np.interp(np.arange(len(line)), np.flatnonzero(known), line[known])
     return values

@@ -1,5 +1,6 @@
 """What a DEM's numbers mean: their unit, and the surface that they are above."""
 
+import functools
 import math
 import os
 import re
@@ -45,7 +46,10 @@ _LARGEST_GEOID_M = 120.0
 
 def coordinate_system(dataset: Any) -> CRS:
     """Return an open raster's coordinate system, with its vertical part if it has one."""
-    return CRS.from_wkt(dataset.crs.to_wkt(version="WKT2_2019"))
+    return _system_of(dataset.crs.to_wkt(version="WKT2_2019"))
+
+
+_system_of = functools.lru_cache(maxsize=16)(CRS.from_wkt)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -21,7 +21,7 @@ from cslc_s1.threads import reuse_freed_memory
 
 EXIT_SOME_FAILED = 4
 EXIT_REQUIREMENT_MISSED = 5
-_OBJECTS_A_COLLECTION = 200_000  # more than the imports of one burst leave
+_OBJECTS_A_COLLECTION = 500_000  # more than the imports of any command leave
 _TURN_S = 2e-4  # for which Python code may keep the GIL from a thread that is between two kernels
 
 # How Python, the loader and libraries say that they got no memory, other than by `MemoryError`.

@@ -1,5 +1,6 @@
 """A windowed sinc of 8 lines by 16 samples. IW1 fills 88 % of its range band, too much for 8."""
 
+import functools
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -30,6 +31,7 @@ class Sinc(NamedTuple):
         )
 
 
+@functools.lru_cache(maxsize=16)
 def _weights(taps: int, band_filled: float) -> Array:
     """Return the sinc, tapered to err least for a signal that fills this share of its band."""
     places = np.arange(taps) - (taps // 2 - 1)

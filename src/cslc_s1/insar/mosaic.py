@@ -23,7 +23,7 @@ from cslc_s1.insar import seams
 from cslc_s1.insar.multilook import Looks, cell_steps, multilook, reach
 from cslc_s1.insar.pairs import DatePair, are_neighbours
 from cslc_s1.insar.seams import PhaseStep, Stretches
-from cslc_s1.insar.viewing import BurstView
+from cslc_s1.insar.viewing import BurstView, read_view
 from cslc_s1.reporting.statistics import grouped
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.threads import thread_pool
@@ -54,7 +54,7 @@ class Mosaics:
 
     def __init__(self, pairs: Sequence[DatePair], grid: MapGrid) -> None:
         self.pairs, self.grid = pairs, grid
-        self.view = functools.cache(BurstView.read)
+        self.view = functools.cache(lambda product: read_view(product.path))
         self._reach = functools.cache(functools.partial(reach, grid))
         self._seams = {
             pair.name: defaultdict[_Seam, Stretches](lambda: defaultdict(lambda: np.zeros(2)))

@@ -21,14 +21,13 @@ from cslc_s1.geometry.projection import to_lon_lat
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import LineOfSight, zero_doppler
 from cslc_s1.insar.multilook import Looks, seam_sums, step_rad, window_looks
-from cslc_s1.insar.viewing import BurstView
+from cslc_s1.insar.viewing import read_view
 from cslc_s1.product.compression.reader import ImageReader
-from cslc_s1.product.read import PROCESSING, describe, open_hdf5, read_product_orbit
+from cslc_s1.product.read import open_hdf5
 
 LOOKS = 8, 16  # rows and columns in one estimate: 80 m square at the usual posting
 METHOD = 2  # raised when a figure is added or changed, so that all pairs are measured again
 _CELL_PIXELS = math.prod(LOOKS)
-_USUAL_BANDWIDTH_HZ = 314.0  # in azimuth, for OPERA's products, which record none
 _PATCH_SIDE = 128  # the usual chunk
 _PATCHES = 48
 
@@ -82,38 +81,29 @@ class _Interferogram:
     """The interferogram of two open products of one burst, formed a window at a time."""
 
     def __init__(self, files: Sequence[h5py.File]) -> None:
-        first, second = map(describe, files)
+        self._views = [read_view(Path(file.filename)) for file in files]
+        first, second = (view.info for view in self._views)
         shared = [name for name in first.polarizations if name in second.polarizations]
         if first.grid != second.grid or not shared:
             cause = "lie on different grids" if shared else "share no polarization"
             raise InputError(f"{first.path.name} and {second.path.name} {cause}.")
-        self.grid, self._files = first.grid, files
+        self.grid = first.grid
         self._readers = [ImageReader(file["data"][shared[0]]) for file in files]
-        self._first = first
         outline = on_map(shapely.from_wkt(first.footprint), self.grid)
         self._centre = to_lon_lat(self.grid.epsg, outline.centroid.x, outline.centroid.y)
         self.area = outline & on_map(shapely.from_wkt(second.footprint), self.grid)
 
-    @functools.cached_property
-    def _orbits(self) -> list[Orbit]:
-        return list(map(read_product_orbit, self._files))
-
     def baseline_m(self) -> float:
         ground_m = to_earth_fixed(*self._centre, 0.0)
-        return perpendicular_baseline_m(self._orbits[0], self._orbits[1], ground_m)
+        return perpendicular_baseline_m(self._views[0].orbit, self._views[1].orbit, ground_m)
 
     def synchronisation(self) -> tuple[float, float]:
         """Return how much later over the ground the second burst starts, and the spectrum lost."""
-        ground_m = to_earth_fixed(*self._centre, 0.0)
-        first, second = ((orbit, *zero_doppler(orbit, ground_m, 0.0)) for orbit in self._orbits)
-        (orbit, time_s, range_m), offset_s = first, float(first[1] - second[1])
-        burst = self._files[0][f"{PROCESSING}/input_burst_metadata"]
-        sight = LineOfSight.at(orbit, time_s, range_m, (*self._centre, 0.0))
-        sweep_hz_s = BurstView.of(self._files[0], self._first).sweep_hz_s(sight)
-        band_hz = (
-            burst["azimuth_bandwidth"][()] if "azimuth_bandwidth" in burst else _USUAL_BANDWIDTH_HZ
-        )
-        return offset_s, min(float(abs(sweep_hz_s * offset_s) / band_hz), 1.0)
+        first, second = self._views
+        sight = LineOfSight.of(first.orbit, *self._centre, 0.0, 0.0)
+        second_s = zero_doppler(second.orbit, to_earth_fixed(*self._centre, 0.0), 0.0)[0]
+        offset_s = float(sight.time_s - second_s)
+        return offset_s, min(float(abs(first.sweep_hz_s(sight) * offset_s) / first.bandwidth_hz), 1)
 
     def images(self, window: Window) -> tuple[Array, Array]:
         """Return a window of each image."""

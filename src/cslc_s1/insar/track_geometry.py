@@ -19,7 +19,7 @@ from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.insar.multilook import position_in, reach
 from cslc_s1.insar.rasters import HEIGHT, LINE_OF_SIGHT, MASK, create_raster, place_of
 from cslc_s1.insar.results import SOFTWARE, ResultFolder
-from cslc_s1.insar.viewing import BurstView
+from cslc_s1.insar.viewing import BurstView, read_view
 from cslc_s1.io.fingerprint import digest, fingerprint
 from cslc_s1.io.rasters import open_raster
 from cslc_s1.product import static_layers
@@ -62,7 +62,7 @@ def update_geometry(
     wanted = Record(settings=SOFTWARE | {"the grid": grid_setting(grid)}, inputs=inputs)
     if results.is_current(GEOMETRY, wanted):
         return results
-    views = [BurstView.read(each) for each in bursts.values()]
+    views = [read_view(each.path) for each in bursts.values()]
     tags = {"WAVELENGTH_M": views[0].wavelength_m, "DATE": views[0].info.start.date()}
     names = [LINE_OF_SIGHT, MASK, *([HEIGHT] if any(map(_has_heights, statics)) else [])]
     with results.writing(GEOMETRY, wanted, names) as drafts, contextlib.ExitStack() as stack:
@@ -149,7 +149,7 @@ def _heights_m(file: h5py.File, static: ProductInfo, tile: MapGrid) -> FloatArra
         return np.full(tile.shape, np.nan)
     # The pixel's centre is up to 5 m from the cell's, which would pass for 6 m of height.
     rows, columns = position_in(tile, static.grid, *(np.floor(points) + 0.5))
-    view = BurstView.of(file, static)
+    view = read_view(static.path)
     vectors_m = at_cells_m = view.over(tile, _to_sensor_m)
     down, across = np.indices(tile.shape) + 0.5
     for beside, apart in (Window(1, 2, 0, 1), rows - down), (Window(0, 1, 1, 2), columns - across):

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from pathlib import Path
 
-import h5py
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
 
@@ -15,8 +14,17 @@ from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.geometry.projection import to_lon_lat
 from cslc_s1.geometry.zero_doppler import LineOfSight
-from cslc_s1.product.read import PROCESSING, ProductInfo, open_hdf5, read_product_orbit
+from cslc_s1.io.file_cache import cached_by_file
+from cslc_s1.product.read import (
+    KEPT_PRODUCTS,
+    PROCESSING,
+    ProductInfo,
+    describe_product,
+    open_hdf5,
+    read_product_orbit,
+)
 
+_USUAL_BANDWIDTH_HZ = 314.0  # for OPERA's products, which record none
 _NODES = np.linspace(-1, 1, 4)  # a cubic follows the geometry of a tile to well under a metre
 _FROM_NODES = np.linalg.inv(polyvander(_NODES, len(_NODES) - 1))
 
@@ -31,26 +39,7 @@ class BurstView:
     steering_rad_s: float
     near_range_m: float
     far_range_m: float
-
-    @classmethod
-    def read(cls, info: ProductInfo) -> Self:
-        """Open a product, and return its view."""
-        with open_hdf5(info.path) as file:
-            return cls.of(file, info)
-
-    @classmethod
-    def of(cls, file: h5py.File, info: ProductInfo) -> Self:
-        """Return the view of an open product."""
-        burst = file[f"{PROCESSING}/input_burst_metadata"]
-        near_range_m = float(burst["starting_range"][()])
-        return cls(
-            info=info,
-            orbit=read_product_orbit(file),
-            wavelength_m=float(burst["wavelength"][()]),
-            steering_rad_s=float(burst["azimuth_steering_rate"][()]),
-            near_range_m=near_range_m,
-            far_range_m=near_range_m + float(burst["shape"][1] * burst["range_pixel_spacing"][()]),
-        )
+    bandwidth_hz: float  # in azimuth
 
     @property
     def mid_time_s(self) -> float:
@@ -82,6 +71,23 @@ class BurstView:
             for size in grid.shape
         )
         return down @ np.array(quantities(sight)) @ across.T
+
+
+@cached_by_file(KEPT_PRODUCTS)
+def read_view(path: Path) -> BurstView:
+    """Open a product, and return its view."""
+    with open_hdf5(path) as file:
+        burst = file[f"{PROCESSING}/input_burst_metadata"]
+        near_range_m = float(burst["starting_range"][()])
+        return BurstView(
+            info=describe_product(path),
+            orbit=read_product_orbit(file),
+            wavelength_m=float(burst["wavelength"][()]),
+            steering_rad_s=float(burst["azimuth_steering_rate"][()]),
+            near_range_m=near_range_m,
+            far_range_m=near_range_m + float(burst["shape"][1] * burst["range_pixel_spacing"][()]),
+            bandwidth_hz=float(np.asarray(burst.get("azimuth_bandwidth", _USUAL_BANDWIDTH_HZ))),
+        )
 
 
 def heading_deg(sight: LineOfSight) -> float:

@@ -24,11 +24,11 @@ def walk(folder: Path, whole: Callable[[Path], object] = lambda _: False) -> Ite
     Links are followed, but no folder is entered twice and no link leads back up. Hidden names are
     passed over: they are downloads in progress, drafts, or litter that macOS leaves.
     """
-    entered: set[Path] = set()
+    entered: set[str] = set()
 
-    def below(here: Path, way_down: tuple[Path, ...]) -> Iterator[Path]:
-        real = here.resolve()
-        if real in entered or any(step.is_relative_to(real) for step in way_down):
+    def below(here: Path, way_down: tuple[str, ...]) -> Iterator[Path]:
+        real = os.path.realpath(here).rstrip("/") + "/"
+        if real in entered or any(step.startswith(real) for step in way_down):
             return
         entered.add(real)
         try:
@@ -42,7 +42,7 @@ def walk(folder: Path, whole: Callable[[Path], object] = lambda _: False) -> Ite
                 continue
             if not is_utf8(entry.name):
                 _log.warning("%a is left out, since its name is not UTF-8. Rename it.", str(path))
-            elif os.path.isdir(path) and not whole(path):  # noqa: PTH112 (Path's raises if denied)
+            elif os.path.isdir(entry) and not whole(path):  # noqa: PTH112 (Path's raises if denied)
                 yield from below(path, (*way_down, real))
             else:
                 yield path

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from cslc_s1.errors import InputError
+from cslc_s1.io.file_cache import cached_by_file
 from cslc_s1.io.files import walk
 
 _PIECE_BYTES = 1 << 16
@@ -24,7 +25,7 @@ def fingerprint(path: Path) -> str:
         if path.is_dir():
             return f"sampled:{_folder_digest(path)}"
         if path.stat().st_size <= _WHOLE_FILE_PIECES * _PIECE_BYTES:
-            return f"sha256:{hashlib.sha256(path.read_bytes()).hexdigest()}"
+            return f"sha256:{_whole_digest(path)}"
         return f"sampled:{_sampled_digest(path, _SAMPLED_PIECES)}"
     except OSError as error:
         raise InputError(
@@ -86,6 +87,12 @@ def _folder_digest(path: Path) -> str:
     return checksum.hexdigest()
 
 
+@cached_by_file(64)
+def _whole_digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+@cached_by_file(256)
 def _sampled_digest(path: Path, pieces: int) -> str:
     size = path.stat().st_size
     checksum = hashlib.sha256(str(size).encode())

@@ -31,7 +31,8 @@ def set_attributes(target: h5py.HLObject, **attributes: Any) -> None:
     """Add attributes to a group or dataset, each in its stored type."""
     for name, value in attributes.items():
         array = np.asarray(stored(value))
-        h5a.create(target.id, name.encode(), *_layout(array.dtype, array.shape)).write(array)
+        layout = _layout(array.dtype, array.shape)
+        h5a.create(target.id, name.encode(), *layout).write(array, layout[0])
 
 
 def put(

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -23,8 +24,8 @@ def publish_product(
     records, and that the new product lacks, are removed.
     """
     try:
-        earlier = read_record(context.path)
-    except InputError:  # absent or damaged
+        earlier = read_record(context.path) if os.path.lexists(context.path) else Record()
+    except InputError:  # damaged
         earlier = Record()
     for path, content in companions.items():
         if earlier.files and path.name not in earlier.files and _holds_other(path, content):

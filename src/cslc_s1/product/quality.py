@@ -17,7 +17,9 @@ from cslc_s1.sentinel1.rfi import RfiReport
 
 JSON_FORMAT_VERSION = 1
 
-_LAND_SAMPLES = 10_000  # at least: the share then holds to about 0.1 %
+# The share on land holds to about 0.1 % with the first. A crop gets fewer, since they would be much
+# closer together than the shorelines' accuracy of 5 km.
+_LAND_SAMPLES, _FEWEST_LAND_SAMPLES, _LAND_SAMPLE_M2 = 10_000, 1000, 200.0**2
 _RFI_FIGURES = {
     "in_band_out_band_power_ratio": "Ratio of the power inside the chirp's band to that outside",
     "percentage_affected_lines": "Percentage of the raw lines with interference (RFI)",
@@ -52,7 +54,9 @@ def write_image_quality(file: h5py.File, overviews: Mapping[str, Overview]) -> N
 
 def land_percent(overview: Overview) -> float:
     """Return the percentage of the burst's pixels on land, judged at evenly spread cells."""
-    step = max(math.isqrt(int(np.count_nonzero(overview.counts)) // _LAND_SAMPLES), 1)
+    area_m2 = overview.power.count * overview.grid.x_spacing_m * overview.grid.y_spacing_m
+    samples = int(np.clip(area_m2 / _LAND_SAMPLE_M2, _FEWEST_LAND_SAMPLES, _LAND_SAMPLES))
+    step = max(math.isqrt(int(np.count_nonzero(overview.counts)) // samples), 1)
     counts = overview.counts[step // 2 :: step, step // 2 :: step]
     rows, columns = np.nonzero(counts)
     if not rows.size:

@@ -16,6 +16,7 @@ from cslc_s1.config.model import ConventionName, ProductType
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.orbit import Orbit, OrbitKind
+from cslc_s1.io.file_cache import cached_by_file
 from cslc_s1.io.objects import RemoteFile
 from cslc_s1.io.urls import Url
 from cslc_s1.product import datasets
@@ -25,6 +26,7 @@ from cslc_s1.sentinel1.burst_id import BurstId
 
 PROCESSING = datasets.PROCESSING
 POLARIZATIONS = ("VV", "HH", "VH", "HV")  # co-pol first
+KEPT_PRODUCTS = 256  # whose descriptions stay in memory, since each date is in several pairs
 _ESSENTIAL = ("identification/burst_id", "data/x_coordinates", "data/y_coordinates")
 _REMEDY = "Give the .h5 file of a CSLC-S1 or its static layers"
 
@@ -107,7 +109,8 @@ def open_checked(path: Path | Url | IO[bytes]) -> h5py.File:
     return file
 
 
-def describe_product(path: str | Path) -> ProductInfo:
+@cached_by_file(KEPT_PRODUCTS)
+def describe_product(path: Path) -> ProductInfo:
     """Return what the product at a path shows and how it was made. No pixels are read."""
     with open_hdf5(path) as file:
         return describe(file)

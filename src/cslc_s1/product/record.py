@@ -31,13 +31,16 @@ from cslc_s1.corrections import CORRECTIONS
 from cslc_s1.corrections.shifts import TERMS
 from cslc_s1.errors import CslcError
 from cslc_s1.geometry.grid import MapGrid
+from cslc_s1.io.file_cache import cached_by_file
 from cslc_s1.product.datasets import OUTPUT_FILES
 from cslc_s1.product.names import file_names, naming_of
 from cslc_s1.product.read import (
+    KEPT_PRODUCTS,
     PROCESSING,
     ProductInfo,
     convention_of,
     describe,
+    describe_product,
     kind_of,
     open_hdf5,
     text,
@@ -116,10 +119,11 @@ def offset_input(offset: EsdOffset | None) -> Input:
     return Input(repr(offset.azimuth_s if offset else 0.0))
 
 
+@cached_by_file(KEPT_PRODUCTS)
 def read_record(path: Path) -> Record:
     """Open a product, and return its record."""
     with open_hdf5(path) as file:
-        return product_record(file)
+        return product_record(file, describe_product(path))
 
 
 def product_record(file: h5py.File, info: ProductInfo | None = None) -> Record:

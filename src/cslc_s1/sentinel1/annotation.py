@@ -4,6 +4,7 @@ s1reader does this job too, but takes over a second to import, and needs an orbi
 name and IW2 in the same polarization. The tests hold our values to its.
 """
 
+import functools
 import logging
 import math
 from dataclasses import replace
@@ -66,9 +67,10 @@ def mid_range_m(root: XmlNode) -> float:
     return (setting(root, f"{IMAGE}/slantRangeTime") + half_swath_s) * SPEED_OF_LIGHT_M_S / 2
 
 
+@functools.lru_cache(maxsize=2)  # each burst of a date reads the same
 def read_swath(
     root: XmlNode, member: str, acquisition: Acquisition, iw2_mid_range_m: float | None
-) -> list[Burst]:
+) -> tuple[Burst, ...]:
     """Return every burst of a swath's annotation that has valid pixels.
 
     Without `iw2_mid_range_m`, it is derived from the swath's own mid range.
@@ -133,7 +135,7 @@ def read_swath(
         bursts.append(burst.with_orbit(on_its_utc))
     _check_polynomials(root, "FM-rate", [(b, b.fm_rate) for b in bursts], _FM_RATES_HZ_S)
     _check_polynomials(root, "Doppler", [(b, b.doppler_centroid) for b in bursts], _CENTROIDS_HZ)
-    return bursts
+    return tuple(bursts)
 
 
 def read_records(
@@ -263,11 +265,9 @@ def _counted_from(start_s: float, records: list[RangePolynomial]) -> tuple[Range
 
 def _valid_window(burst: XmlNode, line_count: int) -> Window:
     """Return the rectangle that is valid on every line with data; other lines are marked -1."""
-    first, last = burst.numbers("firstValidSample"), burst.numbers("lastValidSample")
+    first, last = burst.integers("firstValidSample"), burst.integers("lastValidSample")
     if not len(first) == len(last) == line_count:
         raise burst.invalid("its lists of first and last valid samples do not have one a line")
-    if not np.isfinite([first, last]).all():
-        raise burst.invalid("a first or last valid sample is not a number")
     lines = np.flatnonzero(first >= 0)
     if not lines.size:
         return Window(0, 0, 0, 0)

@@ -165,11 +165,8 @@ def _folder_names(path: Path) -> list[str]:
                 f"{path} is a folder of products, such as {zipped[0].name}, and not one SAFE. "
                 "Name each SAFE, or give the folder to `cslc_s1 stack`."
             )
-    return [
-        file.relative_to(path).as_posix()
-        for each in manifests
-        for file in _files_under(each.parent)
-    ]
+    files = (file for each in manifests for file in _files_under(each.parent))
+    return ["/".join(file.parts[len(path.parts) :]) for file in files]
 
 
 def _files_under(top: Path) -> Iterator[Path]:

@@ -192,7 +192,9 @@ class Burst:
             self.range_m(np.r_[samples, samples[::-1]]),
             np.r_[heights_m, heights_m[::-1]],
         )
-        return unwrap_longitude(lon_deg, self.centre()[0]), lat_deg
+        if np.ptp(lon_deg) > 180:
+            lon_deg = unwrap_longitude(lon_deg, self.centre()[0])
+        return lon_deg, lat_deg
 
     def centre(self) -> tuple[float, float]:
         """Return the longitude and latitude of the middle pixel, on the annotated terrain."""

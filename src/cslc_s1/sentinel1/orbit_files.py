@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
-from functools import lru_cache
 from pathlib import Path
 from typing import cast
 
@@ -14,6 +13,7 @@ import numpy as np
 
 from cslc_s1.errors import CoverageError, InputError
 from cslc_s1.geometry.orbit import Orbit, OrbitKind
+from cslc_s1.io.file_cache import cached_by_file
 from cslc_s1.io.files import walk
 from cslc_s1.io.xml import LARGEST_XML_BYTES, LEAP, XmlNode
 from cslc_s1.io.zips import ZIP_ERRORS, read_entry, zip_entries
@@ -214,19 +214,14 @@ def _describe(file: _OrbitFile) -> str:
     return f"{orbit.files[0]} has {file.platform} from {first:%F %T} to {last:%F %T}"
 
 
+@cached_by_file(8)
 def _read(path: Path) -> _OrbitFile:
     try:
-        status = path.stat()
-        return _parse(path, (status.st_mtime_ns, status.st_size))
+        root = XmlNode.parse(orbit_content(path), str(path))
     except OSError as error:
         raise InputError(
             f"Orbit file {path} cannot be read ({error.strerror}). Check its path."
         ) from error
-
-
-@lru_cache(maxsize=8)
-def _parse(path: Path, _version: tuple[int, int]) -> _OrbitFile:
-    root = XmlNode.parse(orbit_content(path), str(path))
     if not root.has(_VECTORS):
         raise InputError(f"{path} holds no state vectors. Give a Sentinel-1 orbit file (.EOF).")
     header = root.one("*/Fixed_Header")

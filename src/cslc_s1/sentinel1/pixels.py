@@ -14,7 +14,6 @@ import numpy as np
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.window import Window
 from cslc_s1.sentinel1.archive import SafeArchive
-from cslc_s1.sentinel1.checksums import verify_member
 from cslc_s1.sentinel1.extracted import is_burst_tiff
 from cslc_s1.sentinel1.measurement import (
     BYTES_A_PIXEL,
@@ -157,15 +156,6 @@ class NotingReader(PixelReader):
                 self.faults.setdefault(file.safe, None)
             except InputError as error:
                 self.faults[file.safe] = str(error)
-
-
-def verify_pixels(burst: Image) -> None:
-    """Raise `InputError` unless the whole zip member that holds a burst has its CRC.
-
-    Nothing is done for a folder.
-    """
-    if (archive := SafeArchive.open(burst.acquisition.path)).zipped:
-        verify_member(archive, measurement_member(archive, burst))
 
 
 def read_chips(reader: PixelReader, burst: Image, windows: Sequence[Window]) -> list[Pixels]:

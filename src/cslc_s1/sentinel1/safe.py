@@ -49,7 +49,7 @@ class Safe:
 
     def bursts(self, polarization: str, swaths: Iterable[int] = SWATHS) -> list[Burst]:
         """Return the bursts of those swaths that are present, on the annotation's orbit."""
-        bursts, extract = [], self.archive.extract
+        bursts, extract = list[Burst](), self.archive.extract
         for swath in (swath for swath in swaths if not extract or swath in extract.swaths):
             if member := self._annotations.get((swath, polarization)):
                 root = self.archive.xml(member)

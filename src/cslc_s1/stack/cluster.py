@@ -27,7 +27,7 @@ Call = TypeVar("Call", bound=tuple[Any, ...])
 LOOPBACK = "127.0.0.1"
 WORKER_BYTES = 3 << 29  # room for a full burst in two polarizations
 _WORTH_A_CLUSTER_S = 4.0  # less work than this is done sooner in this process
-_TICK_S = 0.25
+_TICK_S, _BATCH_S = 0.25, 0.5
 _COMPILER_LOG = "cslc_s1.jit.cache"  # which says at once why a first job takes so long
 _PRELOAD = "cslc_s1.stack.dask_preload"
 
@@ -92,14 +92,18 @@ class Cluster:
     ) -> Iterator[tuple[Call, T | CslcError]]:
         """Yield each call's arguments and its result as it ends. Each takes about `each_s`.
 
-        A bug on a worker is raised, as it would be here.
+        Short calls go to a worker several at a time, in their order. A bug on a worker is raised,
+        as it would be here.
         """
         if len(calls) * each_s >= _WORTH_A_CLUSTER_S:
             self.start(len(calls))
-        for call, result in self.map_lanes(function, [[c] for c in calls], lambda call, _: call):
-            if isinstance(result, Bug):
-                raise result
-            yield call, result
+        size = max(int(_BATCH_S / each_s), 1) if self._client else 1
+        lanes = [[calls[start : start + size]] for start in range(0, len(calls), size)]
+        for batch, results in self.map_lanes(_each, lanes, lambda batch, _: (function, batch)):
+            if isinstance(results, Bug):
+                raise results
+            for place, call in enumerate(batch):
+                yield call, results if isinstance(results, CslcError) else results[place]
 
     def map_lanes(
         self,
@@ -295,6 +299,10 @@ def ready(items: Sequence[Item]) -> Future[Sequence[Item] | CslcError]:
     future: Future[Sequence[Item] | CslcError] = Future()
     future.set_result(items)
     return future
+
+
+def _each(function: Callable[..., T], calls: Sequence[tuple[Any, ...]]) -> list[T]:
+    return [function(*call) for call in calls]
 
 
 class _Call:

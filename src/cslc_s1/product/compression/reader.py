@@ -4,6 +4,7 @@ h5py inflates with zlib under one lock for the whole process. ISA-L takes under 
 any number of threads may use it at once.
 """
 
+import functools
 from collections.abc import Iterable
 from typing import Any
 
@@ -20,6 +21,7 @@ from cslc_s1.product.read import read_layer
 
 _DAMAGE: tuple[Any, ...] = (OSError, RuntimeError, ValueError, isal_zlib.error)
 _USUAL_CHUNK = 128, 128
+_SMALL_PIXELS = 2_000_000  # 10 km square
 _USUAL_FILTERS = [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE]
 
 
@@ -33,6 +35,8 @@ class ImageReader:
         self._image, self._is_chunked = image, image.chunks is not None
         self._chunks = ChunkSource(image)
         self._is_usual = filters == _USUAL_FILTERS and image.dtype == np.dtype("<c8")
+        is_small = image.size <= _SMALL_PIXELS and self.chunk_shape == _USUAL_CHUNK
+        self._inflate = _inflate_once if is_small else _inflate
 
     def expect(self, windows: Iterable[Window]) -> None:
         """Say which windows of about a chunk are soon to be read."""
@@ -40,7 +44,10 @@ class ImageReader:
         self._chunks.expect({(w.top - w.top % rows, w.left - w.left % columns) for w in windows})
 
     def read(self, window: Window) -> Array | None:
-        """Return a window's pixels as `complex64`. A chunk that was never stored may give None."""
+        """Return a window's pixels as `complex64`, which the caller must not change.
+
+        A chunk that was never stored may give None.
+        """
         (rows, columns), corner = self.chunk_shape, (window.top, window.left)
         in_one_chunk = window.shape[0] <= rows and window.shape[1] <= columns
         try:
@@ -49,7 +56,7 @@ class ImageReader:
                     return None
                 skipped_filters, content = stored
                 if self._is_usual and not skipped_filters:
-                    chunk = self._inflate(content)
+                    chunk = self._inflate(content, self.chunk_shape)
                     return np.ascontiguousarray(chunk[: window.shape[0], : window.shape[1]])
             return np.ascontiguousarray(read_layer(self._image, window.slices), np.complex64)
         except _DAMAGE as error:
@@ -58,13 +65,18 @@ class ImageReader:
                 "Make or download it again."
             ) from error
 
-    def _inflate(self, content: bytes) -> Array:
-        """Return the pixels of a whole chunk that was shuffled and deflated."""
-        chunk = np.empty(self.chunk_shape, np.complex64)
-        # A buffer that was just full would be doubled, and copied.
-        planes = np.frombuffer(isal_zlib.decompress(content, bufsize=chunk.nbytes + 1), np.uint8)
-        _unshuffle(planes.reshape(chunk.itemsize, chunk.size), chunk.reshape(-1).view(np.uint32))
-        return chunk
+
+def _inflate(content: bytes, shape: tuple[int, int]) -> Array:
+    """Return the pixels of a whole chunk that was shuffled and deflated."""
+    chunk = np.empty(shape, np.complex64)
+    # A buffer that was just full would be doubled, and copied.
+    planes = np.frombuffer(isal_zlib.decompress(content, bufsize=chunk.nbytes + 1), np.uint8)
+    _unshuffle(planes.reshape(chunk.itemsize, chunk.size), chunk.reshape(-1).view(np.uint32))
+    return chunk
+
+
+# A stack reads all of a crop six times, for the figures and pictures of its two pairs.
+_inflate_once = functools.lru_cache(maxsize=320)(_inflate)
 
 
 @kernel

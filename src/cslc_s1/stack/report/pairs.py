@@ -7,6 +7,7 @@ import contextlib
 import json
 import logging
 import operator
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
@@ -87,13 +88,17 @@ def update_pairs(state: StackState, catalog: Catalog, cluster: Cluster) -> list[
     products, known = state.products, catalog.pairs()
     pairs = dict(_burst_pairs(products))
     catalog.put_pairs([], drop=known.keys() - pairs.keys())
-    # The quick looks take longest, so the figures fill the time that workers would wait for them.
-    calls: list[tuple[Any, ...]] = [(_form_quick_look, pair) for pair in stale_quick_looks(state)]
+    by_day: dict[str, list[tuple[Any, ...]]] = defaultdict(
+        list
+    )  # a day's calls share their reading
+    for pair in stale_quick_looks(state):
+        by_day[pair.days[1]].append((_form_quick_look, pair))
     for key, keys in pairs.items():
         stored, read = known.get(key), {each: products[each] for each in keys}
         is_sound = stored and stored.record.inputs and not stored.figures.error
         if not (stored and is_sound) or why_stale(stored.record, _made_from(read.values())):
-            calls.append((_measure, state.folder, read))
+            by_day[key[1].day_name].append((_measure, state.folder, read))
+    calls = [call for day in sorted(by_day) for call in by_day[day]]
     damaged: set[JobKey] = set()
     largest_bytes = max((product.size_bytes for product in products.values()), default=0)
     each_s = _MEASURING_S + largest_bytes / _MEASURED_BYTES_S
