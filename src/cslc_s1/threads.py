@@ -5,6 +5,7 @@ import ctypes
 import functools
 import math
 import os
+import resource
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -19,9 +20,11 @@ T = TypeVar("T")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# Imports leave many objects and little garbage, and searching them all would take 0.1 s.
+OBJECTS_A_COLLECTION = 500_000
 _AHEAD, _MOST_AHEAD = 16, 96  # results that may wait to be stored: for each thread, and in all
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # glibc's names
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # glibc's names
 _LARGEST_KEPT_BYTES = 16 << 20
 
 
@@ -76,6 +79,16 @@ def available_cores() -> int:
         return min(cores, math.ceil(int(quota) / int(period)))
     except (OSError, ValueError):  # no such file, or a quota of "max"
         return cores
+
+
+def available_memory_bytes() -> int:
+    """Return the machine's memory, or the limit of its container or batch job if that is less."""
+    sizes = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    sizes.append(resource.getrlimit(resource.RLIMIT_RSS)[1])
+    for name in "memory.max", "memory.high", "memory/memory.limit_in_bytes":
+        with contextlib.suppress(OSError, ValueError):  # no such file, or a limit of "max"
+            sizes.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(size for size in sizes if size > 0)
 
 
 def relay(
@@ -189,3 +202,4 @@ def reuse_freed_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, _LARGEST_KEPT_BYTES)
         mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_KEPT_BYTES)
+        mallopt(_M_ARENA_MAX, 1)  # or else each thread would keep as much again

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import math
 import os
 import shutil
 import signal
@@ -95,6 +96,12 @@ def scheduler():
     options = {"processes": False, "memory_limit": 0, "scheduler_kwargs": {"dashboard": False}}
     with LocalCluster(n_workers=1, threads_per_worker=2, **address, **options) as cluster:
         yield cluster.scheduler_address
+
+
+@pytest.fixture
+def no_workers(monkeypatch):
+    """Keeps the work in this process, where a test's patches are."""
+    monkeypatch.setattr("cslc_s1.stack.cluster._WORTH_WORKERS_S", math.nan)
 
 
 @pytest.fixture(scope="package")

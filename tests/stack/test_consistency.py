@@ -257,6 +257,7 @@ def test_a_stack_ends_as_a_clean_runs(
     quickly,
     tmp_path_factory,
     monkeypatch,
+    no_workers,
     esd,
     downloads,
     steps,

@@ -98,6 +98,7 @@ def test_a_crop_grows_by_dates_that_move_no_old_one_and_need_no_old_safe(site, c
     assert site.status()["warnings"] == []
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_an_offset_outlives_a_kill_a_remake_and_the_loss_of_every_record(site, monkeypatch):
     def killed(*_):
         raise KeyboardInterrupt
@@ -221,6 +222,7 @@ def test_phase_corrections_are_kept_refused_as_a_mix_and_turned_off(site, capsys
     assert corrections(0) == "none"
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_a_failed_worker_leaves_no_date_without_its_offset(site, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(esd, "sample_swath", lambda *_: CslcError("Every worker died."))
@@ -251,6 +253,7 @@ def spoil_crc(path):
     path.write_bytes(path.read_bytes().replace(crc.to_bytes(4, "little"), b"CRC?"))
 
 
+@pytest.mark.usefixtures("no_workers")
 def test_one_pass_over_a_zip_serves_its_overlaps_and_its_crc(site, monkeypatch):
     safe, sizes, inflate = site.file("slc", 1), [], _DeflatedStream._inflate
 

@@ -56,18 +56,25 @@ def assert_dashboard_wants_token(link):
         assert browser.get(f"{root}/json/identity.json").json()["type"] == "Scheduler"
 
 
-@pytest.mark.parametrize("dashboard_port", [None, 0])
-def test_every_port_of_a_local_cluster_wants_the_runs_keys(dashboard_port, monkeypatch):
+def test_local_workers_open_no_port():
+    this = psutil.Process()
+    ports, children = ports_of([this]), set(this.children(recursive=True))
+    with contextlib.closing(Cluster(workers=1)) as cluster:
+        assert list(cluster.map(abs, [(-1,)], each_s=60)) == [((-1,), 1)]
+        (worker,) = set(this.children(recursive=True)) - children
+        assert ports_of([this, worker]) <= ports
+
+
+def test_every_port_of_a_cluster_with_a_dashboard_wants_the_runs_keys(monkeypatch):
     log = []  # not caplog, which Dask silences
     monkeypatch.setattr(
-        "cslc_s1.stack.cluster._log.info", lambda text, *more: log.append(text % more)
+        "cslc_s1.stack.dask_workers._log.info", lambda text, *more: log.append(text % more)
     )
     this = psutil.Process()
     ports, children = ports_of([this]), set(this.children(recursive=True))
-    with contextlib.closing(Cluster(workers=1, dashboard_port=dashboard_port)) as cluster:
-        cluster.start(1)
+    with contextlib.closing(Cluster(workers=1, dashboard_port=0)) as cluster:
         assert list(cluster.map(abs, [(-1,)], each_s=60)) == [((-1,), 1)]
-        link = dashboard_port == 0 and log[-1].removeprefix("Dashboard: ")
+        link = log[-1].removeprefix("Dashboard: ")
         opened = ports_of([this, *set(this.children(recursive=True)) - children]) - ports
         assert_private(opened, 3, link)  # the scheduler, the worker and its nanny
 

@@ -1,5 +1,6 @@
 """Real processes, stopped and killed."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -31,6 +32,11 @@ def assert_as_in(finished, site):
 
 def drafts(site):
     return list(site.out.glob("*/*/.*.h5.*.part"))
+
+
+def workers_of(run):
+    children = psutil.Process(run.pid).children(recursive=True)
+    return [child for child in children if re.search("spawn_main|serve", " ".join(child.cmdline()))]
 
 
 def free_port():
@@ -149,13 +155,16 @@ def test_watch_waits_for_whole_copies_and_orbits_and_stops_on_sigterm(fresh, sta
     assert fresh.litter() == []
 
 
+ON_DASK = "--dashboard=0"
+
+
+@pytest.mark.parametrize("more", [[], [ON_DASK]])
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
-def test_a_stop_in_the_middle_leaves_no_draft_and_no_worker(fresh, start, until, stop):
+def test_a_stop_in_the_middle_leaves_no_draft_and_no_worker(fresh, start, until, stop, more):
     shutil.rmtree(fresh.root / "tec")
-    run = start("cslc_s1", *fresh.words("--workers", 1, "--without", "tec-dir"))
+    run = start("cslc_s1", *fresh.words("--workers", 1, "--without", "tec-dir", *more))
     until(lambda: run.poll() is not None or drafts(fresh))
-    children = psutil.Process(run.pid).children(recursive=True)
-    workers = [child for child in children if "spawn_main" in " ".join(child.cmdline())]
+    workers = workers_of(run)
     (os.killpg if stop == signal.SIGINT else os.kill)(run.pid, stop)  # as a terminal sends Ctrl-C
     assert run.wait() == 128 + stop
     assert re.split(r"Workers on this.*\n", run.log())[1].count("error") == 1
@@ -172,15 +181,32 @@ def test_a_local_cluster_fits_cores_memory_and_work(cores, memory_gib, jobs, exp
     assert local_size(cores, memory_gib << 30, jobs, None) == expected
 
 
-def test_a_lane_goes_on_after_its_only_worker_is_killed(fresh, simulate_date, start, until):
+def test_the_workers_of_a_killed_command_remove_their_drafts_and_stop(fresh, start, until):
+    run = start("cslc_s1", *fresh.words("--workers=2"))
+    until(lambda: run.poll() is not None or drafts(fresh))
+    workers = workers_of(run)
+    run.kill()
+
+    def is_gone(worker):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return worker.status() == psutil.STATUS_ZOMBIE
+        return True
+
+    assert len(workers) == 2
+    until(lambda: all(map(is_gone, workers)))
+    assert not drafts(fresh)
+    assert "Traceback" not in run.log()
+
+
+@pytest.mark.parametrize("more", [[], [ON_DASK]])
+def test_a_lane_goes_on_after_its_only_worker_is_killed(fresh, simulate_date, start, until, more):
     scene = simulate_date(fresh.root / "long", 0, bursts=4, zipped=True)
     inputs = f"--slc-dir={scene.folder}", f"--dem-file={scene.dem}", "--no-static-layers"
     run = start(
-        "cslc_s1", *fresh.words(*inputs, f"--burst-db-file={scene.database}", "--workers=1")
+        "cslc_s1", *fresh.words(*inputs, f"--burst-db-file={scene.database}", "--workers=1", *more)
     )
     until(lambda: run.poll() is not None or "2 of 4: Wrote" in run.log())
-    children = psutil.Process(run.pid).children(recursive=True)
-    (worker,) = (each for each in children if "spawn_main" in " ".join(each.cmdline()))
+    (worker,) = workers_of(run)
     worker.kill()
     assert run.wait(timeout=120) == 0
     assert len(fresh.versions()) == 4

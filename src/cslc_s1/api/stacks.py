@@ -1,12 +1,9 @@
 """`search` and `make_stack`: from an area and dates to a folder of products."""
 
-import contextlib
 import os
-import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from cslc_s1 import stack
@@ -80,8 +77,7 @@ def make_stack(working_dir: PathLike, **options: Any) -> MakeStackResult:
     """
     request = _request(options | {"working_dir": working_dir})
     try:
-        with _main_module_hidden():
-            return _result(stack.run(request))
+        return _result(stack.run(request))
     except stack.SeveralTracksError as error:
         raise ConfigError(
             "Only dates of one track interfere, so choose one of these, as "
@@ -94,19 +90,6 @@ def _request(options: Mapping[str, Any]) -> stack.StackRequest:
     if isinstance(plain.get("settings"), Mapping):
         plain["settings"] = dotted(plain["settings"])
     return stack.StackRequest.of(plain)
-
-
-@contextlib.contextmanager
-def _main_module_hidden() -> Iterator[None]:
-    """Keep new workers from running the caller's script again. They need nothing of it.
-
-    One without `if __name__ == "__main__"` would wait there for the lock that its parent holds.
-    """
-    main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = main
 
 
 def _result(result: stack.StackResult) -> MakeStackResult:

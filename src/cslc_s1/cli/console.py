@@ -17,11 +17,10 @@ from types import FrameType
 
 from cslc_s1.cli.log import default_logging, discard, is_plain_terminal
 from cslc_s1.errors import CslcError, OutputError
-from cslc_s1.threads import reuse_freed_memory
+from cslc_s1.threads import OBJECTS_A_COLLECTION, reuse_freed_memory
 
 EXIT_SOME_FAILED = 4
 EXIT_REQUIREMENT_MISSED = 5
-_OBJECTS_A_COLLECTION = 500_000  # more than the imports of any command leave
 _TURN_S = 2e-4  # for which Python code may keep the GIL from a thread that is between two kernels
 
 # How Python, the loader and libraries say that they got no memory, other than by `MemoryError`.
@@ -127,8 +126,7 @@ def _prepare_environment() -> None:
     # Our own threads fill the cores, and BLAS's would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them takes 30 ms
-    # Imports leave many objects and little garbage. Searching them all takes 0.1 s of a burst.
-    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    gc.set_threshold(OBJECTS_A_COLLECTION)
     atexit.register(gc.freeze)
     sys.setswitchinterval(_TURN_S)
     reuse_freed_memory()

@@ -141,9 +141,14 @@ def _add_running_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="seconds between looks (60; 900 with --download)",
     )
-    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of a local cluster")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of local workers")
     add("--workers", type=int, metavar="N", help="local workers (default: by cores and memory)")
-    add("--dashboard", type=int, metavar="PORT", help="serve the local dashboard on 127.0.0.1")
+    add(
+        "--dashboard",
+        type=int,
+        metavar="PORT",
+        help="run them on Dask, with its dashboard on 127.0.0.1",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:

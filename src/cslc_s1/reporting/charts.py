@@ -74,6 +74,8 @@ class Chart:
         self._svg = ElementTree.Element(
             "svg",
             xmlns="http://www.w3.org/2000/svg",
+            width="920",
+            height="680",
             viewBox="0 0 460 340",
             style="font: 13px system-ui, sans-serif; text-anchor: middle",
         )

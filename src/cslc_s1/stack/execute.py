@@ -149,8 +149,9 @@ class Execution:
         self._catalog.put_jobs([state])
         self._checksums.remember(outcome.verified)
         self.ended[job.key] = state.state == "done"
-        for warning in outcome.warnings if state.worker != this_worker() else ():
-            _log.warning("%s", warning)
+        if not (self._cluster.logs_here or state.worker == this_worker()):
+            for warning in outcome.warnings:
+                _log.warning("%s", warning)
         count = f"{len(self.ended)} of {self._total}"
         if outcome.state.product:
             _log.info("%s: Wrote %s in %.1f s.", count, outcome.state.product.path, state.wall_s)

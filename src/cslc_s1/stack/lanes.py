@@ -47,8 +47,18 @@ def zipped_swaths(job: StackJob) -> list[ZippedSwath]:
 
 
 def in_lanes(jobs: Iterable[StackJob]) -> list[list[StackJob]]:
-    """Return jobs in lists that one worker should do in turn: a zipped swath's, or a lone one."""
-    return list(grouped(jobs, lambda job: _lane_of(job) or job.key).values())
+    """Return jobs in lists that one worker should do in turn.
+
+    Those of a zipped swath share its reader. A crop's bursts share their annotation, orbit and
+    maps, which take a quarter of their time.
+    """
+
+    def lane(job: StackJob) -> object:
+        if job.settings.processing.geocoding.bbox and not job.static:
+            return _lane_of(job) or (job.overpass, job.burst.burst_id.swath)
+        return _lane_of(job) or job.key
+
+    return list(grouped(jobs, lane).values())
 
 
 @contextlib.contextmanager

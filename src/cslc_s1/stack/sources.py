@@ -41,7 +41,7 @@ Stamps = Mapping[Path, str]  # each changes when its file is written to
 
 _OTHER_PRODUCT = re.compile(r"S1[A-Z]_(?!IW_SLC_)\w\w_[A-Z]{3}[A-Z_]_\d")
 _OUTLINE_TOLERANCE_DEG = 0.002
-_INDEXING_S = 0.1  # of one SAFE
+_NEW_SAFE_S = 0.2  # to index it and make its smallest product, so workers start during planning
 
 _log = logging.getLogger(__name__)
 
@@ -161,7 +161,7 @@ class SafeSource:
         calls = [(path, mark, orbit_dir) for path, mark in stamps.items() if path not in safes]
         if len(calls) > 40:
             _log.info("SAFEs to index: %d.", len(calls))
-        for (path, *_), result in self._cluster.map(index_safe, calls, _INDEXING_S):
+        for (path, *_), result in self._cluster.map(index_safe, calls, _NEW_SAFE_S):
             if isinstance(result, CslcError):
                 result = IndexedSafe(path=path, stamp="", error=f"{path}: {result}")
             safes[path] = result

@@ -1,4 +1,4 @@
-"""One job on a worker: check its product, or make it. Dask may repeat either without harm."""
+"""One job on a worker: check its product, or make it. Either may be repeated without harm."""
 
 import contextlib
 import logging
@@ -48,7 +48,7 @@ class Outcome:
     """The state of a job that has ended, and what the command should say of it."""
 
     state: JobState
-    warnings: tuple[str, ...] = ()  # a worker's own log is elsewhere
+    warnings: tuple[str, ...] = ()  # a Dask worker's own log is elsewhere
     removed: tuple[Path, ...] = ()
     verified: tuple[ZippedSwath, ...] = ()
 
@@ -108,7 +108,7 @@ def run_job(job: StackJob, last_of_lane: BurstId, trusted: Collection[Path]) -> 
         tec_file = made.config.dynamic_ancillary_file_group.tec_file
         inputs = named_inputs(safe, list(made.burst.orbit.files), tec_file)
         state = job.state(state="done", product=product, inputs=inputs)
-        if ahead > 0:  # the memory is better spent on the lane's waiting bursts and next product
+        if ahead > 0 and zipped_swaths(job):  # the memory is better spent on the waiting bursts
             drop_from_memory(path)
     except CslcError as error:
         state = failed(job, error)
