@@ -56,6 +56,9 @@ class _BorrowedPool(Executor):
         futures.wait([f for f in self._unfinished.copy() if not (cancel_futures and f.cancel())])
         self._idle.append(self._pool)
 
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self.shutdown(cancel_futures=kind is not None)
+
 
 _idle_pools: dict[int, list[ThreadPoolExecutor]] = defaultdict(list)  # by their number of threads
 os.register_at_fork(after_in_child=_idle_pools.clear)  # a child has none of the threads

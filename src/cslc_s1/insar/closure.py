@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
-from scipy import ndimage
+import scipy  # which loads its parts on use
 
 from cslc_s1.arrays import FloatArray
 from cslc_s1.insar.pair_folder import PairFolder
@@ -44,7 +44,7 @@ def measure_triplets(pairs: Sequence[PairFolder]) -> list[Triplet]:
     for names, closure_rad in closures_rad(pairs, (rows, columns)):
         if (known := np.isfinite(closure_rad)).any():
             # The noise of single cells averages out, and a region that is a cycle off does not.
-            smooth_rad = ndimage.uniform_filter(np.nan_to_num(closure_rad), 3)[known]
+            smooth_rad = scipy.ndimage.uniform_filter(np.nan_to_num(closure_rad), 3)[known]
             median_rad = float(np.median(abs(closure_rad[known])))
             open_share = float(np.mean(abs(smooth_rad) > math.pi))
             triplets.append(Triplet(pairs=names, median_rad=median_rad, open_share=open_share))

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import ndimage
+import scipy  # which loads its parts on use
 
 from cslc_s1.arrays import Array
 from cslc_s1.errors import ConfigError
@@ -186,11 +186,15 @@ class TrackUnwrapper:
         if not is_tied.any():
             return None
         is_fit = is_tied & (merit == merit[is_tied].max())
-        motion_rad = ndimage.uniform_filter(motion_rad, _CLEARANCE)
-        clearance = ndimage.uniform_filter(is_fit.astype(np.float32), _CLEARANCE, mode="constant")
+        motion_rad = scipy.ndimage.uniform_filter(motion_rad, _CLEARANCE)
+        clearance = scipy.ndimage.uniform_filter(
+            is_fit.astype(np.float32), _CLEARANCE, mode="constant"
+        )
         is_fit &= clearance >= 0.99 * clearance[is_fit].max()
         is_fit &= motion_rad <= np.quantile(motion_rad[is_fit], _STABLE_SHARE)
-        best = np.argmax(np.where(is_fit, ndimage.uniform_filter(coherence, 2 * _REACH + 1), -1))
+        best = np.argmax(
+            np.where(is_fit, scipy.ndimage.uniform_filter(coherence, 2 * _REACH + 1), -1)
+        )
         return ReferencePlace.at_cell(self._grid, *divmod(int(best), self._grid.shape[1]))
 
 

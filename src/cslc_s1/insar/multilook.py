@@ -147,7 +147,7 @@ def _open_images(
                         f"{product.path} has an image whose size is not its grid's. "
                         "Make or download it again."
                     )
-                readers[product.path] = ImageReader(image)
+                readers[product.path] = ImageReader(image, keep=len(bursts) == 1)
     return readers
 
 

@@ -88,7 +88,7 @@ class _Interferogram:
             cause = "lie on different grids" if shared else "share no polarization"
             raise InputError(f"{first.path.name} and {second.path.name} {cause}.")
         self.grid = first.grid
-        self._readers = [ImageReader(file["data"][shared[0]]) for file in files]
+        self._readers = [ImageReader(file["data"][shared[0]], keep=True) for file in files]
         outline = on_map(shapely.from_wkt(first.footprint), self.grid)
         self._centre = to_lon_lat(self.grid.epsg, outline.centroid.x, outline.centroid.y)
         self.area = outline & on_map(shapely.from_wkt(second.footprint), self.grid)

@@ -96,7 +96,7 @@ def _draw(pair: PairFolder, path: Path) -> None:
         on_map = _on_map(grid, size, np.array([lon_deg]), np.array([lat_deg]))[0]
         for x, y in first + on_map, (picture.width / 2 - 185, height - 21):
             draw.regular_polygon((int(x), int(y), 11), 3, fill=_INK, outline="white")
-    picture.save(path, "PNG", compress_level=2)
+    picture.save(path, "PNG", compress_level=1)
 
 
 def _panels(pair: PairFolder) -> tuple[MapGrid, list[_Panel]]:

@@ -34,7 +34,10 @@ from cslc_s1.processing.plan import combined
 from cslc_s1.product.find import find_products, read_definition_file, require_cslcs
 from cslc_s1.product.read import ProductInfo
 from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.threads import available_cores, thread_pool
 from cslc_s1.wording import listed
+
+_MOST_DRAWING = 4  # threads
 
 _log = logging.getLogger(__name__)
 
@@ -125,13 +128,22 @@ def _make_track(
     unwrapper, reference = TrackUnwrapper(geometry, plan.grid), plan.reference
     if request.unwrap:
         reference = unwrapper.settle_reference(reference, coherent_among(pairs))
-    for done, (name, pair) in enumerate(sorted(maker.folders.items()), 1):
-        with maker.failing(name):
-            if request.unwrap and pair in pairs:
-                unwrapper.update(pair, reference)
+
+    def draw(pair: PairFolder) -> None:
+        with maker.failing(pair.name):
             update_picture(pair)  # also of an incoherent date's pairs, to show why it is left out
-        if progress:
-            progress(f"Finishing track {plan.track.track}", done, len(maker.folders))
+
+    with thread_pool(min(available_cores(), _MOST_DRAWING)) as aside:
+        drawing = []
+        for done, (name, pair) in enumerate(sorted(maker.folders.items()), 1):
+            with maker.failing(name):
+                if request.unwrap and pair in pairs:
+                    unwrapper.update(pair, reference)
+                drawing.append(aside.submit(draw, pair))
+            if progress:
+                progress(f"Finishing track {plan.track.track}", done, len(maker.folders))
+        for picture in drawing:
+            picture.result()
     if not (pairs := [pair for pair in pairs if pair.name not in maker.failures]):
         return None
     settings = {

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
 from cslc_s1.arrays import Array, FloatArray
 
@@ -59,7 +59,7 @@ def has_signal(phase_rad: FloatArray, coherence: FloatArray, looks: float) -> Ar
     is_regular = regularity > _LEAST_REGULARITY * np.sqrt(share)
     passes = has_data & (is_regular | is_coherent)
     # Weak fringes fail here and there by chance. A majority fills such holes, and moves no shore.
-    around = ndimage.uniform_filter(passes.astype(np.float32), 2 * _WINDOW + 1, mode="constant")
+    around = _local_mean(passes.astype(np.float32), 2 * _WINDOW + 1)
     return passes | (has_data & (around > _MAJORITY))
 
 
@@ -70,6 +70,7 @@ def unwrap(phase_rad: FloatArray, coherence: FloatArray, looks: float, masked: A
     across a masked strip of up to two cells, such as a river, but no further.
     """
     import whirlwind
+    from scipy import ndimage
 
     usable = has_signal(phase_rad, coherence, looks) & ~ndimage.binary_erosion(masked)
     if np.count_nonzero(usable) < _LEAST_COMPONENT or min(usable.shape) < 2:
@@ -101,5 +102,8 @@ def _phasors(phase_rad: FloatArray) -> Array:
     return phasors
 
 
-def _local_mean(values: Array) -> Array:
-    return ndimage.uniform_filter(values, _WINDOW, mode="constant")
+def _local_mean(values: Array, side: int = _WINDOW) -> Array:
+    """Return the mean of the square around each cell, with zeros beyond the edges."""
+    (rows, columns), padded = values.shape, np.pad(values * side**-2, side // 2)
+    down = np.add.reduce(sliding_window_view(padded, rows, 0).transpose(0, 2, 1))
+    return np.add.reduce(sliding_window_view(down, columns, 1).transpose(1, 0, 2))

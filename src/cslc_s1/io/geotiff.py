@@ -16,6 +16,7 @@ from cslc_s1.arrays import Array
 from cslc_s1.io.rasters import gdal_environment, open_dataset, rasterio, write_errors
 
 Place = tuple[tuple[int, int], ...]  # the first and last-plus-one row, then column
+_BLOCK_SIDE = 512  # of a cloud-optimised GeoTIFF
 _NOT_WHOLE = "GDAL did not write all of it; the disk may be full"
 
 
@@ -37,8 +38,9 @@ class GeoTiff:
 
     def check(self, path: Path) -> None:
         """Raise `OSError` unless the file at a path holds all that was written."""
+        options = {"num_threads": "all_cpus", "georef_sources": "NONE"}
         try:
-            with write_errors(), open_dataset(str(path), num_threads="all_cpus") as tiff:
+            with write_errors(), open_dataset(str(path), "r", **options) as tiff:
                 for place, checksum in self._checksums.items():
                     if _checksum(tiff.read(window=place)) != checksum:
                         raise OSError(_NOT_WHOLE)
@@ -82,7 +84,11 @@ def create_cog(
     plain, layout = path.with_name(f"{path.name}-plain"), _layout(shape, "float32", geotransform)
     layout |= {"crs": f"EPSG:{epsg}", "nodata": float("nan"), "tiled": True, "sparse_ok": True}
     layout |= settings
-    packing = {"compress": "deflate", "level": 1, "predictor": "yes", "num_threads": "all_cpus"}
+    packing: dict[str, Any] = {"compress": "deflate", "level": 1, "predictor": "yes"}
+    if max(shape) > _BLOCK_SIDE:
+        packing["num_threads"] = "all_cpus"
+    else:  # one block, and no larger than it must be
+        packing["blocksize"] = max(-(-max(shape) // 16) * 16, 128)
     try:
         with write_errors():
             with open_dataset(str(plain), "w", **layout) as dataset:

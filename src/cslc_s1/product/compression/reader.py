@@ -26,9 +26,12 @@ _USUAL_FILTERS = [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE]
 
 
 class ImageReader:
-    """A reader of windows of a complex image, which is fastest on whole chunks."""
+    """A reader of windows of a complex image, which is fastest on whole chunks.
 
-    def __init__(self, image: h5py.Dataset) -> None:
+    With `keep`, a small image's chunks stay in memory for the next reader.
+    """
+
+    def __init__(self, image: h5py.Dataset, *, keep: bool = False) -> None:
         settings = image.id.get_create_plist()
         filters = [settings.get_filter(place)[0] for place in range(settings.get_nfilters())]
         self.chunk_shape: tuple[int, int] = image.chunks or _USUAL_CHUNK
@@ -36,7 +39,7 @@ class ImageReader:
         self._chunks = ChunkSource(image)
         self._is_usual = filters == _USUAL_FILTERS and image.dtype == np.dtype("<c8")
         is_small = image.size <= _SMALL_PIXELS and self.chunk_shape == _USUAL_CHUNK
-        self._inflate = _inflate_once if is_small else _inflate
+        self._inflate = _inflate_once if keep and is_small else _inflate
 
     def expect(self, windows: Iterable[Window]) -> None:
         """Say which windows of about a chunk are soon to be read."""
