@@ -7,6 +7,7 @@ import math
 import os
 import resource
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent import futures
@@ -22,6 +23,7 @@ Result = TypeVar("Result")
 
 # Imports leave many objects and little garbage, and searching them all would take 0.1 s.
 OBJECTS_A_COLLECTION = 500_000
+_LOOK_AGAIN_S = 0.01
 _AHEAD, _MOST_AHEAD = 16, 96  # results that may wait to be stored: for each thread, and in all
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # glibc's names
@@ -102,11 +104,13 @@ def relay(
     threads: int,
     meanwhile: Callable[[], object] | None = None,
     progress: Callable[[int, int], object] | None = None,
+    needs_core: Callable[[], bool] = lambda: False,
 ) -> None:
     """Store each item's result in order, with so many threads at work, this one among them.
 
     This thread first calls `meanwhile`, during which nothing is stored. It alone calls `progress`,
     with each count of items stored and their number in all. The first failure stops all the work.
+    While other work `needs_core`, one thread stays idle.
 
     Whichever thread finishes the next result stores it. A thread that did nothing else would take
     the GIL from the others at every chunk, and a core each time that it woke.
@@ -122,7 +126,10 @@ def relay(
 
     with thread_pool(threads) as pool:
         try:
-            helpers = [pool.submit(shared.take_part) for _ in range(min(threads - 1, len(items)))]
+            helpers = [
+                pool.submit(shared.take_part_after, needs_core if place == 0 else lambda: False)
+                for place in range(min(threads - 1, len(items)))
+            ]
             if meanwhile:
                 meanwhile()
             shared.start_storing()
@@ -159,6 +166,12 @@ class _Relay(Generic[Item, Result]):
         except BaseException:
             self.stop()
             raise
+
+    def take_part_after(self, needs_core: Callable[[], bool]) -> None:
+        """Take part once other work no longer needs this thread's core."""
+        while needs_core() and not self._is_stopped and self._taken < len(self._items):
+            time.sleep(_LOOK_AGAIN_S)
+        self.take_part()
 
     def start_storing(self) -> None:
         """Store the results that are waiting, and let the threads store those that follow."""

@@ -1,9 +1,10 @@
 """One burst to one CSLC product (ATBD sections 2.2.1 to 2.2.8)."""
 
 import threading
-from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -45,29 +46,31 @@ def make_cslc(job: Job, reader: PixelReader, progress: Progress | None = None) -
     """Geocode a burst and publish its product. The HDF5 file appears after its companions."""
     threads = threads_of(job.config)
     with ExitStack() as drafts:
-        with reader.verifying_aside(threads):
+        with reader.verifying_aside(threads) as is_verifying:
             inputs = gather_inputs(job, reader)
             context = job.product_context(inputs.grid)
             if job.replaces:
                 refuse_new_zeros(job.replaces, context, inputs.pixels)
             with create_hdf5(drafts.enter_context(publishing(context.path)), threads) as file:
-                companions = _write_product(file, context, inputs, progress)
+                companions = _write_product(
+                    # The check of a zip cannot be shared among cores, and takes longest.
+                    file,
+                    context,
+                    inputs,
+                    progress=progress,
+                    needs_core=is_verifying,
+                )
         publish_product(context, drafts, companions)
     return context.path
 
 
 def _write_product(
-    file: h5py.File,
-    context: ProductContext,
-    inputs: CslcInputs,
-    progress: Progress | None,
+    file: h5py.File, context: ProductContext, inputs: CslcInputs, **options: Any
 ) -> dict[Path, bytes]:
     """Fill the HDF5 file, and return the content of the files that go beside it, by path."""
     config, quality = context.config, context.config.quality_assurance
     threads = threads_of(config)
-    overviews, has_data = _write_images(
-        file, context, inputs, progress, lambda: _write_cslc_metadata(file, context, inputs)
-    )
+    overviews, has_data = _write_images(file, context, inputs, **options)
     companions: dict[Path, bytes] = {}
     with thread_pool(threads) as background:
         if quality.browse_image.enabled:
@@ -97,16 +100,12 @@ def _browse_files(png: bytes, context: ProductContext) -> dict[Path, bytes]:
 
 
 def _write_images(
-    file: h5py.File,
-    context: ProductContext,
-    inputs: CslcInputs,
-    progress: Progress | None,
-    meanwhile: Callable[[], None],
+    file: h5py.File, context: ProductContext, inputs: CslcInputs, **options: Any
 ) -> tuple[dict[str, Overview], bool]:
-    """Geocode the burst into `/data`, and call `meanwhile` once the other threads are busy.
+    """Geocode the burst into `/data`, and write the metadata once the other threads are busy.
 
     Returns an overview of each image that the browse or the QA needs, and whether any pixel has
-    data.
+    data. `options` are those of `relay`.
     """
     config, grid, geometry = context.config, inputs.grid, inputs.geometry
     geocoder = geocoder_of(context, inputs)
@@ -131,7 +130,8 @@ def _write_images(
     tiles = tiles_with_data(
         writer.tiles(), grid, geometry.lattice, geometry.reach(), inputs.terrain.dem
     )
-    writer.write(tiles, compute, threads=threads_of(config), progress=progress, meanwhile=meanwhile)
+    metadata = partial(_write_cslc_metadata, file, context, inputs)
+    writer.write(tiles, compute, threads=threads_of(config), meanwhile=metadata, **options)
     return {name: builder.finish() for name, builder in builders.items()}, has_data.is_set()
 
 

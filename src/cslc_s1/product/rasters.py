@@ -73,12 +73,11 @@ class RasterWriter:
         compute: Callable[[Window], TileValues],
         *,
         threads: int,
-        progress: Progress | None = None,
-        meanwhile: Callable[[], object] | None = None,
+        **options: Any,
     ) -> None:
         """Store what `compute` gives for each of some `tiles()`. It is called from many threads.
 
-        `meanwhile` may write other parts of the file while the first tiles are computed.
+        `options` are those of `relay`, whose `meanwhile` may write other parts of the file.
         """
 
         def store(chunks: list[_Chunk]) -> None:
@@ -90,7 +89,7 @@ class RasterWriter:
         def work(tile: Window) -> list[_Chunk]:
             return self._encode(tile, compute(tile))
 
-        relay(tiles, work, store, threads=threads, meanwhile=meanwhile, progress=progress)
+        relay(tiles, work, store, threads=threads, **options)
 
     def _create(self, group: h5py.Group, layer: Layer, grid: MapGrid) -> h5py.Dataset:
         if layer.group:

@@ -77,11 +77,11 @@ class PixelReader:
         self._ahead = (bursts, folder) if bursts > 0 else None
 
     @contextmanager
-    def verifying_aside(self, threads: int) -> Iterator[None]:
+    def verifying_aside(self, threads: int) -> Iterator[Callable[[], bool]]:
         """Let the block have its pixels while other threads check their CRC, if it may use any.
 
         A wrong CRC is raised at its end, so nothing may be published before. It may read each
-        polarization once.
+        polarization once, and is given a function that tells whether a check is still running.
         """
         checks: dict[SwathTiff, Future[None]] = {}
         with thread_pool(threads) as pool:
@@ -89,7 +89,7 @@ class PixelReader:
                 {file: pool.submit(self._check, file, threads)}
             )
             try:
-                yield
+                yield lambda: not all(check.done() for check in checks.values())
                 for check in checks.values():
                     check.result()
             except KeyboardInterrupt:
