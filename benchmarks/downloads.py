@@ -33,7 +33,7 @@ from tests.download.holdings import DATABASE, EXTRACTOR, Holdings, geoid_m
 from tests.download.stand_in import SIGNED, StandIn
 
 gdal.UseExceptions()
-BYTES_A_SECOND, LIMIT = 20e6, 1.2
+BYTES_A_SECOND, ROUND_TRIP_S, LIMIT = 20e6, 0.1, 1.2
 CROP_M, CROP_SHARE = 4000, 1 / 3
 
 
@@ -135,22 +135,26 @@ def overlap(services: StandIn, folder: Path, arguments: argparse.Namespace) -> b
 
 
 def crop(services: StandIn, folder: Path, arguments: argparse.Namespace) -> bool:
-    """The bytes of bursts and XML for a square in the middle of a burst, and for whole bursts."""
+    """The bytes and time of bursts and XML for a square in mid-burst, and for whole bursts."""
     granules = [parse_granule(record) for record in services.holdings.records]
     centre, met = shapely.from_wkt(granules[0].footprint).centroid, True
     box = map(str, buffered(centre, CROP_M / 2).bounds)
     words = ["--bbox", *box, *selection(services.holdings)[-2:]]
+    measure(command("download", folder / "first", *words, "--crop"))  # which fills the cache
+    services.bytes_a_second, services.round_trip_s = BYTES_A_SECOND, ROUND_TRIP_S
     for name, esd in ("plain", []), ("esd", ["--esd"]):
-        sent = {}
+        sent, wall_s = {}, {}
         for kind, cropped in ("whole", []), ("crop", ["--crop"]):
             services.log.clear()
-            measure(command("download", folder / f"{name}_{kind}", *words, *esd, *cropped))
+            download = command("download", folder / f"{name}_{kind}", *words, *esd, *cropped)
+            wall_s[kind] = measure(download).wall_s
             sent[kind] = services.sent_bytes(f"^{SIGNED}/{EXTRACTOR}")
         requests = len(services.asked(f"^{SIGNED}/{EXTRACTOR}"))
         share = sent["crop"] / sent["whole"]
         print(
             f"{name}: {sent['crop'] / 1e6:.1f} MB in {requests} requests, of "
-            f"{sent['whole'] / 1e6:.1f} MB: {share:.3f} (limit {CROP_SHARE:.3f})"
+            f"{sent['whole'] / 1e6:.1f} MB: {share:.3f} (limit {CROP_SHARE:.3f}); "
+            f"{wall_s['crop']:.1f} s against {wall_s['whole']:.1f}"
         )
         met &= share <= CROP_SHARE
     return met

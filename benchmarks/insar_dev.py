@@ -5,6 +5,9 @@
 PAIR has `slc/`, `orbits/`, `tec/`, `dem.tif`, `bursts.sqlite3` and `truth.json`. PYTHON is that of
 an environment with `pip install insardev-pygmtsar`. Laying out InSAR.dev's inputs is not timed.
 The area and coherence of each program's images show that both did the same work.
+
+Only the geocoding is timed, which is under the BSD licence. InSAR.dev's later steps are in the
+package `insardev`, whose licence asks organizations for a paid subscription.
 """
 
 import argparse

@@ -40,6 +40,15 @@ def _simulate(folder: Path, spec: SceneSpec) -> Path:
     return simulate(folder, spec).runconfig
 
 
+def activated(prefix: Path) -> dict[str, str]:
+    """The variables that activating a peer's conda environment would set."""
+    return {
+        "PROJ_DATA": str(prefix / "share/proj"),
+        "GDAL_DATA": str(prefix / "share/gdal"),
+        "GDAL_DRIVER_PATH": str(prefix / "lib/gdalplugins"),
+    }
+
+
 @dataclass(frozen=True)
 class Cost:
     wall_s: float

@@ -16,10 +16,12 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from measuring import FULL_SIZE, OURS, Cost, full_scene, measure
+from measuring import FULL_SIZE, OURS, Cost, activated, full_scene, measure
+from osgeo import gdal
 
 from cslc_s1.config.loader import read_groups
 
+gdal.UseExceptions()
 RUNS = 5
 BURSTS = 4
 STATIC = {"primary_executable": {"product_type": "CSLC_S1_STATIC"}}
@@ -50,13 +52,17 @@ class Bench:
         return self.show(case, sorted(costs[1:], key=lambda cost: cost.wall_s)[RUNS // 2])
 
     def compass(self, prefix: Path, program: str, changes: dict[str, Any] | None = None) -> Cost:
-        activated = {
-            "PROJ_DATA": str(prefix / "share/proj"),
-            "GDAL_DATA": str(prefix / "share/gdal"),
-            "GDAL_DRIVER_PATH": str(prefix / "lib/gdalplugins"),
-        }
+        return self.show(f"COMPASS {program}", self.run_compass(prefix, program, changes))
+
+    def run_compass(
+        self, prefix: Path, program: str, changes: dict[str, Any] | None = None
+    ) -> Cost:
+        dem = self._folder.with_suffix(".vrt")  # without the vertical datum, which isce3 refuses
+        files = self.groups["dynamic_ancillary_file_group"]
+        gdal.Translate(str(dem), files["dem_file"], outputSRS="EPSG:4326")
+        changes = {"dynamic_ancillary_file_group": {"dem_file": str(dem)}} | (changes or {})
         command = [prefix / "bin" / program, self.runconfig(changes)]
-        return self.show(f"COMPASS {program}", measure(command, environment=activated))
+        return measure(command, environment=activated(prefix))
 
     def show(self, case: str, cost: Cost) -> Cost:
         size_mb = sum(path.stat().st_size for path in self._folder.glob("product/*/*/*.h5")) / 1e6

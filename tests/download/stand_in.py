@@ -90,7 +90,7 @@ class StandIn:
     def reset(self, holdings):
         self.holdings, self.log, self.strays, self._faults = holdings, [], [], []
         self.cookies, self.licence_accepted = set(), True
-        self.page_size, self.bytes_a_second = 2000, None
+        self.page_size, self.bytes_a_second, self.round_trip_s = 2000, None, 0.0
 
     def close(self):
         self._server.shutdown()
@@ -294,6 +294,7 @@ class _Handler(BaseHTTPRequestHandler):
         request = Request(self.host, url.path, parse_qs(form or url.query), self.headers)
         answer = self.server.stand_in.answer(request)
         request.answer_bytes = (answer.stop or _size(answer.body)) - answer.start
+        time.sleep(self.server.stand_in.round_trip_s)
         self._send(answer)
 
     do_POST = do_GET
