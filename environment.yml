@@ -21,7 +21,7 @@ dependencies:
   - python-isal
   - pysolid>=0.3.3,<0.3.5
   - sqlalchemy>=2
-  - pydantic>=2
+  - pydantic>=2.10
   - python-dateutil
   - pyyaml
   - rasterio>=1.4
@@ -36,6 +36,7 @@ dependencies:
   - distributed
   - cryptography # for the keys of a local cluster
   - tornado
+  - typing-extensions
   - pystac
   - platformdirs
   - filelock>=4.2

@@ -44,7 +44,7 @@ requirements:
     - numpy >=1.26
     - pillow >=10.1
     - platformdirs
-    - pydantic >=2
+    - pydantic >=2.10
     - pyogrio
     - pyproj >=3.7
     - pysolid >=0.3.3,<0.3.5
@@ -60,6 +60,7 @@ requirements:
     - sqlalchemy >=2
     - sqlite >=3.45 # an older one overwrites libsqlite, and GDAL no longer loads
     - tornado
+    - typing-extensions
     - xarray
 
 tests:

@@ -15,7 +15,6 @@ from osgeo import gdal
 from pyproj import Transformer
 
 from cslc_s1.cli.main import main
-from cslc_s1.insar import picture
 from cslc_s1.simulation.scene import SceneSpec, simulate
 from cslc_s1.simulation.spec import rough_hills
 
@@ -62,12 +61,6 @@ def late(tmp_path_factory, stack):
     return shutil.copytree(
         _made(tmp_path_factory.getbasetemp()) / "late", stack, dirs_exist_ok=True
     )
-
-
-@pytest.fixture
-def no_pictures(monkeypatch):
-    """Drawing takes most of the time of such small pairs."""
-    monkeypatch.setattr(picture, "_draw", lambda pair, path: path.write_bytes(b"picture"))
 
 
 def product(stack, burst, date):

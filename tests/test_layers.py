@@ -14,7 +14,7 @@ LAYERS = [
     "export",
     "insar",
     "download",
-    "survey",
+    "surveying",
     "crosscheck",
     "validation",
     "reporting",

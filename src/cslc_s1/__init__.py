@@ -8,9 +8,7 @@ The names in `__all__` are the whole public API; every submodule is private and 
     image = cslc_s1.open_product(result.products[0])["VV"]
 """
 
-import sys
 from importlib import import_module
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from cslc_s1.errors import ConfigError, CslcError, InputError, OutputError
@@ -85,14 +83,3 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})
-
-
-class _Package(ModuleType):
-    """Keeps `survey` the function. Importing the package of that name would bind it here."""
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if not (name in _HOMES and isinstance(value, ModuleType)):
-            super().__setattr__(name, value)
-
-
-sys.modules[__name__].__class__ = _Package

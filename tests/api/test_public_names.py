@@ -22,9 +22,9 @@ def test_importing_the_package_is_light_and_survey_stays_the_function():
 import sys, cslc_s1
 assert not {"numpy", "pydantic", "yaml"} & sys.modules.keys()
 assert set(cslc_s1.__all__) <= set(dir(cslc_s1))
-from cslc_s1.survey.request import SurveyRequest
+from cslc_s1.surveying.request import SurveyRequest
 from cslc_s1 import survey
-assert survey is cslc_s1.survey and survey.__module__ == "cslc_s1.api.reports"
+assert survey.__module__ == "cslc_s1.api.reports"
 """
     subprocess.run([sys.executable, "-c", script], check=True)
 
@@ -73,7 +73,7 @@ PRODUCTS = {"products": "stack", "out": "out"}
 @pytest.mark.parametrize(
     ("function", "arguments", "words"),
     [
-        ("read_bursts", {}, "missing a required argument: 'safe'"),
+        ("read_bursts", {}, "safe: missing required argument"),
         ("read_bursts", {"safe": "absent.zip"}, "does not exist"),
         ("read_bursts", {"safe": "s3://bucket/a.zip"}, "it is a URL"),
         ("open_product", {"path": None}, "no path"),

@@ -25,7 +25,6 @@ from tests.series import (
 )
 from tests.time_series_programs import environment
 
-pytestmark = pytest.mark.usefixtures("no_pictures")
 DATES_A_YEAR = 365.25 / 12
 
 

@@ -1,1 +1,1 @@
-from tests.series import late, no_pictures, stack  # noqa: F401
+from tests.series import late, stack  # noqa: F401

@@ -37,7 +37,6 @@ from tests.series import (
     true_towards_m,
 )
 
-pytestmark = pytest.mark.usefixtures("no_pictures")
 BEAM_M_S = 6800  # over the ground, to 1 %
 
 

@@ -261,39 +261,3 @@ def test_where_the_loader_fails_plain_numba_makes_the_same_product(scene, produc
     with h5py.File(made) as plain, h5py.File(product) as usual:
         for name in ("VV", "azimuth_carrier_phase", "flattening_phase"):
             assert plain["data"][name][()].tobytes() == usual["data"][name][()].tobytes()
-
-
-REHEARSED = """
-import logging, sys
-from cslc_s1.jit import cache, kernel
-from cslc_s1.jit.rehearsal import compiling_aside
-
-@kernel
-def first(value) -> int:
-    return value + 1
-
-@kernel
-def second(value) -> int:
-    return value + 2
-
-def rehearse():
-    {}
-
-def main():
-    built, build = [], cache._build
-    cache._build = lambda function, *rest: built.append(function.__name__) or build(function, *rest)
-    with compiling_aside(rehearse, [second], threads=2):
-        print(first(1), second(1), *built)
-"""
-
-
-@pytest.mark.parametrize(
-    ("rehearsal", "printed"), [("second(0)", "2 3 first"), ("sys.exit(1)", "2 3 first second")]
-)
-def test_another_process_compiles_a_later_kernel_unless_it_fails(
-    run_program, tmp_path, monkeypatch, rehearsal, printed
-):
-    (tmp_path / "rehearsed.py").write_text(REHEARSED.format(rehearsal))
-    (tmp_path / "caller.py").write_text("import rehearsed; rehearsed.main()")
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
-    assert run_program() == [printed]

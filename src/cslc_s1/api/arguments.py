@@ -5,12 +5,12 @@ import functools
 import inspect
 import os
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from datetime import date, datetime
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar, cast, get_args, get_type_hints
+from typing import Any, ParamSpec, TypeVar, get_args, get_type_hints
 
-from pydantic import ConfigDict, TypeAdapter, ValidationError
+from pydantic import ConfigDict, ValidationError, validate_call
 
 from cslc_s1.clock import parse_day
 from cslc_s1.errors import ConfigError
@@ -25,48 +25,39 @@ Day = str | date | datetime
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_SHOWN_CHARACTERS = 60
-
 
 def checked(function: Callable[P, R]) -> Callable[P, R]:
-    """Return a function that holds its arguments to their annotations before it runs.
-
-    `**options` must be annotated as `Unpack` of a `TypedDict`.
-    """
-    signature, name = inspect.signature(function), function.__name__
-    hints = {key: parameter.annotation for key, parameter in signature.parameters.items()}
-    if "options" in hints:
-        hints |= get_type_hints(get_args(hints.pop("options"))[0])
-
-    @functools.cache
-    def adapter(parameter: str) -> TypeAdapter[Any]:
-        settings = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False, strict=True)
-        # In a tuple, since a bare dataclass or model would refuse the settings.
-        return TypeAdapter(cast(Any, tuple)[hints[parameter]], config=settings)
-
-    def passed(parameter: str, given: Any) -> Any:
-        if parameter not in hints:
-            (nearest,) = difflib.get_close_matches(parameter, hints, n=1, cutoff=0)
-            raise ConfigError(f"{name} has no argument {parameter}. The nearest is {nearest}.")
-        try:
-            adapter(parameter).validate_python((value := in_plain_types(given),))
-        except ValidationError:
-            shown = without_secrets(repr(given))[:_SHOWN_CHARACTERS]
-            wanted = _unqualified(inspect.formatannotation(hints[parameter]))
-            raise ConfigError(f"{name}: {parameter} is {shown}. Give {wanted}.") from None
-        return value
+    """Return a function that holds its arguments to their annotations before it runs."""
+    rules = ConfigDict(
+        arbitrary_types_allowed=True, allow_inf_nan=False, strict=True, extra="forbid"
+    )
+    validated: Callable[..., R] = validate_call(config=rules)(function)
 
     @functools.wraps(function)
     def checking(*arguments: Any, **keywords: Any) -> R:
-        plain = [passed(*pair) for pair in zip(hints, arguments, strict=False)]
-        keywords = {key: passed(key, value) for key, value in keywords.items()}
+        keywords = {name: in_plain_types(value) for name, value in keywords.items()}
         try:
-            signature.bind(*arguments, **keywords)
-        except TypeError as error:
-            raise ConfigError(f"{name}: {error}. See help(cslc_s1.{name}).") from None
-        return function(*plain, **keywords)
+            return validated(*map(in_plain_types, arguments), **keywords)
+        except ValidationError as error:
+            if error.title != function.__name__:  # of some model, inside the function
+                raise
+            raise ConfigError(f"{error.title}: {_explain(function, error.errors()[0])}") from None
 
     return checking
+
+
+def _explain(function: Callable[..., Any], problem: Mapping[str, Any]) -> str:
+    hints = {name: each.annotation for name, each in inspect.signature(function).parameters.items()}
+    if "options" in hints:  # an `Unpack` of a `TypedDict`
+        hints |= get_type_hints(get_args(hints.pop("options"))[0])
+    name = problem["loc"][0]
+    if problem["type"].startswith(("missing", "multiple", "unexpected_positional")):
+        return f"{name}: {problem['msg'].lower()}. See help(cslc_s1.{function.__name__})."
+    if (name := list(hints)[name] if isinstance(name, int) else name) not in hints:
+        (nearest,) = difflib.get_close_matches(name, hints, n=1, cutoff=0)
+        return f"it has no argument {name}. The nearest is {nearest}."
+    wanted = re.sub(r"(\w+\.)+(?=\w)", "", inspect.formatannotation(hints[name]))  # no modules
+    return f"{name} is {without_secrets(repr(problem['input'])):.60}. Give {wanted}."
 
 
 def in_plain_types(value: Any) -> Any:
@@ -86,14 +77,19 @@ def path_of(name: str, given: PathLike) -> Path:
     return _parsed(absolute_path, given, f"{name} cannot be used:")
 
 
+def optional_path(name: str, given: PathLike | None) -> Path | None:
+    """Return what `path_of` does, or None for an argument that was left out."""
+    return None if given is None else path_of(name, given)
+
+
 def paths_of(name: str, given: Paths) -> list[Path]:
     """Return an argument of one path or several as a list, which is never empty."""
-    if not (paths := [path_of(name, each) for each in listed(given)]):
+    if not (paths := [path_of(name, each) for each in list_of(given)]):
         raise ConfigError(f"{name} is an empty list. Give at least one path.")
     return paths
 
 
-def listed(given: Any) -> list[Any]:
+def list_of(given: Any) -> list[Any]:
     """Return an argument of one value or several as a list; None gives an empty one."""
     if given is None:
         return []
@@ -122,8 +118,3 @@ def _parsed(parse: Callable[[Any], R], given: Any, subject: str) -> R:
         return parse(given)
     except ValueError as error:
         raise ConfigError(f"{subject} {error}.") from None
-
-
-def _unqualified(annotation: str) -> str:
-    """Return an annotation's text without the modules of its types."""
-    return re.sub(r"(\w+\.)+(?=\w)", "", annotation)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from cslc_s1.api.arguments import PathLike, Paths, checked, path_of, paths_of
+from cslc_s1.api.arguments import PathLike, Paths, checked, optional_path, path_of, paths_of
 from cslc_s1.export import dolphin, mintpy
 from cslc_s1.insar.request import USUAL_POSTING_M, InterferogramRequest
 
@@ -40,7 +40,7 @@ def export_dolphin(
         polarization=polarization and polarization.upper(),
         posting=float(posting),
         reference=reference,
-        water_mask=None if water_mask is None else path_of("water_mask", water_mask),
+        water_mask=optional_path("water_mask", water_mask),
         allow_mixed=allow_mixed,
     )
     paths = paths_of("products", products)

@@ -6,7 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cslc_s1.api.arguments import Day, PathLike, Paths, checked, day_of, path_of, paths_of
+from cslc_s1.api.arguments import (
+    Day,
+    PathLike,
+    Paths,
+    checked,
+    day_of,
+    optional_path,
+    path_of,
+    paths_of,
+)
 from cslc_s1.display import Display, Displayed, by_subject
 from cslc_s1.errors import CslcError
 from cslc_s1.insar.request import USUAL_POSTING_M, InterferogramRequest
@@ -66,13 +75,13 @@ def interferogram(
         connections=connections,
         max_days=max_days,
         dates=None if dates is None else [day_of("dates", each) for each in dates],
-        pairs=None if pairs is None else path_of("pairs", pairs),
+        pairs=optional_path("pairs", pairs),
         bbox=bbox,
         polarization=polarization and polarization.upper(),
         posting=float(posting),
         unwrap=unwrap,
         reference=reference,
-        water_mask=None if water_mask is None else path_of("water_mask", water_mask),
+        water_mask=optional_path("water_mask", water_mask),
         allow_mixed=allow_mixed,
     )
     made = make_interferograms(paths_of("products", products), path_of("out", out), request)

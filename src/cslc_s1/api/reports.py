@@ -4,9 +4,10 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, TypedDict, Unpack
+from typing import Any, Literal, Unpack
 
 import yaml
+from typing_extensions import TypedDict  # which pydantic needs before Python 3.12
 
 from cslc_s1.ancillary.datum_statement import Datum
 from cslc_s1.ancillary.plates import ROTATIONS_MAS_YR
@@ -16,21 +17,22 @@ from cslc_s1.api.arguments import (
     Paths,
     checked,
     day_of,
-    listed,
+    list_of,
     one_of,
+    optional_path,
     path_of,
     paths_of,
 )
 from cslc_s1.display import Display, Displayed, by_subject
 from cslc_s1.errors import ConfigError, InputError
 from cslc_s1.reporting.tables import plain
-from cslc_s1.survey.calibration import calibration_yaml
-from cslc_s1.survey.models.inputs import MeanPole, Troposphere
-from cslc_s1.survey.report import REPORT
-from cslc_s1.survey.request import ITRF_EPSG, survey_request
-from cslc_s1.survey.run import run_survey
-from cslc_s1.survey.summary import SurveySummary
-from cslc_s1.survey.terms import TERM_NAMES
+from cslc_s1.surveying.calibration import calibration_yaml
+from cslc_s1.surveying.models.inputs import MeanPole, Troposphere
+from cslc_s1.surveying.report import REPORT
+from cslc_s1.surveying.request import ITRF_EPSG, survey_request
+from cslc_s1.surveying.run import run_survey
+from cslc_s1.surveying.summary import SurveySummary
+from cslc_s1.surveying.terms import TERM_NAMES
 from cslc_s1.validation import run as validation
 
 
@@ -70,8 +72,8 @@ def validate(
     result = validation.validate(
         paths_of("products", products),
         path_of("out", out),
-        reflectors=None if reflectors is None else path_of("reflectors", reflectors),
-        dem=None if dem is None else path_of("dem", dem),
+        reflectors=optional_path("reflectors", reflectors),
+        dem=optional_path("dem", dem),
         dem_datum=dem_datum,
         method=method,
         plate=_plate(plate),
@@ -187,13 +189,13 @@ def _option(name: str, given: Any) -> Any:
     if kind == PathLike | None:
         return path_of(name, given)
     if name == "frames":
-        if len(frames := [one_of(name, each.upper(), ITRF_EPSG) for each in listed(given)]) != 2:
+        if len(frames := [one_of(name, each.upper(), ITRF_EPSG) for each in list_of(given)]) != 2:
             raise ConfigError(f"frames is {given}. Give the reflectors' and then the orbit's.")
         return frames
     if name == "skip":
-        return [one_of(name, each.replace("-", "_"), TERM_NAMES) for each in listed(given)]
+        return [one_of(name, each.replace("-", "_"), TERM_NAMES) for each in list_of(given)]
     if name == "compare":
-        return listed(given)
+        return list_of(given)
     return _plate(given) if name == "plate" else given
 
 

@@ -8,23 +8,23 @@ from typing import TYPE_CHECKING, Any
 
 from cslc_s1.ancillary.plates import ROTATIONS_MAS_YR
 from cslc_s1.cli.console import EXIT_SOME_FAILED, progress_bar
-from cslc_s1.survey.models.inputs import (
+from cslc_s1.surveying.models.inputs import (
     MEAN_POLES,
     TROPOSPHERES,
     option_of,
 )
-from cslc_s1.survey.request import (
+from cslc_s1.surveying.request import (
     ITRF_EPSG,
     LARGEST_ENERGY_DROP_DB,
     LEAST_SCR_DB,
     MODEL_FILES,
     survey_request,
 )
-from cslc_s1.survey.terms import TERM_NAMES
+from cslc_s1.surveying.terms import TERM_NAMES
 from cslc_s1.wording import listed
 
 if TYPE_CHECKING:
-    from cslc_s1.survey.summary import SurveySummary
+    from cslc_s1.surveying.summary import SurveySummary
 
 _MOST_NAMED, _MOST_DATES_NAMED = 50, 10  # in one line of the console
 _PATHS: dict[str, Any] = {"type": Path, "nargs": "+", "action": "extend", "default": []}
@@ -126,7 +126,7 @@ def _add_limits(group: Any) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Run the survey, print its calibration constants and return the exit code."""
     request = survey_request(vars(arguments))
-    from cslc_s1.survey.run import run_survey
+    from cslc_s1.surveying.run import run_survey
 
     with progress_bar() as progress:
         summary = run_survey(request, progress)
@@ -157,7 +157,7 @@ def _log_left_out(summary: "SurveySummary") -> None:
 
 def _print(summary: "SurveySummary") -> None:
     """Print errors and constants as YAML, to paste into a runconfig or save for --calibration."""
-    from cslc_s1.survey.calibration import calibration_yaml
+    from cslc_s1.surveying.calibration import calibration_yaml
 
     print("# Measured minus predicted, in metres, without outliers: mean +- deviation")
     for group in summary.groups["sensor"]:

@@ -8,6 +8,7 @@ from datetime import date
 import numpy as np
 
 from cslc_s1.insar.spectral_diversity import NoDifference, TimingDifference
+from cslc_s1.reporting.statistics import grouped
 
 _LINKS = 3  # coherent pairs sought for each date
 _MOST_PARTNERS = 8  # of the nearest dates, for those
@@ -64,10 +65,8 @@ def partners_of(
 
 
 def _groups(known: Mapping[date, DateOffset]) -> list[dict[date, DateOffset]]:
-    groups: dict[date | None, dict[date, DateOffset]] = {}
-    for day, offset in known.items():
-        groups.setdefault(offset.reference_date, {})[day] = offset
-    return list(groups.values())
+    groups = grouped(known.items(), lambda item: item[1].reference_date)
+    return list(map(dict, groups.values()))
 
 
 def _nearest(day: date, others: Collection[date]) -> list[date]:

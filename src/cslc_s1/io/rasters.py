@@ -31,7 +31,7 @@ class _DeferredBoto3:
 
 
 def _import_rasterio() -> Any:
-    """Import rasterio without boto3, which it would import wherever that is installed."""
+    """Import rasterio without boto3, which it would import for 0.1 s wherever that is installed."""
     if {"rasterio", "boto3"} & sys.modules.keys() or not importlib.util.find_spec("boto3"):
         return importlib.import_module("rasterio")
     sys.modules["boto3"] = _DeferredBoto3()  # type: ignore[assignment]

@@ -7,16 +7,13 @@ import hashlib
 import logging
 import os
 import sys
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
 
-from cslc_s1.io.files import is_writable
 from cslc_s1.jit.cache_key import kernel_recipe
-from cslc_s1.jit.rehearsal import rehearsing
 
 Entry = Callable[[Any, Any, int], int]
 
@@ -31,7 +28,6 @@ _PORTABLE_CPUS = {
     "x86-64-v3": ("avx2", "fma", "bmi2", "f16c", "movbe"),
 }
 _DIGEST_BYTES = 32
-_POLL_S = 0.02
 _engines: list[Any] = []  # each owns the memory of one kernel
 
 
@@ -44,10 +40,6 @@ def machine_code(
     recipe, cpus = kernel_recipe(function, arguments, inlined), _suitable_cpus()
     names = [_file_name(function, [*recipe, *cpu]) for cpu in cpus]
     code = _find(names)
-    if code is None and any(map(is_writable, _folders())) and (other := rehearsing(function)):
-        while (code := _find(names)) is None and other.poll() is None:
-            time.sleep(_POLL_S)
-        code = code or _find(names)
     if code is None:
         _announce_compilation()
         code = _build(function, arguments, inlined, cpus[0])

@@ -51,9 +51,9 @@ _log = logging.getLogger(__name__)
 def existing_product(job: Job, reader: PixelReader) -> Path | None:
     """Return a job's product if it is there and current. Otherwise warn of why any is not."""
     pattern, faults = product_pattern(job.config, job.burst_id, job.burst), {}
-    paths = (path for path in pattern.parent.glob("*.h5") if fits_pattern(path.name, pattern))
+    paths = [path for path in pattern.parent.glob("*.h5") if fits_pattern(path.name, pattern)]
+    wanted = wanted_settings(job) if paths else {}
     for path in sorted(paths, reverse=True):
-        wanted = wanted_settings(job)
         try:
             with open_hdf5(path) as file:
                 reasons = _why_not_kept(file, job, wanted, reader)

@@ -12,11 +12,10 @@ from typing import Any
 from cslc_s1.config.model import RunConfig
 from cslc_s1.display import Display, Displayed, by_subject
 from cslc_s1.errors import CslcError, InputError, OutputError
-from cslc_s1.processing.plan import Job, bare, combined, threads_of
+from cslc_s1.processing.plan import Job, bare, combined
 from cslc_s1.processing.staging import Staging, staged
 from cslc_s1.product.names import asks_for_static
 from cslc_s1.product.rasters import Progress
-from cslc_s1.product.rehearsal import compiling_storage
 from cslc_s1.sentinel1.pixels import PixelReader
 
 _log = logging.getLogger(__name__)
@@ -190,11 +189,10 @@ def _make_scratch(config: RunConfig) -> None:
 def _make(job: Job, reader: PixelReader, progress: Progress | None) -> Path:
     """Make a CSLC or static layers, as the runconfig asks, and import only what that needs."""
     _make_scratch(job.config)
-    with compiling_storage(threads_of(job.config)):
-        if asks_for_static(job.config):
-            from cslc_s1.processing.static_layers import make_static_layers
+    if asks_for_static(job.config):
+        from cslc_s1.processing.static_layers import make_static_layers
 
-            return make_static_layers(job, progress)
-        from cslc_s1.processing.cslc import make_cslc
+        return make_static_layers(job, progress)
+    from cslc_s1.processing.cslc import make_cslc
 
-        return make_cslc(job, reader, progress)
+    return make_cslc(job, reader, progress)
