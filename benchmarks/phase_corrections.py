@@ -1,4 +1,4 @@
-"""What all four phase corrections add to a full burst's time and size. The target is 10 % of time.
+"""What all four phase corrections add to a full burst's time and size.
 
 python benchmarks/phase_corrections.py [--runconfig FILE] [--runs N]
 """

@@ -1,4 +1,4 @@
-"""A warm `geocode_burst` of 5 km (target 0.5 s), and `crosscheck` (target 30 s a burst).
+"""The time of a warm `geocode_burst` of 5 km, and of `crosscheck` on one burst.
 
 python benchmarks/python_api.py [--runconfig FILE] [--runs N] [--crosscheck FILE...]
 """
@@ -33,7 +33,7 @@ def time_crop(runconfig: Path, runs: int) -> None:
     for _ in range(runs + 1):
         began_s, began_cpu_s = time.perf_counter(), time.process_time()
         crop = cslc_s1.geocode_burst(
-            burst, ancillary.dem_file, bbox=bbox, tec_file=ancillary.tec_file
+            burst, ancillary.dem_file, dem_datum="ellipsoid", bbox=bbox, tec_file=ancillary.tec_file
         )
         times_s.append((time.perf_counter() - began_s, time.process_time() - began_cpu_s))
     wall_s, cpu_s = map(statistics.median, zip(*times_s[1:], strict=True))

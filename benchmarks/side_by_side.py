@@ -15,13 +15,12 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import rasterio.shutil
 import yaml
 from measuring import FULL_SIZE, OURS, Cost, activated, full_scene, measure
-from osgeo import gdal
 
 from cslc_s1.config.loader import read_groups
 
-gdal.UseExceptions()
 RUNS = 5
 BURSTS = 4
 STATIC = {"primary_executable": {"product_type": "CSLC_S1_STATIC"}}
@@ -59,7 +58,9 @@ class Bench:
     ) -> Cost:
         dem = self._folder.with_suffix(".vrt")  # without the vertical datum, which isce3 refuses
         files = self.groups["dynamic_ancillary_file_group"]
-        gdal.Translate(str(dem), files["dem_file"], outputSRS="EPSG:4326")
+        rasterio.shutil.copy(files["dem_file"], dem, driver="VRT")
+        with rasterio.open(dem, "r+") as vrt:
+            vrt.crs = "EPSG:4326"
         changes = {"dynamic_ancillary_file_group": {"dem_file": str(dem)}} | (changes or {})
         command = [prefix / "bin" / program, self.runconfig(changes)]
         return measure(command, environment=activated(prefix))

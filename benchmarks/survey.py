@@ -32,7 +32,7 @@ def iw_cases(folder: Path) -> list[Case]:
     from cslc_s1.simulation.scene import SceneSpec, simulate
 
     spec = SceneSpec(samples=25_000, target_rows=7, target_columns=6, dem_step_deg=1 / 360)
-    safe = simulate(folder, spec).safe
+    safe = simulate(folder, replace(spec, complete=False)).safe  # with no timing error to find
     options: list[str | Path] = ["--orbit", folder, "--tec", folder, "--ionosphere", "atbd"]
     options += ["--reflectors", folder / "reflectors.csv", "--skip", "pole_tide"]
     return [(path.suffix, [path, *options], False) for path in (safe, packed(safe, "zip"))]
