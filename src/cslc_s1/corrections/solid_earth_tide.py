@@ -43,7 +43,7 @@ def tide_azimuth_shift_s(los: LineOfSight, when: datetime) -> FloatArray:
     return _shifts(los, when)[1]
 
 
-@functools.lru_cache(maxsize=1)  # both terms ask in turn
+@functools.lru_cache(maxsize=3)  # both terms ask, at three heights, for their shifts and phases
 def _shifts(los: LineOfSight, when: datetime) -> tuple[FloatArray, FloatArray]:
     return displacement_shifts(los, solid_tide_enu_m(los.lon_deg, los.lat_deg, when))
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import h5py
+import numpy as np
 
 from cslc_s1.ancillary.dem import Dem
 from cslc_s1.arrays import Array
@@ -70,7 +71,8 @@ def pixel_warnings(context: ProductContext, pixels: Array) -> list[str]:
     """Return a warning for each polarization of [polarization, line, ...] with lines of zeros."""
     warnings = []
     for burst, lines in zip(context.bursts, pixels, strict=True):
-        zeros = sum(not (line[:_FIRST_SAMPLES].any() or line.any()) for line in lines)
+        starts_blank = np.flatnonzero(~lines[:, :_FIRST_SAMPLES].any(axis=(1, 2)))
+        zeros = sum(not lines[line].any() for line in starts_blank)
         if zeros == len(lines):
             warnings.append(
                 f"Every {burst.polarization} pixel read from the SAFE is zero, and so is the "

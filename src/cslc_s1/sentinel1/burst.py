@@ -3,6 +3,7 @@
 Times named `_s` count from the burst's first line. Ranges are one-way metres.
 """
 
+from functools import cached_property
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -198,6 +199,10 @@ class Burst:
 
     def centre(self) -> tuple[float, float]:
         """Return the longitude and latitude of the middle pixel, on the annotated terrain."""
+        return self._centre
+
+    @cached_property
+    def _centre(self) -> tuple[float, float]:
         height_m = float(np.mean(self.terrain_heights_m))
         lon_deg, lat_deg = ground_point(self.orbit, self.mid_time_s, self.mid_range_m, height_m)
         return float(lon_deg), float(lat_deg)
