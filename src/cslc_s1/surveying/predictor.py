@@ -1,39 +1,32 @@
 """The inputs of a survey's corrections, read once and applied to each look."""
 
 import functools
-import logging
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date, datetime, time
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 from pyproj import Transformer
 
-from cslc_s1.ancillary.ionex import PAST_MIDNIGHT, TecMaps, ionex_by_day, read_ionex
 from cslc_s1.ancillary.plates import YEAR_S
 from cslc_s1.ancillary.reflectors import Reflector, ReflectorPosition
 from cslc_s1.arrays import FloatArray
 from cslc_s1.corrections.plate_motion import drift_enu_m
-from cslc_s1.errors import CoverageError, InputError
+from cslc_s1.errors import CoverageError
 from cslc_s1.geometry.ellipsoid import length, local_axes
-from cslc_s1.io.files import walk
 from cslc_s1.io.tables import read_table
 from cslc_s1.surveying.calibration import read_timing_offsets
 from cslc_s1.surveying.look import Look
-from cslc_s1.surveying.models.ionosphere import IonosphereDelay, ionosphere_delay
-from cslc_s1.surveying.models.loader import load_models
+from cslc_s1.surveying.models.ground_motion import GroundMotion
+from cslc_s1.surveying.models.ionosphere import IonexIndex, IonosphereDelay, ionosphere_delay
 from cslc_s1.surveying.models.troposphere import SlantDelay, delay_source
 from cslc_s1.surveying.request import ITRF_EPSG, SurveyRequest
 from cslc_s1.surveying.result import SKIPPED, Effect, Result, Shift, displaced, predict_in_image
 
-_DAYS_KEPT = 8
-
-_log = logging.getLogger(__name__)
-
 _AXES = ("east_m", "north_m", "up_m")
-_LONGEST_M = 10.0
+_LONGEST_APEX_M = 10.0
 
 
 class Predictor:
@@ -41,14 +34,15 @@ class Predictor:
 
     def __init__(self, request: SurveyRequest, reflectors: Sequence[Reflector]) -> None:
         self._request, self._skip = request, request.models.skip
-        self._models = load_models(request.models)
-        self._others = {o.troposphere: delay_source(o) for o in request.other_tropospheres}
+        self._ground = GroundMotion(request.models)
+        self._troposphere = delay_source(request.models)
+        self._compared = {o.troposphere: delay_source(o) for o in request.other_tropospheres}
         self._constants = read_timing_offsets(request.calibration) if request.calibration else {}
         self._apexes_m: Mapping[str, list[float]] = {}
         if request.apex_offsets:
             names = {reflector.name for reflector in reflectors}
             self._apexes_m = read_apex_offsets(request.apex_offsets, names)
-        self._tec = _IonexIndex(request.tec)
+        self._tec = IonexIndex(request.tec)
 
     def __call__(self, look: Look, given_m: Mapping[str, float] | None = None) -> Result:
         """Return a result that awaits its measurement, or names the model that misses it.
@@ -71,8 +65,10 @@ class Predictor:
         prediction = replace(
             predict_in_image(look, effects, self._skip),
             troposphere_source=troposphere.source if troposphere else None,
-            tropospheres_m={name: d.total_m for name, d in tropospheres.items() if self._others},
         )
+        if self._compared:
+            delays_m = {name: delay.total_m for name, delay in tropospheres.items()}
+            prediction = replace(prediction, tropospheres_m=delays_m)
         if not isinstance(ionosphere, str):
             prediction = replace(
                 prediction, tec_tecu=ionosphere.tec_tecu, ionosphere_rms_m=ionosphere.rms_m
@@ -85,10 +81,10 @@ class Predictor:
             return {}
         place = look.reflector, look.los, look.when
         if given_m is None:
-            delays = {str(self._models.inputs.troposphere): self._models.troposphere(*place)}
+            delays = {str(self._request.models.troposphere): self._troposphere(*place)}
         else:
             delays = {"table": SlantDelay(parts_m={"table": given_m}, source="table")}
-        for name, source in self._others.items():
+        for name, source in self._compared.items():
             with suppress(CoverageError):
                 delays[name] = source(*place)
         return delays
@@ -138,57 +134,17 @@ class Predictor:
 
     def _motion(self, look: Look) -> dict[str, Effect]:
         position = look.position
-        motion = self._models.ground_motion(
-            look.reflector, position.lon_deg, position.lat_deg, position.height_m, look.when
+        moved_m, not_applied = self._ground.at(
+            look.reflector, position.lon_deg, position.lat_deg, look.when
         )
         effects: dict[str, Effect] = {
             "secular_motion": "the survey gives no date, or neither velocity nor plate",
-            **motion.not_applied,
-            **{name: displaced(look, enu_m) for name, enu_m in motion.enu_m.items()},
+            **not_applied,
+            **{name: displaced(look, enu_m) for name, enu_m in moved_m.items()},
         }
         if (drift_m := drift_enu_m(position, look.when)) is not None:
             effects["secular_motion"] = displaced(look, drift_m)
         return effects
-
-
-class _IonexIndex:
-    """IONEX maps by day. A file in a folder is found by name; a named one serves any day in it."""
-
-    def __init__(self, paths: Sequence[Path]) -> None:
-        self._paths = paths
-        self._named = [path for path in paths if not path.is_dir()]
-        found = [file for path in paths if path.is_dir() for file in walk(path)]
-        self._by_day = ionex_by_day(found)
-        self._by_day |= ionex_by_day(self._named)
-        self._search = functools.lru_cache(_DAYS_KEPT)(self._read)
-
-    def maps_at(self, when: datetime) -> TecMaps:
-        """Return the maps of a time's day, or just after midnight those of the day before."""
-        for day in when.date(), (when - PAST_MIDNIGHT).date():
-            if not isinstance(found := self._search(day), str):
-                return found
-        raise CoverageError(self._search(when.date()))
-
-    def _read(self, day: date) -> TecMaps | str:
-        """Return the maps of a day, or why there are none."""
-        refusal, damaged = "", []
-        for path in dict.fromkeys((*self._by_day.get(day, []), *self._named)):
-            try:
-                maps = read_ionex(path, datetime.combine(day, time(12)))
-            except CoverageError as error:
-                refusal = refusal or str(error)
-            except InputError as error:
-                damaged.append(error)
-            else:
-                for passed_over in damaged:
-                    _log.warning("%s is used, since another failed: %s", path, passed_over)
-                return maps
-        if damaged:
-            raise damaged[0]
-        return (
-            f"No IONEX file in {', '.join(map(str, self._paths[:3]))} has maps of {day} "
-            f"(day {day:%j}). {refusal or 'Add it to --tec.'} Or use --skip ionosphere."
-        )
 
 
 def antenna_enu_m(look: Look, offset_m: tuple[float, float, float]) -> FloatArray:
@@ -221,10 +177,8 @@ def read_apex_offsets(path: Path, reflectors: Collection[str]) -> dict[str, list
     columns = {"reflector": ("reflector", "Corner reflector ID", "ID"), **dict.fromkeys(_AXES, ())}
     offsets: dict[str, list[float]] = {}
     for row in read_table(path, "Apex offsets", columns, tuple(columns)):
-        name, offset_m = (
-            row.text("reflector"),
-            [row.number(a, -_LONGEST_M, _LONGEST_M) for a in _AXES],
-        )
+        name = row.text("reflector")
+        offset_m = [row.number(axis, -_LONGEST_APEX_M, _LONGEST_APEX_M) for axis in _AXES]
         if name not in reflectors:
             raise row.error(
                 f"the reflector table has no reflector {name[:60]!r}. Spell it as there"

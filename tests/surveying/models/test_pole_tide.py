@@ -25,7 +25,7 @@ def xyz_mm(enu_m):
 
 
 def test_the_pole_tide_of_the_protocols_table_16():
-    tide_m = pole_tide_enu_m(*CR11, wobble_arcsec(POLE_ARCSEC, PASS))
+    tide_m = pole_tide_enu_m(*CR11, wobble_arcsec(POLE_ARCSEC, PASS, "2010"))
     assert xyz_mm(tide_m) == pytest.approx([-0.7, -0.4, -0.3], abs=0.1)
 
 
@@ -37,7 +37,7 @@ def test_the_secular_pole_gives_pytmds_tide():
 
 def test_the_two_pieces_of_the_2010_mean_pole_meet():
     joint, day = datetime(2010, 1, 1), timedelta(days=1)
-    before, after = (wobble_arcsec(POLE_ARCSEC, joint + side * day) for side in (-1, 1))
+    before, after = (wobble_arcsec(POLE_ARCSEC, joint + side * day, "2010") for side in (-1, 1))
     assert before == pytest.approx(after, abs=1e-4)
 
 
@@ -50,5 +50,5 @@ def test_the_ocean_pole_tide_meets_the_iers_test_series(shared, desai):
 
 
 def test_the_ocean_pole_tide_of_the_protocols_table_16(desai):
-    tide_m = ocean_pole_tide_enu_m(desai, *CR11, wobble_arcsec(POLE_ARCSEC, PASS))
+    tide_m = ocean_pole_tide_enu_m(desai, *CR11, wobble_arcsec(POLE_ARCSEC, PASS, "2010"))
     assert xyz_mm(tide_m) == pytest.approx([0.2, 0.2, 0.2], abs=0.05)

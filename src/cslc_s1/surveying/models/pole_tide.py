@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -12,6 +11,7 @@ from cslc_s1.arrays import FloatArray
 from cslc_s1.geometry.interpolation import J2000, MJD_ZERO, YEAR
 from cslc_s1.io.text import lines_of, number_table, numbers_of
 from cslc_s1.surveying.models.globe_grid import GlobeGrid
+from cslc_s1.surveying.models.inputs import MeanPole
 
 # Milliarcseconds of x and y, by powers of the years since 2000.
 _MEAN_POLE_TO_2010 = [
@@ -29,18 +29,17 @@ _OCEAN_LOVE_FACTOR = 0.6870 + 0.0036j
 _REMEDY = "Give finals2000A.all or finals2000A.data."
 
 
-def wobble_arcsec(
-    pole_arcsec: FloatArray, when: datetime, mean_pole: Literal["2010", "2018"] = "2010"
-) -> complex:
+def wobble_arcsec(pole_arcsec: FloatArray, when: datetime, mean_pole: MeanPole) -> complex:
     """Return m1 + i m2: the pole's offset from its mean towards 0 and 90 degrees east.
 
     `mean_pole` is that of the 2010 conventions, or the secular pole that replaced it in 2018.
     """
     years = (when - J2000) / YEAR
-    conventional = _MEAN_POLE_TO_2010 if years < 10 else _MEAN_POLE_SINCE_2010
-    x, y = (
-        pole_arcsec - polyval(years, conventional if mean_pole == "2010" else _SECULAR_POLE) / 1e3
-    )
+    if mean_pole == "2010":
+        series_mas = _MEAN_POLE_TO_2010 if years < 10 else _MEAN_POLE_SINCE_2010
+    else:
+        series_mas = _SECULAR_POLE
+    x, y = pole_arcsec - polyval(years, series_mas) / 1e3
     return complex(x, -y)
 
 

@@ -22,16 +22,16 @@ from cslc_s1.io.files import files_among
 from cslc_s1.io.rasters import open_raster
 from cslc_s1.surveying.models import gnss, vmf
 from cslc_s1.surveying.models.globe_grid import GlobeGrid
-from cslc_s1.surveying.models.gnss import gnss_delays_m, read_gpt2
 from cslc_s1.surveying.models.inputs import ModelInputs
-from cslc_s1.surveying.models.vmf import vmf_delays_m
 
 _HOUR = timedelta(hours=1)
 _GNSS_REACH_M = 10e3  # protocol 2.6.1.3
 _FILES_KEPT = 64  # in memory, once parsed
 
-_LARGEST_M = 120.0
-_REMEDY = "Give a raster of geoid heights over longitude and latitude, such as us_nga_egm96_15.tif."
+_LARGEST_GEOID_M = 120.0
+_GEOID_REMEDY = (
+    "Give a raster of geoid heights over longitude and latitude, such as us_nga_egm96_15.tif."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +54,11 @@ DelaySource = Callable[[str, LineOfSight, datetime], SlantDelay]
 
 
 def delay_source(inputs: ModelInputs) -> DelaySource:
-    """Return the chosen troposphere. Its files are listed now, and read when a pass needs them."""
+    """Return the chosen troposphere, as a function of a site's name, line of sight and UTC time.
+
+    Its files are listed now, and read when a pass needs them. The function raises CoverageError
+    if they miss its place or time.
+    """
     if inputs.troposphere == "vmf" and inputs.orography:
         return _Vmf(inputs.vmf, inputs.orography)
     if inputs.troposphere == "gnss" and inputs.gpt2:
@@ -91,7 +95,7 @@ class _Vmf:
             )
         grids = [(weight, self._grid(epoch)) for epoch, weight in weights.items()]
         return SlantDelay(
-            parts_m=vmf_delays_m(grids, self._orography, los, when),
+            parts_m=vmf.vmf_delays_m(grids, self._orography, los, when),
             source=", ".join(self._files[epoch].name for epoch in weights),
         )
 
@@ -109,7 +113,7 @@ class _Gnss:
     def __init__(self, paths: tuple[Path, ...], gpt2: Path) -> None:
         files = files_among(paths, gnss.FILE_NAME, "COD19030.TRO or wtzr1780.16zpd")
         self._spans = {file: gnss.read_sinex_span(file) for file in files}
-        self._gpt2 = read_gpt2(gpt2)
+        self._gpt2 = gnss.read_gpt2(gpt2)
         self._read = functools.lru_cache(_FILES_KEPT)(gnss.read_sinex_tro)
         self._observed_at = functools.lru_cache(_FILES_KEPT)(self._observed)
 
@@ -129,7 +133,7 @@ class _Gnss:
                 f"{distance_m / 1e3:,.1f} km from {site_name}. "
                 "Add a station within 10 km to --zenith-delays, or choose another troposphere."
             )
-        parts_m = gnss_delays_m(position_m, observed_m, self._gpt2, los, when)
+        parts_m = gnss.gnss_delays_m(position_m, observed_m, self._gpt2, los, when)
         return SlantDelay(parts_m=parts_m, source=f"GNSS station {name}")
 
     def _observed(self, when: datetime) -> dict[str, tuple[FloatArray, FloatArray]]:
@@ -192,7 +196,7 @@ class _Weather:
 
 def read_geoid_height_m(path: Path, lon_deg: float, lat_deg: float) -> float:
     """Return the geoid's height at a place, interpolated between the four pixels around it."""
-    with open_raster(str(path), f"Geoid {path}", _REMEDY) as raster:
+    with open_raster(str(path), f"Geoid {path}", _GEOID_REMEDY) as raster:
         west, across, _, north, _, down = raster.transform.to_gdal()
         rows, columns = raster.shape
         column = (float(unwrap_longitude(lon_deg, west + across * columns / 2)) - west) / across
@@ -200,12 +204,12 @@ def read_geoid_height_m(path: Path, lon_deg: float, lat_deg: float) -> float:
         if not (0 <= row <= rows and 0 <= column <= columns and min(rows, columns) > 1):
             raise CoverageError(
                 f"Geoid {path} does not cover longitude {lon_deg:.2f}, latitude {lat_deg:.2f}. "
-                f"{_REMEDY}"
+                f"{_GEOID_REMEDY}"
             )
         top = min(max(math.floor(row - 0.5), 0), rows - 2)
         left = min(max(math.floor(column - 0.5), 0), columns - 2)
         pixels = raster.read([1], window=((top, top + 2), (left, left + 2)))[0].astype(float)
         heights_m = pixels * (raster.scales[0] or 1) + (raster.offsets[0] or 0)
-        if not np.all(np.abs(heights_m) < _LARGEST_M) or raster.nodatavals[0] in pixels:
-            raise InputError(f"Geoid {path} has no geoid height at the reflector. {_REMEDY}")
+        if not np.all(np.abs(heights_m) < _LARGEST_GEOID_M) or raster.nodatavals[0] in pixels:
+            raise InputError(f"Geoid {path} has no geoid height at the reflector. {_GEOID_REMEDY}")
     return float(bilinear(heights_m, row - 0.5 - top, column - 0.5 - left))

@@ -7,8 +7,9 @@ from osgeo import gdal
 
 from cslc_s1.errors import ConfigError, CoverageError, InputError
 from cslc_s1.geometry.ellipsoid import local_axes, to_earth_fixed
+from cslc_s1.surveying.models.ground_motion import GroundMotion
 from cslc_s1.surveying.models.inputs import EFFECTS, ModelInputs
-from cslc_s1.surveying.models.loader import load_models
+from cslc_s1.surveying.models.troposphere import delay_source
 from tests import model_files as files
 from tests.model_files import NOON, line_of_sight_at
 
@@ -19,8 +20,8 @@ CR11, PASS = (150.93950684, -26.82268661, 368.447), datetime(2016, 5, 11, 8, 32,
 
 
 def troposphere(kind, **paths):
-    models = load_models(ModelInputs(troposphere=kind, skip=frozenset(EFFECTS), **paths))
-    return lambda when, *point: models.troposphere("CR1", line_of_sight_at(*point), when)
+    source = delay_source(ModelInputs(troposphere=kind, **paths))
+    return lambda when, *point: source("CR1", line_of_sight_at(*point), when)
 
 
 def vmf_of(folder):
@@ -177,25 +178,22 @@ def test_an_empty_folder_and_a_wrong_path_are_named(tmp_path):
 
 
 def test_with_no_files_the_tides_of_table_16_apply_and_the_rest_are_listed():
-    models = load_models(ModelInputs())
-    motion = models.ground_motion("CR11", *CR11, PASS)
-    xyz_mm = {
-        name: 1e3 * enu @ np.array(local_axes(*CR11[:2])) for name, enu in motion.enu_m.items()
-    }
+    enu_m, not_applied = GroundMotion(ModelInputs()).at("CR11", *CR11[:2], PASS)
+    xyz_mm = {name: 1e3 * enu @ np.array(local_axes(*CR11[:2])) for name, enu in enu_m.items()}
     assert xyz_mm == {
         "solid_tide": pytest.approx([25.0, 7.5, 44.4], abs=0.2),
         "pole_tide": pytest.approx([-0.7, -0.4, -0.3], abs=0.1),
     }
-    assert {*motion.enu_m, *motion.not_applied} == {*EFFECTS}
-    assert motion.not_applied["ocean_loading"] == "no --ocean-loading file was given"
-    delay = models.troposphere("CR11", line_of_sight_at(*CR11, 37.461), PASS)
+    assert {*enu_m, *not_applied} == {*EFFECTS}
+    assert not_applied["ocean_loading"] == "no --ocean-loading file was given"
+    delay = troposphere("static")(PASS, *CR11, 37.461)
     assert delay.parts_m == pytest.approx({"static": 2.7250}, abs=0.0001)
 
 
 def test_a_skipped_effect_is_listed_and_its_file_is_not_read(tmp_path):
     inputs = ModelInputs(skip=frozenset(EFFECTS), ocean_loading=tmp_path / "absent")
-    motion = load_models(inputs).ground_motion("CR11", *CR11, PASS)
-    assert (motion.enu_m, motion.not_applied) == ({}, dict.fromkeys(EFFECTS, "skipped"))
+    enu_m, not_applied = GroundMotion(inputs).at("CR11", *CR11[:2], PASS)
+    assert (enu_m, not_applied) == ({}, dict.fromkeys(EFFECTS, "skipped"))
 
 
 def test_grids_apply_but_the_pole_tides_only_while_the_pole_is_known(tmp_path):
@@ -203,12 +201,13 @@ def test_grids_apply_but_the_pole_tides_only_while_the_pole_is_known(tmp_path):
         atmospheric_tidal_loading=files.write_grid(tmp_path / "air", [1, 0, 0, 0] + [0] * 8),
         ocean_pole_tide=files.write_grid(tmp_path / "ocean", [0, 0, 0, 0, 0.1, 0]),
     )
-    models = load_models(inputs)
-    assert np.flatnonzero(models.ground_motion("", *CR11, PASS).enu_m["ocean_pole_tide"]) == [0]
-    motion = models.ground_motion("", *CR11, datetime(2090, 1, 1, 12))
-    assert motion.enu_m["atmospheric_tidal_loading"] == pytest.approx([0, 0, -0.001])
+    models = GroundMotion(inputs)
+    enu_m, _ = models.at("", *CR11[:2], PASS)
+    assert np.flatnonzero(enu_m["ocean_pole_tide"]) == [0]
+    enu_m, not_applied = models.at("", *CR11[:2], datetime(2090, 1, 1, 12))
+    assert enu_m["atmospheric_tidal_loading"] == pytest.approx([0, 0, -0.001])
     for name in ("pole_tide", "ocean_pole_tide"):
-        assert "give --earth-orientation" in motion.not_applied[name]
+        assert "give --earth-orientation" in not_applied[name]
 
 
 @pytest.mark.parametrize(
@@ -225,21 +224,21 @@ def test_ocean_loading_is_matched_by_name_or_else_by_place(tmp_path, name, lon_d
     text = files.blq_text("BASE 10402M004", (10.0, 50.0), 0.01)
     text += files.blq_text("MAST", (10.05, 50.0), 0.02) + files.blq_text("Unplaced", None, 0.03)
     (path := tmp_path / "sites.blq").write_text(text)
-    models = load_models(ModelInputs(ocean_loading=path, skip=frozenset({"pole_tide"})))
-    motion = models.ground_motion(name, lon_deg, 50.0, 0.0, NOON)
+    models = GroundMotion(ModelInputs(ocean_loading=path, skip=frozenset({"pole_tide"})))
+    enu_m, not_applied = models.at(name, lon_deg, 50.0, NOON)
     if size is None:
-        assert motion.not_applied["ocean_loading"] == "sites.blq has no site within 10 km"
+        assert not_applied["ocean_loading"] == "sites.blq has no site within 10 km"
     else:  # S2 peaks at noon; the lines beside it change its size by up to a fifth
-        assert motion.enu_m["ocean_loading"] == pytest.approx([0, 0, 0.01 * size], rel=0.2)
+        assert enu_m["ocean_loading"] == pytest.approx([0, 0, 0.01 * size], rel=0.2)
 
 
 def test_a_missing_package_is_named_with_the_remedy(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyhardisp", None)
     monkeypatch.setitem(sys.modules, "astropy_iers_data", None)
     with pytest.raises(ConfigError, match="pip install pyhardisp"):
-        load_models(ModelInputs(ocean_loading=tmp_path / "sites.blq"))
-    motion = load_models(ModelInputs()).ground_motion("CR11", *CR11, PASS)
-    assert "install astropy-iers-data" in motion.not_applied["pole_tide"]
+        GroundMotion(ModelInputs(ocean_loading=tmp_path / "sites.blq"))
+    _, not_applied = GroundMotion(ModelInputs()).at("CR11", *CR11[:2], PASS)
+    assert "install astropy-iers-data" in not_applied["pole_tide"]
 
 
 def test_a_non_tidal_series_is_interpolated_but_not_across_a_gap(tmp_path):
@@ -247,11 +246,11 @@ def test_a_non_tidal_series_is_interpolated_but_not_across_a_gap(tmp_path):
     (path := tmp_path / "load.csv").write_text(
         "\n".join(["Site;Date;East (mm);North (mm);Up (mm)", *rows])
     )
-    models = load_models(ModelInputs(non_tidal_loading=path, skip=frozenset({"pole_tide"})))
-    inside, in_gap, other = (
-        models.ground_motion(name, *WETTZELL, DAY + hours * HOUR)
+    models = GroundMotion(ModelInputs(non_tidal_loading=path, skip=frozenset({"pole_tide"})))
+    (inside, _), (_, in_gap), (_, other) = (
+        models.at(name, *WETTZELL[:2], DAY + hours * HOUR)
         for name, hours in (("cr1", 30), ("CR1", 240), ("CR2", 30))
     )
-    assert inside.enu_m["non_tidal_loading"] == pytest.approx([0.0005, -0.001, 0.00225])
-    assert in_gap.not_applied["non_tidal_loading"] == "load.csv has no rows around this time"
-    assert other.not_applied["non_tidal_loading"] == "load.csv has no rows for this reflector"
+    assert inside["non_tidal_loading"] == pytest.approx([0.0005, -0.001, 0.00225])
+    assert in_gap["non_tidal_loading"] == "load.csv has no rows around this time"
+    assert other["non_tidal_loading"] == "load.csv has no rows for this reflector"

@@ -1,9 +1,8 @@
-"""The survey protocol's troposphere and ground-motion models, loaded from a user's files."""
+"""How tides and loading move a reflector: the protocol's models, loaded from a user's files."""
 
 import importlib.util
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -29,7 +28,6 @@ from cslc_s1.surveying.models.pole_tide import (
     read_polar_motion,
     wobble_arcsec,
 )
-from cslc_s1.surveying.models.troposphere import DelaySource, delay_source
 
 _BLQ_REACH_M = 10e3
 
@@ -47,50 +45,36 @@ class _NotApplied(Exception):
 _Effect = Callable[[_Site, datetime], FloatArray]
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
 class GroundMotion:
-    """A site's displacement east, north and up by each of `EFFECTS`, or why it is not applied."""
+    """The models of `EFFECTS`. The files of those that are skipped are not read."""
 
-    enu_m: dict[str, FloatArray]
-    not_applied: dict[str, str]
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Models:
-    """The loaded models of the troposphere and of ground motion. Times are naive UTC.
-
-    `troposphere(site_name, los, when)` gives the delay at one point, and raises
-    CoverageError if the files miss its place or time.
-    """
-
-    inputs: ModelInputs
-    troposphere: DelaySource
-    effects: dict[str, _Effect | str]  # or why it applies nowhere
-
-    def ground_motion(
-        self, site_name: str, lon_deg: float, lat_deg: float, height_m: float, when: datetime
-    ) -> GroundMotion:
-        """Return every effect's displacement of a site. None changes measurably with height."""
-        motion = GroundMotion(enu_m={}, not_applied={})
-        for name, effect in self.effects.items():
+    def __init__(self, inputs: ModelInputs) -> None:
+        self._effects: dict[str, _Effect] = {}
+        self._not_applied: dict[str, str] = {}
+        for name in EFFECTS:
+            if name in inputs.skip:
+                self._not_applied[name] = "skipped"
+                continue
             try:
-                if isinstance(effect, str):
-                    raise _NotApplied(effect)
-                motion.enu_m[name] = effect(_Site(site_name, float(lon_deg), float(lat_deg)), when)
+                self._effects[name] = _LOADERS[name](inputs)
             except _NotApplied as reason:
-                motion.not_applied[name] = str(reason)
-        return motion
+                self._not_applied[name] = str(reason)
 
+    def at(
+        self, site_name: str, lon_deg: float, lat_deg: float, when: datetime
+    ) -> tuple[dict[str, FloatArray], dict[str, str]]:
+        """Return a site's metres east, north and up by effect, and why the others are not applied.
 
-def load_models(inputs: ModelInputs) -> Models:
-    """Read the files of the models that are not skipped."""
-    effects: dict[str, _Effect | str] = {}
-    for name in EFFECTS:
-        try:
-            effects[name] = "skipped" if name in inputs.skip else _LOADERS[name](inputs)
-        except _NotApplied as reason:
-            effects[name] = str(reason)
-    return Models(inputs=inputs, troposphere=delay_source(inputs), effects=effects)
+        `when` is naive UTC. No effect changes measurably with height.
+        """
+        site = _Site(site_name, float(lon_deg), float(lat_deg))
+        enu_m, not_applied = {}, dict(self._not_applied)
+        for name, effect in self._effects.items():
+            try:
+                enu_m[name] = effect(site, when)
+            except _NotApplied as reason:
+                not_applied[name] = str(reason)
+        return enu_m, not_applied
 
 
 def _given(inputs: ModelInputs, name: str) -> Path:
