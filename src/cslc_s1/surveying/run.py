@@ -43,14 +43,13 @@ def run_survey(request: SurveyRequest, progress: Progress | None = None) -> Surv
     warnings: list[str] = []
     reflectors = read_reflectors(request.reflectors, request.plate, warnings.append)
     predictor = Predictor(request, reflectors)
-    results, sources = [], []
+    results: list[Result] = []
+    sources = []
     if request.observations:
-        results = survey_observations(request.observations, reflectors, predictor, warnings.append)
-        sources = [
-            SurveyInput.of(path, own)
-            for path in dict.fromkeys(request.observations)
-            if (own := [result for result in results if result.look.origin.source == path.name])
-        ]
+        tables = survey_observations(request.observations, reflectors, predictor, warnings.append)
+        for path, own in tables.items():
+            sources.append(SurveyInput.of(path, own))
+            results += own
     of_products, failures = _survey_products(
         request, reflectors, predictor, progress, warnings.append
     )

@@ -18,6 +18,7 @@ from tests.surveying import (
     LIGHT_M_S,
     NO_TIDES,
     straight_pass,
+    survey,
     survey_passes,
     write_table,
 )
@@ -161,6 +162,18 @@ def test_mixed_processors_and_early_s1a_passes_are_pointed_out(tmp_path):
     warnings = " ".join(survey_passes(tmp_path, rows, *BARE).summary["warnings"])
     assert "versions 2.36, 2.60" in warnings and "before 2015-05-05" in warnings
     assert "ionosphere is left" in warnings
+
+
+def test_tables_of_one_name_are_each_listed_with_their_own_rows(tmp_path):
+    days, tables = ["2020-01-01", "2021-01-01"], []
+    for day in days:
+        (tmp_path / day).mkdir()
+        tables.append(write_table(tmp_path / day / "times.csv", straight_pass(day)))
+    place = {"reflector": "CR", "lat": "0.000000000", "lon": 0, "height_m": 0}
+    reflectors = write_table(tmp_path / "reflectors.csv", [place])
+    outcome = survey(tmp_path / "out", "--observations", *tables, "--reflectors", reflectors, *BARE)
+    listed = [(each["dates"], each["statuses"]) for each in outcome.summary["inputs"]]
+    assert listed == [([day], {"ok": 1}) for day in days]
 
 
 def test_a_pass_may_straddle_midnight(tmp_path):

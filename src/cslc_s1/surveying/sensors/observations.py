@@ -20,6 +20,7 @@ from cslc_s1.errors import CoverageError, InputError
 from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.io.tables import Row, read_table
 from cslc_s1.reporting.pages import counted
+from cslc_s1.reporting.statistics import grouped
 from cslc_s1.surveying.look import Look, Origin, Radar
 from cslc_s1.surveying.models.ionosphere import electron_share
 from cslc_s1.surveying.orbit import ChebyshevOrbit
@@ -49,8 +50,6 @@ _ORBIT_RADII_M = 6.5e6, 9e6
 _ORBIT_SPEEDS_M_S = 5e3, 9e3
 # Decimals so few that they cost a centimetre or more.
 _TOO_FEW_DECIMALS = {"time_s": 5, "range_time_s": 10, "x_m": 2, "vx_m_s": 3}
-
-
 _LARGEST_MISS_M = 1000.0  # beyond it, the cause is a slip in the table
 
 _log = logging.getLogger(__name__)
@@ -61,7 +60,7 @@ class Observation:
     """A reflector's peak in one image, uncorrected."""
 
     where: str  # file and line, to begin a message
-    source: str
+    table: Path
     sensor: str
     reflector: str
     day: datetime  # midnight, UTC
@@ -121,11 +120,14 @@ def survey_observations(
     reflectors: Sequence[Reflector],
     predictor: Predictor,
     warn: Callable[[str], None],
-) -> list[Result]:
-    """Return a result for each measurement in the tables."""
+) -> dict[Path, list[Result]]:
+    """Return a result for each measurement, by the table that holds it."""
     observations, states = read_observations(paths, warn)
     by_name = {reflector.name: reflector for reflector in reflectors}
-    return [_result(observation, states, by_name, predictor) for observation in observations]
+    return {
+        table: [_result(observation, states, by_name, predictor) for observation in own]
+        for table, own in grouped(observations, lambda observation: observation.table).items()
+    }
 
 
 def _check_headings(row: Row) -> None:
@@ -174,7 +176,7 @@ def _observation(row: Row, path: Path) -> Observation:
         raise row.error("rank is not a whole number. Give the count of travelling pulses")
     return Observation(
         where=f"{row.layout.source}, line {row.line}",
-        source=path.name,
+        table=path,
         sensor=row.text("sensor"),
         reflector=row.text("reflector"),
         day=day,
@@ -264,7 +266,7 @@ def _look(observation: Observation, orbit: ChebyshevOrbit, position: ReflectorPo
         position=position,
         origin=Origin(
             sensor=observation.sensor,
-            source=observation.source,
+            source=observation.table.name,
             stack=labels.get("stack", f"{heading} {labels.get('swath', '')}".strip()),
             swath=labels.get("swath"),
             processor=labels.get("processor"),
