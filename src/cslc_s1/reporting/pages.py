@@ -22,6 +22,7 @@ def render_page(template: Path, **context: Any) -> str:
     """Return the HTML of a Jinja template.
 
     The filter `figure(decimals, signed=False)` formats a number, and a dash for None or NaN.
+    The test `is nan` tells a figure that is missing.
     """
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader([template.parent, Path(__file__).parent]),
@@ -31,6 +32,7 @@ def render_page(template: Path, **context: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters["figure"] = _figure
+    environment.tests["nan"] = math.isnan
     return environment.get_template(template.name).render(version=__version__, **context)
 
 

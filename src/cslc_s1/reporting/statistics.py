@@ -33,16 +33,6 @@ class ErrorStatistics:
             rms=math.sqrt(np.mean(finite**2)) if count else math.nan,
         )
 
-    @property
-    def mean_error(self) -> float:
-        """The standard error of the mean."""
-        return self.std / math.sqrt(max(self.count, 1))
-
-    @property
-    def std_error(self) -> float:
-        """The standard error of the standard deviation, for normally distributed values."""
-        return self.std / math.sqrt(2 * max(self.count - 1, 1))
-
 
 def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
     """Return the items of each key, in the order in which the keys first appear."""
@@ -54,4 +44,6 @@ def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, 
 
 def burst_third(fraction: float) -> str:
     """Return the name of the third of a burst at a fraction from its first line to its last."""
-    return ("early", "middle", "late")[int(fraction >= 1 / 3) + int(fraction >= 2 / 3)]
+    if fraction >= 2 / 3:
+        return "late"
+    return "middle" if fraction >= 1 / 3 else "early"

@@ -37,10 +37,10 @@ def write_json(path: Path, document: Any) -> None:
 
 def plain(value: Any) -> Any:
     """Return a value in JSON's own types: dataclasses as objects, times as text, NaN as null."""
-    return json.loads(to_json(value, inf_nan_mode="null", fallback=_known))
+    return json.loads(to_json(value, inf_nan_mode="null", fallback=_as_json_type))
 
 
-def _known(value: Any) -> Any:
+def _as_json_type(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 

@@ -19,7 +19,8 @@ from cslc_s1.reporting.statistics import grouped
 from cslc_s1.surveying.result import Result
 from cslc_s1.surveying.statistics import Constants
 
-_WAY_DOWN = ("RunConfig", "Groups", "SAS", "runconfig", "groups", "processing", "correction_luts")
+# The keys above `timing_offsets`, outermost first. A file may start at any of them.
+_PARENTS = ("RunConfig", "Groups", "SAS", "runconfig", "groups", "processing", "correction_luts")
 _REMEDY = "Write it as `timing_offsets: {S1A: {range_s: 1.2e-9, azimuth_s: -8.7e-6}}`."
 
 
@@ -36,7 +37,7 @@ def read_timing_offsets(path: Path) -> dict[str, tuple[float, float]]:
         raise ConfigError(f"{source} cannot be read ({error.strerror}). Check the path.") from error
     try:
         entries = _entries(document, "it")
-        for key in _WAY_DOWN:
+        for key in _PARENTS:
             entries = _entries(entries.get(key, entries), key)
         sensors = _entries(entries.get("timing_offsets"), "timing_offsets")
         return {sensor: _constants(sensor, node) for sensor, node in sensors.items()}

@@ -167,8 +167,9 @@ def _histograms(results: Sequence[Result]) -> str:
             middle_m = (errors.min() + errors.max()) / 2
             bins = int(np.clip(2 * np.sqrt(len(errors)), 5, 40))
             axes.hist(errors, bins, range=(middle_m - 1.01 * half_m, middle_m + 1.01 * half_m))
-            for side in (-2, 2) if len(errors) > 1 else ():
-                axes.axvline(errors.mean() + side * errors.std(ddof=1), color="black", ls="--")
+            if len(errors) > 1:
+                for side in (-2, 2):
+                    axes.axvline(errors.mean() + side * errors.std(ddof=1), color="black", ls="--")
             axes.set(xlabel=label, ylabel="Count")
             axes.locator_params(axis="x", nbins=5)
             axes.locator_params(axis="y", integer=True)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cslc_s1.constants import SPEED_OF_LIGHT_M_S
-from cslc_s1.io.atomic import publishing
+from cslc_s1.io.atomic import publish_text
 from cslc_s1.reporting.pages import publishing_report, write_page
 from cslc_s1.reporting.statistics import ErrorStatistics, grouped
 from cslc_s1.reporting.tables import write_csv, write_json
@@ -79,8 +79,7 @@ def write_survey(folder: Path, results: Sequence[Result], summary: SurveySummary
     with publishing_report(folder) as drafts:
         write_csv(drafts / "survey.csv", COLUMNS, rows)
         write_json(drafts / "summary.json", summary)
-        with publishing(drafts / "calibration.yaml") as draft:
-            draft.write_text(snippet, encoding="utf-8")
+        publish_text(drafts / "calibration.yaml", snippet)
         write_page(
             drafts / REPORT,
             _TEMPLATE,

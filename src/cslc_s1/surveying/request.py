@@ -90,7 +90,8 @@ def _model_inputs(given: Mapping[str, Any]) -> list[ModelInputs]:
     choices = {name: given[name] for name in ("troposphere", "mean_pole") if name in given}
     others = []
     for source in dict.fromkeys(given.get("compare", ())):
-        names, applied = TROPOSPHERE_FILES.get(source, ()), source == given.get("troposphere")
-        own = {name: files[name] if applied else files.pop(name) for name in names}
+        own = {name: files[name] for name in TROPOSPHERE_FILES.get(source, ())}
+        if source != given.get("troposphere"):  # the applied model refuses another's files
+            files = {name: value for name, value in files.items() if name not in own}
         others.append(ModelInputs(troposphere=source, **own))
     return [ModelInputs(skip=frozenset(given.get("skip", ())), **choices, **files), *others]

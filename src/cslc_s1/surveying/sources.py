@@ -80,7 +80,11 @@ def _distinct(labels: Iterable[str | None]) -> list[str]:
 
 
 def _orbit(origin: Origin) -> str:
-    if origin.own_orbit:
-        details = (origin.orbit_kind, origin.orbit_frame) if origin.orbit_frame else ()
-        return ", ".join(filter(None, ("the product's own", *details)))
-    return ", ".join(filter(None, (origin.orbit_kind, *origin.orbit_files)))
+    """Return the words for an orbit in the list of inputs."""
+    if not origin.own_orbit:
+        parts = [origin.orbit_kind, *origin.orbit_files]
+    elif origin.orbit_frame:
+        parts = ["the product's own", origin.orbit_kind, origin.orbit_frame]
+    else:
+        parts = ["the product's own"]
+    return ", ".join(filter(None, parts))

@@ -15,10 +15,6 @@ from cslc_s1.reporting.statistics import ErrorStatistics, grouped
 from cslc_s1.surveying.result import Result
 from cslc_s1.surveying.terms import survey_terms
 
-GROUPINGS = {  # each with the attribute of a result that names its group
-    **{by: f"look.origin.{by}" for by in ("stack", "swath", "processor")},
-    **{by: f"look.{by}" for by in ("burst_position", "reflector")},
-}
 _OUTLIER_SIGMAS = 2.0
 _GROSS_M, _GROSS_DEVIATIONS = 3.0, 15.0  # the latter is ten sigmas of a normal distribution
 
@@ -45,9 +41,9 @@ class Estimate:
         summary = ErrorStatistics.of(values)
         return cls(
             mean=summary.mean,
-            mean_error=summary.mean_error,
+            mean_error=summary.std / math.sqrt(max(summary.count, 1)),
             std=summary.std,
-            std_error=summary.std_error,
+            std_error=summary.std / math.sqrt(2 * max(summary.count - 1, 1)),  # of normal errors
             rms=summary.rms,
         )
 

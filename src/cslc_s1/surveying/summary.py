@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import Any
 
 from cslc_s1.surveying import statistics
@@ -19,7 +18,7 @@ FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Use:
+class CorrectionUse:
     """The count of measured rows that a correction was applied to, and of the others by reason."""
 
     applied: int
@@ -44,7 +43,7 @@ class SurveySummary:
     reflectors_not_seen: Sequence[str]
     failures: Mapping[str, str]
     warnings: Sequence[str]
-    corrections: Mapping[str, Use]
+    corrections: Mapping[str, CorrectionUse]
     overall: ErrorGroup
     groups: Mapping[str, Sequence[ErrorGroup]]
     steps: Sequence[Step]
@@ -75,13 +74,17 @@ def summarise(
 ) -> SurveySummary:
     """Return the summary of results whose outliers are marked, after `warnings` of the inputs."""
     good, seen = statistics.measured(results), {result.look.reflector for result in results}
-    sensors = [
-        ErrorGroup.of(sensor, None, own) for sensor, own in statistics.by_sensor(good).items()
-    ]
     groups = {
-        by: statistics.groups_by(good, attrgetter(label))
-        for by, label in statistics.GROUPINGS.items()
+        "sensor": [
+            ErrorGroup.of(sensor, None, own) for sensor, own in statistics.by_sensor(good).items()
+        ],
+        "stack": statistics.groups_by(good, lambda result: result.look.origin.stack),
+        "swath": statistics.groups_by(good, lambda result: result.look.origin.swath),
+        "processor": statistics.groups_by(good, lambda result: result.look.origin.processor),
+        "burst_position": statistics.groups_by(good, lambda result: result.look.burst_position),
+        "reflector": statistics.groups_by(good, lambda result: result.look.reflector),
     }
+    # The pole tide is the one model that may be lacking though no file of it was named.
     asked_for = [name for name in EFFECTS if name == "pole_tide" or settings.get(name)]
     return SurveySummary(
         settings=settings,
@@ -99,13 +102,13 @@ def summarise(
         ],
         corrections={term: _use(term, good) for term in TERM_NAMES},
         overall=ErrorGroup.of(None, None, good),
-        groups={"sensor": sensors, **groups},
+        groups=groups,
         steps=statistics.steps(good),
         troposphere_sources=statistics.troposphere_sources(good),
         calibration=statistics.calibration_constants(good),
     )
 
 
-def _use(term: str, results: Sequence[Result]) -> Use:
+def _use(term: str, results: Sequence[Result]) -> CorrectionUse:
     reasons = [r.prediction.not_applied.get(term) for r in results if r.prediction]
-    return Use(applied=reasons.count(None), not_applied=Counter(filter(None, reasons)))
+    return CorrectionUse(applied=reasons.count(None), not_applied=Counter(filter(None, reasons)))

@@ -15,7 +15,7 @@ from cslc_s1.surveying.statistics import by_sensor, errors_m, measured, without_
 from cslc_s1.surveying.terms import survey_terms
 
 _FEWEST_PASSES = 10
-_BIAS_SETTLED = {
+_EARLY_BIAS_ENDS = {
     "S1A": datetime(2015, 5, 5),
     "S1C": datetime(2025, 5, 19),
     "S1D": datetime(2026, 4, 15),
@@ -66,10 +66,12 @@ def _orbit_warnings(results: Sequence[Result]) -> Iterator[str]:
     origins = {result.look.origin for result in results}
     for sensor, own in sorted(grouped(origins, lambda origin: origin.sensor).items()):
         if names := {origin.source for origin in own if origin.own_orbit}:
-            remedy = "Give --orbit" if sensor.startswith("S1") else "--orbit is only"
+            remedy = "--orbit is only for ESA's orbit files."
+            if sensor.startswith("S1"):
+                remedy = "Give --orbit for ESA's orbit files."
             yield (
                 f"{sensor}: the product's own state vectors were used for "
-                f"{counted(len(names), 'product')}. {remedy} for ESA's orbit files."
+                f"{counted(len(names), 'product')}. {remedy}"
             )
     if kinds := sorted(map(str, {origin.orbit_kind for origin in origins} - _PRECISE_ORBITS)):
         yield (
@@ -106,10 +108,10 @@ def _sensor_warnings(sensor: str, results: Sequence[Result]) -> Iterator[str]:
                 "constants, since products correct it apart. Survey them apart from later ones."
             )
     # A table or a stripmap does not show how it was processed, so its dates must tell.
-    settled = _BIAS_SETTLED.get(sensor)
-    if settled and any(look.when < settled for look in looks if not look.origin.burst_id):
+    end = _EARLY_BIAS_ENDS.get(sensor)
+    if end and any(look.when < end for look in looks if not look.origin.burst_id):
         yield (
-            f"{sensor} passes before {settled:%F} may carry an early range bias of ESA's "
+            f"{sensor} passes before {end:%F} may carry an early range bias of ESA's "
             "processor, of up to 1.2 m. Survey them apart."
         )
 

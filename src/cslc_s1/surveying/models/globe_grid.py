@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from cslc_s1.arrays import Array, FloatArray
+from cslc_s1.arrays import FloatArray
 from cslc_s1.geometry.interpolation import lagrange_weights
 
 
@@ -40,8 +40,9 @@ class GlobeGrid:
         rows, columns, quantities = self.values.shape
         row = min(max((1 - lat_deg / self.south_deg) / 2, 0), 1) * (rows - 1)
         column = (lon_deg - self.west_deg) / 360 * columns
-        near_rows = _first(row, side).clip(0, rows - side) + np.arange(side)
-        near_columns = _first(column, side) + np.arange(side)
+        top, left = (math.floor(index) + 1 - side // 2 for index in (row, column))
+        near_rows = min(max(top, 0), rows - side) + np.arange(side)
+        near_columns = left + np.arange(side)
         weights = np.outer(lagrange_weights(near_rows, row), lagrange_weights(near_columns, column))
         nodes = self.values[np.ix_(near_rows, near_columns % columns)]
         return weights.ravel(), nodes.reshape(-1, quantities)
@@ -50,7 +51,3 @@ class GlobeGrid:
         """Interpolate each quantity at a place, bilinearly unless `cubic`."""
         weights, nodes = self.around(lon_deg, lat_deg, 4 if cubic else 2)
         return weights @ nodes
-
-
-def _first(index: float, side: int) -> Array:
-    return np.array(math.floor(index) + 1 - side // 2)

@@ -22,12 +22,12 @@ _hardisp_in_use = threading.Lock()  # its state is global
 _TIDES = ["M2", "S2", "N2", "K2", "K1", "O1", "P1", "Q1", "MF", "MM", "SSA"]
 _LARGEST_AMPLITUDE_M = 0.2  # three times the largest on Earth
 _PLACE = re.compile(r"lon/lat:\s*(-?\d+\.?\d*)\s+(-?\d+\.?\d*)")
-_REMEDY = "Give displacements in BLQ format, as Onsala's ocean loading service sends them."
+_BLQ_REMEDY = "Give displacements in BLQ format, as Onsala's ocean loading service sends them."
 
 EVERY_SITE = ""
 _AXES = ("east", "north", "up")
 _UNITS_A_METRE = {"m": 1, "mm": 1000}
-_LARGEST_M = 0.2  # loading stays under 0.05 m; more means millimetres taken for metres
+_LARGEST_NON_TIDAL_M = 0.2  # loading stays under 0.05 m; more means millimetres taken for metres
 _COLUMNS: dict[str, tuple[str, ...]] = {
     "time": ("date", "datetime", "epoch", "utc", "time_utc"),
     "site": ("reflector", "station", "name"),
@@ -58,8 +58,8 @@ def ocean_loading_enu_m(
     total_m = np.zeros(3)
     for band in range(3):  # long-period, diurnal and semidiurnal
         known, wanted = species[main] == band, species == band
-        spread = _spread(cycles_a_day[main][known], response[known], cycles_a_day[wanted])
-        total_m += (forcing[wanted] @ spread).real
+        in_band = _response_at(cycles_a_day[main][known], response[known], cycles_a_day[wanted])
+        total_m += (forcing[wanted] @ in_band).real
     up, west, south = total_m
     return np.array([-west, -south, up])
 
@@ -85,7 +85,7 @@ class OceanLoadingSite:
 
 def read_blq(path: Path) -> list[OceanLoadingSite]:
     """Read every site of a BLQ file: a name, $$ comments, and six rows of eleven numbers."""
-    with lines_of(path, "a whole BLQ file", _REMEDY) as lines:
+    with lines_of(path, "a whole BLQ file", _BLQ_REMEDY) as lines:
         sites = []
         rows: list[list[float]] = []
         name, place = "", None
@@ -121,7 +121,7 @@ def read_atmospheric_tides(path: Path) -> GlobeGrid:
         return GlobeGrid.of_nodes(table[:, 0], table[:, 1], np.hstack([east, north, up]))
 
 
-def _spread(known: FloatArray, values: Array, wanted: FloatArray) -> Array:
+def _response_at(known: FloatArray, values: Array, wanted: FloatArray) -> Array:
     """Interpolate the response to the main tides at other frequencies.
 
     Three values are joined by lines, and more by a spline that ends as a parabola would.
@@ -202,6 +202,6 @@ def read_loading_series(path: Path) -> dict[str, LoadingSeries]:
 
 
 def _displacement_m(row: Row, unit: str) -> FloatArray:
-    limit = _LARGEST_M * _UNITS_A_METRE[unit]
+    limit = _LARGEST_NON_TIDAL_M * _UNITS_A_METRE[unit]
     values = [row.number(f"{axis}_{unit}", -limit, limit) for axis in _AXES]
     return np.array(values) / _UNITS_A_METRE[unit]

@@ -56,10 +56,11 @@ def read_orography(path: Path, like: GlobeGrid) -> GlobeGrid:
     remedy = "Give TU Wien's orography_ell for VMF1, or orography_ell_1x1 or _5x5 for VMF3."
     with lines_of(path, kind, remedy) as lines:
         # VMF1's has a header line, and ends each parallel by repeating its first node.
-        repeats = bool(lines) and len(lines[0].split()) > 1
-        numbered = enumerate(lines[repeats:], 1 + repeats)
+        is_vmf1 = bool(lines) and len(lines[0].split()) > 1
+        header_lines, row_length = (1, columns + 1) if is_vmf1 else (0, columns)
+        numbered = enumerate(lines[header_lines:], 1 + header_lines)
         heights_m = np.array([h for number, line in numbered for h in numbers_of(line, number)])
-        if len(heights_m) != rows * (columns + repeats):
+        if len(heights_m) != rows * row_length:
             raise ValueError(f"it has {len(heights_m):,} heights")
         if np.abs(heights_m).max() > 9000:
             raise ValueError("its numbers are not heights in metres")
@@ -77,9 +78,8 @@ def vmf_delays_m(
     The grids are those of the epochs around `when`, each with its weight in time.
     """
     lon_deg, lat_deg, height_m = place_of(los)
-    dry_a, wet_a, dry_m, wet_m = map(
-        sum, zip(*(w * g.at(lon_deg, lat_deg, cubic=True) for w, g in weighted_grids), strict=True)
-    )
+    weighted = [weight * grid.at(lon_deg, lat_deg, cubic=True) for weight, grid in weighted_grids]
+    dry_a, wet_a, dry_m, wet_m = np.sum(weighted, axis=0)
     grid_height_m = orography.at(lon_deg, lat_deg, cubic=True).item()
     # A cubic can undershoot between a humid node and a dry one.
     zenith = Zenith(dry_m=dry_m, wet_m=max(wet_m, 0.0), height_m=grid_height_m)

@@ -28,6 +28,7 @@ from cslc_s1.io.zips import (
 
 REMEDY = "Download the product again."
 _MAIN_ANNOTATION = re.compile(r"(.*/)?(TSX|TDX|PAZ)\d_SAR_[^/]*\.xml", re.IGNORECASE)
+_PRODUCT_ENDINGS = (".tar", ".gz", ".tgz", ".zip", ".safe")
 _STEP_BYTES = 1 << 20
 _GZIP_MAGIC = b"\x1f\x8b"
 _TAR_ERRORS = (tarfile.TarError, EOFError, OSError, cast(type[Exception], igzip_lib.IsalError))
@@ -99,13 +100,13 @@ class _Folder(Delivery):
             return
         if len(listed) > MOST_MEMBERS:
             raise InputError(f"{path} holds more than {MOST_MEMBERS:,} files. Name each product.")
-        if packed := [
-            n for n in names if n.lower().endswith((".tar", ".gz", ".tgz", ".zip", ".safe"))
-        ]:
-            unpacked = {part for name in self.annotations for part in name.split("/")}
-            if others := [n for n in packed if "/" not in n and n.split(".")[0] not in unpacked]:
+        # An archive may lie beside the folder that it was unpacked into. Any other would be missed.
+        unpacked = {part for name in self.annotations for part in name.split("/")}
+        for name in names:
+            is_product = "/" not in name and name.lower().endswith(_PRODUCT_ENDINGS)
+            if is_product and name.split(".")[0] not in unpacked:
                 raise InputError(
-                    f"{path} holds unpacked products beside others, such as {others[0]}. "
+                    f"{path} holds unpacked products beside others, such as {name}. "
                     "Name each product."
                 )
 
@@ -179,8 +180,9 @@ class _Tar(Delivery):
 
 def _is_main_annotation(name: str) -> bool:
     # DLR's deliveries have an index file of the same name in a folder "iif".
-    litter = {"__MACOSX", "iif"} & set(name.split("/")) or name.lower().endswith("_iif.xml")
-    return bool(_MAIN_ANNOTATION.fullmatch(name)) and not litter
+    if {"__MACOSX", "iif"} & set(name.split("/")) or name.lower().endswith("_iif.xml"):
+        return False
+    return bool(_MAIN_ANNOTATION.fullmatch(name))
 
 
 def _read_to_end(file: IO[bytes]) -> None:

@@ -120,7 +120,7 @@ def terrasar_images(delivery: Delivery) -> list[TerraSarImage]:
 def _image(delivery: Delivery, member: str) -> TerraSarImage:
     root = delivery.xml(member)
     _check_kind(root)
-    root.one("productComponents/imageData")
+    root.one("productComponents/imageData")  # raises if there is none
     layer = min(root.all("productComponents/imageData"), key=_co_polarization_first)
     polarization, place = layer.text("polLayer"), layer.one("file/location")
     cosar = posixpath.join(posixpath.dirname(member), place.text("path"), place.text("filename"))
@@ -204,10 +204,8 @@ def _grid(root: XmlNode) -> RadarGrid:
 
 
 def _origin(root: XmlNode, name: str, polarization: str) -> Origin:
-    mission, acquisition = (
-        root.one("productInfo/missionInfo"),
-        root.one("productInfo/acquisitionInfo"),
-    )
+    mission = root.one("productInfo/missionInfo")
+    acquisition = root.one("productInfo/acquisitionInfo")
     header = root.one("platform/orbit/orbitHeader")
     beam = f"{acquisition.text('imagingMode')} {acquisition.text('elevationBeamConfiguration')}"
     processor = root.one("generalHeader/generationSystem")
