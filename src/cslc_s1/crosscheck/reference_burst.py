@@ -43,7 +43,8 @@ def read_reference_burst(burst: Burst, scratch: Path) -> ReferenceBurst:
 
     swath = f"iw{burst.swath}-slc-{burst.polarization.lower()}"
     annotation = _members(archive, "annotation", swath, ".xml")[0]
-    iw2 = [*_members(archive, "annotation", "iw2-slc-", ".xml"), annotation][0]
+    of_iw2 = _members(archive, "annotation", "iw2-slc-", ".xml")
+    iw2 = of_iw2[0] if of_iw2 else annotation  # s1reader needs one, for the mid range
     tiff = _members(archive, "measurement", swath, (".tiff", ".tif"))[0]
     # s1reader writes the TIFF's path into XML as it is, so it gets a link with a plain name.
     link = scratch / ("safe.zip" if archive.zipped else "pixels.tiff")

@@ -142,7 +142,7 @@ def _compare(
 ) -> None:
     """Fill in one polarization's metadata, radar pixels and windows, as far as each can be had."""
     burst, ours = job.bursts[index], inputs.pixels[index]
-    with _blaming("s1reader cannot read the burst"):
+    with _reference_errors("s1reader cannot read the burst"):
         reference = read_reference_burst(burst, scratch)
         pixels = read_reference_pixels(reference, inputs.window, scratch)
     result.metadata_values, result.metadata = metadata_mismatches(burst, job.burst_id, reference)
@@ -150,7 +150,7 @@ def _compare(
     result.radar_pixels, result.unequal_radar_pixels = unequal.size, int(unequal.sum())
     dem, lut = _dem(job, inputs, scratch), (inputs.terrain.nodes, inputs.shifts)
     flatten = job.config.processing.geocoding.flatten
-    with _blaming("isce3 cannot open the DEM"):
+    with _reference_errors("isce3 cannot open the DEM"):
         isce3 = ReferenceGeocoder(reference, pixels, inputs.window, dem, lut, flatten=flatten)
     inner = interior(burst.valid).grown(-_EDGE_SLACK, -_EDGE_SLACK)
     geocoder = geocoder_of(job, inputs)
@@ -160,7 +160,7 @@ def _compare(
         grid = inputs.grid.cut(window)
         lines, samples = radar_positions(inputs.geometry, grid)
         block = Window.covering(lines[np.isfinite(lines)], samples[np.isfinite(samples)])
-        with _blaming("isce3 cannot geocode the burst"):
+        with _reference_errors("isce3 cannot geocode the burst"):
             theirs = isce3.geocode(grid, block.grown(_BLOCK_MARGIN, _BLOCK_MARGIN))
         expected = (inner.top <= lines) & (lines < inner.bottom)
         expected &= (inner.left <= samples) & (samples < inner.right)
@@ -190,7 +190,7 @@ def _dem(job: Job, inputs: CslcInputs, scratch: Path) -> Path:
 
 
 @contextlib.contextmanager
-def _blaming(failure: str) -> Iterator[None]:
+def _reference_errors(failure: str) -> Iterator[None]:
     """Turn whatever the two libraries raise in a block into a `_ReferenceError`."""
     try:
         yield

@@ -59,7 +59,7 @@ def sample_windows(inputs: CslcInputs) -> list[Window]:
     an error of timing leaves.
     """
     grid = inputs.grid
-    steps = [min(_SEARCH_STEP, -(-length // _SIDE)) for length in grid.shape]
+    steps = [min(_SEARCH_STEP, math.ceil(length / _SIDE)) for length in grid.shape]
     coarse = replace(
         grid,
         y_spacing_m=grid.y_spacing_m * steps[0],

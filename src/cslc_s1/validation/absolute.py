@@ -168,20 +168,16 @@ class ReflectorCheck:
             dict(zip(on_grid, predict_on_map(self.cslc, on_grid), strict=True)) if on_grid else {}
         )
         facing = [each for each in predictions.values() if each.position.faces(each.to_sensor_enu)]
-        places_m = np.array([each.map_m for each in facing])
+        places_m = np.reshape([each.map_m for each in facing], (-1, 2))
         for reflector, position in zip(reflectors, positions, strict=True):
             row = Measurement.blank(reflector.name, info)
             if position is None and self._on_grid(reflector.positions):
-                yield (
-                    row.left_out("no_survey", "no position fit for geometry holds on the date"),
-                    None,
-                )
+                reason = "no position fit for geometry holds on the date"
+                yield row.left_out("no_survey", reason), None
             elif position is None or (prediction := predictions.get(position)) is None:
                 yield row.left_out("outside", "beyond the product's grid"), None
             else:
-                yield self._measure(
-                    row, prediction, places_m - prediction.map_m if facing else None
-                )
+                yield self._measure(row, prediction, places_m - prediction.map_m)
 
     def _on_grid(self, positions: Sequence[ReflectorPosition]) -> list[ReflectorPosition]:
         grid = self.cslc.info.grid
@@ -192,11 +188,11 @@ class ReflectorCheck:
         return [position for position, held in zip(positions, inside, strict=True) if held]
 
     def _measure(
-        self, row: Measurement, without_dem: MapPrediction, others_m: FloatArray | None
+        self, row: Measurement, without_dem: MapPrediction, others_m: FloatArray
     ) -> tuple[Measurement, Chip | None]:
         """Return the row of a reflector on the grid, and its chip if it has data.
 
-        `others_m` leads to every reflector that faces the sensor, this one included.
+        `others_m` are the map offsets to all reflectors that face the sensor, this one included.
         """
         epsg, position = self.cslc.info.grid.epsg, without_dem.position
         prediction = onto_dem(without_dem, self.dem, epsg) if self.dem else without_dem
@@ -204,7 +200,7 @@ class ReflectorCheck:
         if np.isnan(chip.pixels[chip.pixels.shape[0] // 2, chip.pixels.shape[1] // 2]):
             return row.left_out("outside", "beyond the burst's data"), None
         row = row.predicted(prediction or without_dem)
-        if others_m is None or not position.faces(without_dem.to_sensor_enu):
+        if not position.faces(without_dem.to_sensor_enu):
             reason = f"seen {row.off_boresight_deg:.0f} degrees off its axis"
             return row.left_out("faces_away", reason), chip
         if prediction is None:

@@ -19,16 +19,17 @@ from scipy import fft, optimize
 
 from cslc_s1.arrays import Array, FloatArray
 from cslc_s1.validation.impulse_response import COARSE_CELLS, ImpulseResponse, brightness_spectrum
-from cslc_s1.validation.peaks import fit
+from cslc_s1.validation.peaks import least_squares
 
 _TEXTURE_M = np.array([10.0, 20.0, 40.0])  # widths of the mounds that fields and streets raise
-_LEVEL_SPREAD = 0.05  # slopes of about 2 degrees; level ground feigns up to a third of it
+_LEVEL_SPREAD = 0.05  # slopes of about 2 degrees; level ground shows up to a third of it
 _ALIAS_SHARE = 0.1  # of a frequency's power, at which its weight is halved
 _AMPLITUDE_WEIGHT = 0.2  # against phase's: coherence changes amplitude too, but not phase
 _FAINT = 0.1  # of the highest power; fainter frequencies are not raised to count as much
 _WIDEST_FIT_CELLS = 2.0  # from the peak's pixel; a fit that ends farther off has lost the peak
 _WIDEST_GAP_CELLS = 1.5  # half of it from its top, the peak has fallen to a quarter
 _COARSE_STARTS = 4  # on a coarse grid the misfit has several minima
+# A normal distribution, over which slopes smear the peak: its samples, and the share of each.
 _DEVIATIONS = np.linspace(-3, 3, 13)
 _SHARES = np.exp(-(_DEVIATIONS**2) / 2) / np.exp(-(_DEVIATIONS**2) / 2).sum()
 _TABLE_CELLS = np.linspace(0, 8, 2049)
@@ -104,7 +105,7 @@ class PeakModel:
         stretch, shear, spread = slopes
         across_m, along_m = self.lags_m + centre_m[:, None, None]
         smear_m = spread * np.hypot(across_m, along_m)
-        # Real texture feigns a mean stretch of up to 13%, so that must not scale the shift.
+        # Real texture mimics a mean stretch of up to 13%, so that must not scale the shift.
         across_m = (1 + stretch) * (across_m - shift_m[0]) + shear * along_m
         along_m = along_m - shift_m[1]
         cell_m, windows = self.response.cell_m, self.response.windows
@@ -159,7 +160,7 @@ def _best_fit(
         return float(np.square(misfit(parameters)).sum())
 
     def fit_from(start: FloatArray) -> tuple[FloatArray, FloatArray]:
-        change, jacobian = fit(
+        change, jacobian = least_squares(
             lambda trials: np.array([misfit(start + each) for each in trials[..., 0].T]), 0 * start
         )
         return start + change, jacobian

@@ -46,13 +46,13 @@ class Evidence:
     products: Sequence[ProductInfo]
     measurements: Sequence[Measurement]
     shifts: Sequence[DateShift]
-    dem: str | None = None
+    dem: str | None
 
     @cached_property
     def against_reflectors(self) -> dict[Path, str]:
         """The products whose reflectors forbid a pass, with the reason."""
         seen = {(row.reflector, row.burst_id) for row in self.measurements if row.status == "ok"}
-        reasons = {path: self._doubt(rows, seen) for path, rows in self._rows.items()}
+        reasons = {path: self._why_no_pass(rows, seen) for path, rows in self._rows.items()}
         return {path: reason for path, reason in reasons.items() if reason}
 
     @cached_property
@@ -118,10 +118,12 @@ class Evidence:
 
     @cached_property
     def _located(self) -> set[Path]:
+        """The products in which a reflector was measured."""
         return {row.product for row in self.measurements if row.status == "ok"}
 
     @cached_property
     def _compared(self) -> set[Path]:
+        """The products that were measured against another date of their burst."""
         bursts = {row.burst_id for row in self.shifts if row.status == "ok"}
         linked = ("ok", "reference", "same_date")
         return {r.product for r in self.shifts if r.status in linked and r.burst_id in bursts}
@@ -134,7 +136,7 @@ class Evidence:
             if row.product not in self._compared
         }
 
-    def _doubt(self, rows: Sequence[Measurement], seen: set[tuple[str, str]]) -> str | None:
+    def _why_no_pass(self, rows: Sequence[Measurement], seen: set[tuple[str, str]]) -> str | None:
         """Return why a product's reflectors forbid a pass, if they do.
 
         A reflector should be there if it is known to face the sensor, or shows on another date.
@@ -152,8 +154,8 @@ class Evidence:
             )
         ]
         if len(missing) > len(found):
-            due = counted(len(missing) + len(found), "reflector")
-            return f"{len(missing)} of its {due} cannot be found ({listed(missing)})"
+            expected = counted(len(missing) + len(found), "reflector")
+            return f"{len(missing)} of its {expected} cannot be found ({listed(missing)})"
         heights_m = [abs(row.above_dem_m) for row in found]
         if not all(map(math.isfinite, heights_m)):
             return (

@@ -25,9 +25,10 @@ from cslc_s1.reporting.plots import (
 )
 from cslc_s1.reporting.statistics import ErrorStatistics, grouped
 from cslc_s1.validation.absolute import Measurement
-from cslc_s1.validation.requirements import Requirement
+from cslc_s1.validation.requirements import ABSOLUTE, Requirement
 
 CHIP_RANGE_DB = 45.0
+_SIZE_IN = 4.6, 3.7
 _AXES = {"ground_range_m": "Ground range", "azimuth_m": "Azimuth"}
 _GRID_AXES = {"east_m": "Grid east", "north_m": "Grid north"}
 _MARKERS = "os^D"
@@ -36,7 +37,7 @@ _OFFENDER_COLOUR = "#b3261e"
 _GREY = "#566170"
 _HALF_BURST_S = 1.6
 _MOST_LABELS = 60
-_FEW_REFLECTORS = 12  # a map of more names only those that are beyond a limit or not used
+_FEW_REFLECTORS = 12  # with more, the map names only those beyond a limit or not used
 
 _Label = tuple[str, FloatArray, str]  # text, point and colour
 
@@ -44,7 +45,7 @@ _Label = tuple[str, FloatArray, str]  # text, point and colour
 def scatter(rows: Sequence[Any], requirement: Requirement | None) -> str:
     """Plot errors on the radar's axes with a requirement's box, or without one on the grid's."""
     names = _AXES if requirement else _GRID_AXES
-    with drawing(4.6, 3.7) as figure:
+    with drawing(*_SIZE_IN) as figure:
         axes = scatter_axes(figure, *(f"{name} error (m)" for name in names.values()))
         groups = sorted(grouped(rows, lambda row: row.satellite).items())
         for i, (satellite, group) in enumerate(groups):
@@ -61,7 +62,7 @@ def scatter(rows: Sequence[Any], requirement: Requirement | None) -> str:
         beyond = np.array([row.is_beyond_limit for row in rows])
         _ring(axes, *places_m[beyond].T)
         figure.legend(loc="outside upper center", ncols=3, columnspacing=1, handletextpad=0.4)
-        _label(axes, _offender_labels(rows, places_m))
+        _label(axes, _offender_labels(rows, places_m, beyond))
         return figure_uri(figure)
 
 
@@ -76,7 +77,7 @@ def reflector_map(rows: Sequence[Measurement], products: Sequence[ProductInfo]) 
     errors_m = [
         [np.median(_values(each, axis)) for axis in _GRID_AXES] for each in measured if each
     ]
-    with drawing(4.6, 3.7) as figure:
+    with drawing(*_SIZE_IN) as figure:
         axes = scatter_axes(figure, "Grid east (km)", "Grid north (km)")
         for info in {info.burst_id: info for info in products}.values():
             if (outline := shapely.from_wkt(info.footprint, on_invalid="ignore")) is not None:
@@ -93,17 +94,18 @@ def reflector_map(rows: Sequence[Measurement], products: Sequence[ProductInfo]) 
         axes.update_datalim([places_km.min(0) - margin_km, places_km.max(0) + margin_km])
         axes.set_aspect("equal", adjustable="datalim")
         figure.legend(loc="outside upper center", ncols=3, columnspacing=1, handletextpad=0.2)
-        names, first = list(by_name), np.lexsort([used, ~beyond])
+        names = list(by_name)
+        order = np.lexsort([used, ~beyond])  # those beyond a limit first, then the unused
         if len(names) > _FEW_REFLECTORS:
-            first = first[(beyond | ~used)[first]]
+            order = order[(beyond | ~used)[order]]
         colours = np.where(beyond, _OFFENDER_COLOUR, _GREY)
-        _label(axes, ((names[i], places_km[i], colours[i]) for i in first))
+        _label(axes, ((names[i], places_km[i], colours[i]) for i in order))
         return figure_uri(figure)
 
 
 def against_date(rows: Sequence[Any], requirement: Requirement) -> str:
     """Plot each date's mean error, with its standard deviation where it has several rows."""
-    with drawing(4.6, 3.7) as figure:
+    with drawing(*_SIZE_IN) as figure:
         panels = _panels(figure, rows, requirement)
         by_satellite = sorted(grouped(rows, lambda row: row.satellite).items())
         for axes, axis in zip(panels, _AXES, strict=True):
@@ -123,17 +125,17 @@ def against_date(rows: Sequence[Any], requirement: Requirement) -> str:
         return figure_uri(figure)
 
 
-def against_burst_time(rows: Sequence[Measurement], requirement: Requirement) -> str:
+def against_burst_time(rows: Sequence[Measurement]) -> str:
     """Plot errors against the time from the burst's middle."""
     times_s, span_s = _values(rows, "burst_time_s"), None
     if np.ptp(times_s) > _HALF_BURST_S:
         span_s = -_HALF_BURST_S, _HALF_BURST_S
-    return _against(rows, requirement, times_s, "Time from the burst's middle (s)", span_s)
+    return _against(rows, times_s, "Time from the burst's middle (s)", span_s)
 
 
-def against_range(rows: Sequence[Measurement], requirement: Requirement) -> str:
+def against_range(rows: Sequence[Measurement]) -> str:
     """Plot errors against slant range."""
-    return _against(rows, requirement, _values(rows, "slant_range_m") / 1e3, "Slant range (km)")
+    return _against(rows, _values(rows, "slant_range_m") / 1e3, "Slant range (km)")
 
 
 def chip_image(pixels: Array) -> str:
@@ -148,21 +150,19 @@ def chip_image(pixels: Array) -> str:
 
 def _against(
     rows: Sequence[Measurement],
-    requirement: Requirement,
     places: FloatArray,
     label: str,
     span: tuple[float, float] | None = None,
 ) -> str:
-    with drawing(4.6, 3.7) as figure:
-        panels = _panels(figure, rows, requirement)
+    with drawing(*_SIZE_IN) as figure:
+        panels = _panels(figure, rows, ABSOLUTE)
         for axes, axis in zip(panels, _AXES, strict=True):
             axes.scatter(places, _values(rows, axis), color=COLOURS[0], **_dots(rows))
         panels[1].set(xlabel=label, xlim=span)
         panels[1].ticklabel_format(axis="x", useOffset=False)
         panels[1].locator_params(axis="x", nbins=6)
-        for axes, labels in zip(
-            panels, _ring_each_axis(panels, rows, requirement, places), strict=True
-        ):
+        marked = _ring_each_axis(panels, rows, ABSOLUTE, places)
+        for axes, labels in zip(panels, marked, strict=True):
             _label(axes, labels)
         return figure_uri(figure)
 
@@ -207,9 +207,7 @@ def _ring_each_axis(
     return labels
 
 
-def _offender_labels(
-    rows: Sequence[Any], points: FloatArray, only: Array | None = None
-) -> list[_Label]:
+def _offender_labels(rows: Sequence[Any], points: FloatArray, ringed: Array) -> list[_Label]:
     """Return a label for each offender: a product's date if most of it is off, else a reflector."""
     several = len({row.product for row in rows}) > 1
     displaced = {
@@ -218,7 +216,7 @@ def _offender_labels(
     }
     labels = {}
     for i, row in enumerate(rows):
-        if row.is_beyond_limit and (only is None or only[i]):
+        if row.is_beyond_limit and ringed[i]:
             whole = several and displaced[row.product]
             labels[str(row.date) if whole or not hasattr(row, "reflector") else row.reflector] = i
     return [(text, points[i], _OFFENDER_COLOUR) for text, i in labels.items()]

@@ -24,9 +24,8 @@ _USUAL_SLOPE = 0.1
 _OTHER_SLOPES = np.linspace(-2.4, 2.4, 7)  # in usual slopes
 _GOOD_MISFIT = 1e-5  # mean square, for a peak of 1
 _RETRIES = 5
-_TRIALS = 25
-
-_STEP = 1e-6
+_TRIALS = 25  # shifts on each axis, from which a fit starts
+_STEP = 1e-6  # of the finite differences
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -122,7 +121,7 @@ def fitted_peak(
         return np.hstack([expected - amplitudes, stiffness * trials[3:, :, 0].T])
 
     def solve(start: FloatArray) -> tuple[float, FloatArray, FloatArray]:
-        best, jacobian = fit(residuals, start)
+        best, jacobian = least_squares(residuals, start)
         return float(np.mean(residuals(best[:, None, None]) ** 2)), best, jacobian
 
     lattice = partial(_best_trial, across, along, amplitudes, response)
@@ -186,7 +185,7 @@ def oversampled_peak(chip: Chip, brightest: tuple[int, int]) -> Peak:
     return Peak(map_m=chip.place_m((0, 0)) + np.array([column, row]) * chip.step_m, power=power)
 
 
-def fit(
+def least_squares(
     residuals: Callable[[FloatArray], FloatArray], start: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Return the least-squares parameters, all of about unit size, and the Jacobian there.

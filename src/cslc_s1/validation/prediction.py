@@ -169,7 +169,7 @@ class Dems:
         self._given, self._datum = given, datum
         self._opened, self._identity_under = cache(ReflectorDem), cache(dem_identity_under)
         self._fingerprint = cache(fingerprint)
-        self.used: dict[str, None] = {}
+        self.used: dict[str, None] = {}  # a set that keeps its order
         self.made_with_another: list[ProductInfo] = []
 
     def of(self, info: ProductInfo) -> ReflectorDem | None:
@@ -194,7 +194,7 @@ class Dems:
         return dem
 
     def _has_made(self, info: ProductInfo, path: Path, statement: DatumStatement) -> bool | None:
-        """Return whether a product records a DEM's heights, or else its file; None if neither."""
+        """Return whether a DEM made a product, by its heights or else its file; None if unknown."""
         if recorded := DemIdentity.parse(read_traits(info.path).get(DEM_HEIGHTS, "")):
             identity = self._identity_under(path, statement, info.grid)
             return bool(identity and identity.matches(recorded))

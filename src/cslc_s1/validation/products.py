@@ -53,7 +53,7 @@ class Cslc:
     azimuth_band: Band
     range_tide_removed: bool
     azimuth_tide_removed: bool
-    warnings: list[str]  # that it records
+    warnings: list[str]  # those that the product records
     image: h5py.Dataset
     phases: tuple[h5py.Dataset, ...]  # the layers whose sum the image holds, if it has them
 
@@ -78,8 +78,9 @@ class Cslc:
         held = window & Window.whole(self.info.grid.shape)
         if not held.empty:
             values = read_layer(self.image, held.slices)
-            for phase in self.phases if without_phases else ():
-                values = values * np.exp(-1j * read_layer(phase, held.slices))
+            if without_phases:
+                for phase in self.phases:
+                    values = values * np.exp(-1j * read_layer(phase, held.slices))
             pixels[held.within(window).slices] = values
         return pixels
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from math import hypot, nan
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import shapely
@@ -72,6 +72,12 @@ class DateShift:
         return self.status == "ok" and RELATIVE.is_exceeded(self.ground_range_m, self.azimuth_m)
 
 
+class _Pair(NamedTuple):
+    earlier: int  # indices of rows
+    later: int
+    offset: SpeckleOffset
+
+
 class Network:
     """The offsets between a burst's dates. It holds the pixels of only the last few."""
 
@@ -81,7 +87,7 @@ class Network:
         self._response = _central_response(first, self._blocks)
         self._rows: list[DateShift] = []
         self._recent: deque[tuple[int, Speckle]] = deque(maxlen=_NEIGHBOURS)
-        self._pairs: list[tuple[int, int, SpeckleOffset]] = []
+        self._pairs: list[_Pair] = []
 
     def speckle_of(self, cslc: Cslc) -> Speckle | None:
         """Return a product's blocks, or None if it has none. Any thread may call this."""
@@ -106,7 +112,7 @@ class Network:
             for earlier, measuring in measured.items():
                 offset = measuring.result()
                 if isinstance(offset, SpeckleOffset):
-                    self._pairs.append((earlier, index, offset))
+                    self._pairs.append(_Pair(earlier, index, offset))
                 if offset != "too_small":  # both stay uncorrelated unless `solve` links them
                     status = "uncorrelated"
                     self._rows[earlier] = replace(self._rows[earlier], status=status)
@@ -130,7 +136,7 @@ class Network:
         rows = list(self._rows)
         if not self._pairs:
             return rows
-        ends = np.array([pair[:2] for pair in self._pairs])
+        ends = np.array([(pair.earlier, pair.later) for pair in self._pairs])
         links = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(rows), len(rows)))
         group = connected_components(links, directed=False)[1]
         named = [i for i, row in enumerate(rows) if row.date == reference_date]
@@ -142,7 +148,9 @@ class Network:
             radar_m, sigma_m = self._invert(ends, linked[linked != reference])
         counted = {rows[reference].date}
         for i in linked:
-            own = [offset.correlation for *pair, offset in self._pairs if i in pair]
+            own = [
+                pair.offset.correlation for pair in self._pairs if i in (pair.earlier, pair.later)
+            ]
             east_m, north_m = np.linalg.solve(self._response.to_radar, radar_m[i])
             status = _status(radar_m[i], sigma_m[i], is_repeat=rows[i].date in counted)
             if status == "ok":
@@ -165,8 +173,9 @@ class Network:
     def _invert(self, ends: Array, unknown: Array) -> tuple[FloatArray, FloatArray]:
         """Return shifts and deviations, as [date, radar axis], by weighted least squares."""
         design = (ends[:, 1:] == unknown).astype(float) - (ends[:, :1] == unknown)
-        measured_m = np.array([self._response.to_radar @ pair[2].map_m for pair in self._pairs])
-        deviation_m = np.maximum([pair[2].deviation_m for pair in self._pairs], _LEAST_DEVIATION_M)
+        offsets = [pair.offset for pair in self._pairs]
+        measured_m = np.array([self._response.to_radar @ offset.map_m for offset in offsets])
+        deviation_m = np.maximum([offset.deviation_m for offset in offsets], _LEAST_DEVIATION_M)
         shift_m, sigma_m = np.zeros((2, len(self._rows), 2))
         for axis in range(2):
             weighted = design.T / deviation_m[:, axis] ** 2

@@ -69,7 +69,6 @@ def write_report(
         path,
         Path(__file__).with_name("report.html"),
         summary=summary,
-        headline=summary.headline,
         subject=_subject(products),
         counted=counted,
         figures=_absolute_figures(used) | _relative_figures(shifts),
@@ -84,13 +83,11 @@ def write_report(
 
 def _subject(products: Sequence[ProductInfo]) -> str:
     bursts = sorted({str(info.burst_id) for info in products})
-    first, last = (pick(info.start.date() for info in products) for pick in (min, max))
-    return (
-        f"{counted(len(products), 'product')} of "
-        f"{f'{len(bursts)} bursts' if bursts[1:] else f'burst {bursts[0]}'}, "
-        f"{first if first == last else f'{first} to {last}'}, "
-        f"made by {' and '.join(sorted({info.software for info in products}))}"
-    )
+    days = sorted({info.start.date() for info in products})
+    where = f"{len(bursts)} bursts" if len(bursts) > 1 else f"burst {bursts[0]}"
+    when = f"{days[0]} to {days[-1]}" if len(days) > 1 else days[0]
+    software = " and ".join(sorted({info.software for info in products}))
+    return f"{counted(len(products), 'product')} of {where}, {when}, made by {software}"
 
 
 def _absolute_figures(used: Sequence[Measurement]) -> dict[str, str]:
@@ -99,8 +96,8 @@ def _absolute_figures(used: Sequence[Measurement]) -> dict[str, str]:
     drawn = {
         "scatter": figures.scatter(used, ABSOLUTE),
         "close": figures.scatter(used, None),
-        "time": figures.against_burst_time(used, ABSOLUTE),
-        "range": figures.against_range(used, ABSOLUTE),
+        "time": figures.against_burst_time(used),
+        "range": figures.against_range(used),
     }
     if len({row.date for row in used}) > 1:
         drawn["dates"] = figures.against_date(used, ABSOLUTE)

@@ -86,7 +86,7 @@ def validate(
     if dem_datum and not dem:
         raise ConfigError("--dem-datum describes the DEM given as --dem. Give that too.")
     dems = Dems(dem, dem_datum)
-    dem_of = {info.path: dems.of(info) for info in cslcs if table}
+    dem_of = {info.path: dems.of(info) for info in cslcs} if table else {}
     work = _Work(table, method, dem_of, unreadable)
     for stack in grouped(cslcs, lambda info: info.burst_id).values():
         for info in stack:
@@ -139,9 +139,9 @@ class _Work:
     def add(self, info: ProductInfo, *, correlate: bool) -> None:
         self.tried += 1
         try:
-            with open_cslc(info) as cslc, thread_pool(available_cores()) as aside:
+            with open_cslc(info) as cslc, thread_pool(available_cores()) as pool:
                 network = (self.network or Network(cslc)) if correlate else None
-                speckle = aside.submit(network.speckle_of, cslc) if network else None
+                speckle = pool.submit(network.speckle_of, cslc) if network else None
                 check = ReflectorCheck(cslc=cslc, method=self.method, dem=self.dems.get(info.path))
                 found = list(check.measure(self.reflectors))
                 if network and speckle:
@@ -155,7 +155,7 @@ class _Work:
         for row, chip in found:
             self.measurements.append(row)
             shown = self.chips.get(row.reflector)
-            if chip and (not shown or _interest(row) >= _interest(shown[0])):
+            if chip and (not shown or _chip_priority(row) >= _chip_priority(shown[0])):
                 self.chips[row.reflector] = row, chip
 
     def finish_burst(self, reference_date: date | None) -> None:
@@ -164,8 +164,8 @@ class _Work:
         self.network = None
 
 
-def _interest(row: Measurement) -> tuple[bool, bool]:
-    """Return the order in which a reflector's chips deserve its one place in the report."""
+def _chip_priority(row: Measurement) -> tuple[bool, bool]:
+    """Rank a reflector's chips. The report shows the last of the highest rank."""
     return row.is_beyond_limit, row.status == "ok"
 
 
@@ -183,11 +183,8 @@ def _check_request(
         raise ConfigError(
             f"No product is of {reference_date}. The nearest --reference-date is {nearest}."
         )
-    if (
-        has_reflectors
-        and method == "fft"
-        and (bare := [i for i in cslcs if CARRIER not in i.layers])
-    ):
+    bare = [info for info in cslcs if CARRIER not in info.layers]
+    if has_reflectors and method == "fft" and bare:
         raise InputError(
             f"{bare[0].path} has no phase layers, which --method fft must remove before it "
             "oversamples. Use --method fit, which needs none."
@@ -201,9 +198,9 @@ def _summarize(work: _Work, inputs: Inputs, input_warnings: list[str]) -> Valida
         products=work.measured, measurements=work.measurements, shifts=work.shifts, dem=inputs.dem
     )
     if absolute and evidence.against_reflectors:
-        absolute = absolute.short_of_a_pass()
+        absolute = absolute.undecided_unless_failed()
     elif relative and evidence.unproven:
-        relative = relative.short_of_a_pass()
+        relative = relative.undecided_unless_failed()
     unproven = evidence.unproven + [
         Mention(name=path, product=path, reason="it cannot be read")
         for path in work.unreadable
@@ -217,7 +214,7 @@ def _summarize(work: _Work, inputs: Inputs, input_warnings: list[str]) -> Valida
         relative=relative,
         warnings=[
             *input_warnings,
-            *(warnings.absolute_warnings(work.measurements, inputs) if absolute else ()),
+            *(warnings.absolute_warnings(work.measurements, work.method) if absolute else ()),
         ],
         unreadable=work.unreadable,
         inputs=inputs,
@@ -234,6 +231,7 @@ def _summarize(work: _Work, inputs: Inputs, input_warnings: list[str]) -> Valida
 
 def _write_rows(path: Path, kind: type, rows: Sequence[Any]) -> None:
     def rounded(value: Any) -> Any:
+        # Adding 0.0 turns -0.0 into 0.0.
         return round(float(value), _CSV_DECIMALS) + 0.0 if isinstance(value, float) else value
 
     columns = [column.name for column in fields(kind)]

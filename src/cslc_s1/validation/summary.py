@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -77,7 +77,7 @@ class Check(_Part):
     overall: Errors
     by: dict[str, dict[str, Errors]] = Field(description="By each grouping, then by its groups")
 
-    def short_of_a_pass(self) -> Self:
+    def undecided_unless_failed(self) -> Self:
         """Return the check as undecided, unless it fails."""
         return self if self.verdict == "fail" else self.model_copy(update={"verdict": "undecided"})
 
@@ -161,7 +161,8 @@ def check_absolute(rows: Sequence[Measurement]) -> Check:
     }
     check = _check(rows, used, ABSOLUTE, by)
     on_dem = [row for row in used if math.isfinite(row.above_dem_m)]
-    if len(on_dem) == len(used) or _axis(on_dem, 0, ABSOLUTE).verdict == "fail":
+    range_on_dem, _ = _axis_checks(on_dem, ABSOLUTE)
+    if len(on_dem) == len(used) or range_on_dem.verdict == "fail":
         return check
     # A metre of height above the DEM is as much error in range, and none in azimuth.
     return check.model_copy(
@@ -223,23 +224,23 @@ def _outcome(check: Check, noun: str) -> str:
 def _check(
     rows: Rows, used: Rows, requirement: Requirement, by: dict[str, dict[str, Errors]]
 ) -> Check:
-    axes = [_axis(used, index, requirement) for index in range(2)]
+    ground_range, azimuth = _axis_checks(used, requirement)
     return Check(
-        verdict=axes[1].verdict if axes[0].verdict == "pass" else axes[0].verdict,
-        ground_range=axes[0],
-        azimuth=axes[1],
+        verdict=azimuth.verdict if ground_range.verdict == "pass" else ground_range.verdict,
+        ground_range=ground_range,
+        azimuth=azimuth,
         statuses=Counter(row.status for row in rows),
         overall=Errors.of(used),
         by=by,
     )
 
 
-def _axis(used: Rows, index: int, requirement: Requirement) -> AxisCheck:
-    """Return the verdict on ground range, whose index is 0, or on azimuth."""
-    limit_m = requirement.limits_m[index]
-    inside = sum(bool(abs(getattr(row, AXES[2 + index])) <= limit_m) for row in used)
-    met: Verdict = "pass" if requirement.is_met(inside, len(used)) else "fail"
-    return AxisCheck(limit_m=limit_m, inside=inside, verdict=met if used else "undecided")
+def _axis_checks(used: Rows, requirement: Requirement) -> Iterator[AxisCheck]:
+    """Yield the verdict on ground range, and then that on azimuth."""
+    for axis, limit_m in zip(("ground_range_m", "azimuth_m"), requirement.limits_m, strict=True):
+        inside = sum(bool(abs(getattr(row, axis)) <= limit_m) for row in used)
+        met: Verdict = "pass" if requirement.is_met(inside, len(used)) else "fail"
+        yield AxisCheck(limit_m=limit_m, inside=inside, verdict=met if used else "undecided")
 
 
 def _usual_groups(used: Rows) -> dict[str, dict[str, Errors]]:

@@ -8,10 +8,9 @@ from cslc_s1.product.read import ProductInfo
 from cslc_s1.product.traits import mixes, read_traits
 from cslc_s1.reporting.pages import counted
 from cslc_s1.reporting.statistics import grouped
-from cslc_s1.validation.absolute import Measurement
+from cslc_s1.validation.absolute import Measurement, Method
 from cslc_s1.validation.evidence import product_names
 from cslc_s1.validation.impulse_response import COARSE_CELLS
-from cslc_s1.validation.summary import Inputs
 from cslc_s1.wording import listed
 
 
@@ -39,7 +38,7 @@ def product_warnings(
         )
 
 
-def absolute_warnings(rows: Sequence[Measurement], inputs: Inputs) -> Iterator[str]:
+def absolute_warnings(rows: Sequence[Measurement], method: Method) -> Iterator[str]:
     """Yield warnings about what the absolute error leaves out or measures poorly."""
     used = [row for row in rows if row.status == "ok"]
     unmoved = [row for row in used if math.isnan(row.drift_east_m)]
@@ -59,7 +58,7 @@ def absolute_warnings(rows: Sequence[Measurement], inputs: Inputs) -> Iterator[s
             "some polar grids. Some peaks may then be misplaced by metres. Products with a "
             "posting of 5 m on both axes avoid this."
         )
-    if inputs.method == "fft":
+    if method == "fft":
         yield (
             "A 5 x 10 m grid aliases the FFT method, which then adds a scatter of decimetres. "
             "The default, --method fit, does not."

@@ -16,7 +16,7 @@ from cslc_s1.product.read import ProductInfo, read_layer
 
 BLOCK_SIDE_M = 2000.0
 _TILE = 256, 2048  # whole chunks of the usual 128 x 128
-_NO_DATA_BYTE = 127
+_NO_DATA_BYTE = 127  # of the mask of layover and shadow
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

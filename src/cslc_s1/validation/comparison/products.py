@@ -4,13 +4,10 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-import h5py
-
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.product.read import ProductInfo, describe, open_hdf5
-from cslc_s1.product.record import product_record
-from cslc_s1.product.traits import Traits, traits_of
+from cslc_s1.product.traits import read_traits
 from cslc_s1.records import GRID, GRID_KEYS, differences
 from cslc_s1.validation.comparison.layers import (
     ImageDifference,
@@ -21,7 +18,7 @@ from cslc_s1.validation.comparison.layers import (
     compare_layers,
 )
 from cslc_s1.validation.comparison.metadata import MetadataDifference, compare_metadata
-from cslc_s1.validation.products import Cslc, open_cslc
+from cslc_s1.validation.products import open_cslc
 from cslc_s1.validation.relative import Network
 
 
@@ -73,7 +70,7 @@ def compare_products(first_path: Path, second_path: Path) -> Comparison:
             first=first,
             second=second,
             overlap=grid,
-            warnings=_warnings(first, second, (_traits(first_file), _traits(second_file))),
+            warnings=_warnings(first, second),
             offset=_offset(first, second) if images else None,
             images={name: compare_images(pair, name, grid) for name in images},
             layers={name: compare_layers(pair, name, grid) for name in others},
@@ -81,11 +78,12 @@ def compare_products(first_path: Path, second_path: Path) -> Comparison:
         )
 
 
-def measure_image_offset(first: Cslc, second: Cslc) -> ImageOffset | None:
+def _offset(first: ProductInfo, second: ProductInfo) -> ImageOffset | None:
     """Return the offset between two images, or None if too little speckle correlates."""
-    network = Network(min(first, second, key=lambda cslc: math.prod(cslc.info.grid.shape)))
-    for cslc in first, second:
-        network.add(cslc.info, network.speckle_of(cslc))
+    with open_cslc(first) as a, open_cslc(second) as b:
+        network = Network(min(a, b, key=lambda cslc: math.prod(cslc.info.grid.shape)))
+        for cslc in a, b:
+            network.add(cslc.info, network.speckle_of(cslc))
     _, shift = network.solve(None)
     if not shift.pairs:
         return None
@@ -99,20 +97,11 @@ def measure_image_offset(first: Cslc, second: Cslc) -> ImageOffset | None:
     )
 
 
-def _offset(first: ProductInfo, second: ProductInfo) -> ImageOffset | None:
-    with open_cslc(first) as first_cslc, open_cslc(second) as second_cslc:
-        return measure_image_offset(first_cslc, second_cslc)
-
-
-def _traits(file: h5py.File) -> Traits:
-    return traits_of(product_record(file).settings)
-
-
-def _warnings(first: ProductInfo, second: ProductInfo, traits: tuple[Traits, Traits]) -> list[str]:
+def _warnings(first: ProductInfo, second: ProductInfo) -> list[str]:
     warnings = [
-        "{} is {} in the first and {} in the second. ".format(each.name, *each.values)
-        + "An interferogram of such a mix has false fringes."
-        for each in differences(*traits)
+        f"{each.name} is {each.values[0]} in the first and {each.values[1]} in the second. "
+        "An interferogram of such a mix has false fringes."
+        for each in differences(read_traits(first.path), read_traits(second.path))
         if each.setting not in (GRID, *GRID_KEYS)  # the overlap is compared
     ]
     unrecorded = not (first.dem_fingerprint and second.dem_fingerprint)
