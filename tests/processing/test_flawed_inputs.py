@@ -25,7 +25,7 @@ from cslc_s1.sentinel1.warnings import burst_warnings
 from cslc_s1.simulation.ancillary import write_ionex, write_orbit
 from cslc_s1.simulation.scene import SceneSpec, simulate
 from tests.jobs import plan_jobs
-from tests.surveying import survey_scene
+from tests.survey_runs import survey_scene
 
 SAFES, ORBITS, IDS, VERIFY = (
     f"input_file_group.{key}"

@@ -10,7 +10,7 @@ from cslc_s1.surveying.calibration import read_timing_offsets
 from cslc_s1.surveying.predictor import read_apex_offsets
 from cslc_s1.surveying.sensors.observations import read_observations
 from tests.damage import may_refuse
-from tests.surveying import straight_pass, write_table
+from tests.survey_runs import straight_pass, write_table
 
 PASS = straight_pass("2020-01-31", late_s=0.123456789, swath="HS22", rank=8)
 APEXES = "reflector,east_m,north_m,up_m\nCR,0.1,-0.2,0.35\n"

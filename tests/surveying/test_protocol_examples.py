@@ -10,7 +10,7 @@ from cslc_s1.ancillary.ionex import TecMaps
 from cslc_s1.geometry.ellipsoid import local_axes, to_geodetic
 from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.surveying.models.ionosphere import electron_share, ionosphere_delay
-from tests.surveying import (
+from tests.survey_runs import (
     LIGHT_M_S,
     NO_TIDES,
     STATE,

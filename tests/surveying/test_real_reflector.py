@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.surveying import survey
+from tests.survey_runs import survey
 
 pytestmark = pytest.mark.usefixtures("no_plots")
 

@@ -6,7 +6,7 @@ import pytest
 from cslc_s1.surveying import figures, report
 from tests import other_sensors as made
 from tests.other_sensors import SPOTLIGHT, TERRASAR_STRIPMAP
-from tests.surveying import NO_TIDES, straight_pass, survey, survey_passes, survey_scene
+from tests.survey_runs import NO_TIDES, straight_pass, survey, survey_passes, survey_scene
 
 
 def opened(browser, outcome):

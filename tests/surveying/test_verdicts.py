@@ -17,7 +17,7 @@ from cslc_s1.simulation.scene import SceneSpec, simulate
 from cslc_s1.surveying.chips import judged_response
 from tests import other_sensors as made
 from tests.other_sensors import SENTINEL_STRIPMAP, SPOTLIGHT
-from tests.surveying import (
+from tests.survey_runs import (
     LIGHT_M_S,
     NO_TIDES,
     straight_pass,

@@ -13,7 +13,7 @@ from cslc_s1.simulation.ancillary import write_ionex
 from cslc_s1.surveying.result import Status
 from cslc_s1.surveying.terms import TERM_NAMES
 from tests import model_files
-from tests.surveying import (
+from tests.survey_runs import (
     EQUATOR_M,
     LIGHT_M_S,
     NO_TIDES,

@@ -15,7 +15,7 @@ from cslc_s1.errors import InputError
 from cslc_s1.sentinel1.safe import Safe
 from tests import other_sensors as made
 from tests.other_sensors import SENTINEL_STRIPMAP, SPOTLIGHT, STARING_LEFT, TERRASAR_STRIPMAP
-from tests.surveying import LIGHT_M_S, NO_TIDES, survey
+from tests.survey_runs import LIGHT_M_S, NO_TIDES, survey
 
 pytestmark = pytest.mark.usefixtures("no_plots")
 

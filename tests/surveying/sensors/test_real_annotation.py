@@ -15,7 +15,7 @@ from cslc_s1.sentinel1.archive import SafeArchive
 from cslc_s1.surveying.orbit import ChebyshevOrbit
 from cslc_s1.surveying.run import open_images
 from tests import other_sensors as made
-from tests.surveying import LIGHT_M_S, NO_TIDES, survey
+from tests.survey_runs import LIGHT_M_S, NO_TIDES, survey
 
 pytestmark = pytest.mark.usefixtures("no_plots")
 

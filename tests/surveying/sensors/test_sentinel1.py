@@ -18,7 +18,7 @@ from cslc_s1.sentinel1 import member_stream
 from cslc_s1.sentinel1.pixels import PixelReader
 from cslc_s1.sentinel1.safe import Safe
 from cslc_s1.simulation.scene import SceneSpec, simulate
-from tests.surveying import LIGHT_M_S, survey, survey_scene, write_table
+from tests.survey_runs import LIGHT_M_S, survey, survey_scene, write_table
 
 pytestmark = pytest.mark.usefixtures("no_plots")
 
