@@ -14,11 +14,11 @@ import shapely
 
 from cslc_s1.cli.main import main
 from cslc_s1.download import check
-from cslc_s1.download.burst_database import database_transfer
 from cslc_s1.download.burst_ids import record_burst_ids, true_granule
 from cslc_s1.download.bursts import extractor_path
 from cslc_s1.download.dem_tiles import copernicus_path, nisar_path
 from cslc_s1.download.orbits import orbit_transfers, parse_listing
+from cslc_s1.download.pinned import database_transfer
 from cslc_s1.download.search import BurstQuery, parse_granule, search_bursts
 from cslc_s1.download.services import Service
 from cslc_s1.download.transfer import fetch

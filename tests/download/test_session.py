@@ -10,9 +10,8 @@ import numpy as np
 import pytest
 
 from cslc_s1.download import session as sessions
-from cslc_s1.download.burst_database import database_transfer
 from cslc_s1.download.credentials import find_credentials
-from cslc_s1.download.geoid import geoid_transfer
+from cslc_s1.download.pinned import database_transfer, geoid_transfer
 from cslc_s1.download.records import remove_download
 from cslc_s1.download.services import DownloadError, LoginError, NotPublishedError, Service
 from cslc_s1.download.transfer import Transfer, fetch

@@ -19,7 +19,7 @@ from osgeo import gdal
 
 from cslc_s1.ancillary.ionex import ionex_day
 from cslc_s1.cli.main import main
-from cslc_s1.download import geoid
+from cslc_s1.download import pinned
 from cslc_s1.download import session as sessions
 from cslc_s1.simulation.ancillary import write_ionex
 from cslc_s1.stack import update
@@ -256,7 +256,7 @@ def test_any_storm_ends_and_a_rerun_gives_the_calm_stack(
     options = "--burst-id", scenes[0].burst_ids[1], "--no-static-layers"
     monkeypatch.delenv("CSLC_S1_GEOID_URL")
     digest = hashlib.sha256(services.holdings.files[GEOID].read_bytes()).hexdigest()
-    monkeypatch.setitem(geoid.SHA256, "egm2008", digest)
+    monkeypatch.setitem(pinned.SHA256, "egm2008", digest)
     assert user.first(*options) == 0
     for scene in scenes:  # another centre's maps, which only an outage of JPL's would bring
         day = ionex_day(scene.ionex.name)[0]

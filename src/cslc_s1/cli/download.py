@@ -82,11 +82,11 @@ def _check_services() -> int:
 
 
 def _fetch_geoids(choice: str) -> int:
-    from cslc_s1.download.geoid import GRIDS, geoid_transfer
+    from cslc_s1.download.pinned import GEOID_GRIDS, geoid_transfer
     from cslc_s1.download.session import Session
     from cslc_s1.download.transfer import fetch
 
     with contextlib.closing(Session()) as session:
-        for model in GRIDS if choice == "both" else [choice]:
+        for model in GEOID_GRIDS if choice == "both" else [choice]:
             print(fetch(session, geoid_transfer(model)))
     return 0

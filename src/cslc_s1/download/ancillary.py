@@ -11,9 +11,9 @@ import shapely
 
 from cslc_s1.download.dem import MARGIN_KM, MosaicExtent, is_readable, write_dem
 from cslc_s1.download.dem_tiles import tile_transfers
-from cslc_s1.download.geoid import geoid_transfer
 from cslc_s1.download.ionex import IonexFetcher
 from cslc_s1.download.orbits import Sensing, orbit_transfers, precise_sensings
+from cslc_s1.download.pinned import geoid_transfer
 from cslc_s1.download.records import download_record
 from cslc_s1.download.services import DownloadError
 from cslc_s1.download.session import Session

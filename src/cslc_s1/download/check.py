@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 from cslc_s1.ancillary.ionex import is_final
 from cslc_s1.clock import utc_now
-from cslc_s1.download.burst_database import database_transfer
 from cslc_s1.download.dem_tiles import list_transfer, nisar_path
-from cslc_s1.download.geoid import geoid_transfer
 from cslc_s1.download.ionex import IONEX_SERVICES, MapSource, map_sources
+from cslc_s1.download.pinned import database_transfer, geoid_transfer
 from cslc_s1.download.search import IW_MODE, base_form, parse_granule, read_page
 from cslc_s1.download.services import DownloadError, LoginError, NotPublishedError, Service
 from cslc_s1.download.session import Session

@@ -18,11 +18,10 @@ from cslc_s1.config.model import RunConfig
 from cslc_s1.config.settings import DATABASE, DATUM, DEM
 from cslc_s1.config.template import runconfig_template
 from cslc_s1.download.ancillary import fetch_dem
-from cslc_s1.download.burst_database import database_transfer
 from cslc_s1.download.dem import DEGREE, MARGIN_KM, MosaicExtent
-from cslc_s1.download.geoid import GRIDS, geoid_transfer
 from cslc_s1.download.ionex import IonexFetcher
 from cslc_s1.download.orbits import orbit_transfers
+from cslc_s1.download.pinned import GEOID_GRIDS, database_transfer, geoid_transfer
 from cslc_s1.download.pool import connected
 from cslc_s1.download.records import download_record
 from cslc_s1.download.services import NotPublishedError
@@ -183,7 +182,7 @@ def _geoid_of(config: RunConfig) -> str | None:
     path = config.value(DEM)
     with open_raster(gdal_name(path), f"DEM {path}", "Give a raster that GDAL reads.") as dataset:
         surface = read_sources(path, dataset, config.datum_statement).declaration.surface
-    return next((model for model in GRIDS if model in surface.lower()), None)
+    return next((model for model in GEOID_GRIDS if model in surface.lower()), None)
 
 
 def _source_of(config: RunConfig) -> str:

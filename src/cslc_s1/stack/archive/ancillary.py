@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 import shapely
 
 from cslc_s1.download.ancillary import fetch_dem, fetch_orbits, fetch_tec
-from cslc_s1.download.burst_database import database_transfer
+from cslc_s1.download.pinned import database_transfer
 from cslc_s1.download.places import dem_path, water_mask_path
 from cslc_s1.download.session import Session
 from cslc_s1.download.transfer import fetch
