@@ -20,7 +20,7 @@ from cslc_s1.download.search import parse_granule
 from cslc_s1.errors import InputError, OutputError
 from cslc_s1.geometry.area import buffered
 from cslc_s1.geometry.window import Window
-from cslc_s1.io import marked_copy
+from cslc_s1.io import partial_copy
 from cslc_s1.io.fingerprint import fingerprint
 from cslc_s1.processing.inventory import list_bursts
 from cslc_s1.product.record import read_record
@@ -194,9 +194,9 @@ def test_a_full_disk_leaves_holes_marked(burst, monkeypatch):
         return write(file, content[:5000], start)
 
     burst.fetch(SMALL)
-    write, room = marked_copy.os.pwrite, iter([True] * 30)
+    write, room = partial_copy.os.pwrite, iter([True] * 30)
     with monkeypatch.context() as patch:
-        patch.setattr(marked_copy.os, "pwrite", nearly_full)
+        patch.setattr(partial_copy.os, "pwrite", nearly_full)
         with pytest.raises(OutputError, match="No space left"):
             burst.fetch(OTHER)
     with pytest.raises(InputError, match="lacks pixels"):

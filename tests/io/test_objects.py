@@ -12,7 +12,7 @@ import s3fs
 from cslc_s1.errors import InputError
 from cslc_s1.io import retry
 from cslc_s1.io.objects import download
-from cslc_s1.io.partial_copy import PartialCopy
+from cslc_s1.io.partial_copy import SparseCopy
 from cslc_s1.io.urls import Url
 
 CONTENT = bytes(range(256)) * 4096
@@ -54,7 +54,7 @@ def site(monkeypatch):
 @pytest.mark.parametrize("first", [1, 2, 3, 4])
 def test_a_passing_fault_costs_neither_the_job_nor_a_whole_copy(site, tmp_path, fault, first):
     site.fault = lambda _: fault if first <= len(site.asked) < first + 2 else None
-    copy = PartialCopy(Url(f"{site.url}/a.zip"), tmp_path / "a.zip")
+    copy = SparseCopy(Url(f"{site.url}/a.zip"), tmp_path / "a.zip")
     assert copy.read(1000) == CONTENT[:1000]
     assert not any((tmp_path / "a.zip").read_bytes()[100_000:])
     download(Url(f"{site.url}/b"), tmp_path / "b")

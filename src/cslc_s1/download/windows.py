@@ -20,7 +20,7 @@ from cslc_s1.download.transfer import Transfer, check_name, fetch, locked_draft,
 from cslc_s1.errors import InputError
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.fingerprint import sampled_spans
-from cslc_s1.io.marked_copy import BLOCK_BYTES, MarkedCopy, Span, blocks_of, holes_in
+from cslc_s1.io.partial_copy import BLOCK_BYTES, MarkedCopy, Span, blocks_of, holes_in
 from cslc_s1.io.retry import TransientError
 from cslc_s1.sentinel1.strips import BYTES_A_PIXEL, Strips, holes_under
 

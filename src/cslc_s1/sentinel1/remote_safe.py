@@ -11,7 +11,7 @@ from cslc_s1.errors import InputError
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.fingerprint import sampled_spans
 from cslc_s1.io.objects import AbsentObjectError, RemoteFile, download, list_objects
-from cslc_s1.io.partial_copy import PartialCopy
+from cslc_s1.io.partial_copy import SparseCopy
 from cslc_s1.io.urls import Url
 from cslc_s1.io.xml import XmlNode
 from cslc_s1.io.zips import MOST_MEMBERS, ZIP_ERRORS
@@ -35,8 +35,8 @@ class RemoteSafe:
         if url.name == MANIFEST:
             url, path = url.parent, path.parent
         names = _folder_members(url, path)
-        self._copies = {path / name: PartialCopy(url / name, path / name) for name in names}
-        self._zip = None if names else PartialCopy(url, path)
+        self._copies = {path / name: SparseCopy(url / name, path / name) for name in names}
+        self._zip = None if names else SparseCopy(url, path)
         for copy in self._copies.values():
             copy.fetch(sampled_spans(copy.size, in_folder=True))
         if self._zip:
@@ -73,7 +73,7 @@ class RemoteSafe:
         else:
             self.fetch(member)
 
-    def _copy_of(self, member: str) -> PartialCopy:
+    def _copy_of(self, member: str) -> SparseCopy:
         return self._copies[self.archive.file(member)]
 
 

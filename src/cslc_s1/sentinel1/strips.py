@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Self
 
 from cslc_s1.geometry.window import Window
-from cslc_s1.io.marked_copy import BLOCK_BYTES, Span, blocks_of, holes_in
+from cslc_s1.io.partial_copy import BLOCK_BYTES, Span, blocks_of, holes_in
 
 BYTES_A_PIXEL = 4
 _BIG_TIFF, _UNCOMPRESSED = 43, 1
