@@ -8,9 +8,15 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from lxml import etree
 
-from cslc_s1.burst_db.grids import boxes_of, derived_box, epsg_codes, nominal_box, overhang_m
+from cslc_s1.burst_db.grids import (
+    boxes_of,
+    derived_box,
+    epsg_codes,
+    nominal_box,
+    nominal_footprint,
+    overhang_m,
+)
 from cslc_s1.burst_db.ids import identify, track_of
-from cslc_s1.burst_db.nominal import nominal_footprint
 from cslc_s1.geometry.footprint import footprint
 from cslc_s1.geometry.grid import MapBox
 from cslc_s1.product.read import describe_product

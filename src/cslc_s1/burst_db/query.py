@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 import sqlalchemy as sql
 
+from cslc_s1.burst_db.grids import convert_each
 from cslc_s1.burst_db.lookup import box_of, check_layout, epsg_fault, find_row
 from cslc_s1.burst_db.records import BATCH_ROWS, Records, box_outlines, box_rows
 from cslc_s1.burst_db.schema import BURSTS, EXTENTS, GRIDS, plain, reading
@@ -125,10 +126,8 @@ class BurstDatabase:
             boxes = self._boxes(rows)
             centres = (boxes[:, 1:3] + boxes[:, 3:]) / 2
             reach_deg = np.hypot(*(boxes[:, 3:] - centres).T) / _LEAST_M_A_DEGREE
-            for code in np.unique(boxes[:, 0]):
-                chosen = boxes[:, 0] == code
-                centres[chosen] = np.column_stack(to_lon_lat(int(code), *centres[chosen].T))
-            lon_deg, lat_deg = np.nan_to_num(centres, posinf=0, neginf=0).T
+            centres_deg = convert_each(to_lon_lat, boxes[:, 0], centres)
+            lon_deg, lat_deg = np.nan_to_num(centres_deg, posinf=0, neginf=0).T
             shrinking = np.cos(np.radians(np.minimum(np.abs(lat_deg) + reach_deg, 90)))
             aside_deg = np.abs((lon_deg - (west + east) / 2 + 180) % 360 - 180) - (east - west) / 2
             apart_deg = np.max([aside_deg * shrinking, south - lat_deg, lat_deg - north], axis=0)

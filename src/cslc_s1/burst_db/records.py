@@ -9,7 +9,7 @@ import shapely
 
 from cslc_s1.arrays import FloatArray
 from cslc_s1.burst_db.connection import row_number
-from cslc_s1.burst_db.grids import boxes_of
+from cslc_s1.burst_db.grids import boxes_of, convert_each
 from cslc_s1.geometry.footprint import GeometryArray, cut_at_antimeridian, unwrapped
 from cslc_s1.geometry.grid import MapBox
 from cslc_s1.geometry.projection import to_lon_lat
@@ -69,13 +69,10 @@ def box_rows(boxes: Sequence[MapBox]) -> FloatArray:
 def box_outlines(boxes: FloatArray) -> GeometryArray:
     """Return polygons in degrees around rows of EPSG code, west, south, east and north."""
     step, zero = _ALONG_A_SIDE, np.zeros_like(_ALONG_A_SIDE)
-    codes, west, south, east, north = boxes.T[..., None]
+    _, west, south, east, north = boxes.T[..., None]
     x_m = west + (east - west) * np.r_[step, zero + 1, 1 - step, zero]
     y_m = south + (north - south) * np.r_[zero, step, zero + 1, 1 - step]
-    rings = np.empty((*x_m.shape, 2))
-    for code in np.unique(codes):
-        chosen = codes[:, 0] == code
-        rings[chosen] = np.stack(to_lon_lat(int(code), x_m[chosen], y_m[chosen]), axis=-1)
+    rings = convert_each(to_lon_lat, boxes[:, 0], np.stack([x_m, y_m], axis=-1))
     # A box that lies off its projection's map has no place, and gets a point's.
     rings[~np.isfinite(rings).all(axis=(1, 2))] = (0, -90)
     return _cut_at_antimeridian(shapely.polygons(rings))
