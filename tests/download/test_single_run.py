@@ -42,8 +42,7 @@ def completed(services, scene, tmp_path, monkeypatch, capsys):
     services.holdings.files[DATABASE] = scene.database
     services.holdings.add_tile((-119, 34), rough_hills)
     monkeypatch.delenv("EARTHDATA_PASSWORD")
-    for module in "ancillary", "runconfig":
-        monkeypatch.setattr(f"cslc_s1.download.{module}.MARGIN_KM", 3.0)  # for a quicker DEM
+    monkeypatch.setattr("cslc_s1.download.dem.MARGIN_KM", 3.0)  # for a quicker DEM
     monkeypatch.chdir(tmp_path)
 
     def download(path, *more):

@@ -94,7 +94,7 @@ def scheduler():
 @pytest.fixture
 def user(services, archive, scenes, scheduler, tmp_path, monkeypatch):
     services.holdings = archive.copy()
-    monkeypatch.setattr("cslc_s1.download.ancillary.MARGIN_KM", 3.0)  # for a quicker DEM
+    monkeypatch.setattr("cslc_s1.download.dem.MARGIN_KM", 3.0)  # for a quicker DEM
     without_reports(monkeypatch)
     return User(tmp_path / "stack", scenes[0].folder / "settings.yaml", scheduler, services)
 

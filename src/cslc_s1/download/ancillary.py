@@ -9,18 +9,17 @@ from typing import Any
 
 import shapely
 
-from cslc_s1.download.dem import MARGIN_KM, MosaicExtent, is_readable, write_dem
+from cslc_s1.download.dem import MosaicExtent, is_readable, write_dem
 from cslc_s1.download.dem_tiles import tile_transfers
 from cslc_s1.download.ionex import IonexFetcher
 from cslc_s1.download.orbits import Sensing, orbit_transfers, precise_sensings
 from cslc_s1.download.pinned import geoid_transfer
-from cslc_s1.download.records import download_record
+from cslc_s1.download.records import download_record, is_unchanged
 from cslc_s1.download.services import DownloadError
 from cslc_s1.download.session import Session
 from cslc_s1.download.transfer import fetch
 from cslc_s1.errors import OutputError
 from cslc_s1.io.files import cache_folder
-from cslc_s1.records import Record, why_stale
 
 _log = logging.getLogger(__name__)
 
@@ -58,20 +57,18 @@ def fetch_dem(
     One that is damaged is made again. One that the user has put there or edited is never replaced.
     """
     record, held = download_record(path), MosaicExtent.of_file(path) if path.exists() else None
-    is_edited = bool(record and why_stale(record, Record(), path.parent))
+    is_edited = record is not None and not is_unchanged(path, record)
     if is_edited and not is_readable(path):
         _log.info("%s is damaged or missing.", path)
         is_edited, held = False, None
-    # Footprints differ a little from date to date, which is no reason for another DEM.
-    if record and held and held.joined(MosaicExtent.around(area, 0.8 * MARGIN_KM)) == held:
+    extent = MosaicExtent.needed_for(area, held)
+    if record and extent == held:
         return
     if is_edited or (path.exists() and not record):
         raise OutputError(
             f"{path} would be overwritten, and is not a DEM as cslc-s1 wrote it. "
             "Give it as --dem-file, or move it away."
         )
-    extent = MosaicExtent.around(area, MARGIN_KM)
-    extent = held.joined(extent) if held else extent
     transfers = tile_transfers(session, source, extent.cells())
     _log.info("%s %s from DEM tiles: %d.", "Enlarging" if held else "Making", path, len(transfers))
     geoid = None if source == "nisar" else pool.submit(fetch, session, geoid_transfer("egm2008"))

@@ -49,14 +49,28 @@ class MosaicExtent:
     def around(cls, area: shapely.Geometry, margin_km: float) -> Self:
         """Return the extent that holds an area and a margin."""
         west, south, east, north = bounds_of(area)
+        if east < west:  # across the antimeridian
+            east += 360
         margin_deg = margin_km / _DEGREE_KM
         wider_deg = margin_deg / math.cos(math.radians(min(max(-south, north), 89)))
         low = west - wider_deg, max(south - margin_deg, -89.9)
-        high = east + 360 * (east < west) + wider_deg, min(north + margin_deg, 90)
-        turn = 360 * DEGREE * (low[0] < -180)
+        high = east + wider_deg, min(north + margin_deg, 90)
+        turn = 360 * DEGREE if low[0] < -180 else 0
         left, bottom = (math.floor(value * DEGREE / _STEP) * _STEP for value in low)
         right, top = (math.ceil(value * DEGREE / _STEP) * _STEP for value in high)
         return cls(left + turn, bottom, right + turn, top)
+
+    @classmethod
+    def needed_for(
+        cls, area: shapely.Geometry, held: "MosaicExtent | None" = None
+    ) -> "MosaicExtent":
+        """Return the extent that an area needs, which is never less than one already `held`."""
+        if held is None:
+            return cls.around(area, MARGIN_KM)
+        # Footprints differ a little from date to date, which is no reason to grow.
+        if held.joined(cls.around(area, 0.8 * MARGIN_KM)) == held:
+            return held
+        return held.joined(cls.around(area, MARGIN_KM))
 
     @classmethod
     def of_file(cls, path: Path) -> Self | None:
@@ -205,7 +219,8 @@ def _geoid_m(path: Path, xs: np.ndarray, ys: np.ndarray) -> FloatArray:
         step, turn = x_centres[1] - x_centres[0], 360 * DEGREE
         columns = (xs - x_centres[0]) % turn / step
         rows = (y_centres[0] - ys) / (y_centres[0] - y_centres[1])
-        last_column = grid.width - (grid.width * step < turn - step / 2)
+        is_global = grid.width * step >= turn - step / 2
+        last_column = grid.width if is_global else grid.width - 1
         if not (columns.max() <= last_column and rows.min() >= 0 and rows.max() <= grid.height - 1):
             raise CoverageError(f"Geoid {path} does not cover the DEM. {_REMEDY}")
         return _interpolated(grid, rows, columns)

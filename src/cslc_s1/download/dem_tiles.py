@@ -39,16 +39,16 @@ def tile_transfers(session: Session, source: str, cells: Iterable[Cell]) -> dict
 def copernicus_path(service: Service, cell: Cell) -> str:
     """Return a tile's path in the bucket of GLO-30 or GLO-90."""
     tenths_arcsec = _TENTHS_ARCSEC[service]
-    name = f"Copernicus_DSM_COG_{tenths_arcsec}_{_lat(cell[1])}_00_{_lon(cell[0])}_00_DEM"
+    name = f"Copernicus_DSM_COG_{tenths_arcsec}_{lat_name(cell[1])}_00_{lon_name(cell[0])}_00_DEM"
     return f"{name}/{name}.tif"
 
 
 def nisar_path(cell: Cell) -> str:
     """Return a tile's path in NISAR's DEM. Folders span 20 by 10 degrees, or 5 near a pole."""
     west, south = cell
-    band = _lat(south - south % (10 if -80 <= south < 80 else 5))
-    folder = f"{band}/{band}_{_lon(west - west % 20)}"
-    return f"EPSG4326/{folder}/DEM_{_lat(south)}_00_{_lon(west)}_00_C01.tif"
+    band = lat_name(south - south % (10 if -80 <= south < 80 else 5))
+    folder = f"{band}/{band}_{lon_name(west - west % 20)}"
+    return f"EPSG4326/{folder}/DEM_{lat_name(south)}_00_{lon_name(west)}_00_C01.tif"
 
 
 def list_transfer(service: Service) -> Transfer:
@@ -57,17 +57,19 @@ def list_transfer(service: Service) -> Transfer:
     return Transfer(service=service, source=path.name, path=path, check=partial(_names, service))
 
 
+def lat_name(degrees: int) -> str:
+    """Return a latitude as the names of tiles spell it, such as `N34`."""
+    return f"S{-degrees:02d}" if degrees < 0 else f"N{degrees:02d}"
+
+
+def lon_name(degrees: int) -> str:
+    """Return a longitude as the names of tiles spell it, such as `W119`."""
+    return f"W{-degrees:03d}" if degrees < 0 else f"E{degrees:03d}"
+
+
 def _transfer(service: Service, source: str, cell: Cell) -> Transfer:
     path = cache_folder("dem") / service.name.lower() / source.rpartition("/")[2]
     return Transfer(service=service, source=source, path=path, check=partial(_check_tile, cell))
-
-
-def _lat(degrees: int) -> str:
-    return f"{'NS'[degrees < 0]}{abs(degrees):02d}"
-
-
-def _lon(degrees: int) -> str:
-    return f"{'EW'[degrees < 0]}{abs(degrees):03d}"
 
 
 def _names(service: Service, path: Path) -> set[str]:

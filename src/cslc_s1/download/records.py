@@ -32,13 +32,18 @@ def download_record(path: Path) -> Record | None:
     return None
 
 
+def is_unchanged(path: Path, record: Record) -> bool:
+    """Return whether a download is there, and as its record describes it."""
+    return not why_stale(record, Record(), path.parent)
+
+
 def is_fetched(path: Path, check: Callable[[Path], object]) -> bool:
     """Return whether a service's file is there, and as it was when it was fetched.
 
     One that has no record gets one if it passes the `check` that a new download must pass.
     """
     if record := download_record(path):
-        return not why_stale(record, Record(), path.parent)
+        return is_unchanged(path, record)
     if not path.is_file():
         return False
     try:

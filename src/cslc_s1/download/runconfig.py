@@ -18,7 +18,7 @@ from cslc_s1.config.model import RunConfig
 from cslc_s1.config.settings import DATABASE, DATUM, DEM
 from cslc_s1.config.template import runconfig_template
 from cslc_s1.download.ancillary import fetch_dem
-from cslc_s1.download.dem import DEGREE, MARGIN_KM, MosaicExtent
+from cslc_s1.download.dem import DEGREE, MosaicExtent
 from cslc_s1.download.ionex import IonexFetcher
 from cslc_s1.download.orbits import orbit_transfers
 from cslc_s1.download.pinned import GEOID_GRIDS, database_transfer, geoid_transfer
@@ -198,7 +198,7 @@ def _dem(
     if crop := config.processing.geocoding.bbox:
         shown = area.buffer(_RELIEF_DEG) & box_area(*crop)
         area = area if shown.is_empty else shown
-    extent = MosaicExtent.around(area, MARGIN_KM)
+    extent = MosaicExtent.needed_for(area)
     bounds = "_".join(f"{edge / DEGREE:.1f}" for edge in astuple(extent))
     path = cache_folder(_MOSAICS) / f"{source}_{bounds}.tif"
     fetch_dem(session, pool, path, area, source)

@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 
 from cslc_s1.download.dem import DEGREE, MosaicExtent, is_readable
-from cslc_s1.download.dem_tiles import Cell
-from cslc_s1.download.records import download_record, record_download
+from cslc_s1.download.dem_tiles import Cell, lat_name, lon_name
+from cslc_s1.download.records import download_record, is_unchanged, record_download
 from cslc_s1.download.services import DownloadError, NotPublishedError, Service
 from cslc_s1.download.session import Session
 from cslc_s1.download.transfer import Transfer, fetch
@@ -22,7 +22,6 @@ from cslc_s1.io.rasters import SMALL_CACHE, open_raster
 from cslc_s1.records import Record, why_stale
 
 UNKNOWN = 255
-MARGIN_KM = 20.0
 _TILE_DEG, _FARTHEST_DEG = 5, 85
 _ROWS = 512
 _REMEDY = "Delete it, and run the command again."
@@ -33,7 +32,7 @@ _log = logging.getLogger(__name__)
 def water_transfer(cell: Cell) -> Transfer:
     """Return the transfer of the tile whose south-west corner is a cell's."""
     west, south = cell
-    name = f"{'ns'[south < 0]}{abs(south):02d}{'ew'[west < 0]}{abs(west):03d}.tif"
+    name = f"{lat_name(south)}{lon_name(west)}.tif".lower()
     path = cache_folder("water") / name
     return Transfer(service=Service.WATER, source=name, path=path, check=partial(_check, cell))
 
@@ -51,14 +50,11 @@ def fetch_water_mask(session: Session, path: Path, area: shapely.Geometry) -> No
 
 def _update(session: Session, path: Path, area: shapely.Geometry) -> None:
     record = download_record(path)
-    is_whole = bool(record and not why_stale(record, Record(), path.parent))
+    is_whole = record is not None and is_unchanged(path, record)
     if path.exists() and not is_whole and (not record or is_readable(path)):
         return
     held = MosaicExtent.of_file(path) if is_whole else None
-    extent = MosaicExtent.around(area, MARGIN_KM)
-    if held:  # footprints differ a little from date to date
-        is_wide = held.joined(MosaicExtent.around(area, 0.8 * MARGIN_KM)) == held
-        extent = held if is_wide else held.joined(extent)
+    extent = MosaicExtent.needed_for(area, held)
     corners = {(lon - lon % _TILE_DEG, lat - lat % _TILE_DEG) for lon, lat in extent.cells()}
     cells = sorted(cell for cell in corners if -_FARTHEST_DEG <= cell[1] < _FARTHEST_DEG)
 
