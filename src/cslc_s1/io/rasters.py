@@ -20,7 +20,7 @@ from cslc_s1.errors import InputError
 SMALL_CACHE = {"GDAL_CACHEMAX": 64 << 20}
 
 _process_settings = threading.RLock()  # guards the warning filters and PROJ's search path
-_thread = threading.local()  # `failures` lists GDAL's messages in the current `raster_errors`
+_thread = threading.local()  # `failures` lists GDAL's messages in `_raising_logged_failures`
 
 
 class _DeferredBoto3:
@@ -70,16 +70,11 @@ def open_raster(path: str, label: str, remedy: str, **options: Any) -> Iterator[
 @contextmanager
 def write_errors() -> Iterator[None]:
     """Raise `OSError` for any failure of GDAL's in a block, even one that rasterio only logs."""
-    outer, _thread.failures = getattr(_thread, "failures", None), []
     try:
-        with gdal_environment(**SMALL_CACHE):
+        with _raising_logged_failures(OSError), gdal_environment(**SMALL_CACHE):
             yield
-        if _thread.failures:
-            raise OSError(_thread.failures[0])
     except (rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError) as error:
         raise OSError(str(error.__cause__ or error)) from error
-    finally:
-        _thread.failures = outer
 
 
 def open_dataset(path: str, mode: str = "r", **settings: Any) -> Any:
@@ -103,17 +98,12 @@ def raster_errors(label: str, remedy: str, **options: Any) -> Iterator[None]:
         rasterio.errors.CRSError,
         rasterio._err.CPLE_BaseError,
     )
-    outer, _thread.failures = getattr(_thread, "failures", None), []
     try:
-        with gdal_environment(**options):
+        with _raising_logged_failures(RuntimeError), gdal_environment(**options):
             yield
-        if _thread.failures:
-            raise RuntimeError(_thread.failures[0])
     except (*errors, RuntimeError, UnicodeError) as error:
         cause = error.__cause__ if isinstance(error.__cause__, errors) else error
         raise InputError(f"{label} cannot be read ({str(cause).rstrip('.')}). {remedy}") from error
-    finally:
-        _thread.failures = outer
 
 
 @contextmanager
@@ -133,6 +123,18 @@ def gdal_environment(**options: Any) -> Iterator[None]:
         with _process_settings:
             entered.close()
             _use_own_database()
+
+
+@contextmanager
+def _raising_logged_failures(kind: type[Exception]) -> Iterator[None]:
+    """Raise, at the end of a block, the first failure of GDAL's that rasterio only logged in it."""
+    outer, _thread.failures = getattr(_thread, "failures", None), []
+    try:
+        yield
+        if _thread.failures:
+            raise kind(_thread.failures[0])
+    finally:
+        _thread.failures = outer
 
 
 def _use_own_database() -> None:

@@ -1,5 +1,6 @@
 """The address of an object in S3 or on a web server, which never shows its credentials."""
 
+import copy
 import re
 from typing import Self
 from urllib.parse import quote, unquote, urlsplit
@@ -16,7 +17,7 @@ class Url:
         """Parse an address. Raise `ValueError`, with the cause and a remedy, if it is none."""
         scheme, _, rest = text.strip().partition("://")
         self.scheme, self._login, self._query = scheme.lower(), "", ""
-        if self.scheme == "s3":  # its keys are literal
+        if self.scheme == "s3":  # `urlsplit` would cut a key at ? or #, which S3 allows
             self.host, _, key = rest.partition("/")
             if not re.fullmatch(r"[\w.-]+", self.host):
                 raise ValueError("give s3://bucket/key, and a login through AWS's own settings")
@@ -88,8 +89,8 @@ class Url:
         return hash(str(self))
 
     def _at(self, key: str) -> Self:
-        other = object.__new__(type(self))
-        other.__dict__ = self.__dict__ | {"key": key}
+        other = copy.copy(self)
+        other.key = key
         return other
 
 

@@ -37,6 +37,12 @@ class _OrbitFile:
     orbit: Orbit
     degraded: tuple[tuple[datetime, str], ...]  # vectors that ESA does not flag as nominal
 
+    @property
+    def span(self) -> "OrbitSpan":
+        orbit = self.orbit
+        start, stop = (orbit.epoch + timedelta(seconds=time_s) for time_s in orbit.times_s[[0, -1]])
+        return OrbitSpan(orbit.files[0], orbit.kind, self.platform, start, stop)
+
 
 @dataclass(frozen=True, slots=True)
 class OrbitSpan:
@@ -147,13 +153,10 @@ def _span(path: Path) -> OrbitSpan | None:
     if named := named_span(path):
         return named
     try:
-        file = _read(path)
+        return _read(path).span
     except InputError as error:
         _log.warning("Orbit file %s is left out: %s", path.name, error)
         return None
-    orbit = file.orbit
-    start, stop = (orbit.epoch + timedelta(seconds=time_s) for time_s in orbit.times_s[[0, -1]])
-    return OrbitSpan(path, orbit.kind, file.platform, start, stop)
 
 
 def _covers(orbit: Orbit, start: datetime, stop: datetime) -> bool:
@@ -209,9 +212,8 @@ def _joined(orbits: list[Orbit], start: datetime, stop: datetime) -> Orbit:
 
 
 def _describe(file: _OrbitFile) -> str:
-    orbit = file.orbit
-    first, last = (orbit.epoch + timedelta(seconds=time_s) for time_s in orbit.times_s[[0, -1]])
-    return f"{orbit.files[0]} has {file.platform} from {first:%F %T} to {last:%F %T}"
+    span = file.span
+    return f"{span.path} has {span.platform} from {span.start:%F %T} to {span.stop:%F %T}"
 
 
 @cached_by_file(8)
