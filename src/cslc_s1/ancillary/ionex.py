@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,7 +34,7 @@ _LONG_IONEX = re.compile(
     rf"(\w{{3}})\w{{4}}(\w{{3}})_(\d{{7}})\d{{4}}_\w+_GIM\.INX{_PACKED}", re.IGNORECASE
 )
 _PROVISIONAL = re.compile(r"provisional_(\d{8})_(.+)")
-_PREDICTED = 2  # as a rank, after final and rapid
+_FINAL, _RAPID, _PREDICTED = 0, 1, 2  # grades of a map
 _RAPID_CENTRES = {
     "JPLR": "JPL",
     "JPR": "JPL",
@@ -43,6 +44,15 @@ _RAPID_CENTRES = {
     "UPR": "UPC",
 }
 _PREDICTED_CENTRES = ("C1P", "C2P", "E1P", "E2P", "U2P")
+
+
+class IonexName(NamedTuple):
+    """What an IONEX file's name tells. A day's files sort with the best first."""
+
+    day: date
+    grade: int  # a provisional file has `_PREDICTED` plus the days by which it is early
+    not_jpl: bool
+    not_igs: bool
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -107,13 +117,13 @@ def provisional_name(day: date, earlier_name: str) -> str:
 def days_early(name: str) -> int:
     """Return by how many days a provisional file precedes the day that it serves; else 0."""
     named = ionex_day(name)
-    return max(named[1] - _PREDICTED, 0) if named else 0
+    return max(named.grade - _PREDICTED, 0) if named else 0
 
 
 def is_final(name: str) -> bool:
     """Return whether a name is that of a final map."""
     named = ionex_day(name)
-    return named is not None and named[1] == 0
+    return named is not None and named.grade == _FINAL
 
 
 def ionex_by_day(paths: Iterable[Path], *, provisional: bool = False) -> dict[date, list[Path]]:
@@ -123,33 +133,37 @@ def ionex_by_day(paths: Iterable[Path], *, provisional: bool = False) -> dict[da
     Provisional files come last, the newest first, and only if they are asked for.
     """
     by_day: dict[date, list[Path]] = {}
-    for (day, *_), path in sorted((found, p) for p in paths if (found := ionex_day(p.name))):
+    for named, path in sorted((found, p) for p in paths if (found := ionex_day(p.name))):
         if provisional or not days_early(path.name):
-            by_day.setdefault(day, []).append(path)
+            by_day.setdefault(named.day, []).append(path)
     return by_day
 
 
-def ionex_day(name: str) -> tuple[date, int, bool, bool] | None:
+def ionex_day(name: str) -> IonexName | None:
     """Return the day in an IONEX file's name and its rank, lowest best; None for another name."""
     if match := _PROVISIONAL.fullmatch(name):
         earlier = ionex_day(match[2])
         for days in range(1, PROVISIONAL_DAYS + 1):
-            if earlier and f"{(served := earlier[0] + timedelta(days)):%Y%m%d}" == match[1]:
-                return served, _PREDICTED + days, earlier[2], earlier[3]
+            if earlier and f"{(served := earlier.day + timedelta(days)):%Y%m%d}" == match[1]:
+                return earlier._replace(day=served, grade=_PREDICTED + days)
         return None
     if match := _LONG_IONEX.fullmatch(name):
         centre, day, pattern = match[1].upper(), match[3], "%Y%j"
-        delay = {"FIN": 0, "RAP": 1}.get(match[2].upper(), _PREDICTED)
+        grade = {"FIN": _FINAL, "RAP": _RAPID}.get(match[2].upper(), _PREDICTED)
     elif match := _OLD_IONEX.fullmatch(name):
         centre, day, pattern = match[1].upper().removesuffix("G"), match[3] + match[2], "%y%j"
-        delay = _PREDICTED if centre in _PREDICTED_CENTRES else int(centre in _RAPID_CENTRES)
+        if centre in _PREDICTED_CENTRES:
+            grade = _PREDICTED
+        else:
+            grade = _RAPID if centre in _RAPID_CENTRES else _FINAL
         centre = _RAPID_CENTRES.get(centre, centre)
     else:
         return None
     try:
-        return datetime.strptime(day, pattern).date(), delay, centre != "JPL", centre != "IGS"
+        midnight = datetime.strptime(day, pattern)
     except ValueError:
         return None
+    return IonexName(midnight.date(), grade, not_jpl=centre != "JPL", not_igs=centre != "IGS")
 
 
 class _Header:

@@ -266,10 +266,11 @@ def _velocity_enu_m_s(
     for keys, (unit_m_s, fastest_m_yr) in _VELOCITIES.items():
         if not any(map(row.has, keys)):
             continue
-        limit, local = fastest_m_yr / YEAR_S / unit_m_s, "east" in keys[0]
-        level = local and not row.has(keys[2])
-        given = [row.number(key, -limit, limit) * unit_m_s for key in keys[: 2 if level else 3]]
-        axes = np.eye(3)[:, : len(given)] if local else np.array(local_axes(lon_deg, lat_deg))
+        limit = fastest_m_yr / YEAR_S / unit_m_s
+        is_local = "east" in keys[0]  # or else along the Earth-fixed axes
+        used = keys[:2] if is_local and not row.has(keys[2]) else keys  # up may be left out
+        given = [row.number(key, -limit, limit) * unit_m_s for key in used]
+        axes = np.eye(3)[:, : len(given)] if is_local else np.array(local_axes(lon_deg, lat_deg))
         east, north, up = (axes @ given).tolist()
         return east, north, up
     return None

@@ -139,7 +139,8 @@ def _time(path: Path, file: h5py.File) -> datetime:
         _log.warning(
             "%s was interpolated to a time that only RAiDER's name for it gave, so it is taken "
             "to be of its first epoch, %s UTC. Give it that name again.",
-            *(path, f"{time:%F %H:%M}"),
+            path,
+            f"{time:%F %H:%M}",
         )
     return time
 

@@ -115,5 +115,5 @@ def _annotated_number(burst: Burst) -> int | None:
 
 def _manifest_track(burst: Burst, node: Node) -> int:
     """Return the manifest's track, or the next one if a node follows the slice's start."""
-    crossed = node.time_s > -burst.index * BEAM_CYCLE_S
-    return 1 + (burst.acquisition.track - 1 + crossed) % TRACKS
+    nodes_crossed = 1 if node.time_s > -burst.index * BEAM_CYCLE_S else 0
+    return 1 + (burst.acquisition.track - 1 + nodes_crossed) % TRACKS

@@ -54,9 +54,10 @@ def find_credentials() -> Credentials:
         return Credentials(" and ".join(names), user, password)
     if found := _from_netrc():
         return found
-    cause = f" {names[bool(password)]} is set, but not {names[bool(user)]}." * bool(
-        user or password
-    )
+    cause = ""
+    if user or password:
+        given, missing = names if user else reversed(names)
+        cause = f" {given} is set, but not {missing}."
     raise LoginError(f"No Earthdata login was found, and the download needs one.{cause} {_REMEDY}")
 
 

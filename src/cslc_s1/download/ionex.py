@@ -80,7 +80,7 @@ class IonexFetcher:
         """Return the best map for a day, or None if not even a provisional one is published.
 
         With `wants_final`, any centre's final map comes before a rapid one. Without it, a rapid
-        map that is there is not bettered. Raises `DownloadError` if a failure may hide a map.
+        map that is there is kept. Raises `DownloadError` if a failure may hide a map.
         """
         sources = list(map_sources(day))
         if wants_final:
@@ -92,11 +92,10 @@ class IonexFetcher:
             if held and not is_final(source.name):
                 return held
             if path := self._try(source, source.name, day):
-                has_rivals = any(
-                    s.service in self._failures for s in sources[: sources.index(source)]
-                )
-                if has_rivals != _is_stopgap(path):
-                    record_download(path, path, {_STOPGAP: has_rivals})
+                better = sources[: sources.index(source)]
+                better_failed = any(each.service in self._failures for each in better)
+                if better_failed != _is_stopgap(path):
+                    record_download(path, path, {_STOPGAP: better_failed})
                 return path
         if path := held or self._provisional(day):
             return path

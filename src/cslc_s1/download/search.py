@@ -193,19 +193,21 @@ def _records(session: Session, form: Form) -> Iterator[Any]:
     """
     seen: set[int] = set()
     for _ in range(_QUERIES):
-        count, counted = 0, set()
+        count, hit_counts = 0, set()
         for hits, records in _pages(session, form):
             count += len(records)
-            counted.add(hits)
+            hit_counts.add(hits)
             for record in records:
                 if (key := hash(json.dumps(record, sort_keys=True))) not in seen:
                     seen.add(key)
                     yield record
-        if len(seen) >= hits or counted == {count}:
+        if len(seen) >= hits or hit_counts == {count}:
             return
     _log.warning(
         "%s lists %d of the %d bursts that it counts. The next run looks for the rest.",
-        *(Service.SEARCH.title, len(seen), hits),
+        Service.SEARCH.title,
+        len(seen),
+        hits,
     )
 
 

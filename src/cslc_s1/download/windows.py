@@ -49,7 +49,7 @@ def fetch_windows(
     path = transfer.path
     if is_fetched(path, transfer.check) and not lacking_bytes(path, windows):
         return
-    for _ in range(2):
+    for _ in range(2):  # once more, if the file changes at the service
         if windows is None and not is_fetched(path, transfer.check):
             break
         with locked_draft(path, resumes=False) as (draft, _), DaemonPool(RANGE_CONNECTIONS) as pool:

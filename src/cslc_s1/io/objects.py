@@ -82,7 +82,8 @@ class RemoteFile(io.RawIOBase):
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
         """Move to an offset, and return the position."""
-        if (position := offset + (0, self._position, self.size)[whence]) < 0:
+        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self.size}
+        if (position := origins[whence] + offset) < 0:
             raise OSError("the position is before the start")
         self._position = position
         return position

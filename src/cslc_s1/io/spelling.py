@@ -30,7 +30,9 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
         if (found := re.fullmatch(r"[+-]?\d*([.,])\d+([eE][+-]?\d+)?", cell))
         and not _EITHER_MARK.fullmatch(cell)
     }
-    return "." if not marks else marks.pop() if len(marks) == 1 else None
+    if len(marks) > 1:
+        return None
+    return marks.pop() if marks else "."
 
 
 def parse_number(text: str, mark: str | None = ".") -> float:
@@ -47,7 +49,7 @@ def parse_number(text: str, mark: str | None = ".") -> float:
     whole, point, fraction = text.partition(mark)
     if re.fullmatch(rf"[+-]?\d{{1,3}}(\{grouping}\d{{3}})+", whole):
         whole = whole.replace(grouping, "")
-    plain = whole + "." * len(point) + fraction
+    plain = f"{whole}.{fraction}" if point else whole
     if not (_PLAIN.fullmatch(plain) and math.isfinite(float(plain))):
         raise ValueError("is not a number. Write it as -1234.5")
     return float(plain)
@@ -65,7 +67,8 @@ def parse_angle_deg(text: str, hemispheres: str = "") -> float:
     if parts := _SEXAGESIMAL.fullmatch(text):
         minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts.groups()[2:])
         if max(minutes, seconds) < 60:
-            return sign * float(f"{parts[1]}1") * (float(parts[2]) + minutes / 60 + seconds / 3600)
+            sign = -sign if parts[1] == "-" else sign
+            return sign * (float(parts[2]) + minutes / 60 + seconds / 3600)
     text = text.removesuffix("deg").rstrip("\u00b0 ")
     # No angle reaches a thousand, so a lone mark is the decimal one.
     return sign * parse_number(text, "," if "," in text else ".")

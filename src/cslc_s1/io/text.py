@@ -102,7 +102,9 @@ def uncompress(content: bytes, limit: int) -> bytes:
     if len(content) < 3 or not _FIRST_WIDTH <= (widest := content[2] & 0x1F) <= _LAST_WIDTH:
         raise ValueError("its .Z header is damaged")
     may_clear = bool(content[2] & 0x80)
-    alphabet = [bytes([value]) for value in range(256)] + [b""] * may_clear
+    alphabet = [bytes([value]) for value in range(256)]
+    if may_clear:
+        alphabet.append(b"")  # holds the place of the code `_CLEAR`
     table, previous, width = alphabet.copy(), b"", _FIRST_WIDTH
     out, position = bytearray(), 3
     # Codes come in groups of eight; a change of width drops the rest of the group.

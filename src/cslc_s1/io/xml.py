@@ -112,7 +112,8 @@ def parse_xml_time(text: str) -> datetime:
     time = datetime.fromisoformat(text.strip().removeprefix("UTC=").replace(LEAP, "T23:59:59"))
     if time.year not in _YEARS:
         raise ValueError(text)
-    time += timedelta(seconds=LEAP in text)
+    if LEAP in text:
+        time += timedelta(seconds=1)
     return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
 
 

@@ -72,7 +72,7 @@ def read_elevation_pattern(path: Path, swath: int, polarization: str) -> Elevati
 def read_look_angles(burst: Burst) -> LookAngles:
     """Return the look angles of the antenna pattern record nearest the burst's first line."""
     root = SafeArchive.open(burst.acquisition.path).xml(burst.annotation_member)
-    root.one(_RECORDS)
+    root.one(_RECORDS)  # raises if there is none
     record = min(root.all(_RECORDS), key=lambda node: abs(node.time("azimuthTime") - burst.start))
     times_s, angles_deg = record.numbers("slantRangeTime"), record.numbers("elevationAngle")
     if not 0 < len(times_s) == len(angles_deg):

@@ -94,11 +94,11 @@ class Extract:
                 f"extractor, give it back its name, such as {_EXAMPLE}: nothing else tells which "
                 "burst it is."
             )
-        path.stat()
-        kin = [
+        path.stat()  # raises if the file is not there
+        siblings = [
             file for file in _named_files(path.parent, given.parent) if file.shares_parent(given)
         ]
-        xmls = {file.polarization: file.path for file in kin if file.is_xml}
+        xmls = {file.polarization: file.path for file in siblings if file.is_xml}
         if given.is_xml:
             xmls[given.polarization] = path
         elif given.polarization not in xmls:
@@ -107,7 +107,7 @@ class Extract:
             )
         tiffs = [
             file
-            for file in kin
+            for file in siblings
             if not file.is_xml and file.polarization in xmls
             if given.is_xml or file.shows(given.swath, given.time)
         ]
@@ -152,7 +152,9 @@ class Extract:
     def held(self, annotated: Sequence[Burst]) -> list[Burst]:
         """Return those bursts of one polarization that have a TIFF, which becomes their path."""
         held, kinds = {}, {(burst.swath, burst.polarization) for burst in annotated}
-        for file in (file for file in self.tiffs if (file.swath, file.polarization) in kinds):
+        for file in self.tiffs:
+            if (file.swath, file.polarization) not in kinds:
+                continue
             burst = next((each for each in annotated if file.shows(each.swath, each.start)), None)
             if burst is None:
                 raise InputError(
@@ -188,8 +190,9 @@ def extract_path(path: Path) -> Path | None:
 
 def parent_name(manifest: XmlNode, ending: str) -> str:
     """Return ESA's name for the product of a manifest, given the four digits that end it."""
-    polarizations = [node.text() for node in manifest.all(".//{*}transmitterReceiverPolarisation")]
-    kind = "SD"[len(polarizations) > 1] + manifest.text(".//{*}transmitterReceiverPolarisation")[:1]
+    path = ".//{*}transmitterReceiverPolarisation"
+    single_or_dual = "D" if len(manifest.all(path)) > 1 else "S"
+    kind = single_or_dual + manifest.text(path)[:1]
     start, stop = (
         manifest.time(f".//{{*}}acquisitionPeriod/{{*}}{end}Time") for end in ("start", "stop")
     )
@@ -216,7 +219,7 @@ def _parsed(path: Path, polarization: str, _version: tuple[int, ...]) -> dict[st
     with path.open("rb") as file:
         root = XmlNode.parse(file.read(LARGEST_XML_BYTES + 1), str(path))
     members = {MANIFEST: etree.tostring(root.one("manifest/*").element)}
-    root.one(f"metadata/product[polarisation='{polarization}']")
+    root.one(f"metadata/product[polarisation='{polarization}']")  # raises if there is none
     for tag, folder in _FOLDERS.items():
         for node in root.all(f"metadata/{tag}[polarisation='{polarization}']"):
             name = PurePosixPath(node.attribute("source_filename")).name

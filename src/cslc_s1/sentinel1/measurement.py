@@ -18,8 +18,7 @@ from cslc_s1.sentinel1.archive import SafeArchive
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.member_stream import open_member
 from cslc_s1.sentinel1.stripmap import Stripmap
-from cslc_s1.sentinel1.strips import BYTES_A_PIXEL as BYTES_A_PIXEL
-from cslc_s1.sentinel1.strips import holes_under
+from cslc_s1.sentinel1.strips import BYTES_A_PIXEL, holes_under
 
 Image = Burst | Stripmap  # a stripmap reads as one long burst
 Pixels = NDArray[np.int16]  # [line, sample, real or imaginary]
@@ -86,10 +85,8 @@ class SwathTiff:
     def _read_bands(self, starts: list[int], step_bytes: int, pixels: Pixels) -> None:
         """Read evenly spaced lines with the gaps between them, for each read waits for the GIL."""
         lines = np.asarray(pixels.data.cast("B")).reshape(len(pixels), -1)
-        band, gap_bytes = (
-            np.empty((_LINES_A_BAND, step_bytes), np.uint8),
-            step_bytes - len(lines[0]),
-        )
+        band = np.empty((_LINES_A_BAND, step_bytes), np.uint8)
+        gap_bytes = step_bytes - len(lines[0])
         for top in range(0, len(lines), _LINES_A_BAND):
             out = lines[top : top + _LINES_A_BAND]
             size = len(out) * step_bytes - gap_bytes

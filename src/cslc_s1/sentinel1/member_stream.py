@@ -111,7 +111,7 @@ class _DeflatedStream(MemberStream):
         self._consumed = self._position = self._crc = 0
 
     def _whole_crc(self, threads: int) -> int:
-        with thread_pool(threads) as pool:  # which notes each piece while the next is inflated
+        with thread_pool(threads) as pool:  # takes a piece's CRC while the next is inflated
             noting = pool.submit(self._note, b"", self._position)
             while (offset := self._position) < self.size:
                 with self._reading():  # which lets a cancellation in

@@ -15,13 +15,8 @@ from cslc_s1.errors import InputError
 from cslc_s1.geometry.window import Window
 from cslc_s1.sentinel1.archive import SafeArchive
 from cslc_s1.sentinel1.extracted import is_burst_tiff
-from cslc_s1.sentinel1.measurement import (
-    BYTES_A_PIXEL,
-    Image,
-    Pixels,
-    SwathTiff,
-    measurement_member,
-)
+from cslc_s1.sentinel1.measurement import Image, Pixels, SwathTiff, measurement_member
+from cslc_s1.sentinel1.strips import BYTES_A_PIXEL
 from cslc_s1.threads import thread_pool
 
 
@@ -47,8 +42,9 @@ class PixelReader:
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
         with closing(self):
-            for file in () if error else self._files.values():
-                self._finish(file)
+            if error is None:
+                for file in self._files.values():
+                    self._finish(file)
 
     def close(self) -> None:
         """Close the files that are open."""

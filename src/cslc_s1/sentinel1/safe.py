@@ -50,7 +50,9 @@ class Safe:
     def bursts(self, polarization: str, swaths: Iterable[int] = SWATHS) -> list[Burst]:
         """Return the bursts of those swaths that are present, on the annotation's orbit."""
         bursts, extract = list[Burst](), self.archive.extract
-        for swath in (swath for swath in swaths if not extract or swath in extract.swaths):
+        for swath in swaths:
+            if extract and swath not in extract.swaths:
+                continue
             if member := self._annotations.get((swath, polarization)):
                 root = self.archive.xml(member)
                 if swath == 2:
@@ -101,8 +103,8 @@ def _aux_ins_generation(manifest: XmlNode) -> datetime | None:
 
 def _processing_time(manifest: XmlNode) -> datetime | None:
     """Return when the last step of processing, which the manifest lists first, ended or began."""
-    for step in manifest.all(".//{*}processing")[:1]:
+    if steps := manifest.all(".//{*}processing"):
         for name in ("stop", "start"):
             with contextlib.suppress(ValueError):
-                return parse_xml_time(step.attribute(name))
+                return parse_xml_time(steps[0].attribute(name))
     return None

@@ -1,4 +1,4 @@
-"""Nameless files that hold a stretch of a stream, to spare reading the stream again."""
+"""Temporary files that hold part of a stream, so that it need not be inflated again."""
 
 import contextlib
 import os
@@ -9,8 +9,8 @@ from pathlib import Path
 
 from cslc_s1.io.files import free_bytes, nearest_existing
 
-_ROOM = 4  # times the stretch must be free, since the products need about twice as much
-_FILE_BYTES = 1 << 27  # each file is given back once the reads have passed it
+_ROOM = 4  # times their size must be free, since the products need about twice as much
+_FILE_BYTES = 1 << 27  # each file is deleted once the reads have passed it
 
 
 class Spill:
@@ -21,14 +21,14 @@ class Spill:
 
     def __init__(self, start: int, most_bytes: int, folder: Path) -> None:
         """Get ready to write in a folder, or in the nearest above it, if that has room."""
-        self._start = self._stop = self._end = start
+        self._start = self._stop = self._end = start  # kept up to `_stop`, and wanted up to `_end`
         self._folder, self._files = nearest_existing(folder), dict[int, FileIO]()
         with contextlib.suppress(OSError):
             if free_bytes(folder) > _ROOM * most_bytes:
                 self._end += most_bytes
 
     def add(self, piece: bytes, offset: int) -> None:
-        """Keep a piece of the stream, if it is the next of the stretch."""
+        """Keep a piece of the stream, if it follows the last and is still wanted."""
         if offset == self._stop < self._end:
             try:
                 for number, _, part in _parts(memoryview(piece), offset - self._start):
@@ -54,13 +54,13 @@ class Spill:
         return False
 
     def forget_before(self, offset: int) -> None:
-        """Give back the space of the files that end before an offset of the stream."""
+        """Delete the files that end before an offset of the stream."""
         for number in range((min(offset, self._stop) - self._start) // _FILE_BYTES):
             if file := self._files.pop(number, None):
                 file.close()
 
     def close(self) -> None:
-        """Give all the space back, and keep nothing more."""
+        """Delete all the files, and keep nothing more."""
         self._end = self._start
         while self._files:
             self._files.popitem()[1].close()
