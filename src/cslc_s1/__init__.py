@@ -16,8 +16,12 @@ from cslc_s1.version import __version__
 
 if TYPE_CHECKING:
     from cslc_s1.api.bursts import BurstList, RadarBurst, geocode_burst, read_bursts
-    from cslc_s1.api.exports import export_dolphin, export_mintpy
-    from cslc_s1.api.interferograms import InterferogramResult, interferogram
+    from cslc_s1.api.interferograms import (
+        InterferogramResult,
+        export_dolphin,
+        export_mintpy,
+        interferogram,
+    )
     from cslc_s1.api.reports import SurveyResult, ValidationResult, survey, validate
     from cslc_s1.api.runconfigs import load_runconfig, run
     from cslc_s1.api.stack_dataset import open_stack
@@ -61,8 +65,7 @@ _HOMES = {
     name: f"cslc_s1.{module}"
     for module, names in {
         "api.bursts": "BurstList RadarBurst geocode_burst read_bursts",
-        "api.exports": "export_dolphin export_mintpy",
-        "api.interferograms": "InterferogramResult interferogram",
+        "api.interferograms": "InterferogramResult export_dolphin export_mintpy interferogram",
         "api.reports": "SurveyResult ValidationResult survey validate",
         "api.runconfigs": "load_runconfig run",
         "api.stack_dataset": "open_stack",

@@ -53,7 +53,9 @@ def _explain(function: Callable[..., Any], problem: Mapping[str, Any]) -> str:
     name = problem["loc"][0]
     if problem["type"].startswith(("missing", "multiple", "unexpected_positional")):
         return f"{name}: {problem['msg'].lower()}. See help(cslc_s1.{function.__name__})."
-    if (name := list(hints)[name] if isinstance(name, int) else name) not in hints:
+    if isinstance(name, int):  # the position of an argument that was not named
+        name = list(hints)[name]
+    if name not in hints:
         (nearest,) = difflib.get_close_matches(name, hints, n=1, cutoff=0)
         return f"it has no argument {name}. The nearest is {nearest}."
     wanted = re.sub(r"(\w+\.)+(?=\w)", "", inspect.formatannotation(hints[name]))  # no modules

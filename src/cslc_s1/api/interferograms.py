@@ -1,4 +1,4 @@
-"""`interferogram`: the displacement between a stack's dates."""
+"""`interferogram`, and the exports to MintPy and dolphin: displacement between a stack's dates."""
 
 import json
 from collections.abc import Sequence
@@ -18,6 +18,7 @@ from cslc_s1.api.arguments import (
 )
 from cslc_s1.display import Display, Displayed, by_subject
 from cslc_s1.errors import CslcError
+from cslc_s1.export import dolphin, mintpy
 from cslc_s1.insar.request import USUAL_POSTING_M, InterferogramRequest
 from cslc_s1.insar.run import make_interferograms
 from cslc_s1.insar.track_network import PAGE_NAME
@@ -71,29 +72,78 @@ def interferogram(
     `pairs`. `posting` is the side of a cell in metres. `reference` is the longitude and latitude of
     no displacement. One bad pair does not stop the others; a `CslcError` says that none was made.
     """
-    request = InterferogramRequest(
+    request = _request(
         connections=connections,
         max_days=max_days,
         dates=None if dates is None else [day_of("dates", each) for each in dates],
         pairs=optional_path("pairs", pairs),
         bbox=bbox,
-        polarization=polarization and polarization.upper(),
-        posting=float(posting),
+        polarization=polarization,
+        posting=posting,
         unwrap=unwrap,
         reference=reference,
-        water_mask=optional_path("water_mask", water_mask),
+        water_mask=water_mask,
         allow_mixed=allow_mixed,
     )
     made = make_interferograms(paths_of("products", products), path_of("out", out), request)
-    folders = [pair for track in made.tracks for pair in track.pairs]
+    made_pairs = [pair for track in made.tracks for pair in track.pairs]
     networks = [track.network for track in made.tracks]
     return InterferogramResult(
         folders=tuple(made.folders),
-        records=tuple(json.loads(pair.path.read_bytes()) for pair in folders),
+        records=tuple(json.loads(pair.path.read_bytes()) for pair in made_pairs),
         pages=tuple(network.folder / PAGE_NAME for network in networks),
         warnings=(
             *(warning for network in networks for warning in network.description["warnings"]),
-            *(f"{pair.name}: {warning}" for pair in folders for warning in pair.warnings),
+            *(f"{pair.name}: {warning}" for pair in made_pairs for warning in pair.warnings),
         ),
         failures=made.failures,
+    )
+
+
+@checked
+def export_mintpy(interferograms: PathLike, out: PathLike, *, track: int | None = None) -> Path:
+    """Write MintPy's input files for the last network of `interferogram`, and return `mintpy.cfg`.
+
+    Then run `smallbaselineApp.py mintpy.cfg` in `out`. `track` is needed where there are several.
+    """
+    folders = path_of("interferograms", interferograms), path_of("out", out)
+    return mintpy.export_mintpy(*folders, track)
+
+
+@checked
+def export_dolphin(
+    products: Paths,
+    out: PathLike,
+    *,
+    track: int | None = None,
+    bbox: Sequence[float] | None = None,
+    polarization: str | None = None,
+    posting: float = USUAL_POSTING_M,
+    reference: Sequence[float] | None = None,
+    water_mask: PathLike | None = None,
+    allow_mixed: bool = False,
+) -> Path:
+    """Write dolphin's input for a stack, and return the `dolphin_config.yaml` for `dolphin run`.
+
+    `track` is needed where there are several. The other options are those of `interferogram`.
+    """
+    request = _request(
+        bbox=bbox,
+        polarization=polarization,
+        posting=posting,
+        reference=reference,
+        water_mask=water_mask,
+        allow_mixed=allow_mixed,
+    )
+    paths = paths_of("products", products)
+    return dolphin.export_dolphin(paths, path_of("out", out), request, track)
+
+
+def _request(
+    *, polarization: str | None, water_mask: PathLike | None, **others: Any
+) -> InterferogramRequest:
+    return InterferogramRequest(
+        polarization=polarization and polarization.upper(),
+        water_mask=optional_path("water_mask", water_mask),
+        **others,
     )

@@ -189,7 +189,8 @@ def _option(name: str, given: Any) -> Any:
     if kind == PathLike | None:
         return path_of(name, given)
     if name == "frames":
-        if len(frames := [one_of(name, each.upper(), ITRF_EPSG) for each in list_of(given)]) != 2:
+        frames = [one_of(name, each.upper(), ITRF_EPSG) for each in list_of(given)]
+        if len(frames) != 2:
             raise ConfigError(f"frames is {given}. Give the reflectors' and then the orbit's.")
         return frames
     if name == "skip":

@@ -18,7 +18,7 @@ import yaml
 from cslc_s1.arrays import Array
 from cslc_s1.burst_db.passes import Pass
 from cslc_s1.errors import ConfigError, InputError
-from cslc_s1.export.tracks import RECORD_NAME, choose_track
+from cslc_s1.export import LEAST_DATES, RECORD_NAME, choose_track
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.insar.displacement import ReferencePlace, TrackUnwrapper, check_can_unwrap
@@ -45,7 +45,6 @@ from cslc_s1.wording import listed
 CONFIG_NAME, CURRENT = "dolphin_config.yaml", "current"
 
 _LIST_NAME, _MASK_NAME = "cslc_files.txt", "mask.tif"
-_LEAST_DATES = 3
 # With fewer, plain speckle often passes for a persistent scatterer, and brings one pixel's noise.
 _DATES_FOR_SCATTERERS = 20
 _HEADING = """\
@@ -90,10 +89,10 @@ def export_dolphin(
     pairs = coherent_among(made.pairs)
     days = {day for pair in pairs for day in pair.days}
     passes = _common_bursts({p: bursts for p, bursts in made.track.passes.items() if p.day in days})
-    if len(passes) < _LEAST_DATES:
+    if len(passes) < LEAST_DATES:
         raise InputError(
             f"{listed(paths)} has {len(passes)} coherent dates, and a time series needs "
-            f"{_LEAST_DATES}. Add dates."
+            f"{LEAST_DATES}. Add dates."
         )
     grid = pairs[0].grid
     wanted = Record(settings=SOFTWARE, inputs=network_inputs(pairs, made.geometry))

@@ -14,7 +14,7 @@ from pyproj import CRS
 
 from cslc_s1.arrays import Array
 from cslc_s1.errors import InputError
-from cslc_s1.export.tracks import RECORD_NAME, choose_track
+from cslc_s1.export import LEAST_DATES, RECORD_NAME, choose_track
 from cslc_s1.geometry.ellipsoid import length, to_earth_fixed
 from cslc_s1.geometry.projection import to_lon_lat
 from cslc_s1.insar import track_geometry, track_network
@@ -34,7 +34,6 @@ CONFIG_NAME = "mintpy.cfg"
 _STACK, _GEOMETRY = "inputs/ifgramStack.h5", "inputs/geometryGeo.h5"
 _CLOSURE = "numTriNonzeroIntAmbiguity.h5"
 _DATA_FILES = _STACK, _GEOMETRY, _CLOSURE
-_LEAST_DATES = 3
 _AGAIN = "Run `cslc_s1 interferogram` again"
 _CONFIG = """\
 # Run `smallbaselineApp.py mintpy.cfg` in this folder. The files in inputs/ are loaded already.
@@ -99,7 +98,8 @@ def _read_network(
         for record in each.records.values():
             stale += [(each.folder, reason) for reason in why_stale(record, record, each.folder)]
     if stale:
-        raise InputError("{} is out of date: {}. {}.".format(*stale[0], _AGAIN))
+        place, reason = stale[0]
+        raise InputError(f"{place} is out of date: {reason}. {_AGAIN}.")
     return network, geometry, pairs
 
 
@@ -116,10 +116,10 @@ def _usable(pairs: Sequence[PairFolder], network: NetworkFolder) -> list[PairFol
             f"No sound pair in {network.folder.parent} ties these groups of dates together: "
             f"{spans}. {_AGAIN} with more --connections or --max-days."
         )
-    if (dates := sum(map(len, groups))) < _LEAST_DATES:
+    if (dates := sum(map(len, groups))) < LEAST_DATES:
         raise InputError(
             f"The last network in {network.folder.parent} has {dates} dates with a displacement, "
-            f"and a time series needs {_LEAST_DATES}. {_AGAIN} with more dates."
+            f"and a time series needs {LEAST_DATES}. {_AGAIN} with more dates."
         )
     return sorted(usable, key=lambda pair: sorted(pair.days))
 
@@ -196,14 +196,9 @@ def _write_stack(path: Path, pairs: Sequence[PairFolder], attributes: dict[str, 
         file["bperp"] = np.multiply(signs, baselines_m, dtype=np.float32)
         file["dropIfgram"] = np.ones(len(pairs), bool)  # true for those that are kept
         chunks = 1, min(shape[1], 128), min(shape[2], 512)
-        phase, coherence, component = (
-            file.create_dataset(name, shape, kind, chunks=chunks)
-            for name, kind in (
-                ("unwrapPhase", "f4"),
-                ("coherence", "f4"),
-                ("connectComponent", "i2"),
-            )
-        )
+        phase = file.create_dataset("unwrapPhase", shape, "f4", chunks=chunks)
+        coherence = file.create_dataset("coherence", shape, "f4", chunks=chunks)
+        component = file.create_dataset("connectComponent", shape, "i2", chunks=chunks)
         for dataset in (phase, coherence, component):
             dataset.attrs["MODIFICATION_TIME"] = str(time.time())  # by which MintPy sees new input
         for place, (pair, sign) in enumerate(zip(pairs, signs, strict=True)):
@@ -227,8 +222,8 @@ def _write_geometry(
         file["height"], file["slantRangeDistance"] = heights_m, range_m
         file["incidenceAngle"] = np.degrees(np.arccos(up))
         file["azimuthAngle"] = np.degrees(np.arctan2(-east, north))  # anticlockwise from north
-        file["waterMask"] = mask & track_geometry.WATER == 0  # true on land
-        file["shadowMask"] = mask % track_geometry.WATER != 0
+        file["waterMask"] = (mask & track_geometry.WATER) == 0  # true on land
+        file["shadowMask"] = (mask % track_geometry.WATER) != 0  # true in shadow or layover
 
 
 def _write_closure(path: Path, pairs: Sequence[PairFolder], attributes: dict[str, str]) -> None:
