@@ -36,7 +36,9 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
 
 def assign(groups: Any, changes: Mapping[str, Any]) -> None:
     """Put values into unchecked groups by their dotted keys. The model finds what is wrong."""
-    for dotted, value in changes.items() if isinstance(groups, dict) else ():
+    if not isinstance(groups, dict):
+        return
+    for dotted, value in changes.items():
         *parents, key = dotted.split(".")
         group = groups
         for parent in parents:

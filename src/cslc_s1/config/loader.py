@@ -8,7 +8,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import ValidationError
 
 from cslc_s1.config.assignments import assign
-from cslc_s1.config.model import Group, Groups, RunConfig, is_group
+from cslc_s1.config.model import Group, Groups, RunConfig, groups_below
 from cslc_s1.errors import ConfigError
 from cslc_s1.io.urls import without_secrets
 from cslc_s1.io.yaml_document import MAX_BYTES, parse_yaml
@@ -23,11 +23,7 @@ _PLAIN_CAUSES = {  # where pydantic's words are Python's
 }
 
 
-def load_runconfig(
-    path: str | Path,
-    *,
-    changes: Mapping[str, Any] | None = None,
-) -> RunConfig:
+def load_runconfig(path: str | Path, *, changes: Mapping[str, Any] | None = None) -> RunConfig:
     """Read and check a runconfig, with new values for dotted keys. Its inputs are not opened."""
     path = Path(path)
     assign(groups := read_groups(path), changes or {})
@@ -87,7 +83,8 @@ def _explain(problem: Mapping[str, Any]) -> str:
     if problem["type"] == "extra_forbidden":
         *parents, key = problem["loc"]
         keys = list(_model_at(parents).model_fields)
-        if homes := _homes(RunConfig, key):
+        groups = [("groups", RunConfig), *groups_below(RunConfig)]
+        if homes := [name for name, group in groups if key in group.model_fields]:
             return f"{place} is not a key. It belongs under {' or '.join(homes)}."
         (nearest,) = difflib.get_close_matches(key, keys, n=1, cutoff=0)
         return f"{place} is not a key. The nearest valid one is {nearest}."
@@ -98,16 +95,8 @@ def _explain(problem: Mapping[str, Any]) -> str:
 
 
 def _model_at(keys: list[Any]) -> type[Group]:
+    """Return the group at a place, which may be a dictionary's entry, as in `timing_offsets`."""
     model: Any = RunConfig
     for key in keys:
         model = get_args(model)[-1] if get_args(model) else model.model_fields[key].annotation
     return model
-
-
-def _homes(model: type[Group], key: str, place: tuple[str, ...] = ()) -> list[str]:
-    """Return the dotted names of the groups that have a key."""
-    homes = [".".join(place) or "groups"] if key in model.model_fields else []
-    for name, field in model.model_fields.items():
-        if is_group(field.annotation):
-            homes += _homes(field.annotation, key, (*place, name))
-    return homes

@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from enum import Flag, auto
 from pathlib import Path
@@ -547,12 +547,14 @@ class Groups(Group):
 
     def urls(self) -> dict[str, list[Url]]:
         """Return the URLs that stand in place of paths, by dotted key."""
-        found: dict[str, list[Url]] = {}
+        found = {}
         for name, group in self:
-            for key, value in group if isinstance(group, Group) else ():
-                for each in value if isinstance(value, tuple) else [value]:
-                    if isinstance(each, Url):
-                        found.setdefault(f"{name}.{key}", []).append(each)
+            if not isinstance(group, Group):
+                continue
+            for key, value in group:
+                values = value if isinstance(value, tuple) else [value]
+                if urls := [each for each in values if isinstance(each, Url)]:
+                    found[f"{name}.{key}"] = urls
         return found
 
     def require_local(self, user: str) -> None:
@@ -597,15 +599,17 @@ class RunConfig(Groups):
         return self.dynamic_ancillary_file_group.weather_model_file is not None
 
 
+def groups_below(model: type[Group], prefix: str = "") -> Iterator[tuple[str, type[Group]]]:
+    """Yield the dotted name and the model of each group within a group, at any depth."""
+    for name, field in model.model_fields.items():
+        if is_group(field.annotation):
+            yield prefix + name, field.annotation
+            yield from groups_below(field.annotation, f"{prefix}{name}.")
+
+
 def is_group_name(dotted: str) -> bool:
     """Return whether a dotted name is that of a group of keys."""
-    model: Any = RunConfig
-    for name in dotted.split("."):
-        if not (
-            name in model.model_fields and is_group(model := model.model_fields[name].annotation)
-        ):
-            return False
-    return True
+    return dotted in dict(groups_below(RunConfig))
 
 
 @functools.cache
