@@ -11,7 +11,7 @@ from typing import Any
 
 import h5py
 
-from cslc_s1.cli.result import result_schema
+from cslc_s1.cli.result import CommandResult
 from cslc_s1.config.loader import load_runconfig
 from cslc_s1.config.model import RunConfig
 from cslc_s1.processing.run import run_config
@@ -37,6 +37,11 @@ def all_schemas(folder: Path) -> dict[str, Schema]:
         config = load_runconfig(scene.runconfig).changed({"primary_executable.product_type": kind})
         schemas[f"{name}.schema.json"] = product_schema(run_config(config).products[0], kind)
     return schemas
+
+
+def result_schema() -> Schema:
+    """What `--json` prints."""
+    return {"$schema": _DIALECT, **CommandResult.model_json_schema(mode="serialization")}
 
 
 def runconfig_schema() -> Schema:

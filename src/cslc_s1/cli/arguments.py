@@ -38,7 +38,7 @@ class Parser(argparse.ArgumentParser):
 def _shown(word: str) -> str:
     """Return an argument without the login and query of a URL, whatever their characters."""
     start, mark, rest = word.partition("://")
-    if re.search(r"\?.*@", rest):  # either may be a password's
+    if re.search(r"\?.*@", rest):  # the ? or the @ may be part of a password
         rest = "..."
     return without_secrets(start + mark + re.sub(r"\s", "%20", rest))
 

@@ -2,18 +2,17 @@
 
 import argparse
 import logging
-from pathlib import Path
 
 from cslc_s1.cli.console import progress_bar
 from cslc_s1.cli.operation import Operation, add_operator_arguments, operate
-from cslc_s1.cli.run import config_of
+from cslc_s1.cli.run import add_runconfig_argument, config_of
 
 _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.add_argument("runconfig", type=Path, help="a YAML file; `cslc_s1 init` prints one")
+    add_runconfig_argument(parser)
     parser.add_argument(
         "--checksums",
         action="store_true",

@@ -3,13 +3,12 @@
 import argparse
 from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from cslc_s1.cli.arguments import Parser
 from cslc_s1.cli.console import run_command
 from cslc_s1.cli.operation import Operation, operate
-from cslc_s1.cli.run import add_run_options, config_of, make_products
+from cslc_s1.cli.run import add_run_options, add_runconfig_argument, config_of, make_products
 from cslc_s1.errors import ConfigError
 from cslc_s1.version import __version__
 
@@ -31,9 +30,11 @@ def _run(argv: Sequence[str] | None, name: str, summary: str, changes: dict[str,
         description=f"{summary} Unless it says otherwise, the corrections are COMPASS's, "
         "so that the products fit a stack that COMPASS made. See also `cslc_s1 --help`.",
     )
-    parser.add_argument("runconfig", type=Path, help="a YAML file; `cslc_s1 init` prints one")
+    add_runconfig_argument(parser)
     parser.add_argument(
-        *("-g", "--grid", "--grid-type"),
+        "-g",
+        "--grid",
+        "--grid-type",
         choices=("geo", "radar"),
         default="geo",
         help="only geo, the default, is supported",

@@ -62,9 +62,11 @@ def _write(arguments: argparse.Namespace) -> int:
         raise ConfigError("Orbit files are not downloaded. Give their folder with --orbit-dir.")
     if arguments.output_epsg:
         _log.warning("--output-epsg has no effect: each burst's grid is its burst database's.")
-    polarizations = set(arguments.pol or [None])
+    polarization = None
+    if arguments.pol:
+        polarization = arguments.pol[0] if len(set(arguments.pol)) == 1 else "dual-pol"
     changes = {
-        "processing.polarization": polarizations.pop() if len(polarizations) == 1 else "dual-pol",
+        "processing.polarization": polarization,
         "processing.geocoding.flatten": False if arguments.no_flatten else None,
         "processing.geocoding.x_posting": arguments.x_spac,
         "processing.geocoding.y_posting": arguments.y_spac,
@@ -88,8 +90,10 @@ def _write(arguments: argparse.Namespace) -> int:
 def _area(box: list[float] | None, epsg: int) -> "shapely.Geometry | None":
     from cslc_s1.geometry.area import area_of_box
 
-    if box is None or epsg == 4326:
-        return area_of_box(*box) if box else None
+    if box is None:
+        return None
+    if epsg == 4326:
+        return area_of_box(*box)
     from pyproj.exceptions import ProjError
 
     from cslc_s1.geometry.footprint import footprint

@@ -21,7 +21,8 @@ from cslc_s1.threads import OBJECTS_A_COLLECTION, reuse_freed_memory
 
 EXIT_SOME_FAILED = 4
 EXIT_REQUIREMENT_MISSED = 5
-_TURN_S = 2e-4  # for which Python code may keep the GIL from a thread that is between two kernels
+# How long Python code may keep the GIL from a thread that is between two kernels.
+_SWITCH_INTERVAL_S = 2e-4
 
 # How Python, the loader and libraries say that they got no memory, other than by `MemoryError`.
 _NO_MEMORY = re.compile(
@@ -128,7 +129,7 @@ def _prepare_environment() -> None:
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them takes 30 ms
     gc.set_threshold(OBJECTS_A_COLLECTION)
     atexit.register(gc.freeze)
-    sys.setswitchinterval(_TURN_S)
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
     reuse_freed_memory()
     os.environ["PROJ_NETWORK"] = "OFF"  # no result may depend on a grid that PROJ downloads
     try:
@@ -138,7 +139,7 @@ def _prepare_environment() -> None:
 
 
 def _prepare_streams() -> None:
-    """Either may have been closed by the caller, and the locale may lack a path's letters."""
+    """Make stdout and stderr safe to print to, even if closed or in a locale that lacks letters."""
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:
             setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
@@ -147,7 +148,7 @@ def _prepare_streams() -> None:
 
 
 def _flushed(command: Callable[[], int]) -> int:
-    """Output that is left to Python's exit fails there with a traceback and code 120."""
+    """Run a command and flush its output. At Python's exit, a full disk would give a traceback."""
     try:
         try:
             return command()

@@ -6,12 +6,11 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cslc_s1.cli.console import EXIT_REQUIREMENT_MISSED, EXIT_SOME_FAILED, progress_bar
 from cslc_s1.cli.operation import add_set_argument
-from cslc_s1.cli.run import add_burst_argument, config_of
+from cslc_s1.cli.run import add_burst_argument, add_runconfig_argument, config_of
 from cslc_s1.version import __version__
 
 if TYPE_CHECKING:
@@ -25,7 +24,7 @@ _log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.add_argument("runconfig", type=Path, help="a YAML file; `cslc_s1 init` prints one")
+    add_runconfig_argument(parser)
     add_burst_argument(parser)
     add_set_argument(parser)
     parser.add_argument("--json", action="store_true", help="print all figures, window by window")
@@ -102,5 +101,5 @@ def _image_lines(burst: "BurstCrosscheck") -> Iterator[str]:
             f"{w.phase_rad:+.4f} rad, power {w.power_db:+.2f} dB; {w.pixels:,} pixels in both, "
             f"{w.only_ours:,} only in ours, {w.only_isce3:,} only in isce3's"
         )
-    if missed[_MOST_WINDOWS:]:
+    if len(missed) > _MOST_WINDOWS:
         yield f"  and in {len(missed) - _MOST_WINDOWS} more windows; --json lists them"

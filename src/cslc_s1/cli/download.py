@@ -45,8 +45,10 @@ def run(arguments: argparse.Namespace) -> int:
         )
     if arguments.single_run:
         return _complete_runconfig(arguments)
-    if not arguments.working_dir:
-        return _check_services() if arguments.check else _fetch_geoids(arguments.geoid)
+    if arguments.check:
+        return _check_services()
+    if arguments.geoid:
+        return _fetch_geoids(arguments.geoid)
     from cslc_s1.stack import fetch
 
     with stack.at_the_terminal() as dialogue:
@@ -75,9 +77,15 @@ def _check_services() -> int:
 
     code = 0
     for name, fault, delay, is_optional in check_services():
-        verdict = f"FAILS{', and is optional' * is_optional}. {fault}" if fault else "works"
-        print(f"{name:24}{verdict}{f'. {delay}' if delay else ''}", flush=True)
-        code = InputError.exit_code if fault and not is_optional else code
+        if not fault:
+            verdict = "works"
+        elif is_optional:
+            verdict = f"FAILS, and is optional. {fault}"
+        else:
+            verdict, code = f"FAILS. {fault}", InputError.exit_code
+        if delay:
+            verdict += f". {delay}"
+        print(f"{name:24}{verdict}", flush=True)
     return code
 
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from cslc_s1.cli.console import progress_bar
-from cslc_s1.cli.interferogram import add_mosaic_arguments, request_of
+from cslc_s1.cli.interferogram import add_mosaic_arguments, add_stack_argument, request_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,13 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     dolphin = programs.add_parser("dolphin", help="write dolphin_config.yaml and its masks")
     dolphin.epilog = "Then run `dolphin run DIR/dolphin_config.yaml`."
-    dolphin.add_argument(
-        "products",
-        nargs="+",
-        type=Path,
-        metavar="STACK",
-        help="a stack's folder, or any CSLCs or folders of them, ours or OPERA's",
-    )
+    add_stack_argument(dolphin)
     for each in (mintpy, dolphin):
         each.add_argument("--out", type=Path, required=True, metavar="DIR", help="to work in")
         each.add_argument("--track", type=int, metavar="N", help="where there are several")

@@ -50,12 +50,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _print_text(items: list[Item]) -> None:
     for index, (path, group) in enumerate(groupby(items, key=lambda item: item["path"])):
-        print("\n" * bool(index) + path)
-        first, *others = group
-        if first["kind"] == "burst":
-            _print_bursts([first, *others])
+        print(f"\n{path}" if index else path)
+        of_path = list(group)
+        if of_path[0]["kind"] == "burst":
+            _print_bursts(of_path)
         else:
-            _print_product(first)
+            _print_product(of_path[0])
 
 
 def _print_bursts(bursts: list[Item]) -> None:
@@ -84,4 +84,6 @@ def _extent(item: Item) -> str:
     from cslc_s1.geometry.footprint import unwrapped
 
     west, south, east, north = unwrapped(np.array([shapely.from_wkt(item["footprint"])]))[0].bounds
-    return f"{west:.3f}, {south:.3f}, {east - 360 * (east > 180):.3f}, {north:.3f}"
+    if east > 180:
+        east -= 360
+    return f"{west:.3f}, {south:.3f}, {east:.3f}, {north:.3f}"

@@ -19,14 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "Each pair gets a folder with displacement.tif (metres towards the satellite), its phase "
         "and coherence, and picture.png. Each track gets one with its geometry and index.html."
     )
+    add_stack_argument(parser)
     add = parser.add_argument
-    add(
-        "products",
-        nargs="+",
-        type=Path,
-        metavar="STACK",
-        help="a stack's folder, or any CSLCs or folders of them, ours or OPERA's",
-    )
     add("--out", type=Path, required=True, metavar="DIR", help="for the folders of the pairs")
     add = parser.add_argument_group("pairs (default: each date with the next)").add_argument
     add("--connections", type=int, metavar="N", help="pair each date with its next N")
@@ -36,6 +30,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("mosaics").add_argument
     add_mosaic_arguments(add)
     add("--no-unwrap", action="store_false", dest="unwrap", help="stop at the wrapped phase")
+
+
+def add_stack_argument(parser: argparse.ArgumentParser) -> None:
+    """Add the products to read, which `export dolphin` takes too."""
+    parser.add_argument(
+        "products",
+        nargs="+",
+        type=Path,
+        metavar="STACK",
+        help="a stack's folder, or any CSLCs or folders of them, ours or OPERA's",
+    )
 
 
 def add_mosaic_arguments(add: Callable[..., object]) -> None:

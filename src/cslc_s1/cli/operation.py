@@ -36,7 +36,7 @@ class Operation(logging.Handler):
         self.planned: list[str] = []
         self.products: list[dict[str, Any]] = []
         self.failures: list[dict[str, Any]] = []
-        self.warnings: dict[str, None] = {}
+        self.warnings: dict[str, None] = {}  # an ordered set
 
     def emit(self, record: logging.LogRecord) -> None:
         """Keep a warning."""
@@ -55,6 +55,7 @@ class Operation(logging.Handler):
     def add_failure(self, error: BaseException, subject: str | None = None) -> None:
         """Record a failure of one burst or SAFE, or of the whole command."""
         if isinstance(error, CslcError):
+            # The nearest class of errors.py, since the result's schema lists only those.
             public = (k for k in type(error).__mro__ if k.__module__ == CslcError.__module__)
             kind, cause = next(public).__name__, str(error)
         elif isinstance(error, KeyboardInterrupt):

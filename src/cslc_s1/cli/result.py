@@ -1,6 +1,6 @@
 """What `--json` prints: the result of `run`, `check` or `stack`. Later formats only add keys."""
 
-from typing import Any, Literal
+from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -55,9 +55,3 @@ class CommandResult(_Entry):
     failures: list[FailureEntry]
     warnings: list[str]
     timings: CommandTimings
-
-
-def result_schema() -> dict[str, Any]:
-    """Return the JSON schema of what `--json` prints."""
-    schema = CommandResult.model_json_schema(mode="serialization")
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the arguments of `cslc_s1 run`."""
-    parser.add_argument("runconfig", type=Path, help="a YAML file; `cslc_s1 init` prints one")
+    add_runconfig_argument(parser)
     add_run_options(parser)
 
 
@@ -40,6 +40,11 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     add_operator_arguments(parser)
 
 
+def add_runconfig_argument(parser: argparse.ArgumentParser) -> None:
+    """Add the runconfig's path, which `config_of` reads."""
+    parser.add_argument("runconfig", type=Path, help="a YAML file; `cslc_s1 init` prints one")
+
+
 def add_burst_argument(parser: argparse.ArgumentParser) -> None:
     """Add `--burst-id`, which `config_of` reads."""
     parser.add_argument(
@@ -52,7 +57,11 @@ def add_burst_argument(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Load a runconfig, make its products and return the exit code."""
-    return operate("run", arguments, lambda to: make_products(config_of(arguments), arguments, to))
+    return operate(
+        "run",
+        arguments,
+        lambda operation: make_products(config_of(arguments), arguments, operation),
+    )
 
 
 def config_of(arguments: argparse.Namespace) -> "RunConfig":

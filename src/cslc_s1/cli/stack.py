@@ -185,8 +185,9 @@ def print_tracks(tracks: Sequence["TrackSummary"]) -> None:
     from cslc_s1.stack import COLUMNS
 
     print_table(COLUMNS, [track.row() for track in tracks])
-    for gap in (gap for track in tracks for gap in track.gaps_in_words()):
-        print(f"Gap: {gap}")
+    for track in tracks:
+        for gap in track.gaps_in_words():
+            print(f"Gap: {gap}")
 
 
 def _run(arguments: argparse.Namespace, operation: Operation) -> int:
@@ -204,9 +205,8 @@ def _run(arguments: argparse.Namespace, operation: Operation) -> int:
     request = request_of(arguments)
     with at_the_terminal() as dialogue:
         if arguments.dry_run:
-            (_print_download if request.download else _print_plan)(
-                stack.preview(request), operation
-            )
+            show = _print_download if request.download else _print_plan
+            show(stack.preview(request), operation)
             return 0
         if not arguments.watch:
             return _report(stack.run(request, dialogue), operation)
@@ -270,11 +270,11 @@ def _print_plan(preview: "Preview", operation: Operation) -> None:
     if not selected.bursts:
         raise selected.emptiness()
     inputs = set()
-    for job in (job for job in review.plan.jobs.values() if not job.static):
-        kinds = job.burst.safes, job.orbits, job.tec_files, job.cubes
-        inputs.add(
-            "  ".join([job.key.day_name, *(next(iter(files)).name for files in kinds if files)])
-        )
+    for job in review.plan.jobs.values():
+        if not job.static:
+            kinds = job.burst.safes, job.orbits, job.tec_files, job.cubes
+            first_names = [next(iter(files)).name for files in kinds if files]
+            inputs.add("  ".join([job.key.day_name, *first_names]))
     print("\nInputs:", *sorted(inputs), sep="\n  ")
     for name, overpass in selected.gaps():
         print(f"Gap: no SAFE holds {name} on {overpass.day:%Y%m%d}.")

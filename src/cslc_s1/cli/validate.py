@@ -3,15 +3,12 @@
 import argparse
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 
 from cslc_s1.ancillary.datum_statement import Datum
 from cslc_s1.ancillary.plates import ROTATIONS_MAS_YR
 from cslc_s1.cli.arguments import day
 from cslc_s1.cli.console import EXIT_REQUIREMENT_MISSED, EXIT_SOME_FAILED, progress_bar
-
-if TYPE_CHECKING:
-    from cslc_s1.validation.run import Validation
 
 _log = logging.getLogger(__name__)
 
@@ -83,11 +80,6 @@ def run(arguments: argparse.Namespace) -> int:
             reference_date=arguments.reference_date,
             progress=progress,
         )
-    return show(result)
-
-
-def show(result: "Validation") -> int:
-    """Print the warnings, the verdict and the report's path, and return the exit code."""
     for warning in result.summary.warnings:
         _log.info("%s", warning)
     for problem in result.summary.unreadable.values():
