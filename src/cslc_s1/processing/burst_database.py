@@ -46,7 +46,8 @@ def build_database(path: Path, sources: Sequence[Path]) -> Added:
         _log.warning(
             "%s keeps the grid that it had for %s, which differs from the source's. "
             "Build a new database to adopt that one.",
-            *(path, listed(kept, 3)),
+            path,
+            listed(kept, 3),
         )
     return added
 

@@ -15,7 +15,7 @@ from cslc_s1.burst_db.lookup import find_box
 from cslc_s1.config.model import RunConfig
 from cslc_s1.errors import CoverageError, CslcError
 from cslc_s1.geometry.footprint import footprint
-from cslc_s1.geometry.grid import MapBox, MapGrid
+from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.geometry.zero_doppler import LineOfSight
 from cslc_s1.io.files import check_writable
@@ -95,9 +95,9 @@ def _check_staged(
     _open_each_file(config, result)
     if checksums:
         staging.fetch_whole_safes()
-    for path in config.input_file_group.safe_file_path if checksums else ():
-        with result.trying():
-            _check_checksums(SafeArchive.open(path), result)
+        for path in config.input_file_group.safe_file_path:
+            with result.trying():
+                _check_checksums(SafeArchive.open(path), result)
     with staging.reader(config.input_file_group.verify_checksums and not checksums) as reader:
         for done, job in enumerate(jobs):
             if progress:
@@ -127,10 +127,12 @@ def _jobs(staging: Staging, result: CheckResult) -> list[Job]:
     except CslcError as error:
         result.add_problem(error)
         return []
+    if not planned.failures:
+        return planned.jobs
     for failure in planned.failures.values():
         result.add_problem(failure)
     jobs = {job.label: job for job in planned.jobs}
-    for path in config.input_file_group.safe_file_path if planned.failures else ():
+    for path in config.input_file_group.safe_file_path:
         with contextlib.suppress(CslcError):  # noted above
             safe = Safe(path)
             for burst in safe.bursts(choose_polarizations(safe, config.processing.polarization)[0]):
@@ -143,11 +145,11 @@ def _jobs(staging: Staging, result: CheckResult) -> list[Job]:
 def _open_each_file(config: RunConfig, result: CheckResult) -> None:
     """Test what can be told of each file with no burst, so that a bad SAFE hides no problem."""
     ancillary, processing = config.dynamic_ancillary_file_group, config.processing
-    corrected = not asks_for_static(config)
+    is_image = not asks_for_static(config)
 
-    def attempt(read: Callable[[Path], object], path: Path | None, used: bool = True) -> None:
-        with result.trying(), contextlib.suppress(CoverageError):
-            if path and used:
+    def attempt(read: Callable[[Path], object], path: Path | None) -> None:
+        if path:
+            with result.trying(), contextlib.suppress(CoverageError):
                 read(path)
 
     for orbit in config.input_file_group.orbit_file_path:
@@ -155,15 +157,12 @@ def _open_each_file(config: RunConfig, result: CheckResult) -> None:
     attempt(lambda path: read_dem_grid(path, 0.0, config.datum_statement), ancillary.dem_file)
     database = config.static_ancillary_file_group.burst_database_file
     attempt(lambda path: find_box(path, _ANY_BURST), database)
-    ionosphere = corrected and processing.corrects("ionosphere")
-    attempt(lambda path: read_ionex(path, _ANY_TIME), ancillary.tec_file, ionosphere)
-    attempt(
-        read_weather_time,
-        ancillary.weather_model_file,
-        corrected and processing.corrects("troposphere"),
-    )
-    if ionosphere and not (ancillary.tec_file or "ionosphere" in processing.phase_corrections):
-        result.warnings["No tec_file is given, so the ionosphere will not be corrected."] = None
+    if is_image and processing.corrects("ionosphere"):
+        attempt(lambda path: read_ionex(path, _ANY_TIME), ancillary.tec_file)
+        if not (ancillary.tec_file or "ionosphere" in processing.phase_corrections):
+            result.warnings["No tec_file is given, so the ionosphere will not be corrected."] = None
+    if is_image and processing.corrects("troposphere"):
+        attempt(read_weather_time, ancillary.weather_model_file)
     if not database:
         warning = "No burst_database_file is given, so the grids may not be those of the archive."
         result.warnings[warning] = None
@@ -191,8 +190,7 @@ def _check_checksums(archive: SafeArchive, result: CheckResult) -> None:
 
 def _check_job(job: Job, reader: PixelReader, result: CheckResult) -> None:
     """Test one burst's grid, DEM, corrections' inputs, annotation and last line of pixels."""
-    burst, window, box = job.burst, job.burst.valid, derived_box(footprint(*job.burst.outline()))
-    grid = _stand_in_grid(box, job)
+    burst, window, grid = job.burst, job.burst.valid, _stand_in_grid(job)
     with result.trying():
         grid = grid_of(job)
         window &= first_look(job, grid).window
@@ -217,8 +215,9 @@ def _check_job(job: Job, reader: PixelReader, result: CheckResult) -> None:
             reader.read(each, Window(window.bottom - 1, window.bottom, window.left, window.right))
 
 
-def _stand_in_grid(box: MapBox, job: Job) -> MapGrid:
+def _stand_in_grid(job: Job) -> MapGrid:
     """Return a grid over the product's ground, so that a bad grid hides no other problem."""
-    grid, bbox = box.grid(10.0, 10.0), job.config.processing.geocoding.bbox
+    grid = derived_box(footprint(*job.burst.outline())).grid(10.0, 10.0)
+    bbox = job.config.processing.geocoding.bbox
     window = grid.window_over(bbox) if bbox else None
     return grid.cut(window) if window and not window.empty else grid

@@ -37,7 +37,7 @@ def shifts_of(job: Job, terrain: Terrain, tec: TecMaps | None) -> Shifts:
         los = convention.lut_line_of_sight(burst, terrain.nodes, los, dem_grid, read)
         lut_end = convention.lut_end(burst, terrain.nodes)
         off = [name for name in CORRECTIONS if not settings.applies(name)]
-    sights = [los]
+    sights = [los]  # to the ground, and if a term needs them to below and above it
     terms = convention.terms if settings.height == "pixel" else at_node_height(convention.terms)
     terms_on = (term for name in terms.keys() - off for term in terms[name])
     has_phase = job.config.processing.phase_corrections or removes_fm_rate_phase(job.config)
@@ -60,10 +60,10 @@ def _satellite_timing(job: Job) -> dict[str, Any]:
     """Return the satellite's timing errors that are to be corrected, named as in `TermInputs`."""
     burst, timing = job.burst, dict[str, float]()
     if applies_satellite_timing(job.config):
-        esas = calibration_of(burst)
+        calibration = calibration_of(burst)
         timing = {
-            "range_offset_s": esas.range_s,
-            "azimuth_offset_s": esas.azimuth_s,
+            "range_offset_s": calibration.range_s,
+            "azimuth_offset_s": calibration.azimuth_s,
             "early_range_bias_s": early_range_bias_s(burst),
             "carrier_bias_s": carrier_bias_s(burst),
         }
@@ -106,11 +106,13 @@ def weather_of(job: Job, sights: Sequence[LineOfSight]) -> list[dict[str, FloatA
 def require_maps(config: RunConfig) -> None:
     """Refuse to make an image without IONEX maps, unless the ionosphere is declined by name."""
     if config.processing.corrects("ionosphere") and not config.has_ionex:
-        has_phase = "ionosphere" in config.processing.phase_corrections
+        remedy = f"set {IONOSPHERE} to false"
+        if "ionosphere" in config.processing.phase_corrections:
+            remedy += ", and list only the other phases"
         raise ConfigError(
             "There is no tec_file, and the ionosphere can put dates a metre apart. "
             "`cslc_s1 download RUNCONFIG` fetches the day's maps, with no login. To do without, "
-            f"set {IONOSPHERE} to false{', and list only the other phases' * has_phase}."
+            f"{remedy}."
         )
 
 

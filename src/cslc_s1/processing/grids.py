@@ -12,7 +12,6 @@ from cslc_s1.errors import ConfigError, CoverageError
 from cslc_s1.geometry.footprint import footprint
 from cslc_s1.geometry.grid import MapBox, MapGrid
 from cslc_s1.processing.plan import Job
-from cslc_s1.sentinel1.burst_id import BurstId
 
 MOST_PIXELS = 10**10  # a hundred times a burst at 5 m by 10 m
 _MOST_PIXELS_A_SIDE = 10**6  # before any crop
@@ -28,11 +27,7 @@ def grid_of(job: Job) -> MapGrid:
         return job.kept_grid
     box, database = _box_of(job)
     _check_holds_burst(box, job, database)
-    return grid_in(box, job.config.processing.geocoding, job.burst_id)
-
-
-def grid_in(box: MapBox, settings: Geocoding, burst_id: BurstId) -> MapGrid:
-    """Return a burst's grid in a given box, at the runconfig's posting, snapped and cropped."""
+    settings = job.config.processing.geocoding
     _check_steps(box, settings)
     grid = box.snapped(settings.x_snap, settings.y_snap).grid(
         settings.x_posting, settings.y_posting
@@ -42,7 +37,7 @@ def grid_in(box: MapBox, settings: Geocoding, burst_id: BurstId) -> MapGrid:
         if window.empty:
             raise CoverageError(
                 f"processing.geocoding.bbox {list(settings.bbox)} lies outside burst "
-                f"{burst_id}. Give it as [west, south, east, north] in degrees."
+                f"{job.burst_id}. Give it as [west, south, east, north] in degrees."
             )
         grid = grid.cut(window)
     if math.prod(grid.shape) > MOST_PIXELS:
@@ -95,7 +90,9 @@ def _check_holds_burst(box: MapBox, job: Job, database: Path | None) -> None:
     if beyond_m > 0:
         _log.warning(
             "%s reaches about %.0f m beyond its box%s, and is cut there.",
-            *(job.burst_id, beyond_m, f" in {database}" if database else ""),
+            job.burst_id,
+            beyond_m,
+            f" in {database}" if database else "",
         )
 
 

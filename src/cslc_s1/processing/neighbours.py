@@ -2,6 +2,7 @@
 
 import logging
 import re
+import sys
 from datetime import date
 from pathlib import Path
 
@@ -43,8 +44,8 @@ _NEAREST_DATES = 5  # stand for all: a folder may hold hundreds
 _log = logging.getLogger(__name__)
 
 
-def fitted_in(job: Job, *, allow_mixed: bool, overwrite: bool) -> Job:
-    """Return a job whose unsaid settings are those of the products beside it.
+def match_neighbours(job: Job, *, allow_mixed: bool, overwrite: bool) -> Job:
+    """Return a job in which the keys that its runconfig omits are those of the products beside it.
 
     Raises a `ConfigError` if its product would still be unlike them, or would replace a different
     or a better one.
@@ -54,7 +55,7 @@ def fitted_in(job: Job, *, allow_mixed: bool, overwrite: bool) -> Job:
         usual = usual_traits({path: traits_of(each.settings) for path, each in others.items()})
         asked, job = job, _following(job, usual, others[usual], _FOLLOWED)
         unlike = _unlike(job, usual, others[usual])
-        if asks_for_static(job.config):  # they serve any grid that they hold
+        if asks_for_static(job.config):  # static layers serve any grid that lies within theirs
             unlike = [each for each in unlike if each.setting not in (GRID, *GRID_KEYS)]
         if unlike:
             mix = f"{job.label} would be unlike {usual}: {'; '.join(map(str, unlike))}."
@@ -65,7 +66,7 @@ def fitted_in(job: Job, *, allow_mixed: bool, overwrite: bool) -> Job:
             _log.warning("%s", mix)
             job = _following(asked, usual, others[usual], GRID_KEYS)
     for path, record in own.items():
-        if not others:  # a crop that is taken out of the runconfig is no oversight
+        if not others:  # the crop is not inherited: a user who removes it wants the whole burst
             job = _following(job, path, record, tuple(key for key in _FOLLOWED if key != CROP))
         if causes := [*map(str, _unlike(job, path, record)), *_lesser(job, record)]:
             raise ConfigError(
@@ -79,25 +80,28 @@ def fitted_in(job: Job, *, allow_mixed: bool, overwrite: bool) -> Job:
 def _neighbours(job: Job, *, overwrite: bool) -> tuple[dict[Path, Record], dict[Path, Record]]:
     """Return the product that a job would replace, if it counts, and the burst's nearest dates."""
     folder, day = job.config.product_path_group.product_path, job.burst.start.date()
-    is_static, own, others = asks_for_static(job.config), list[Path](), dict[Path, int]()
+    is_static = asks_for_static(job.config)
+    own: list[Path] = []
+    days_apart: dict[Path, int] = {}
     for path in sorted([*folder.glob(f"{job.burst_id}/*/*.h5"), *folder.glob("*.h5")]):
         if not (kind := product_type_of(path.name)) or BurstId.find(path.name) != job.burst_id:
             continue
         if kind == "CSLC_S1_STATIC":
-            own += [path] * is_static
+            if is_static:
+                own.append(path)
         elif (days := _days_from(day, path.name)) or is_static:
-            others[path] = days
+            days_apart[path] = days
         else:
             own.append(path)
-    nearest = sorted(others, key=others.__getitem__)[:_NEAREST_DATES]
+    nearest = sorted(days_apart, key=days_apart.__getitem__)[:_NEAREST_DATES]
     return _records([] if overwrite else own[-1:]), _records(nearest)
 
 
 def _days_from(day: date, name: str) -> int:
     try:
         return abs((date.fromisoformat(re.findall(r"\d{8}", name)[0]) - day).days)
-    except ValueError:
-        return 1 << 20
+    except ValueError:  # the name's digits are no date, so it counts last
+        return sys.maxsize
 
 
 def _records(paths: list[Path]) -> dict[Path, Record]:

@@ -19,6 +19,7 @@ from cslc_s1.geometry.area import box_area
 from cslc_s1.geometry.footprint import footprint
 from cslc_s1.geometry.grid import LonLatBox, MapGrid
 from cslc_s1.product.identification import ProductContext
+from cslc_s1.product.names import asks_for_static
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.orbit_files import select_orbit
@@ -47,7 +48,7 @@ class Job:
     burst_id: BurstId
     bursts: tuple[Burst, ...]  # one for each polarization, on the orbit from the orbit file
     spares: tuple["Job", ...] = ()  # the same burst in other slices, should this one be damaged
-    kept_grid: MapGrid | None = None  # of the burst's dates that are there, if no database tells
+    kept_grid: MapGrid | None = None  # that of the burst's other dates, where no database is given
     replaces: Path | None = None  # a product that must not give way to one with lines of zeros
 
     def __post_init__(self) -> None:
@@ -154,8 +155,8 @@ def threads_of(config: RunConfig) -> int:
 def _require_offset(config: RunConfig) -> None:
     """Refuse a CSLC that would claim spectral diversity, with no offset and no reason for that."""
     luts = config.processing.correction_luts
-    is_told = luts.esd_offset.is_measured or luts.esd_offset.unmeasured
-    if luts.esd and not is_told and config.primary_executable.product_type == "CSLC_S1":
+    is_stated = luts.esd_offset.is_measured or luts.esd_offset.unmeasured
+    if luts.esd and not is_stated and not asks_for_static(config):
         raise ConfigError(
             "processing.correction_luts.esd is true, but one run cannot measure a date's timing "
             "offset. Use `cslc_s1 stack --esd`; or give esd_offset.azimuth_s, and for a reference "

@@ -97,7 +97,8 @@ def _outcomes(
         return
     _log.info(
         "Bursts to process: %d. Convention of the corrections: %s.",
-        *(len(planned.jobs), luts.convention),
+        len(planned.jobs),
+        luts.convention,
     )
     last = {_swath_of(job): job.burst.index for job in planned.jobs}
     with staging.reader(staging.config.input_file_group.verify_checksums) as reader:
@@ -127,11 +128,19 @@ def _finish(
     began_s, orbits = time.monotonic(), ", ".join(map(str, job.burst.orbit.files))
     _log.debug("%s is in %s, on the orbit of %s.", job.label, job.burst.acquisition.path, orbits)
     with staging.product_folder(job, to_keep=existing.skip):
-        job = _fitted_in(job, existing)
+        if _has_neighbours(job):
+            from cslc_s1.processing.neighbours import match_neighbours
+
+            job = match_neighbours(
+                job, allow_mixed=existing.allow_mixed, overwrite=existing.overwrite
+            )
         staging.fetch_companions(job)
-        if existing.skip and (kept := _existing(job, reader)):
-            _log.info("Kept %s.", staging.location(kept))
-            return Finished(staging.location(kept), None)
+        if existing.skip:
+            from cslc_s1.processing.existing import existing_product
+
+            if kept := existing_product(job, reader):
+                _log.info("Kept %s.", staging.location(kept))
+                return Finished(staging.location(kept), None)
         path, _ = make_product(job, reader, progress)
         staging.publish(path)
     wall_s = round(time.monotonic() - began_s, 3)
@@ -139,19 +148,10 @@ def _finish(
     return Finished(staging.location(path), wall_s)
 
 
-def _fitted_in(job: Job, existing: Existing) -> Job:
+def _has_neighbours(job: Job) -> bool:
+    """Return whether the output folder may hold products of a job's burst."""
     folder = job.config.product_path_group.product_path
-    if not (os.path.exists(folder / str(job.burst_id)) or any(folder.glob("*.h5"))):  # noqa: PTH110
-        return job
-    from cslc_s1.processing.neighbours import fitted_in
-
-    return fitted_in(job, allow_mixed=existing.allow_mixed, overwrite=existing.overwrite)
-
-
-def _existing(job: Job, reader: PixelReader) -> Path | None:
-    from cslc_s1.processing.existing import existing_product
-
-    return existing_product(job, reader)
+    return os.path.exists(folder / str(job.burst_id)) or any(folder.glob("*.h5"))  # noqa: PTH110
 
 
 def make_product(

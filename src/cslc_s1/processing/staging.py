@@ -3,7 +3,7 @@
 import contextlib
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import timedelta
 from pathlib import Path
 
@@ -24,11 +24,7 @@ from cslc_s1.io.objects import (
 )
 from cslc_s1.io.urls import Url
 from cslc_s1.processing.plan import Job, RunPlan, plan
-from cslc_s1.product.names import (
-    companion_paths,
-    fits_pattern,
-    product_pattern,
-)
+from cslc_s1.product.names import companion_paths, fits_pattern, product_pattern
 from cslc_s1.product.record import read_record
 from cslc_s1.sentinel1.archive import MANIFEST
 from cslc_s1.sentinel1.burst_id import BurstId
@@ -70,9 +66,10 @@ class Staging:
         self._safes: dict[Path, RemoteSafe] = {}
         self._copies: dict[str, list[tuple[Url, Path]]] = {}
         self._unfetched: dict[Path, CslcError] = {}
-        self._replaced: set[Path] = set()  # the files of the product that a job's replaces
-        self._bucket = next(iter(config.urls().get(_PRODUCTS, ())), None)
-        if not (urls := config.urls()):
+        self._replaced: set[Path] = set()  # the files of the product that is being replaced
+        urls = config.urls()
+        self._bucket = urls[_PRODUCTS][0] if _PRODUCTS in urls else None
+        if not urls:
             return
         folder = _temporary_folder(config, cleanup)
         local: dict[tuple[str, Url], Path] = {}
@@ -99,9 +96,11 @@ class Staging:
         """Return the plan, having fetched all that its jobs need but their pixels."""
         self._fetch_safes()
         for key, copies in self._copies.items():
-            for url, path in copies if key not in (_SAFES, _DEM, _PRODUCTS) else ():
+            if key in (_SAFES, _DEM, _PRODUCTS):
+                continue
+            fetch = self._fetch_orbits if key == _ORBITS else download
+            for url, path in copies:
                 with self._fetching(path):
-                    fetch = self._fetch_orbits if key == _ORBITS else download
                     fetch(url, path)
         try:
             planned = plan(self.config)
@@ -118,9 +117,10 @@ class Staging:
 
     def fetch_companions(self, job: Job) -> None:
         """Fetch the calibration, noise and RFI annotation of a job and its spares."""
-        for burst in (burst for each in (job, *job.spares) for burst in each.bursts):
-            if safe := self._safes.get(burst.acquisition.path):
-                safe.fetch_companions(burst)
+        for each in job, *job.spares:
+            for burst in each.bursts:
+                if safe := self._safes.get(burst.acquisition.path):
+                    safe.fetch_companions(burst)
 
     def fetch_whole_safes(self) -> None:
         """Fetch every byte of every remote SAFE."""
@@ -136,14 +136,12 @@ class Staging:
             yield
             return
         try:
-            folder = self._url_of(pattern.parent)
-            # A login that may only write sees nothing to replace.
-            with contextlib.suppress(*([] if to_keep else [AbsentObjectError])):
-                held = [pattern.parent / name for name in list_objects(folder)]
-                for path in held:
-                    if fits_pattern(path.name, pattern) if to_keep else path == pattern:
-                        for file in {path, *companion_paths(self.config, path)}.intersection(held):
-                            download(folder / file.name, file)
+            if to_keep:
+                self._fetch_products(pattern.parent, lambda path: fits_pattern(path.name, pattern))
+            else:
+                # A login that may only write sees nothing to replace.
+                with contextlib.suppress(AbsentObjectError):
+                    self._fetch_products(pattern.parent, lambda path: path == pattern)
             self._replaced = set()
             with contextlib.suppress(InputError):  # absent or damaged
                 self._replaced = set(map(pattern.with_name, read_record(pattern).files))
@@ -177,12 +175,21 @@ class Staging:
 
     @contextlib.contextmanager
     def _fetching(self, path: Path) -> Iterator[None]:
+        """If the block fails to fetch a copy, remove what there is of it and keep the cause."""
         try:
             yield
         except InputError as error:
             self._unfetched[path] = error
             shutil.rmtree(path, ignore_errors=True)
             path.unlink(missing_ok=True)
+
+    def _fetch_products(self, folder: Path, is_wanted: Callable[[Path], bool]) -> None:
+        """Fetch some of the bucket's products of one folder, with their companion files."""
+        url = self._url_of(folder)
+        held = [folder / name for name in list_objects(url)]
+        for path in filter(is_wanted, held):
+            for file in {path, *companion_paths(self.config, path)}.intersection(held):
+                download(url / file.name, file)
 
     def _fetch_safes(self) -> None:
         wanted = self.config.input_file_group.burst_id

@@ -24,7 +24,9 @@ MANIFEST_NAMESPACES = {
 def manifest(bursts: Sequence[Burst], last_track: int) -> Content:
     """Return the content of the manifest of a SAFE that holds these bursts."""
     acquisition = bursts[0].acquisition
-    crossed = int(last_track != acquisition.track)
+    last_orbit = acquisition.absolute_orbit
+    if last_track != acquisition.track:  # the slice crosses the ascending node
+        last_orbit += 1
 
     def span(start: int, stop: int) -> list[Content]:
         return [{"@type": "start", "#": start}, {"@type": "stop", "#": stop}]
@@ -40,9 +42,7 @@ def manifest(bursts: Sequence[Burst], last_track: int) -> Content:
         "safe:processing": processing,
         "safe:platform": {"safe:number": acquisition.platform[-1], "safe:instrument": mode},
         "safe:orbitReference": {
-            "safe:orbitNumber": span(
-                acquisition.absolute_orbit, acquisition.absolute_orbit + crossed
-            ),
+            "safe:orbitNumber": span(acquisition.absolute_orbit, last_orbit),
             "safe:relativeOrbitNumber": span(acquisition.track, last_track),
             "safe:extension": node,
         },
@@ -124,8 +124,9 @@ def product(swath: Sequence[Burst]) -> Content:
 def calibration(swath: Sequence[Burst]) -> Content:
     """Return the calibration annotation of one swath and polarization."""
     across = _across(swath[0]) / swath[0].shape[1]
-    tables = {"sigmaNought": 310 - 20 * across, "betaNought": 237 + 0 * across}
-    tables |= {"gamma": 280 - 30 * across, "dn": 237 + 0 * across}
+    constant = np.full_like(across, 237)
+    tables = {"sigmaNought": 310 - 20 * across, "betaNought": constant}
+    tables |= {"gamma": 280 - 30 * across, "dn": constant}
     vectors = xml_list("calibrationVector", _vectors(swath, tables))
     return {"adsHeader": _header(swath), "calibrationVectorList": vectors}
 
@@ -249,6 +250,7 @@ def _antenna(burst: Burst) -> Content:
 
 
 def _across(burst: Burst) -> Any:
+    """Return the samples at which the annotation's tables have their nodes."""
     return np.linspace(0, burst.shape[1] - 1, 21).round().astype(int)
 
 

@@ -41,7 +41,7 @@ class Echo:
     peak_time_s: float
     peak_range_m: float
     phase_rad: float
-    focusing_rad: float = 0.0  # that the wrong FM rate leaves at the peak
+    focusing_rad: float  # that the wrong FM rate leaves at the peak
     to_sensor_enu: tuple[float, ...]
 
 
@@ -70,7 +70,7 @@ def echo_of(site: Site, burst: Burst, spec: SceneSpec) -> Echo:
         peak_range_m=float(
             range_m - chirp_m + troposphere_m + ionosphere_m + far_s * SPEED_OF_LIGHT_M_S / 2
         ),
-        focusing_rad=float(np.pi * doppler_hz * misfocus_s * spec.complete),
+        focusing_rad=float(np.pi * doppler_hz * misfocus_s) if spec.complete else 0.0,
         # The ionosphere delays the pulse and advances its phase.
         phase_rad=float(-4 * np.pi / burst.wavelength_m * (range_m + troposphere_m - ionosphere_m)),
         to_sensor_enu=tuple(seen.to_sensor_enu.tolist()),

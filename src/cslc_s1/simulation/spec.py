@@ -13,7 +13,7 @@ TerrainFunction = Callable[[FloatArray, FloatArray], FloatArray]
 
 def rough_hills(lon_deg: FloatArray, lat_deg: FloatArray) -> FloatArray:
     """Return heights around 900 m, with waves from 15 km down to 200 m long."""
-    waves = (7, 260.0), (23, 90.0), (61, 28.0), (190, 7.0), (520, 2.0)  # a degree; metres
+    waves = (7, 260.0), (23, 90.0), (61, 28.0), (190, 7.0), (520, 2.0)  # waves a degree; metres
     heights_m = np.full(np.broadcast_shapes(np.shape(lon_deg), np.shape(lat_deg)), 900.0)
     for count, amplitude_m in waves:
         east, north = 2 * np.pi * count * lon_deg, 2.6 * np.pi * count * lat_deg
