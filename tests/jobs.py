@@ -1,6 +1,7 @@
 """Jobs for tests that call one step of a workflow."""
 
-from cslc_s1.processing.plan import combined, plan
+from cslc_s1.errors import combined
+from cslc_s1.processing.plan import plan
 
 
 def plan_jobs(config):

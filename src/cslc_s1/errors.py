@@ -1,5 +1,11 @@
 """Failures that a user can mend. Each message names the file, the cause and the remedy."""
 
+from collections.abc import Collection
+
+from cslc_s1.wording import first_few
+
+_MOST_MESSAGES = 5
+
 
 class CslcError(Exception):
     """Base of every failure that a command reports in one message."""
@@ -29,3 +35,14 @@ class Bug(CslcError):
     """A fault of ours that one job met on a worker. Its traceback is in the log."""
 
     exit_code = 1
+
+
+def bare(error: CslcError) -> CslcError:
+    """Return an error without its traceback and causes, which would keep arrays in memory."""
+    return type(error)(*error.args)
+
+
+def combined(errors: Collection[CslcError]) -> CslcError:
+    """Return one error, of the first one's kind, with each message once."""
+    messages = first_few(dict.fromkeys(map(str, errors)), _MOST_MESSAGES)
+    return type(next(iter(errors)))("\n".join(messages))

@@ -10,8 +10,7 @@ from cslc_s1 import stack
 from cslc_s1.api.arguments import PathLike, in_plain_types
 from cslc_s1.api.runconfigs import dotted
 from cslc_s1.display import Display, Displayed, by_subject
-from cslc_s1.errors import ConfigError, CslcError, InputError
-from cslc_s1.processing.plan import combined
+from cslc_s1.errors import ConfigError, CslcError, InputError, combined
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -23,12 +23,12 @@ from cslc_s1.crosscheck.reference_image import (
     isce3_epsg,
 )
 from cslc_s1.crosscheck.windows import WindowAgreement, measure_agreement, sample_windows
-from cslc_s1.errors import ConfigError, CslcError
+from cslc_s1.errors import ConfigError, CslcError, bare, combined
 from cslc_s1.geocoding.geo2rdr import radar_positions
 from cslc_s1.geometry.window import Window
 from cslc_s1.io.rasters import gdal_environment
 from cslc_s1.processing.inputs import CslcInputs, gather_inputs, geocoder_of, geometry_of
-from cslc_s1.processing.plan import Job, bare, combined, plan
+from cslc_s1.processing.plan import Job, plan
 from cslc_s1.product.names import asks_for_static
 from cslc_s1.sentinel1.pixels import PixelReader
 

@@ -17,7 +17,7 @@ import yaml
 
 from cslc_s1.arrays import Array
 from cslc_s1.burst_db.passes import Pass
-from cslc_s1.errors import ConfigError, InputError
+from cslc_s1.errors import ConfigError, InputError, combined
 from cslc_s1.export import LEAST_DATES, RECORD_NAME, choose_track
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
@@ -35,7 +35,6 @@ from cslc_s1.insar.unwrapping import has_signal
 from cslc_s1.io.files import check_writable
 from cslc_s1.io.fingerprint import digest
 from cslc_s1.io.geotiff import create_geotiff
-from cslc_s1.processing.plan import combined
 from cslc_s1.product.find import find_products, require_cslcs
 from cslc_s1.product.read import ProductInfo
 from cslc_s1.records import Record

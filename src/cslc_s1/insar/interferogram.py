@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from cslc_s1.errors import CslcError, InputError
+from cslc_s1.errors import CslcError, InputError, bare
 from cslc_s1.geometry.ellipsoid import to_earth_fixed
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.insar.mosaic import Mosaics, MosaicTile
@@ -26,7 +26,6 @@ from cslc_s1.insar.timing_offsets import why_untied
 from cslc_s1.insar.unwrapping import has_signal, noise_coherence
 from cslc_s1.insar.viewing import heading_deg
 from cslc_s1.io.fingerprint import digest, fingerprint
-from cslc_s1.processing.plan import bare
 from cslc_s1.product.read import PROCESSING, ProductInfo, open_hdf5, text
 from cslc_s1.product.record import ESD, FM_RATE_PHASE, PHASES, grid_setting, read_record
 from cslc_s1.records import Input, Record

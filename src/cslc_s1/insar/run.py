@@ -11,7 +11,7 @@ import shapely
 
 from cslc_s1.download.places import water_mask_path
 from cslc_s1.download.records import download_record
-from cslc_s1.errors import ConfigError, CslcError, InputError
+from cslc_s1.errors import ConfigError, CslcError, InputError, combined
 from cslc_s1.geometry.area import area_of_box, bounds_of
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.insar import track_geometry
@@ -30,7 +30,6 @@ from cslc_s1.insar.track_network import (
     coherent_among,
 )
 from cslc_s1.io.files import check_writable
-from cslc_s1.processing.plan import combined
 from cslc_s1.product.find import find_products, read_definition_file, require_cslcs
 from cslc_s1.product.read import ProductInfo
 from cslc_s1.sentinel1.burst_id import BurstId

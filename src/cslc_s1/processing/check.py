@@ -13,7 +13,7 @@ from cslc_s1.burst_db.grids import derived_box
 from cslc_s1.burst_db.ids import identify
 from cslc_s1.burst_db.lookup import find_box
 from cslc_s1.config.model import RunConfig
-from cslc_s1.errors import CoverageError, CslcError
+from cslc_s1.errors import CoverageError, CslcError, bare
 from cslc_s1.geometry.footprint import footprint
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
@@ -23,7 +23,7 @@ from cslc_s1.io.locations import with_urls
 from cslc_s1.processing.corrections import tec_of, weather_of
 from cslc_s1.processing.grids import grid_of
 from cslc_s1.processing.inputs import antenna_phase_rad
-from cslc_s1.processing.plan import Job, bare, choose_polarizations
+from cslc_s1.processing.plan import Job, choose_polarizations
 from cslc_s1.processing.staging import Staging, staged
 from cslc_s1.processing.static_layers import check_some_layer
 from cslc_s1.processing.terrain import first_look, load_terrain

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import partial
@@ -26,10 +26,8 @@ from cslc_s1.sentinel1.orbit_files import select_orbit
 from cslc_s1.sentinel1.safe import SWATHS, Safe
 from cslc_s1.sentinel1.warnings import distant_orbit
 from cslc_s1.threads import available_cores
-from cslc_s1.wording import first_few
 
 _RELIEF_M = 500.0
-_MOST_MESSAGES = 5
 _NEARLY_WHOLE = 0.95  # of a burst's valid pixels, which differ a little between processings
 _ONE_PROCESSING = timedelta(days=1)  # within which ESA makes all the slices of a pass
 
@@ -116,17 +114,6 @@ def plan(config: RunConfig) -> RunPlan:
     if all_read:  # or else a missing burst may well be in the SAFE that failed
         failures |= _absent(config, [*labels, *failures])
     return RunPlan(jobs, failures)
-
-
-def bare(error: CslcError) -> CslcError:
-    """Return an error without its traceback and causes, which would keep arrays in memory."""
-    return type(error)(*error.args)
-
-
-def combined(errors: Collection[CslcError]) -> CslcError:
-    """Return one error, of the first one's kind, with each message once."""
-    messages = first_few(dict.fromkeys(map(str, errors)), _MOST_MESSAGES)
-    return type(next(iter(errors)))("\n".join(messages))
 
 
 def choose_polarizations(safe: Safe, choice: str) -> list[str]:

@@ -11,8 +11,8 @@ from typing import Any
 
 from cslc_s1.config.model import RunConfig
 from cslc_s1.display import Display, Displayed, by_subject
-from cslc_s1.errors import CslcError, InputError, OutputError
-from cslc_s1.processing.plan import Job, bare, combined
+from cslc_s1.errors import CslcError, InputError, OutputError, bare, combined
+from cslc_s1.processing.plan import Job
 from cslc_s1.processing.staging import Staging, staged
 from cslc_s1.product.names import asks_for_static
 from cslc_s1.product.rasters import Progress

@@ -17,10 +17,10 @@ from cslc_s1.ancillary.ionex import read_ionex
 from cslc_s1.ancillary.weather import read_weather
 from cslc_s1.burst_db.passes import cycles_between
 from cslc_s1.clock import utc_now
-from cslc_s1.errors import CslcError, InputError, OutputError
+from cslc_s1.errors import CslcError, InputError, OutputError, combined
 from cslc_s1.io.files import drop_from_memory
 from cslc_s1.processing.existing import ancillary_inputs, safe_input
-from cslc_s1.processing.plan import Job, combined, plan
+from cslc_s1.processing.plan import Job, plan
 from cslc_s1.processing.run import make_product, room_of
 from cslc_s1.product.names import product_pattern
 from cslc_s1.product.read import LaterFormatError, check_pixels, open_hdf5
