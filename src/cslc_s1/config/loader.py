@@ -83,7 +83,7 @@ def _explain(problem: Mapping[str, Any]) -> str:
     if problem["type"] == "extra_forbidden":
         *parents, key = problem["loc"]
         keys = list(_model_at(parents).model_fields)
-        groups = [("groups", RunConfig), *groups_below(RunConfig)]
+        groups: list[tuple[str, type[Group]]] = [("groups", RunConfig), *groups_below(RunConfig)]
         if homes := [name for name, group in groups if key in group.model_fields]:
             return f"{place} is not a key. It belongs under {' or '.join(homes)}."
         (nearest,) = difflib.get_close_matches(key, keys, n=1, cutoff=0)

@@ -12,6 +12,7 @@ from cslc_s1.errors import ConfigError, CoverageError
 from cslc_s1.geometry.footprint import footprint
 from cslc_s1.geometry.grid import MapBox, MapGrid
 from cslc_s1.processing.plan import Job
+from cslc_s1.sentinel1.burst_id import BurstId
 
 MOST_PIXELS = 10**10  # a hundred times a burst at 5 m by 10 m
 _MOST_PIXELS_A_SIDE = 10**6  # before any crop
@@ -27,7 +28,11 @@ def grid_of(job: Job) -> MapGrid:
         return job.kept_grid
     box, database = _box_of(job)
     _check_holds_burst(box, job, database)
-    settings = job.config.processing.geocoding
+    return grid_in(box, job.config.processing.geocoding, job.burst_id)
+
+
+def grid_in(box: MapBox, settings: Geocoding, burst_id: BurstId) -> MapGrid:
+    """Return a burst's grid in a given box, at the runconfig's posting, snapped and cropped."""
     _check_steps(box, settings)
     grid = box.snapped(settings.x_snap, settings.y_snap).grid(
         settings.x_posting, settings.y_posting
@@ -37,7 +42,7 @@ def grid_of(job: Job) -> MapGrid:
         if window.empty:
             raise CoverageError(
                 f"processing.geocoding.bbox {list(settings.bbox)} lies outside burst "
-                f"{job.burst_id}. Give it as [west, south, east, north] in degrees."
+                f"{burst_id}. Give it as [west, south, east, north] in degrees."
             )
         grid = grid.cut(window)
     if math.prod(grid.shape) > MOST_PIXELS:
