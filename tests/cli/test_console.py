@@ -122,3 +122,8 @@ def test_ctrl_c_during_an_import_is_one_line(capsys, monkeypatch, disguised):
         signal.signal(signal.SIGINT, earlier)
     (line,) = capsys.readouterr().err.splitlines()
     assert "Stopped" in line
+
+
+def test_a_command_may_follow_a_double_dash(capsys):
+    assert main(["--", "init"]) == 0
+    assert "runconfig:" in capsys.readouterr().out

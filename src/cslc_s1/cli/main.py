@@ -45,6 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(words: list[str]) -> int:
     """Import the chosen command, parse its arguments and run it."""
+    if words[:1] == ["--"] and COMMANDS.keys() & words[1:2]:  # as a wrapper script may pass it on
+        del words[0]
     if _leaves_out_run(words):
         words.insert(0, "run")
     parser = Parser(
