@@ -17,8 +17,8 @@ import yaml
 
 from cslc_s1.arrays import Array
 from cslc_s1.burst_db.passes import Pass
-from cslc_s1.errors import ConfigError, InputError
-from cslc_s1.export.tracks import RECORD_NAME, choose_track
+from cslc_s1.errors import ConfigError, InputError, combined
+from cslc_s1.export import LEAST_DATES, RECORD_NAME, choose_track
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.insar.displacement import ReferencePlace, TrackUnwrapper, check_can_unwrap
@@ -35,7 +35,6 @@ from cslc_s1.insar.unwrapping import has_signal
 from cslc_s1.io.files import check_writable
 from cslc_s1.io.fingerprint import digest
 from cslc_s1.io.geotiff import create_geotiff
-from cslc_s1.processing.plan import combined
 from cslc_s1.product.find import find_products, require_cslcs
 from cslc_s1.product.read import ProductInfo
 from cslc_s1.records import Record
@@ -45,7 +44,6 @@ from cslc_s1.wording import listed
 CONFIG_NAME, CURRENT = "dolphin_config.yaml", "current"
 
 _LIST_NAME, _MASK_NAME = "cslc_files.txt", "mask.tif"
-_LEAST_DATES = 3
 # With fewer, plain speckle often passes for a persistent scatterer, and brings one pixel's noise.
 _DATES_FOR_SCATTERERS = 20
 _HEADING = """\
@@ -90,10 +88,10 @@ def export_dolphin(
     pairs = coherent_among(made.pairs)
     days = {day for pair in pairs for day in pair.days}
     passes = _common_bursts({p: bursts for p, bursts in made.track.passes.items() if p.day in days})
-    if len(passes) < _LEAST_DATES:
+    if len(passes) < LEAST_DATES:
         raise InputError(
             f"{listed(paths)} has {len(passes)} coherent dates, and a time series needs "
-            f"{_LEAST_DATES}. Add dates."
+            f"{LEAST_DATES}. Add dates."
         )
     grid = pairs[0].grid
     wanted = Record(settings=SOFTWARE, inputs=network_inputs(pairs, made.geometry))

@@ -95,7 +95,9 @@ def _check_holds_burst(box: MapBox, job: Job, database: Path | None) -> None:
     if beyond_m > 0:
         _log.warning(
             "%s reaches about %.0f m beyond its box%s, and is cut there.",
-            *(job.burst_id, beyond_m, f" in {database}" if database else ""),
+            job.burst_id,
+            beyond_m,
+            f" in {database}" if database else "",
         )
 
 

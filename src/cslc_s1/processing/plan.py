@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import partial
@@ -19,16 +19,15 @@ from cslc_s1.geometry.area import box_area
 from cslc_s1.geometry.footprint import footprint
 from cslc_s1.geometry.grid import LonLatBox, MapGrid
 from cslc_s1.product.identification import ProductContext
+from cslc_s1.product.names import asks_for_static
 from cslc_s1.sentinel1.burst import Burst
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.orbit_files import select_orbit
 from cslc_s1.sentinel1.safe import SWATHS, Safe
 from cslc_s1.sentinel1.warnings import distant_orbit
 from cslc_s1.threads import available_cores
-from cslc_s1.wording import first_few
 
 _RELIEF_M = 500.0
-_MOST_MESSAGES = 5
 _NEARLY_WHOLE = 0.95  # of a burst's valid pixels, which differ a little between processings
 _ONE_PROCESSING = timedelta(days=1)  # within which ESA makes all the slices of a pass
 
@@ -47,7 +46,7 @@ class Job:
     burst_id: BurstId
     bursts: tuple[Burst, ...]  # one for each polarization, on the orbit from the orbit file
     spares: tuple["Job", ...] = ()  # the same burst in other slices, should this one be damaged
-    kept_grid: MapGrid | None = None  # of the burst's dates that are there, if no database tells
+    kept_grid: MapGrid | None = None  # that of the burst's other dates, where no database is given
     replaces: Path | None = None  # a product that must not give way to one with lines of zeros
 
     def __post_init__(self) -> None:
@@ -117,17 +116,6 @@ def plan(config: RunConfig) -> RunPlan:
     return RunPlan(jobs, failures)
 
 
-def bare(error: CslcError) -> CslcError:
-    """Return an error without its traceback and causes, which would keep arrays in memory."""
-    return type(error)(*error.args)
-
-
-def combined(errors: Collection[CslcError]) -> CslcError:
-    """Return one error, of the first one's kind, with each message once."""
-    messages = first_few(dict.fromkeys(map(str, errors)), _MOST_MESSAGES)
-    return type(next(iter(errors)))("\n".join(messages))
-
-
 def choose_polarizations(safe: Safe, choice: str) -> list[str]:
     """Return the polarizations of a SAFE that `co-pol`, `cross-pol` or `dual-pol` means."""
     return polarizations_among(safe.polarizations, choice, safe.acquisition.path)
@@ -154,8 +142,8 @@ def threads_of(config: RunConfig) -> int:
 def _require_offset(config: RunConfig) -> None:
     """Refuse a CSLC that would claim spectral diversity, with no offset and no reason for that."""
     luts = config.processing.correction_luts
-    is_told = luts.esd_offset.is_measured or luts.esd_offset.unmeasured
-    if luts.esd and not is_told and config.primary_executable.product_type == "CSLC_S1":
+    is_stated = luts.esd_offset.is_measured or luts.esd_offset.unmeasured
+    if luts.esd and not is_stated and not asks_for_static(config):
         raise ConfigError(
             "processing.correction_luts.esd is true, but one run cannot measure a date's timing "
             "offset. Use `cslc_s1 stack --esd`; or give esd_offset.azimuth_s, and for a reference "
