@@ -3,7 +3,6 @@
 import shutil
 from collections import Counter
 
-import distributed.system
 import h5py
 import numpy as np
 import pytest
@@ -265,7 +264,7 @@ def test_a_bad_request_is_refused_before_any_work(stack, out, capsys, words, cod
 
 
 def test_too_large_a_mosaic_is_refused_with_a_posting_that_fits(stack, out, capsys, monkeypatch):
-    monkeypatch.setattr(distributed.system, "MEMORY_LIMIT", 2_000_000)
+    monkeypatch.setattr(displacement, "available_memory_bytes", lambda: 2_000_000)
     assert (form(stack, dates=(0, 1)), out.exists()) == (2, False)
     posting_m = int(capsys.readouterr().err.partition("Give --posting ")[2].partition(",")[0])
     assert form(stack, "--posting", posting_m - 20, dates=(0, 1)) == 2

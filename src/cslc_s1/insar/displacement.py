@@ -30,6 +30,7 @@ from cslc_s1.insar.rasters import (
 from cslc_s1.insar.results import SOFTWARE, ResultFolder
 from cslc_s1.insar.unwrapping import BYTES_A_CELL, REQUIREMENT, Unwrapped, has_signal, unwrap
 from cslc_s1.records import Record
+from cslc_s1.threads import available_memory_bytes
 
 _REACH = 2  # cells on each side of the reference, over which its phase is averaged
 _TRIAL_PAIRS = 3  # that are unwrapped to see where the ground is stable
@@ -74,15 +75,13 @@ class ReferencePlace:
 
 def check_can_unwrap(grid: MapGrid, track: int) -> None:
     """Refuse a mosaic that cannot be unwrapped here, and name the posting that fits."""
-    from distributed.system import MEMORY_LIMIT
-
     if not importlib.util.find_spec("whirlwind"):
         raise ConfigError(
             "Unwrapping needs whirlwind, which conda-forge does not have. Run "
             f"`pip install '{REQUIREMENT}'`, or give --no-unwrap."
         )
     needed = BYTES_A_CELL * math.prod(grid.shape)
-    if needed > (usable := 0.8 * MEMORY_LIMIT):
+    if needed > (usable := 0.8 * available_memory_bytes()):
         posting_m = 10 * math.ceil(1.01 * grid.x_spacing_m * math.sqrt(needed / usable) / 10)
         raise ConfigError(
             f"Unwrapping track {track} at {grid.x_spacing_m:g} m needs {needed / 2**30:.1f} GiB, "
@@ -108,11 +107,11 @@ class TrackUnwrapper:
         """Return the earlier reference if it is the user's or still serves, or else choose one."""
         if earlier and earlier.is_given:
             return earlier
-        lacking = self._lacking(earlier, coherent)
+        lacking = self._pairs_without_signal(earlier, coherent)
         if earlier and not lacking:
             return earlier
         chosen = self._choose(coherent) if coherent else None
-        if earlier and len(self._lacking(chosen, coherent)) >= len(lacking):
+        if earlier and len(self._pairs_without_signal(chosen, coherent)) >= len(lacking):
             return earlier
         if earlier:
             _log.warning(
@@ -151,7 +150,9 @@ class TrackUnwrapper:
     def _unwrap(self, pair: PairFolder) -> Unwrapped:
         return unwrap(*pair.read_mosaic(), pair.looks, self._masked)
 
-    def _lacking(self, place: ReferencePlace | None, pairs: Sequence[PairFolder]) -> list[str]:
+    def _pairs_without_signal(
+        self, place: ReferencePlace | None, pairs: Sequence[PairFolder]
+    ) -> list[str]:
         """Return the names of the pairs in which a place is masked or shows only noise."""
         cell = place and place.cell(self._grid)
         if not (place and cell) or self._masked[cell]:
@@ -206,7 +207,10 @@ def _commonest_rad(phase_rad: Array) -> float:
 
 
 def _referenced(unwrapped: Unwrapped, reference: Window) -> tuple[Array, Array]:
-    """Return the phase less the reference's, in its region alone, and labels that call that 1."""
+    """Return the phase relative to the reference, and the regions with the reference's as 1.
+
+    The phase is NaN outside that region, since the cycles between regions are not known.
+    """
     near = unwrapped.components[reference.slices]
     labels = np.arange(1, int(unwrapped.components.max()) + 2, dtype=np.uint16)
     labels[0] = 0
