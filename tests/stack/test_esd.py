@@ -13,7 +13,7 @@ from osgeo import gdal
 
 from cslc_s1 import CslcError
 from cslc_s1.cli.main import main
-from cslc_s1.insar.timing_offsets import why_untied
+from cslc_s1.insar.interferogram import why_untied
 from cslc_s1.sentinel1.member_stream import _DeflatedStream
 from cslc_s1.stack import execute
 from cslc_s1.stack.esd import track

@@ -7,11 +7,13 @@ import logging
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cslc_s1.config.model import EsdOffset
 from cslc_s1.errors import CslcError, InputError
 from cslc_s1.geometry.ellipsoid import to_earth_fixed
 from cslc_s1.geometry.grid import MapGrid
@@ -22,13 +24,19 @@ from cslc_s1.insar.pairs import BurstPair, DatePair, are_neighbours, check_pair,
 from cslc_s1.insar.rasters import ALONG_TRACK, AMPLITUDE, COHERENCE, PHASE, create_raster, place_of
 from cslc_s1.insar.results import SOFTWARE
 from cslc_s1.insar.seams import LARGE_STEP_RAD, PhaseStep, block_side, metres_a_radian
-from cslc_s1.insar.timing_offsets import why_untied
 from cslc_s1.insar.unwrapping import has_signal, noise_coherence
 from cslc_s1.insar.viewing import heading_deg
 from cslc_s1.io.fingerprint import digest, fingerprint
 from cslc_s1.processing.plan import bare
-from cslc_s1.product.read import PROCESSING, ProductInfo, open_hdf5, text
-from cslc_s1.product.record import ESD, FM_RATE_PHASE, PHASES, grid_setting, read_record
+from cslc_s1.product.read import PROCESSING, ProductInfo, describe, open_hdf5, text
+from cslc_s1.product.record import (
+    ESD,
+    FM_RATE_PHASE,
+    PHASES,
+    grid_setting,
+    read_record,
+    recorded_runconfig,
+)
 from cslc_s1.records import Input, Record
 from cslc_s1.reporting.tables import plain
 from cslc_s1.threads import available_cores
@@ -55,7 +63,7 @@ class PairMaker:
         self._fingerprint = functools.cache(fingerprint)
 
     def update(self, pairs: Sequence[DatePair]) -> list[PairFolder]:
-        """Form those of some pairs that are not current, and return the folders of the sound."""
+        """Form the pairs that are not current, and return the folders of all that did not fail."""
         stale = []
         for pair in pairs:
             if pair.name not in self.folders | self.failures:
@@ -192,7 +200,8 @@ def _overlaps(pair: DatePair) -> list[tuple[BurstPair, BurstPair]]:
 
 
 def _raster_names(pair: DatePair) -> list[str]:
-    return [PHASE, COHERENCE, AMPLITUDE, *([ALONG_TRACK] if _overlaps(pair) else [])]
+    names = [PHASE, COHERENCE, AMPLITUDE]
+    return [*names, ALONG_TRACK] if _overlaps(pair) else names
 
 
 def _description(mosaics: Mosaics, pair: DatePair) -> dict[str, Any]:
@@ -289,6 +298,33 @@ def _step_cause(burst: BurstPair, *, moves: bool) -> str:
     return (
         "Unless the ground moved along the track, a date has an azimuth timing error, which "
         "`cslc_s1 stack --esd` removes."
+    )
+
+
+def why_untied(first: Path, second: Path) -> str:
+    """Return why spectral diversity has left a timing error between two products, in sentences.
+
+    The text is empty if their offsets are to one reference date, or if they were made without it.
+    """
+    offsets: dict[date, EsdOffset] = {}
+    for path in first, second:
+        with open_hdf5(path) as file:
+            config, day = recorded_runconfig(file), describe(file).start.date()
+        if not (config and config.processing.correction_luts.esd):
+            return ""
+        offsets[day] = config.processing.correction_luts.esd_offset
+    references = {offset.reference_date for offset in offsets.values() if offset.is_measured}
+    # A date may have become the reference after its products were made.
+    causes = [
+        f"{day:%Y%m%d} has no timing offset. {offset.unmeasured or ''}".rstrip()
+        for day, offset in offsets.items()
+        if not offset.is_measured and day not in references
+    ]
+    if causes or len(references) < 2:
+        return " ".join(causes)
+    return (
+        "The two dates' timing offsets are to different reference dates, since the overlaps "
+        "between their groups are incoherent or disagree, as across a season or an earthquake."
     )
 
 

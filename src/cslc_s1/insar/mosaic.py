@@ -56,10 +56,7 @@ class Mosaics:
         self.pairs, self.grid = pairs, grid
         self.view = functools.cache(lambda product: read_view(product.path))
         self._reach = functools.cache(functools.partial(reach, grid))
-        self._seams = {
-            pair.name: defaultdict[_Seam, Stretches](lambda: defaultdict(lambda: np.zeros(2)))
-            for pair in pairs
-        }
+        self._seams: dict[str, dict[_Seam, Stretches]] = {pair.name: {} for pair in pairs}
         self._block_side = seams.block_side(grid.x_spacing_m)
         side = min(2 ** math.floor(math.log2(_TILE_SIDE_M / grid.x_spacing_m)), _TILE_SIDE)
         side = max(side // 2 if len(pairs) > _FEW_PAIRS else side, self._block_side)
@@ -74,28 +71,27 @@ class Mosaics:
         """
         threads = min(threads, _MOST_THREADS)
         pending: deque[Future[dict[str, MosaicTile]]] = deque()
-        pool = thread_pool(threads)
-        try:
-            for place, window in enumerate(self.windows, 1):
+        with thread_pool(threads) as pool:
+            for window in self.windows:
                 pending.append(pool.submit(self._form, window, sample))
-                while len(pending) > (3 * threads if place < len(self.windows) else 0):
-                    tiles = pending.popleft().result()
-                    for name, tile in tiles.items():
-                        self._add_seams(name, tile)
-                    yield tiles
-        finally:
-            pool.shutdown(cancel_futures=True)
+                if len(pending) > 3 * threads:
+                    yield self._count_seams(pending.popleft().result())
+            while pending:
+                yield self._count_seams(pending.popleft().result())
 
     def steps(self, pair: DatePair) -> list[PhaseStep]:
         """Return the steps that stand above the noise, in the tiles that have been formed."""
         found = self._seams[pair.name]
         return [step for seam in sorted(found) if (step := PhaseStep.of(*seam, found[seam]))]
 
-    def _add_seams(self, name: str, tile: MosaicTile) -> None:
-        for seam, stretches in tile.seams.items():
-            totals = self._seams[name][seam]
-            for number, sums in stretches.items():
-                totals[number] = totals[number] + sums
+    def _count_seams(self, tiles: dict[str, MosaicTile]) -> dict[str, MosaicTile]:
+        """Add the tiles' seams to their pairs' totals, and return the tiles."""
+        for name, tile in tiles.items():
+            for seam, stretches in tile.seams.items():
+                totals = self._seams[name].setdefault(seam, {})
+                for number, sums in stretches.items():
+                    totals[number] = totals.get(number, 0) + sums
+        return tiles
 
     def _form(self, window: Window, sample: FloatArray | None) -> dict[str, MosaicTile]:
         here = [
@@ -178,7 +174,7 @@ def _cut(
         view, range_m = views[0], time_and_range(views[0])[1]
         inside_m = np.minimum(range_m - view.near_range_m, view.far_range_m - range_m)
         swaths.append((deepest(along), inside_m))
-    return deepest(swaths) if swaths[1:] else swaths[0][0]
+    return deepest(swaths) if len(swaths) > 1 else swaths[0][0]
 
 
 def grid_around(grids: list[MapGrid], posting_m: float) -> MapGrid:

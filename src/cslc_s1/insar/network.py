@@ -133,12 +133,12 @@ def _adjust(
 ) -> dict[date, DateOffset]:
     """Return the least-squares offsets, with less weight on pairs that the others contradict."""
     days = sorted(guesses_s.keys() - known.keys())
+    # A row for each pair: +1 at its later date, and -1 at its earlier one.
     design = np.array([[(day == b) - (day == a) for day in days] for a, b in links], float)
     expected_s = np.array([guesses_s[b] - guesses_s[a] for a, b in links])
     # An earlier release may have left known dates a whole period apart.
-    misses_s = (
-        np.array(list(map(TimingDifference.nearest, links.values(), expected_s))) - expected_s
-    )
+    measured_s = list(map(TimingDifference.nearest, links.values(), expected_s))
+    misses_s = np.array(measured_s) - expected_s
     variances = np.array([link.deviation_s**2 for link in links.values()])
     # A known date's own error passes to those that are tied to it.
     variances += [sum(known[day].deviation_s ** 2 for day in known.keys() & pair) for pair in links]

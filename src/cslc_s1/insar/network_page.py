@@ -51,6 +51,7 @@ def network_page(
 def _baselines_m(pairs: Sequence[PairFolder]) -> dict[date, float]:
     """Return each date's perpendicular baseline from the first, as best fits those of the pairs."""
     days = sorted({day for pair in pairs for day in pair.days})
+    # A row for each pair: +1 at its second date, and -1 at its first.
     design = [[(day == pair.days[1]) - (day == pair.days[0]) for day in days] for pair in pairs]
     measured_m = [pair.description["perpendicular_baseline_m"] for pair in pairs]
     fitted_m = np.linalg.lstsq(np.array(design, float), measured_m, rcond=None)[0]

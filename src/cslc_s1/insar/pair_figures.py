@@ -183,6 +183,5 @@ def _patches(grid: MapGrid, area: shapely.Geometry) -> list[Window]:
 def _split(values: Array) -> Array:
     """Return the whole cells of `LOOKS` as [cell's row, row, cell's column, column]."""
     rows, columns = values.shape[0] // LOOKS[0], values.shape[1] // LOOKS[1]
-    return values[: rows * LOOKS[0], : columns * LOOKS[1]].reshape(
-        rows, LOOKS[0], columns, LOOKS[1]
-    )
+    whole = values[: rows * LOOKS[0], : columns * LOOKS[1]]
+    return whole.reshape(rows, LOOKS[0], columns, LOOKS[1])

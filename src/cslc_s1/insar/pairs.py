@@ -207,8 +207,9 @@ def find_mixes(pair: DatePair) -> Iterator[str]:
     for about, burst_ids in unlike.items():
         yield f"In {listed(burst_ids)}, {about} between the dates."
     yield from (sentence for _, sentence in mixes(firsts))
-    for day in (day for day, found in offsets.items() if len(found - {None}) > 1):
-        yield f"The bursts of {day:%Y%m%d} have different timing offsets."
+    for day, found in offsets.items():
+        if len(found - {None}) > 1:
+            yield f"The bursts of {day:%Y%m%d} have different timing offsets."
     if not unlike and any(traits.get(FLATTEN) is False for traits in firsts.values()):
         _log.warning("%s is not flattened, so its fringes show the terrain.", pair.name)
 

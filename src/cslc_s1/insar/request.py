@@ -29,7 +29,7 @@ class InterferogramRequest:
     allow_mixed: bool = False
 
     def __post_init__(self) -> None:
-        if self.dates is not None and not len(self.dates) == len(set(self.dates)) == 2:
+        if self.dates is not None and (len(self.dates) != 2 or self.dates[0] == self.dates[1]):
             days = " ".join(map(str, self.dates))
             raise ConfigError(f"--dates is {days}. Give two different dates, and not one twice.")
         for option, count in ("--connections", self.connections), ("--max-days", self.max_days):

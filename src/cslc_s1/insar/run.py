@@ -133,13 +133,13 @@ def _make_track(
         with maker.failing(pair.name):
             update_picture(pair)  # also of an incoherent date's pairs, to show why it is left out
 
-    with thread_pool(min(available_cores(), _MOST_DRAWING)) as aside:
+    with thread_pool(min(available_cores(), _MOST_DRAWING)) as pool:
         drawing = []
         for done, (name, pair) in enumerate(sorted(maker.folders.items()), 1):
             with maker.failing(name):
                 if request.unwrap and pair in pairs:
                     unwrapper.update(pair, reference)
-                drawing.append(aside.submit(draw, pair))
+                drawing.append(pool.submit(draw, pair))
             if progress:
                 progress(f"Finishing track {plan.track.track}", done, len(maker.folders))
         for picture in drawing:
@@ -176,7 +176,8 @@ def _plans(tracks: list[TrackPasses], out: Path, request: InterferogramRequest) 
     plans = []
     for track in tracks:
         named = track.named_pairs(days) if days else None
-        if track.network(request.connections, request.max_days) if named is None else named:
+        pairs = named if days else track.network(request.connections, request.max_days)
+        if pairs:
             plans.append(_plan(track, named, out, request))
         elif len(tracks) > 1:
             _log.warning("Track %d is left out, since it has none of the pairs.", track.track)
@@ -279,6 +280,7 @@ def _form_network(
 
 
 def _untied(pairs: list[PairFolder], reference: ReferencePlace) -> dict[str, CslcError]:
+    """Return a failure for each coherent pair to which the user's reference gives no result."""
     return {
         pair.name: InputError(
             f"The displacement of {pair.name}, since --reference {reference} is masked or noise "
@@ -297,7 +299,7 @@ def _report(made: TrackNetwork) -> None:
     for warning in description["warnings"]:
         _log.warning("Track %d: %s", made.track.track, warning)
     others = set(folder.parent.glob(f"{folder.name}_*_*")) - {pair.folder for pair in made.pairs}
-    if unlike := [each.name for each in sorted(others) if _is_unlike(each, made.network)]:
+    if unlike := [each.name for each in sorted(others) if _has_other_reference(each, made.network)]:
         _log.warning("Pairs of earlier runs have another reference: %s.", listed(unlike))
     if excluded := description["excluded_dates"]:
         _log.info("The stack excludes %s, so pairs span them.", listed(excluded))
@@ -306,7 +308,7 @@ def _report(made: TrackNetwork) -> None:
     _log.info("The network of track %d is shown in %s.", made.track.track, folder / PAGE_NAME)
 
 
-def _is_unlike(folder: Path, network: NetworkFolder) -> bool:
+def _has_other_reference(folder: Path, network: NetworkFolder) -> bool:
     try:
         unwrapping = PairFolder(folder).description.get(UNWRAPPING)
     except CslcError:

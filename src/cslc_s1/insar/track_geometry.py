@@ -34,9 +34,8 @@ WATER = 4  # in the mask, beside the static layers' values for shadow and layove
 
 _TILE_SIDE_M, _TILE_SIDE = 20_480.0, 512  # at most
 _UNKNOWN = 255
-_QUARTERS = (
-    np.reshape([[1, 1, 3, 3], [1, 3, 1, 3]], (2, 4, 1, 1)) / 4
-)  # of a cell, at their centres
+# The rows and the columns, within a cell, of the centres of its four quarters.
+_QUARTERS = np.reshape([[1, 1, 3, 3], [1, 3, 1, 3]], (2, 4, 1, 1)) / 4
 _WATER_REMEDY = "Give --water-mask a georeferenced raster that is 1 on water and 0 on land."
 
 
@@ -64,7 +63,9 @@ def update_geometry(
         return results
     views = [read_view(each.path) for each in bursts.values()]
     tags = {"WAVELENGTH_M": views[0].wavelength_m, "DATE": views[0].info.start.date()}
-    names = [LINE_OF_SIGHT, MASK, *([HEIGHT] if any(map(_has_heights, statics)) else [])]
+    names = [LINE_OF_SIGHT, MASK]
+    if any(map(_has_heights, statics)):
+        names.append(HEIGHT)
     with results.writing(GEOMETRY, wanted, names) as drafts, contextlib.ExitStack() as stack:
         rasters = [stack.enter_context(create_raster(n, drafts[n], grid, tags)) for n in names]
         side, knows_water = int(np.clip(_TILE_SIDE_M // grid.x_spacing_m, 1, _TILE_SIDE)), False
@@ -123,7 +124,7 @@ def _terrain(tile: MapGrid, statics: Sequence[ProductInfo]) -> tuple[FloatArray,
             if static_layers.MASK in static.layers:
                 points = position_in(static.grid, tile, *(corners[:, None] + _QUARTERS))
                 found = _sampled(file["data"][static_layers.MASK], points, NO_DATA)
-                flags |= (found * (found != NO_DATA)).astype(np.uint8)
+                flags |= np.where(found == NO_DATA, 0, found).astype(np.uint8)
     mask = np.zeros(tile.shape, np.uint8)
     for flag in (SHADOW, LAYOVER):
         mask[np.count_nonzero(flags & flag, axis=0) >= 2] += flag
@@ -156,9 +157,9 @@ def _heights_m(file: h5py.File, static: ProductInfo, tile: MapGrid) -> FloatArra
         moved = replace(tile.cut(beside), shape=tile.shape)
         vectors_m = vectors_m + apart * (view.over(moved, _to_sensor_m) - at_cells_m)
     east_m, north_m, up_m = vectors_m
-    name, part_m = (
-        ("east", east_m) if abs(east_m[0, 0]) > abs(north_m[0, 0]) else ("north", north_m)
-    )
+    # The larger of the two horizontal parts gives the range more precisely.
+    is_east = abs(east_m[0, 0]) > abs(north_m[0, 0])
+    name, part_m = ("east", east_m) if is_east else ("north", north_m)
     part = _sampled(file[f"data/los_{name}"], points, np.nan)
     range_m = part_m / np.where(part == 0, np.nan, part)
     return up_m - np.sqrt(range_m**2 - east_m**2 - north_m**2)
