@@ -56,7 +56,7 @@ from cslc_s1.stack.definition import (
     moved_path,
     parse_definition,
 )
-from cslc_s1.stack.ground import GRIDS_NAME, is_there
+from cslc_s1.stack.ground import GRIDS_NAME, dem_exists
 from cslc_s1.stack.products import JobKey, JobState, StoredProduct, product_files
 from cslc_s1.stack.request import DemSource
 from cslc_s1.stack.sources import IndexedSafe, is_safe_folder
@@ -151,7 +151,7 @@ def adopted_dem(
     recorded, paths = first.record.settings.get(DEM_FILE), [folder / p.path for p in products]
     for settings in candidates:
         dem, statement = settings.dem_file, settings.datum_statement
-        if not (dem and is_there(dem)):
+        if not (dem and dem_exists(dem)):
             continue
         if recorded:
             is_theirs = _is_unchanged(dem, dem_files(dem, statement), recorded, folder / first.path)
@@ -190,11 +190,8 @@ def _from_format_1(
 
     It ends with a burst's heights, so a file that lacks those of a burst with products was cut.
     """
-    path, download, bursts = (
-        folder / DEFINITION_NAME,
-        document.get("download"),
-        document.get("bursts"),
-    )
+    path = folder / DEFINITION_NAME
+    download, bursts = document.get("download"), document.get("bursts")
     cache = download.pop("cache", None) if isinstance(download, dict) else None
     is_whole = isinstance(bursts, dict) and all(isinstance(b, dict) for b in bursts.values())
     definition = parse_definition(document | ({"complete": True} if is_whole else {}), path)
@@ -207,9 +204,8 @@ def _from_format_1(
     )
     if not definition.download:
         return definition
-    inputs = _downloaded(
-        definition.moved_to(folder), [cache_folder(""), Path(cache or "/dev/null")]
-    )
+    caches = [cache_folder(""), Path(cache)] if cache else [cache_folder("")]
+    inputs = _downloaded(definition.moved_to(folder), caches)
     return definition.changed(download=definition.download.changed(inputs=inputs))
 
 
@@ -270,7 +266,9 @@ def _derived(folder: Path, products: Mapping[JobKey, StoredProduct]) -> Definiti
     # The cache may have been another, and then the records beside its files tell.
     recorded = [p.parent for p in (*paths(_ORBITS), *paths(_TEC_FILE)) if download_record(p)]
     inputs = _downloaded(derived, [cache_folder(""), *set(recorded)])
-    if not (inputs := inputs if are_downloads else inputs - {"slc_dir"}):
+    if not are_downloads:
+        inputs -= {"slc_dir"}
+    if not inputs:
         return derived
     download = DownloadDefinition(
         inputs=inputs,

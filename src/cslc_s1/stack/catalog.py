@@ -243,9 +243,8 @@ class Checksums:
         for swath in swaths:
             if swath.path in self._safes and not self._is_known(swath):
                 safe = self._safes[swath.path]
-                self._safes[swath.path] = safe = replace(
-                    safe, verified=(*safe.verified, swath.name)
-                )
+                safe = replace(safe, verified=(*safe.verified, swath.name))
+                self._safes[swath.path] = safe
                 self._catalog.put_safes([safe])
 
     def _is_known(self, swath: ZippedSwath) -> bool:
@@ -303,11 +302,9 @@ def _pair_names(key: PairKey) -> tuple[str, str, str]:
 
 def _pair_of(row: dict[str, Any]) -> StoredPair:
     burst_id, record = row.pop("burst_id"), Record.from_json(row.pop("record", None) or {})
-    key = (
-        JobKey.parse(burst_id, row.pop("first_day")),
-        JobKey.parse(burst_id, row.pop("second_day")),
-    )
-    return StoredPair(key, PairFigures(**row), record)
+    first = JobKey.parse(burst_id, row.pop("first_day"))
+    second = JobKey.parse(burst_id, row.pop("second_day"))
+    return StoredPair((first, second), PairFigures(**row), record)
 
 
 def _safe_of(row: dict[str, Any]) -> IndexedSafe:

@@ -230,9 +230,9 @@ class Definition(_Section):
         lacking = {name for name in names if not self.path_of(name)}
         if self.download or any(product_files(self.folder)):  # made without these on purpose
             lacking -= {"tec_dir", "burst_db_file"}
-        inputs = (
-            earlier.inputs | lacking | ({"dem_file"} if request.dem_source else set())
-        ) - given
+        if request.dem_source:
+            lacking.add("dem_file")
+        inputs = (earlier.inputs | lacking) - given
         if request.dem_source and "dem_file" not in inputs:
             raise ConfigError("Give --dem-source or a DEM of your own, not both.")
         if request.discard_slcs and "slc_dir" not in inputs:
@@ -242,7 +242,7 @@ class Definition(_Section):
             first_day, last_day = min(first_day, earlier.first_day), max(last_day, earlier.last_day)
         discard = request.discard_slcs
         return DownloadDefinition(
-            inputs=frozenset(inputs),  # type: ignore[arg-type]
+            inputs=inputs,
             first_day=first_day,
             last_day=last_day,
             dem_source=request.dem_source or earlier.dem_source,
@@ -353,8 +353,8 @@ def _without_old_datum(settings: Settings, before: Settings, request: StackReque
     """Return settings in which nothing that was said of one DEM's datum is taken for another's."""
     if not before.dem_file or settings.dem_file == before.dem_file:
         return settings
-    vouches = replace(before.datum_statement, datum=None).datum_for(())
-    keys = [DATUM, DESCRIPTION] if vouches else [DATUM]
+    description_names_datum = replace(before.datum_statement, datum=None).datum_for(())
+    keys = [DATUM, DESCRIPTION] if description_names_datum else [DATUM]
     return settings.changed({key: None for key in keys if not request.states(key)})
 
 

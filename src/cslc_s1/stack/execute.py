@@ -32,7 +32,7 @@ _log = logging.getLogger(__name__)
 
 
 class Execution:
-    """The making of a review's products."""
+    """Makes the products that a review found to be missing or stale."""
 
     def __init__(
         self,
@@ -81,17 +81,19 @@ class Execution:
     def _start(self, jobs: Sequence[StackJob]) -> int:
         """Get the cluster ready, and return the threads of each job."""
         # A lane fills the cores that the other lanes leave, unless the user has fixed its threads.
-        are_apart = any(job.settings.worker.threads for job in jobs)
+        has_fixed_threads = any(job.settings.worker.threads for job in jobs)
         zipped_bytes = sum(
             swath.path.stat().st_size for job in jobs for swath in zipped_swaths(job)[:1]
         )
         work_s = len(jobs) * _JOB_S + zipped_bytes / _ZIPPED_BYTES_S
         work_s += self._review.plan.size_bytes(jobs) / _WRITTEN_BYTES_S
-        return self._cluster.start(len(jobs if are_apart else self._source.lanes(jobs)), work_s)
+        calls = len(jobs) if has_fixed_threads else len(self._source.lanes(jobs))
+        return self._cluster.start(calls, work_s)
 
     def _run_jobs(self, jobs: Sequence[StackJob], *, may_retry: bool = True) -> None:
         """Run jobs in lanes. Static layers whose burst cannot be had come from another date."""
-        threads, unfetched, unserved = self._start(jobs), set(), []
+        threads = self._start(jobs)
+        unfetched, failed_statics = set(), []
 
         def arguments(job: StackJob, last: StackJob) -> tuple[Any, ...]:
             ready = replace(job, settings=self._run_settings(job, threads))
@@ -110,14 +112,12 @@ class Execution:
                 unfetched.add(job.burst.key)
                 result = CslcError(str(result))
                 if job.static and may_retry:
-                    unserved.append((job, result))
+                    failed_statics.append((job, result))
                     continue
             self._record(job, result)
         plan, again = self._review.plan, []
-        for job, error in unserved:
-            dates = (
-                each for each in plan.jobs.values() if each.burst.burst_id == job.burst.burst_id
-            )
+        for job, error in failed_statics:
+            dates = (each for key, each in plan.jobs.items() if key.burst_id == job.key.burst_id)
             if other := next((e for e in dates if e.orbits and e.burst.key not in unfetched), None):
                 again.append(replace(plan.static_job_of(other), replaces=job.replaces))
                 self._unmade[job.key] = again[-1]

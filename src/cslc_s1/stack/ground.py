@@ -49,8 +49,10 @@ def product_bytes(settings: Settings, area: shapely.Geometry, *, static: bool) -
     image, phases = _IMAGE_BYTES[output.cslc_data_type], _PHASES_BYTES[output.cslc_data_type]
     if not output.compression_enabled:
         image, phases = 4 if output.cslc_data_type == "complex32" else 8, 16
+    if not output.phase_layers:
+        phases = 0
     images = 2 if settings.processing.polarization == "dual-pol" else 1
-    a_pixel = _STATIC_BYTES if static else images * image + output.phase_layers * phases
+    a_pixel = _STATIC_BYTES if static else images * image + phases
     return _METADATA_BYTES + round(a_pixel * area_m2 / geocoding.x_posting / geocoding.y_posting)
 
 
@@ -66,14 +68,14 @@ def loses_ground(product: StoredProduct, grid: MapGrid) -> bool:
     return (shown - kept).area > 0
 
 
-def is_there(dem: Path | None) -> bool:
-    """Return whether a DEM is named, and its file or archive exists."""
-    return dem is not None and os.path.exists(file_on_disk(dem))  # noqa: PTH110 (no raising)
+def dem_exists(dem: Path) -> bool:
+    """Return whether a DEM's file or archive exists."""
+    return os.path.exists(file_on_disk(dem))  # noqa: PTH110 (Path's raises if access is denied)
 
 
 def dem_may_cover(settings: Settings, area: shapely.Geometry) -> bool:
     """Return whether a DEM is there, and holds the ground that an area is sure to show."""
-    if not ((dem := settings.dem_file) and is_there(dem)):
+    if not ((dem := settings.dem_file) and dem_exists(dem)):
         return False
     parts = (affinity.scale(part, _SURE_SHARE, _SURE_SHARE) for part in shapely.get_parts(area))
     lon_deg, lat_deg = shapely.get_coordinates(list(parts)).T
@@ -96,7 +98,8 @@ def dem_bounds(shown: Iterable[tuple[Settings, shapely.Geometry]]) -> LonLatBox:
 def bounds_in_words(bounds: LonLatBox) -> str:
     """Return a box rounded outwards. Across the antimeridian, longitudes run on past 180."""
     west, south, east, north = bounds
-    east += 360 * (east < west)
+    if east < west:
+        east += 360
     west, south = (math.floor(100 * value) / 100 for value in (west, south))
     east, north = (math.ceil(100 * value) / 100 for value in (east, north))
     return f"longitude {west:.2f} to {east:.2f} and latitude {south:.2f} to {north:.2f}"

@@ -63,9 +63,8 @@ class StackJob:
     @property
     def stamps(self) -> dict[str, str]:
         """The stamps of its own files, by path."""
-        return {str(path): mark for path, mark in self.burst.safes.items()} | {
-            **self.ancillary_stamps
-        }
+        safes = {str(path): mark for path, mark in self.burst.safes.items()}
+        return {**safes, **self.ancillary_stamps}
 
     @property
     def signature(self) -> str:
@@ -119,12 +118,8 @@ class StackJob:
         inputs = named_inputs(
             next(iter(self.burst.safes)), list(self.orbits)[:1], next(iter(self.tec_files), None)
         )
-        known: dict[str, Any] = {
-            "signature": self.signature,
-            "inputs": inputs,
-            "stamps": self.stamps,
-        }
-        return JobState(key=self.key, start=self.burst.start, **known | fields)
+        fields = {"signature": self.signature, "inputs": inputs, "stamps": self.stamps, **fields}
+        return JobState(key=self.key, start=self.burst.start, **fields)
 
     def is_as_planned(self, safe: Path) -> bool:
         """Return whether a SAFE is still as it was when the job was planned."""

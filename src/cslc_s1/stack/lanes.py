@@ -68,20 +68,21 @@ def lane_reader(job: StackJob, *, is_last: bool) -> Iterator[PixelReader]:
     verify = job.settings.verify_checksums
     with _lock:
         earlier, reader = _waiting.pop(lane) if lane in _waiting else ({}, None)
-    if not reader or reader.verify != verify or earlier | stamps != stamps | earlier:
-        if reader:
-            reader.close()
-        earlier, reader = {}, PixelReader(verify)
+    has_changed = any(stamps[safe] != earlier[safe] for safe in stamps.keys() & earlier.keys())
+    if reader and (has_changed or reader.verify != verify):
+        reader.close()
+        earlier, reader = {}, None
+    reader = reader or PixelReader(verify)
     try:
         yield reader
     finally:
         if lane and not is_last:
-            _leave(lane, earlier | stamps, reader)
+            _keep_reader(lane, earlier | stamps, reader)
         else:
             reader.close()
 
 
-def _leave(lane: ZippedSwath, stamps: _Stamps, reader: PixelReader) -> None:
+def _keep_reader(lane: ZippedSwath, stamps: _Stamps, reader: PixelReader) -> None:
     """Keep a reader for its lane's next job, and close those whose lanes went elsewhere."""
     with _lock:
         if lane in _waiting:

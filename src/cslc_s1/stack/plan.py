@@ -18,7 +18,13 @@ from cslc_s1.io.fingerprint import digest, stamp
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.sentinel1.orbit_files import OrbitIndex
 from cslc_s1.stack.definition import Definition
-from cslc_s1.stack.ground import bounds_in_words, dem_bounds, dem_may_cover, is_there, product_bytes
+from cslc_s1.stack.ground import (
+    bounds_in_words,
+    dem_bounds,
+    dem_exists,
+    dem_may_cover,
+    product_bytes,
+)
 from cslc_s1.stack.jobs import Acquired, StackJob
 from cslc_s1.stack.selection import Selected
 from cslc_s1.stack.sources import Listing
@@ -67,10 +73,9 @@ class StackPlan:
                 needs.append(f"an IONEX file for {days[0]:%F} (day {days[0]:%j})")
         cubes: tuple[Path, ...] = ()
         if settings.weather_dir and settings.processing.corrects("troposphere"):
-            waits = (
-                (abs(time - start), p) for p, time in self._cubes(settings.weather_dir).items()
-            )
-            if not (cubes := tuple(path for wait, path in sorted(waits) if wait <= LONGEST_WAIT)):
+            times = self._cubes(settings.weather_dir)
+            waits = sorted((abs(time - start), path) for path, time in times.items())
+            if not (cubes := tuple(path for wait, path in waits if wait <= LONGEST_WAIT)):
                 needs.append(f"a weather cube within 3 hours of {start:%F %H:%M} UTC")
         return StackJob(
             folder=self.definition.folder,
@@ -109,7 +114,7 @@ class StackPlan:
         for burst_id in self.without_dem:
             if not (dem := self.definition.settings_of(burst_id).dem_file):
                 raise ConfigError(f"The stack in {self.definition.folder} has no DEM. {remedy}")
-            if not is_there(dem):
+            if not dem_exists(dem):
                 raise InputError(f"DEM {dem} does not exist. {remedy}")
 
     def _jobs_of(self, burst_id: BurstId) -> list[StackJob]:
@@ -143,7 +148,7 @@ def _below(paths: Iterable[Path], folder: Path) -> list[Path]:
 
 def _shared_signature(settings: Settings) -> str:
     dem = settings.dem_file
-    files = dem_files(dem, settings.datum_statement) if dem and is_there(dem) else []
+    files = dem_files(dem, settings.datum_statement) if dem and dem_exists(dem) else []
     stamps = [f"{path} {stamp(path)}" for path in (*files, settings.burst_db_file) if path]
     return digest(sorted(settings.kept().items()), stamps)
 

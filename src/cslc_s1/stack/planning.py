@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 
 
 class Planning:
-    """A request set beside a stack and its source of SAFEs. Only `prepare` and `save` write."""
+    """Works out what a request means for a stack. Only `prepare` and `save` write."""
 
     def __init__(
         self,
@@ -38,13 +38,10 @@ class Planning:
         settled: Stamps | None = None,
     ) -> None:
         """Open the stack, and select bursts. `lenient` and `settled` are those of a `Listing`."""
-        self._request, self._dialogue, self._catalog, self._cluster = (
-            request,
-            dialogue,
-            catalog,
-            cluster,
-        )
-        self._lenient, self._settled, folder = lenient, settled, request.working_dir
+        self._request, self._dialogue = request, dialogue
+        self._catalog, self._cluster = catalog, cluster
+        self._lenient, self._settled = lenient, settled
+        folder = request.working_dir
         self._indexed, self._catalogued = catalog.safes(), catalog.jobs()
         self._found = reconcile(folder, with_stamps(self._catalogued, self._indexed))
         self._products = products_of(self._found)
@@ -72,14 +69,11 @@ class Planning:
         """Return the burst of each selected product that does not exist, or of all by --force."""
         wanted = {burst.key: burst for _, burst in self.selected.each()}
         if self.asked.static_layers:
-            wanted |= {
-                JobKey(n, None): next(iter(b.values())) for n, b in self.selected.bursts.items()
-            }
-        return {
-            k: burst
-            for k, burst in wanted.items()
-            if self._request.force or k not in self._products
-        }
+            for burst_id, passes in self.selected.bursts.items():
+                wanted[JobKey(burst_id, None)] = next(iter(passes.values()))
+        if self._request.force:
+            return wanted
+        return {key: burst for key, burst in wanted.items() if key not in self._products}
 
     def check_selection(self) -> None:
         """Refuse a selection that is a mistake. One that only looks for news may be empty."""
@@ -194,14 +188,12 @@ class Planning:
         }
         for name in self.selected.bursts:
             bursts[name] = asked.bursts.get(name) or BurstDefinition(settings=asked.settings)
-        days = {overpass.day for overpass in passes} | {
-            key.day for key in self._products if key.day
-        }
+        days = {overpass.day for overpass in passes}
+        days |= {key.day for key in self._products if key.day}
         if before.first_date and not is_full:
             days.add(before.first_date)
-        included = asked.excluded_dates & {
-            day for each in passes for day in (each.day, each.last_day)
-        }
+        selected_days = {day for each in passes for day in (each.day, each.last_day)}
+        included = asked.excluded_dates & selected_days
         if included - self._request.include_dates and self._request.slc_dir:
             _log.warning(
                 "%s was excluded, and --slc-dir includes it again.", listed(sorted(included))

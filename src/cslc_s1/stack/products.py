@@ -70,7 +70,7 @@ class JobKey:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class StoredProduct:
-    """What a product file said of itself when it had some stamp."""
+    """A product file's description, which holds for as long as the file keeps its `stamp`."""
 
     path: Path  # from the stack's folder
     stamp: str
@@ -106,14 +106,8 @@ class StoredProduct:
     @property
     def transform(self) -> list[float]:
         """The grid's affine transform: x = [0] column + [2], and y = [4] row + [5]."""
-        return [
-            self.grid.x_spacing_m,
-            0,
-            self.grid.west_m,
-            0,
-            -self.grid.y_spacing_m,
-            self.grid.north_m,
-        ]
+        grid = self.grid
+        return [grid.x_spacing_m, 0, grid.west_m, 0, -grid.y_spacing_m, grid.north_m]
 
     @property
     def browse_image(self) -> Path | None:
@@ -286,10 +280,11 @@ def _product_among(
             products.append(read_product(folder, path))
         except InputError as error:
             _log.warning("%s", error)
+    ours = [p for p in products if p.ours]
     named = [p for p in products if naming_of(p.path.name, p.version)]
     foreign = [p for p in products if not p.software.startswith("cslc-s1")]
     foreign.sort(key=lambda product: len(product.path.name))
-    return next(iter([p for p in products if p.ours] or named or foreign), None)
+    return next(iter(ours or named or foreign), None)
 
 
 def _modified_ns(path: Path) -> int:

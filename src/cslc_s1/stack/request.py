@@ -148,7 +148,8 @@ class StackRequest(BaseModel):
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
         """Return the request of some options, or raise `ConfigError`. None is no value."""
-        for name in sorted(options.keys() - cls.model_fields.keys()):
+        if unknown := options.keys() - cls.model_fields.keys():
+            name = min(unknown)
             (nearest,) = difflib.get_close_matches(name, cls.model_fields, n=1, cutoff=0)
             raise ConfigError(f"A stack has no option {name}. The nearest is {nearest}.")
         try:
@@ -161,44 +162,34 @@ class StackRequest(BaseModel):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        is_local = self.workers is not None or self.dashboard is not None
-        for wrong, message in (
-            (self.bbox and self.area, "Give --bbox or --area, not both."),
-            (
-                self.crop and not (self.bbox or self.area),
-                "--crop needs an area. Give --bbox or --area.",
-            ),
-            (
-                self.buffer is not None and not (self.bbox or self.area),
-                "--buffer needs an area. Give --bbox or --area.",
-            ),
-            (
-                self.start_date > self.end_date,
-                f"The start date {self.start_date} is after the end {self.end_date}.",
-            ),
-            (
-                self.exclude_dates & self.include_dates,
-                "A date is both excluded and included. Give it to one of the two.",
-            ),
-            (not all(1 <= track <= 175 for track in self.track), "Give --track 1 to 175."),
-            (
-                (self.dem_source or self.discard_slcs) and not self.download,
-                "--dem-source and --discard-slcs are for downloads. Give --download too.",
-            ),
-            (
-                self.scheduler and is_local,
+        if self.bbox and self.area:
+            raise ConfigError("Give --bbox or --area, not both.")
+        if self.crop and not (self.bbox or self.area):
+            raise ConfigError("--crop needs an area. Give --bbox or --area.")
+        if self.buffer is not None and not (self.bbox or self.area):
+            raise ConfigError("--buffer needs an area. Give --bbox or --area.")
+        if self.start_date > self.end_date:
+            raise ConfigError(f"The start date {self.start_date} is after the end {self.end_date}.")
+        if self.exclude_dates & self.include_dates:
+            raise ConfigError("A date is both excluded and included. Give it to one of the two.")
+        if not all(1 <= track <= 175 for track in self.track):
+            raise ConfigError("Give --track 1 to 175.")
+        if (self.dem_source or self.discard_slcs) and not self.download:
+            raise ConfigError(
+                "--dem-source and --discard-slcs are for downloads. Give --download too."
+            )
+        if self.scheduler and (self.workers is not None or self.dashboard is not None):
+            raise ConfigError(
                 "--workers and --dashboard are for a local cluster. "
-                "Leave them out with --scheduler.",
-            ),
-            (self.workers is not None and self.workers < 1, "Give --workers 1 or more."),
-            (not 0 <= (self.dashboard or 0) < 65536, "Give --dashboard a port up to 65535."),
-            *(
-                (getattr(self, name), f"Give --{name.replace('_', '-')} or --without it, not both.")
-                for name in self.without
-            ),
-        ):
-            if wrong:
-                raise ConfigError(message)
+                "Leave them out with --scheduler."
+            )
+        if self.workers is not None and self.workers < 1:
+            raise ConfigError("Give --workers 1 or more.")
+        if not 0 <= (self.dashboard or 0) < 65536:
+            raise ConfigError("Give --dashboard a port up to 65535.")
+        for name in self.without:
+            if getattr(self, name):
+                raise ConfigError(f"Give --{name.replace('_', '-')} or --without it, not both.")
         return self
 
     @cached_property
@@ -277,7 +268,7 @@ class StackRequest(BaseModel):
 
 @dataclass(frozen=True, kw_only=True)
 class Dialogue:
-    """How a run speaks with its user. By default nobody is there."""
+    """How a run asks its user and shows progress. By default it answers no, and shows nothing."""
 
     ask: Callable[[str], bool] = lambda _question: False
     progress_bar: Callable[[], contextlib.AbstractContextManager[Progress | None]] = (
@@ -308,7 +299,7 @@ def _stated_in(runconfig: Path) -> dict[str, Any]:
 
 
 def _check_unused(runconfig: Path, key: str, value: Any) -> None:
-    """Speak up where a key of one job would change the pixels, since a stack does not use it."""
+    """Warn of, or refuse, a key that would change one job's pixels and that a stack ignores."""
     cause = "is for one date, and a stack has many. Remove it"
     if key == "dynamic_ancillary_file_group.tec_file":
         _log.warning("%s: tec_file is for one date and is not used; --tec-dir is.", runconfig)

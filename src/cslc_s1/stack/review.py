@@ -1,4 +1,4 @@
-"""Sets a stack's plan beside its products, to find what is left to do and why, or to refuse it."""
+"""Compares a stack's plan with its products, to find what is to do and why, or to refuse it."""
 
 import contextlib
 import logging
@@ -19,7 +19,7 @@ from cslc_s1.stack.adoption import adopted_dem
 from cslc_s1.stack.cluster import Cluster
 from cslc_s1.stack.definition import BurstDefinition, Definition
 from cslc_s1.stack.esd.offsets import Offsets
-from cslc_s1.stack.ground import is_there, loses_ground, planned_box
+from cslc_s1.stack.ground import dem_exists, loses_ground, planned_box
 from cslc_s1.stack.jobs import StackJob
 from cslc_s1.stack.plan import StackPlan
 from cslc_s1.stack.products import JobKey, JobState, State, StoredProduct, products_of
@@ -101,7 +101,7 @@ def review_stack(
     offsets = Offsets.read(plan.definition.folder, plan.selected.tracks, products)
 
     def is_settled(job: StackJob) -> bool:
-        """Return whether the catalog's word on a job still holds, so that nothing need be read."""
+        """Return whether a job's state in the catalog still holds, so that nothing is read."""
         state = found.get(job.key)
         if not state or state.signature != job.signature or request.force:
             return False
@@ -111,17 +111,13 @@ def review_stack(
             )
         return state.state == "failed" and (state.finished or retry_before) > retry_before
 
-    def product_of(key: JobKey) -> StoredProduct | None:
-        """Return a job's product, or what the catalog knew of one that is now damaged or gone."""
-        return products.get(key) or (catalogued[key].product if key in catalogued else None)
+    def with_product(job: StackJob) -> StackJob:
+        """Return a job with its product, or the catalog's entry for one that is damaged or gone."""
+        if job.key in products:
+            return job.replacing(products[job.key])
+        return replace(job, replaces=catalogued[job.key].product) if job.key in catalogued else job
 
-    unsettled = {
-        key: job.replacing(products[key])
-        if key in products
-        else replace(job, replaces=product_of(key))
-        for key, job in plan.jobs.items()
-        if not is_settled(job)
-    }
+    unsettled = {key: with_product(job) for key, job in plan.jobs.items() if not is_settled(job)}
     before = recorded.moved_to(plan.definition.folder)
     wanted, grids = _with_ground(plan, recorded, before, unsettled.values(), products)
     ours = {key: job for key, job in unsettled.items() if key in products and products[key].ours}
@@ -144,7 +140,7 @@ def review_stack(
     }
     return Review(
         plan=plan,
-        definition=_without_mended_dates(
+        definition=_update_unlike_dates(
             wanted, {k: p for k, p in products.items() if k not in reasons}
         ),
         states=states,
@@ -185,7 +181,10 @@ def _with_ground(
     with_esd = {
         n for n in definition.bursts if definition.settings_of(n).processing.correction_luts.esd
     }
-    for name in moved | (held.keys() & with_esd if with_esd & footprints.keys() else set()):
+    others = set(moved)
+    if with_esd & footprints.keys():
+        others |= with_esd & held.keys()
+    for name in others:
         footprints.setdefault(name, next(iter(held[name].values())).footprint)
     grids = {}
     for name, footprint in footprints.items():
@@ -202,7 +201,7 @@ def _with_ground(
         for key, product in held[name].items():
             for change in _new_departures(before, wanted, key, product):
                 if not plan.selected.selection.request.states(_ASKED_BY.get(change.setting, "")):
-                    _refuse_stranger(change, recorded, wanted, name)
+                    _refuse_wrong_file(change, recorded, wanted, name)
     return wanted, grids
 
 
@@ -217,7 +216,7 @@ def _on_grid(
     definition = plan.definition
     burst = definition.bursts[name].changed(grid=grid_setting(grid))
     dem = burst.settings.dem_file
-    if not (dem and is_there(dem) and name not in plan.without_dem):
+    if not (dem and dem_exists(dem) and name not in plan.without_dem):
         return burst
     if not (identity := dem_identity_under(dem, burst.settings.datum_statement, grid)):
         return burst
@@ -239,7 +238,7 @@ def _ground_files(definition: Definition, burst_id: BurstId) -> tuple[object, ob
     return settings.dem_file, settings.burst_db_file
 
 
-def _refuse_stranger(
+def _refuse_wrong_file(
     change: Difference, recorded: Definition, wanted: Definition, burst_id: BurstId
 ) -> None:
     """Refuse a DEM or a database that lies beside a moved stack, and is not the stack's own."""
@@ -345,16 +344,19 @@ def _verdicts(
             if not (is_asked or _new_departures(before, wanted, job.key, state.product)):
                 continue
         reasons = wanted.why_stale(job.key, state.product, offsets.input(job.overpass))
-        verdicts[job.key] = reasons or [FORCED] * request.force
-        if not verdicts[job.key] or job.uses_esd:
+        if request.force and not reasons:
+            reasons = [FORCED]
+        verdicts[job.key] = reasons
+        if not reasons or job.uses_esd:
             calls.append((job, state))
     if len(calls) > 16:
         _log.info("Products to check against their inputs: %d.", len(calls))
     for (job, _), result in cluster.map(check_product, calls, _CHECKING_S):
         if isinstance(result, CslcError):
             result = [Reason("", f"it cannot be checked: {result}")]
-        known = verdicts[job.key]
-        verdicts[job.key] = known + (result or []) if known else result
+        if known := verdicts[job.key]:
+            result = [*known, *(result or ())]
+        verdicts[job.key] = result
     return verdicts
 
 
@@ -373,20 +375,14 @@ def _before_work(job: StackJob, known: JobState | None, reasons: list[Reason] | 
     return job.state(state=state, error=error)
 
 
-def _without_mended_dates(
+def _update_unlike_dates(
     definition: Definition, staying: Mapping[JobKey, StoredProduct]
 ) -> Definition:
     """Return a definition that lists as unlike only the dates that still are."""
 
-    def is_unlike(key: JobKey) -> bool:
-        return key in staying and bool(definition.departures(key, staying[key]))
-
-    bursts = {
-        name: burst.changed(
-            unlike_dates=frozenset(
-                day for day in burst.unlike_dates if is_unlike(JobKey(name, day))
-            )
-        )
-        for name, burst in definition.bursts.items()
-    }
+    bursts = {}
+    for name, burst in definition.bursts.items():
+        keys = {JobKey(name, day) for day in burst.unlike_dates} & staying.keys()
+        days = frozenset(key.day for key in keys if definition.departures(key, staying[key]))
+        bursts[name] = burst.changed(unlike_dates=days)
     return definition.changed(bursts=bursts)

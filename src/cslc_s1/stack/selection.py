@@ -22,7 +22,7 @@ from cslc_s1.stack.sources import IndexedSafe
 from cslc_s1.wording import listed
 
 _REPEAT_CYCLE, _DAY = timedelta(12), timedelta(1)
-_ONE_PASS = timedelta(hours=2)  # from its first burst to its last, at most
+ONE_PASS = timedelta(hours=2)  # from its first burst to its last, at most
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,9 +118,9 @@ class Selected:
 
     def find(self, burst_id: BurstId, near: datetime) -> Acquired | None:
         """Return any burst of the source, on the pass that went on at some time."""
-        for day in {(near - _ONE_PASS).date(), (near + _ONE_PASS).date()}:
+        for day in days_of_pass(near):
             burst = self.at_hand.get(JobKey(burst_id, day))
-            if burst and abs(burst.start - near) < _ONE_PASS:
+            if burst and abs(burst.start - near) < ONE_PASS:
                 return burst
         return None
 
@@ -170,7 +170,7 @@ def select(selection: Selection, definition: Definition, safes: Iterable[Indexed
     """Return the bursts and passes that a selection takes from indexed SAFEs. None is opened."""
     at_hand = _acquired(safes)
     dates = grouped(filter(selection.may_take, at_hand.values()), lambda burst: burst.burst_id)
-    outlines = {name: list({b.footprint: None for b in seen}) for name, seen in dates.items()}
+    outlines = {n: list(dict.fromkeys(b.footprint for b in seen)) for n, seen in dates.items()}
     if selection.area is not None:  # a burst that touches it on one date is taken on all
         shapely.prepare(selection.area)
         outlines = {
@@ -201,6 +201,11 @@ def select(selection: Selection, definition: Definition, safes: Iterable[Indexed
         return selected
     incomplete = {burst_id for burst_id, _ in selected.gaps()}
     return replace(selected, bursts={n: b for n, b in bursts.items() if n not in incomplete})
+
+
+def days_of_pass(time: datetime) -> set[date]:
+    """Return the one or two days on which the pass that goes on at some time may have bursts."""
+    return {(time - ONE_PASS).date(), (time + ONE_PASS).date()}
 
 
 def _acquired(safes: Iterable[IndexedSafe]) -> dict[JobKey, Acquired]:

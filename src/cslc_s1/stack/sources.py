@@ -75,7 +75,7 @@ class IndexedSafe:
         read, since its access may have been mended.
         """
         can_be_timed = self.provisional and orbits.at(self.platform, self.bursts[0].start)
-        is_whole = self.ascending is not None or not self.bursts
+        is_whole = self.ascending is not None or not self.bursts  # an earlier catalog lacks it
         return stamp == self.stamp and is_whole and not (can_be_timed or self.error)
 
 
@@ -107,13 +107,14 @@ class Listing:
 
     def own_files(self) -> Stamps:
         """Return all the input files that are not downloaded."""
-        lists: dict[InputName, Callable[[], Stamps]] = {
-            "slc_dir": self.safes,
-            "orbit_dir": self.orbits,
-            "tec_dir": self.ionex,
-        }
-        own = (stamps() for name, stamps in lists.items() if not self.definition.downloads(name))
-        return {path: mark for stamps in (*own, self.cubes()) for path, mark in stamps.items()}
+        stamps: dict[Path, str] = {}
+        if not self.definition.downloads("slc_dir"):
+            stamps |= self.safes()
+        if not self.definition.downloads("orbit_dir"):
+            stamps |= self.orbits()
+        if not self.definition.downloads("tec_dir"):
+            stamps |= self.ionex()
+        return {**stamps, **self.cubes()}
 
     def _list(
         self,

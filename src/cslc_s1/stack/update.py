@@ -35,7 +35,7 @@ from cslc_s1.stack.sources import Listing, Stamps
 
 RETRY_AFTER = timedelta(hours=1)  # in a watch, of a job that failed
 _MOST_WARNINGS = 5
-_NOBODY = Dialogue()
+_NO_USER = Dialogue()
 
 _log = logging.getLogger(__name__)
 
@@ -94,24 +94,25 @@ class Preview:
         )
 
 
-def run(request: StackRequest, dialogue: Dialogue = _NOBODY) -> StackResult:
+def run(request: StackRequest, dialogue: Dialogue = _NO_USER) -> StackResult:
     """Bring a stack up to date with its inputs, and try again all that failed before."""
     return _update(request, dialogue, datetime.max)
 
 
-def watch(request: StackRequest, interval_s: float, dialogue: Dialogue = _NOBODY) -> None:
+def watch(request: StackRequest, interval_s: float, dialogue: Dialogue = _NO_USER) -> None:
     """Keep a stack up to date until interrupted.
 
     A user's file is taken once two looks find it the same. Without downloads, a run starts only if
     such files have changed, or a failed job is due another try.
     """
-    seen, used, updated = _look(request), None, None
+    seen, used, updated = _input_stamps(request), None, None
     _log.info("Watching for new inputs, with a look every %g s.", interval_s)
     for looks in itertools.count():
+        # The first run need not wait if it downloads, and has no files of the user's to settle.
         if looks or seen or not request.download:
             sleep(interval_s)
         try:
-            earlier, seen = seen, _look(request)
+            earlier, seen = seen, _input_stamps(request)
             settled = {path: mark for path, mark in seen.items() if earlier.get(path) == mark}
             retry_before = utc_now() - RETRY_AFTER
             if not updated or request.download or settled != used or updated < retry_before:
@@ -120,8 +121,8 @@ def watch(request: StackRequest, interval_s: float, dialogue: Dialogue = _NOBODY
                 request = request.model_copy(update={"force": False})
                 dialogue = replace(dialogue, ask=lambda _: False, limits_downloads=False)
         except CslcError as error:
-            may_pass = updated or isinstance(error, UnavailableError)
-            if not may_pass or isinstance(error, LoginError):
+            may_be_temporary = updated or isinstance(error, UnavailableError)
+            if not may_be_temporary or isinstance(error, LoginError):
                 raise
             _log.error("%s", error)
 
@@ -132,21 +133,16 @@ def preview(request: StackRequest, *, lenient: bool = True) -> Preview:
         _opened(request, writes=False) as (catalog, cluster),
         contextlib.ExitStack() as connections,
     ):
-        planning = Planning(request, _NOBODY, catalog, cluster, connections, lenient=lenient)
+        planning = Planning(request, _NO_USER, catalog, cluster, connections, lenient=lenient)
         selected, source = planning.selected, planning.source
         planned = Preview(selected=selected, unreadable=planning.unreadable)
         if not request.download:
             return replace(planned, review=planning.review(datetime.max))
         planning.check_selection()
+        if planning.from_archive:
+            planned = replace(planned, tracks=summarise_tracks(selected, planning.asked, source))
         new = planning.new_products()
-        return replace(
-            planned,
-            tracks=summarise_tracks(selected, planning.asked, source)
-            if planning.from_archive
-            else (),
-            new_keys=tuple(new),
-            new_bytes=source.missing_bytes(new.values()),
-        )
+        return replace(planned, new_keys=tuple(new), new_bytes=source.missing_bytes(new.values()))
 
 
 def search(request: StackRequest) -> list[TrackSummary]:
@@ -157,11 +153,11 @@ def search(request: StackRequest) -> list[TrackSummary]:
     empty = Definition(folder=request.working_dir)
     asked, selection = empty.updated(request), Selection.of(request, empty, from_archive=True)
     with connected() as services:
-        source = ArchiveSource(*services, asked, selection, _NOBODY)
+        source = ArchiveSource(*services, asked, selection, _NO_USER)
     return summarise_tracks(select(selection, asked, source.index().values()), asked, source)
 
 
-def fetch(request: StackRequest, dialogue: Dialogue = _NOBODY) -> int:
+def fetch(request: StackRequest, dialogue: Dialogue = _NO_USER) -> int:
     """Fetch what a run would, and store the definition. Return the number of files that failed."""
     with _opened(request, writes=True) as (catalog, cluster), contextlib.ExitStack() as connections:
         planning = Planning(request, dialogue, catalog, cluster, connections)
@@ -169,9 +165,8 @@ def fetch(request: StackRequest, dialogue: Dialogue = _NOBODY) -> int:
         jobs = [job for key, job in review.plan.jobs.items() if review.states[key].state != "done"]
         busy = {job.overpass for job in jobs}
         for each in esd_passes(review).values():
-            jobs += [
-                job for overlap in each.overlaps for job in overlap.jobs if each.overpass in busy
-            ]
+            if each.overpass in busy:
+                jobs += [job for overlap in each.overlaps for job in overlap.jobs]
         planning.source.approve(job.burst for job in jobs)
         planning.save(review)
         futures = list(map(planning.source.provide, planning.source.lanes(jobs)))
@@ -192,7 +187,8 @@ def _update(
 
     `settled` is given by a watch, for which an empty selection is no mistake.
     """
-    folder, ended, keys = request.working_dir, dict[JobKey, bool](), dict[JobKey, None]()
+    ended: dict[JobKey, bool] = {}  # whether each job made its product
+    keys: list[JobKey] = []
     with _opened(request, writes=True) as (catalog, cluster):
         for _ in range(2):  # the second time only if the pairs have shown a product to be damaged
             with contextlib.ExitStack() as connections:
@@ -208,8 +204,8 @@ def _update(
                 with dialogue.progress_bar() as progress:
                     execution.run(progress)
             ended |= execution.ended
-            keys |= dict.fromkeys([*review.plan.jobs, *ended])
-            state = state_of(folder, catalog)
+            keys += [*review.plan.jobs, *ended]
+            state = state_of(request.working_dir, catalog)
             if not (damaged := update_pairs(state, catalog, cluster)):
                 break
             # Without a signature, the next review reads all of a product.
@@ -224,7 +220,7 @@ def _update(
     with_products = {key.burst_id for key in state.products}
     result = StackResult(
         state=state,
-        keys=tuple(key for key in keys if key in state.jobs),
+        keys=tuple(key for key in dict.fromkeys(keys) if key in state.jobs),
         made=frozenset(key for key, is_made in ended.items() if is_made),
         unfetched=planning.unfetched,
         absent=tuple(name for name in planning.selected.absent() if name not in with_products),
@@ -272,7 +268,7 @@ def _opened(request: StackRequest, *, writes: bool) -> Iterator[tuple[Catalog, C
         yield catalog, cluster
 
 
-def _look(request: StackRequest) -> Stamps:
+def _input_stamps(request: StackRequest) -> Stamps:
     """Return the stamps of all the user's own input files."""
     folder = request.working_dir
     products = {} if (folder / DEFINITION_NAME).exists() else products_of(reconcile(folder, {}))

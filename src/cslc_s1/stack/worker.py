@@ -91,11 +91,12 @@ def run_job(job: StackJob, last_of_lane: BurstId, trusted: Collection[Path]) -> 
     `last_of_lane` is the last burst of its zipped swath that this worker is to make. The `trusted`
     zips were verified as the job's stamps describe them.
     """
-    began_s, ahead = time.monotonic(), cycles_between(job.burst.burst_id, last_of_lane)
+    began_s = time.monotonic()
+    ahead = cycles_between(job.burst.burst_id, last_of_lane)  # bursts that the lane reads later
     warnings: list[str] = []
     removed, verified = [], []
     try:
-        with _noting(warnings), lane_reader(job, is_last=ahead <= 0) as reader:
+        with _collecting(warnings), lane_reader(job, is_last=ahead <= 0) as reader:
             planned = burst_job(job)
             _require_replaceable(job, planned)
             reader.trusted = [safe for safe in trusted if job.is_as_planned(safe)]
@@ -120,6 +121,7 @@ def run_job(job: StackJob, last_of_lane: BurstId, trusted: Collection[Path]) -> 
 
 def failed(job: StackJob, error: CslcError) -> JobState:
     """Return the state of a job that has just failed."""
+    # The catalog names only the classes of `errors.py`, so a subclass counts as its base there.
     kind = next(k for k in type(error).__mro__ if k.__module__ == CslcError.__module__)
     return job.state(
         state="failed", error=str(error), error_class=kind.__name__, finished=utc_now()
@@ -232,17 +234,17 @@ def _require_replaceable(job: StackJob, planned: Job) -> None:
 
 
 @contextlib.contextmanager
-def _noting(warnings: list[str]) -> Iterator[None]:
+def _collecting(warnings: list[str]) -> Iterator[None]:
     """Collect the warnings of this thread only: a worker may run other jobs beside it."""
     thread, log = threading.get_ident(), logging.getLogger("cslc_s1")
 
-    class Noter(logging.Handler):
+    class Collector(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             if record.thread == thread:
                 warnings.append(record.getMessage())
 
-    log.addHandler(noter := Noter(logging.WARNING))
+    log.addHandler(collector := Collector(logging.WARNING))
     try:
         yield
     finally:
-        log.removeHandler(noter)
+        log.removeHandler(collector)

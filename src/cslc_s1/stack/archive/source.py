@@ -76,18 +76,18 @@ class ArchiveSource(SafeSource):
 
     def index(self) -> dict[Path, IndexedSafe]:
         """Return each burst's index entry, whether or not its TIFF is there."""
-        granules = (offers[0][0] for offers in self._offers.values())
-        return {
-            path: IndexedSafe(
+        safes = {}
+        for offers in self._offers.values():
+            granule = offers[0][0]
+            path = tiff_path(self._folder, granule)
+            safes[path] = IndexedSafe(
                 path=path,
                 stamp=stamp(path),
                 platform=granule.platform,
                 ascending=granule.ascending,
                 bursts=(IndexedBurst(granule.burst_id, granule.start, granule.footprint),),
             )
-            for granule in granules
-            if (path := tiff_path(self._folder, granule))
-        }
+        return safes
 
     def check(self, selected: Selected) -> None:
         """Refuse a new stack without bursts, and a selection that leaves the track open."""
@@ -106,9 +106,10 @@ class ArchiveSource(SafeSource):
         for key in keys:
             settings = self._definition.settings_of(key.burst_id)
             beside = {JobKey(next_burst(key.burst_id, step), key.day) for step in (-1, 1)}
-            needs_beside = settings.processing.correction_luts.esd and not beside & keys
-            windows = self._windows(settings)
-            for each in {key} | (beside & self._offers.keys() if needs_beside else set()):
+            needed, windows = {key}, self._windows(settings)
+            if settings.processing.correction_luts.esd and not beside & keys:
+                needed |= beside & self._offers.keys()
+            for each in needed:
                 offer = self._offers[each][0]
                 sizes |= missing_files(self._folder, offer, windows.exact, windows.likely)
         return sum(sizes.values())
@@ -118,7 +119,8 @@ class ArchiveSource(SafeSource):
         if (size_bytes := self.missing_bytes(wanted)) <= self._approved_bytes:
             return
         self._session.log_in()
-        if self._dialogue.limits_downloads and size_bytes > ASK_OVER_BYTES >= self._approved_bytes:
+        has_agreed = self._approved_bytes > ASK_OVER_BYTES
+        if self._dialogue.limits_downloads and size_bytes > ASK_OVER_BYTES and not has_agreed:
             warning = f"The bursts take {size_in_words(size_bytes)} to fetch."
             self._dialogue.confirm(self._request, warning, "select fewer")
         if size_bytes > (free := free_bytes(self._folder)) and not self._discards:
@@ -227,10 +229,8 @@ def _search(
         }
         offers = [offer for offer in offers if offer[0].burst_id in own]
         with_esd = (name for name, processing in own.items() if processing.correction_luts.esd)
-        if (
-            beside := {next_burst(name, step) for name in with_esd for step in (-1, 0, 1)}
-            - selected
-        ):
+        needed = {next_burst(name, step) for name in with_esd for step in (-1, 0, 1)}
+        if beside := needed - selected:
             wider = replace(query, area=None, burst_ids=frozenset(beside), polarization=choice)
             offers += search_bursts(session, wider)
         for offer in offers:

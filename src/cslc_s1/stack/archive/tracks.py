@@ -106,7 +106,8 @@ def summarise_tracks(
         for name in burst_ids:
             settings, area = definition.settings_of(name), selected.areas[name]
             size_bytes += len(selected.bursts[name]) * product_bytes(settings, area, static=False)
-            size_bytes += definition.static_layers * product_bytes(settings, area, static=True)
+            if definition.static_layers:
+                size_bytes += product_bytes(settings, area, static=True)
         summary = TrackSummary(
             track=track,
             direction="ascending" if bursts[0].ascending else "descending",

@@ -79,11 +79,8 @@ class Offsets:
         # A date may have become a reference after its products were made.
         references = {(p.track, e.offset.reference_date) for p, e in passes.items() if e.offset}
         for overpass, each in passes.items():
-            if (
-                not each.overlaps
-                and not each.offset
-                and (overpass.track, overpass.day) in references
-            ):
+            is_reference = (overpass.track, overpass.day) in references
+            if is_reference and not (each.overlaps or each.offset):
                 zero = EsdOffset(deviation_s=0.0, reference_date=overpass.day)
                 passes[overpass] = each.changed(offset=zero, cause="")
         return cls(folder, passes)
@@ -113,12 +110,9 @@ def _read(path: Path, products: Mapping[JobKey, StoredProduct]) -> list[PassOffs
                 "Upgrade cslc-s1."
             )
         passes = document["passes"]
-        return list(
-            map(
-                PassOffset.model_validate,
-                offsets_from_format_1(passes, products) if version == 1 else passes,
-            )
-        )
+        if version == 1:
+            passes = offsets_from_format_1(passes, products)
+        return [PassOffset.model_validate(each) for each in passes]
     except (FileNotFoundError, NotADirectoryError):
         return []
     except OSError as error:

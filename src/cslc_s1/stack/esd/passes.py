@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 
 from cslc_s1.burst_db.passes import Pass, next_burst
@@ -26,9 +26,9 @@ from cslc_s1.stack.esd.samples import (
 from cslc_s1.stack.jobs import StackJob
 from cslc_s1.stack.products import JobKey, StoredProduct, products_of
 from cslc_s1.stack.review import Review
+from cslc_s1.stack.selection import ONE_PASS, days_of_pass
 
 _CHECKING_S = 0.3  # of one swath of one pass
-_ONE_PASS = timedelta(hours=2)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -100,17 +100,17 @@ def esd_passes(review: Review) -> dict[Pass, EsdPass]:
 
 
 def find_samples(review: Review, passes: Iterable[EsdPass]) -> None:
-    """Give each pass its files. Of two for one overlap, a kill has left the older."""
+    """Give each pass its sample files. Of two for one overlap, as after a kill, the newer stays."""
     tracks, by_day = review.plan.selected.tracks, defaultdict(list)
     for each in passes:
-        for day in {(each.start - _ONE_PASS).date(), (each.start + _ONE_PASS).date()}:
+        for day in days_of_pass(each.start):
             by_day[each.overpass.track, day].append(each)
     for file in sample_files(review.definition.folder):
         own = [name for name in (file.burst_id, next_burst(file.burst_id)) if name in tracks]
         if not own:
             continue
         for each in by_day[tracks.track_of(own[0]), file.start.date()]:
-            if abs(file.start - each.start) < _ONE_PASS:
+            if abs(file.start - each.start) < ONE_PASS:
                 each.add_sample(file)
 
 

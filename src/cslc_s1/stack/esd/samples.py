@@ -7,7 +7,6 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import shapely
 
@@ -115,9 +114,8 @@ def overlaps_of(plan: StackPlan, jobs: Iterable[StackJob]) -> list[BurstOverlap]
     for burst_id, job in own.items():
         for name in next_burst(burst_id, -1), next_burst(burst_id):
             if burst := plan.selected.find(name, job.burst.start):
-                beside[name] = plan.job_of(burst, job.overpass, job.settings).replacing(
-                    job.replaces
-                )
+                neighbour = plan.job_of(burst, job.overpass, job.settings)
+                beside[name] = neighbour.replacing(job.replaces)
     return _consecutive({name: job for name, job in beside.items() if not job.lacks} | own)
 
 
@@ -149,8 +147,8 @@ def sample_swath(
 ) -> Sampling:
     """Sample and save some overlaps of one swath, on a worker, each in a given projection.
 
-    Zips that are not `trusted` are verified in the same pass. If a SAFE is damaged, nothing of
-    that pass is kept, and the next goes without it.
+    Zips that are not `trusted` are verified as they are read. If a SAFE proves damaged, all the
+    overlaps are sampled again without it.
     """
     jobs = {job.burst.burst_id: job for overlap in overlaps for job in overlap.jobs}
     unchecked = {
@@ -165,17 +163,9 @@ def sample_swath(
             samples, errors = _sample_each(overlaps, epsgs, sound, reader)
         if not (damaged := {path: cause for path, cause in reader.faults.items() if cause}):
             break
-        fault, before = fault or InputError(next(iter(damaged.values()))), sound
-        sound = {
-            name: job.with_safes(safes)
-            for name, job in before.items()
-            if (
-                safes := {
-                    path: mark for path, mark in job.burst.safes.items() if path not in damaged
-                }
-            )
-        }
-        sound = {} if sound == before else sound  # so that this ends, whatever a SAFE is called
+        fault = fault or InputError(next(iter(damaged.values())))
+        left = _without_safes(sound, damaged)
+        sound = {} if left == sound else left  # so that this ends, whatever a SAFE is called
     for file, sample in samples.items():
         sample.save(file.path(overlaps[0].earlier.folder))
     verified = {
@@ -191,6 +181,17 @@ def sample_swath(
         fault=fault if len(sound) < len(jobs) else None,
         verified=verified,
     )
+
+
+def _without_safes(
+    jobs: Mapping[BurstId, StackJob], damaged: Collection[Path]
+) -> dict[BurstId, StackJob]:
+    """Return the jobs that have a SAFE which is not damaged, each with only such SAFEs."""
+    left = {}
+    for name, job in jobs.items():
+        if safes := {path: mark for path, mark in job.burst.safes.items() if path not in damaged}:
+            left[name] = job.with_safes(safes)
+    return left
 
 
 def _sample_each(
@@ -226,9 +227,8 @@ def _sampling_jobs(jobs: Mapping[BurstId, StackJob]) -> Callable[[StackJob], Job
 
     @functools.cache
     def planned(burst_id: BurstId) -> Job:
-        return burst_job(
-            replace(jobs[burst_id], settings=sampling_settings(jobs[burst_id].settings))
-        )
+        job = jobs[burst_id]
+        return burst_job(replace(job, settings=sampling_settings(job.settings)))
 
     return lambda job: planned(job.burst.burst_id)
 
@@ -237,9 +237,7 @@ def _made_from(overlap: BurstOverlap, looks: tuple[OverlapLook, OverlapLook] | N
     """Return the settings and the inputs of an overlap's sample, as far as they can be known."""
     job, inputs = overlap.earlier, {}
     every = product_settings(sampling_settings(job.settings), job.burst.platform, static=False)
-    settings: dict[str, Any] = {
-        name: value for name, value in every.items() if shapes_samples(name)
-    }
+    settings = {name: value for name, value in every.items() if shapes_samples(name)}
     first, second = shapely.from_wkt([each.burst.footprint for each in overlap.jobs])
     area = shared if (shared := first & second).area else first
     with contextlib.suppress(CslcError):

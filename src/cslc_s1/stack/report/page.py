@@ -38,18 +38,20 @@ _MOST_LABELS = 30
 _Series = Mapping[BurstId, tuple[Sequence[date], Sequence[float | None]]]  # days and values
 
 
-def write_stack_page(state: StackState) -> Path:
-    """Write the stack's HTML page and return its path. It links only to its own pictures."""
+def write_stack_page(state: StackState) -> None:
+    """Write the stack's HTML page. It links only to its own pictures."""
     pairs = defaultdict(list, grouped(state.pairs, lambda pair: pair.key[0].burst_id))
     fringes = [
-        (pair, pair.figures()) for pair in fringe_pairs(state.folder, state.products, state.tracks)
+        (pair, found)
+        for pair in fringe_pairs(state.folder, state.products, state.tracks)
+        if (found := pair.figures())
     ]
     tracks = [
         {
             "number": number,
             "days": days,
             "burst_ids": burst_ids,
-            "fringes": [(pair, found) for pair, found in fringes if found and pair.track == number],
+            "fringes": [(pair, found) for pair, found in fringes if pair.track == number],
             "offsets": [item for item in state.offsets.items() if item[0].track == number],
             "figures": _figures(state, burst_ids, {b: pairs[b] for b in burst_ids if pairs[b]}),
         }
@@ -61,7 +63,6 @@ def write_stack_page(state: StackState) -> Path:
             images[key.burst_id].append(
                 (key.day_name, quote(png.as_posix()), _true_aspect(product))
             )
-    path = state.page
     page = render_page(
         _TEMPLATE,
         state=state,
@@ -72,15 +73,14 @@ def write_stack_page(state: StackState) -> Path:
         swath_steps=[
             (pair, step)
             for pair, found in fringes
-            for step in (found["swath_steps"] if found else ())
+            for step in found["swath_steps"]
             if abs(step["step_rad"]) > LARGE_STEP_RAD
         ],
         images=images,
         pairs=pairs,
         updated=utc_now(),
     )
-    publish_text(path, page)
-    return path
+    publish_text(state.page, page)
 
 
 def _definition_rows(definition: Definition) -> dict[str, str]:
@@ -93,11 +93,9 @@ def _definition_rows(definition: Definition) -> dict[str, str]:
         "Excluded dates": ", ".join(map(str, sorted(definition.excluded_dates))) or None,
         "Static layers": definition.static_layers,
     }
-    shown, kept = (
-        (DEM, DATABASE, TEC_DIR, WEATHER_DIR, CROP, CONVENTION),
-        definition.settings.kept(),
-    )
-    rows |= {k: v for k, v in kept.items() if k in shown or v != defaults.get(k)}
+    always_shown = DEM, DATABASE, TEC_DIR, WEATHER_DIR, CROP, CONVENTION
+    kept = definition.settings.kept()
+    rows |= {k: v for k, v in kept.items() if k in always_shown or v != defaults.get(k)}
     return {name: _in_words(value) for name, value in rows.items()}
 
 
@@ -107,12 +105,9 @@ def _burst_rows(definition: Definition) -> list[tuple[str, str, str, str]]:
     for name, burst in definition.bursts.items():
         dem = DemIdentity.parse(burst.dem_heights or "")
         kept = burst.settings.kept().items()
-        own = "; ".join(
-            f"{key}: {_in_words(value)}" for key, value in kept if value != usual.get(key)
-        )
-        rows.append(
-            (str(name), _in_words(burst.grid), _in_words(dem and dem.digest), own or "none")
-        )
+        own = [f"{key}: {_in_words(value)}" for key, value in kept if value != usual.get(key)]
+        heights = _in_words(dem and dem.digest)
+        rows.append((str(name), _in_words(burst.grid), heights, "; ".join(own) or "none"))
     return rows
 
 

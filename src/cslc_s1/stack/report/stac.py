@@ -32,8 +32,8 @@ _SAR = "https://stac-extensions.github.io/sar/v1.0.0/schema.json"
 _CENTRE_FREQUENCY_GHZ = 5.405
 
 
-def write_stac(state: StackState) -> Path:
-    """Write the STAC catalog of a stack and return the path of its root.
+def write_stac(state: StackState) -> None:
+    """Write the STAC catalog of a stack.
 
     Only items whose products are new are built, and only files that change are rewritten, the root
     last. Those of lost or excluded products are removed.
@@ -51,7 +51,8 @@ def write_stac(state: StackState) -> Path:
                 _publish(path, item, _ROOT, ("parent", _UP), ("collection", _UP))
                 mark = _mark(state.folder, product, path)
             written.append(mark)
-        unused.discard(path := folder / "collection.json")
+        path = folder / "collection.json"
+        unused.discard(path)
         collection = _collection(burst_id, [state.products[key] for key in keys])
         members = [("item", f"./{_id(key)}.json") for key in keys]
         _publish(path, collection, _ROOT, ("parent", _ROOT[1]), *members)
@@ -63,7 +64,6 @@ def write_stac(state: StackState) -> Path:
     publish_text(root.parent / _MARKS_NAME, "".join(f"{mark}\n" for mark in written))
     for path in unused:
         path.unlink(missing_ok=True)
-    return root
 
 
 def _linked_files(path: Path) -> Iterator[Path]:
@@ -145,20 +145,14 @@ def _item(folder: Path, key: JobKey, product: StoredProduct) -> pystac.Item:
         bbox=list(bounds_of(outline)),
         datetime=_start(product),
         properties=properties if static else properties | radar,
-        stac_extensions=[_PROJECTION, _SATELLITE, *([] if static else [_SAR])],
+        stac_extensions=[_PROJECTION, _SATELLITE] if static else [_PROJECTION, _SATELLITE, _SAR],
         collection=str(key.burst_id),
     )
-    path = folder / product.path
-    for name, file, kind, role in (
-        ("data", path, pystac.MediaType.HDF5, "data"),
-        (
-            "browse",
-            product.browse_image and folder / product.browse_image,
-            pystac.MediaType.PNG,
-            "overview",
-        ),
+    for name, path, kind, role in (
+        ("data", product.path, pystac.MediaType.HDF5, "data"),
+        ("browse", product.browse_image, pystac.MediaType.PNG, "overview"),
     ):
-        if file and file.exists():
+        if path and (file := folder / path).exists():
             address = quote(os.path.relpath(file, folder / STAC_FOLDER / str(key.burst_id)))
             item.add_asset(name, pystac.Asset(address, media_type=kind, roles=[role]))
     return item

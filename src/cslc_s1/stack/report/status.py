@@ -54,21 +54,23 @@ class StackState:
 
     def tables(self) -> Iterator[tuple[int, list[BurstId], list[str]]]:
         """Yield each track with its bursts, and its passes' dates followed by `STATIC`."""
-        for track, cells in sorted(
-            grouped(self._cells, lambda c: self.tracks.track_of(c[0])).items()
-        ):
+        by_track = grouped(self._cells, lambda cell: self.tracks.track_of(cell[0]))
+        for track, cells in sorted(by_track.items()):
             yield track, sorted({cell[0] for cell in cells}), sorted({cell[1] for cell in cells})
 
     def word(self, burst_id: BurstId, column: str) -> str:
         """Return a job's state, unless its product is in doubt or awaits a map or an orbit."""
-        job = self._cells.get((burst_id, column))
-        if job and job.state == "done" and job.key in self.in_doubt:
+        if not (job := self._cells.get((burst_id, column))):
+            return "-"
+        if job.state != "done":
+            return job.state
+        if job.key in self.in_doubt:
             return "doubtful"
-        if job and job.state == "done" and job.product and not job.key.static:
-            if days_early(job.product.ionex or ""):
-                return "provisional"
-            return _ORBIT_WORDS.get(job.product.orbit_kind, "done")
-        return job.state if job else "-"
+        if job.key.static or not job.product:
+            return "done"
+        if days_early(job.product.ionex or ""):
+            return "provisional"
+        return _ORBIT_WORDS.get(job.product.orbit_kind, "done")
 
     def problems(self) -> dict[tuple[State, str], list[JobKey]]:
         """Return the jobs that failed or wait, by state and message."""
