@@ -3,9 +3,9 @@
 Times named `_s` count from the burst's first line. Ranges are one-way metres.
 """
 
-from functools import cached_property
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
