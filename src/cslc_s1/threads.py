@@ -23,6 +23,8 @@ Result = TypeVar("Result")
 
 # Imports leave many objects and little garbage, and searching them all would take 0.1 s.
 OBJECTS_A_COLLECTION = 500_000
+# How long Python code may keep the GIL from a thread that is between two kernels.
+SWITCH_INTERVAL_S = 2e-4
 _LOOK_AGAIN_S = 0.01
 _AHEAD, _MOST_AHEAD = 16, 96  # results that may wait to be stored: for each thread, and in all
 

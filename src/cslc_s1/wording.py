@@ -1,6 +1,8 @@
 """Lists, counts, sizes and tables, as messages give them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+
+Progress = Callable[[str, int, int], None]  # a label, the count done and the count in all
 
 
 def first_few(things: Iterable[object], most: int) -> list[str]:

@@ -97,7 +97,7 @@ def test_a_later_schema_is_refused(tmp_path):
     with contextlib.closing(sqlite3.connect(path)) as database:
         database.execute("PRAGMA user_version = 2")
     for use in (lambda: read_box(path, BURST), lambda: build_database(path, sources)):
-        with pytest.raises(InputError, match=r"schema version 2.*Upgrade"):
+        with pytest.raises(InputError, match=r"format 2.*Upgrade"):
             use()
 
 

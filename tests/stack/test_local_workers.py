@@ -1,14 +1,16 @@
 """Calls on real worker processes."""
 
 import contextlib
+import functools
 import logging
 import os
 import time
 
 import pytest
 
-from cslc_s1.errors import Bug
+from cslc_s1.errors import Bug, OutputError
 from cslc_s1.stack.cluster import Cluster
+from cslc_s1.stack.local_workers import LocalWorkers
 
 
 @pytest.fixture(scope="module")
@@ -56,10 +58,45 @@ def test_a_call_that_kills_every_worker_fails_alone(cluster):
     assert results(cluster, abs, (-1,), (-2,)) == [1, 2]
 
 
+def test_a_fatal_call_does_not_fail_the_others_of_its_batch(cluster):
+    found = dict(cluster.map(die_if, [(0,), (1,), (None,), ("",)], each_s=0.01))
+    assert "died" in str(found.pop((1,)))
+    assert list(found.values()) == ["done"] * 3
+
+
+def fail(error):
+    raise error
+
+
+def test_an_error_that_a_user_can_mend_is_raised_as_it_would_be_here(cluster):
+    with pytest.raises(OutputError, match="The disk is full"):
+        list(cluster.map(fail, [(OutputError("The disk is full."),)], each_s=1))
+
+
+def ignore_stops(begun):
+    begun.touch()
+    while True:
+        with contextlib.suppress(KeyboardInterrupt):
+            time.sleep(1)
+
+
+def test_a_worker_that_misses_the_stop_still_ends_when_the_command_has_gone(tmp_path):
+    workers = LocalWorkers()
+    workers.resize(1)
+    future = workers.submit(functools.partial(ignore_stops, tmp_path / "begun"), 0, None)
+    while not (tmp_path / "begun").exists():
+        time.sleep(0.01)
+    (worker,) = workers._busy.values()
+    worker.stop()  # its input closes, and nobody is left to kill it
+    assert (worker._process.wait(60), "died" in str(future.result())) == (0, True)
+
+
 def test_a_bug_and_a_lack_of_memory_are_told_apart(cluster, caplog):
     (bug,), (lack,) = results(cluster, int, ("x",)), results(cluster, bytearray, (1 << 60,))
     assert isinstance(bug, Bug)
     assert "Traceback" in caplog.text
+    assert "ran out of memory" in str(lack)
+    (lack,) = results(cluster, fail, (RuntimeError("can't start new thread"),))
     assert "ran out of memory" in str(lack)
 
 

@@ -8,7 +8,7 @@ import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
 
-from cslc_s1.errors import InputError
+from cslc_s1.errors import InputError, check_format
 from cslc_s1.sentinel1.burst_id import BurstId
 
 APPLICATION_ID = int.from_bytes(b"CSLC")  # tells our files from OPERA's
@@ -58,11 +58,7 @@ def is_ours(connection: sqlite3.Connection, path: Path) -> bool:
     if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
         return False
     (version,) = connection.execute("PRAGMA user_version").fetchone()
-    if version > SCHEMA_VERSION:
-        raise InputError(
-            f"{path} has schema version {version}, and this version reads up to "
-            f"{SCHEMA_VERSION}. Upgrade cslc-s1."
-        )
+    check_format(path, version, SCHEMA_VERSION)
     return True
 
 

@@ -7,7 +7,6 @@ import gc
 import io
 import logging
 import os
-import re
 import resource
 import signal
 import sys
@@ -16,20 +15,11 @@ from pathlib import Path
 from types import FrameType
 
 from cslc_s1.cli.log import default_logging, discard, is_plain_terminal
-from cslc_s1.errors import CslcError, OutputError
-from cslc_s1.threads import OBJECTS_A_COLLECTION, reuse_freed_memory
+from cslc_s1.errors import CslcError, OutputError, lack_of_memory
+from cslc_s1.threads import OBJECTS_A_COLLECTION, SWITCH_INTERVAL_S, reuse_freed_memory
 
 EXIT_SOME_FAILED = 4
 EXIT_REQUIREMENT_MISSED = 5
-# How long Python code may keep the GIL from a thread that is between two kernels.
-_SWITCH_INTERVAL_S = 2e-4
-
-# How Python, the loader and libraries say that they got no memory, other than by `MemoryError`.
-_NO_MEMORY = re.compile(
-    r"can't start new thread|failed to map segment|cannot map zero-fill|bad_alloc"
-    r"|cannot allocate|out of memory|memory allocation failed|can't allocate (space|memory)",
-    re.IGNORECASE,
-)
 
 _log = logging.getLogger("cslc_s1")
 
@@ -97,7 +87,7 @@ def _naming_lack_of_memory() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if not (cause := _lack_of_memory(error)):
+        if not (cause := lack_of_memory(error)):
             raise
         limit_bytes = resource.getrlimit(resource.RLIMIT_AS)[0]
         remedy = "Give the job more memory"
@@ -110,26 +100,13 @@ def _naming_lack_of_memory() -> Iterator[None]:
         ) from error
 
 
-def _lack_of_memory(error: BaseException | None) -> str | None:
-    """Return the earliest words among an error's causes that tell of a lack of memory, if any."""
-    cause, seen = None, set()
-    while error and id(error) not in seen:
-        seen.add(id(error))
-        if isinstance(error, MemoryError):
-            cause = str(error).partition("\n")[0] or "an allocation failed"
-        elif not isinstance(error, CslcError):  # ours quote users' text
-            cause = next(filter(_NO_MEMORY.search, str(error).splitlines()), cause)
-        error = error.__cause__ or error.__context__
-    return cause and cause.strip()
-
-
 def _prepare_environment() -> None:
     # Our own threads fill the cores, and BLAS's would only spin beside them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them takes 30 ms
     gc.set_threshold(OBJECTS_A_COLLECTION)
     atexit.register(gc.freeze)
-    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
     reuse_freed_memory()
     os.environ["PROJ_NETWORK"] = "OFF"  # no result may depend on a grid that PROJ downloads
     try:

@@ -21,7 +21,7 @@ from cslc_s1.cli.log import (
     open_log_file,
     write_to_log_file,
 )
-from cslc_s1.errors import CslcError
+from cslc_s1.errors import CslcError, class_name
 from cslc_s1.io.locations import with_urls
 from cslc_s1.version import __version__
 
@@ -55,9 +55,7 @@ class Operation(logging.Handler):
     def add_failure(self, error: BaseException, subject: str | None = None) -> None:
         """Record a failure of one burst or SAFE, or of the whole command."""
         if isinstance(error, CslcError):
-            # The nearest class of errors.py, since the result's schema lists only those.
-            public = (k for k in type(error).__mro__ if k.__module__ == CslcError.__module__)
-            kind, cause = next(public).__name__, str(error)
+            kind, cause = class_name(error), str(error)
         elif isinstance(error, KeyboardInterrupt):
             kind, cause = "Stopped", "The command was stopped by a signal."
         else:

@@ -22,7 +22,6 @@ from cslc_s1.export import LEAST_DATES, RECORD_NAME, choose_track
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.window import Window
 from cslc_s1.insar.displacement import ReferencePlace, TrackUnwrapper, check_can_unwrap
-from cslc_s1.insar.interferogram import Progress
 from cslc_s1.insar.multilook import reach
 from cslc_s1.insar.pair_folder import PairFolder
 from cslc_s1.insar.pairs import tracks_of
@@ -39,7 +38,7 @@ from cslc_s1.product.find import find_products, require_cslcs
 from cslc_s1.product.read import ProductInfo
 from cslc_s1.records import Record
 from cslc_s1.sentinel1.burst_id import BurstId
-from cslc_s1.wording import listed
+from cslc_s1.wording import Progress, listed
 
 CONFIG_NAME, CURRENT = "dolphin_config.yaml", "current"
 

@@ -39,9 +39,7 @@ from cslc_s1.product.record import (
 from cslc_s1.records import Input, Record
 from cslc_s1.reporting.tables import plain
 from cslc_s1.threads import available_cores
-from cslc_s1.wording import listed
-
-Progress = Callable[[str, int, int], None]
+from cslc_s1.wording import Progress, listed
 
 _MOST_PAIRS = 24  # that are formed together; each holds nine open files and a part of each tile
 _FEW_LOOKS = 8

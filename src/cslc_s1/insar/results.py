@@ -13,7 +13,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
-from cslc_s1.errors import InputError, OutputError
+from cslc_s1.errors import OutputError, check_format
 from cslc_s1.io.atomic import publishing
 from cslc_s1.io.fingerprint import digest
 from cslc_s1.product.publish import remove_files
@@ -39,11 +39,8 @@ class ResultFolder:
             return
         try:
             self.description = json.loads(path.read_bytes())
-            if (found := self.description.pop("format_version")) > self.format_version:
-                raise InputError(
-                    f"{path} is in format {found}, and this version reads up to "
-                    f"{self.format_version}. Upgrade cslc-s1."
-                )
+            found = self.description.pop("format_version")
+            check_format(path, found, self.format_version)
             self.records = self._stored_records(found)
         except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
             raise OutputError(

@@ -16,7 +16,7 @@ from cslc_s1.geometry.area import area_of_box, bounds_of
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.insar import track_geometry
 from cslc_s1.insar.displacement import ReferencePlace, TrackUnwrapper, check_can_unwrap
-from cslc_s1.insar.interferogram import PairMaker, Progress
+from cslc_s1.insar.interferogram import PairMaker
 from cslc_s1.insar.mosaic import grid_around
 from cslc_s1.insar.pair_folder import UNWRAPPING, PairFolder, names_by_warning
 from cslc_s1.insar.pairs import DatePair, TrackPasses, read_pair_list, tracks_of
@@ -34,7 +34,7 @@ from cslc_s1.product.find import find_products, read_definition_file, require_cs
 from cslc_s1.product.read import ProductInfo
 from cslc_s1.sentinel1.burst_id import BurstId
 from cslc_s1.threads import available_cores, thread_pool
-from cslc_s1.wording import listed
+from cslc_s1.wording import Progress, listed
 
 _MOST_DRAWING = 4  # threads
 

@@ -18,10 +18,12 @@ _Reader = Callable[Concatenate[Path, P], T]
 _TICK_NS, _COARSE_TICK_NS = 20_000_000, 2_000_000_000
 
 
-def file_version(file: Path | int) -> Hashable | None:
+def file_version(path: Path) -> Hashable | None:
     """Return a key that any write to a file changes; None if it is absent or was just written."""
     try:
-        status = os.stat(file)  # noqa: PTH116 (it may be a descriptor)
+        # NFS asks its server when a file is opened, whereas `stat` may give an old answer.
+        with path.open("rb", buffering=0) as file:
+            status = os.fstat(file.fileno())
     except OSError:
         return None
     tick_ns = _TICK_NS if status.st_ctime_ns % 10**9 else _COARSE_TICK_NS

@@ -36,13 +36,13 @@ from cslc_s1.product.overview import Overview, OverviewBuilder
 from cslc_s1.product.publish import publish_product
 from cslc_s1.product.quality import quality_json, write_image_quality, write_rfi
 from cslc_s1.product.radiometry import write_radiometry
-from cslc_s1.product.rasters import Progress, RasterWriter, TileValues
+from cslc_s1.product.rasters import RasterWriter, TileProgress, TileValues
 from cslc_s1.product.warnings import NO_DATA, pixel_warnings, refuse_new_zeros, write_warnings
 from cslc_s1.sentinel1.pixels import PixelReader
 from cslc_s1.threads import thread_pool
 
 
-def make_cslc(job: Job, reader: PixelReader, progress: Progress | None = None) -> Path:
+def make_cslc(job: Job, reader: PixelReader, progress: TileProgress | None = None) -> Path:
     """Geocode a burst and publish its product. The HDF5 file appears after its companions."""
     threads = threads_of(job.config)
     with ExitStack() as drafts:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import h5py
 
-from cslc_s1.errors import CslcError, InputError
+from cslc_s1.errors import CslcError, InputError, LaterFormatError
 from cslc_s1.geometry.orbit import Orbit
 from cslc_s1.io.fingerprint import may_have_changed
 from cslc_s1.io.locations import file_on_disk
@@ -19,7 +19,6 @@ from cslc_s1.product.metadata import fingerprints_of
 from cslc_s1.product.names import asks_for_static, fits_pattern, product_pattern
 from cslc_s1.product.read import (
     PROCESSING,
-    LaterFormatError,
     check_pixels,
     describe,
     open_hdf5,

@@ -7,13 +7,13 @@ from datetime import date
 from pathlib import Path
 
 from cslc_s1.config.settings import CONVENTION, CROP, DATABASE, IONOSPHERE, VOIDS
-from cslc_s1.errors import ConfigError, InputError
+from cslc_s1.errors import ConfigError, InputError, LaterFormatError
 from cslc_s1.processing.existing import wanted_settings
 from cslc_s1.processing.grids import grid_of
 from cslc_s1.processing.plan import Job
 from cslc_s1.product.foreign_dem import UNPROVEN, was_made_on
 from cslc_s1.product.names import asks_for_static, product_type_of
-from cslc_s1.product.read import LaterFormatError, describe, open_hdf5
+from cslc_s1.product.read import describe, open_hdf5
 from cslc_s1.product.record import (
     FM_RATE_PHASE,
     HEIGHT,

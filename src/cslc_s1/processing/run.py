@@ -15,7 +15,7 @@ from cslc_s1.errors import CslcError, InputError, OutputError, bare, combined
 from cslc_s1.processing.plan import Job
 from cslc_s1.processing.staging import Staging, staged
 from cslc_s1.product.names import asks_for_static
-from cslc_s1.product.rasters import Progress
+from cslc_s1.product.rasters import TileProgress
 from cslc_s1.sentinel1.pixels import PixelReader
 
 _log = logging.getLogger(__name__)
@@ -122,7 +122,11 @@ def room_of(config: RunConfig) -> Path:
 
 
 def _finish(
-    job: Job, staging: Staging, reader: PixelReader, progress: Progress | None, existing: Existing
+    job: Job,
+    staging: Staging,
+    reader: PixelReader,
+    progress: TileProgress | None,
+    existing: Existing,
 ) -> Finished:
     """Keep or make a job's product, and see that it is where the runconfig wants it."""
     began_s, orbits = time.monotonic(), ", ".join(map(str, job.burst.orbit.files))
@@ -155,7 +159,7 @@ def _has_neighbours(job: Job) -> bool:
 
 
 def make_product(
-    job: Job, reader: PixelReader, progress: Progress | None = None
+    job: Job, reader: PixelReader, progress: TileProgress | None = None
 ) -> tuple[Path, Job]:
     """Make a job's product, and return its path and the job, or the spare, that gave it."""
     errors: list[CslcError] = []
@@ -186,7 +190,7 @@ def _make_scratch(config: RunConfig) -> None:
         ) from error
 
 
-def _make(job: Job, reader: PixelReader, progress: Progress | None) -> Path:
+def _make(job: Job, reader: PixelReader, progress: TileProgress | None) -> Path:
     """Make a CSLC or static layers, as the runconfig asks, and import only what that needs."""
     _make_scratch(job.config)
     if asks_for_static(job.config):

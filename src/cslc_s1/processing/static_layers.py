@@ -28,7 +28,7 @@ from cslc_s1.product.metadata import write_metadata
 from cslc_s1.product.names import quality_path
 from cslc_s1.product.publish import publish_product
 from cslc_s1.product.quality import quality_json
-from cslc_s1.product.rasters import Progress, RasterWriter, TileValues
+from cslc_s1.product.rasters import RasterWriter, TileProgress, TileValues
 from cslc_s1.product.static_layers import (
     PLACE,
     LayerStatistics,
@@ -44,7 +44,7 @@ from cslc_s1.threads import thread_pool
 _MARGIN = 4, 16
 
 
-def make_static_layers(job: Job, progress: Progress | None = None) -> Path:
+def make_static_layers(job: Job, progress: TileProgress | None = None) -> Path:
     """Compute a burst's geometry on its CSLC's grid and publish the product."""
     config, quality = job.config, job.config.quality_assurance
     check_some_layer(config)
@@ -111,7 +111,7 @@ def _write_layers(
     context: ProductContext,
     geometry: StaticGeometry,
     dem: Dem,
-    progress: Progress | None,
+    progress: TileProgress | None,
 ) -> None:
     """Write the rasters and their statistics, and the metadata meanwhile."""
     config, grid = context.config, context.grid

@@ -21,7 +21,7 @@ from cslc_s1.product.compression.chunks import ALL_BITS, ChunkEncoder, Storage
 from cslc_s1.product.datasets import put, set_attributes
 from cslc_s1.threads import relay
 
-Progress = Callable[[int, int], None]  # tiles done, and tiles in all
+TileProgress = Callable[[int, int], None]  # tiles done, and tiles in all
 TileValues = Mapping[str, Array]  # by layer; empty for a tile that holds no data
 _Chunk = tuple[str, tuple[int, int], bytes]  # its layer's name, its corner and its content
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from cslc_s1.arrays import Array
 from cslc_s1.config.model import ConventionName, ProductType
-from cslc_s1.errors import InputError
+from cslc_s1.errors import InputError, check_format
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.geometry.orbit import Orbit, OrbitKind
 from cslc_s1.io.file_cache import cached_by_file
@@ -33,10 +33,6 @@ _REMEDY = "Give the .h5 file of a CSLC-S1 or its static layers"
 
 ProductSource = str | Path | Url | IO[bytes]
 _REMOTE_BLOCK_BYTES = 1 << 18
-
-
-class LaterFormatError(InputError):
-    """A product is whole, but a later version made it."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -98,11 +94,7 @@ def open_checked(path: Path | Url | IO[bytes]) -> h5py.File:
         raise InputError(f"{path} cannot be opened ({cause}). {_REMEDY}.") from error
     with contextlib.ExitStack() as on_failure, _blaming(path):
         on_failure.callback(file.close)
-        if int(file.attrs.get("cslc_s1_format_version", 0)) > FORMAT_VERSION:
-            raise LaterFormatError(
-                f"{path} is in product format {file.attrs['cslc_s1_format_version']}, and this "
-                f"version reads up to {FORMAT_VERSION}. Upgrade cslc-s1."
-            )
+        check_format(path, int(file.attrs.get("cslc_s1_format_version", 0)), FORMAT_VERSION)
         if lacking := [name for name in _ESSENTIAL if name not in file]:
             raise InputError(f"{path} is not a product: it has no /{lacking[0]}. {_REMEDY}.")
         on_failure.pop_all()

@@ -24,7 +24,7 @@ from cslc_s1.config.settings import (
 from cslc_s1.corrections import CORRECTIONS
 from cslc_s1.download.places import bursts_folder, dem_path
 from cslc_s1.download.records import download_record, record_download
-from cslc_s1.errors import ConfigError, InputError
+from cslc_s1.errors import ConfigError, InputError, check_format
 from cslc_s1.geometry.grid import MapGrid
 from cslc_s1.io.files import cache_folder
 from cslc_s1.io.fingerprint import fingerprint, may_have_changed
@@ -77,11 +77,7 @@ def read_definition(folder: Path, products: Mapping[JobKey, StoredProduct]) -> D
         version = int(document["format_version"])
     except (LookupError, TypeError, ValueError):
         raise InputError(f"{path} is damaged (no version). {DEFINITION_REMEDY}") from None
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} is in format {version}, and this version reads up to {FORMAT_VERSION}. "
-            "Upgrade cslc-s1."
-        )
+    check_format(path, version, FORMAT_VERSION)
     if version == 1:
         return _from_format_1(document, folder, products)
     return parse_definition(document, path)

@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 import shapely
 import sqlalchemy as sql
 
-from cslc_s1.errors import ConfigError, InputError, OutputError
+from cslc_s1.errors import ConfigError, InputError, OutputError, check_format
 from cslc_s1.insar.pair_figures import PairFigures
 from cslc_s1.io.fingerprint import digest
 from cslc_s1.records import Record
@@ -163,11 +163,7 @@ class Catalog:
             version = None
             if sql.inspect(connection).has_table(_FORMAT.name):
                 version = connection.scalar(sql.select(sql.func.max(_FORMAT.c.version)))
-            if version and version > FORMAT_VERSION:
-                raise InputError(
-                    f"Catalog {self._name} is in format {version}, and this version reads up to "
-                    f"{FORMAT_VERSION}. Upgrade cslc-s1."
-                )
+            check_format(f"Catalog {self._name}", version or 0, FORMAT_VERSION)
             if create and not version:
                 _schema.create_all(connection)
                 connection.execute(_FORMAT.insert().values(version=FORMAT_VERSION))

@@ -1,15 +1,17 @@
 """Runs a stack's calls in lanes: in this process, on local workers, or on Dask."""
 
+import functools
 import math
 import queue
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-from cslc_s1.errors import Bug, CslcError
-from cslc_s1.stack.local_workers import LocalWorkers
+from cslc_s1.errors import CslcError
+from cslc_s1.stack.local_workers import LocalWorkers, WorkerError
 from cslc_s1.threads import available_cores, available_memory_bytes, reuse_freed_memory
 from cslc_s1.version import __version__
 
@@ -54,7 +56,6 @@ class Cluster:
     ) -> None:
         self._scheduler, self._count, self._port = scheduler, workers, dashboard_port
         self._workers: LocalWorkers | DaskWorkers | None = None
-        self._threads = 1
 
     @property
     def logs_here(self) -> bool:
@@ -72,33 +73,42 @@ class Cluster:
 
         `work_s` estimates their time together. Workers that the user asked for are always used.
         """
-        count, threads = local_size(available_cores(), available_memory_bytes(), calls, self._count)
+        size = functools.partial(local_size, available_cores(), available_memory_bytes())
+        count, threads = size(calls, self._count)
         if self._scheduler or self._port is not None:
-            if calls and not self._workers:
-                self._start_dask(count, threads)
+            if calls and not self._workers:  # a later step may have more calls than this one
+                self._start_dask(size(sys.maxsize, self._count)[0])
         elif self._workers or (calls and self._count) or (count > 1 and work_s >= _WORTH_WORKERS_S):
-            self._workers, self._threads = self._workers or LocalWorkers(), threads
+            self._workers = self._workers or LocalWorkers()
             assert isinstance(self._workers, LocalWorkers)
             self._workers.resize(count)
-        return self._threads if self._workers else available_cores()
+        if not self._workers:
+            return available_cores()
+        return 1 if self._scheduler else threads
 
     def map(
         self, function: Callable[..., T], calls: Sequence[Call], each_s: float
     ) -> Iterator[tuple[Call, T | CslcError]]:
         """Yield each call's arguments and its result as it ends. Each takes about `each_s`.
 
-        Short calls go to a worker several at a time, in their order. A bug on a worker is raised,
-        as it would be here.
+        Short calls go to a worker several at a time, in their order. A call whose worker is lost
+        gives a `WorkerError`. Any other error on a worker is raised, as it would be here.
         """
         if len(calls) * each_s >= _WORTH_WORKERS_S:
             self.start(len(calls))
         size = max(min(int(_BATCH_S / each_s), -(-len(calls) // self._slots())), 1)
-        lanes = [[calls[start : start + size]] for start in range(0, len(calls), size)]
-        for batch, results in self.map_lanes(_each, lanes, lambda batch, _: (function, batch)):
-            if isinstance(results, Bug):
-                raise results
-            for place, call in enumerate(batch):
-                yield call, results if isinstance(results, CslcError) else results[place]
+        batches = [calls[start : start + size] for start in range(0, len(calls), size)]
+        while batches:
+            lanes, batches = [[batch] for batch in batches], []
+            for batch, results in self.map_lanes(_each, lanes, lambda batch, _: (function, batch)):
+                if not isinstance(results, CslcError):
+                    yield from zip(batch, results, strict=True)
+                elif not isinstance(results, WorkerError):
+                    raise results
+                elif len(batch) > 1:  # only one of its calls may be at fault
+                    batches += [[call] for call in batch]
+                else:
+                    yield batch[0], results
 
     def map_lanes(
         self,
@@ -176,7 +186,7 @@ class Cluster:
         later = [longest.items.pop() for _ in range(len(longest.items) // 2)]
         return _Lane(deque(reversed(later)), longest.priority)
 
-    def _start_dask(self, count: int, threads: int) -> None:
+    def _start_dask(self, count: int) -> None:
         from cslc_s1.stack.dask_workers import DaskWorkers
 
         self._workers = DaskWorkers()
@@ -184,7 +194,6 @@ class Cluster:
             self._workers.connect(self._scheduler)
         else:
             self._workers.start(count, self._port or 0)
-            self._threads = threads
 
 
 def ready(items: Sequence[Item]) -> Future[Sequence[Item] | CslcError]:

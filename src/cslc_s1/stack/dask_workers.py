@@ -14,8 +14,8 @@ import dask
 from distributed import Client, KilledWorker, LocalCluster
 from distributed.client import ClosedClientError
 
-from cslc_s1.errors import CslcError, InputError
-from cslc_s1.stack.local_workers import ALL_DIED, Call, deaf_to_ctrl_c, worker_failure
+from cslc_s1.errors import InputError
+from cslc_s1.stack.local_workers import ALL_DIED, Call, WorkerError, deaf_to_ctrl_c, worker_failure
 
 LOOPBACK = "127.0.0.1"
 _COMPILER_LOG = "cslc_s1.jit.cache"  # which says at once why a first job takes so long
@@ -102,7 +102,7 @@ class DaskWorkers:
         try:
             return future.result()
         except KilledWorker:
-            return CslcError(ALL_DIED)
+            return WorkerError(ALL_DIED)
         except Exception as error:
             if future.status != "error":
                 raise self._lost() from error

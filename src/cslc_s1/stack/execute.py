@@ -19,11 +19,10 @@ from cslc_s1.stack.ground import pin_grid
 from cslc_s1.stack.jobs import StackJob
 from cslc_s1.stack.lanes import zipped_swaths
 from cslc_s1.stack.products import JobKey, products_of, remove_superseded
-from cslc_s1.stack.request import Progress
 from cslc_s1.stack.review import Review
 from cslc_s1.stack.sources import SafeSource
 from cslc_s1.stack.worker import Outcome, failed, run_job, this_worker
-from cslc_s1.wording import listed
+from cslc_s1.wording import Progress, listed
 
 # Roughly what one core takes for a job: to start, to write, and to reach a burst in a zip.
 _JOB_S, _WRITTEN_BYTES_S, _ZIPPED_BYTES_S = 0.1, 60e6, 2e9

@@ -11,6 +11,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -19,11 +20,13 @@ from logging.handlers import QueueHandler
 from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
-from cslc_s1.errors import Bug, CslcError
-from cslc_s1.threads import OBJECTS_A_COLLECTION
+from cslc_s1.errors import Bug, CslcError, lack_of_memory
+from cslc_s1.threads import OBJECTS_A_COLLECTION, SWITCH_INTERVAL_S
 
 Call = Callable[[], Any]
-ALL_DIED = "Every worker that tried it died. Give the workers more memory."
+ALL_DIED = (
+    "Every worker that tried it died. Unless they printed another cause, give them more memory."
+)
 _TRIES = 3  # of a call whose worker dies
 _STOPPING_S = 5.0  # for a worker to remove its drafts
 _PROGRAM = (
@@ -31,6 +34,10 @@ _PROGRAM = (
 )
 
 _log = logging.getLogger(__name__)
+
+
+class WorkerError(CslcError):
+    """A call's worker died, or ran out of memory. Other calls may still succeed."""
 
 
 class LocalWorkers:
@@ -119,7 +126,7 @@ class _Worker:
                 self._process.kill()
                 self._process.communicate()
                 self._start()
-        return CslcError(ALL_DIED)
+        return WorkerError(ALL_DIED)
 
     def stop(self) -> None:
         with self._lock:
@@ -165,11 +172,14 @@ def serve() -> None:
     pipe, log = Connection(int(sys.argv[1])), logging.getLogger("cslc_s1")
     log.setLevel(int(sys.argv[2]))
     log.addHandler(replies := _Replies(pipe))
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
 
     def stop_with_command() -> None:
         os.read(sys.stdin.fileno(), 1)
         signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+        time.sleep(_STOPPING_S)  # a finalizer may have swallowed the interrupt
+        os._exit(0)
 
     try:
         threading.Thread(target=stop_with_command, daemon=True).start()
@@ -184,8 +194,10 @@ def serve() -> None:
 
 def worker_failure(error: Exception) -> CslcError:
     """Return what a call gives in place of a result, if it raised an error on its worker."""
-    if isinstance(error, MemoryError):
-        return CslcError("Its worker ran out of memory. Give the workers more.")
+    if lack_of_memory(error):
+        return WorkerError("Its worker ran out of memory. Give the workers more.")
+    if isinstance(error, CslcError):
+        return error
     _log.error("A worker met a bug.\n%s", "".join(traceback.format_exception(error)).rstrip())
     return Bug(f"{type(error).__name__}: {error}")
 

@@ -42,8 +42,8 @@ from cslc_s1.io.locations import absolute_path
 from cslc_s1.io.urls import without_secrets
 from cslc_s1.product.record import ESD, LUTS, PHASES
 from cslc_s1.sentinel1.burst_id import BurstId
+from cslc_s1.wording import Progress
 
-Progress = Callable[[str, int, int], None]  # a label, the count done and the count in all
 DemSource = Literal["glo30", "nisar"]
 
 # The runconfig key for which each of these options stands.

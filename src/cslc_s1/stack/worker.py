@@ -17,13 +17,20 @@ from cslc_s1.ancillary.ionex import read_ionex
 from cslc_s1.ancillary.weather import read_weather
 from cslc_s1.burst_db.passes import cycles_between
 from cslc_s1.clock import utc_now
-from cslc_s1.errors import CslcError, InputError, OutputError, combined
+from cslc_s1.errors import (
+    CslcError,
+    InputError,
+    LaterFormatError,
+    OutputError,
+    class_name,
+    combined,
+)
 from cslc_s1.io.files import drop_from_memory
 from cslc_s1.processing.existing import ancillary_inputs, safe_input
 from cslc_s1.processing.plan import Job, plan
 from cslc_s1.processing.run import make_product, room_of
 from cslc_s1.product.names import product_pattern
-from cslc_s1.product.read import LaterFormatError, check_pixels, open_hdf5
+from cslc_s1.product.read import check_pixels, open_hdf5
 from cslc_s1.product.record import SAFE, read_record
 from cslc_s1.records import Input, Reason, Record, is_worse, why_stale
 from cslc_s1.sentinel1.burst_id import BurstId
@@ -121,10 +128,8 @@ def run_job(job: StackJob, last_of_lane: BurstId, trusted: Collection[Path]) -> 
 
 def failed(job: StackJob, error: CslcError) -> JobState:
     """Return the state of a job that has just failed."""
-    # The catalog names only the classes of `errors.py`, so a subclass counts as its base there.
-    kind = next(k for k in type(error).__mro__ if k.__module__ == CslcError.__module__)
     return job.state(
-        state="failed", error=str(error), error_class=kind.__name__, finished=utc_now()
+        state="failed", error=str(error), error_class=class_name(error), finished=utc_now()
     )
 
 

@@ -28,8 +28,7 @@ from cslc_s1.surveying.sensors.terrasar import terrasar_images
 from cslc_s1.surveying.sources import SurveyInput
 from cslc_s1.surveying.statistics import mark_outliers, measured
 from cslc_s1.surveying.summary import SurveySummary, summarise
-
-Progress = Callable[[str, int, int], None]  # a label, products done and products in all
+from cslc_s1.wording import Progress
 
 _log = logging.getLogger(__name__)
 

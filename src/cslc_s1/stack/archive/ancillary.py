@@ -12,8 +12,8 @@ from cslc_s1.download.transfer import fetch
 from cslc_s1.download.water import fetch_water_mask
 from cslc_s1.stack.adoption import record_downloaded_dem
 from cslc_s1.stack.definition import Definition
-from cslc_s1.stack.request import Progress
 from cslc_s1.stack.selection import Selected
+from cslc_s1.wording import Progress
 
 
 def fetch_ancillary(

@@ -16,7 +16,7 @@ from pydantic import BaseModel, ConfigDict, NaiveDatetime, PlainSerializer
 
 from cslc_s1.burst_db.passes import Pass, Tracks
 from cslc_s1.config.model import EsdOffset
-from cslc_s1.errors import InputError
+from cslc_s1.errors import InputError, check_format
 from cslc_s1.io.atomic import publish_text
 from cslc_s1.product.read import open_hdf5
 from cslc_s1.product.record import offset_input, recorded_runconfig
@@ -104,11 +104,8 @@ def _read(path: Path, products: Mapping[JobKey, StoredProduct]) -> list[PassOffs
     """Return the entries of the file; none if it is absent or damaged."""
     try:
         document = json.loads(path.read_bytes())
-        if (version := document["format_version"]) > FORMAT_VERSION:
-            raise InputError(
-                f"{path} is in format {version}, and this version reads up to {FORMAT_VERSION}. "
-                "Upgrade cslc-s1."
-            )
+        version = document["format_version"]
+        check_format(path, version, FORMAT_VERSION)
         passes = document["passes"]
         if version == 1:
             passes = offsets_from_format_1(passes, products)
