@@ -25,6 +25,7 @@ CONDA_NAMES = {"dask": "dask-core", "isal": "python-isal", "matplotlib": "matplo
 CONDA_ONLY = {"python", "libgdal-hdf5", "libgdal-netcdf", "sqlite"}
 CROSSCHECK_ONLY = {"isce3", "journal", "s1reader"}  # not on PyPI; journal comes with isce3
 PYPI_NAMES = {
+    "typing_extensions": "typing-extensions",
     "PIL": "pillow",
     "astropy_iers_data": "astropy-iers-data",
     "dateutil": "python-dateutil",

@@ -1,3 +1,4 @@
+import copy
 import threading
 import time
 
@@ -50,10 +51,8 @@ def test_results_do_not_pile_up_behind_a_slow_disk():
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize("failing", ["work", "store", "meanwhile", "progress"])
 def test_a_failure_anywhere_is_raised_and_stops_every_thread(failing, threads):
-    calls, before = (
-        {"work": [], "store": [], "meanwhile": [], "progress": []},
-        threading.enumerate(),
-    )
+    calls = {"work": [], "store": [], "meanwhile": [], "progress": []}
+    before = threading.enumerate()
 
     def step(name):
         def call(place=7, *_):
@@ -70,4 +69,8 @@ def test_a_failure_anywhere_is_raised_and_stops_every_thread(failing, threads):
     assert len(calls["work"]) < 10**5
     assert calls["store"] == list(range(len(calls["store"])))
     assert failing == "progress" or 8 not in calls["store"]
-    assert set(threading.enumerate()) <= set(before)
+    at_the_end = copy.deepcopy(calls)
+    for _ in range(5):
+        relay(range(100), abs, abs, threads=threads)
+    assert calls == at_the_end
+    assert len(set(threading.enumerate()) - set(before)) <= threads  # the pool is used again
