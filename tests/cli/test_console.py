@@ -115,6 +115,8 @@ def test_ctrl_c_during_an_import_is_one_line(capsys, monkeypatch, disguised):
         raise ImportError("initialization failed")
 
     monkeypatch.setattr("cslc_s1.cli.main.import_module", interrupted)
+    for hook in "excepthook", "unraisablehook":  # which a stop replaces
+        monkeypatch.setattr(sys, hook, getattr(sys, hook))
     earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         assert main(["info", "a"]) == 130

@@ -12,20 +12,16 @@ import signal
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import FrameType
 
 from cslc_s1.cli.log import default_logging, discard, is_plain_terminal
 from cslc_s1.errors import CslcError, OutputError, lack_of_memory
+from cslc_s1.stopping import Stopped, stopping_on_signals
 from cslc_s1.threads import OBJECTS_A_COLLECTION, SWITCH_INTERVAL_S, reuse_freed_memory
 
 EXIT_SOME_FAILED = 4
 EXIT_REQUIREMENT_MISSED = 5
 
 _log = logging.getLogger("cslc_s1")
-
-
-class Stopped(KeyboardInterrupt):
-    """SIGTERM, raised in the main thread as Ctrl-C is, so that the same clean-up runs."""
 
 
 def run_command(
@@ -39,7 +35,7 @@ def run_command(
     _prepare_streams()
     with default_logging():
         try:
-            with _stopping_on_signals(), _naming_lack_of_memory():
+            with stopping_on_signals(), _naming_lack_of_memory():
                 return _flushed(command)
         except CslcError as error:
             on_failure(error)
@@ -52,33 +48,6 @@ def run_command(
         except BrokenPipeError:  # the reader of our output has seen enough, as `head` does
             discard(sys.stdout)
             return 128 + signal.SIGPIPE
-
-
-@contextlib.contextmanager
-def _stopping_on_signals() -> Iterator[None]:
-    """End the block with `KeyboardInterrupt` on Ctrl-C or SIGTERM, whatever a library makes of it.
-
-    An extension module that is interrupted while it loads raises `ImportError` instead.
-    """
-    stops: list[type[KeyboardInterrupt]] = []
-
-    def stop(number: int, _frame: FrameType | None) -> None:
-        stops.append(Stopped if number == signal.SIGTERM else KeyboardInterrupt)
-        raise stops[-1]
-
-    numbers = [signal.SIGTERM]
-    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:  # a background job ignores it
-        numbers.append(signal.SIGINT)
-    earlier = {number: signal.signal(number, stop) for number in numbers}
-    try:
-        yield
-    except Exception as error:
-        if stops:
-            raise stops[0] from error
-        raise
-    finally:
-        for number, action in earlier.items():
-            signal.signal(number, action)
 
 
 @contextlib.contextmanager

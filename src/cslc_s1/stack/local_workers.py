@@ -21,6 +21,7 @@ from multiprocessing.connection import Connection, Pipe
 from typing import Any
 
 from cslc_s1.errors import Bug, CslcError, lack_of_memory
+from cslc_s1.stopping import signal_main_thread, stopping_on_signals
 from cslc_s1.threads import OBJECTS_A_COLLECTION, SWITCH_INTERVAL_S
 
 Call = Callable[[], Any]
@@ -173,21 +174,21 @@ def serve() -> None:
     log.setLevel(int(sys.argv[2]))
     log.addHandler(replies := _Replies(pipe))
     sys.setswitchinterval(SWITCH_INTERVAL_S)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts are removed
 
     def stop_with_command() -> None:
         os.read(sys.stdin.fileno(), 1)
-        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
-        time.sleep(_STOPPING_S)  # a finalizer may have swallowed the interrupt
+        signal_main_thread(signal.SIGTERM)
+        time.sleep(_STOPPING_S)  # nobody may be left to kill a worker that does not stop
         os._exit(0)
 
     try:
-        threading.Thread(target=stop_with_command, daemon=True).start()
-        while call := pipe.recv_bytes():
-            try:
-                replies.enqueue(pickle.loads(call)())
-            except Exception as error:
-                replies.enqueue(worker_failure(error))
+        with stopping_on_signals():
+            threading.Thread(target=stop_with_command, daemon=True).start()
+            while call := pipe.recv_bytes():
+                try:
+                    replies.enqueue(pickle.loads(call)())
+                except Exception as error:
+                    replies.enqueue(worker_failure(error))
     finally:  # the pipe has closed, or the signal has come
         os._exit(0)
 
