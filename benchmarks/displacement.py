@@ -10,15 +10,13 @@ independent simulator and scorer, `make_series.py` and `score_series.py`. `serie
 
 import argparse
 import json
-import os
 import shlex
 import shutil
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
-from measuring import Cost, full_scene, measure
+from measuring import Cost, full_scene, measure, run_each
 
 COMMAND = sys.executable, "-m", "cslc_s1"
 BURSTS, DATES, PAIRS = 4, 4, 6
@@ -123,13 +121,7 @@ def main() -> int:
     arguments = parser.parse_args()
     if arguments.names != ["cost"] and not arguments.judge:
         parser.error("`series` and `slip` need --judge")
-    with tempfile.TemporaryDirectory() as scratch:
-        root = (arguments.keep or Path(scratch)).absolute()
-        os.environ["XDG_DATA_HOME"] = scratch
-        for name in arguments.names:
-            (root / name).mkdir(parents=True, exist_ok=True)
-        results = [benchmarks[name](root / name, arguments) for name in arguments.names]
-    return 0 if all(results) else 1
+    return run_each([benchmarks[name] for name in arguments.names], arguments)
 
 
 if __name__ == "__main__":

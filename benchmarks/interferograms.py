@@ -11,15 +11,13 @@ It exits 1 if a figure misses its limit.
 
 import argparse
 import json
-import os
 import shlex
 import shutil
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
-from measuring import Cost, full_scene, measure
+from measuring import Cost, full_scene, measure, run_each
 
 COMMAND = sys.executable, "-m", "cslc_s1"
 CORRECTED = "--esd", "--phase-corrections", "all"
@@ -129,11 +127,7 @@ def main() -> int:
     arguments = parser.parse_args()
     if "pairs" in arguments.names and not arguments.judge:
         parser.error("`pairs` needs --judge")
-    with tempfile.TemporaryDirectory() as scratch:
-        root = (arguments.keep or Path(scratch)).absolute()
-        os.environ["XDG_DATA_HOME"] = scratch
-        results = [benchmarks[name](root / name, arguments) for name in arguments.names]
-    return 0 if all(results) else 1
+    return run_each([benchmarks[name] for name in arguments.names], arguments)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
 """What the benchmarks of whole commands share: a full-size scene, and a meter."""
 
+import argparse
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -88,3 +89,16 @@ def measure(
         statistics.median(cost.cpu_s for cost in costs),
         max(cost.peak_mib for cost in costs),
     )
+
+
+def run_each(
+    benchmarks: Sequence[Callable[[Path, argparse.Namespace], bool]], arguments: argparse.Namespace
+) -> int:
+    """Run each in its own folder, below `--keep` if given. Return 1 if any misses its limit."""
+    with tempfile.TemporaryDirectory() as scratch:
+        root, results = (arguments.keep or Path(scratch)).absolute(), []
+        os.environ["XDG_DATA_HOME"] = scratch
+        for benchmark in benchmarks:
+            (folder := root / benchmark.__name__).mkdir(parents=True, exist_ok=True)
+            results.append(benchmark(folder, arguments))
+    return 0 if all(results) else 1

@@ -80,6 +80,10 @@ class MapGrid:
         """The six numbers by which GDAL places the grid."""
         return self.west_m, self.x_spacing_m, 0.0, self.north_m, 0.0, -self.y_spacing_m
 
+    def middle_m(self) -> tuple[float, float]:
+        """Return the x and y of the middle of the grid."""
+        return float(self.x_centres_m().mean()), float(self.y_centres_m().mean())
+
     def x_centres_m(self) -> FloatArray:
         """Return the map x of each column's centre."""
         return self.west_m + (np.arange(self.shape[1]) + 0.5) * self.x_spacing_m

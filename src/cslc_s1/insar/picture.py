@@ -215,7 +215,7 @@ def _degrees(value: float, signs: str, decimals: int) -> str:
 
 def _flight(grid: MapGrid, heading_deg: float) -> FloatArray:
     """Return the direction of flight on the picture, whose y runs down."""
-    x_m, y_m = float(grid.x_centres_m().mean()), float(grid.y_centres_m().mean())
+    x_m, y_m = grid.middle_m()
     lon_deg, lat_deg = to_lon_lat(grid.epsg, x_m, y_m)
     north_x_m, north_y_m = from_lon_lat(grid.epsg, lon_deg, lat_deg + 1e-3)
     flight_rad = math.radians(heading_deg) + math.atan2(north_x_m - x_m, north_y_m - y_m)

@@ -48,8 +48,7 @@ class BurstView:
 
     def at_middle_of(self, grid: MapGrid) -> LineOfSight:
         """Return the geometry of the middle of a grid, on the ellipsoid."""
-        x_m, y_m = float(grid.x_centres_m().mean()), float(grid.y_centres_m().mean())
-        return LineOfSight.of(self.orbit, *to_lon_lat(grid.epsg, x_m, y_m), 0.0, 0.0)
+        return LineOfSight.of(self.orbit, *to_lon_lat(grid.epsg, *grid.middle_m()), 0.0, 0.0)
 
     def sweep_hz_s(self, sight: LineOfSight) -> FloatArray:
         """Return the rate at which the Doppler centroid grows along the burst (ATBD eq. 24)."""

@@ -52,13 +52,9 @@ def make_cslc(job: Job, reader: PixelReader, progress: TileProgress | None = Non
             if job.replaces:
                 refuse_new_zeros(job.replaces, context, inputs.pixels)
             with create_hdf5(drafts.enter_context(publishing(context.path)), threads) as file:
+                # The check of a zip cannot be shared among cores, and takes longest.
                 companions = _write_product(
-                    # The check of a zip cannot be shared among cores, and takes longest.
-                    file,
-                    context,
-                    inputs,
-                    progress=progress,
-                    needs_core=is_verifying,
+                    file, context, inputs, progress=progress, needs_core=is_verifying
                 )
         publish_product(context, drafts, companions)
     return context.path

@@ -22,6 +22,7 @@ from pydantic import (
 )
 
 from cslc_s1.ancillary.datum_statement import Datum
+from cslc_s1.burst_db.ids import TRACKS
 from cslc_s1.clock import parse_day
 from cslc_s1.config.assignments import assign, leaves
 from cslc_s1.config.loader import check_groups, read_groups
@@ -172,8 +173,8 @@ class StackRequest(BaseModel):
             raise ConfigError(f"The start date {self.start_date} is after the end {self.end_date}.")
         if self.exclude_dates & self.include_dates:
             raise ConfigError("A date is both excluded and included. Give it to one of the two.")
-        if not all(1 <= track <= 175 for track in self.track):
-            raise ConfigError("Give --track 1 to 175.")
+        if not all(1 <= track <= TRACKS for track in self.track):
+            raise ConfigError(f"Give --track 1 to {TRACKS}.")
         if (self.dem_source or self.discard_slcs) and not self.download:
             raise ConfigError(
                 "--dem-source and --discard-slcs are for downloads. Give --download too."

@@ -88,9 +88,8 @@ def update_pairs(state: StackState, catalog: Catalog, cluster: Cluster) -> list[
     products, known = state.products, catalog.pairs()
     pairs = dict(_burst_pairs(products))
     catalog.put_pairs([], drop=known.keys() - pairs.keys())
-    by_day: dict[str, list[tuple[Any, ...]]] = defaultdict(
-        list
-    )  # a day's calls share their reading
+    # A day's calls share their reading.
+    by_day: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
     for pair in stale_quick_looks(state):
         by_day[pair.days[1]].append((_form_quick_look, pair))
     for key, keys in pairs.items():
